@@ -1,0 +1,1 @@
+//! Decodes and synthesises the signals of 125/134 kHz RFID tags.

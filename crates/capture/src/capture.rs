@@ -1,0 +1,47 @@
+//! An opened file, whatever its kind.
+
+use tagwire_core::{BitBurst, CaptureInfo, Record, SampleBlock, WaveformInfo};
+
+use crate::Error;
+
+/// An opened file.
+pub struct Capture {
+    /// What it turned out to be, in words, such as "pcapng".
+    pub kind: &'static str,
+    /// What it holds.
+    pub contents: Contents,
+}
+
+/// The three things that a file can hold.
+pub enum Contents {
+    /// Serial bytes and line events.
+    Records(Box<dyn RecordReader>),
+    /// Samples.
+    Waveform(Box<dyn WaveformReader>),
+    /// Air bits that are already demodulated.
+    Bits(Box<dyn Iterator<Item = Result<BitBurst, Error>> + Send>),
+}
+
+/// A serial capture, read a record at a time.
+pub trait RecordReader: Send {
+    /// What is known of the whole; complete once the file is open, except for later sources.
+    fn info(&self) -> &CaptureInfo;
+
+    /// The next record, or `None` at the end, which includes the place where a file was cut.
+    fn next_record(&mut self) -> Result<Option<Record>, Error>;
+
+    /// What the user should know about the part read since the last call.
+    fn take_warnings(&mut self) -> Vec<String>;
+}
+
+/// A waveform, read a block of bounded size at a time.
+pub trait WaveformReader: Send {
+    /// What is known of the whole.
+    fn info(&self) -> &WaveformInfo;
+
+    /// The next block, or `None` at the end, which includes the place where a file was cut.
+    fn next_block(&mut self) -> Result<Option<SampleBlock>, Error>;
+
+    /// What the user should know about the part read since the last call.
+    fn take_warnings(&mut self) -> Vec<String>;
+}

@@ -1,0 +1,38 @@
+//! The vocabulary of tagwire. This crate does no I/O.
+//!
+//! A serial capture is a stream of [`Record`]s, and a waveform a stream of [`SampleBlock`]s.
+//! Decoders turn both into [`Frame`]s, which hold [`Field`]s and [`Finding`]s.
+//!
+//! ```
+//! use tagwire_core::{Field, Frame, Protocol, Sender, Span, Value, Wire};
+//!
+//! let wire = Wire::bytes(&[0x06, 0x4B, 1, 2, 3, 4, 0x49]);
+//! let mut frame = Frame::new(Protocol::Rmxx1, "key_init_mode", Sender::Host, wire);
+//! frame.push_secret(Field::new("password", Value::hex(&[4, 3, 2, 1]), Span::bytes(2, 4)));
+//! frame.mask_secrets();
+//! assert_eq!(frame.wire_text(), "064B********49");
+//! ```
+
+#[macro_use]
+mod named;
+
+mod field;
+mod finding;
+mod frame;
+mod marks;
+mod protocol;
+mod record;
+mod signal;
+pub mod text;
+mod time;
+
+pub use field::{Field, Span, Value};
+pub use finding::{Code, Finding, Severity};
+pub use frame::{Frame, Piece, Sender, Status, Wire};
+pub use marks::Marks;
+pub use protocol::Protocol;
+pub use record::{Bytes, CaptureInfo, Chunk, Direction, Event, LineEvent, Record, SourceId};
+pub use signal::{
+    BitBurst, Channel, ChannelKind, LogicSamples, SampleBlock, SampleRate, Samples, WaveformInfo,
+};
+pub use time::Time;

@@ -1,0 +1,1 @@
+//! Dissectors and emitters for the serial protocols of RFID readers.

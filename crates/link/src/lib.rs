@@ -1,0 +1,1 @@
+//! Serial ports, ptys and TCP as taps and proxies.

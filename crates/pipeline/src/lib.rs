@@ -1,0 +1,1 @@
+//! Turns any capture or live source into one stream of frames.
