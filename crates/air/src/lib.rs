@@ -1,1 +1,4 @@
 //! Decodes and synthesises the signals of 125/134 kHz RFID tags.
+
+#[allow(dead_code)]
+mod bits;
