@@ -1,16 +1,81 @@
-//! The command line of tagwire.
+//! The command line of tagwire: arguments, wiring and output formats.
+//!
+//! Each subcommand is a module of `commands`, with an `Arguments` struct and a `run` function.
+//! Results go to stdout and all else to stderr. The exit code is 0 when the work is done or the
+//! check passed, 1 when a check failed, and 2 when the command could not run.
+//!
+//! ```
+//! let definition = tagwire_cli::definition();
+//! assert!(definition.find_subcommand("completions").is_some());
+//! ```
 
+mod commands;
+mod report;
+
+use std::io;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
-/// Diagnoses 125/134 kHz RFID installations.
+/// Sniffs, decodes, diagnoses and replays the traffic of 125/134 kHz RFID readers.
 #[derive(Parser)]
 #[command(name = "tagwire", version, arg_required_else_help = true)]
-struct Arguments {}
+#[command(max_term_width = 100)]
+#[command(after_help = "Example:\n  tagwire decode gate.pcapng --filter 'status != 0'")]
+struct Arguments {
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+/// How a command that could run has ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Outcome {
+    /// The work is done, or the check passed.
+    Done,
+    /// The check failed.
+    #[allow(dead_code)]
+    CheckFailed,
+}
+
+/// The subcommands and their flags, for completions and manual pages.
+pub fn definition() -> clap::Command {
+    Arguments::command()
+}
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    Arguments::parse();
-    ExitCode::SUCCESS
+    match Arguments::parse().command.run() {
+        Ok(Outcome::Done) => ExitCode::SUCCESS,
+        Ok(Outcome::CheckFailed) => ExitCode::from(1),
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            report::error(format_args!("{error:#}"));
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Whether whoever read stdout has had enough, as `head` does. Writes to stdout pass their
+/// `io::Error` up bare; a broken port or socket comes with a context, and is a real failure.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    let outermost = error.chain().next();
+    outermost
+        .and_then(|error| error.downcast_ref::<io::Error>())
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_flags_are_consistent_and_every_help_has_an_example() {
+        definition().debug_assert();
+        for command in definition().get_subcommands_mut() {
+            let help = command.render_help().to_string();
+            let example = format!("tagwire {}", command.get_name());
+            let shown = help.split_once("Example").map(|(_, rest)| rest);
+            assert!(shown.is_some_and(|rest| rest.contains(&example)), "{help}");
+        }
+    }
 }

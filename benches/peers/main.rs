@@ -1,0 +1,32 @@
+//! Measures tagwire beside other tools, as ratios within one run.
+//!
+//! `cargo bench --bench peers` runs all; `cargo bench --bench peers -- NAME` runs one.
+
+#[allow(dead_code)]
+mod measure;
+
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+/// A benchmark is given an empty scratch folder, and prints a short table.
+type Benchmark = fn(&Path) -> Result<()>;
+
+const BENCHMARKS: &[(&str, Benchmark)] = &[];
+
+fn main() -> Result<()> {
+    let arguments = std::env::args().skip(1);
+    let wanted: Vec<String> = arguments.filter(|word| !word.starts_with('-')).collect();
+    let names: Vec<&str> = BENCHMARKS.iter().map(|(name, _)| *name).collect();
+    for name in &wanted {
+        let known = names.contains(&name.as_str());
+        ensure!(known, "no benchmark {name}; there are {}", names.join(", "));
+    }
+    for (name, benchmark) in BENCHMARKS {
+        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
+            println!("\n## {name}\n");
+            benchmark(tempfile::tempdir()?.path()).with_context(|| format!("benchmark {name}"))?;
+        }
+    }
+    Ok(())
+}

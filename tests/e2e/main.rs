@@ -1,0 +1,9 @@
+//! Runs the built program as a user would: a module for each area.
+
+// Clippy's allowance for tests does not reach their helpers.
+#![allow(clippy::unwrap_used)]
+
+#[allow(dead_code)]
+mod support;
+
+mod usage;
