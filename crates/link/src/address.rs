@@ -1,7 +1,7 @@
 //! Where a line is, and how it is set.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use crate::Error;
@@ -39,6 +39,11 @@ impl fmt::Display for Port {
             Port::Tcp(address) => write!(out, "tcp://{address}"),
         }
     }
+}
+
+/// Whether `device`, a path without symlinks, is the terminal side of a pty.
+pub(crate) fn is_pty(device: &Path) -> bool {
+    device.starts_with("/dev/pts") || device.to_string_lossy().starts_with("/dev/ttys")
 }
 
 /// Where another program or a device meets us.

@@ -153,6 +153,11 @@ impl Tap {
         Connection::to_port(port, settings).map(Tap)
     }
 
+    /// The port.
+    pub fn name(&self) -> &str {
+        self.0.name()
+    }
+
     /// See [`Connection::read`].
     pub fn read(&self, timeout: Duration) -> Result<Option<Received>, Error> {
         self.0.read(timeout)

@@ -1,7 +1,8 @@
 //! Serial ports, ptys and TCP connections, behind two handles.
 //!
 //! A [`Tap`] only listens. A [`Connection`] also talks: to a [`Port`] that exists, or to whoever
-//! comes to a new pty or a TCP server (see [`End`]).
+//! comes to a new pty or a TCP server (see [`End`]). A [`Listener`] puts them to work on a live
+//! line, as taps or as a proxy, and gives stamped records.
 //!
 //! ```
 //! use std::time::Duration;
@@ -20,6 +21,7 @@
 mod address;
 mod connection;
 mod error;
+mod listener;
 mod ports;
 #[cfg(unix)]
 mod pty;
@@ -30,6 +32,7 @@ mod transport;
 pub use address::{End, Parity, Port, Settings};
 pub use connection::{Connection, Tap};
 pub use error::Error;
+pub use listener::{Listener, Source};
 pub use ports::{PortInfo, UsbInfo, list_ports};
 pub use tcp::listen;
 pub use transport::Received;

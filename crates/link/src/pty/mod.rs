@@ -21,11 +21,6 @@ use self::visits::{Visit, Visits};
 use crate::transport::{Transport, lock, read_now, wait, wait_for_any, write_some};
 use crate::{Error, Received};
 
-/// Whether `device`, a path without symlinks, is the terminal side of a pty.
-pub(crate) fn is_pty(device: &Path) -> bool {
-    device.starts_with("/dev/pts") || device.to_string_lossy().starts_with("/dev/ttys")
-}
-
 pub(crate) struct Pty {
     // First, so that the name goes before the pty's number can be given to another.
     _symlink: Symlink,

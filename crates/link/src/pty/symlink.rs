@@ -5,8 +5,8 @@ use std::io::ErrorKind;
 use std::os::unix::fs::{MetadataExt, symlink};
 use std::path::{Path, PathBuf};
 
-use super::is_pty;
 use crate::Error;
+use crate::address::is_pty;
 
 /// A symlink that is removed when this is dropped.
 pub(super) struct Symlink {

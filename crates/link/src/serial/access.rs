@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use tagwire_core::text::escape;
 
 use crate::Error;
-use crate::pty::is_pty;
+use crate::address::is_pty;
 
 /// The device behind `path`, if no other program is seen to use it.
 pub(super) fn check(path: &str) -> Result<PathBuf, Error> {

@@ -12,7 +12,7 @@ use serialport::{SerialPort, TTYPort};
 
 use super::marks::Unmarker;
 use super::{access, driver};
-use crate::pty::is_pty;
+use crate::address::is_pty;
 use crate::transport::{Transport, lock, read_now, wait, write_some};
 use crate::{Error, Received, Settings};
 
