@@ -10,6 +10,10 @@
 //! ```
 
 mod commands;
+#[allow(dead_code)]
+mod interrupt;
+#[allow(dead_code)]
+mod line;
 mod report;
 
 use std::io;
