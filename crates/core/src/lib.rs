@@ -19,6 +19,7 @@ mod named;
 mod field;
 mod finding;
 mod frame;
+pub mod layout;
 mod marks;
 mod protocol;
 mod record;
