@@ -2,7 +2,7 @@
 
 use tagwire_core::{BitBurst, CaptureInfo, Record, SampleBlock, WaveformInfo};
 
-use crate::Error;
+use crate::{Error, Progress};
 
 /// An opened file.
 pub struct Capture {
@@ -10,6 +10,8 @@ pub struct Capture {
     pub kind: &'static str,
     /// What it holds.
     pub contents: Contents,
+    /// How much of the file has been read.
+    pub progress: Progress,
 }
 
 /// The three things that a file can hold.
@@ -44,4 +46,18 @@ pub trait WaveformReader: Send {
 
     /// What the user should know about the part read since the last call.
     fn take_warnings(&mut self) -> Vec<String>;
+}
+
+/// A serial capture, written a record at a time. Writers buffer: call [`RecordWriter::flush`] at
+/// the end to learn of errors, and after each record when the file should be readable live.
+pub trait RecordWriter: Send {
+    /// Appends a record.
+    fn write(&mut self, record: &Record) -> Result<(), Error>;
+
+    /// Names the sources that have joined [`CaptureInfo::sources`] since the writer was made.
+    /// A source that is used before it is named goes by its number.
+    fn name_sources(&mut self, sources: &[String]) -> Result<(), Error>;
+
+    /// Hands all that was written to the system.
+    fn flush(&mut self) -> Result<(), Error>;
 }

@@ -1,7 +1,47 @@
 //! Reads and writes captures, other tools' logs and waveforms.
+//!
+//! [`open`] and [`read`] tell a file's kind from its content and give a [`Capture`], which streams
+//! records, samples or bits. [`PcapngWriter`] and [`TextWriter`] store records without loss.
+//!
+//! ```
+//! use tagwire_capture::{Contents, RecordWriter, TextWriter};
+//!
+//! let typed = "Gate 3\r\n0,25 > 0x02,0x47,0x45\r\n";
+//! let Contents::Records(mut reader) = tagwire_capture::read(typed.as_bytes())?.contents else {
+//!     panic!("this is a serial capture");
+//! };
+//! let mut tidy = Vec::new();
+//! let mut writer = TextWriter::new(&mut tidy, reader.info())?;
+//! while let Some(record) = reader.next_record()? {
+//!     writer.write(&record)?;
+//! }
+//! writer.flush()?;
+//! drop(writer);
+//! assert_eq!(tidy, b"! tagwire 1\n# Gate 3\n0.250000 > 02 47 45\n");
+//! # Ok::<(), tagwire_capture::Error>(())
+//! ```
 
 mod capture;
+mod create;
 mod error;
+mod input;
+mod limits;
+mod lines;
+mod note;
+mod open;
+mod pcap;
+mod progress;
+mod records;
+mod stamp;
+mod text;
+mod unpack;
+mod warnings;
+mod wrong_kind;
 
-pub use capture::{Capture, Contents, RecordReader, WaveformReader};
+pub use capture::{Capture, Contents, RecordReader, RecordWriter, WaveformReader};
+pub use create::create_private;
 pub use error::Error;
+pub use open::{open, read};
+pub use pcap::PcapngWriter;
+pub use progress::Progress;
+pub use text::TextWriter;

@@ -1,0 +1,28 @@
+//! The most that a file may ask of us. `docs/formats.md` states each of these.
+
+/// Bytes in a line of a text file.
+pub(crate) const LINE: usize = 4 << 20;
+
+/// Bytes in a pcapng block or a pcap packet.
+pub(crate) const BLOCK: usize = 16 << 20;
+
+/// Bytes in a chunk as it is stored; a longer one is split, since Wireshark refuses huge packets.
+pub(crate) const STORED_CHUNK: usize = 65_000;
+
+/// Bytes in a pcapng option, such as a comment; the format's length field allows no more.
+pub(crate) const OPTION: usize = 65_535;
+
+/// Sources of a capture, and interfaces of a pcapng section.
+pub(crate) const SOURCES: usize = 1024;
+
+/// Bytes of titles and comments kept from the top of a file.
+pub(crate) const FILE_COMMENTS: usize = 1 << 20;
+
+/// Layers of gzip. One layer expands at most about a thousandfold.
+pub(crate) const GZIP_LAYERS: usize = 2;
+
+/// How many times its packed size a file may unpack to; only nested gzip can reach this.
+pub(crate) const EXPANSION: usize = 1100;
+
+/// Bytes at the start of a file from which its kind is told.
+pub(crate) const HEAD: usize = 64 << 10;

@@ -1,0 +1,83 @@
+//! What both containers give to the reader of a link type.
+
+use crate::Error;
+
+/// The byte order of a file's own numbers.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Order {
+    pub(crate) is_big: bool,
+}
+
+macro_rules! number_at {
+    ($($type:ident),+) => {$(
+        #[inline]
+        pub(crate) fn $type(self, bytes: &[u8], offset: usize) -> Option<$type> {
+            let bytes = *bytes.get(offset..)?.first_chunk()?;
+            Some(if self.is_big { $type::from_be_bytes(bytes) } else { $type::from_le_bytes(bytes) })
+        }
+    )+};
+}
+
+impl Order {
+    number_at!(u16, u32, u64);
+}
+
+/// The options of a pcapng block, as codes and values. Damage ends the list.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Options<'a> {
+    pub(crate) order: Order,
+    pub(crate) bytes: &'a [u8],
+}
+
+impl Options<'_> {
+    pub(crate) const COMMENT: u16 = 1;
+}
+
+impl<'a> Iterator for Options<'a> {
+    type Item = (u16, &'a [u8]);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let code = self.order.u16(self.bytes, 0).filter(|code| *code != 0)?;
+        let length = usize::from(self.order.u16(self.bytes, 2)?);
+        let value = self.bytes.get(4..4 + length)?;
+        self.bytes = self
+            .bytes
+            .get(4 + length.next_multiple_of(4)..)
+            .unwrap_or_default();
+        Some((code, value))
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Interface {
+    pub(crate) link_type: u16,
+    pub(crate) name: Option<String>,
+    pub(crate) description: Option<String>,
+    pub(crate) speed: Option<u64>,
+}
+
+pub(crate) struct Packet<'a> {
+    /// Counted within the section.
+    pub(crate) interface: usize,
+    pub(crate) unix_nanos: Option<i64>,
+    pub(crate) data: &'a [u8],
+    /// The bytes that a snapshot length cut off its end.
+    pub(crate) missing: u32,
+    pub(crate) options: Options<'a>,
+}
+
+pub(crate) enum Item<'a> {
+    /// The start of a section, whose interfaces are counted anew.
+    Section(Options<'a>),
+    Interface(Interface),
+    Packet(Packet<'a>),
+    /// A block of no interest.
+    Other,
+}
+
+/// A file of packets.
+pub(crate) trait Container: Send + 'static {
+    /// The next item; `None` at the end, at a cut, or where damage hides the rest.
+    fn next(&mut self) -> Result<Option<Item<'_>>, Error>;
+}

@@ -1,0 +1,8 @@
+//! The text format: `<seconds> <direction> <hex>`, a chunk a line.
+
+mod line;
+mod read;
+mod write;
+
+pub(crate) use read::{has_directed_lines, is_bare_hex, open};
+pub use write::TextWriter;

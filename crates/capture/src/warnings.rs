@@ -1,0 +1,66 @@
+//! Warnings, gathered from every layer that reads one file.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// A file can earn a warning on every line; more than this many help nobody.
+const MOST: usize = 20;
+
+/// A shared list of warnings.
+#[derive(Clone, Default)]
+pub(crate) struct Warnings(Arc<Shared>);
+
+#[derive(Default)]
+struct Shared {
+    /// Spares the lock for callers that ask after every record.
+    waiting: AtomicBool,
+    list: Mutex<List>,
+}
+
+#[derive(Default)]
+struct List {
+    untaken: Vec<String>,
+    count: usize,
+    is_cut: bool,
+}
+
+impl Warnings {
+    pub(crate) fn add(&self, warning: impl Into<String>) {
+        let mut list = self.list();
+        list.count += 1;
+        match list.count {
+            ..=MOST => list.untaken.push(warning.into()),
+            count if count == MOST + 1 => list.untaken.push("more warnings are left out".into()),
+            _ => {}
+        }
+    }
+
+    /// Says that the file ends too early, at `place`; only the first layer to notice is heard.
+    pub(crate) fn cut_short(&self, place: &str) {
+        self.unreadable_rest(&format!("the file is cut short {place}"));
+    }
+
+    /// Says why nothing more can be read.
+    pub(crate) fn unreadable_rest(&self, reason: &str) {
+        let mut list = self.list();
+        if !std::mem::replace(&mut list.is_cut, true) {
+            list.untaken
+                .push(format!("{reason}; all that came before was read"));
+        }
+    }
+
+    pub(crate) fn take(&self) -> Vec<String> {
+        if !self.0.waiting.load(Ordering::Relaxed) {
+            return Vec::new();
+        }
+        let mut list = self.list();
+        self.0.waiting.store(false, Ordering::Relaxed);
+        std::mem::take(&mut list.untaken)
+    }
+
+    fn list(&self) -> MutexGuard<'_, List> {
+        let list = self.0.list.lock().unwrap_or_else(PoisonError::into_inner);
+        self.0.waiting.store(true, Ordering::Relaxed);
+        list
+    }
+}
