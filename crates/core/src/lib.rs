@@ -17,6 +17,7 @@
 mod named;
 
 mod field;
+pub mod filter;
 mod finding;
 mod frame;
 pub mod layout;

@@ -6,10 +6,12 @@ macro_rules! named_enum {
     ($(#[$doc:meta])* $type:ident { $($(#[$variant_doc:meta])* $variant:ident = $name:literal,)+ }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[allow(unreachable_pub)]
         pub enum $type {
             $($(#[$variant_doc])* $variant,)+
         }
 
+        #[allow(unreachable_pub)]
         impl $type {
             /// Every variant, in order.
             pub const ALL: &'static [$type] = &[$($type::$variant),+];

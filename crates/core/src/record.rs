@@ -46,6 +46,14 @@ pub struct CaptureInfo {
     pub comments: Vec<String>,
 }
 
+impl CaptureInfo {
+    /// The name of a source, where there are several to tell apart.
+    pub fn source_name(&self, source: SourceId) -> Option<&str> {
+        let name = self.sources.get(usize::from(source.0))?;
+        (self.sources.len() > 1).then_some(name)
+    }
+}
+
 /// Bytes as one read delivered them. Where a chunk ends says nothing about where a frame does.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Chunk {

@@ -1,0 +1,134 @@
+//! Compares one value of a frame with what the user typed.
+
+use std::cmp::Ordering;
+
+use crate::Value;
+use crate::text::{hex, parse_hex};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Operator {
+    Equal,
+    NotEqual,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Contains,
+}
+
+impl Operator {
+    pub(super) fn is_ordering(self) -> bool {
+        use Operator::{AtLeast, AtMost, Greater, Less};
+        matches!(self, Less | AtMost | Greater | AtLeast)
+    }
+}
+
+/// The right side of a test, in every reading that it allows: `12` may be a number, a byte or
+/// text, and the value that it meets decides which.
+#[derive(Clone, Debug)]
+pub(super) struct Comparison {
+    pub(super) operator: Operator,
+    /// In lower case.
+    text: String,
+    pub(super) number: Option<f64>,
+    /// An odd count of hex digits has a zero put before it.
+    pub(super) bytes: Option<Vec<u8>>,
+}
+
+impl Comparison {
+    pub(super) fn new(operator: Operator, typed: &str) -> Comparison {
+        let text = typed.to_ascii_lowercase();
+        let digits = text.trim_start_matches("0x").replace([' ', ':'], "");
+        let padding = "0".repeat(digits.len() % 2);
+        Comparison {
+            operator,
+            number: parse_number(&text),
+            bytes: parse_hex(&(padding + &digits)).filter(|bytes| !bytes.is_empty()),
+            text,
+        }
+    }
+
+    /// Whether a value that stands in this order to the typed one passes; `None` is unordered.
+    pub(super) fn accepts(&self, order: Option<Ordering>) -> bool {
+        let Some(order) = order else {
+            return self.operator == Operator::NotEqual;
+        };
+        match self.operator {
+            Operator::Equal | Operator::Contains => order.is_eq(),
+            Operator::NotEqual => order.is_ne(),
+            Operator::Less => order.is_lt(),
+            Operator::AtMost => order.is_le(),
+            Operator::Greater => order.is_gt(),
+            Operator::AtLeast => order.is_ge(),
+        }
+    }
+
+    pub(super) fn of_number(&self, value: f64) -> bool {
+        self.accepts(self.number.and_then(|number| value.partial_cmp(&number)))
+    }
+
+    pub(super) fn of_text(&self, value: &str) -> bool {
+        if self.operator == Operator::Contains {
+            return value.to_ascii_lowercase().contains(&self.text);
+        }
+        let order = match (self.operator.is_ordering(), self.number) {
+            (true, Some(number)) => parse_number(value).and_then(|own| own.partial_cmp(&number)),
+            _ => {
+                let lower_case = value.bytes().map(|byte| byte.to_ascii_lowercase());
+                Some(lower_case.cmp(self.text.bytes()))
+            }
+        };
+        self.accepts(order)
+    }
+
+    /// Every byte counts, leading zeros too.
+    pub(super) fn of_bytes(&self, value: &[u8]) -> bool {
+        match (&self.bytes, self.operator) {
+            (Some(bytes), Operator::Contains) => value.windows(bytes.len()).any(|run| run == bytes),
+            (bytes, _) => self.accepts(bytes.as_deref().map(|bytes| value.cmp(bytes))),
+        }
+    }
+
+    /// Hex data is a number of any size, so that an ID may be typed without its leading zeros.
+    fn of_data(&self, value: &[u8]) -> bool {
+        fn magnitude(bytes: &[u8]) -> (usize, &[u8]) {
+            let zeros = bytes.iter().take_while(|&&byte| byte == 0).count();
+            (bytes.len() - zeros, &bytes[zeros..])
+        }
+        if self.operator == Operator::Contains {
+            let part = self.text.trim_start_matches("0x");
+            return self.of_bytes(value) || hex(value).to_ascii_lowercase().contains(part);
+        }
+        let order = |bytes| magnitude(value).cmp(&magnitude(bytes));
+        self.accepts(self.bytes.as_deref().map(order))
+    }
+
+    pub(super) fn of_value(&self, value: &Value) -> bool {
+        match value {
+            Value::Number(number) => self.of_number(*number as f64),
+            Value::Real(real) => self.of_number(*real),
+            Value::Flag(flag) if self.number.is_some() => self.of_number(f64::from(*flag)),
+            Value::Flag(flag) => self.of_text(if *flag { "true" } else { "false" }),
+            Value::Word(word) => self.of_text(word),
+            Value::Hex(bytes) => self.of_data(bytes),
+            Value::Text(text) => match self.text.starts_with("0x").then(|| parse_hex(text)) {
+                Some(Some(bytes)) => self.of_data(&bytes),
+                _ => self.of_text(text),
+            },
+            Value::Hidden => false,
+        }
+    }
+}
+
+/// Decimal, or hex after `0x`. A time may have a unit, and comes out in seconds.
+fn parse_number(text: &str) -> Option<f64> {
+    if let Some(digits) = text.strip_prefix("0x") {
+        return Some(u64::from_str_radix(digits, 16).ok()? as f64);
+    }
+    // Scaling by an exponent rounds once, so that `30ms` is the very same number as `0.03`.
+    let units = [("us", "e-6"), ("ms", "e-3"), ("s", "")];
+    let scaled = (units.iter())
+        .find_map(|(unit, exponent)| Some(format!("{}{exponent}", text.strip_suffix(unit)?)));
+    let number: f64 = scaled.as_deref().unwrap_or(text).parse().ok()?;
+    number.is_finite().then_some(number)
+}

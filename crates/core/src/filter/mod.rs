@@ -1,0 +1,110 @@
+//! Expressions that pick frames, such as `status != 0 && name == get_snr`.
+//!
+//! ```
+//! use tagwire_core::filter::{Filter, Vocabulary};
+//! use tagwire_core::{CaptureInfo, Frame, Protocol, Sender, Wire};
+//!
+//! let vocabulary = Vocabulary::new(["get_snr"], ["id"]);
+//! let filter = Filter::parse("from == host and name == get_snr", &vocabulary)?;
+//! let frame = Frame::new(Protocol::Rmxx1, "get_snr", Sender::Host, Wire::bytes(&[2, 0x47, 0x45]));
+//! assert!(filter.matches(&frame, &CaptureInfo::default()));
+//!
+//! let mistake = Filter::parse("stauts == 0", &vocabulary).unwrap_err();
+//! assert_eq!((mistake.span, mistake.suggestion), (0..6, Some("status")));
+//! # Ok::<(), tagwire_core::filter::Mistake>(())
+//! ```
+
+mod compare;
+mod evaluate;
+mod parse;
+#[cfg(test)]
+mod tests;
+mod token;
+mod vocabulary;
+
+use std::fmt;
+use std::ops::Range;
+
+use crate::text::escape;
+use crate::{CaptureInfo, Frame};
+use evaluate::Expression;
+pub use vocabulary::{Completion, Vocabulary};
+
+/// How deep parentheses and negations may nest.
+pub const MAX_NESTING: usize = 64;
+
+/// How many bytes long an expression may be; room for thousands of tag IDs.
+pub const MAX_LENGTH: usize = 100_000;
+
+/// An expression that was understood.
+#[derive(Clone, Debug)]
+pub struct Filter(Expression);
+
+impl Filter {
+    /// Reads an expression whose names must all be in `vocabulary`.
+    pub fn parse(text: &str, vocabulary: &Vocabulary) -> Result<Filter, Mistake> {
+        parse::parse(text, vocabulary).map(Filter)
+    }
+
+    /// Whether it picks `frame`, whose source `info` names.
+    pub fn matches(&self, frame: &Frame, info: &CaptureInfo) -> bool {
+        self.0.holds(frame, info)
+    }
+}
+
+/// What is wrong with an expression, and where.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Mistake {
+    /// The bytes of the expression that are at fault; empty where something is missing.
+    pub span: Range<usize>,
+    /// What is wrong; safe to show.
+    pub problem: String,
+    /// The valid text that is nearest to what was typed.
+    pub suggestion: Option<&'static str>,
+}
+
+impl Mistake {
+    fn new(span: Range<usize>, problem: impl AsRef<str>) -> Mistake {
+        Mistake {
+            span,
+            problem: escape(problem.as_ref()).into_owned(),
+            suggestion: None,
+        }
+    }
+
+    fn suggesting(self, suggestion: Option<&'static str>) -> Mistake {
+        Mistake { suggestion, ..self }
+    }
+
+    /// Two indented lines: the part of `text` around the mistake, and carets under it.
+    pub fn point_at(&self, text: &str) -> String {
+        const CONTEXT: usize = 48;
+        let shown = |range: Range<usize>| -> Vec<char> {
+            escape(text.get(range).unwrap_or("")).chars().collect()
+        };
+        let before = shown(0..self.span.start);
+        let hidden = before.len().saturating_sub(CONTEXT);
+        let mut line = String::from(if hidden > 0 { "  ..." } else { "  " });
+        line.extend(&before[hidden..]);
+        let indent = " ".repeat(line.chars().count());
+        let rest = shown(self.span.start..text.len());
+        line.extend(rest.iter().take(CONTEXT));
+        if rest.len() > CONTEXT {
+            line.push_str("...");
+        }
+        let carets = "^".repeat(shown(self.span.clone()).len().clamp(1, CONTEXT));
+        format!("{line}\n{indent}{carets}")
+    }
+}
+
+impl fmt::Display for Mistake {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.problem)?;
+        match self.suggestion {
+            Some(suggestion) => write!(out, "; did you mean `{suggestion}`?"),
+            None => Ok(()),
+        }
+    }
+}
+
+impl std::error::Error for Mistake {}
