@@ -47,6 +47,11 @@ pub struct CaptureInfo {
 }
 
 impl CaptureInfo {
+    /// The date of `time`, in nanoseconds since 1970 UTC, if the capture has a date.
+    pub fn unix_nanos(&self, time: Time) -> Option<i64> {
+        self.start_unix_nanos?.checked_add(time.nanos())
+    }
+
     /// The name of a source, where there are several to tell apart.
     pub fn source_name(&self, source: SourceId) -> Option<&str> {
         let name = self.sources.get(usize::from(source.0))?;
