@@ -21,7 +21,9 @@
 //! # Ok::<(), tagwire_capture::Error>(())
 //! ```
 
+mod bits;
 mod capture;
+mod cells;
 mod create;
 mod error;
 mod input;
@@ -29,13 +31,16 @@ mod limits;
 mod lines;
 mod note;
 mod open;
+mod order;
 mod pcap;
 mod progress;
 mod records;
 mod stamp;
 mod text;
+mod trace;
 mod unpack;
 mod warnings;
+mod waveform;
 mod wrong_kind;
 
 pub use capture::{Capture, Contents, RecordReader, RecordWriter, WaveformReader};

@@ -26,3 +26,21 @@ pub(crate) const EXPANSION: usize = 1100;
 
 /// Bytes at the start of a file from which its kind is told.
 pub(crate) const HEAD: usize = 64 << 10;
+
+/// Channels of a waveform.
+pub(crate) const CHANNELS: usize = 256;
+
+/// Samples a second.
+pub(crate) const SAMPLE_RATE: u64 = 100_000_000_000;
+
+/// Members of a zip.
+pub(crate) const ZIP_MEMBERS: usize = 1 << 20;
+
+/// Seconds that a file of transitions may span; a single row can claim any time.
+pub(crate) const TRANSITION_SECONDS: usize = 7 * 86_400;
+
+/// Samples that a row of unevenly spaced analog values may stand for, on average.
+pub(crate) const SAMPLES_PER_ROW: usize = 1000;
+
+/// Bits in one burst of a typed bitstream; a longer one is split.
+pub(crate) const BURST: usize = 1 << 20;

@@ -1,13 +1,16 @@
 //! Tells a file's kind from its content.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read, Seek};
 use std::path::Path;
 
 use crate::input::Input;
 use crate::lines::decode;
 use crate::warnings::Warnings;
-use crate::{Capture, Contents, Error, Progress, limits, pcap, text, unpack, wrong_kind};
+use crate::{
+    Capture, Contents, Error, Progress, bits, limits, pcap, text, trace, unpack, waveform,
+    wrong_kind,
+};
 
 /// Opens a file of any kind that tagwire reads, gzipped or not. Its name plays no part.
 pub fn open(path: impl AsRef<Path>) -> Result<Capture, Error> {
@@ -17,12 +20,31 @@ pub fn open(path: impl AsRef<Path>) -> Result<Capture, Error> {
         return Err(Error::WrongKind("a folder".into()));
     }
     let length = metadata.is_file().then_some(metadata.len());
-    open_stream(File::open(path)?, Progress::of(length))
+    let mut file = File::open(path)?;
+    let progress = Progress::of(length);
+    if length.is_some() && is_zip(&mut file)? {
+        let (kind, contents) = waveform::open_zip(file, &progress)?;
+        return Ok(Capture {
+            kind,
+            contents,
+            progress,
+        });
+    }
+    open_stream(file, progress)
 }
 
 /// Like [`open`], for a stream such as standard input.
 pub fn read(source: impl Read + Send + 'static) -> Result<Capture, Error> {
     open_stream(source, Progress::default())
+}
+
+const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
+
+fn is_zip(file: &mut File) -> io::Result<bool> {
+    let mut magic = Vec::new();
+    file.take(ZIP_MAGIC.len() as u64).read_to_end(&mut magic)?;
+    file.rewind()?;
+    Ok(magic == ZIP_MAGIC)
 }
 
 fn open_stream(source: impl Read + Send + 'static, progress: Progress) -> Result<Capture, Error> {
@@ -35,7 +57,8 @@ fn open_stream(source: impl Read + Send + 'static, progress: Progress) -> Result
     })
 }
 
-type Recognised = Result<(&'static str, Contents), Error>;
+/// The kind of a file in words, and its reader.
+pub(crate) type Recognised = Result<(&'static str, Contents), Error>;
 
 fn recognise(mut input: Input) -> Recognised {
     let head = input.peek(12)?;
@@ -45,15 +68,40 @@ fn recognise(mut input: Input) -> Recognised {
     if pcap::is_classic(head) {
         return Ok(("pcap", pcap::open_classic(input)?));
     }
+    if waveform::is_wav(head) {
+        return Ok(("WAV", waveform::open_wav(input)?));
+    }
+    if head.starts_with(ZIP_MAGIC) {
+        // A zip's index is at its end, so a stream has to be stored first.
+        let mut file = tempfile::tempfile()?;
+        io::copy(&mut input, &mut file)?;
+        return waveform::open_zip(file, &Progress::default());
+    }
     let mut input = unpack::to_utf8(input)?;
     let head = text_head(&mut input)?;
-    if text::has_directed_lines(&head) {
+    if trace::is_trace(input.buffered()) {
+        return Ok(("Proxmark trace", trace::open(input)));
+    }
+    recognise_text(input, &head)
+}
+
+fn recognise_text(input: Input, head: &str) -> Recognised {
+    if waveform::is_vcd(head) {
+        return Ok(("VCD", waveform::open_vcd(input)?));
+    }
+    if text::has_directed_lines(head) {
         return Ok(("text", text::open(input, true)?));
     }
-    if text::is_bare_hex(&head) {
+    if bits::is_bitstream(head) {
+        return Ok(("bitstream", bits::open(input, head)));
+    }
+    if text::is_bare_hex(head) {
         return Ok(("hex", text::open(input, false)?));
     }
-    Err(wrong_kind::by_signature(input.buffered()).unwrap_or_else(|| wrong_kind::of_text(&head)))
+    if let Some(layout) = waveform::Layout::find(head) {
+        return waveform::open_table(input, layout);
+    }
+    Err(wrong_kind::by_signature(input.buffered()).unwrap_or_else(|| wrong_kind::of_text(head)))
 }
 
 /// The start of the file as text. A live pipe is not waited on once it shows a text capture.

@@ -1,7 +1,8 @@
 //! The classic pcap container.
 
-use super::packet::{Container, Interface, Item, Options, Order, Packet};
+use super::packet::{Container, Interface, Item, Options, Packet};
 use crate::input::Input;
+use crate::order::Order;
 use crate::stamp::SECOND;
 use crate::{Error, limits};
 

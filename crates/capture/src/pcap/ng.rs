@@ -1,8 +1,9 @@
 //! The pcapng container.
 
-use super::packet::{Container, Interface, Item, Options, Order, Packet};
+use super::packet::{Container, Interface, Item, Options, Packet};
 use crate::input::Input;
 use crate::lines::decode;
+use crate::order::Order;
 use crate::stamp::SECOND;
 use crate::{Error, limits};
 

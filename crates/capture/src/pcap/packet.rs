@@ -1,26 +1,7 @@
 //! What both containers give to the reader of a link type.
 
 use crate::Error;
-
-/// The byte order of a file's own numbers.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Order {
-    pub(crate) is_big: bool,
-}
-
-macro_rules! number_at {
-    ($($type:ident),+) => {$(
-        #[inline]
-        pub(crate) fn $type(self, bytes: &[u8], offset: usize) -> Option<$type> {
-            let bytes = *bytes.get(offset..)?.first_chunk()?;
-            Some(if self.is_big { $type::from_be_bytes(bytes) } else { $type::from_le_bytes(bytes) })
-        }
-    )+};
-}
-
-impl Order {
-    number_at!(u16, u32, u64);
-}
+use crate::order::Order;
 
 /// The options of a pcapng block, as codes and values. Damage ends the list.
 #[derive(Clone, Copy, Default)]

@@ -51,7 +51,16 @@ pub(crate) fn is_bare_hex(head: &str) -> bool {
     let is_hex =
         |line: &&str| matches!(parse_typed(line), Typed::Bare(_, chunk) if chunk.bytes.len() > 1);
     let hex = lines.clone().filter(is_hex).count();
-    hex > 0 && hex * 2 >= lines.count()
+    // Columns of decimal samples can be read as hex too, but have no letters or leading zeros.
+    let is_not_decimal = |word: &str| {
+        (word.len() > 1 && word.starts_with('0'))
+            || word.contains(|digit: char| digit.is_ascii_alphabetic())
+    };
+    let mut words = lines
+        .clone()
+        .filter(is_hex)
+        .flat_map(|line| line.split([' ', '\t', ',', ';']));
+    hex * 2 >= lines.count() && words.any(is_not_decimal)
 }
 
 /// `is_directed` says that the file's data lines have a direction.

@@ -4,3 +4,4 @@
 mod native;
 mod support;
 mod typed_text;
+mod waveforms;

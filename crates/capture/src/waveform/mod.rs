@@ -1,0 +1,13 @@
+//! Files of samples, read in blocks of bounded size.
+
+mod reader;
+mod sigrok;
+mod table;
+mod timeline;
+mod vcd;
+mod wav;
+
+pub(crate) use sigrok::open_zip;
+pub(crate) use table::{Layout, open_table};
+pub(crate) use vcd::{is_vcd, open_vcd};
+pub(crate) use wav::{is_wav, open_wav};

@@ -1,0 +1,86 @@
+//! Finds the edges in packed logic samples, many samples at a time.
+
+use tagwire_core::LogicSamples;
+
+/// Bytes compared in one go; the compiler turns the comparison into vector instructions.
+const STRIDE: usize = 64;
+
+pub(super) struct EdgeFinder {
+    unit: usize,
+    /// For each bit of a sample, its place among the channels.
+    channel_of_bit: Vec<Option<usize>>,
+    /// The bits of eight bytes that belong to a channel, or all where samples straddle words.
+    mask: u64,
+}
+
+impl EdgeFinder {
+    /// `bits` are the channels' places in a sample of `unit` bytes.
+    pub(super) fn new(unit: usize, bits: &[usize]) -> EdgeFinder {
+        let channel_of_bit: Vec<_> = (0..unit * 8)
+            .map(|bit| bits.iter().position(|own| *own == bit))
+            .collect();
+        let is_wanted = |bit: &usize| 8 % unit != 0 || channel_of_bit[bit % (unit * 8)].is_some();
+        let mask = (0..64).filter(is_wanted).map(|bit| 1 << bit).sum();
+        EdgeFinder {
+            unit,
+            channel_of_bit,
+            mask,
+        }
+    }
+
+    /// Sets the level that each channel has in `sample`.
+    pub(super) fn start(&self, sample: &[u8], channels: &mut [LogicSamples]) {
+        for (bit, channel) in self.channel_of_bit.iter().enumerate() {
+            if let Some(channel) = channel {
+                channels[*channel].starts_high = sample[bit / 8] >> (bit % 8) & 1 == 1;
+            }
+        }
+    }
+
+    /// Adds the edges of `bytes`, whose first sample only serves for comparison and whose second
+    /// has the offset `first`.
+    pub(super) fn find(&self, bytes: &[u8], first: u32, channels: &mut [LogicSamples]) {
+        let (earlier, earlier_rest) = bytes[..bytes.len() - self.unit].as_chunks::<STRIDE>();
+        let (later, later_rest) = bytes[self.unit..].as_chunks::<STRIDE>();
+        for (index, (earlier, later)) in earlier.iter().zip(later).enumerate() {
+            self.compare(earlier, later, index * STRIDE, first, channels);
+        }
+        let padded =
+            |rest: &[u8]| std::array::from_fn(|index| rest.get(index).copied().unwrap_or(0));
+        self.compare(
+            &padded(earlier_rest),
+            &padded(later_rest),
+            later.len() * STRIDE,
+            first,
+            channels,
+        );
+    }
+
+    #[inline(always)]
+    fn compare(
+        &self,
+        earlier: &[u8; STRIDE],
+        later: &[u8; STRIDE],
+        position: usize,
+        first: u32,
+        channels: &mut [LogicSamples],
+    ) {
+        let word =
+            |bytes: &[u8; STRIDE], index: usize| u64::from_le_bytes(bytes.as_chunks().0[index]);
+        let changes: [u64; STRIDE / 8] =
+            std::array::from_fn(|index| (word(earlier, index) ^ word(later, index)) & self.mask);
+        if changes.iter().fold(0, |any, word| any | word) == 0 {
+            return;
+        }
+        let bits_in_sample = self.unit as u32 * 8;
+        for (index, mut changed) in changes.into_iter().enumerate() {
+            while changed != 0 {
+                let bit = (position + index * 8) as u32 * 8 + changed.trailing_zeros();
+                if let Some(channel) = self.channel_of_bit[(bit % bits_in_sample) as usize] {
+                    channels[channel].edges.push(first + bit / bits_in_sample);
+                }
+                changed &= changed - 1;
+            }
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! The rows of a table as numbers.
+
+use super::layout::{Layout, is_empty_row};
+use crate::Error;
+use crate::cells::{Delimiter, cells, number};
+use crate::error::quoted;
+use crate::input::Input;
+use crate::lines::{Line, Lines, decode};
+use crate::warnings::Warnings;
+
+/// Instruments write 9.9E37 or an infinity for a sample that is off their scale.
+const OFF_SCALE: f64 = 1e30;
+
+pub(super) struct Rows {
+    lines: Lines,
+    first_line: u64,
+    pub(super) row: Row,
+    warnings: Warnings,
+}
+
+pub(super) struct Row {
+    delimiter: Delimiter,
+    columns: Vec<usize>,
+    /// A number for each column. An empty or off-scale cell repeats the one above it.
+    pub(super) values: Vec<f64>,
+    /// For each column, whether all its cells so far were `0` or `1`.
+    pub(super) is_binary: Vec<bool>,
+    pub(super) line: u64,
+}
+
+impl Rows {
+    pub(super) fn new(input: Input, layout: &Layout) -> Rows {
+        Rows {
+            warnings: input.warnings.clone(),
+            lines: Lines::new(input),
+            first_line: layout.first_line,
+            row: Row {
+                delimiter: layout.delimiter,
+                columns: layout.columns.clone(),
+                values: vec![0.0; layout.columns.len()],
+                is_binary: vec![true; layout.columns.len()],
+                line: 0,
+            },
+        }
+    }
+
+    /// Moves to the next row. False at the end.
+    #[inline]
+    pub(super) fn advance(&mut self) -> Result<bool, Error> {
+        while let Some(line) = self.lines.next()? {
+            if line.number < self.first_line {
+                continue;
+            }
+            self.row.line = line.number;
+            match self.row.parse(line.bytes) {
+                Ok(()) => return Ok(true),
+                Err(cell) => self.row.judge(line, cell, &self.warnings)?,
+            }
+        }
+        Ok(false)
+    }
+}
+
+impl Row {
+    /// Gives the cell that is not a number, if there is one.
+    #[inline]
+    fn parse<'a>(&mut self, line: &'a [u8]) -> Result<(), &'a [u8]> {
+        let mut cells = cells(line, self.delimiter);
+        let (mut next, mut is_empty) = (0, true);
+        for ((column, value), is_binary) in self
+            .columns
+            .iter()
+            .zip(&mut self.values)
+            .zip(&mut self.is_binary)
+        {
+            let cell = cells.nth(column - next).ok_or(&line[..0])?;
+            next = column + 1;
+            if cell.is_empty() {
+                continue;
+            }
+            let number = number(cell).ok_or(cell)?;
+            if number.abs() < OFF_SCALE {
+                *value = number;
+            }
+            *is_binary &= matches!(cell, [b'0' | b'1']);
+            is_empty = false;
+        }
+        if is_empty { Err(&[]) } else { Ok(()) }
+    }
+
+    /// Decides whether a row that does not parse is harmless, a cut or an error.
+    #[cold]
+    fn judge(&self, line: Line, cell: &[u8], warnings: &Warnings) -> Result<(), Error> {
+        let text = line.text();
+        if is_empty_row(line.bytes) || text.trim_start().starts_with(['#', ';']) {
+            return Ok(());
+        }
+        let first = cells(line.bytes, self.delimiter)
+            .nth(self.columns[0])
+            .unwrap_or_default();
+        if !matches!(first.first(), Some(b'0'..=b'9' | b'-' | b'+' | b'.')) {
+            warnings.add(format!(
+                "line {} holds no samples and was skipped: {}",
+                line.number,
+                quoted(&text)
+            ));
+        } else if !line.is_whole {
+            warnings.cut_short(&format!("in line {}", line.number));
+        } else if cell.is_empty() {
+            return Err(line.error(format!(
+                "{} has fewer cells than the rows above it",
+                quoted(&text)
+            )));
+        } else {
+            return Err(line.error(format!("{} is not a number", quoted(&decode(cell)))));
+        }
+        Ok(())
+    }
+}
