@@ -1,0 +1,268 @@
+//! Follows the conversation on one line, with a state for each reader on it.
+
+mod reply;
+mod request;
+
+use std::time::Duration;
+
+use smallvec::SmallVec;
+use tagwire_core::{Bytes, Code, Frame, Marks, Protocol, Sender, Severity, Time};
+
+use super::damage::Damage;
+use super::envelope::{Envelope, Mode};
+use super::reader::Reader;
+use super::table::{Command, Effect};
+use super::{code, scan};
+use crate::checkpoint::{Checkpoint, State};
+use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
+
+/// The longest pause allowed between two bytes of a frame (manual 3.4).
+const CHARACTER_DELAY: Duration = Duration::from_millis(150);
+
+/// What a frame's own bytes tell.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shape {
+    damage: Option<Damage>,
+    /// The first two bytes as they were meant, if they are whole or familiar.
+    header: Option<[u8; 2]>,
+    node: Option<u8>,
+}
+
+impl Shape {
+    /// The rows that it could be a request for, in any dialect and mode.
+    fn commands(&self) -> impl Iterator<Item = &'static Command> + use<> {
+        let [length, opcode] = self.header.unwrap_or_default();
+        let len = Envelope::data_len(length);
+        Command::with_opcode(opcode).filter(move |row| len.is_some_and(|len| row.takes(len)))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Binary {
+    protocol: Protocol,
+    /// Whether the dialect is given or proven; until then it is rmxx1.
+    settled: bool,
+    readers: SmallVec<[Reader; 1]>,
+    /// The reader that the last request went to.
+    addressed: usize,
+    /// The last request, to know an adapter's echo by.
+    last_request: (Bytes, Marks),
+    /// Whether the last frame that was cut out was a request.
+    host_spoke_last: bool,
+    /// Whether the last frame of the host, and of the reader, was sound.
+    sound_before: [bool; 2],
+    /// When the reader last reported a serial error, until the next request.
+    serial_error: Option<Time>,
+}
+
+impl Binary {
+    pub(crate) fn new(protocol: Protocol, fixed: bool) -> Binary {
+        Binary {
+            protocol,
+            settled: fixed || protocol == Protocol::Vegas,
+            readers: SmallVec::from_buf([Reader::new(None)]),
+            addressed: 0,
+            last_request: Default::default(),
+            host_spoke_last: false,
+            sound_before: [false; 2],
+            serial_error: None,
+        }
+    }
+
+    fn reader_at(&mut self, node: Option<u8>) -> usize {
+        self.readers
+            .iter()
+            .position(|reader| reader.node == node)
+            .unwrap_or_else(|| {
+                self.readers.push(Reader::new(node));
+                self.readers.len() - 1
+            })
+    }
+
+    /// Takes a sound frame that only `dialect` has as proof.
+    fn settle_on(&mut self, dialect: Protocol) {
+        if !self.settled {
+            (self.protocol, self.settled) = (dialect, true);
+        }
+    }
+
+    /// Who sent a frame on a wire that carries both directions.
+    fn sender_of(&self, shape: &Shape) -> Sender {
+        let Some(header) = shape.header else {
+            return Sender::Unknown;
+        };
+        let is_status =
+            header[1] <= 7 || header[1] as i8 >= code::ANTENNA_OVERLOAD && (header[1] as i8) < 0;
+        let is_keyboard_info = header[1] & 0x3C == 0 && self.host_spoke_last;
+        if !scan::starts_request(&header) && (is_status || is_keyboard_info) {
+            Sender::Reader
+        } else {
+            Sender::Host
+        }
+    }
+}
+
+impl Dialect for Binary {
+    type Shape = Shape;
+
+    fn protocol(&self) -> Protocol {
+        self.protocol
+    }
+
+    fn scan(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
+        let bytes = &unread.bytes[..scan::first_frame(unread)?];
+        let damage = Damage::of(bytes);
+        let header = damage.map_or_else(
+            || bytes.first_chunk().copied(),
+            |damage| damage.header(bytes),
+        );
+        let node = (damage.is_none() && bytes[0] >= 0x80).then(|| bytes[bytes.len() - 2]);
+        Ok((
+            bytes.len(),
+            Shape {
+                damage,
+                header,
+                node,
+            },
+        ))
+    }
+
+    fn classify(&mut self, frame: &mut Frame, shape: &Shape) -> Role {
+        if frame.from == Sender::Unknown {
+            frame.from = self.sender_of(shape);
+        }
+        frame.node = shape.node;
+        let is_open = |row: &Command| row.effect == Effect::PermanentRead || row.lists();
+        let role = match frame.from {
+            _ if frame.bytes().len() == 1 => Role::Other,
+            Sender::Host if shape.commands().any(is_open) => Role::OpenRequest,
+            Sender::Host => Role::Request,
+            Sender::Reader
+                if shape
+                    .header
+                    .is_none_or(|header| !scan::starts_request(&header)) =>
+            {
+                Role::Reply
+            }
+            _ => Role::Other,
+        };
+        if role != Role::Other {
+            self.host_spoke_last = role != Role::Reply;
+        }
+        role
+    }
+
+    fn fits(request: &Shape, reply: &Packet<Shape>) -> bool {
+        let envelope = Envelope::parse(reply.frame.bytes());
+        let Some(envelope) = envelope.filter(|_| request.damage.or(reply.shape.damage).is_none())
+        else {
+            return true;
+        };
+        let answers = |row: &Command| {
+            let status = envelope.title as i8;
+            let layout = row.reply_layout(envelope.title, envelope.data);
+            layout.is_some_and(|layout| {
+                !layout.has_status()
+                    || status >= code::SERIAL_ERROR
+                    || row.failures.contains(&status)
+            })
+        };
+        request.node == envelope.node
+            && (request.commands().any(answers) || request.commands().next().is_none())
+    }
+
+    fn hear(
+        &mut self,
+        Packet {
+            mut frame, shape, ..
+        }: Packet<Shape>,
+        outbox: &mut Outbox,
+    ) {
+        let sound = shape.damage.is_none() && !frame.is_damaged();
+        check_character_delay(&mut frame);
+        frame.protocol = self.protocol;
+        match frame.from {
+            Sender::Host => self.hear_request(&mut frame, shape, outbox),
+            Sender::Reader => self.hear_reply(&mut frame, shape, outbox),
+            _ => self.hear_noise(&mut frame, shape, outbox),
+        }
+        match frame.recorded_as {
+            tagwire_core::Direction::Unknown => self.sound_before = [sound; 2],
+            _ => self.sound_before[usize::from(frame.from == Sender::Reader)] = sound,
+        }
+        outbox.add(frame);
+    }
+
+    fn lose_track(&mut self) {
+        self.sound_before = [false; 2];
+        for reader in &mut self.readers {
+            // The reply may yet come, or that of a request which was lost.
+            reader
+                .open
+                .iter_mut()
+                .for_each(|open| (open.secret, open.doubtful) = (true, true));
+            reader.state = State::UNKNOWN;
+        }
+    }
+
+    fn restore(&mut self, checkpoint: &Checkpoint) {
+        self.addressed = self.reader_at(checkpoint.node);
+        self.readers[self.addressed] = Reader::new(checkpoint.node);
+        self.readers[self.addressed].state = checkpoint.state;
+        (self.sound_before, self.serial_error) = ([true; 2], None);
+    }
+
+    fn checkpoints(&self) -> Vec<Checkpoint> {
+        let checkpoint = |reader: &Reader| Checkpoint {
+            node: reader.node,
+            state: reader.state,
+            ..Checkpoint::new(self.protocol)
+        };
+        self.readers.iter().map(checkpoint).collect()
+    }
+
+    fn is_listening(&self) -> bool {
+        self.readers[self.addressed]
+            .open
+            .is_some_and(|open| open.effect() == Effect::PermanentRead)
+    }
+}
+
+impl Binary {
+    /// Bytes on a shared wire that nobody can be said to have sent.
+    fn hear_noise(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
+        let is_reply = self.readers[self.addressed]
+            .open
+            .is_some_and(|open| open.listing.is_some())
+            || outbox.is_waiting();
+        match is_reply {
+            true => self.hear_reply(frame, shape, outbox),
+            false => self.hear_request(frame, shape, outbox),
+        }
+    }
+
+    /// The mode whose checksum a damaged frame should have had.
+    fn believed_mode(&self) -> Mode {
+        self.readers[self.addressed]
+            .state
+            .mode
+            .unwrap_or(Mode::Operating)
+    }
+}
+
+fn check_character_delay(frame: &mut Frame) {
+    let pauses = frame
+        .pieces
+        .windows(2)
+        .filter_map(|pair| Some(pair[1].time?.since(pair[0].time?)));
+    if let Some(longest) = pauses
+        .max()
+        .filter(|longest| *longest > CHARACTER_DELAY + Time::JITTER)
+    {
+        let message = format!(
+            "expected at most 150 ms between the bytes of a frame, but got {} ms",
+            longest.as_millis()
+        );
+        frame.raise(Code::CharDelay, Severity::Warning, message);
+    }
+}

@@ -1,0 +1,223 @@
+//! Records in, frames out.
+
+use std::time::Duration;
+
+use tagwire_core::{Chunk, Frame, Protocol, Record, Time};
+
+use crate::detect::{self, Detection};
+use crate::engine::{Running, Setup};
+
+/// Detection looks at this many bytes...
+const WINDOW_BYTES: usize = 2048;
+/// ...or records.
+const WINDOW_RECORDS: usize = 4096;
+/// On a live line it settles this soon if a protocol fits...
+const FIRST_LOOK: Duration = Duration::from_millis(300);
+/// ...and shows the bytes unframed after this long if none does.
+const LAST_LOOK: Duration = Duration::from_secs(3);
+
+/// What the user may tell a [`Dissector`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Options {
+    /// The protocol, or `None` to detect it.
+    pub protocol: Option<Protocol>,
+    /// How long a reply may take before `no-reply` is raised.
+    pub reply_timeout: Duration,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options {
+            protocol: None,
+            reply_timeout: Duration::from_secs(2),
+        }
+    }
+}
+
+/// Turns the records of one serial line into frames, numbered from 1, in bounded memory.
+///
+/// While no protocol fits, the bytes come out `unframed` and detection goes on, so noise at the
+/// start of a capture does not spoil the rest.
+#[derive(Clone)]
+pub struct Dissector {
+    options: Options,
+    engine: Option<Box<dyn Running>>,
+    detection: Option<Detection>,
+    window: Window,
+    records_seen: u64,
+    /// How many frames came out before a protocol was found.
+    foreign_frames: u64,
+}
+
+/// The records that wait for detection, each with its place in the capture.
+#[derive(Clone, Default)]
+struct Window {
+    records: Vec<Record>,
+    places: Vec<u64>,
+    bytes: usize,
+    /// How many records the last early look saw.
+    looked_at: usize,
+}
+
+impl Clone for Box<dyn Running> {
+    fn clone(&self) -> Self {
+        self.duplicate()
+    }
+}
+
+impl Dissector {
+    /// A dissector at the start of a capture.
+    pub fn new(options: Options) -> Dissector {
+        let window = Window::default();
+        Dissector {
+            options,
+            engine: None,
+            detection: None,
+            window,
+            records_seen: 0,
+            foreign_frames: 0,
+        }
+    }
+
+    /// Takes the next record, and appends to `out` the frames that are now final.
+    pub fn push(&mut self, record: &Record, out: &mut Vec<Frame>) {
+        let place = self.records_seen;
+        self.records_seen += 1;
+        match (&mut self.engine, record) {
+            (Some(engine), _) => engine.push(place, record, out),
+            (None, Record::Chunk(chunk)) => self.buffer_chunk(place, chunk, out),
+            (None, Record::Event(_)) => self.buffer(place, record.clone(), out),
+        }
+    }
+
+    /// Fills the window to the byte, so that detection does not depend on chunking.
+    fn buffer_chunk(&mut self, place: u64, chunk: &Chunk, out: &mut Vec<Frame>) {
+        let mut start = 0;
+        while start < chunk.bytes.len() {
+            let room = if self.engine.is_some() {
+                usize::MAX
+            } else {
+                WINDOW_BYTES - self.window.bytes
+            };
+            let end = chunk.bytes.len().min(start.saturating_add(room));
+            let mut part = Chunk::new(chunk.time, chunk.direction, &chunk.bytes[start..end]);
+            (part.source, part.blanks) = (chunk.source, chunk.blanks.within(start..end));
+            match &mut self.engine {
+                Some(engine) => engine.push(place, &Record::Chunk(part), out),
+                None => {
+                    self.window.bytes += end - start;
+                    self.buffer(place, Record::Chunk(part), out);
+                }
+            }
+            start = end;
+        }
+    }
+
+    fn buffer(&mut self, place: u64, record: Record, out: &mut Vec<Frame>) {
+        self.window.records.push(record);
+        self.window.places.push(place);
+        if self.window.bytes >= WINDOW_BYTES || self.window.records.len() >= WINDOW_RECORDS {
+            self.decide(out);
+        }
+    }
+
+    /// Empties the window into the engine of what fits, or else into unframed frames.
+    fn decide(&mut self, out: &mut Vec<Frame>) {
+        let window = std::mem::take(&mut self.window);
+        let given = self.options.protocol;
+        let fallback = Detection {
+            protocol: given.unwrap_or(Protocol::Unknown),
+            swapped: false,
+        };
+        let detection = detect::detect(&window.records, given).unwrap_or(fallback);
+        if window.bytes > 0 || detection.protocol != Protocol::Unknown {
+            self.detection = Some(detection);
+        }
+        let setup = Setup {
+            swapped: detection.swapped,
+            reply_timeout: self.options.reply_timeout,
+            frames_before: self.foreign_frames,
+        };
+        let (mut engine, before) = (
+            detect::start(detection.protocol, given.is_some(), setup),
+            out.len(),
+        );
+        for (record, &place) in window.records.iter().zip(&window.places) {
+            engine.push(place, record, out);
+        }
+        if detection.protocol == Protocol::Unknown {
+            engine.finish(out);
+            self.foreign_frames += (out.len() - before) as u64;
+        } else {
+            self.engine = Some(engine);
+        }
+    }
+
+    /// Says that nothing came until `now`, which may settle frames and raise `no-reply`.
+    pub fn advance(&mut self, now: Time, out: &mut Vec<Frame>) {
+        if let Some(age) = self.window_start().map(|start| now.since(start))
+            && (age >= LAST_LOOK || (age >= FIRST_LOOK && self.fits_already()))
+        {
+            self.decide(out);
+        }
+        if let Some(engine) = &mut self.engine {
+            engine.advance(now, out);
+        }
+    }
+
+    fn window_start(&self) -> Option<Time> {
+        self.window.records.iter().find_map(Record::time)
+    }
+
+    fn fits_already(&mut self) -> bool {
+        let records = &self.window.records;
+        let grown = std::mem::replace(&mut self.window.looked_at, records.len()) < records.len();
+        let given = self.options.protocol;
+        grown
+            && (self.window.bytes == 0 && given.is_none()
+                || detect::detect(records, given).is_some())
+    }
+
+    /// Ends the capture. A request that is still open gets no finding: its reply may have come.
+    pub fn finish(&mut self, out: &mut Vec<Frame>) {
+        if !self.window.records.is_empty() {
+            self.decide(out);
+        }
+        if let Some(engine) = &mut self.engine {
+            engine.finish(out);
+        }
+    }
+
+    /// What the capture is, once that is known. Unknown may later become a protocol, and rmxx1 Vegas.
+    pub fn detection(&self) -> Option<Detection> {
+        let protocol = self.engine.as_ref().map(|engine| engine.protocol());
+        self.detection.map(|known| Detection {
+            protocol: protocol.unwrap_or(known.protocol),
+            ..known
+        })
+    }
+
+    /// When [`Dissector::advance`] may next have work, if it can have any before the next record.
+    pub fn deadline(&self) -> Option<Time> {
+        match &self.engine {
+            Some(engine) => engine.deadline(),
+            None => self.window_start().map(|start| start + FIRST_LOOK),
+        }
+    }
+
+    /// Whether no frame or exchange is under way, so that a new file could start here.
+    pub fn is_idle(&self) -> bool {
+        self.engine
+            .as_ref()
+            .map_or(self.window.records.is_empty(), |engine| engine.is_idle())
+    }
+
+    /// The checkpoints that such a file starts with.
+    pub fn checkpoints(&self) -> Vec<String> {
+        self.engine
+            .iter()
+            .flat_map(|engine| engine.checkpoints())
+            .map(|state| state.to_string())
+            .collect()
+    }
+}

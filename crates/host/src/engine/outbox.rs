@@ -1,0 +1,154 @@
+//! Frames that are decoded but may still gain a finding.
+
+use std::time::Duration;
+
+use tagwire_core::{Code, Frame, Severity, Time, Value};
+
+/// A request is let go, without a verdict, once this many frames wait behind it.
+const MOST_HELD: usize = 512;
+
+#[derive(Clone, Copy, Debug)]
+struct Awaited {
+    n: u64,
+    deadline: Option<Time>,
+    what: &'static str,
+}
+
+/// Numbers frames, and holds a request until it is known whether it was answered.
+#[derive(Clone, Debug)]
+pub(crate) struct Outbox {
+    held: Vec<Frame>,
+    numbered: u64,
+    released: u64,
+    awaited: Option<Awaited>,
+    reply_timeout: Duration,
+}
+
+impl Outbox {
+    pub(super) fn new(reply_timeout: Duration, frames_before: u64) -> Outbox {
+        let (numbered, released) = (frames_before, frames_before);
+        Outbox {
+            held: Vec::new(),
+            numbered,
+            released,
+            awaited: None,
+            reply_timeout,
+        }
+    }
+
+    pub(super) fn number(&mut self, frame: &mut Frame) {
+        if frame.n == 0 {
+            self.numbered += 1;
+            frame.n = self.numbered;
+        }
+    }
+
+    pub(crate) fn add(&mut self, mut frame: Frame) {
+        hide_blanks(&mut frame);
+        match self.held.last() {
+            Some(last) if last.n > frame.n => {
+                self.held
+                    .insert(self.held.partition_point(|held| held.n < frame.n), frame);
+            }
+            _ => self.held.push(frame),
+        }
+    }
+
+    /// Changes frame `n`, unless it has been given out.
+    pub(crate) fn amend(&mut self, n: u64, change: impl FnOnce(&mut Frame)) {
+        if let Some(frame) = self.held.iter_mut().find(|frame| frame.n == n) {
+            change(frame);
+            hide_blanks(frame);
+        }
+    }
+
+    /// Holds request `n` until `what` comes, which should be within the timeout of `from`.
+    pub(crate) fn expect(&mut self, n: u64, from: Option<Time>, what: &'static str) {
+        self.awaited = Some(Awaited {
+            n,
+            deadline: from.map(|from| from + self.reply_timeout),
+            what,
+        });
+    }
+
+    /// Stops waiting on request `n`, and finds no fault with it.
+    pub(crate) fn settle(&mut self, n: u64) {
+        self.awaited.take_if(|awaited| awaited.n == n);
+    }
+
+    /// Stops waiting, because the capture can no longer show the reply.
+    pub(crate) fn excuse(&mut self) {
+        self.awaited = None;
+    }
+
+    /// Stops waiting, because the host has.
+    pub(crate) fn next_request(&mut self) {
+        self.give_up("before the next request");
+    }
+
+    pub(crate) fn is_waiting(&self) -> bool {
+        self.awaited.is_some()
+    }
+
+    pub(super) fn deadline(&self) -> Option<Time> {
+        self.awaited?.deadline
+    }
+
+    pub(super) fn wait_until(&mut self, now: Time) {
+        if self.deadline().is_some_and(|deadline| now > deadline) {
+            self.give_up(&format!("within {} s", self.reply_timeout.as_secs_f64()));
+        }
+    }
+
+    fn give_up(&mut self, when: &str) {
+        let Some(Awaited { n, what, .. }) = self.awaited.take() else {
+            return;
+        };
+        self.amend(n, |request| {
+            let node = request
+                .node
+                .map(|node| format!(" from node {node}"))
+                .unwrap_or_default();
+            let message = format!(
+                "expected {what} to {}{node}, but none came {when}",
+                request.name
+            );
+            request.raise(Code::NoReply, Severity::Error, message);
+        });
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.held.is_empty()
+    }
+
+    pub(super) fn release(&mut self, out: &mut Vec<Frame>) {
+        if self.held.len() > MOST_HELD {
+            self.excuse();
+        }
+        let stop = self.awaited.map_or(u64::MAX, |awaited| awaited.n);
+        let in_turn = self.held.iter().zip(self.released + 1..);
+        let ready = in_turn
+            .take_while(|(frame, n)| frame.n == *n && *n != stop)
+            .count();
+        self.released += ready as u64;
+        match ready == self.held.len() {
+            true => out.append(&mut self.held),
+            false => out.extend(self.held.drain(..ready)),
+        }
+    }
+}
+
+/// Keeps a redacted capture's filler from being shown as if it were a value.
+fn hide_blanks(frame: &mut Frame) {
+    if frame.blanks.is_empty() {
+        return;
+    }
+    for field in frame.fields.iter_mut().filter(|field| field.secret) {
+        if frame.blanks.overlaps(field.span.byte_range()) {
+            field.value = Value::Hidden;
+        }
+    }
+    for blank in frame.blanks.ranges() {
+        frame.secret.mark(blank);
+    }
+}

@@ -1,0 +1,266 @@
+//! Puts frames in the order of the conversation.
+//!
+//! Two taps stamp their bytes up to [`Time::JITTER`] late, each on its own, so a reply can be
+//! recorded before its request, or after the next one. Time alone cannot tell that from a missing
+//! or surplus reply. So on such an oddity the queue looks ahead for the opposite oddity, which
+//! shows that the frames between were merely shifted.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use tagwire_core::{Code, Frame, Severity, Time};
+
+use super::lane::NotYet;
+use super::outbox::Outbox;
+
+/// How many frames the queue looks ahead.
+const WINDOW_FRAMES: usize = 128;
+/// How long it waits for them.
+const WINDOW: Duration = Duration::from_secs(2);
+/// A reader answers nearly every command within this time.
+const USUAL_LATENCY: Duration = Duration::from_millis(130);
+
+/// A frame's part in the conversation, as far as its own bytes tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// A request that must get one reply.
+    Request,
+    /// A request that may get none, or many.
+    OpenRequest,
+    Reply,
+    Other,
+}
+
+/// A frame that has been cut out but not yet understood.
+#[derive(Clone, Debug)]
+pub(crate) struct Packet<S> {
+    pub(crate) frame: Frame,
+    pub(crate) role: Role,
+    pub(crate) shape: S,
+}
+
+/// Whether the second could be a reply to the first.
+pub(super) type Fits<S> = fn(&S, &Packet<S>) -> bool;
+
+#[derive(Clone, Debug)]
+pub(super) struct Sequence<S> {
+    queue: VecDeque<Packet<S>>,
+    /// The last request, while it has no reply.
+    unanswered: Option<S>,
+    /// Whether a reply would be a surplus one.
+    all_answered: bool,
+    /// When the last reply that the host had to wait for ended.
+    reply_end: Option<Time>,
+}
+
+/// How far the capture is known.
+#[derive(Clone, Copy)]
+pub(super) struct Horizon {
+    pub(super) now: Option<Time>,
+    pub(super) ended: bool,
+}
+
+impl<S: Clone> Sequence<S> {
+    pub(super) fn new() -> Sequence<S> {
+        Sequence {
+            queue: VecDeque::new(),
+            unanswered: None,
+            all_answered: true,
+            reply_end: None,
+        }
+    }
+
+    pub(super) fn push(&mut self, packet: Packet<S>) {
+        self.queue.push_back(packet);
+    }
+
+    pub(super) fn front(&self) -> Option<&Frame> {
+        self.queue.front().map(|packet| &packet.frame)
+    }
+
+    pub(super) fn pop(
+        &mut self,
+        horizon: Horizon,
+        fits: Fits<S>,
+        outbox: &mut Outbox,
+    ) -> Option<Packet<S>> {
+        let ahead = Lookahead {
+            queue: &self.queue,
+            horizon,
+            fits,
+        };
+        let next = match (self.queue.front()?.role, &self.unanswered) {
+            (Role::Request | Role::OpenRequest, Some(earlier)) => ahead.late_reply(earlier).ok()?,
+            (Role::Reply, None) if self.all_answered => ahead.late_request().ok()?,
+            _ => None,
+        };
+        if let Some(reply) = next.filter(|_| self.unanswered.is_some()) {
+            self.check_overtaking(reply, outbox);
+        }
+        let mut packet = match next {
+            Some(index) => self.queue.remove(index)?,
+            None => self.queue.pop_front()?,
+        };
+        outbox.number(&mut packet.frame);
+        self.follow(&mut packet);
+        Some(packet)
+    }
+
+    /// A request that is ahead of the earlier one's reply by more than jitter really was.
+    fn check_overtaking(&mut self, reply: usize, outbox: &mut Outbox) {
+        let reply_time = self.queue[reply].frame.time;
+        let request = &mut self.queue[0].frame;
+        if !within_jitter(request.time, reply_time) && !request.has(Code::OutOfTurn) {
+            outbox.number(request);
+            let message =
+                "expected the host to wait for the previous reply, but it sent this first";
+            request.raise(Code::OutOfTurn, Severity::Warning, message);
+        }
+    }
+
+    fn follow(&mut self, packet: &mut Packet<S>) {
+        let frame = &mut packet.frame;
+        match packet.role {
+            Role::Request | Role::OpenRequest => {
+                if let (Some(start), Some(end)) = (frame.time, self.reply_end.take())
+                    && end.since(start) > Time::JITTER
+                    && !frame.has(Code::OutOfTurn)
+                {
+                    let early = end.since(start).as_millis();
+                    let message = format!(
+                        "expected the host to wait for the whole reply, but it sent this {early} ms before the end"
+                    );
+                    frame.raise(Code::OutOfTurn, Severity::Warning, message);
+                }
+                self.unanswered = (packet.role == Role::Request).then(|| packet.shape.clone());
+                self.all_answered = false;
+            }
+            Role::Reply => {
+                if self.unanswered.take().is_some() {
+                    (self.all_answered, self.reply_end) = (true, frame.end);
+                }
+            }
+            Role::Other => {}
+        }
+    }
+}
+
+fn within_jitter(first: Option<Time>, second: Option<Time>) -> bool {
+    // Text captures round their times, so exactly 16 ms needs a little room.
+    first
+        .zip(second)
+        .is_some_and(|(first, second)| second.since(first) <= super::lane::PAUSE)
+}
+
+struct Lookahead<'a, S> {
+    queue: &'a VecDeque<Packet<S>>,
+    horizon: Horizon,
+    fits: Fits<S>,
+}
+
+impl<'a, S> Lookahead<'a, S> {
+    /// The first request or reply after place `after`, if one follows within `patience`.
+    fn after(
+        &self,
+        after: usize,
+        patience: Duration,
+    ) -> Result<Option<(usize, &'a Packet<S>)>, NotYet> {
+        let start = self.queue[0].frame.time;
+        let from = self.queue[after].frame.end;
+        let too_late = |time: Option<Time>| {
+            let beyond = |from: Option<Time>, span| {
+                from.zip(time)
+                    .is_some_and(|(from, time)| time.since(from) > span)
+            };
+            beyond(from, patience) || beyond(start, WINDOW)
+        };
+        let mut later = self
+            .queue
+            .iter()
+            .enumerate()
+            .take(WINDOW_FRAMES)
+            .skip(after + 1);
+        match later.find(|(_, packet)| packet.role != Role::Other) {
+            Some((_, packet)) if too_late(packet.frame.time) => Ok(None),
+            None if !self.horizon.ended
+                && self.queue.len() < WINDOW_FRAMES
+                && !too_late(self.horizon.now) =>
+            {
+                Err(NotYet)
+            }
+            found => Ok(found),
+        }
+    }
+
+    fn reply_after(
+        &self,
+        after: usize,
+        patience: Duration,
+    ) -> Result<Option<(usize, &'a Packet<S>)>, NotYet> {
+        Ok(self
+            .after(after, patience)?
+            .filter(|(_, packet)| packet.role == Role::Reply))
+    }
+
+    /// The front is a request, though `earlier` has no reply. Where is that reply, if it follows?
+    fn late_reply(&self, earlier: &S) -> Result<Option<usize>, NotYet> {
+        let Some((found, _)) = self.reply_after(0, WINDOW)? else {
+            return Ok(None);
+        };
+        let (mut earlier, mut request, mut at) = (earlier, &self.queue[0], found);
+        loop {
+            let reply = &self.queue[at];
+            if !(self.fits)(earlier, reply) {
+                return Ok(None);
+            }
+            let close = within_jitter(request.frame.time, reply.frame.time);
+            if close && !(self.fits)(&request.shape, reply) {
+                return Ok(Some(found));
+            }
+            let Some((next_at, next)) = self.after(at, WINDOW)? else {
+                return Ok(None);
+            };
+            if next.role == Role::Reply {
+                let surplus = request.role == Role::Request && (self.fits)(&request.shape, next);
+                return Ok(surplus.then_some(found));
+            }
+            match self.reply_after(next_at, WINDOW)? {
+                Some((reply_at, _)) if close => {
+                    (earlier, request, at) = (&request.shape, next, reply_at)
+                }
+                _ => return Ok(None),
+            }
+        }
+    }
+
+    /// The front is a reply, though no request is open. Where is its request, if it follows?
+    fn late_request(&self) -> Result<Option<usize>, NotYet> {
+        let (mut found, mut at) = (None, 0);
+        while self.queue[at].frame.time.is_some() {
+            let reply = &self.queue[at];
+            let Some((request_at, request)) = self.after(at, super::lane::PAUSE)? else {
+                break;
+            };
+            if request.role == Role::Reply || !(self.fits)(&request.shape, reply) {
+                break;
+            }
+            found = found.or(Some(request_at));
+            match self.after(request_at, USUAL_LATENCY)? {
+                Some((next_at, next))
+                    if next.role == Role::Reply && (self.fits)(&request.shape, next) =>
+                {
+                    at = next_at
+                }
+                None if self.window_is_spent(request_at) => break,
+                _ => return Ok(found),
+            }
+        }
+        Ok(None)
+    }
+
+    fn window_is_spent(&self, at: usize) -> bool {
+        let times = self.queue[0].frame.time.zip(self.queue[at].frame.time);
+        at + 2 >= WINDOW_FRAMES
+            || times.is_some_and(|(start, time)| time.since(start) + USUAL_LATENCY > WINDOW)
+    }
+}

@@ -1,0 +1,76 @@
+//! Bytes of no known protocol.
+
+use tagwire_core::{Code, Field, Frame, Protocol, Severity, Span, Value};
+
+use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
+use crate::{binary, scotty};
+
+/// A row of a hex dump, twice over.
+const LONGEST_RUN: usize = 32;
+
+/// Gives out runs of bytes, split at pauses, turns and line ends.
+#[derive(Clone, Default)]
+pub(crate) struct Foreign {
+    /// Whether the last run may have begun a secret, or asked for one.
+    secret_follows: bool,
+}
+
+impl Dialect for Foreign {
+    type Shape = ();
+
+    fn protocol(&self) -> Protocol {
+        Protocol::Unknown
+    }
+
+    fn scan(&self, unread: &Unread) -> Result<(usize, ()), NotYet> {
+        let mut len = 1;
+        while len < LONGEST_RUN && !unread.gap(len).any() && !unread.bytes[..len].ends_with(b"\r\n")
+        {
+            unread.byte(len)?;
+            len += 1;
+        }
+        Ok((len, ()))
+    }
+
+    fn classify(&mut self, _: &mut Frame, (): &()) -> Role {
+        Role::Other
+    }
+
+    fn hear(&mut self, Packet { mut frame, .. }: Packet<()>, outbox: &mut Outbox) {
+        let bytes = frame.bytes();
+        let len = bytes.len();
+        // Too little or too damaged traffic of a known protocol ends up here as well.
+        let suspect = binary::may_hold_secret(bytes) || scotty::may_hold_secret(bytes);
+        let is_text = bytes
+            .iter()
+            .all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
+        let text = (is_text && len > 3)
+            .then(|| Value::text(String::from_utf8_lossy(bytes.trim_ascii_end())));
+        let secret = std::mem::replace(&mut self.secret_follows, suspect) || suspect;
+        if secret {
+            frame.secret.mark(0..len);
+        }
+        frame.fields.extend(text.map(|text| Field {
+            secret,
+            ..Field::new("text", text, Span::bytes(0, len))
+        }));
+        frame.raise(
+            Code::Unframed,
+            Severity::Warning,
+            format!(
+                "expected a frame, but no known protocol fits {}",
+                these_bytes(len)
+            ),
+        );
+        outbox.add(frame);
+    }
+}
+
+/// "this byte" or "these 3 bytes".
+pub(crate) fn these_bytes(count: usize) -> String {
+    if count == 1 {
+        "this byte".to_owned()
+    } else {
+        format!("these {count} bytes")
+    }
+}

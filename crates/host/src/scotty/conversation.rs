@@ -1,0 +1,435 @@
+//! Follows the conversation with a Scotty reader.
+
+use std::time::Duration;
+
+use tagwire_core::{Code, Direction, Field, Frame, Piece, Protocol, Sender, Severity, Time, Value};
+
+use super::line::{self, is_line_end};
+use super::request::{self, Asked};
+use super::scan::{Scanner, Shape};
+use super::table::{Answer, Command, Effect};
+use super::{ABORTED, EMPTY_LINE, ESCAPE, PROMPT, UNSOLICITED, answer};
+use crate::Family;
+use crate::checkpoint::{Access, Checkpoint, State, Talk};
+use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
+
+/// A line whose reply may still come.
+#[derive(Clone, Debug)]
+struct Exchange {
+    n: u64,
+    name: &'static str,
+    asked: Asked,
+    end: Option<Time>,
+}
+
+impl Exchange {
+    fn answer(&self) -> Answer {
+        self.asked
+            .command
+            .map_or(Answer::Unspecified, |command| command.answer)
+    }
+
+    fn effect(&self) -> Effect {
+        self.asked
+            .command
+            .map_or(Effect::Other, |command| command.effect)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Scotty {
+    scanner: Scanner,
+    state: State,
+    open: Option<Exchange>,
+    /// Whether an unanswered line before the open one asked for a tag's words.
+    words_overdue: bool,
+    /// The host's last line without an `@`, until it is echoed.
+    typed: Option<Box<Frame>>,
+    last_read: Option<&'static Command>,
+    /// Whether a banner may come, as after a restart.
+    booting: bool,
+}
+
+impl Scotty {
+    pub(crate) fn new() -> Scotty {
+        let scanner = Scanner::default();
+        Scotty {
+            scanner,
+            state: State::UNKNOWN,
+            open: None,
+            words_overdue: false,
+            typed: None,
+            last_read: None,
+            booting: true,
+        }
+    }
+
+    fn hear_host(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
+        frame.context = self.state.pack();
+        let asked = match shape {
+            Shape::Escape => {
+                (frame.name, self.state.talk) = (ESCAPE, Some(Talk::Human));
+                Asked::default()
+            }
+            _ => describe(frame, shape == Shape::Aborted),
+        };
+        if frame.bytes()[0] == b'@' {
+            self.state.talk = Some(Talk::Machine);
+        } else if shape != Shape::Escape && self.state.talk != Some(Talk::Machine) {
+            self.typed = Some(Box::new(frame.clone()));
+        }
+        if shape != Shape::Request || frame.name == EMPTY_LINE && outbox.is_waiting() {
+            self.open.take_if(|open| open.answer() == Answer::Stream);
+            return;
+        }
+        outbox.next_request();
+        let exchange = Exchange {
+            n: frame.n,
+            name: frame.name,
+            asked,
+            end: frame.end,
+        };
+        self.words_overdue = self
+            .open
+            .as_ref()
+            .is_some_and(|open| matches!(open.effect(), Effect::Read(_) | Effect::ReadInverted));
+        if self
+            .open
+            .as_ref()
+            .is_some_and(|open| matches!(open.effect(), Effect::Select(_)))
+        {
+            self.state.access = Access::Unknown;
+        }
+        self.check_access(frame, exchange.effect());
+        let may_be_silent =
+            exchange.answer() == Answer::Stream || exchange.effect() == Effect::Boot;
+        if asked.command.is_some() && !may_be_silent && !frame.has(Code::Truncated) {
+            let delay = frame
+                .field("delay_ms")
+                .and_then(Value::as_number)
+                .map_or(0, |delay| delay as u16);
+            outbox.expect(
+                frame.n,
+                frame
+                    .end
+                    .map(|end| end + Duration::from_millis(delay.into())),
+                "a reply",
+            );
+        }
+        if matches!(exchange.effect(), Effect::Identify | Effect::Inventory) {
+            self.last_read = asked.command;
+        }
+        self.booting = exchange.effect() == Effect::Boot;
+        if self.booting {
+            self.state = State {
+                access: Access::Idle,
+                ..State::UNKNOWN
+            };
+        }
+        self.open = Some(exchange);
+    }
+
+    fn check_access(&self, frame: &mut Frame, effect: Effect) {
+        let family = match effect {
+            Effect::Read(family) | Effect::Write(family) | Effect::Halt(family) => family,
+            Effect::ReadInverted => Family::Hitag2,
+            _ => return,
+        };
+        let needs = match family {
+            Family::Hitag1 => "hs, hS or hc",
+            Family::Hitag2 => "h2ap, h2ac or h2y",
+            Family::Em4305 => "vl",
+            Family::Q5 | Family::Titan => return,
+        };
+        if ![Access::Unknown, Access::selected(family)].contains(&self.state.access) {
+            frame.raise(Code::OutOfOrder, Severity::Warning, Access::missing(needs));
+        }
+    }
+
+    fn hear_echo(&mut self, frame: &mut Frame, outbox: &mut Outbox) {
+        self.state.talk = self.state.talk.or(Some(Talk::Human));
+        let typed = self.typed.take();
+        let exact = typed
+            .as_ref()
+            .is_some_and(|typed| line::body(typed.bytes()) == line::body(frame.bytes()));
+        // The same words are secret in the echo as in the line.
+        let mut copy = Frame::new(frame.protocol, frame.name, frame.from, frame.wire.clone());
+        describe(
+            &mut copy,
+            typed.as_ref().is_some_and(|typed| typed.name == ABORTED),
+        );
+        (frame.name, frame.secret) = (crate::ECHO, copy.secret);
+        let Some(typed) = typed else { return };
+        if exact {
+            check_pace(&typed, frame, outbox);
+        } else {
+            if !typed.secret.is_empty() {
+                frame.secret.mark(0..line::body(frame.bytes()).len());
+            }
+            let message = "expected the line as the host sent it, but the echo differs, so the reader may have misheard";
+            frame.raise(Code::UnexpectedReply, Severity::Warning, message);
+        }
+    }
+
+    /// In human mode the prompt is all the answer that a command without a result gets.
+    fn hear_prompt(&mut self, frame: &mut Frame, outbox: &mut Outbox) {
+        (frame.name, self.state.talk) = (PROMPT, Some(Talk::Human));
+        let resultless = |open: &mut Exchange| {
+            matches!(
+                open.answer(),
+                Answer::Nothing | Answer::Unspecified | Answer::Stream
+            )
+        };
+        if let Some(exchange) = self
+            .open
+            .take_if(resultless)
+            .filter(|exchange| exchange.asked.command.is_some())
+        {
+            frame.status = Some(answer::OK);
+            self.conclude(frame, &exchange, outbox);
+        }
+    }
+
+    fn hear_reply(&mut self, frame: &mut Frame, outbox: &mut Outbox) {
+        if line::body(frame.bytes()).trim_ascii().is_empty() {
+            frame.name = EMPTY_LINE;
+            return;
+        }
+        check_ending(frame);
+        let Some(exchange) = self.open.take() else {
+            return self.hear_unasked(frame);
+        };
+        let mut asked = exchange.asked;
+        asked.address = asked.address.filter(|_| !self.words_overdue);
+        let untouched = (frame.findings.clone(), frame.secret.clone());
+        answer::read(frame, asked);
+        if frame.has(Code::BadLength) {
+            // A tag that is reported unasked may come between a line and its reply.
+            let mut report = Frame {
+                fields: Vec::new(),
+                findings: untouched.0,
+                secret: untouched.1,
+                ..frame.clone()
+            };
+            let is_report =
+                exchange.effect() != Effect::Identify && answer::read_unasked(&mut report, None);
+            if is_report || exchange.effect() == Effect::Boot {
+                *frame = Frame {
+                    fields: Vec::new(),
+                    secret: Default::default(),
+                    status: None,
+                    ..report
+                };
+                self.open = Some(exchange).filter(|_| is_report);
+                return self.hear_unasked(frame);
+            }
+        }
+        self.conclude(frame, &exchange, outbox);
+        self.open = Some(exchange).filter(|exchange| exchange.answer() == Answer::Stream);
+    }
+
+    fn conclude(&mut self, frame: &mut Frame, exchange: &Exchange, outbox: &mut Outbox) {
+        (frame.name, frame.request) = (exchange.name, Some(exchange.n));
+        frame.latency = frame
+            .time
+            .zip(exchange.end)
+            .map(|(start, asked)| start.since(asked));
+        outbox.settle(exchange.n);
+        self.state.access = match (
+            exchange.effect(),
+            frame
+                .status
+                .filter(|_| !frame.is_damaged())
+                .map(|status| status.code),
+        ) {
+            (_, Some(1..)) => self.state.access,
+            (Effect::Select(family), Some(0)) => Access::selected(family),
+            (Effect::Select(_) | Effect::Inventory | Effect::FieldOff, Some(_))
+            | (Effect::Halt(_), Some(0)) => Access::Idle,
+            (Effect::Select(_) | Effect::Halt(_), None) => Access::Unknown,
+            _ => self.state.access,
+        };
+    }
+
+    fn hear_unasked(&mut self, frame: &mut Frame) {
+        if answer::read_unasked(frame, self.last_read) {
+            frame.name = UNSOLICITED;
+            return;
+        }
+        frame.name = crate::ORPHAN;
+        match self.booting {
+            true => frame.raise(
+                Code::UnexpectedReply,
+                Severity::Note,
+                "no request in the capture accounts for this; it may be a start-up banner",
+            ),
+            false => frame.raise(
+                Code::UnexpectedReply,
+                Severity::Warning,
+                "expected a request first, but none is waiting for a reply",
+            ),
+        }
+    }
+}
+
+/// Names a line of the host's, whole or discarded, and fills in its fields.
+fn describe(frame: &mut Frame, aborted: bool) -> Asked {
+    if aborted {
+        let bytes = tagwire_core::Bytes::from_slice(frame.bytes());
+        let tokens = line::request_tokens(&bytes);
+        frame.name = ABORTED;
+        line::push_text(
+            frame,
+            "text",
+            &bytes,
+            &tokens,
+            tokens.len() > 1 || line::could_be_secret(&tokens),
+        );
+        return Asked::default();
+    }
+    check_ending(frame);
+    let asked = request::read(frame);
+    if frame.is_damaged() {
+        crate::tag_memory::withdraw_id(frame);
+    }
+    asked
+}
+
+fn check_ending(frame: &mut Frame) {
+    if !frame.bytes().last().copied().is_some_and(is_line_end) {
+        frame.raise(
+            Code::Truncated,
+            Severity::Error,
+            "expected the line to end in CR, but it stops short",
+        );
+    }
+}
+
+/// In human mode the host may send a character only once the one before is echoed (manual 1.1.1).
+fn check_pace(typed: &Frame, echo: &mut Frame, outbox: &mut Outbox) {
+    fn times(pieces: &[Piece]) -> impl Iterator<Item = Option<Time>> {
+        pieces
+            .iter()
+            .flat_map(|piece| std::iter::repeat_n(piece.time, piece.len as usize))
+    }
+    let pairs = times(&typed.pieces)
+        .skip(1)
+        .zip(times(&echo.pieces))
+        .take(line::body(typed.bytes()).len());
+    let lead = pairs
+        .filter_map(|(next, echoed)| Some(echoed?.since(next?)))
+        .max();
+    if let Some(lead) = lead.filter(|lead| *lead > Time::JITTER) {
+        let message = format!(
+            "expected the host to await each echo in human mode, but it was {} ms ahead; a leading @ lifts that rule",
+            lead.as_millis()
+        );
+        let mut unsaid = Some(message);
+        outbox.amend(typed.n, |request| {
+            unsaid
+                .take()
+                .into_iter()
+                .for_each(|message| request.raise(Code::OutOfTurn, Severity::Warning, message))
+        });
+        unsaid
+            .into_iter()
+            .for_each(|message| echo.raise(Code::OutOfTurn, Severity::Warning, message));
+    }
+}
+
+impl Dialect for Scotty {
+    type Shape = Shape;
+
+    const TYPED: bool = true;
+
+    fn protocol(&self) -> Protocol {
+        Protocol::Scotty
+    }
+
+    fn scan(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
+        self.scanner.scan(unread)
+    }
+
+    fn untangle(&mut self, unread: &Unread) -> Option<Result<Vec<(usize, Direction)>, NotYet>> {
+        Some(self.scanner.untangle(unread))
+    }
+
+    fn classify(&mut self, frame: &mut Frame, shape: &Shape) -> Role {
+        let from_host = matches!(shape, Shape::Escape | Shape::Aborted | Shape::Request);
+        frame.from = if from_host {
+            Sender::Host
+        } else {
+            Sender::Reader
+        };
+        self.scanner.note(
+            if from_host {
+                Direction::Host
+            } else {
+                Direction::Reader
+            },
+            frame.bytes(),
+            *shape,
+        );
+        let is_empty = line::body(frame.bytes()).trim_ascii().is_empty();
+        match (
+            shape,
+            line::command(frame.bytes()).map(|command| command.answer),
+        ) {
+            _ if is_empty => Role::Other,
+            (Shape::Request, Some(Answer::Outcome(_) | Answer::Value(_))) => Role::Request,
+            (Shape::Request, Some(Answer::Nothing | Answer::Unspecified))
+                if self.scanner.talk == Some(Talk::Machine) =>
+            {
+                Role::Request
+            }
+            (Shape::Request, _) => Role::OpenRequest,
+            (Shape::Reply, _) => Role::Reply,
+            _ => Role::Other,
+        }
+    }
+
+    fn hear(
+        &mut self,
+        Packet {
+            mut frame, shape, ..
+        }: Packet<Shape>,
+        outbox: &mut Outbox,
+    ) {
+        match shape {
+            Shape::Escape | Shape::Aborted | Shape::Request => {
+                self.hear_host(&mut frame, shape, outbox)
+            }
+            Shape::Echo => self.hear_echo(&mut frame, outbox),
+            Shape::Prompt => self.hear_prompt(&mut frame, outbox),
+            Shape::Reply => self.hear_reply(&mut frame, outbox),
+        }
+        if frame.name == crate::ECHO {
+            let body = line::body(frame.bytes());
+            let (text, secret) = (
+                Value::Text(body.iter().map(|&byte| char::from(byte)).collect()),
+                !frame.secret.is_empty(),
+            );
+            frame.fields.push(Field {
+                secret,
+                ..Field::new("text", text, line::span(0..body.len()))
+            });
+        }
+        outbox.add(frame);
+    }
+
+    fn lose_track(&mut self) {
+        (self.state, self.words_overdue) = (State::UNKNOWN, true);
+    }
+
+    fn restore(&mut self, checkpoint: &Checkpoint) {
+        (self.state, self.scanner.talk) = (checkpoint.state, checkpoint.state.talk);
+        (self.open, self.booting) = (None, false);
+    }
+
+    fn checkpoints(&self) -> Vec<Checkpoint> {
+        vec![Checkpoint {
+            state: self.state,
+            ..Checkpoint::new(Protocol::Scotty)
+        }]
+    }
+}

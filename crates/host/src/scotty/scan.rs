@@ -1,0 +1,200 @@
+//! Finds where lines end, tells an echo from a reply, and splits a shared wire by sender.
+
+use tagwire_core::{Bytes, Direction};
+
+use super::line::{self, ESC, is_line_end};
+use crate::checkpoint::Talk;
+use crate::engine::{NotYet, Unread};
+
+/// Several times the longest line of the manual.
+const LONGEST_LINE: usize = 512;
+
+/// What a run of bytes is, by its own look and the line before.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    Escape,
+    /// Typing that `@` or ESC discarded.
+    Aborted,
+    Request,
+    Prompt,
+    Echo,
+    Reply,
+}
+
+/// What cutting lines needs to remember.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Scanner {
+    pub(super) talk: Option<Talk>,
+    /// What the host typed last, while the reader may still echo it.
+    unechoed: Option<Bytes>,
+    aborted: bool,
+    /// Whether the last line ended in one character, so that a second is not waited for long.
+    bare_endings: [bool; 3],
+    /// The last line of a shared wire, if the host sent it and an echo may follow.
+    untangled: Bytes,
+}
+
+impl Scanner {
+    pub(super) fn scan(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
+        match unread.direction {
+            Direction::Host => self.host_frame(unread),
+            Direction::Reader => self.reader_frame(unread),
+            // Untangling takes these bytes first, unless the engine has given up on that.
+            Direction::Unknown => unread
+                .byte(unread.bytes.len())
+                .and_then(|_| self.host_frame(unread)),
+        }
+    }
+
+    /// The length of the first line, which also stops before any byte that `interrupts` it.
+    fn line(&self, unread: &Unread, interrupts: impl Fn(usize) -> bool) -> Result<usize, NotYet> {
+        let mut len = 1;
+        while !is_line_end(unread.bytes[len - 1]) {
+            if len == LONGEST_LINE || unread.byte(len)?.is_none() || interrupts(len) {
+                return Ok(len);
+            }
+            len += 1;
+        }
+        let (gap, last) = (unread.gap(len), unread.bytes[len - 1]);
+        let over = if self.bare_endings[unread.direction as usize] {
+            gap.any()
+        } else {
+            gap.silence
+        };
+        let paired = !over
+            && unread
+                .byte(len)?
+                .is_some_and(|next| is_line_end(next) && next != last);
+        Ok(len + usize::from(paired))
+    }
+
+    fn host_frame(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
+        if unread.bytes[0] == ESC {
+            return Ok((1, Shape::Escape));
+        }
+        let len = self.line(unread, |at| matches!(unread.bytes[at], ESC | b'@'))?;
+        let discarded = !is_line_end(unread.bytes[len - 1])
+            && matches!(unread.bytes.get(len), Some(&(ESC | b'@')));
+        Ok((
+            len,
+            if discarded {
+                Shape::Aborted
+            } else {
+                Shape::Request
+            },
+        ))
+    }
+
+    fn reader_frame(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
+        if unread.bytes[0] == b'>' {
+            return Ok((1, Shape::Prompt));
+        }
+        if let Some(typed) = self
+            .unechoed
+            .as_ref()
+            .filter(|typed| self.aborted && !typed.is_empty())
+            && starts_with(unread, typed)?
+        {
+            return Ok((typed.len(), Shape::Echo));
+        }
+        // A line that lost its ending stops where the next reply starts.
+        let restarts =
+            |at: usize| unread.gap(at).turn && matches!(unread.bytes[at], b'+' | b'-' | b'>');
+        let len = self.line(unread, restarts)?;
+        let body = line::body(&unread.bytes[..len]);
+        let as_typed = self.unechoed.as_deref().is_some_and(|typed| {
+            let garbled = self.talk == Some(Talk::Human)
+                && !looks_like_reply(body)
+                && body.len().abs_diff(typed.len()) <= 1;
+            body == typed || garbled
+        });
+        Ok((
+            len,
+            if as_typed || line::command(body).is_some() {
+                Shape::Echo
+            } else {
+                Shape::Reply
+            },
+        ))
+    }
+
+    /// Follows the frame that was just cut out.
+    pub(super) fn note(&mut self, direction: Direction, bytes: &[u8], shape: Shape) {
+        if let [.., before, last] = bytes
+            && is_line_end(*last)
+        {
+            self.bare_endings[direction as usize] = !is_line_end(*before);
+        }
+        match shape {
+            Shape::Escape | Shape::Prompt => self.talk = Some(Talk::Human),
+            Shape::Request | Shape::Aborted if bytes[0] == b'@' => self.talk = Some(Talk::Machine),
+            _ => {}
+        }
+        match shape {
+            // What was typed before an `@` is still echoed after it.
+            Shape::Request | Shape::Aborted if bytes[0] == b'@' => {
+                drop(self.unechoed.take_if(|_| !self.aborted))
+            }
+            Shape::Request | Shape::Aborted => {
+                (self.unechoed, self.aborted) =
+                    (Some(line::body(bytes).into()), shape == Shape::Aborted);
+            }
+            Shape::Echo | Shape::Reply => self.unechoed = None,
+            Shape::Escape | Shape::Prompt => {}
+        }
+    }
+
+    /// The senders of the first line of a wire that carries both directions.
+    pub(super) fn untangle(&mut self, unread: &Unread) -> Result<Vec<(usize, Direction)>, NotYet> {
+        match unread.bytes[0] {
+            ESC => return Ok(vec![(1, Direction::Host)]),
+            b'>' => return Ok(vec![(1, Direction::Reader)]),
+            _ => {}
+        }
+        let len = self.line(unread, |at| matches!(unread.bytes[at], ESC | b'@'))?;
+        let (line, body) = (&unread.bytes[..len], line::body(&unread.bytes[..len]));
+        let typed: Vec<u8> = body.iter().step_by(2).copied().collect();
+        let doubled = body.len().is_multiple_of(2) && body.chunks(2).all(|pair| pair[0] == pair[1]);
+        if doubled
+            && line::command(&typed).is_some()
+            && line.len() > body.len()
+            && unread.byte(body.len() + 1)? == Some(line[body.len()])
+        {
+            self.untangled.clear();
+            return Ok([(1, Direction::Host), (1, Direction::Reader)].repeat(typed.len() + 1));
+        }
+        let is_echo = !self.untangled.is_empty() && self.untangled[..] == *body;
+        let is_request = line[0] == b'@'
+            || !is_echo
+                && (line::command(body).is_some()
+                    || line[0].is_ascii_lowercase() && !looks_like_reply(body));
+        self.untangled = if is_request && line[0] != b'@' {
+            body.into()
+        } else {
+            Bytes::new()
+        };
+        Ok(vec![(
+            len,
+            if is_request {
+                Direction::Host
+            } else {
+                Direction::Reader
+            },
+        )])
+    }
+}
+
+fn starts_with(unread: &Unread, expected: &[u8]) -> Result<bool, NotYet> {
+    for (at, byte) in expected.iter().enumerate() {
+        if unread.byte(at)? != Some(*byte) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+fn looks_like_reply(body: &[u8]) -> bool {
+    matches!(body.first(), Some(b'+' | b'-' | b'.'))
+        || body.starts_with(b"Error")
+        || body.iter().all(u8::is_ascii_hexdigit)
+}
