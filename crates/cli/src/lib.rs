@@ -9,11 +9,14 @@
 //! assert!(definition.find_subcommand("completions").is_some());
 //! ```
 
+mod args;
 mod commands;
 #[allow(dead_code)]
 mod interrupt;
 #[allow(dead_code)]
 mod line;
+mod output;
+mod reading;
 mod report;
 
 use std::io;

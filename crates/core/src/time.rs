@@ -34,6 +34,11 @@ impl Time {
         self.0 as f64 / 1e9
     }
 
+    /// The moment `nanos` later, or earlier if that is negative.
+    pub const fn shifted(self, nanos: i64) -> Time {
+        Time(self.0.saturating_add(nanos))
+    }
+
     /// How long after `earlier` this is; zero if it is not after it.
     pub fn since(self, earlier: Time) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0).max(0) as u64)

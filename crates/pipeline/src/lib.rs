@@ -1,1 +1,30 @@
 //! Turns any capture or live source into one stream of frames.
+//!
+//! [`Frames`] opens files of any kind and decodes them as one capture, in bounded memory.
+//! [`Rewriter`] goes the other way: from frames, all or some, back to the records they came in.
+//!
+//! ```
+//! use tagwire_pipeline::{Frames, Options};
+//!
+//! let capture = tagwire_capture::read(&b"0.0 > 02 47 45\n0.03 < 02 FD FF\n"[..])?;
+//! let frames = Frames::from_capture(capture, Options::default())?;
+//! let frames = frames.collect::<Result<Vec<_>, _>>()?;
+//! assert_eq!((frames[1].name, frames[1].request), ("get_snr", Some(1)));
+//! # Ok::<(), tagwire_pipeline::Error>(())
+//! ```
+
+mod error;
+mod files;
+mod frames;
+mod rewrite;
+mod serial;
+mod source;
+mod vocabulary;
+
+pub use error::Error;
+pub use files::open_capture;
+pub use frames::{Frames, Options};
+pub use rewrite::{Rewrite, Rewriter};
+pub use serial::DetectionReport;
+pub use source::Notice;
+pub use vocabulary::vocabulary;

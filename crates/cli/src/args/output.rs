@@ -1,0 +1,47 @@
+//! What to print, and how.
+
+use anyhow::anyhow;
+use tagwire_core::filter::Filter;
+
+use crate::output::{Format, Settings, TimeStyle};
+
+#[derive(clap::Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Output")]
+pub(crate) struct OutputArgs {
+    /// How to lay out the frames
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+
+    /// Show only the frames that match, such as 'status != 0 && name == get_snr'
+    #[arg(long, value_name = "EXPR")]
+    filter: Option<String>,
+
+    /// What the time column of text and tree shows
+    #[arg(long, value_enum, value_name = "STYLE", default_value_t)]
+    time: TimeStyle,
+
+    /// Show keys and passwords instead of masking them
+    #[arg(long)]
+    show_secrets: bool,
+}
+
+impl OutputArgs {
+    /// Fails on a mistake in the filter.
+    pub(crate) fn settings(&self) -> anyhow::Result<Settings> {
+        Ok(Settings {
+            format: self.format,
+            time: self.time,
+            filter: parse_filter("--filter", self.filter.as_deref())?,
+            show_secrets: self.show_secrets,
+        })
+    }
+}
+
+/// Reads the expression given to `flag`, if any, and points at a mistake in it.
+pub(crate) fn parse_filter(flag: &str, text: Option<&str>) -> anyhow::Result<Option<Filter>> {
+    let parse = |text| {
+        Filter::parse(text, &tagwire_pipeline::vocabulary())
+            .map_err(|mistake| anyhow!("{flag}: {mistake}\n{}", mistake.point_at(text)))
+    };
+    text.map(parse).transpose()
+}

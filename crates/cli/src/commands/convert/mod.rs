@@ -1,0 +1,219 @@
+//! `tagwire convert`
+
+mod target;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, ensure};
+use tagwire_capture::{Capture, Contents, Progress, RecordReader};
+use tagwire_core::filter::Filter;
+use tagwire_core::{LineEvent, Wire};
+use tagwire_pipeline::{Frames, Rewrite, Rewriter, open_capture};
+
+use crate::args::{DecodingArgs, Window, WindowArgs, parse_filter};
+use crate::reading::{Bar, Reading};
+use crate::{Outcome, report};
+use target::{Kind, Output, Target};
+
+/// Write a capture as pcapng or text: whole, cut to some exchanges, or without its secrets
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tagwire convert gate.txt gate.pcapng
+  tagwire convert gate.pcapng report.txt --redact --since 'tuesday 03:10' --until 03:15
+  tagwire convert gate.pcapng wireshark.pcapng --frames")]
+pub(crate) struct Arguments {
+    /// A capture, a log, or a folder of rotated captures; - is standard input
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+
+    /// NAME.pcapng or NAME.txt; - is standard output
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+
+    /// The format, where OUT's name does not tell
+    #[arg(long, value_enum, value_name = "FORMAT")]
+    to: Option<Kind>,
+
+    /// Overwrite OUT if it exists
+    #[arg(long)]
+    force: bool,
+
+    /// Blank keys, passwords, undecoded bytes and comments, so that the file is safe to send
+    #[arg(long)]
+    redact: bool,
+
+    /// Write a frame a packet, as Wireshark needs, instead of the chunks as they were read
+    #[arg(long)]
+    frames: bool,
+
+    /// Keep only the exchanges in which a frame matches, such as 'finding == no-reply'
+    #[arg(long, value_name = "EXPR")]
+    filter: Option<String>,
+
+    #[command(flatten)]
+    window: WindowArgs,
+
+    #[command(flatten)]
+    decoding: DecodingArgs,
+}
+
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    let filter = parse_filter("--filter", arguments.filter.as_deref())?;
+    let options = arguments.decoding.options()?;
+    let how = Rewrite {
+        redact: arguments.redact,
+        frame_a_chunk: arguments.frames,
+        cut: filter.is_some() || arguments.window.is_given(),
+        reply_timeout: options.host.reply_timeout,
+    };
+    let target = Target::new(arguments.output, arguments.to, arguments.force)?;
+    let inputs = [arguments.input];
+    target.check(&inputs)?;
+    let frames = if how.redact || how.frame_a_chunk || how.cut || inputs[0].is_dir() {
+        Frames::open(&inputs, options)?
+    } else {
+        match open_capture(&inputs[0])? {
+            Capture {
+                contents: Contents::Records(reader),
+                progress,
+                ..
+            } => {
+                return copy(reader, &progress, &inputs[0].display().to_string(), target);
+            }
+            capture => Frames::from_capture(capture, options)?,
+        }
+    };
+    target.check(frames.files())?;
+    let window = arguments.window.resolve(&frames)?;
+    rewrite(
+        frames.for_rewriting(),
+        how,
+        Selection { filter, window },
+        target,
+    )
+}
+
+/// Record for record, without decoding anything.
+fn copy(
+    mut reader: Box<dyn RecordReader>,
+    progress: &Progress,
+    name: &str,
+    target: Target,
+) -> anyhow::Result<Outcome> {
+    const BATCH: usize = 512;
+    let (mut output, mut bar, mut records) = (target.open(reader.info())?, Bar::new(), Vec::new());
+    loop {
+        let record = reader.next_record().with_context(|| name.to_owned())?;
+        let is_last = record.is_none();
+        records.extend(record);
+        if records.len() < BATCH && !is_last {
+            continue;
+        }
+        output.write(&mut records, reader.info())?;
+        bar.show(progress.bytes_read(), progress.total_bytes());
+        for warning in reader.take_warnings() {
+            bar.hide();
+            report::warning(format_args!("{name}: {warning}"));
+        }
+        if is_last {
+            return output.finish().map(|()| Outcome::Done);
+        }
+    }
+}
+
+/// Which frames' exchanges are kept.
+struct Selection {
+    filter: Option<Filter>,
+    window: Window,
+}
+
+/// What was met on the way.
+#[derive(Default)]
+struct Tally {
+    serial_frames: u64,
+    air_frames: u64,
+    comments: usize,
+}
+
+fn rewrite(
+    frames: Frames,
+    how: Rewrite,
+    mut selection: Selection,
+    target: Target,
+) -> anyhow::Result<Outcome> {
+    let (mut info, mut tally) = (frames.info().clone(), Tally::default());
+    if how.redact {
+        tally.comments = info.comments.drain(..).len();
+    }
+    let (mut output, mut rewriter) = (target.open(&info)?, Rewriter::new(how));
+    let mut reading = Reading::new(frames);
+    feed(
+        &mut reading,
+        &mut selection,
+        &mut rewriter,
+        &mut output,
+        &mut tally,
+    )?;
+    let mut records = Vec::new();
+    let kept = rewriter.finish(&mut records);
+    output.write(&mut records, reading.frames.info())?;
+
+    selection.window.explain(reading.frames.info())?;
+    let Tally {
+        serial_frames,
+        air_frames,
+        comments,
+    } = tally;
+    ensure!(
+        serial_frames > 0 || air_frames == 0,
+        "this capture has air frames only, and pcapng and text hold serial bytes; \
+         `tagwire decode --format json` exports them"
+    );
+    ensure!(
+        kept > 0 || !how.cut,
+        "no frame was picked, so nothing was written"
+    );
+    output.finish()?;
+    if air_frames > 0 {
+        report::warning(format_args!(
+            "left out {air_frames} air frames: only serial bytes can be stored"
+        ));
+    }
+    if how.cut {
+        report::note(format_args!("kept {kept} of {serial_frames} frames"));
+    }
+    if how.redact && comments > 0 {
+        report::note(format_args!(
+            "comments may hold secrets, so their text was removed: {comments}"
+        ));
+    }
+    Ok(Outcome::Done)
+}
+
+fn feed(
+    reading: &mut Reading,
+    Selection { filter, window }: &mut Selection,
+    rewriter: &mut Rewriter,
+    output: &mut Output,
+    tally: &mut Tally,
+) -> anyhow::Result<()> {
+    let (mut batch, mut records) = (Vec::new(), Vec::new());
+    while reading.next_batch(&mut batch)? {
+        for (place, event) in reading.frames.take_events() {
+            tally.comments += usize::from(matches!(event.kind, LineEvent::Comment(_)));
+            rewriter.push_event(place, event, &mut records);
+        }
+        let info = reading.frames.info();
+        for frame in batch.drain(..) {
+            match frame.wire {
+                Wire::Bytes(_) => tally.serial_frames += 1,
+                Wire::Bits(_) => tally.air_frames += 1,
+            }
+            let is_wanted =
+                window.admits(&frame) && filter.as_ref().is_none_or(|it| it.matches(&frame, info));
+            rewriter.push(frame, is_wanted, &mut records);
+        }
+        output.write(&mut records, info)?;
+    }
+    Ok(())
+}

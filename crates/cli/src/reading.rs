@@ -1,0 +1,95 @@
+//! Reads a capture to its end, and keeps the user informed on the way.
+
+use std::io::{self, IsTerminal};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use tagwire_core::Frame;
+use tagwire_pipeline::{Frames, Notice};
+
+use crate::report;
+
+/// Frames in batches, with their notices and a progress bar on stderr.
+pub(crate) struct Reading {
+    pub(crate) frames: Frames,
+    pub(crate) bar: Bar,
+}
+
+impl Reading {
+    pub(crate) fn new(frames: Frames) -> Reading {
+        let bar = Bar::new();
+        Reading { frames, bar }
+    }
+
+    /// Replaces `batch` with the next frames, which may be none; `false` at the end.
+    pub(crate) fn next_batch(&mut self, batch: &mut Vec<Frame>) -> anyhow::Result<bool> {
+        batch.clear();
+        let has_more = self.frames.read(batch);
+        for notice in self.frames.take_notices() {
+            self.bar.hide();
+            tell(notice);
+        }
+        let (done, total) = self.frames.progress();
+        match has_more {
+            Ok(true) => self.bar.show(done, total),
+            _ => self.bar.hide(),
+        }
+        Ok(has_more?)
+    }
+}
+
+pub(crate) fn tell(notice: Notice) {
+    match notice {
+        Notice::Note(text) => report::note(text),
+        Notice::Warning(text) => report::warning(text),
+    }
+}
+
+/// A progress bar that only appears on a terminal, and once that has been quiet for a while.
+pub(crate) struct Bar {
+    /// `None` without a terminal.
+    quiet_since: Option<Instant>,
+    shown: Option<ProgressBar>,
+}
+
+impl Bar {
+    const PATIENCE: Duration = Duration::from_millis(500);
+
+    pub(crate) fn new() -> Bar {
+        Bar {
+            quiet_since: io::stderr().is_terminal().then(Instant::now),
+            shown: None,
+        }
+    }
+
+    pub(crate) fn show(&mut self, done: u64, total: Option<u64>) {
+        if self
+            .quiet_since
+            .is_some_and(|since| since.elapsed() > Bar::PATIENCE)
+        {
+            let bar = self.shown.get_or_insert_with(|| new_bar(done, total));
+            bar.set_position(done);
+        }
+    }
+
+    /// Makes way for other output.
+    pub(crate) fn hide(&mut self) {
+        self.quiet_since = self.quiet_since.map(|_| Instant::now());
+        if let Some(bar) = self.shown.take() {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+fn new_bar(done: u64, total: Option<u64>) -> ProgressBar {
+    let template = match total {
+        Some(_) => "{wide_bar} {bytes} of {total_bytes}, {eta} left",
+        None => "{spinner} {bytes} read",
+    };
+    let style = ProgressStyle::with_template(template);
+    let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::stderr())
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_position(done);
+    bar.reset_eta();
+    bar
+}

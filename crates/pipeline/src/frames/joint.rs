@@ -1,0 +1,140 @@
+//! Gives the frames of several files one numbering, one clock and one list of sources.
+
+use std::collections::VecDeque;
+
+use tagwire_core::{CaptureInfo, Frame, SourceId, Time};
+
+use super::part::Part;
+use crate::Notice;
+
+pub(super) struct Joint {
+    pub(super) info: CaptureInfo,
+    /// Nanoseconds to add to the current file's times.
+    pub(super) shift: i64,
+    /// How many records came before the current decoder's first.
+    pub(super) records_before: u64,
+    frames_before: u64,
+    last_frame: u64,
+    last_time: Option<Time>,
+    /// Whether a frame's source names its file.
+    names_files: bool,
+    /// Where the current file's sources start in `info`.
+    first_source: usize,
+    /// For each file whose frames may still come: its first record, and its first source.
+    file_starts: VecDeque<(u64, usize)>,
+}
+
+impl Joint {
+    pub(super) fn new(first: &Part, names_files: bool) -> Joint {
+        let mut joint = Joint {
+            info: CaptureInfo {
+                sources: Vec::new(),
+                ..first.info().clone()
+            },
+            shift: 0,
+            records_before: 0,
+            frames_before: 0,
+            last_frame: 0,
+            last_time: None,
+            names_files,
+            first_source: 0,
+            file_starts: VecDeque::from([(0, 0)]),
+        };
+        joint.name_sources(first);
+        if names_files && joint.info.sources.len() == 1 {
+            // A lone source goes unnamed, so the next file's place is held from the start.
+            joint.info.sources.push(String::new());
+        }
+        joint
+    }
+
+    /// Brings the list of sources up to date with the current file's.
+    pub(super) fn name_sources(&mut self, part: &Part) {
+        let (own, all) = (&part.info().sources, &mut self.info.sources);
+        let Some(file) = part.name.as_ref().filter(|_| self.names_files) else {
+            return all.extend(own.iter().skip(all.len()).cloned());
+        };
+        let name = |index| match own.get(index) {
+            Some(port) if own.len() > 1 => format!("{file}:{port}"),
+            _ => file.clone(),
+        };
+        let count = own.len().max(1);
+        all.resize(all.len().max(self.first_source + count), String::new());
+        for (index, slot) in all[self.first_source..].iter_mut().take(count).enumerate() {
+            *slot = name(index);
+        }
+    }
+
+    /// The shift that the dates call for, if both the capture and `part` have one.
+    pub(super) fn shift_by_date(&self, part: &Part) -> Option<i64> {
+        let own = part.info().start_unix_nanos?;
+        Some(own.saturating_sub(self.info.start_unix_nanos?))
+    }
+
+    /// Makes `part` the current file. If it `goes_on` with the conversation, it does so after
+    /// `records` of them.
+    pub(super) fn append(&mut self, part: &Part, goes_on: bool, records: u64) -> Option<Notice> {
+        if self.names_files {
+            let named = self.info.sources.iter().rposition(|name| !name.is_empty());
+            self.first_source = named.map_or(0, |last| last + 1);
+        }
+        if !goes_on {
+            self.file_starts.clear();
+        }
+        self.file_starts.push_back((records, self.first_source));
+        self.name_sources(part);
+
+        let (first, by_date) = (
+            part.first_time().unwrap_or_default(),
+            self.shift_by_date(part),
+        );
+        self.shift = by_date.unwrap_or(self.shift);
+        let overlap = self.last_time?.since(first.shifted(self.shift));
+        if overlap <= Time::JITTER {
+            return None;
+        }
+        if by_date.is_some() {
+            let warning = "it overlaps the file before it in time, and is shown after it";
+            return Some(Notice::Warning(warning.to_owned()));
+        }
+        self.shift = self.last_time?.nanos().saturating_sub(first.nanos());
+        let is_misdated = self.info.start_unix_nanos.is_some();
+        let warning = "it has no date, so its times carry on from the file before it";
+        is_misdated.then(|| Notice::Warning(warning.to_owned()))
+    }
+
+    /// The next decoder counts frames and records afresh; the last one had `records`.
+    pub(super) fn restart_numbering(&mut self, records: u64) {
+        self.frames_before = self.last_frame;
+        self.records_before += records;
+    }
+
+    /// Renumbers the current decoder's frames.
+    pub(super) fn adopt(&mut self, frames: &mut [Frame]) {
+        if self.names_files || self.frames_before > 0 || self.records_before > 0 {
+            frames.iter_mut().for_each(|frame| self.renumber(frame));
+        }
+        if let Some(last) = frames.last() {
+            self.last_frame = last.n;
+            self.last_time = last.end.or(last.time).or(self.last_time);
+        }
+    }
+
+    fn renumber(&mut self, frame: &mut Frame) {
+        let first_record = frame.pieces.first().map(|piece| piece.record);
+        while let Some(&(next_file, _)) = self.file_starts.get(1)
+            && first_record.is_some_and(|record| record >= next_file)
+        {
+            self.file_starts.pop_front();
+        }
+        let first_source = self.file_starts.front().map_or(0, |&(_, source)| source);
+        let source = first_source + usize::from(frame.source.0);
+        frame.source = SourceId(u16::try_from(source).unwrap_or(u16::MAX));
+        frame.n += self.frames_before;
+        frame.request = frame.request.map(|n| n + self.frames_before);
+        frame.caused_by = frame.caused_by.map(|n| n + self.frames_before);
+        for piece in &mut frame.pieces {
+            piece.record += self.records_before;
+        }
+    }
+}

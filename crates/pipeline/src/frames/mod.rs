@@ -1,0 +1,263 @@
+//! One stream of frames from one file or many.
+
+mod joint;
+mod part;
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+
+use tagwire_capture::Capture;
+use tagwire_core::{CaptureInfo, Event, Frame, Time};
+
+use crate::serial::{Conversation, DetectionReport};
+use crate::{Error, Notice, files};
+use joint::Joint;
+use part::{Decoder, Part};
+
+/// How many records are dissected at a time; few enough that their frames stay in the cache.
+const BATCH: usize = 512;
+
+/// How captures are to be understood.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// For serial bytes.
+    pub host: tagwire_host::Options,
+}
+
+/// The frames of a capture, numbered from 1. Several files follow each other on one timeline, and
+/// one that takes up where the last ended continues its conversation.
+///
+/// [`Frames::read`] gives a batch at a time; iterating gives one frame at a time.
+pub struct Frames {
+    options: Options,
+    files: Vec<PathBuf>,
+    /// How many of `files` have been opened.
+    opened: usize,
+    /// `None` once all is read.
+    part: Option<Part>,
+    conversation: Conversation,
+    joint: Joint,
+    detection: DetectionReport,
+    notices: Vec<Notice>,
+    events: Option<Vec<(u64, Event)>>,
+    /// Comes out after the frames that were decoded before it.
+    failure: Option<Error>,
+    total_bytes: Option<u64>,
+    bytes_of_closed_files: u64,
+    unread: VecDeque<Frame>,
+}
+
+impl Frames {
+    /// Opens files and folders of files as one capture; `-` is standard input.
+    pub fn open(paths: &[PathBuf], options: Options) -> Result<Frames, Error> {
+        let mut notices = Vec::new();
+        let files = files::list(paths, &mut notices)?;
+        let first = Part::open(files.first().ok_or(Error::NoFiles)?, &options)?;
+        Ok(Frames {
+            notices,
+            ..Frames::new(first, files, options)
+        })
+    }
+
+    /// Decodes a capture that is already open.
+    pub fn from_capture(capture: Capture, options: Options) -> Result<Frames, Error> {
+        let first = Part::new(None, capture, &options)?;
+        Ok(Frames::new(first, Vec::new(), options))
+    }
+
+    fn new(first: Part, files: Vec<PathBuf>, options: Options) -> Frames {
+        let lengths = files.iter().map(|path| files::length_of(path));
+        Frames {
+            conversation: Conversation::new(options.host),
+            options,
+            joint: Joint::new(&first, files.len() > 1),
+            total_bytes: match files.is_empty() {
+                true => first.progress.total_bytes(),
+                false => lengths.sum(),
+            },
+            opened: files.len().min(1),
+            files,
+            part: Some(first),
+            detection: DetectionReport::default(),
+            notices: Vec::new(),
+            events: None,
+            failure: None,
+            bytes_of_closed_files: 0,
+            unread: VecDeque::new(),
+        }
+    }
+
+    /// Keeps what a [`Rewriter`](crate::Rewriter) needs: the line events, for
+    /// [`Frames::take_events`], and each frame's own port as its source instead of its file.
+    pub fn for_rewriting(mut self) -> Frames {
+        self.events = Some(Vec::new());
+        if let Some(first) = &self.part {
+            self.joint = Joint::new(first, false);
+        }
+        self
+    }
+
+    /// What is known of the capture. Only its sources grow as it is read.
+    pub fn info(&self) -> &CaptureInfo {
+        &self.joint.info
+    }
+
+    /// The files, in the order in which they are read.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
+
+    /// How many bytes have been read, and how many there are, unless a pipe brings them.
+    pub fn progress(&self) -> (u64, Option<u64>) {
+        let current = self.part.as_ref().map(|part| part.progress.bytes_read());
+        (
+            self.bytes_of_closed_files + current.unwrap_or(0),
+            self.total_bytes,
+        )
+    }
+
+    /// What the user should know about the part read since the last call.
+    pub fn take_notices(&mut self) -> Vec<Notice> {
+        std::mem::take(&mut self.notices)
+    }
+
+    /// The line events since the last call, each with its place among the records.
+    pub fn take_events(&mut self) -> Vec<(u64, Event)> {
+        self.events.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    /// The times of the first frame and of the last, or of the first at or after `limit`. This
+    /// reads the files anew, and so has no answer for a pipe.
+    pub fn extent_up_to(&self, limit: Time) -> Option<(Time, Time)> {
+        self.total_bytes?;
+        let again = Frames::open(&self.files, self.options.clone()).ok()?;
+        let mut times = again.map_while(Result::ok).filter_map(|frame| frame.time);
+        let first = times.next()?;
+        let mut last = first;
+        while last < limit
+            && let Some(time) = times.next()
+        {
+            last = time;
+        }
+        Some((first, last))
+    }
+
+    /// Does a bounded amount of work and appends its frames, which may be none. Gives `false`,
+    /// and no frames, at the end. An error comes after all the frames before it.
+    pub fn read(&mut self, out: &mut Vec<Frame>) -> Result<bool, Error> {
+        if !self.unread.is_empty() {
+            out.extend(self.unread.drain(..));
+            return Ok(true);
+        }
+        let Some(mut part) = self.part.take() else {
+            return self.failure.take().map_or(Ok(false), Err);
+        };
+        let start = out.len();
+        let has_more = self.read_part(&mut part, out);
+        self.joint.adopt(&mut out[start..]);
+        let next = match has_more {
+            Ok(true) => Ok(Some(part)),
+            Ok(false) => self.follow(&part, out),
+            Err(cause) => Err(part.blame(cause)),
+        };
+        self.part = next.unwrap_or_else(|error| {
+            self.failure = Some(error);
+            None
+        });
+        match self.part {
+            Some(_) => self.report_detection(false),
+            None => self.end_conversation(out),
+        }
+        Ok(true)
+    }
+
+    fn read_part(&mut self, part: &mut Part, out: &mut Vec<Frame>) -> Result<bool, Error> {
+        let (start, mut notices) = (out.len(), Vec::new());
+        let (shift, records_before) = (self.joint.shift, self.joint.records_before);
+        let has_more = match &mut part.decoder {
+            Decoder::Serial(records) => {
+                let keep = |place, event: &Event| {
+                    if let Some(events) = &mut self.events {
+                        events.push((records_before + place, event.clone()));
+                    }
+                };
+                // A pipe may stall, and a person may be watching.
+                let count = if part.is_watched { 1 } else { BATCH };
+                let has_more = self.conversation.read(records, shift, count, out, keep);
+                notices.extend(
+                    records
+                        .reader
+                        .take_warnings()
+                        .into_iter()
+                        .map(Notice::Warning),
+                );
+                has_more
+            }
+            Decoder::Other(source) => {
+                let has_more = source.read(out, &mut notices);
+                for frame in &mut out[start..] {
+                    frame.time = frame.time.map(|time| time.shifted(shift));
+                    frame.end = frame.end.map(|time| time.shifted(shift));
+                }
+                has_more
+            }
+        };
+        self.notices
+            .extend(notices.into_iter().map(|notice| part.sign(notice)));
+        self.joint.name_sources(part);
+        has_more
+    }
+
+    /// Opens the file after `ended`, if there is one.
+    fn follow(&mut self, ended: &Part, out: &mut Vec<Frame>) -> Result<Option<Part>, Error> {
+        self.bytes_of_closed_files += ended.progress.total_bytes().unwrap_or(0);
+        let Some(path) = self.files.get(self.opened) else {
+            return Ok(None);
+        };
+        let next = Part::open(path, &self.options)?;
+        self.opened += 1;
+        let shift = self.joint.shift_by_date(&next);
+        let first = next
+            .first_time()
+            .map(|time| time.shifted(shift.unwrap_or(self.joint.shift)));
+        let is_alike = shift.is_some() == self.joint.info.start_unix_nanos.is_some();
+        let goes_on = is_alike && self.conversation.goes_on_at(first);
+        if !goes_on {
+            self.end_conversation(out);
+        }
+        let notice = self.joint.append(&next, goes_on, self.conversation.records);
+        self.notices.extend(notice.map(|notice| next.sign(notice)));
+        Ok(Some(next))
+    }
+
+    fn end_conversation(&mut self, out: &mut Vec<Frame>) {
+        let start = out.len();
+        self.conversation.dissector.finish(out);
+        self.joint.adopt(&mut out[start..]);
+        self.report_detection(true);
+        self.joint.restart_numbering(self.conversation.records);
+        self.conversation = Conversation::new(self.options.host);
+    }
+
+    fn report_detection(&mut self, is_final: bool) {
+        let detection = self.conversation.dissector.detection();
+        let news = self.detection.news(detection, &self.options.host, is_final);
+        self.notices.extend(news);
+    }
+}
+
+impl Iterator for Frames {
+    type Item = Result<Frame, Error>;
+
+    fn next(&mut self) -> Option<Result<Frame, Error>> {
+        while self.unread.is_empty() {
+            let mut batch = Vec::from(std::mem::take(&mut self.unread));
+            match self.read(&mut batch) {
+                Ok(true) => self.unread = batch.into(),
+                Ok(false) => return None,
+                Err(error) => return Some(Err(error)),
+            }
+        }
+        self.unread.pop_front().map(Ok)
+    }
+}

@@ -1,0 +1,129 @@
+//! Groups frames into exchanges, so that a cut keeps all of one or none of it.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
+
+use tagwire_core::{Frame, Sender, Time};
+
+use super::events::Placed;
+
+/// An exchange with more frames is a stream of readings, whose later frames are picked singly.
+/// A Scotty reader that echoes each key of a long line still fits.
+const LONGEST_EXCHANGE: usize = 256;
+
+/// How many frames wait for a later one of their exchange to be wanted.
+const HELD: usize = 2 * LONGEST_EXCHANGE;
+
+/// A frame, and the line events that go with it.
+pub(super) struct Entry {
+    pub(super) frame: Frame,
+    pub(super) events: Vec<Placed>,
+}
+
+#[allow(clippy::large_enum_variant)] // Made and used at once, never stored.
+pub(super) enum Verdict {
+    /// A single reading comes with its `request`, if that was dropped.
+    Keep {
+        request: Option<Box<Entry>>,
+        entry: Entry,
+    },
+    Drop(Vec<Placed>),
+}
+
+/// The latest exchange that the host began.
+struct Open {
+    /// The number of its first frame.
+    id: u64,
+    len: usize,
+    end: Option<Time>,
+}
+
+pub(super) struct Exchanges {
+    longest_pause: Duration,
+    held: VecDeque<(u64, Entry)>,
+    wanted: BTreeSet<u64>,
+    open: Option<Open>,
+    dropped_request: Option<Frame>,
+}
+
+impl Exchanges {
+    pub(super) fn new(longest_pause: Duration) -> Exchanges {
+        Exchanges {
+            longest_pause,
+            held: VecDeque::new(),
+            wanted: BTreeSet::new(),
+            open: None,
+            dropped_request: None,
+        }
+    }
+
+    /// Takes a frame, and judges the oldest once enough have followed it.
+    pub(super) fn push(&mut self, entry: Entry, is_wanted: bool) -> Option<Verdict> {
+        let exchange = self.exchange_of(&entry.frame);
+        if is_wanted {
+            self.wanted.insert(exchange);
+        }
+        self.held.push_back((exchange, entry));
+        (self.held.len() > HELD).then(|| self.pop())?
+    }
+
+    /// Judges the oldest frame.
+    pub(super) fn pop(&mut self) -> Option<Verdict> {
+        let (exchange, Entry { frame, events }) = self.held.pop_front()?;
+        let is_stale = |oldest: &u64| oldest + 4 * HELD as u64 <= frame.n;
+        while self.wanted.first().is_some_and(is_stale) {
+            self.wanted.pop_first();
+        }
+        if !self.wanted.contains(&exchange) {
+            if frame.from == Sender::Host && frame.name != Frame::UNFRAMED {
+                self.dropped_request = Some(frame);
+            }
+            return Some(Verdict::Drop(events));
+        }
+        let request = self
+            .dropped_request
+            .take_if(|request| frame.request == Some(request.n));
+        let without_events = |frame| {
+            Box::new(Entry {
+                frame,
+                events: Vec::new(),
+            })
+        };
+        Some(Verdict::Keep {
+            request: request.map(without_events),
+            entry: Entry { frame, events },
+        })
+    }
+
+    /// Echoes, prompts, damage and line events have no `request`, and go with the exchange that
+    /// they fall in.
+    fn exchange_of(&mut self, frame: &Frame) -> u64 {
+        let has_id = frame.field("id").is_some();
+        if frame.from == Sender::Host && !frame.bytes().is_empty() {
+            let end = frame.end;
+            self.open = Some(Open {
+                id: frame.n,
+                len: 1,
+                end,
+            });
+            return frame.n;
+        }
+        let Some(open) = &mut self.open else {
+            return frame.n;
+        };
+        if let Some(earlier) = frame.request.filter(|&request| request != open.id) {
+            let is_held = frame.n.saturating_sub(earlier) < LONGEST_EXCHANGE as u64;
+            return if is_held { earlier } else { frame.n };
+        }
+        let pause = frame.time.zip(open.end).map(|(time, end)| time.since(end));
+        let is_first_reply = frame.request.is_some() && open.len == 1;
+        let is_late = pause.is_some_and(|pause| pause > self.longest_pause) && !is_first_reply;
+        let is_unsolicited = has_id && frame.request.is_none() && open.len > 1;
+        if is_late || is_unsolicited || open.len >= LONGEST_EXCHANGE {
+            return frame.n;
+        }
+        open.len += 1;
+        open.end = frame.end.or(open.end);
+        open.id
+    }
+}

@@ -1,0 +1,117 @@
+//! Frames from serial records, which may go on from one file into the next.
+
+use std::time::Duration;
+
+use tagwire_capture::RecordReader;
+use tagwire_core::{Event, Frame, LineEvent, Protocol, Record, Time};
+use tagwire_host::{Detection, Dissector, Options};
+
+use crate::{Error, Notice};
+
+/// After a longer gap, the next file is taken for another conversation.
+const LONGEST_GAP: Duration = Duration::from_secs(10);
+
+/// Says what detection chose, once for each change.
+#[derive(Clone, Debug, Default)]
+pub struct DetectionReport {
+    told: Option<Detection>,
+}
+
+impl DetectionReport {
+    /// What is new in `detection`, for a dissector with these `options`. That nothing fits is
+    /// only said once `is_final`, since a capture may start with noise.
+    pub fn news(
+        &mut self,
+        detection: Option<Detection>,
+        options: &Options,
+        is_final: bool,
+    ) -> Option<Notice> {
+        let detection = detection.filter(|detection| self.told != Some(*detection))?;
+        let is_unknown = detection.protocol == Protocol::Unknown;
+        if is_unknown && !is_final {
+            return None;
+        }
+        self.told = Some(detection);
+        match is_unknown || detection.swapped {
+            true => Some(Notice::Warning(detection.to_string())),
+            false => (options.protocol.is_none()).then(|| Notice::Note(detection.to_string())),
+        }
+    }
+}
+
+/// A file's records, one read ahead.
+pub(crate) struct Records {
+    pub(crate) reader: Box<dyn RecordReader>,
+    ahead: Option<Record>,
+}
+
+impl Records {
+    pub(crate) fn new(mut reader: Box<dyn RecordReader>) -> Result<Records, Error> {
+        let ahead = reader.next_record()?;
+        Ok(Records { reader, ahead })
+    }
+
+    pub(crate) fn first_time(&self) -> Option<Time> {
+        self.ahead.as_ref()?.time()
+    }
+}
+
+/// One dissector's run, over one file or over several that continue each other.
+pub(crate) struct Conversation {
+    pub(crate) dissector: Dissector,
+    /// How many records it has been given.
+    pub(crate) records: u64,
+    pub(crate) last_time: Option<Time>,
+    has_stopped: bool,
+}
+
+impl Conversation {
+    pub(crate) fn new(options: Options) -> Conversation {
+        Conversation {
+            dissector: Dissector::new(options),
+            records: 0,
+            last_time: None,
+            has_stopped: false,
+        }
+    }
+
+    /// Whether a file whose first record has this time takes up where the last one ended.
+    pub(crate) fn goes_on_at(&self, first: Option<Time>) -> bool {
+        let is_close = |(last, first): (Time, Time)| {
+            last.since(first) <= Time::JITTER && first.since(last) <= LONGEST_GAP
+        };
+        !self.has_stopped && self.last_time.zip(first).is_some_and(is_close)
+    }
+
+    /// Dissects up to `count` records, moved by `shift` nanoseconds; `false` at the file's end.
+    pub(crate) fn read(
+        &mut self,
+        file: &mut Records,
+        shift: i64,
+        count: usize,
+        out: &mut Vec<Frame>,
+        mut on_event: impl FnMut(u64, &Event),
+    ) -> Result<bool, Error> {
+        for _ in 0..count {
+            let mut next = match file.ahead.take() {
+                Some(ahead) => Some(ahead),
+                None => file.reader.next_record()?,
+            };
+            let Some(record) = &mut next else {
+                return Ok(false);
+            };
+            let (Record::Chunk(tagwire_core::Chunk { time, .. })
+            | Record::Event(Event { time, .. })) = record;
+            *time = time.map(|time| time.shifted(shift));
+            self.last_time = time.or(self.last_time);
+            self.has_stopped = false;
+            if let Record::Event(event) = record {
+                self.has_stopped = event.kind == LineEvent::Stopped;
+                on_event(self.records, event);
+            }
+            self.dissector.push(record, out);
+            self.records += 1;
+        }
+        Ok(true)
+    }
+}
