@@ -39,15 +39,23 @@ pub(super) struct Ear<'a> {
 }
 
 impl Ear<'_> {
-    /// The best reading of the envelope up to `end`.
-    fn read(&self, formats: &[Format], starts: &Range<f32>, end: f32) -> Option<Reading> {
+    /// What each format makes of the envelope up to `end`.
+    fn read(&self, formats: &[Format], starts: &Range<f32>, end: f32) -> Vec<Reading> {
         let starts = starts.start..starts.end.min(end);
-        let envelope = Envelope::new(self, &starts, end)?;
-        let readings = formats
+        let Some(envelope) = Envelope::new(self, &starts, end) else {
+            return Vec::new();
+        };
+        formats
             .iter()
-            .filter_map(|format| envelope.read(format, &starts));
-        readings.max_by(|a, b| a.likelihood.total_cmp(&b.likelihood))
+            .filter_map(|format| envelope.read(format, &starts))
+            .collect()
     }
+}
+
+fn likeliest(readings: impl IntoIterator<Item = Reading>) -> Option<Reading> {
+    readings
+        .into_iter()
+        .max_by(|a, b| a.likelihood.total_cmp(&b.likelihood))
 }
 
 impl Listener for Ear<'_> {
@@ -61,17 +69,15 @@ impl Listener for Ear<'_> {
             .train
             .next_drop(self.last, end - self.last.end)
             .map(|start| start - 3.0);
-        let before_gap = self.read(formats, &starts, next_gap.unwrap_or(end));
-        // Behind a reader's demodulator a reply is as deep as a gap; only a long one can be sure.
-        let is_whole = |reading: &Reading| {
-            reading.doubtful == 0
-                && reading.bits.len() == reading.format.header.len() + reading.format.len
-        };
-        let is_cut = next_gap.is_some() && !before_gap.as_ref().is_some_and(is_whole);
-        let across_gap = is_cut.then(|| self.read(formats, &starts, end)).flatten();
-        let best = across_gap
-            .filter(|reading| is_whole(reading) && reading.bits.len() >= 15)
-            .or(before_gap)?;
+        let mut best = likeliest(self.read(formats, &starts, next_gap.unwrap_or(end)));
+        // A strong tag swings as far as a gap, and so does any behind a reader's demodulator.
+        if next_gap.is_some() && !best.as_ref().is_some_and(Reading::is_whole) {
+            let across = self.read(formats, &starts, end).into_iter();
+            best =
+                likeliest(across.filter(|reading| reading.is_whole() && reading.bits.len() >= 15))
+                    .or(best);
+        }
+        let best = best?;
         let (format, grid, window) = (best.format, best.grid, self.train.window);
         let quality = Quality::new(format.coding.name(), grid.clock, best.swing, best.noise);
         let message = Message {
@@ -113,6 +119,12 @@ struct Reading {
     swing: f32,
     noise: f32,
     likelihood: f32,
+}
+
+impl Reading {
+    fn is_whole(&self) -> bool {
+        self.doubtful == 0 && self.bits.len() == self.format.header.len() + self.format.len
+    }
 }
 
 /// The envelope as running sums, so that the mean of any stretch costs the same.
@@ -294,8 +306,10 @@ impl Envelope {
             .count();
         let is_clear = self.stands_clear(format, grid, bits.len() as f32, swing, variance);
         // A long reply shows itself by its length; a short one must be beyond doubt.
-        let is_there =
-            bits.len() > 16 || (is_clear && soft[1..].iter().all(|soft| soft.abs() > least));
+        let is_there = bits.len() > 16
+            || (is_clear
+                && soft[1..].iter().all(|soft| soft.abs() > least)
+                && self.unevenness(coding, grid, bits.len()) < 0.6 * swing);
         (is_there && bits.starts_with(header)).then(|| Reading {
             format: *format,
             grid,
@@ -343,6 +357,13 @@ impl Envelope {
         ];
         let least = CERTAIN * variance / swing.powi(2);
         share(-1.0) < 0.4 && margins.iter().all(|&margin| margin > least) && !goes_on
+    }
+
+    /// How much the level changes within a cell; ripple and spikes do that, and a tag does not.
+    fn unevenness(&self, coding: Coding, grid: Grid, len: usize) -> f32 {
+        let cell = grid.clock / coding.cells() as f32;
+        let middles = (0..len * coding.cells()).map(|k| grid.start + (k as f32 + 0.5) * cell);
+        mean(middles.map(|middle| self.edge(middle, cell / 2.0).abs())).unwrap_or(0.0)
     }
 
     /// For each bit a value that is positive for a 1, and as large as the bit is certain.
