@@ -88,8 +88,8 @@ impl Listener {
         &self.info
     }
 
-    /// Replaces `records` with those that have come, in order of time, waiting up to `timeout`
-    /// for the first. Returns the time up to which they are complete.
+    /// Replaces `records` with the next portion, in order of time, waiting up to `timeout` for
+    /// the first. Returns the time up to which they are complete.
     pub fn take(&self, records: &mut Vec<Record>, timeout: Duration) -> Time {
         self.shared.queue.take(records, timeout)
     }

@@ -1,5 +1,6 @@
 //! The bounded queue between the threads that read and the one that decodes.
 
+use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -8,8 +9,11 @@ use tagwire_core::{Chunk, Direction, Event, LineEvent, Record, SourceId, Time};
 use crate::Received;
 use crate::transport::lock;
 
-/// Bytes of memory: some minutes of the busiest line.
+/// Bytes of memory: over a minute of the busiest line.
 pub(super) const CAPACITY: usize = 16 << 20;
+
+/// The most that is taken at once, so that a backlog does not become a heap of frames.
+const PORTION: usize = 32 << 10;
 
 /// The direction and port of a record.
 pub(super) type Origin = (Direction, SourceId);
@@ -23,12 +27,10 @@ pub(super) struct Queue {
 
 #[derive(Default)]
 struct State {
-    records: Vec<Record>,
+    records: VecDeque<Record>,
     size: usize,
     /// No later record is stamped before this.
     latest: Time,
-    /// For each origin that found the queue full, the place of its mark in `records`.
-    gaps: Vec<(Origin, usize)>,
 }
 
 impl Queue {
@@ -80,11 +82,15 @@ impl Queue {
         let (mut state, _) = (self.filled)
             .wait_timeout_while(lock(&self.state), timeout, is_empty)
             .unwrap_or_else(PoisonError::into_inner);
-        std::mem::swap(records, &mut state.records);
-        state.size = 0;
-        state.gaps.clear();
+        let left = state.size.saturating_sub(PORTION);
+        while state.size > left
+            && let Some(record) = state.records.pop_front()
+        {
+            state.size -= size(&record);
+            records.push(record);
+        }
         state.reach(self.time(Instant::now()));
-        state.latest
+        (state.records.front().and_then(Record::time)).unwrap_or(state.latest)
     }
 
     fn time(&self, at: Instant) -> Time {
@@ -99,15 +105,13 @@ impl State {
 
     fn push_bytes(&mut self, (direction, source): Origin, bytes: &[u8]) {
         if !bytes.is_empty() {
-            self.size += size_of::<Record>() + bytes.len();
             let chunk = Chunk::new(Some(self.latest), direction, bytes);
-            self.records.push(Record::Chunk(Chunk { source, ..chunk }));
+            self.push(Record::Chunk(Chunk { source, ..chunk }));
         }
     }
 
     fn push_event(&mut self, (direction, source): Origin, kind: LineEvent) {
-        self.size += size_of::<Record>();
-        self.records.push(Record::Event(Event {
+        self.push(Record::Event(Event {
             time: Some(self.latest),
             direction,
             source,
@@ -115,16 +119,31 @@ impl State {
         }));
     }
 
+    fn push(&mut self, record: Record) {
+        self.size += size(&record);
+        self.records.push_back(record);
+    }
+
+    /// Adds to the origin's mark if nothing but such marks has come since.
     fn lose(&mut self, origin: Origin, count: u64) {
-        let Some(&(_, place)) = self.gaps.iter().find(|(known, _)| *known == origin) else {
-            self.gaps.push((origin, self.records.len()));
-            return self.push_event(origin, LineEvent::Lost(Some(count)));
-        };
-        if let Record::Event(event) = &mut self.records[place]
-            && let LineEvent::Lost(Some(total)) = &mut event.kind
-        {
-            *total += count;
+        for record in self.records.iter_mut().rev() {
+            let Record::Event(event) = record else { break };
+            let LineEvent::Lost(Some(total)) = &mut event.kind else {
+                break;
+            };
+            if (event.direction, event.source) == origin {
+                *total += count;
+                return;
+            }
         }
+        self.push_event(origin, LineEvent::Lost(Some(count)));
+    }
+}
+
+fn size(record: &Record) -> usize {
+    match record {
+        Record::Chunk(chunk) => size_of::<Record>() + chunk.bytes.len(),
+        Record::Event(_) => size_of::<Record>(),
     }
 }
 
