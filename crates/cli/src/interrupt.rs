@@ -2,9 +2,13 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use anyhow::Context;
 use signal_hook::consts::{SIGINT, SIGTERM};
+
+/// Some senders signal twice at once. After this, another signal kills a program that hangs.
+const GRACE: Duration = Duration::from_secs(1);
 
 /// Catches SIGINT and SIGTERM from now on. Make it before saying `ready:`.
 #[derive(Clone)]
@@ -12,16 +16,28 @@ pub(crate) struct Interrupt(Arc<AtomicBool>);
 
 impl Interrupt {
     pub(crate) fn catch() -> anyhow::Result<Interrupt> {
-        let flag = Arc::default();
+        let (flag, is_overdue) = (Arc::default(), Arc::default());
         for signal in [SIGINT, SIGTERM] {
-            signal_hook::flag::register(signal, Arc::clone(&flag))
+            signal_hook::flag::register_conditional_default(signal, Arc::clone(&is_overdue))
+                .and_then(|_| signal_hook::flag::register(signal, Arc::clone(&flag)))
                 .context("cannot catch signals")?;
         }
         // Past `ulimit -f` a write then fails, as on a full disk, instead of killing us.
         #[cfg(unix)]
         signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())
             .context("cannot catch signals")?;
-        Ok(Interrupt(flag))
+        let interrupt = Interrupt(flag);
+        let watched = interrupt.clone();
+        std::thread::spawn(move || watched.set_after_grace(&is_overdue));
+        Ok(interrupt)
+    }
+
+    fn set_after_grace(&self, is_overdue: &AtomicBool) {
+        while !self.has_come() {
+            std::thread::sleep(GRACE);
+        }
+        std::thread::sleep(GRACE);
+        is_overdue.store(true, Ordering::Relaxed);
     }
 
     /// The flag that a signal sets, for a library loop to look at.
