@@ -2,6 +2,7 @@
 //!
 //! [`Frames`] opens files of any kind and decodes them as one capture, in bounded memory.
 //! [`Rewriter`] goes the other way: from frames, all or some, back to the records they came in.
+//! [`live`] does for a running line what [`Frames`] does for files, and records it.
 //!
 //! ```
 //! use tagwire_pipeline::{Frames, Options};
@@ -16,6 +17,7 @@
 mod error;
 mod files;
 mod frames;
+pub mod live;
 mod rewrite;
 mod serial;
 mod source;

@@ -1,0 +1,299 @@
+//! A live line as records and frames, with a recording on the side.
+//!
+//! The ports are read on threads of their own. [`Live::poll`] does the rest on the caller's:
+//! it stores what came, decodes it, and follows the line's rate.
+//!
+//! ```no_run
+//! use std::time::Duration;
+//! use tagwire_link::Source;
+//! use tagwire_pipeline::live::{Live, Options};
+//!
+//! let mut live = Live::start(Options::new(Source::SharedWire("/dev/ttyUSB0".parse()?)))?;
+//! for frame in live.poll(Duration::from_secs(1)).frames {
+//!     println!("{}", frame.name);
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod file;
+mod follow;
+mod recorder;
+mod search;
+mod series;
+mod status;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use tagwire_core::{CaptureInfo, Direction, Frame, LineEvent, Record, Severity, Time};
+use tagwire_host::{Detection, Dissector};
+use tagwire_link::{End, Listener, Port, Settings, Source};
+
+use self::follow::Follower;
+use self::recorder::Recorder;
+pub use self::recorder::{Recording, Rotation};
+use self::search::{Search, Verdict};
+pub use self::status::{PortState, RecordingState, Status};
+
+/// How often the dissector is told the time while it waits for something.
+const TICK: Duration = Duration::from_millis(10);
+
+/// Why a live run cannot start, or its recording cannot go on.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// A port cannot be used.
+    #[error(transparent)]
+    Link(#[from] tagwire_link::Error),
+    /// A file cannot be written.
+    #[error("cannot write {}: {}", .0.display(), .1)]
+    Recording(PathBuf, tagwire_capture::Error),
+    /// The rate was to be found on a source that does not allow it.
+    #[error(
+        "--baud auto needs taps on serial ports: trying rates would disturb a proxy's line, \
+         and a device server sets its own. Give the rate"
+    )]
+    NoSearch,
+}
+
+/// What to listen to, and what to do with it.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The line.
+    pub source: Source,
+    /// How it is set at the start.
+    pub settings: Settings,
+    /// Whether to find the rate instead of taking it from `settings`.
+    pub find_baud: bool,
+    /// How to decode it.
+    pub dissector: tagwire_host::Options,
+    /// Where to store it.
+    pub recording: Option<Recording>,
+}
+
+impl Options {
+    /// 9600 baud, any protocol, no recording.
+    pub fn new(source: Source) -> Options {
+        Options {
+            source,
+            settings: Settings::default(),
+            find_baud: false,
+            dissector: tagwire_host::Options::default(),
+            recording: None,
+        }
+    }
+}
+
+/// What happened since the last poll.
+#[derive(Debug, Default)]
+pub struct Batch {
+    /// The records, exactly as the dissector was given them.
+    pub records: Vec<Record>,
+    /// The frames that are now final, with their secrets.
+    pub frames: Vec<Frame>,
+    /// What the user should be told. An error means that the recording has stopped.
+    pub notices: Vec<(Severity, String)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Phase {
+    Listening,
+    Stopping,
+    Over,
+}
+
+/// A running capture.
+pub struct Live {
+    phase: Phase,
+    listener: Listener,
+    dissector: Dissector,
+    detection: Option<Detection>,
+    search: Option<Search>,
+    follower: Option<Follower>,
+    recorder: Option<Recorder>,
+    status: Status,
+}
+
+impl Live {
+    /// Opens the ports, then the recording, so that a bad port costs no file.
+    pub fn start(mut options: Options) -> Result<Live, Error> {
+        if options.find_baud {
+            check_searchable(&options.source)?;
+            options.settings.baud = Search::FIRST;
+        }
+        let listener = Listener::start(&options.source, options.settings)?;
+        let start = |recording| Recorder::start(recording, listener.info());
+        let recorder = options.recording.map(start).transpose()?;
+        // On a pty the host program says what the rate is, and a proxy must not know better.
+        let host_sets_rate = matches!(
+            options.source,
+            Source::Proxy {
+                host: End::Link(_),
+                ..
+            }
+        );
+        let mut status = Status::new(listener.info());
+        status.baud = status.baud.filter(|_| !options.find_baud);
+        if let Some(recorder) = &recorder {
+            recorder.describe(&mut status);
+        }
+        Ok(Live {
+            phase: Phase::Listening,
+            dissector: Dissector::new(options.dissector),
+            detection: None,
+            search: options.find_baud.then(Search::default),
+            follower: (!host_sets_rate).then(Follower::default),
+            listener,
+            recorder,
+            status,
+        })
+    }
+
+    /// The date, the first rate, and the ports' names with the host's side first.
+    pub fn info(&self) -> &CaptureInfo {
+        self.listener.info()
+    }
+
+    /// The state of the line and the recording, as of the last poll.
+    pub fn status(&self) -> &Status {
+        &self.status
+    }
+
+    /// The protocol, once it is known.
+    pub fn detection(&self) -> Option<Detection> {
+        self.detection
+    }
+
+    /// Stores a person's remark, which comes out on the next frame.
+    pub fn comment(&self, text: &str) {
+        const LONGEST: usize = 4096;
+        let text = &text[..text.floor_char_boundary(LONGEST)];
+        self.listener.mark(LineEvent::Comment(text.into()));
+    }
+
+    /// Waits up to `timeout` for something to happen. The records are in the file on return.
+    /// Poll again promptly: the ports are read meanwhile, but nothing is stored.
+    pub fn poll(&mut self, timeout: Duration) -> Batch {
+        let mut batch = Batch::default();
+        let timeout = match self.phase {
+            Phase::Listening if self.dissector.deadline().is_some() => timeout.min(TICK),
+            Phase::Listening => timeout,
+            Phase::Stopping => Duration::ZERO,
+            Phase::Over => return batch,
+        };
+        let now = self.listener.take(&mut batch.records, timeout);
+        if self.phase == Phase::Stopping && batch.records.is_empty() {
+            return self.finish(now);
+        }
+        self.search(now, &mut batch);
+        self.digest(&mut batch);
+        if self.search.is_none() {
+            self.dissect(&mut batch, |dissector, frames| {
+                dissector.advance(now, frames)
+            });
+        }
+        self.follow(&mut batch);
+        self.settle(now, &mut batch);
+        batch
+    }
+
+    /// Closes the ports. Go on polling until [`Live::is_over`], for what was still under way.
+    pub fn stop(&mut self) {
+        self.listener.stop();
+        self.phase = self.phase.max(Phase::Stopping);
+    }
+
+    /// Whether the last batch has been given out and the recording is closed.
+    pub fn is_over(&self) -> bool {
+        self.phase == Phase::Over
+    }
+
+    fn finish(&mut self, now: Time) -> Batch {
+        let mut batch = Batch::default();
+        if let Some(search) = self.search.take() {
+            batch.records = search.into_records(now);
+            let message = "no rate gave sound frames: check the wiring, or give --baud";
+            batch.notices.push((Severity::Warning, message.into()));
+        }
+        let stopped = Record::event(Some(now), Direction::Unknown, LineEvent::Stopped);
+        batch.records.push(stopped);
+        self.digest(&mut batch);
+        self.dissect(&mut batch, Dissector::finish);
+        self.settle(now, &mut batch);
+        (self.recorder, self.phase) = (None, Phase::Over);
+        batch
+    }
+
+    /// Holds records back until the rate is found.
+    fn search(&mut self, now: Time, batch: &mut Batch) {
+        let Some(mut search) = self.search.take() else {
+            return;
+        };
+        match search.hear(&mut batch.records, now) {
+            Verdict::Undecided => {}
+            Verdict::Try(baud) => {
+                // A port that lacks this rate is heard at another, and the search moves on.
+                if self.listener.set_baud(baud).is_err() {
+                    self.listener.mark(LineEvent::Baud(baud));
+                }
+            }
+            Verdict::Found => return batch.records.extend(search.into_records(now)),
+        }
+        self.search = Some(search);
+    }
+
+    fn digest(&mut self, batch: &mut Batch) {
+        let records = std::mem::take(&mut batch.records);
+        for record in &records {
+            batch.notices.extend(self.status.note(record));
+            if let Some(recorder) = &mut self.recorder {
+                recorder.write(record, &self.dissector);
+            }
+            self.dissect(batch, |dissector, frames| dissector.push(record, frames));
+        }
+        batch.records = records;
+    }
+
+    fn dissect(&mut self, batch: &mut Batch, step: impl FnOnce(&mut Dissector, &mut Vec<Frame>)) {
+        let before = batch.frames.len();
+        step(&mut self.dissector, &mut batch.frames);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.judge(&batch.frames[before..], &self.dissector);
+        }
+    }
+
+    fn follow(&mut self, batch: &mut Batch) {
+        let follower = self.follower.as_mut();
+        if let Some(baud) = follower.and_then(|follower| follower.see(batch, &self.dissector))
+            && let Err(error) = self.listener.set_baud(baud)
+        {
+            batch.notices.push((Severity::Warning, error.to_string()));
+        }
+    }
+
+    /// Brings the file and the status up to date.
+    fn settle(&mut self, now: Time, batch: &mut Batch) {
+        self.status.time = now;
+        self.status.undelivered_bytes = self.listener.undelivered();
+        if let Some(recorder) = &mut self.recorder {
+            batch.notices.extend(recorder.commit());
+            recorder.describe(&mut self.status);
+        }
+        let detection = self.dissector.detection();
+        if std::mem::replace(&mut self.detection, detection) != detection {
+            let notice = detection.map(|found| (Severity::Note, found.to_string()));
+            batch.notices.extend(notice);
+        }
+    }
+}
+
+fn check_searchable(source: &Source) -> Result<(), Error> {
+    use Port::Serial;
+    match source {
+        Source::SharedWire(Serial(_))
+        | Source::Taps {
+            host: Serial(_),
+            reader: Serial(_),
+        } => Ok(()),
+        _ => Err(Error::NoSearch),
+    }
+}

@@ -1,0 +1,223 @@
+//! Stores a live line in one file, or in a series of files of bounded size.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use tagwire_core::filter::Filter;
+use tagwire_core::{CaptureInfo, Direction, Frame, LineEvent, Record, Severity, Time};
+use tagwire_host::Dissector;
+
+use super::file::CaptureFile;
+use super::series::Series;
+use super::{Error, RecordingState, Status};
+
+/// Where to store a live line.
+#[derive(Clone, Debug)]
+pub struct Recording {
+    /// The file: text if it ends in `.txt`, else pcapng. Rotated files are named after it.
+    pub path: PathBuf,
+    /// Whether a file that exists may be replaced.
+    pub overwrite: bool,
+    /// When to start a new file.
+    pub rotation: Option<Rotation>,
+}
+
+/// When to start a new file, and which old ones to keep.
+#[derive(Clone, Debug)]
+pub struct Rotation {
+    /// A file ends at the first pause in the conversation after this many bytes.
+    pub size: u64,
+    /// How many files to keep, counting the open one and those of earlier runs.
+    pub keep: Option<usize>,
+    /// A file with a frame that this matches is neither counted nor deleted.
+    pub trigger: Option<Filter>,
+}
+
+pub(super) struct Recorder {
+    /// Or why there is none any more.
+    file: Result<CaptureFile, String>,
+    rotation: Option<(Rotation, Series)>,
+    /// With the present rate.
+    info: CaptureInfo,
+    records: u64,
+    last_time: Time,
+    /// No frame that is still to come, nor its request, lies before this record.
+    undecided: u64,
+    triggers: u64,
+    notices: Vec<(Severity, String)>,
+}
+
+impl Recorder {
+    pub(super) fn start(recording: Recording, info: &CaptureInfo) -> Result<Recorder, Error> {
+        let Recording {
+            mut path,
+            overwrite,
+            rotation,
+        } = recording;
+        let open = |rotation| Series::open(&path).map(|series| (rotation, series));
+        let opened = rotation.map(open).transpose();
+        let mut rotation = opened.map_err(|error| Error::Recording(path.clone(), error.into()))?;
+        if let Some((_, series)) = &mut rotation {
+            path = series.next(0, Timestamp::now());
+        }
+        Ok(Recorder {
+            file: Ok(CaptureFile::create(&path, overwrite, info)?),
+            rotation,
+            info: info.clone(),
+            records: 0,
+            last_time: Time::ZERO,
+            undecided: 0,
+            triggers: 0,
+            notices: Vec::new(),
+        })
+    }
+
+    /// Adds `record`, which `dissector` has yet to see.
+    pub(super) fn write(&mut self, record: &Record, dissector: &Dissector) {
+        if self.is_time_to_rotate(record, dissector) {
+            self.rotate(record.time(), dissector);
+        }
+        self.on_file(|file| file.write(record));
+        self.records += 1;
+        self.last_time = record.time().unwrap_or(self.last_time);
+        if let Record::Event(event) = record
+            && let LineEvent::Baud(baud) = event.kind
+        {
+            self.info.baud = Some(baud);
+        }
+    }
+
+    /// The further a file is over its size, the worse the place that will do for a cut.
+    fn is_time_to_rotate(&self, record: &Record, dissector: &Dissector) -> bool {
+        let (Ok(file), Some((rotation, _)), Record::Chunk(chunk)) =
+            (&self.file, &self.rotation, record)
+        else {
+            return false;
+        };
+        let slack = (rotation.size / 16).max(2048);
+        let pause = chunk
+            .time
+            .map_or(Duration::ZERO, |time| time.since(self.last_time));
+        let starts_exchange = pause > Time::JITTER && chunk.direction != Direction::Reader;
+        match file.size().checked_sub(rotation.size) {
+            None => false,
+            Some(excess) if excess < slack => dissector.is_idle(),
+            Some(excess) if excess < 2 * slack => dissector.is_idle() || starts_exchange,
+            Some(_) => true,
+        }
+    }
+
+    fn rotate(&mut self, time: Option<Time>, dissector: &Dissector) {
+        self.on_file(CaptureFile::commit);
+        let (Ok(_), Some((_, series))) = (&self.file, &mut self.rotation) else {
+            return;
+        };
+        let path = series.next(self.records, Timestamp::now());
+        match CaptureFile::create(&path, false, &self.info) {
+            Ok(next) => self.file = Ok(next),
+            Err(error) => self.fail(&error),
+        }
+        for state in dissector.checkpoints() {
+            let checkpoint = Record::event(time, Direction::Unknown, LineEvent::Checkpoint(state));
+            self.on_file(|file| file.write(&checkpoint));
+        }
+        self.prune();
+    }
+
+    /// Looks for the trigger among the frames that `dissector` has just given out.
+    pub(super) fn judge(&mut self, frames: &[Frame], dissector: &Dissector) {
+        for frame in frames {
+            let trigger = self
+                .rotation
+                .as_ref()
+                .and_then(|(rotation, _)| rotation.trigger.as_ref());
+            if trigger.is_some_and(|trigger| trigger.matches(frame, &self.info)) {
+                self.protect(frame);
+            }
+            if let Some(piece) = frame.pieces.first() {
+                self.undecided = self.undecided.max(piece.record);
+            }
+        }
+        if dissector.is_idle() {
+            self.undecided = self.records;
+        }
+    }
+
+    fn protect(&mut self, frame: &Frame) {
+        self.triggers += 1;
+        let Some((_, series)) = &mut self.rotation else {
+            return;
+        };
+        let newest = self.records.saturating_sub(1);
+        let first = frame.pieces.first().map_or(newest, |piece| piece.record);
+        let last = frame.pieces.last().map_or(newest, |piece| piece.record);
+        for (old, renamed) in series.protect(first.min(self.undecided)..=last) {
+            let kept = renamed.unwrap_or_else(|error| {
+                let name = old.display();
+                let message =
+                    format!("cannot rename {name}, so a later run may delete it: {error}");
+                self.notices.push((Severity::Warning, message));
+                old.clone()
+            });
+            let message = format!(
+                "frame {} matched the trigger: keeping {}",
+                frame.n,
+                kept.display()
+            );
+            self.notices.push((Severity::Note, message));
+            if let Some(file) = self.file.as_mut().ok().filter(|file| file.path == old) {
+                file.path = kept;
+            }
+        }
+    }
+
+    /// After a failure nothing more is deleted: the old files are all that is left.
+    fn prune(&mut self) {
+        if let (
+            Ok(_),
+            Some((
+                Rotation {
+                    keep: Some(keep), ..
+                },
+                series,
+            )),
+        ) = (&self.file, &mut self.rotation)
+        {
+            for (path, error) in series.prune(*keep, self.undecided) {
+                let message = format!("cannot delete {}: {error}", path.display());
+                self.notices.push((Severity::Warning, message));
+            }
+        }
+    }
+
+    /// Brings the disk up to date, and says what the user should hear.
+    pub(super) fn commit(&mut self) -> Vec<(Severity, String)> {
+        self.on_file(CaptureFile::commit);
+        self.prune();
+        std::mem::take(&mut self.notices)
+    }
+
+    pub(super) fn describe(&self, status: &mut Status) {
+        status.triggers = self.triggers;
+        status.recording = match &self.file {
+            Ok(file) => RecordingState::Writing(file.path.clone()),
+            Err(reason) => RecordingState::Failed(reason.clone()),
+        };
+    }
+
+    fn on_file(&mut self, action: impl FnOnce(&mut CaptureFile) -> Result<(), Error>) {
+        if let Ok(Err(error)) = self.file.as_mut().map(action) {
+            self.fail(&error);
+        }
+    }
+
+    fn fail(&mut self, error: &Error) {
+        let message = format!(
+            "{error}. The recording has stopped; what came before is readable. \
+             Make room, or bound it with --rotate-size and --keep"
+        );
+        self.notices.push((Severity::Error, message));
+        self.file = Err(error.to_string());
+    }
+}

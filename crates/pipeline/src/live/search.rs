@@ -1,0 +1,104 @@
+//! Finds the rate of a live line, by listening at one rate after another until frames are sound.
+
+use std::time::Duration;
+
+use tagwire_core::{Direction, LineEvent, Record, Time};
+
+/// The readers' rates, likeliest first, then those of other serial devices.
+const RATES: [u32; 9] = [9600, 115_200, 57600, 38400, 19200, 14400, 4800, 2400, 1200];
+
+/// Fewer bytes than this may look sound by chance.
+const LEAST_BYTES: usize = 12;
+/// More than this, without sound frames, show the rate to be wrong.
+const MOST_BYTES: usize = 160;
+/// So does this long after the first byte, with hardly any sound frame.
+const PATIENCE: Duration = Duration::from_millis(700);
+const SOUND: f64 = 0.7;
+const HOPELESS: f64 = 0.3;
+
+pub(super) enum Verdict {
+    Undecided,
+    Try(u32),
+    Found,
+}
+
+#[derive(Default)]
+pub(super) struct Search {
+    tried: usize,
+    /// Whether the port has changed over; what comes before was read at the last rate.
+    is_changing: bool,
+    heard: Vec<Record>,
+    discarded: usize,
+}
+
+impl Search {
+    pub(super) const FIRST: u32 = RATES[0];
+
+    fn rate(&self) -> u32 {
+        RATES[self.tried % RATES.len()]
+    }
+
+    /// Judges the rate by `records`, and leaves in them only remarks that need not wait.
+    pub(super) fn hear(&mut self, records: &mut Vec<Record>, now: Time) -> Verdict {
+        for record in std::mem::take(records) {
+            match event(&record) {
+                Some(LineEvent::Baud(_)) => self.is_changing = false,
+                _ if is_remark(&record) && self.heard.is_empty() => records.push(record),
+                _ if self.is_changing => self.discarded += byte_count(&[record]),
+                _ => self.heard.push(record),
+            }
+        }
+        let Some(first) = self.heard.first().and_then(Record::time) else {
+            return Verdict::Undecided;
+        };
+        let (bytes, evidence) = (byte_count(&self.heard), tagwire_host::evidence(&self.heard));
+        if bytes >= LEAST_BYTES && evidence >= SOUND {
+            return Verdict::Found;
+        }
+        let is_late = now.since(first) > PATIENCE && evidence < HOPELESS;
+        if bytes.max(self.heard.len()) < MOST_BYTES && !is_late {
+            return Verdict::Undecided;
+        }
+        records.extend(self.heard.drain(..).filter(is_remark));
+        self.discarded += bytes;
+        self.tried += 1;
+        self.is_changing = true;
+        Verdict::Try(self.rate())
+    }
+
+    /// The last rate and what was heard at it, after a remark on what was left out.
+    pub(super) fn into_records(self, now: Time) -> Vec<Record> {
+        let time = self.heard.first().and_then(Record::time).or(Some(now));
+        let remark = format!(
+            "{} bytes were heard at other rates while searching, and are left out",
+            self.discarded
+        );
+        let remark = (self.discarded > 0).then_some(LineEvent::Comment(remark));
+        std::iter::once(LineEvent::Baud(self.rate()))
+            .chain(remark)
+            .map(|kind| Record::event(time, Direction::Unknown, kind))
+            .chain(self.heard)
+            .collect()
+    }
+}
+
+/// Whether `record` holds true at any rate.
+fn is_remark(record: &Record) -> bool {
+    use LineEvent::{Comment, LinkDown, LinkUp};
+    matches!(event(record), Some(Comment(_) | LinkDown | LinkUp))
+}
+
+fn event(record: &Record) -> Option<&LineEvent> {
+    match record {
+        Record::Event(event) => Some(&event.kind),
+        Record::Chunk(_) => None,
+    }
+}
+
+fn byte_count(records: &[Record]) -> usize {
+    let len = |record: &Record| match record {
+        Record::Chunk(chunk) => chunk.bytes.len(),
+        Record::Event(_) => 0,
+    };
+    records.iter().map(len).sum()
+}
