@@ -2,8 +2,14 @@
 //!
 //! `cargo bench --bench peers` runs all; `cargo bench --bench peers -- NAME` runs one.
 
+#[cfg(target_os = "linux")]
+mod line;
 #[allow(dead_code)]
 mod measure;
+#[cfg(target_os = "linux")]
+mod proxy;
+#[cfg(target_os = "linux")]
+mod soak;
 
 use std::path::Path;
 
@@ -12,7 +18,12 @@ use anyhow::{Context, Result, ensure};
 /// A benchmark is given an empty scratch folder, and prints a short table.
 type Benchmark = fn(&Path) -> Result<()>;
 
-const BENCHMARKS: &[(&str, Benchmark)] = &[];
+const BENCHMARKS: &[(&str, Benchmark)] = &[
+    #[cfg(target_os = "linux")]
+    ("proxy", proxy::run),
+    #[cfg(target_os = "linux")]
+    ("soak", soak::run),
+];
 
 fn main() -> Result<()> {
     let arguments = std::env::args().skip(1);

@@ -11,9 +11,7 @@
 
 mod args;
 mod commands;
-#[allow(dead_code)]
 mod interrupt;
-#[allow(dead_code)]
 mod line;
 mod output;
 mod reading;

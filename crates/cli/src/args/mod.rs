@@ -1,14 +1,15 @@
 //! Groups of flags that several subcommands share.
 
 mod decoding;
+mod live;
 mod moment;
 mod output;
 mod units;
 mod window;
 
 pub(crate) use decoding::DecodingArgs;
-#[allow(unused_imports)]
 pub(crate) use decoding::HostArgs;
+pub(crate) use live::LiveArgs;
 pub(crate) use output::{OutputArgs, parse_filter};
 pub(crate) use units::parse_duration;
 pub(crate) use window::{Window, WindowArgs};

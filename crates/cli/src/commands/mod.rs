@@ -3,13 +3,18 @@
 mod completions;
 mod convert;
 mod decode;
+mod ports;
+mod sniff;
 
 use crate::Outcome;
 
 #[derive(clap::Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "there is only ever one")]
 pub(crate) enum Command {
     Decode(decode::Arguments),
     Convert(convert::Arguments),
+    Sniff(sniff::Arguments),
+    Ports(ports::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -18,6 +23,8 @@ impl Command {
         match self {
             Command::Decode(arguments) => decode::run(arguments),
             Command::Convert(arguments) => convert::run(arguments),
+            Command::Sniff(arguments) => sniff::run(arguments),
+            Command::Ports(arguments) => ports::run(arguments),
             Command::Completions(arguments) => completions::run(arguments),
         }
     }

@@ -47,6 +47,14 @@ trait Layout: Send {
     fn push_heading(&mut self, _out: &mut String) {}
 }
 
+/// Whether stdout takes colour, and the way to write to it.
+pub(crate) fn stdout() -> (bool, Box<dyn Write + Send>) {
+    match anstream::AutoStream::choice(&io::stdout()) {
+        anstream::ColorChoice::Never => (false, Box::new(io::stdout())),
+        _ => (true, Box::new(anstream::stdout())),
+    }
+}
+
 /// Filters, masks and prints. It buffers: a live command calls [`Printer::flush`] when idle.
 pub(crate) struct Printer {
     settings: Settings,
@@ -62,10 +70,8 @@ impl Printer {
 
     /// Prints to stdout, in colour if that is a terminal and `NO_COLOR` is not set.
     pub(crate) fn to_stdout(settings: Settings) -> Printer {
-        match anstream::AutoStream::choice(&io::stdout()) {
-            anstream::ColorChoice::Never => Printer::new(settings, false, io::stdout()),
-            _ => Printer::new(settings, true, anstream::stdout()),
-        }
+        let (colour, out) = stdout();
+        Printer::new(settings, colour, out)
     }
 
     pub(crate) fn new(settings: Settings, colour: bool, out: impl Write + Send + 'static) -> Self {

@@ -1,0 +1,79 @@
+//! A live line, its settings and its recording.
+
+use std::path::PathBuf;
+
+use anyhow::ensure;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use tagwire_link::{Parity, Settings};
+use tagwire_pipeline::live::{Options, Recording};
+
+use crate::line::{SourceArguments, parse_baud};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Recording")]
+pub(crate) struct LiveArgs {
+    #[command(flatten)]
+    source: SourceArguments,
+
+    /// The line's rate, or auto to find it on taps
+    #[arg(long, value_name = "N", default_value = "9600", value_parser = parse_rate)]
+    #[arg(help_heading = "Line")]
+    baud: Rate,
+
+    /// The line's parity bit
+    #[arg(long, default_value = "none", value_parser = parity_parser(), help_heading = "Line")]
+    parity: Parity,
+
+    /// Record to FILE: text if it ends in .txt, else pcapng
+    #[arg(short, long, value_name = "FILE")]
+    write: Option<PathBuf>,
+
+    /// Overwrite FILE if it exists
+    #[arg(long)]
+    force: bool,
+}
+
+/// `None` is to be found.
+#[derive(Clone, Copy)]
+struct Rate(Option<u32>);
+
+fn parse_rate(text: &str) -> Result<Rate, String> {
+    match text {
+        "auto" => Ok(Rate(None)),
+        _ => parse_baud(text).map(|baud| Rate(Some(baud))),
+    }
+}
+
+fn parity_parser() -> impl TypedValueParser<Value = Parity> {
+    PossibleValuesParser::new(Parity::ALL.iter().map(|parity| parity.name()))
+        .map(|name| Parity::from_name(&name).unwrap_or(Parity::None))
+}
+
+impl LiveArgs {
+    /// `None` if no source was given.
+    pub(crate) fn options(
+        &self,
+        dissector: tagwire_host::Options,
+    ) -> anyhow::Result<Option<Options>> {
+        ensure!(
+            self.write
+                .as_ref()
+                .is_none_or(|path| path.as_os_str() != "-"),
+            "-w needs a file's name; to record into a pipe, give --quiet -w /dev/stdout"
+        );
+        Ok(self.source.given()?.map(|source| Options {
+            source,
+            settings: Settings {
+                baud: self.baud.0.unwrap_or(Settings::default().baud),
+                parity: self.parity,
+            },
+            find_baud: self.baud.0.is_none(),
+            dissector,
+            recording: self.write.clone().map(|path| Recording {
+                path,
+                overwrite: self.force,
+                rotation: None,
+            }),
+        }))
+    }
+}

@@ -1,0 +1,257 @@
+//! `tagwire sniff`
+
+mod http;
+mod metrics;
+mod outlet;
+mod tally;
+
+use std::io;
+use std::num::NonZeroUsize;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, bail};
+use tagwire_core::Severity;
+use tagwire_link::Source;
+use tagwire_pipeline::live::{self, Batch, Live, RecordingState, Rotation};
+
+use self::outlet::Outlet;
+use self::tally::Tally;
+use crate::args::{HostArgs, LiveArgs, OutputArgs, parse_duration, parse_filter};
+use crate::interrupt::Interrupt;
+use crate::output::{self, Printer};
+use crate::{Outcome, report};
+
+/// How soon a signal is noticed on a quiet line.
+const TICK: Duration = Duration::from_millis(100);
+
+/// Listen to a live line, decode it and record it
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tagwire sniff --host-tap /dev/ttyUSB0 --reader-tap /dev/ttyUSB1 -w gate.pcapng
+  tagwire sniff --tap COM3 --baud auto --filter 'status != 0'
+  tagwire sniff --proxy /dev/ttyUSB0 --link /tmp/reader
+  tagwire sniff --tap /dev/ttyUSB0 -q -w gate.pcapng --rotate-size 10M --keep 20 \\
+      --trigger 'finding == no-reply' --metrics 9464")]
+pub(crate) struct Arguments {
+    #[command(flatten)]
+    live: LiveArgs,
+
+    /// Start a new file after this many bytes, such as 10M; the names get a number and the date
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, requires = "write")]
+    rotate_size: Option<u64>,
+
+    /// Delete all but the newest N rotated files, including those of earlier runs
+    #[arg(long, value_name = "N", requires = "rotate_size")]
+    keep: Option<NonZeroUsize>,
+
+    /// Never delete a rotated file in which a frame matches
+    #[arg(long, value_name = "EXPR", requires = "rotate_size")]
+    trigger: Option<String>,
+
+    /// Stop after this long, such as 90s or 7d
+    #[arg(long, value_name = "T", value_parser = parse_duration)]
+    duration: Option<Duration>,
+
+    #[command(flatten)]
+    host: HostArgs,
+
+    #[command(flatten)]
+    output: OutputArgs,
+
+    /// Print no frames
+    #[arg(short, long)]
+    quiet: bool,
+
+    /// Serve Prometheus metrics at [HOST:]PORT, on loopback unless HOST is given
+    #[arg(long, value_name = "ADDR")]
+    metrics: Option<String>,
+}
+
+fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let size = parse_size::parse_size(text).ok();
+    size.filter(|&size| size >= 1000)
+        .ok_or("expected at least 1000 bytes, such as 500k, 10M or 1GiB")
+}
+
+impl Arguments {
+    fn options(&self) -> anyhow::Result<live::Options> {
+        let mut options = self.live.options(self.host.options())?.context(
+            "say what to listen to: --host-tap PORT --reader-tap PORT, --tap PORT, \
+             or --proxy PORT; `tagwire ports` lists the ports",
+        )?;
+        if let (Some(recording), Some(size)) = (&mut options.recording, self.rotate_size) {
+            recording.rotation = Some(Rotation {
+                size,
+                keep: self.keep.map(NonZeroUsize::get),
+                trigger: parse_filter("--trigger", self.trigger.as_deref())?,
+            });
+        }
+        Ok(options)
+    }
+}
+
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    let (options, settings) = (arguments.options()?, arguments.output.settings()?);
+    let server = arguments
+        .metrics
+        .as_deref()
+        .map(tagwire_link::listen)
+        .transpose()?;
+    let interrupt = Interrupt::catch()?;
+    let source = options.source.clone();
+    let live = Live::start(options)?;
+    let mut sniffer = Sniffer::new(live, &source, (!arguments.quiet).then_some(settings));
+    if let Some(server) = server {
+        let address = server.local_addr()?;
+        report::note(format_args!("metrics are at http://{address}/metrics"));
+        let tally = Arc::clone(&sniffer.tally);
+        http::serve(server, move || {
+            let snapshot = lock(&tally).clone();
+            metrics::render(&snapshot)
+        });
+    }
+    report::ready(describe(&source, sniffer.live.status()));
+
+    let (started, duration) = (Instant::now(), arguments.duration.unwrap_or(Duration::MAX));
+    while let Some(left) = duration.checked_sub(started.elapsed())
+        && !interrupt.has_come()
+        && sniffer.has_work()
+    {
+        sniffer.step(left.min(TICK))?;
+    }
+    sniffer.finish()
+}
+
+fn describe(source: &Source, status: &live::Status) -> String {
+    let names: Vec<&str> = status.ports.iter().map(|port| &*port.name).collect();
+    let line = match (source, &names[..]) {
+        (Source::Proxy { .. }, [host, reader]) => {
+            format!("proxy from a host at {host} to the reader at {reader}")
+        }
+        (_, [host, reader]) => format!("hearing the host on {host} and the reader on {reader}"),
+        _ => format!("hearing both directions on {}", names.concat()),
+    };
+    let rate = status
+        .baud
+        .map_or("seeking the rate".into(), |baud| format!("{baud} baud"));
+    match &status.recording {
+        RecordingState::Writing(path) => format!("{line}, {rate}, writing {}", path.display()),
+        _ => format!("{line}, {rate}"),
+    }
+}
+
+fn lock(tally: &Mutex<Tally>) -> MutexGuard<'_, Tally> {
+    tally.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Passes what the line brings to the tally and the terminal, and never waits for the latter.
+struct Sniffer {
+    live: Live,
+    is_proxy: bool,
+    printer: Option<Printer>,
+    stdout: Outlet,
+    stderr: Outlet,
+    tally: Arc<Mutex<Tally>>,
+    /// Whether frames are being left out of the output.
+    is_stalled: bool,
+}
+
+impl Sniffer {
+    fn new(live: Live, source: &Source, settings: Option<output::Settings>) -> Sniffer {
+        let (colour, stdout) = output::stdout();
+        let stdout = Outlet::new(stdout);
+        let mut tally = Tally::default();
+        tally.line.clone_from(live.status());
+        Sniffer {
+            live,
+            is_proxy: matches!(source, Source::Proxy { .. }),
+            printer: settings.map(|settings| Printer::new(settings, colour, stdout.inlet())),
+            stdout,
+            stderr: Outlet::new(anstream::stderr()),
+            tally: Arc::new(Mutex::new(tally)),
+            is_stalled: false,
+        }
+    }
+
+    /// A proxy goes on whatever fails, because the line depends on it.
+    fn has_work(&self) -> bool {
+        self.is_proxy
+            || match self.live.status().recording {
+                RecordingState::Off => !self.stdout.is_broken(),
+                RecordingState::Writing(_) => true,
+                RecordingState::Failed(_) => false,
+            }
+    }
+
+    fn step(&mut self, timeout: Duration) -> io::Result<()> {
+        let mut batch = self.live.poll(timeout);
+        for (severity, message) in &batch.notices {
+            self.say(*severity, message);
+        }
+        let mut tally = lock(&self.tally);
+        tally.line.clone_from(self.live.status());
+        batch.frames.iter().for_each(|frame| tally.count(frame));
+        drop(tally);
+        self.print(&mut batch)
+    }
+
+    fn print(&mut self, batch: &mut Batch) -> io::Result<()> {
+        if self.stdout.is_broken() && self.printer.take().is_some() && self.has_work() {
+            self.say(
+                Severity::Warning,
+                "the output is closed; going on without it",
+            );
+        }
+        let Some(printer) = &mut self.printer else {
+            return Ok(());
+        };
+        let mut unshown = 0;
+        for frame in &mut batch.frames {
+            match self.stdout.is_full() {
+                true => unshown += 1,
+                false => printer.print(frame, self.live.info())?,
+            }
+        }
+        printer.flush()?;
+        lock(&self.tally).unshown += unshown;
+        if unshown > 0 && !std::mem::replace(&mut self.is_stalled, true) {
+            let message = "the output is not being read: frames are left out of it, but not out of the recording";
+            self.say(Severity::Warning, message);
+        }
+        Ok(())
+    }
+
+    fn say(&self, severity: Severity, message: &str) {
+        if !self.stderr.is_full() {
+            self.stderr
+                .inlet()
+                .send(report::compose(severity, message).into());
+        }
+    }
+
+    fn finish(mut self) -> anyhow::Result<Outcome> {
+        self.live.stop();
+        while !self.live.is_over() {
+            self.step(TICK)?;
+        }
+        self.printer = None;
+        let printed = self.stdout.close();
+        if matches!(printed, Ok(false)) {
+            self.say(
+                Severity::Warning,
+                "the output is not being read, so its end is left out",
+            );
+        }
+        let summary = lock(&self.tally).summary();
+        summary
+            .iter()
+            .for_each(|line| self.say(Severity::Note, line));
+        let _ = self.stderr.close();
+        if let RecordingState::Failed(reason) = &self.live.status().recording {
+            bail!("the recording is incomplete: {reason}");
+        }
+        printed?;
+        Ok(Outcome::Done)
+    }
+}
