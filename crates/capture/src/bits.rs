@@ -3,6 +3,7 @@
 //! Lines are joined, since a long stream is usually wrapped. An empty line, or a label such as
 //! `reader:` or `tag:`, starts a new burst.
 
+use tagwire_core::text::parse_hex;
 use tagwire_core::{BitBurst, Sender};
 
 use crate::error::quoted;
@@ -72,7 +73,17 @@ pub(crate) fn is_bitstream(head: &str) -> bool {
         .count();
     // Many rows of single digits are a logic analyzer's samples.
     let is_table = bits < groups * 2 && lines > 16 && bits <= lines * 16;
-    bits >= 16 && titles <= 4 + lines / 4 && bits >= titles * 8 && !is_table
+    // The output of `xxd -p` can be mostly zeros.
+    let is_hex = |line: &str| {
+        line.len() >= 16
+            && parse_hex(line).is_some()
+            && line.matches(|digit| digit > '1').count() > 2
+    };
+    !head_lines(head).take(200).any(is_hex)
+        && bits >= 16
+        && titles <= 4 + lines / 4
+        && bits >= titles * 8
+        && !is_table
 }
 
 pub(crate) fn open(input: Input, head: &str) -> Contents {

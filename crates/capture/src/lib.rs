@@ -26,6 +26,7 @@ mod capture;
 mod cells;
 mod create;
 mod error;
+mod import;
 mod input;
 mod limits;
 mod lines;

@@ -44,3 +44,6 @@ pub(crate) const SAMPLES_PER_ROW: usize = 1000;
 
 /// Bits in one burst of a typed bitstream; a longer one is split.
 pub(crate) const BURST: usize = 1 << 20;
+
+/// Bytes that a `*` in a hex dump may stand for.
+pub(crate) const DUMP_REPEAT: usize = 1 << 20;

@@ -8,7 +8,7 @@ use crate::input::Input;
 use crate::lines::decode;
 use crate::warnings::Warnings;
 use crate::{
-    Capture, Contents, Error, Progress, bits, limits, pcap, text, trace, unpack, waveform,
+    Capture, Contents, Error, Progress, bits, import, limits, pcap, text, trace, unpack, waveform,
     wrong_kind,
 };
 
@@ -82,10 +82,23 @@ fn recognise(mut input: Input) -> Recognised {
     if trace::is_trace(input.buffered()) {
         return Ok(("Proxmark trace", trace::open(input)));
     }
+    let bytes = input.buffered();
+    if import::raw::is_raw(bytes) {
+        return Ok(("raw binary", import::raw::open(input)?));
+    }
+    if wrong_kind::is_binary(&bytes[..bytes.len().min(limits::HEAD)]) {
+        return Err(wrong_kind::by_signature(bytes).unwrap_or_else(wrong_kind::of_binary));
+    }
     recognise_text(input, &head)
 }
 
 fn recognise_text(input: Input, head: &str) -> Recognised {
+    if text::names_itself(head) {
+        return Ok(("text", text::open(input, true)?));
+    }
+    if let Some(open) = import::find(head) {
+        return open(input);
+    }
     if waveform::is_vcd(head) {
         return Ok(("VCD", waveform::open_vcd(input)?));
     }

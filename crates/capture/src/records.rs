@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use tagwire_core::{CaptureInfo, Chunk, Record, SourceId};
 
+use crate::error::quoted;
 use crate::stamp::Clock;
 use crate::warnings::Warnings;
 use crate::{Contents, Error, RecordReader, limits};
@@ -21,12 +22,26 @@ pub(crate) struct Output {
     pub(crate) warnings: Warnings,
     queue: VecDeque<Record>,
     comment_bytes: usize,
+    has_records: bool,
 }
 
 impl Output {
     #[inline]
     pub(crate) fn push(&mut self, record: Record) {
+        self.has_records = true;
         self.queue.push_back(record);
+    }
+
+    /// Deals with a line that is not the tool's own: a title at the top, a warning later.
+    pub(crate) fn stray_line(&mut self, line: &str) {
+        if self.has_records {
+            self.warnings.add(format!(
+                "a line that is not data was skipped: {}",
+                quoted(line)
+            ));
+        } else {
+            self.file_comment(line.to_owned());
+        }
     }
 
     /// Keeps a remark on the whole file.
@@ -51,13 +66,17 @@ impl Output {
 }
 
 /// Reads up to the first record, by which time the start date and the like are known.
-pub(crate) fn open(parser: impl Parser, warnings: Warnings) -> Result<Contents, Error> {
+pub(crate) fn reader(
+    parser: impl Parser,
+    warnings: Warnings,
+) -> Result<Box<dyn RecordReader>, Error> {
     let out = Output {
         info: CaptureInfo::default(),
         clock: Clock::default(),
         warnings,
         queue: VecDeque::new(),
         comment_bytes: 0,
+        has_records: false,
     };
     let mut reader = Reader {
         parser,
@@ -66,7 +85,11 @@ pub(crate) fn open(parser: impl Parser, warnings: Warnings) -> Result<Contents, 
     };
     reader.fill()?;
     reader.out.info.start_unix_nanos = reader.out.clock.start;
-    Ok(Contents::Records(Box::new(reader)))
+    Ok(Box::new(reader))
+}
+
+pub(crate) fn open(parser: impl Parser, warnings: Warnings) -> Result<Contents, Error> {
+    reader(parser, warnings).map(Contents::Records)
 }
 
 struct Reader<P> {

@@ -43,3 +43,18 @@ pub(crate) fn of_text(head: &str) -> Error {
         Some(first) => format!("prose or other text (it starts with {})", quoted(first)),
     })
 }
+
+/// Whether `head` has more control codes than text does. Zeros at the end are what a crash leaves.
+pub(crate) fn is_binary(head: &[u8]) -> bool {
+    let end = head
+        .iter()
+        .rposition(|byte| *byte != 0)
+        .map_or(head.len(), |last| last + 1);
+    let is_control = |byte: &&u8| matches!(byte, 0..=6 | 0x0E..=0x19 | 0x1C..=0x1F);
+    head[..end].iter().filter(is_control).count() * 25 > end
+}
+
+/// What binary data without a signature is called.
+pub(crate) fn of_binary() -> Error {
+    Error::WrongKind("binary data with no reader's frames in it (if it did come off a serial line, pass it through xxd)".into())
+}

@@ -7,6 +7,7 @@ use super::classic::{self, Classic};
 use super::ng::{self, Ng};
 use super::packet::{Container, Interface, Item, Options, Packet};
 use super::rtac::{self, Origin};
+use crate::import::usb::{Usb, is_usb};
 use crate::input::Input;
 use crate::lines::decode;
 use crate::note::Place;
@@ -53,6 +54,7 @@ struct PacketParser<C> {
 #[derive(Clone, Copy)]
 enum Link {
     Serial(SourceId, Option<Origin>),
+    Usb(u16),
     Foreign { link_type: u16, is_reported: bool },
 }
 
@@ -64,6 +66,7 @@ struct Links {
     names: Vec<String>,
     /// The stamp of time zero, once the first packet has fixed it.
     zero: Option<i64>,
+    usb: Option<Usb>,
     first_foreign: Option<u16>,
     foreign_packets: u64,
     has_usable_link: bool,
@@ -78,7 +81,7 @@ impl<C: Container> Parser for PacketParser<C> {
             Some(Item::Section(options)) => self.links.section(options, out),
             Some(Item::Interface(interface)) => self.links.interface(interface, out)?,
             Some(Item::Other) => {}
-            None => return self.links.check_kind().map(|()| false),
+            None => return self.links.finish(out).map(|()| false),
         }
         Ok(true)
     }
@@ -95,6 +98,7 @@ impl Links {
     fn interface(&mut self, interface: Interface, out: &mut Output) -> Result<(), Error> {
         let link = match interface.link_type {
             rtac::LINK_TYPE => self.serial_link(interface, out)?,
+            link_type if is_usb(link_type) => Link::Usb(link_type),
             link_type => {
                 self.first_foreign.get_or_insert(link_type);
                 Link::Foreign {
@@ -157,6 +161,17 @@ impl Links {
                 );
                 Ok(())
             }
+            Some(&Link::Usb(link_type)) => {
+                let time = packet.unix_nanos.map(|stamp| self.time(stamp, None, out));
+                self.usb.get_or_insert_default().packet(
+                    link_type,
+                    packet.options.order,
+                    packet.data,
+                    time,
+                    out,
+                );
+                Ok(())
+            }
             _ => self.skip(packet, out),
         }
     }
@@ -186,6 +201,13 @@ impl Links {
             self.check_kind()?;
         }
         Ok(())
+    }
+
+    fn finish(&mut self, out: &mut Output) -> Result<(), Error> {
+        match self.usb.as_mut().map(|usb| usb.finish(out)) {
+            Some(Err(error)) if self.names.is_empty() => Err(error),
+            _ => self.check_kind(),
+        }
     }
 
     fn check_kind(&self) -> Result<(), Error> {

@@ -21,7 +21,7 @@ const HEX: [u16; 256] = {
 };
 
 #[inline]
-fn hex_byte(high: u8, low: u8) -> Option<u8> {
+pub(crate) fn hex_byte(high: u8, low: u8) -> Option<u8> {
     u8::try_from(HEX[usize::from(high)] << 4 | HEX[usize::from(low)]).ok()
 }
 

@@ -4,5 +4,6 @@ mod line;
 mod read;
 mod write;
 
-pub(crate) use read::{has_directed_lines, is_bare_hex, open};
+pub(crate) use line::hex_byte;
+pub(crate) use read::{has_directed_lines, is_bare_hex, names_itself, open};
 pub use write::TextWriter;

@@ -11,24 +11,26 @@ use crate::records::{self, Output, Parser};
 use crate::stamp::{Stamp, parse_date};
 use crate::{Contents, Error};
 
-/// Whether `head` is a text capture: it says so, or its lines with a direction are not just a
-/// chance find among others.
+/// Whether `head` has the line with which tagwire starts a text capture.
+pub(crate) fn names_itself(head: &str) -> bool {
+    let mut notes = head_lines(head)
+        .take(50)
+        .filter_map(|line| line.strip_prefix('!'));
+    notes.any(|note| {
+        first_word(note.trim_start())
+            .0
+            .eq_ignore_ascii_case("tagwire")
+    })
+}
+
+/// Whether `head` has lines with a direction that are not just a chance find among others.
 pub(crate) fn has_directed_lines(head: &str) -> bool {
     const TITLE_LINES: usize = 30;
     let (mut data, mut other) = (0, 0);
     for line in head_lines(head)
-        .filter(|line| !line.starts_with('#'))
+        .filter(|line| !line.starts_with(['#', '!']))
         .take(200)
     {
-        if let Some(note) = line.strip_prefix('!') {
-            if first_word(note.trim_start())
-                .0
-                .eq_ignore_ascii_case("tagwire")
-            {
-                return true;
-            }
-            continue;
-        }
         match parse_typed(line) {
             Typed::Data(_, chunk) if !chunk.bytes.is_empty() => data += 1,
             Typed::Mistake(stamp, chunk, _) if stamp.is_some() || chunk.bytes.len() > 1 => {

@@ -1,7 +1,11 @@
 //! Tests of the crate through its public interface.
 #![allow(clippy::unwrap_used)]
 
+mod fuzz;
+mod limits;
+mod logs;
 mod native;
 mod support;
 mod typed_text;
+mod usb;
 mod waveforms;

@@ -1,5 +1,7 @@
 //! The two native formats hold everything, and give up what they can when cut.
 
+use std::process::Command;
+
 use proptest::collection::vec;
 use proptest::option;
 use proptest::prelude::*;
@@ -137,4 +139,125 @@ fn a_file_cut_at_any_byte_gives_what_came_before() {
 #[test]
 fn a_newer_format_is_refused() {
     assert!(refusal("! tagwire 2\n0 > 02\n").contains("version \"2\""));
+}
+
+pub(crate) const VERSION_1_TEXT: &str = include_str!("../samples/version-1.txt");
+pub(crate) const VERSION_1_PCAPNG: &[u8] = include_bytes!("../samples/version-1.pcapng");
+
+#[test]
+fn version_1_files_stay_readable() {
+    let (text, pcapng) = (serial(VERSION_1_TEXT), serial(VERSION_1_PCAPNG));
+    assert_eq!((&text.info, &text.records), (&pcapng.info, &pcapng.records));
+    assert_eq!(text.info.start_unix_nanos, Some(1_773_717_120_250_000_000));
+    assert_eq!(text.info.sources, ["/dev/ttyUSB0", "/dev/ttyUSB1"]);
+    assert_eq!(
+        text.lines()[4..8],
+        [
+            "0.530000001 < 02FDFF",
+            "1 > 064B000000004D",
+            "1.02 < ParityError",
+            "1.03 < Lost(Some(3))"
+        ]
+    );
+    assert_eq!(
+        as_text(&pcapng.info, &pcapng.records),
+        VERSION_1_TEXT.as_bytes()
+    );
+}
+
+/// A big-endian section whose first interface is Ethernet, with stamps in 1/1024 s.
+#[test]
+fn a_foreign_pcapng_reads_whatever_its_choices() {
+    let block = |kind: u32, body: &[u8]| {
+        let length = (body.len() as u32 + 12).to_be_bytes();
+        [&kind.to_be_bytes(), &length, body, &length].concat()
+    };
+    let packet = |interface: u32, ticks: u32, original: u32, options: &[u8]| {
+        let header = [interface, 0, ticks, 16, original].map(u32::to_be_bytes);
+        block(
+            6,
+            &[
+                header.as_flattened(),
+                b"\0\0\0\0\0\0\0\0\x02\0\0\0\x07\x00\x1A\x2B",
+                options,
+            ]
+            .concat(),
+        )
+    };
+    let file = [
+        block(
+            0x0A0D_0D0A,
+            b"\x1A\x2B\x3C\x4D\0\x01\0\0\xFF\xFF\xFF\xFF\xFF\xFF\xFF\xFF",
+        ),
+        block(1, b"\0\x01\0\0\0\0\0\0"),
+        block(1, b"\0\xFA\0\0\0\0\0\0\0\x09\0\x01\x8A\0\0\0"),
+        packet(0, 0, 16, b""),
+        packet(1, 1024, 16, b"\0\x01\0\x03T\xFCr\0"),
+        block(0xBAD, b"skip"),
+        packet(1, 1536, 20, b""),
+    ];
+    let read = serial(file.concat());
+    assert_eq!(
+        read.lines(),
+        [
+            "0 < Comment(\"Tür\")",
+            "0 < 07001A2B",
+            "0.5 < 07001A2B",
+            "0.5 < Lost(Some(4))"
+        ]
+    );
+    assert!(read.warnings[0].contains("Ethernet") && read.warnings[1].contains("snapshot length"));
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn wiresharks_tools_keep_all_that_a_file_holds() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |line: &str| {
+        let mut words = line.split(' ');
+        let output = Command::new(words.next().unwrap())
+            .args(words)
+            .current_dir(&folder)
+            .output()
+            .unwrap();
+        assert!(
+            output.status.success(),
+            "{line}: {}",
+            output.stderr.escape_ascii()
+        );
+        output.stdout
+    };
+    let plain = serial("5.5 > 02 47 45\n5.53 < 02 FD FF\n");
+    std::fs::write(
+        folder.path().join("plain"),
+        as_pcapng(&plain.info, &plain.records),
+    )
+    .unwrap();
+    std::fs::write(folder.path().join("full"), VERSION_1_PCAPNG).unwrap();
+    assert_eq!(
+        run("tshark -r plain -T fields -e rtacser.eventtype -e data.data"),
+        b"0x01\t024745\n0x02\t02fdff\n"
+    );
+    assert_eq!(
+        run("tshark -r full -Y rtacser.eventtype==1&&frame.number==2 -T fields -e frame.comment"),
+        b"the fob is held up here\n"
+    );
+
+    let whole = serial(VERSION_1_PCAPNG);
+    let edited = serial(run("editcap full -"));
+    assert_eq!(
+        (&edited.info, &edited.records),
+        (&whole.info, &whole.records)
+    );
+    run("editcap -r full early 1-4");
+    run("editcap full late 1-4");
+    let merged = serial(run("mergecap -a -w - early late"));
+    assert_eq!(
+        (merged.info.sources, merged.records),
+        (whole.info.sources, whole.records)
+    );
+    assert_eq!(
+        serial(run("editcap -F pcap plain -")).lines(),
+        ["0 > 024745", "0.03 < 02FDFF"]
+    );
 }

@@ -1,0 +1,167 @@
+//! Other tools' logs. To add one, implement [`Importer`] in a new file and list it in [`find`].
+
+mod candidates;
+mod dump;
+mod evidence;
+mod jpnevulator;
+mod pyserial;
+pub(crate) mod raw;
+mod saleae;
+mod sides;
+mod socat;
+mod strace;
+mod terminal;
+pub(crate) mod usb;
+
+use tagwire_core::{Bytes, Chunk, Direction, LineEvent, Record, Time};
+
+use self::sides::Sides;
+use crate::error::quoted;
+use crate::input::Input;
+use crate::lines::{Lines, is_blank};
+use crate::open::Recognised;
+use crate::records::{self, Output, Parser};
+use crate::text::hex_byte;
+use crate::{Contents, Error};
+
+/// A reader of one tool's log, a line at a time.
+trait Importer: Sized + Send + 'static {
+    /// The kind of file, in words.
+    const KIND: &'static str;
+
+    /// An importer for a file that starts with `head`, if it is this tool's.
+    fn recognise(head: &str) -> Option<Self>;
+
+    /// Takes a line that is not empty, trimmed. An error says what is wrong with it.
+    fn line(&mut self, line: &str, out: &mut Output) -> Result<(), String>;
+
+    /// Gives what is still held back at the end of the file.
+    fn finish(&mut self, _out: &mut Output) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// How far the directions that this importer gives can be trusted.
+    fn sides(&self) -> Sides {
+        Sides::Known
+    }
+}
+
+/// Opens a file whose importer has been found.
+pub(crate) type Opener = Box<dyn FnOnce(Input) -> Recognised>;
+
+/// The importer for a file that starts with `head`.
+pub(crate) fn find(head: &str) -> Option<Opener> {
+    let importers = [
+        opener::<socat::Socat>,
+        opener::<strace::Strace>,
+        opener::<pyserial::Spy>,
+        opener::<saleae::AsyncSerial>,
+        opener::<jpnevulator::Jpnevulator>,
+        opener::<dump::Dump>,
+        opener::<terminal::Terminal>,
+    ];
+    importers.into_iter().find_map(|opener| opener(head))
+}
+
+fn opener<I: Importer>(head: &str) -> Option<Opener> {
+    let importer = I::recognise(head)?;
+    Some(Box::new(|input: Input| {
+        let (sides, warnings) = (importer.sides(), input.warnings.clone());
+        let log = Log {
+            lines: Lines::new(input),
+            importer,
+        };
+        let reader = records::reader(log, warnings.clone())?;
+        Ok((I::KIND, Contents::Records(sides.settle(reader, &warnings))))
+    }))
+}
+
+struct Log<I> {
+    lines: Lines,
+    importer: I,
+}
+
+impl<I: Importer> Parser for Log<I> {
+    fn step(&mut self, out: &mut Output) -> Result<bool, Error> {
+        let Some(line) = self.lines.next()? else {
+            return self.importer.finish(out).map(|()| false);
+        };
+        let text = line.text();
+        let text = text.trim_matches(is_blank);
+        if text.is_empty() {
+            return Ok(true);
+        }
+        // A log that went through a web page or a mail program may have lost its plain spaces.
+        let outcome = if text.is_ascii() {
+            self.importer.line(text, out)
+        } else {
+            self.importer.line(&text.replace('\u{A0}', " "), out)
+        };
+        match outcome {
+            Err(problem) if line.is_whole => return Err(line.error(problem)),
+            Err(_) => out.warnings.cut_short(&format!("in line {}", line.number)),
+            Ok(()) => {}
+        }
+        Ok(true)
+    }
+}
+
+fn chunk(time: Option<Time>, direction: Direction, bytes: &[u8]) -> Record {
+    Record::Chunk(Chunk::new(time, direction, bytes))
+}
+
+fn lost(time: Option<Time>, direction: Direction, count: u64) -> Record {
+    Record::event(time, direction, LineEvent::Lost(Some(count)))
+}
+
+/// The byte that a word of two hex digits spells.
+fn hex_pair(word: &str) -> Option<u8> {
+    match word.as_bytes() {
+        [high, low] => hex_byte(*high, *low),
+        _ => None,
+    }
+}
+
+/// Gives `take` the bytes that `words` spell, up to a word that is not a byte, which is an error.
+fn hex_words<'a>(
+    mut words: impl Iterator<Item = &'a str>,
+    take: impl FnOnce(&[u8]),
+) -> Result<(), String> {
+    let mut bytes = Bytes::new();
+    let wrong = words.find(|word| hex_pair(word).map(|byte| bytes.push(byte)).is_none());
+    if !bytes.is_empty() {
+        take(&bytes);
+    }
+    wrong.map_or(Ok(()), |word| {
+        Err(format!("{} is not a byte in hex", quoted(word)))
+    })
+}
+
+/// The words of a row of up to 16 bytes, without the text that is printed beside them.
+fn row_words(row: &str) -> impl Iterator<Item = &str> {
+    let hex = row.split('\t').next().unwrap_or(row);
+    hex.split("   ")
+        .next()
+        .unwrap_or(hex)
+        .split_whitespace()
+        .take(16)
+}
+
+/// `line` without the escape sequences that colour it or move the cursor.
+fn without_escapes(line: &str) -> String {
+    let mut parts = line.split('\x1B');
+    let mut plain = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        let after_sequence = part
+            .strip_prefix('[')
+            .and_then(|rest| rest.split_once(|last: char| last.is_ascii_alphabetic()));
+        plain.push_str(after_sequence.map_or(part, |(_, rest)| rest));
+    }
+    plain
+}
+
+/// The byte that C spells as a backslash and this letter.
+fn control_character(letter: u8) -> Option<u8> {
+    let index = b"0abtnvfre\\".iter().position(|known| *known == letter)?;
+    Some(b"\0\x07\x08\t\n\x0B\x0C\r\x1B\\"[index])
+}

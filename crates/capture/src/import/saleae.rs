@@ -1,0 +1,162 @@
+//! The CSV that Saleae Logic exports from its Async Serial analyzer: a byte a row.
+
+use tagwire_core::{LineEvent, Record};
+
+use super::sides::Ports;
+use super::{Importer, Sides, chunk, control_character};
+use crate::cells::{Delimiter, cells};
+use crate::error::quoted;
+use crate::lines::{decode, head_lines};
+use crate::records::Output;
+use crate::stamp::Stamp;
+
+pub(super) struct AsyncSerial {
+    columns: Columns,
+    /// Whether a lone digit is a number, and not the character.
+    is_decimal: bool,
+    is_past_header: bool,
+    ports: Ports,
+}
+
+struct Columns {
+    delimiter: Delimiter,
+    time: usize,
+    value: usize,
+    analyzer: Option<usize>,
+    parity_error: Option<usize>,
+    framing_error: Option<usize>,
+    /// Logic 2 has one column that names the error.
+    error: Option<usize>,
+}
+
+fn texts(line: &str, delimiter: Delimiter) -> Vec<String> {
+    cells(line.as_bytes(), delimiter)
+        .map(|cell| decode(cell).into_owned())
+        .collect()
+}
+
+impl Columns {
+    /// Reads the header of an analyzer's own export, of Logic 2's table, or of Logic 1's list.
+    fn parse(line: &str) -> Option<Columns> {
+        let delimiter = Delimiter::Byte(
+            [b';', b'\t', b',']
+                .into_iter()
+                .find(|byte| line.as_bytes().contains(byte))?,
+        );
+        let headings = texts(&line.to_lowercase(), delimiter);
+        let find = |names: &[&str]| {
+            headings
+                .iter()
+                .position(|heading| names.contains(&heading.as_str()))
+        };
+        find(&["framing error", "duration", "decoded protocol result"])?;
+        Some(Columns {
+            delimiter,
+            time: find(&["time [s]", "start_time"])?,
+            value: find(&["value", "data", "decoded protocol result"])?,
+            analyzer: find(&["name", "analyzer name"]),
+            parity_error: find(&["parity error"]),
+            framing_error: find(&["framing error"]),
+            error: find(&["error"]),
+        })
+    }
+}
+
+/// A byte in any of the radixes that Logic can show.
+fn parse_value(text: &str, is_decimal: bool) -> Option<u8> {
+    let hex = |digits: &str| u8::from_str_radix(digits, 16).ok();
+    match text.as_bytes() {
+        [digit @ b'0'..=b'9'] if is_decimal => Some(digit - b'0'),
+        [character] | [b'\'', character @ b' ', b'\''] | [character @ b'"', ..] => Some(*character),
+        [b'0', b'x' | b'X', ..] | [b'\\', b'x', ..] if text.len() == 4 => hex(&text[2..]),
+        [b'0', b'b', ..] => u8::from_str_radix(&text[2..].replace(' ', ""), 2).ok(),
+        [b'\\', letter] => control_character(*letter),
+        b"COMMA" => Some(b','),
+        _ => match text.rsplit_once("(0x") {
+            Some((_, digits)) => hex(digits.strip_suffix(')')?),
+            None => text.trim_matches('\'').parse().ok(),
+        },
+    }
+}
+
+impl Importer for AsyncSerial {
+    const KIND: &'static str = "Saleae serial CSV";
+
+    fn recognise(head: &str) -> Option<AsyncSerial> {
+        let columns = head_lines(head).take(20).find_map(Columns::parse)?;
+        let is_number = |cell: &[u8]| cell.len() > 1 && cell.iter().all(u8::is_ascii_digit);
+        let has_number = |line: &str| {
+            cells(line.as_bytes(), columns.delimiter)
+                .nth(columns.value)
+                .is_some_and(is_number)
+        };
+        Some(AsyncSerial {
+            is_decimal: head_lines(head).any(has_number),
+            columns,
+            is_past_header: false,
+            ports: Ports::default(),
+        })
+    }
+
+    fn line(&mut self, line: &str, out: &mut Output) -> Result<(), String> {
+        let row = texts(line, self.columns.delimiter);
+        let cell = |column: Option<usize>| {
+            column
+                .and_then(|column| row.get(column))
+                .map_or("", String::as_str)
+        };
+        let (time, value) = (
+            cell(Some(self.columns.time)),
+            cell(Some(self.columns.value)),
+        );
+        let Some(stamp) = Stamp::parse(time).filter(|_| self.is_past_header) else {
+            if Columns::parse(line).is_some() {
+                self.is_past_header = true;
+            } else if self.is_past_header && !value.is_empty() {
+                return Err(format!("{} is not a time", quoted(time)));
+            } else if row.iter().any(|cell| !cell.is_empty()) {
+                out.stray_line(line);
+            }
+            return Ok(());
+        };
+        let (value, remark) = value
+            .rsplit_once(" (")
+            .filter(|(_, remark)| remark.contains("error"))
+            .unwrap_or((value, ""));
+        let byte = parse_value(value, self.is_decimal).ok_or_else(|| {
+            format!(
+                "{} is not a byte; export with the radix set to hexadecimal",
+                quoted(value)
+            )
+        })?;
+        let Some(direction) = self
+            .ports
+            .direction(cell(self.columns.analyzer), &out.warnings)
+        else {
+            return Ok(());
+        };
+        let time = Some(out.clock.time(stamp));
+        let errors = [
+            ("parity", self.columns.parity_error, LineEvent::ParityError),
+            (
+                "framing",
+                self.columns.framing_error,
+                LineEvent::FramingError,
+            ),
+        ];
+        for (word, column, event) in errors {
+            if !cell(column).is_empty()
+                || cell(self.columns.error).contains(word)
+                || remark.contains(word)
+            {
+                out.push(Record::event(time, direction, event));
+            }
+        }
+        out.push(chunk(time, direction, &[byte]));
+        Ok(())
+    }
+
+    fn sides(&self) -> Sides {
+        Sides::Arbitrary
+    }
+}
