@@ -3,3 +3,4 @@
 #[allow(dead_code)]
 mod bits;
 pub mod dialogue;
+pub mod uart;

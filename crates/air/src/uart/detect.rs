@@ -1,0 +1,224 @@
+//! Finds a line's setting by reading a stretch of it in every likely way.
+
+use super::characters::{Character, Characters, Edges, Ending, Lock};
+use super::setting::{Parity, STANDARD_BAUDS, Setting};
+
+/// With fewer samples a bit, the edges do not show where the bits lie.
+const LEAST_SAMPLES_PER_BIT: f64 = 2.9;
+
+/// How far a port's clock may be from a standard rate. The bit rates of tags are further off.
+const CLOCK_TOLERANCE: f64 = 0.03;
+
+/// The payload lengths, likeliest first.
+const PAYLOAD_BITS: [u8; 5] = [8, 9, 7, 6, 5];
+
+/// This many clean characters in a row do not come from a line at another rate.
+const STREAK: usize = 5;
+
+/// How well a setting reads a stretch.
+#[derive(Clone, Copy)]
+pub(super) struct Trial {
+    pub lock: Lock,
+    characters: usize,
+    unclean: usize,
+    off_grid: usize,
+    /// Characters whose bits alternate; a carrier or a subcarrier reads as nothing else.
+    alternating: usize,
+    /// The starts of the first and the last character that ends a streak of clean ones.
+    pub steady: Option<(u64, u64)>,
+}
+
+impl Trial {
+    pub(super) fn run(edges: Edges<'_>, lock: Lock) -> Trial {
+        let mut trial = Trial {
+            lock,
+            characters: 0,
+            unclean: 0,
+            off_grid: 0,
+            alternating: 0,
+            steady: None,
+        };
+        let mut streak = 0;
+        for character in Characters::new(edges, lock) {
+            streak = if character.is_clean() { streak + 1 } else { 0 };
+            if streak >= STREAK {
+                let first = trial.steady.map_or(character.start, |(first, _)| first);
+                trial.steady = Some((first, character.start));
+            }
+            trial.characters += 1;
+            trial.unclean += usize::from(!character.is_clean());
+            trial.off_grid += usize::from(!character.is_on_grid);
+            trial.alternating += usize::from(character.payload & 0x1F == 0x15);
+        }
+        trial
+    }
+
+    fn share(&self, count: usize) -> f64 {
+        count as f64 / self.characters.max(1) as f64
+    }
+
+    pub(super) fn error_rate(&self) -> f64 {
+        if self.characters == 0 {
+            1.0
+        } else {
+            self.share(self.unclean)
+        }
+    }
+
+    fn has_standard_rate(&self) -> bool {
+        STANDARD_BAUDS.contains(&self.lock.setting.baud)
+    }
+
+    /// The usual settings win unless another reads clearly better.
+    fn cost(&self) -> f64 {
+        let setting = self.lock.setting;
+        let length = PAYLOAD_BITS
+            .iter()
+            .position(|&bits| bits == setting.data_bits)
+            .unwrap_or(0);
+        let oddness = [0.0, 0.02, 0.04, 0.15, 0.2][length]
+            + if setting.inverted { 0.01 } else { 0.0 }
+            + if self.has_standard_rate() { 0.0 } else { 0.1 };
+        self.error_rate() + self.share(self.off_grid) + oddness * (1.0 + 4.0 * self.error_rate())
+    }
+
+    /// Whether a serial line explains the stretch, and not a tag's signal or a stray pulse.
+    fn is_convincing(&self, is_rate_given: bool) -> bool {
+        let is_usual =
+            is_rate_given || (self.has_standard_rate() && self.lock.setting.data_bits >= 7);
+        let is_clean = match self.characters {
+            0..=1 => false,
+            2..=5 => is_usual && self.unclean == 0,
+            _ if is_usual => self.share(self.off_grid) <= 0.25 && self.error_rate() <= 0.5,
+            6..=15 => false,
+            _ => self.error_rate() <= 0.03,
+        };
+        is_clean && self.share(self.alternating) < 0.6
+    }
+}
+
+/// The best reading of a stretch.
+pub(super) struct Verdict {
+    pub trial: Trial,
+    pub is_convincing: bool,
+}
+
+/// How `edges`, sampled `rate` times a second, are best read; at `baud` if that is given.
+pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<Verdict> {
+    let mut runs: Vec<f64> = edges
+        .at
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0]) as f64)
+        .collect();
+    runs.sort_unstable_by(f64::total_cmp);
+    let rates = match baud {
+        Some(baud) => vec![(baud, rate / f64::from(baud))],
+        None => likely_rates(&runs, rate),
+    };
+    let locks = rates.into_iter().flat_map(|(baud, samples_per_bit)| {
+        let framings = PAYLOAD_BITS
+            .into_iter()
+            .flat_map(|bits| [(bits, false), (bits, true)]);
+        framings.map(move |(data_bits, inverted)| Lock {
+            setting: Setting {
+                data_bits,
+                inverted,
+                ..Setting::plain(baud)
+            },
+            samples_per_bit,
+        })
+    });
+    let mut trial = locks
+        .map(|lock| Trial::run(edges, lock))
+        .min_by(|a, b| a.cost().total_cmp(&b.cost()))?;
+    // The codes of tags never keep a level for three of their shortest.
+    let shorter_than =
+        |bits: f64| runs.partition_point(|&run| run < bits * trial.lock.samples_per_bit);
+    let has_long_runs = 12 * (runs.len() - shorter_than(2.6)) >= runs.len();
+    // At a multiple of its rate, any signal has long runs.
+    let has_lone_bits =
+        8 * (shorter_than(1.5) - shorter_than(0.5)) >= runs.len() || trial.unclean == 0;
+    let is_convincing =
+        runs.len() >= 7 && has_long_runs && has_lone_bits && trial.is_convincing(baud.is_some());
+    trial.lock.setting = with_parity(trial.lock.setting, Characters::new(edges, trial.lock));
+    Some(Verdict {
+        trial,
+        is_convincing,
+    })
+}
+
+/// The rates whose bit is about as long as the short runs, slowest first, with that length.
+fn likely_rates(sorted_runs: &[f64], rate: f64) -> Vec<(u32, f64)> {
+    let mut rates = Vec::new();
+    // The very shortest may be glitches, and a few bytes may have no lone bit at all.
+    for &seed in [0, 5, 20, 40]
+        .iter()
+        .filter_map(|percent| sorted_runs.get(sorted_runs.len() * percent / 100))
+    {
+        let standard = STANDARD_BAUDS.iter().map(|&baud| rate / f64::from(baud));
+        let near = standard.filter(|bit| {
+            (bit - seed).abs() <= 1.0 + 0.25 * seed || (2.0 * bit / seed - 1.0).abs() < 0.05
+        });
+        for bit in near
+            .chain([seed])
+            .map(|guess| refine(sorted_runs, refine(sorted_runs, guess, 2.0), 9.0))
+        {
+            let measured = rate / bit;
+            let is_close =
+                |baud: &u32| (measured / f64::from(*baud) - 1.0).abs() <= CLOCK_TOLERANCE;
+            rates.push((
+                STANDARD_BAUDS
+                    .into_iter()
+                    .find(is_close)
+                    .unwrap_or(measured.round() as u32),
+                bit,
+            ));
+        }
+    }
+    rates.retain(|&(baud, bit)| bit >= LEAST_SAMPLES_PER_BIT && baud >= STANDARD_BAUDS[0]);
+    rates.sort_by(|a, b| b.1.total_cmp(&a.1));
+    rates.dedup_by(|a, b| b.1 / a.1 < 1.004);
+    rates
+}
+
+/// The length of a bit, from the runs of up to `most` bits that are about whole ones of `guess`.
+fn refine(runs: &[f64], guess: f64, most: f64) -> f64 {
+    let (mut samples, mut bits) = (0.0, 0.0);
+    for &run in runs {
+        let whole = (run / guess).round();
+        if (1.0..=most).contains(&whole) && (run - whole * guess).abs() <= 1.0 + 0.25 * guess {
+            samples += run;
+            bits += whole;
+        }
+    }
+    if bits > 0.0 { samples / bits } else { guess }
+}
+
+/// Takes the last payload bit for a parity bit if it behaves like one.
+fn with_parity(setting: Setting, characters: impl Iterator<Item = Character>) -> Setting {
+    let whole = characters.filter(|character| character.ending == Ending::StopBit);
+    let mut payloads: Vec<u16> = whole.map(|character| character.payload).collect();
+    // Nine data bits are rare; eight are so common that only many different bytes speak against them.
+    let (least, share) = match setting.data_bits {
+        9 => (1, 0.8),
+        8 => {
+            payloads.sort_unstable();
+            payloads.dedup();
+            (9, 1.0)
+        }
+        _ => return setting,
+    };
+    let checked = [Parity::Even, Parity::Odd].map(|parity| Setting {
+        data_bits: setting.data_bits - 1,
+        parity,
+        ..setting
+    });
+    let fits = |checked: &Setting| {
+        let holding = payloads
+            .iter()
+            .filter(|&&payload| checked.parity_holds(payload))
+            .count();
+        holding >= least && holding as f64 >= share * payloads.len() as f64
+    };
+    checked.into_iter().find(fits).unwrap_or(setting)
+}

@@ -1,0 +1,305 @@
+//! Reads a serial line off a recorder's channel, and finds its setting unaided.
+//!
+//! ```
+//! use tagwire_air::uart::{Receiver, Setting, Symbol};
+//! use tagwire_core::Samples;
+//!
+//! let levels = b"Hello".iter().flat_map(|&byte| Setting::plain(9600).levels(byte));
+//! let line = [true].into_iter().chain(levels).chain([true]);
+//! let volts: Vec<f32> = line.flat_map(|is_high| [if is_high { 3.3 } else { 0.0 }; 10]).collect();
+//!
+//! let (mut receiver, mut heard) = (Receiver::new(96_000.0, None, false), Vec::new());
+//! receiver.push(&Samples::Analog(volts), 520, &mut heard);
+//! receiver.finish(&mut heard);
+//! assert_eq!(heard[0].1, Symbol::Setting(Setting::plain(9600)));
+//! assert_eq!(heard[1].1, Symbol::Byte(b'H'));
+//! ```
+
+mod characters;
+mod detect;
+mod setting;
+mod slicer;
+#[cfg(test)]
+mod tests;
+
+use tagwire_core::{
+    Chunk, Direction, Event, LineEvent, LogicSamples, Record, Samples, SourceId, Time,
+};
+
+use characters::{Character, Characters, Edges, Ending, Lock};
+use detect::{Trial, detect};
+pub use setting::{Parity, Setting};
+use slicer::Slicer;
+
+/// A setting is sought in this many edges, or in those of this many seconds if they are enough.
+const WINDOW_EDGES: usize = 400;
+const WINDOW_SECONDS: f64 = 1.0;
+
+/// Edges that are too few to tell anything are kept for this long, in case more come.
+const PATIENCE_SECONDS: f64 = 30.0;
+const FEW_EDGES: usize = 40;
+
+/// After this many windows that were no serial line, only one in [`GLANCE`] is looked at.
+const DOUBTS: u32 = 8;
+const GLANCE: u32 = 32;
+
+/// What a line carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Symbol {
+    /// The line has this setting from here on. It comes before all else.
+    Setting(Setting),
+    /// A byte.
+    Byte(u8),
+    /// The next byte had no stop bit.
+    FramingError,
+    /// The next byte had the wrong parity.
+    ParityError,
+    /// The line was active for longer than a byte.
+    Break,
+}
+
+impl Symbol {
+    /// The record of it, as if a port had captured it.
+    pub fn record(self, time: Time, direction: Direction, source: SourceId) -> Record {
+        let time = Some(time);
+        let kind = match self {
+            Symbol::Byte(byte) => {
+                return Record::Chunk(Chunk {
+                    source,
+                    ..Chunk::new(time, direction, &[byte])
+                });
+            }
+            Symbol::Setting(setting) => LineEvent::Baud(setting.baud),
+            Symbol::FramingError => LineEvent::FramingError,
+            Symbol::ParityError => LineEvent::ParityError,
+            Symbol::Break => LineEvent::Break,
+        };
+        Record::Event(Event {
+            time,
+            direction,
+            source,
+            kind,
+        })
+    }
+}
+
+/// One channel's receiver. It gives nothing for a channel that is no serial line.
+pub struct Receiver {
+    rate: f64,
+    baud: Option<u32>,
+    is_serial: bool,
+    slicer: Slicer,
+    /// The edges that have not been read, and the level before them.
+    edges: Vec<u64>,
+    was_high: bool,
+    taken: u64,
+    lock: Option<Lock>,
+    /// Errors before this sample are known not to come from a change of setting.
+    trusted_until: u64,
+    /// How many windows were no serial line.
+    misses: u32,
+}
+
+impl Receiver {
+    /// For `rate` samples a second. A `baud` overrides detection, and `is_serial` says that the
+    /// channel is a serial line however little it looks like one.
+    pub fn new(rate: f64, baud: Option<u32>, is_serial: bool) -> Receiver {
+        Receiver {
+            rate,
+            baud,
+            is_serial,
+            slicer: Slicer::new(),
+            edges: Vec::new(),
+            was_high: true,
+            taken: 0,
+            lock: None,
+            trusted_until: 0,
+            misses: 0,
+        }
+    }
+
+    /// The line's setting, once it is known to be a serial line.
+    pub fn setting(&self) -> Option<Setting> {
+        self.lock.map(|lock| lock.setting)
+    }
+
+    /// No later symbol starts before this.
+    pub fn settled(&self) -> Time {
+        Time::from_seconds(self.edges.first().copied().unwrap_or(self.taken) as f64 / self.rate)
+    }
+
+    /// Takes the next `len` samples, and appends symbols, each with the time of its start bit.
+    pub fn push(&mut self, samples: &Samples, len: u32, out: &mut Vec<(Time, Symbol)>) {
+        match samples {
+            Samples::Logic(samples) => self.take_edges(samples),
+            Samples::Analog(samples) => self.take_levels(samples),
+        }
+        self.taken += u64::from(len);
+        self.read(false, out);
+    }
+
+    /// Appends the symbols that were waiting for more samples.
+    pub fn finish(&mut self, out: &mut Vec<(Time, Symbol)>) {
+        self.read(true, out);
+    }
+
+    fn is_high(&self) -> bool {
+        self.was_high ^ (self.edges.len() % 2 == 1)
+    }
+
+    fn take_edges(&mut self, samples: &LogicSamples) {
+        match self.taken {
+            0 => self.was_high = samples.starts_high,
+            _ if self.is_high() != samples.starts_high => self.edges.push(self.taken),
+            _ => {}
+        }
+        let first = self.taken;
+        self.edges.extend(
+            samples
+                .edges
+                .iter()
+                .map(|&offset| first + u64::from(offset)),
+        );
+    }
+
+    fn take_levels(&mut self, samples: &[f32]) {
+        let Some(&first) = samples.first() else {
+            return;
+        };
+        if self.slicer.widen(samples) && self.lock.is_none() {
+            self.edges.clear();
+            (self.was_high, self.misses) = (self.slicer.is_high(first), 0);
+        }
+        self.slicer
+            .slice(samples, self.taken, self.is_high(), &mut self.edges);
+    }
+
+    fn read(&mut self, is_over: bool, out: &mut Vec<(Time, Symbol)>) {
+        let mut edges = std::mem::take(&mut self.edges);
+        let mut rest = Edges {
+            at: &edges,
+            was_high: self.was_high,
+            until: self.taken,
+        };
+        while let Some(next) = self.step(&mut rest, is_over, out) {
+            rest = next;
+        }
+        self.was_high = rest.was_high;
+        let read = edges.len() - rest.at.len();
+        edges.drain(..read);
+        self.edges = edges;
+    }
+
+    /// Reads up to the first trouble and looks into it. Gives where to go on, if that is known.
+    fn step<'a>(
+        &mut self,
+        rest: &mut Edges<'a>,
+        is_over: bool,
+        out: &mut Vec<(Time, Symbol)>,
+    ) -> Option<Edges<'a>> {
+        if let Some(lock) = self.lock {
+            self.read_until_trouble(rest, lock, out)?;
+        }
+        let (&first, count) = (rest.at.first()?, rest.at.len().min(WINDOW_EDGES));
+        let window = rest.first(count);
+        let wait = if count < FEW_EDGES && self.lock.is_none() {
+            PATIENCE_SECONDS
+        } else {
+            WINDOW_SECONDS
+        };
+        if count == rest.at.len() && !is_over && ((rest.until - first) as f64) < wait * self.rate {
+            return None;
+        }
+        let found = self
+            .examine(window)
+            .map(|lock| self.before_change(window, lock).unwrap_or(lock));
+        if let Some(lock) = found {
+            out.push((
+                Time::from_seconds(first as f64 / self.rate),
+                Symbol::Setting(lock.setting),
+            ));
+            self.lock = Some(lock);
+        }
+        let steady = self.lock.and_then(|lock| Trial::run(window, lock).steady);
+        // What follows the steady part may have another rate, and deserves a window of its own.
+        self.trusted_until = match steady {
+            Some((_, last)) => last,
+            None if found.is_some() => first + 1,
+            None => window.until,
+        };
+        Some(if self.lock.is_some() {
+            *rest
+        } else {
+            rest.skip(count)
+        })
+    }
+
+    /// Stops before a character that may be the first of another setting, and gives it.
+    fn read_until_trouble(
+        &self,
+        rest: &mut Edges<'_>,
+        lock: Lock,
+        out: &mut Vec<(Time, Symbol)>,
+    ) -> Option<Character> {
+        let nanos_per_sample = 1e9 / self.rate;
+        let mut characters = Characters::new(*rest, lock);
+        while let Some(character) = characters.next() {
+            if !character.is_clean() && character.start >= self.trusted_until {
+                return Some(character);
+            }
+            *rest = characters.rest;
+            let time = Time::from_nanos((character.start as f64 * nanos_per_sample + 0.5) as i64);
+            let byte = (time, Symbol::Byte(lock.setting.data(character.payload)));
+            match character.ending {
+                Ending::StopBit if lock.setting.parity_holds(character.payload) => out.push(byte),
+                Ending::StopBit => out.extend([(time, Symbol::ParityError), byte]),
+                Ending::NoStopBit => out.extend([(time, Symbol::FramingError), byte]),
+                Ending::Break => out.push((time, Symbol::Break)),
+                Ending::Glitch => {}
+            }
+        }
+        *rest = characters.rest;
+        None
+    }
+
+    /// Where `lock` fits only after a change of rate within `window`, what fits before that.
+    fn before_change(&self, window: Edges<'_>, lock: Lock) -> Option<Lock> {
+        let (steady, _) = Trial::run(window, lock).steady?;
+        // A port pauses to change its rate.
+        let unsteady = 1..window.at.partition_point(|&edge| edge <= steady);
+        let pause = unsteady.max_by_key(|&end| window.at[end] - window.at[end - 1])?;
+        let before = window.first(pause);
+        let is_misread = Trial::run(before, lock).error_rate() > 0.0;
+        let earlier = is_misread.then(|| self.flawless(before))??;
+        (earlier.setting.baud != lock.setting.baud).then_some(earlier)
+    }
+
+    /// The setting that reads all of `edges` without an error, if there is one.
+    fn flawless(&self, edges: Edges<'_>) -> Option<Lock> {
+        let verdict = detect(edges, self.rate, self.baud)?;
+        (verdict.is_convincing && verdict.trial.error_rate() == 0.0).then_some(verdict.trial.lock)
+    }
+
+    /// The setting that `window` calls for, if it is a new one.
+    fn examine(&mut self, window: Edges<'_>) -> Option<Lock> {
+        if let Some(lock) = self.lock {
+            let has_failed = Trial::run(window, lock).error_rate() > 0.3;
+            let verdict = has_failed.then(|| detect(window, self.rate, self.baud))??;
+            let is_better = verdict.is_convincing && verdict.trial.error_rate() < 0.1;
+            return is_better.then_some(verdict.trial.lock);
+        }
+        self.misses = self.misses.wrapping_add(1);
+        if self.misses > DOUBTS && !self.misses.is_multiple_of(GLANCE) {
+            return None;
+        }
+        let verdict = detect(window, self.rate, self.baud)?;
+        // A given rate holds even where it is wrong: the errors then show it.
+        let is_serial = verdict.is_convincing
+            || (self.is_serial && (self.baud.is_some() || verdict.trial.error_rate() < 0.75))
+            || (self.baud.is_some()
+                && detect(window, self.rate, None).is_some_and(|free| free.is_convincing));
+        // No one setting fits a window in the middle of which the rate changes.
+        let start = || self.flawless(window.first(WINDOW_EDGES / 4));
+        is_serial.then_some(verdict.trial.lock).or_else(start)
+    }
+}

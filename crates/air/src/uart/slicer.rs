@@ -1,0 +1,71 @@
+//! Turns an analog channel into edges.
+
+/// The samples that are checked at once for staying on their side of the threshold.
+const STRIDE: usize = 32;
+
+/// A comparator with hysteresis, midway between the lowest and the highest level so far.
+pub(super) struct Slicer {
+    low: f32,
+    high: f32,
+}
+
+impl Slicer {
+    pub(super) fn new() -> Slicer {
+        Slicer {
+            low: f32::INFINITY,
+            high: f32::NEG_INFINITY,
+        }
+    }
+
+    /// Takes in the levels of `samples`, and tells whether all before them was only noise.
+    pub(super) fn widen(&mut self, samples: &[f32]) -> bool {
+        let before = self.high - self.low;
+        let (mut lows, mut highs) = ([self.low; 8], [self.high; 8]);
+        for eight in samples.chunks(8) {
+            for ((low, high), &sample) in lows.iter_mut().zip(&mut highs).zip(eight) {
+                *low = if sample < *low { sample } else { *low };
+                *high = if sample > *high { sample } else { *high };
+            }
+        }
+        self.low = lows.into_iter().fold(self.low, f32::min);
+        self.high = highs.into_iter().fold(self.high, f32::max);
+        self.high - self.low > 3.0 * before
+    }
+
+    pub(super) fn is_high(&self, sample: f32) -> bool {
+        sample > (self.low + self.high) / 2.0
+    }
+
+    /// Appends the edges of `samples`, which start at sample `first` and at the level `is_high`.
+    pub(super) fn slice(
+        &self,
+        samples: &[f32],
+        first: u64,
+        mut is_high: bool,
+        edges: &mut Vec<u64>,
+    ) {
+        let level = |share: f32| self.low + share * (self.high - self.low);
+        let (falls, rises) = (level(0.4), level(0.6));
+        let flips = |is_high: bool, sample: f32| {
+            if is_high {
+                sample < falls
+            } else {
+                sample > rises
+            }
+        };
+        for (stride, start) in samples.chunks(STRIDE).zip((first..).step_by(STRIDE)) {
+            if !stride
+                .iter()
+                .fold(false, |any, &sample| any | flips(is_high, sample))
+            {
+                continue;
+            }
+            for (&sample, at) in stride.iter().zip(start..) {
+                if flips(is_high, sample) {
+                    is_high = !is_high;
+                    edges.push(at);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,298 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use tagwire_core::Protocol;
+
+use super::*;
+
+const RATE: f64 = 1e6;
+const TEXT: &[u8] = b"The quick brown fox jumps over the lazy dog, 0123456789 times.\r\n";
+
+/// A line as levels, each with its length in seconds.
+#[derive(Default)]
+struct Line(Vec<(bool, f64)>);
+
+impl Line {
+    fn hold(&mut self, is_high: bool, seconds: f64) -> &mut Line {
+        self.0.push((is_high, seconds));
+        self
+    }
+
+    fn send(&mut self, setting: Setting, bytes: &[u8], pause_bits: f64) -> &mut Line {
+        let bit = 1.0 / f64::from(setting.baud);
+        self.hold(!setting.inverted, 20.0 * bit);
+        for &byte in bytes {
+            self.0
+                .extend(setting.levels(byte).map(|is_high| (is_high, bit)));
+            self.hold(!setting.inverted, pause_bits * bit);
+        }
+        self.hold(!setting.inverted, 20.0 * bit)
+    }
+
+    fn samples(&self, rate: f64) -> Vec<bool> {
+        let (mut samples, mut seconds) = (Vec::new(), 0.0);
+        for &(is_high, len) in &self.0 {
+            seconds += len;
+            samples.resize((seconds * rate) as usize, is_high);
+        }
+        samples
+    }
+}
+
+fn logic(samples: &[bool]) -> Samples {
+    let edges = (1..samples.len()).filter(|&at| samples[at] != samples[at - 1]);
+    Samples::Logic(LogicSamples {
+        starts_high: samples[0],
+        edges: edges.map(|at| at as u32).collect(),
+    })
+}
+
+fn receive<T>(
+    mut receiver: Receiver,
+    samples: &[T],
+    block: usize,
+    wrap: impl Fn(&[T]) -> Samples,
+) -> Vec<(Time, Symbol)> {
+    let mut heard = Vec::new();
+    for block in samples.chunks(block) {
+        let (settled, known) = (receiver.settled(), heard.len());
+        receiver.push(&wrap(block), block.len() as u32, &mut heard);
+        assert!(
+            heard[known..]
+                .iter()
+                .all(|(time, _)| time.nanos() + 1 >= settled.nanos())
+        );
+        assert!(receiver.edges.len() <= WINDOW_EDGES + block.len());
+    }
+    receiver.finish(&mut heard);
+    heard
+}
+
+fn symbols(heard: Vec<(Time, Symbol)>) -> Vec<Symbol> {
+    heard.into_iter().map(|(_, symbol)| symbol).collect()
+}
+
+fn hear(line: &Line) -> Vec<Symbol> {
+    symbols(receive(
+        Receiver::new(RATE, None, false),
+        &line.samples(RATE),
+        4096,
+        logic,
+    ))
+}
+
+fn sent(setting: Setting, bytes: &[u8]) -> Vec<Symbol> {
+    let bytes = bytes
+        .iter()
+        .map(|&byte| Symbol::Byte(setting.data(byte.into())));
+    [Symbol::Setting(setting)]
+        .into_iter()
+        .chain(bytes)
+        .collect()
+}
+
+fn framed(data_bits: u8, parity: Parity) -> Setting {
+    Setting {
+        data_bits,
+        parity,
+        ..Setting::plain(9600)
+    }
+}
+
+#[test]
+fn a_byte_goes_out_lowest_bit_first_between_a_start_and_a_stop_bit() {
+    let levels: String = framed(8, Parity::Even)
+        .levels(0x43)
+        .map(|is_high| if is_high { '1' } else { '0' })
+        .collect();
+    assert_eq!(levels, "01100001011");
+}
+
+#[test]
+fn rate_polarity_parity_and_length_are_found_unaided() {
+    let framings = [
+        (8, Parity::None),
+        (8, Parity::Even),
+        (8, Parity::Odd),
+        (7, Parity::Even),
+        (7, Parity::Odd),
+    ];
+    for baud in [1200, 9600, 14_400, 57_600, 115_200, 230_400] {
+        for ((data_bits, parity), inverted) in framings
+            .into_iter()
+            .flat_map(|framing| [(framing, false), (framing, true)])
+        {
+            for pause in [0.0, 1.0, 3.4, 40.0] {
+                let setting = Setting {
+                    baud,
+                    data_bits,
+                    parity,
+                    inverted,
+                };
+                assert_eq!(
+                    hear(Line::default().send(setting, TEXT, pause)),
+                    sent(setting, TEXT),
+                    "{setting}, {pause}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn short_characters_and_odd_rates_are_found_in_a_steady_stream() {
+    for setting in [
+        framed(7, Parity::None),
+        framed(5, Parity::None),
+        Setting::plain(31_250),
+    ] {
+        assert_eq!(
+            hear(Line::default().send(setting, TEXT, 0.0)),
+            sent(setting, TEXT)
+        );
+    }
+}
+
+#[test]
+fn one_short_command_from_a_port_that_runs_fast_is_enough() {
+    for command in [[0x02, 0x47, 0x45], [0x02, 0xFD, 0xFF], [0x02, 0x00, 0x02]] {
+        let heard = hear(Line::default().send(Setting::plain(9800), &command, 0.0));
+        assert_eq!(heard, sent(Setting::plain(9600), &command));
+    }
+}
+
+#[test]
+fn errors_come_before_the_byte_that_they_concern() {
+    let (even, bit) = (framed(8, Parity::Even), 1.0 / 9600.0);
+    let mut line = Line::default();
+    line.send(even, TEXT, 0.0)
+        .send(framed(8, Parity::Odd), b"p", 0.0);
+    line.0
+        .extend(even.levels(b'f').take(10).map(|is_high| (is_high, bit)));
+    line.hold(false, bit)
+        .hold(true, 0.01)
+        .hold(false, 0.2 * bit)
+        .hold(true, 0.01)
+        .hold(false, 0.1)
+        .send(even, b"k", 0.0);
+    use Symbol::{Break, Byte, FramingError, ParityError};
+    assert_eq!(
+        hear(&line)[1 + TEXT.len()..],
+        [
+            ParityError,
+            Byte(b'p'),
+            FramingError,
+            Byte(b'f'),
+            Break,
+            Byte(b'k')
+        ]
+    );
+}
+
+#[test]
+fn a_change_of_rate_is_followed() {
+    for bauds in [[9600, 57_600], [115_200, 9600], [9600, 14_400]] {
+        for text in [&TEXT[..4], &TEXT[..45], &TEXT.repeat(2)] {
+            let [before, after] = bauds.map(Setting::plain);
+            let heard = hear(
+                Line::default()
+                    .send(before, text, 0.0)
+                    .send(after, TEXT, 0.0),
+            );
+            assert_eq!(heard, [sent(before, text), sent(after, TEXT)].concat());
+        }
+    }
+}
+
+#[test]
+fn a_given_rate_holds_even_where_it_is_wrong() {
+    let samples = Line::default()
+        .send(Setting::plain(9600), TEXT, 0.0)
+        .samples(RATE);
+    let heard = symbols(receive(
+        Receiver::new(RATE, Some(19_200), false),
+        &samples,
+        4096,
+        logic,
+    ));
+    assert!(matches!(
+        heard[0],
+        Symbol::Setting(Setting { baud: 19_200, .. })
+    ));
+    assert!(heard.contains(&Symbol::FramingError));
+}
+
+#[test]
+fn an_analog_line_is_read_after_a_noisy_silence() {
+    let rs232 = Setting {
+        inverted: true,
+        ..Setting::plain(19_200)
+    };
+    let levels = Line::default()
+        .hold(false, 0.1)
+        .send(rs232, TEXT, 0.5)
+        .samples(RATE);
+    let noise = |at: usize| (at.wrapping_mul(2_654_435_761) >> 8 & 0xFF) as f32 / 255.0;
+    let volts: Vec<f32> = levels
+        .iter()
+        .enumerate()
+        .map(|(at, &is_high)| noise(at) + if is_high { 9.0 } else { -9.0 })
+        .collect();
+    let heard = receive(Receiver::new(RATE, None, false), &volts, 5000, |block| {
+        Samples::Analog(block.to_vec())
+    });
+    assert_eq!(heard[1].0.nanos() / 10_000, 10_104);
+    assert_eq!(symbols(heard), sent(rs232, TEXT));
+}
+
+#[test]
+fn what_happens_on_the_air_is_no_serial_line() {
+    for protocol in Protocol::ALL {
+        let Some(envelope) = crate::dialogue::synthesise(*protocol, &[0x9A, 0x3C, 0x51, 0xE7])
+        else {
+            continue;
+        };
+        let heard = receive(
+            Receiver::new(125e3, None, false),
+            &envelope,
+            1 << 16,
+            |block| Samples::Analog(block.to_vec()),
+        );
+        assert_eq!(heard, [], "{protocol}");
+        let carrier: Vec<bool> = envelope
+            .iter()
+            .flat_map(|&level| [[level > 0.5; 4], [false; 4]].concat())
+            .collect();
+        assert_eq!(
+            receive(Receiver::new(RATE, None, false), &carrier, 4096, logic),
+            [],
+            "{protocol}"
+        );
+    }
+    // The half bits of this Manchester code are as long as the bits of a standard rate.
+    let bits = TEXT
+        .iter()
+        .flat_map(|byte| (0..8).map(move |bit| byte >> bit & 1 == 1));
+    let manchester = Line(
+        bits.flat_map(|bit| [(bit, 1.0 / 9600.0), (!bit, 1.0 / 9600.0)])
+            .collect(),
+    );
+    assert_eq!(hear(&manchester), []);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 200, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn any_bytes_are_read_whatever_the_blocks(bytes in prop::collection::vec(any::<u8>(), 30..200), block in 1..3000usize) {
+        let samples = Line::default().send(Setting::plain(115_200), &bytes, 0.0).samples(RATE);
+        let heard = receive(Receiver::new(RATE, None, false), &samples, block, logic);
+        prop_assert_eq!(symbols(heard), sent(Setting::plain(115_200), &bytes));
+    }
+
+    #[test]
+    fn any_pulses_give_symbols_in_order(runs in prop::collection::vec(1..300usize, 1..900), baud in prop::option::of(1..4_000_000u32), is_serial: bool) {
+        let samples: Vec<bool> = runs.iter().enumerate().flat_map(|(k, &run)| vec![k % 2 == 0; run]).collect();
+        let heard = receive(Receiver::new(RATE, baud, is_serial), &samples, 1000, logic);
+        prop_assert!(heard.is_sorted_by_key(|(time, _)| *time));
+    }
+}
