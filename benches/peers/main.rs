@@ -2,9 +2,9 @@
 //!
 //! `cargo bench --bench peers` runs all; `cargo bench --bench peers -- NAME` runs one.
 
+mod decode;
 #[cfg(target_os = "linux")]
 mod line;
-#[allow(dead_code)]
 mod measure;
 #[cfg(target_os = "linux")]
 mod proxy;
@@ -19,6 +19,7 @@ use anyhow::{Context, Result, ensure};
 type Benchmark = fn(&Path) -> Result<()>;
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
+    ("decode", decode::run),
     #[cfg(target_os = "linux")]
     ("proxy", proxy::run),
     #[cfg(target_os = "linux")]

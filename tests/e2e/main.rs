@@ -6,5 +6,7 @@
 #[allow(dead_code)]
 mod support;
 
+mod convert;
+mod decode;
 mod sniff;
 mod usage;
