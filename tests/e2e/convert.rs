@@ -180,9 +180,15 @@ fn a_cut_of_a_scotty_session_keeps_echo_and_prompt() {
 }
 
 #[test]
-fn a_cut_of_a_long_permanent_read_brings_its_request_but_not_all_readings() {
-    let readings = (1..=2000).map(|second| format!("{second} < 07 00 04 15 A7 C3 E9 9B\n"));
-    let capture = String::from("0 > 02 4D 4F\n") + &readings.collect::<String>();
+fn a_cut_of_a_stream_of_readings_brings_its_request_but_not_every_reading() {
+    let line = |second, direction, text: &str| {
+        format!(
+            "{second} {direction} {}\n",
+            tagwire_core::text::hex(text.as_bytes())
+        )
+    };
+    let readings = (1..=2000).map(|second| line(second, '<', "+ 0000000001234567\r"));
+    let capture = line(0, '>', "@xl\r") + &readings.collect::<String>();
     let sandbox = with("in.txt", &capture);
     convert(
         &sandbox,

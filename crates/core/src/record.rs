@@ -145,6 +145,17 @@ impl Record {
         })
     }
 
+    /// How many bytes of data or text it holds, for queues that bound their memory.
+    pub fn payload_len(&self) -> usize {
+        match self {
+            Record::Chunk(chunk) => chunk.bytes.len(),
+            Record::Event(event) => match &event.kind {
+                LineEvent::Comment(text) | LineEvent::Checkpoint(text) => text.len(),
+                _ => 0,
+            },
+        }
+    }
+
     /// When it happened, if the capture says.
     pub fn time(&self) -> Option<Time> {
         match self {

@@ -18,6 +18,7 @@ mod error;
 mod files;
 mod frames;
 pub mod live;
+mod read_ahead;
 mod rewrite;
 mod serial;
 mod source;

@@ -6,10 +6,14 @@ use tagwire_capture::RecordReader;
 use tagwire_core::{Event, Frame, LineEvent, Protocol, Record, Time};
 use tagwire_host::{Detection, Dissector, Options};
 
+use crate::read_ahead::ReadAhead;
 use crate::{Error, Notice};
 
 /// After a longer gap, the next file is taken for another conversation.
 const LONGEST_GAP: Duration = Duration::from_secs(10);
+
+/// A file of more bytes is worth a thread.
+const LONG_FILE: u64 = 256 * 1024;
 
 /// Says what detection chose, once for each change.
 #[derive(Clone, Debug, Default)]
@@ -46,7 +50,14 @@ pub(crate) struct Records {
 }
 
 impl Records {
-    pub(crate) fn new(mut reader: Box<dyn RecordReader>) -> Result<Records, Error> {
+    /// `length` is the file's, in bytes.
+    pub(crate) fn new(
+        mut reader: Box<dyn RecordReader>,
+        length: Option<u64>,
+    ) -> Result<Records, Error> {
+        if length.is_some_and(|length| length > LONG_FILE) {
+            reader = Box::new(ReadAhead::start(reader)?);
+        }
         let ahead = reader.next_record()?;
         Ok(Records { reader, ahead })
     }
@@ -92,7 +103,12 @@ impl Conversation {
         out: &mut Vec<Frame>,
         mut on_event: impl FnMut(u64, &Event),
     ) -> Result<bool, Error> {
+        let full = out.len() + count;
         for _ in 0..count {
+            // One long chunk may hold thousands of frames.
+            if out.len() >= full {
+                break;
+            }
             let mut next = match file.ahead.take() {
                 Some(ahead) => Some(ahead),
                 None => file.reader.next_record()?,

@@ -1,9 +1,13 @@
 //! `tagwire decode`
 
 use std::io::{self, IsTerminal};
+use std::panic::resume_unwind;
 use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread;
 
 use anyhow::ensure;
+use tagwire_core::{CaptureInfo, Frame};
 use tagwire_pipeline::Frames;
 
 use crate::args::{DecodingArgs, OutputArgs, Window, WindowArgs};
@@ -39,17 +43,25 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         settings.time != TimeStyle::Absolute || frames.info().start_unix_nanos.is_some(),
         "the capture has no date, so --time absolute has nothing to show"
     );
-    let mut window = arguments.window.resolve(&frames)?;
-    let (mut reading, mut printer) = (Reading::new(frames), Printer::to_stdout(settings));
-    let count = print_all(&mut reading, &mut window, &mut printer);
+    let mut screen = Screen {
+        window: arguments.window.resolve(&frames)?,
+        printer: Printer::to_stdout(settings),
+        count: 0,
+    };
+    let mut reading = Reading::new(frames);
+    let decoded = match io::stdout().is_terminal() {
+        true => print_in_turn(&mut reading, &mut screen),
+        false => print_alongside(&mut reading, &mut screen),
+    };
     // The frames before an error are printed too.
-    let flushed = printer.flush();
-    let count = count?;
+    let flushed = screen.printer.flush();
+    decoded?;
     flushed?;
-    window.explain(reading.frames.info())?;
+    screen.window.explain(reading.frames.info())?;
+    let count = screen.count;
     if count == 0 {
         report::warning("the capture holds no frames");
-    } else if printer.printed() == 0 && window.is_everything() {
+    } else if screen.printer.printed() == 0 && screen.window.is_everything() {
         report::note(format_args!(
             "the filter matches none of the {count} frames"
         ));
@@ -57,30 +69,101 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     Ok(Outcome::Done)
 }
 
-/// Gives the number of frames, printed or not.
-fn print_all(
-    reading: &mut Reading,
-    window: &mut Window,
-    printer: &mut Printer,
-) -> anyhow::Result<usize> {
-    let (is_watched, may_reach_screen) = (io::stdout().is_terminal(), !is_stdout_a_file());
-    let (mut batch, mut count) = (Vec::new(), 0);
-    while reading.next_batch(&mut batch)? {
-        count += batch.len();
-        let printed_before = printer.printed();
-        for frame in &mut batch {
-            if window.admits(frame) {
-                printer.print(frame, reading.frames.info())?;
+/// What frames pass through on their way to stdout.
+struct Screen {
+    window: Window,
+    printer: Printer,
+    /// How many frames have come, printed or not.
+    count: usize,
+}
+
+impl Screen {
+    /// Tells whether any was printed.
+    fn show(&mut self, frames: &mut [Frame], info: &CaptureInfo) -> io::Result<bool> {
+        let printed_before = self.printer.printed();
+        self.count += frames.len();
+        for frame in frames {
+            if self.window.admits(frame) {
+                self.printer.print(frame, info)?;
             }
         }
-        if may_reach_screen && printer.printed() > printed_before {
+        Ok(self.printer.printed() > printed_before)
+    }
+}
+
+/// For a person: each frame appears at once, and in turn with the warnings.
+fn print_in_turn(reading: &mut Reading, screen: &mut Screen) -> anyhow::Result<()> {
+    let mut batch = Vec::new();
+    while reading.next_batch(&mut batch)? {
+        if screen.show(&mut batch, reading.frames.info())? {
             reading.bar.hide();
-        }
-        if is_watched {
-            printer.flush()?;
+            screen.printer.flush()?;
         }
     }
-    Ok(count)
+    Ok(())
+}
+
+/// Goes to the printing thread and back, so that frames are freed where they were made.
+#[derive(Default)]
+struct Tray {
+    frames: Vec<Frame>,
+    /// Where it has changed.
+    info: Option<CaptureInfo>,
+    has_printed: bool,
+}
+
+/// For a file or a pipe: a second thread prints while this one decodes.
+fn print_alongside(reading: &mut Reading, screen: &mut Screen) -> anyhow::Result<()> {
+    const TRAYS: usize = 6;
+    let (to_printer, full_trays) = mpsc::channel::<Tray>();
+    let (to_decoder, used_trays) = mpsc::channel();
+    (0..TRAYS).try_for_each(|_| to_decoder.send(Tray::default()))?;
+    let mut info = reading.frames.info().clone();
+    let print = move || -> io::Result<()> {
+        for mut tray in full_trays {
+            info = tray.info.take().unwrap_or(info);
+            tray.has_printed = screen.show(&mut tray.frames, &info)?;
+            // Once decoding is over, nobody wants the tray back.
+            let _ = to_decoder.send(tray);
+        }
+        Ok(())
+    };
+    thread::scope(|scope| {
+        let printing = thread::Builder::new().spawn_scoped(scope, print)?;
+        let decoded = fill_trays(reading, used_trays, to_printer);
+        printing
+            .join()
+            .unwrap_or_else(|panic| resume_unwind(panic))?;
+        decoded
+    })
+}
+
+/// Ends early if the printer does, which has its own error to tell.
+fn fill_trays(
+    reading: &mut Reading,
+    used: Receiver<Tray>,
+    full: Sender<Tray>,
+) -> anyhow::Result<()> {
+    let may_reach_terminal = !is_stdout_a_file();
+    let mut sources = reading.frames.info().sources.clone();
+    for mut tray in used {
+        if tray.has_printed && may_reach_terminal {
+            reading.bar.hide();
+        }
+        if !reading.next_batch(&mut tray.frames)? {
+            break;
+        }
+        // Sources are only added or named at the end of the list.
+        let info = reading.frames.info();
+        if (info.sources.len(), info.sources.last()) != (sources.len(), sources.last()) {
+            sources.clone_from(&info.sources);
+            tray.info = Some(info.clone());
+        }
+        if full.send(tray).is_err() {
+            break;
+        }
+    }
+    Ok(())
 }
 
 fn is_stdout_a_file() -> bool {

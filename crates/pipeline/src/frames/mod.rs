@@ -15,7 +15,7 @@ use joint::Joint;
 use part::{Decoder, Part};
 
 /// How many records are dissected at a time; few enough that their frames stay in the cache.
-const BATCH: usize = 512;
+const BATCH: usize = 1024;
 
 /// How captures are to be understood.
 #[derive(Clone, Debug, Default)]

@@ -19,9 +19,9 @@ pub(super) enum Decoder {
 }
 
 impl Decoder {
-    fn new(contents: Contents, _options: &Options) -> Result<Decoder, Error> {
+    fn new(contents: Contents, length: Option<u64>, _options: &Options) -> Result<Decoder, Error> {
         match contents {
-            Contents::Records(reader) => Ok(Decoder::Serial(Records::new(reader)?)),
+            Contents::Records(reader) => Ok(Decoder::Serial(Records::new(reader, length)?)),
             Contents::Waveform(_) | Contents::Bits(_) => Err(Error::Undecodable(
                 "this is not a serial capture".to_owned(),
             )),
@@ -51,7 +51,7 @@ impl Part {
     ) -> Result<Part, Error> {
         Ok(Part {
             name,
-            decoder: Decoder::new(capture.contents, options)?,
+            decoder: Decoder::new(capture.contents, capture.progress.total_bytes(), options)?,
             is_watched: capture.progress.total_bytes().is_none() && io::stdout().is_terminal(),
             progress: capture.progress,
         })

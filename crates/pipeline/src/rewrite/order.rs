@@ -28,7 +28,7 @@ impl Order {
     }
 
     pub(super) fn insert(&mut self, place: u64, record: Record) {
-        self.held_bytes += len(&record);
+        self.held_bytes += record.payload_len();
         let index = match self.held.back() {
             Some((last, _)) if *last > place => self.held.partition_point(|(it, _)| *it <= place),
             _ => self.held.len(),
@@ -53,7 +53,7 @@ impl Order {
         while (self.held.len() > HELD_RECORDS || self.held_bytes > HELD_BYTES)
             && let Some((_, record)) = self.held.pop_front()
         {
-            self.held_bytes -= len(&record);
+            self.held_bytes -= record.payload_len();
             out.push(record);
         }
     }
@@ -66,11 +66,4 @@ impl Order {
 fn goes_on(start: &Chunk, next: &Chunk) -> bool {
     (start.time, start.direction, start.source) == (next.time, next.direction, next.source)
         && start.bytes.len() + next.bytes.len() <= LONGEST_CHUNK
-}
-
-fn len(record: &Record) -> usize {
-    match record {
-        Record::Chunk(chunk) => chunk.bytes.len(),
-        Record::Event(_) => 0,
-    }
 }
