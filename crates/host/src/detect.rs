@@ -72,8 +72,8 @@ impl Trial {
             frames_before: 0,
         };
         let (mut engine, mut frames) = (start(protocol, fixed, setup), Vec::new());
-        for record in records {
-            engine.push(0, record, &mut frames);
+        for (place, record) in (0..).zip(records) {
+            engine.push(place, record, &mut frames);
         }
         engine.finish(&mut frames);
 

@@ -144,6 +144,7 @@ impl Pages<'_> {
             }
             if let Some((layout, len)) = self.family.config(page)
                 && !frame.blanks.overlaps(place(0..len))
+                && frame.field("config").is_none()
             {
                 push_config(frame, layout, &plain[..len], place(0..len));
                 if let Some(lock) = self

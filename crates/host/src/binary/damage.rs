@@ -112,7 +112,7 @@ pub(super) fn checksum_message(frame: &Frame, mode: Mode) -> String {
 }
 
 /// The length byte with which `bytes` would be a sound frame, if there is one.
-fn true_length(bytes: &[u8]) -> Option<u8> {
+pub(super) fn true_length(bytes: &[u8]) -> Option<u8> {
     let mut mended = tagwire_core::Bytes::from_slice(bytes);
     [false, true]
         .into_iter()

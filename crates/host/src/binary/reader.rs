@@ -24,6 +24,8 @@ pub(super) struct Exchange {
     pub(super) end: Option<Time>,
     /// The request was damaged, so `command` is a guess.
     pub(super) doubtful: bool,
+    /// The request was not of the reader's mode, unless the reply shows that it was.
+    pub(super) misplaced: bool,
     /// The request or its reply holds a secret, or might.
     pub(super) secret: bool,
     /// When the last frame of an unfinished list came.

@@ -6,6 +6,7 @@
 
 use std::sync::LazyLock;
 
+use super::damage::true_length;
 use super::envelope::{Envelope, Mode};
 use super::{COMMANDS, STATUSES, code};
 use crate::engine::{NotYet, Unread};
@@ -180,6 +181,7 @@ impl Scan<'_> {
         Ok(!self.swallows(at, end)?
             && match promised_end {
                 Some(promised) if at + 1 >= promised => true,
+                _ if true_length(&self.0.bytes[..at]).is_some() => true,
                 Some(promised) => self.ends_well(end)? && !self.ends_well(promised)?,
                 None => self.ends_well(end)?,
             })

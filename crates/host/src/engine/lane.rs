@@ -214,10 +214,17 @@ impl Lane {
             && let Some(arrival) = self.arrivals.front_mut()
         {
             let share = arrival.piece.len.min(missing);
-            frame.pieces.push(Piece {
-                len: share,
-                ..arrival.piece
-            });
+            match frame
+                .pieces
+                .last_mut()
+                .filter(|last| last.record == arrival.piece.record)
+            {
+                Some(last) => last.len += share,
+                None => frame.pieces.push(Piece {
+                    len: share,
+                    ..arrival.piece
+                }),
+            }
             frame.end = arrival.piece.time;
             missing -= share;
             arrival.piece.len -= share;

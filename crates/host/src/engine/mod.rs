@@ -63,6 +63,7 @@ pub(crate) trait Dialect: Clone + Send + Sync + 'static {
 
     /// Splits one wire's bytes by sender, where frames of the two sides interleave.
     /// Each run is a length and a sender, and the runs cover a prefix of `unread`.
+    /// A run that ends a line ends a frame.
     fn untangle(&mut self, _unread: &Unread) -> Option<Result<Vec<(usize, Direction)>, NotYet>> {
         None
     }
@@ -189,6 +190,7 @@ impl<D: Dialect> Engine<D> {
                 break;
             }
             self.converse(None, false);
+            self.outbox.release(out);
         }
         let unframed_since = self
             .oldest_lane()
@@ -238,6 +240,9 @@ impl<D: Dialect> Engine<D> {
                         (run.source, run.blanks.within(within.clone()), within.end);
                     self.receive(sender, &chunk, piece.record, order);
                     order += u64::from(piece.len);
+                }
+                if matches!(run.bytes().last(), Some(b'\r' | b'\n')) {
+                    self.lanes[sender as usize].cut();
                 }
             }
         }

@@ -54,9 +54,11 @@ impl Outbox {
         }
     }
 
-    /// Changes frame `n`, unless it has been given out.
+    /// Changes request `n`, if it is still being waited on.
     pub(crate) fn amend(&mut self, n: u64, change: impl FnOnce(&mut Frame)) {
-        if let Some(frame) = self.held.iter_mut().find(|frame| frame.n == n) {
+        if self.awaited.is_some_and(|awaited| awaited.n == n)
+            && let Some(frame) = self.held.iter_mut().rfind(|frame| frame.n == n)
+        {
             change(frame);
             hide_blanks(frame);
         }
@@ -101,7 +103,7 @@ impl Outbox {
     }
 
     fn give_up(&mut self, when: &str) {
-        let Some(Awaited { n, what, .. }) = self.awaited.take() else {
+        let Some(Awaited { n, what, .. }) = self.awaited else {
             return;
         };
         self.amend(n, |request| {
@@ -115,6 +117,7 @@ impl Outbox {
             );
             request.raise(Code::NoReply, Severity::Error, message);
         });
+        self.awaited = None;
     }
 
     pub(super) fn is_empty(&self) -> bool {

@@ -7,7 +7,7 @@ use tagwire_core::{Code, Direction, Field, Frame, Piece, Protocol, Sender, Sever
 use super::line::{self, is_line_end};
 use super::request::{self, Asked};
 use super::scan::{Scanner, Shape};
-use super::table::{Answer, Command, Effect};
+use super::table::{Answer, Command, Effect, Kind};
 use super::{ABORTED, EMPTY_LINE, ESCAPE, PROMPT, UNSOLICITED, answer};
 use crate::Family;
 use crate::checkpoint::{Access, Checkpoint, State, Talk};
@@ -147,7 +147,6 @@ impl Scotty {
     }
 
     fn hear_echo(&mut self, frame: &mut Frame, outbox: &mut Outbox) {
-        self.state.talk = self.state.talk.or(Some(Talk::Human));
         let typed = self.typed.take();
         let exact = typed
             .as_ref()
@@ -159,6 +158,11 @@ impl Scotty {
             typed.as_ref().is_some_and(|typed| typed.name == ABORTED),
         );
         (frame.name, frame.secret) = (crate::ECHO, copy.secret);
+        if frame.bytes()[0] == b'@' {
+            let message = "expected a reply, but got a copy of the request; a reader never echoes `@`, so the adapter or the tty does";
+            return frame.raise(Code::UnexpectedReply, Severity::Warning, message);
+        }
+        self.state.talk = self.state.talk.or(Some(Talk::Human));
         let Some(typed) = typed else { return };
         if exact {
             check_pace(&typed, frame, outbox);
@@ -211,8 +215,12 @@ impl Scotty {
                 secret: untouched.1,
                 ..frame.clone()
             };
-            let is_report =
-                exchange.effect() != Effect::Identify && answer::read_unasked(&mut report, None);
+            let is_report = exchange
+                .answer()
+                .parts()
+                .iter()
+                .all(|part| part.kind == Kind::Number)
+                && answer::read_unasked(&mut report, None);
             if is_report || exchange.effect() == Effect::Boot {
                 *frame = Frame {
                     fields: Vec::new(),

@@ -4,7 +4,7 @@ use tagwire_core::{Code, Frame, Protocol, Severity, Value};
 
 use super::request::{describe, in_words};
 use super::{Binary, Shape};
-use crate::binary::envelope::{Envelope, Mode};
+use crate::binary::envelope::Envelope;
 use crate::binary::reader::Exchange;
 use crate::binary::table::{Command, Effect, Reply};
 use crate::binary::{code, damage, message, status};
@@ -66,11 +66,12 @@ impl Binary {
             return self.hear_orphan(frame, envelope);
         };
         if !exchange.doubtful {
-            self.learn_mode(frame, index, &mut exchange, outbox);
+            self.learn_mode(frame, envelope, index, &mut exchange, outbox);
             self.learn_dialect(frame, &mut exchange, envelope);
         }
         tie(frame, &exchange);
         let layout = self.read_reply(frame, index, &exchange, envelope);
+        self.heed_status(frame, &exchange, outbox);
         let reader = &mut self.readers[index];
         if layout.is_some_and(Reply::is_item) {
             reader.open = Some(Exchange {
@@ -88,7 +89,6 @@ impl Binary {
             true => reader.conclude(frame, &exchange),
             false => reader.doubt(&exchange),
         }
-        self.heed_status(frame, &exchange, outbox);
     }
 
     /// Which reader's exchange a reply belongs to.
@@ -109,6 +109,7 @@ impl Binary {
     fn learn_mode(
         &mut self,
         frame: &Frame,
+        reply: Envelope,
         index: usize,
         exchange: &mut Exchange,
         outbox: &mut Outbox,
@@ -117,7 +118,7 @@ impl Binary {
         let Some(command) = exchange.command else {
             return;
         };
-        let rejected = frame.bytes()[1] as i8 == code::SERIAL_ERROR;
+        let rejected = reply.title as i8 == code::SERIAL_ERROR;
         let (request, _) = &self.last_request;
         let assumed = state.mode.unwrap_or(command.mode);
         if assumed.accepts(frame.bytes())
@@ -148,6 +149,7 @@ impl Binary {
         } else if let Some(envelope) = Envelope::parse(request).filter(|_| shown.accepts(request))
             && let Some(command) =
                 Command::find(self.protocol, shown, envelope.title, envelope.data.len())
+            && command.reply_layout(reply.title, reply.data).is_some()
         {
             state.mode = Some(shown);
             outbox.amend(exchange.n, |request| {
@@ -198,15 +200,13 @@ impl Binary {
         // If an earlier request went unanswered, this may be the secret that it asked for.
         let unsure = exchange.doubtful || reader.abandoned.is_some_and(|earlier| earlier.secret);
         let suspect = message::could_be_secret(frame, envelope);
-        let mode = exchange
-            .command
-            .map_or(Mode::Operating, |command| command.mode);
+        let mode = reader
+            .state
+            .mode
+            .or(exchange.command.map(|command| command.mode));
         let failed = envelope.title as i8 == code::SERIAL_ERROR
             || envelope.title != 0 && exchange.effect() == Effect::GuardedWrite;
-        let either_mode = failed
-            || exchange.doubtful && exchange.command.is_none()
-            || exchange.command.is_none() && reader.state.mode != Some(mode);
-        if !either_mode && !mode.accepts(frame.bytes()) {
+        if let Some(mode) = mode.filter(|mode| !failed && !mode.accepts(frame.bytes())) {
             if exchange.secret || unsure && suspect {
                 damage::Damage::Checksum.mask(frame, true);
             }
@@ -221,7 +221,10 @@ impl Binary {
                 envelope,
                 suspect && (exchange.secret || unsure || exchange.command.is_some()),
             );
-            if let Some(command) = exchange.command.filter(|_| !exchange.doubtful) {
+            if let Some(command) = exchange
+                .command
+                .filter(|_| !exchange.doubtful && !exchange.misplaced)
+            {
                 raise_misfit(frame, command, envelope);
             }
             return None;

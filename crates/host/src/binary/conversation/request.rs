@@ -129,6 +129,7 @@ impl Binary {
             exchange.secret = true;
         }
         exchange.doubtful = frame.has(Code::LineError);
+        exchange.misplaced = frame.has(Code::ChecksumMode);
         exchange
     }
 
@@ -192,7 +193,7 @@ impl Binary {
             || envelope.title == 0 && message::could_be_secret(frame, envelope);
         message::read_opaque(frame, envelope, secret);
         Exchange {
-            secret: related,
+            secret: related || !mode.accepts(frame.bytes()),
             ..exchange(frame, None, Asked::default())
         }
     }
@@ -224,6 +225,7 @@ fn exchange(frame: &Frame, command: Option<&'static Command>, asked: Asked) -> E
         asked,
         end,
         doubtful: false,
+        misplaced: false,
         secret: false,
         listing: None,
         page_data: None,

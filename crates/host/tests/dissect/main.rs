@@ -1,0 +1,12 @@
+//! The dissector from outside: conversations in, frames out.
+#![allow(clippy::unwrap_used)]
+
+mod binary;
+mod detection;
+mod findings;
+mod ordering;
+mod properties;
+mod scotty;
+mod secrets;
+mod support;
+mod tables;

@@ -1,0 +1,100 @@
+use tagwire_core::{Code, Record};
+
+use crate::support::*;
+
+fn by_time(mut records: Vec<Record>) -> Vec<Record> {
+    records.sort_by_key(Record::time);
+    records
+}
+
+/// Polls `period` apart whose replies are stamped `latency` after them.
+fn polls(count: u32, period: f64, latency: impl Fn(u32) -> Option<f64>) -> Vec<Record> {
+    let poll = |index: u32| {
+        let at = 1.0 + f64::from(index) * period;
+        [
+            Some(host(at, GET_SNR)),
+            latency(index).map(|latency| reader(at + latency, NO_TAG)),
+        ]
+    };
+    by_time((0..count).flat_map(poll).flatten().collect())
+}
+
+#[track_caller]
+fn assert_paired(records: &[Record]) {
+    let frames = dissect(records);
+    assert_eq!(findings(&frames), []);
+    assert!(
+        frames
+            .chunks(2)
+            .all(|pair| pair[1].request == Some(pair[0].n))
+    );
+}
+
+#[test]
+fn a_reply_stamped_just_before_its_request_is_paired() {
+    assert_paired(&polls(20, 0.25, |_| Some(-0.016)));
+    assert_paired(&polls(20, 0.05, |_| Some(-0.01)));
+    assert_paired(&polls(20, 0.05, |index| {
+        Some(if index % 3 == 1 { -0.005 } else { 0.01 })
+    }));
+}
+
+#[test]
+fn a_reply_stamped_just_after_the_next_request_is_paired() {
+    assert_paired(&polls(20, 0.03, |index| {
+        Some(if (5..9).contains(&index) { 0.04 } else { 0.028 })
+    }));
+}
+
+#[test]
+fn a_missing_reply_in_a_fast_loop_shifts_nothing() {
+    let frames = dissect(&polls(200, 0.03, |index| (index != 5).then_some(0.01)));
+    assert_eq!(findings(&frames), [(11, Code::NoReply)]);
+    assert!(
+        frames
+            .iter()
+            .all(|frame| frame.request.is_none_or(|request| request == frame.n - 1))
+    );
+}
+
+#[test]
+fn a_reply_at_the_start_of_a_tight_loop_shifts_nothing() {
+    for count in [5, 300] {
+        let frames = dissect(&polls(count, 0.026, |_| Some(0.025))[1..]);
+        assert_eq!(findings(&frames), [(1, Code::UnexpectedReply)]);
+    }
+}
+
+#[test]
+fn a_host_that_does_not_wait_is_out_of_turn() {
+    let eager = dissect(&[
+        host(0.0, GET_SNR),
+        host(0.004, &xor("68")),
+        reader(0.03, SERIAL),
+        reader(0.1, OK),
+    ]);
+    assert_eq!(
+        (requests(&eager), findings(&eager)),
+        (vec![0, 0, 1, 2], vec![(2, Code::OutOfTurn)])
+    );
+
+    let rude = dissect(&[
+        host(0.0, GET_SNR),
+        reader(0.03, "070078"),
+        host(0.031, GET_SNR),
+        reader(0.07, "563412000F"),
+        reader(0.1, NO_TAG),
+    ]);
+    assert_eq!(
+        (requests(&rude), findings(&rude)),
+        (vec![0, 1, 0, 3], vec![(3, Code::OutOfTurn)])
+    );
+
+    let list = dissect(&[
+        host(0.0, &xor("9B")),
+        reader(0.03, &xor("0078563412")),
+        host(0.05, GET_SNR),
+        reader(0.2, NO_TAG),
+    ]);
+    assert_eq!(findings(&list), [(3, Code::OutOfTurn)]);
+}
