@@ -1,6 +1,46 @@
-//! Decodes and synthesises the signals of 125/134 kHz RFID tags.
+//! Decodes and synthesises the signals of 125/134 kHz RFID tags. This crate does no I/O.
+//!
+//! A [`Decoder`] takes a waveform block by block and finds channel, clock, modulation, polarity and
+//! family by itself. A [`BurstDecoder`] takes bits. [`synth`] makes waveforms.
+//!
+//! ```
+//! use tagwire_air::synth::{Recording, Tag};
+//! use tagwire_air::{Decoder, Hints};
+//!
+//! let tag: Tag = "em4100:0400193CBE".parse()?;
+//! let recording = Recording { snr_db: Some(-3.0), ..Recording::default() };
+//! let (info, blocks) = recording.of(&[tag])?.into_waveform();
+//!
+//! let (mut decoder, mut frames) = (Decoder::new(&info, &Hints::default())?, Vec::new());
+//! blocks.for_each(|block| decoder.push(&block, &mut frames));
+//! decoder.finish(&mut frames);
+//! assert_eq!(frames[0].field("id").map(ToString::to_string).as_deref(), Some("0400193CBE"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
-#[allow(dead_code)]
 mod bits;
+mod bursts;
+mod decoder;
 pub mod dialogue;
+mod dsp;
+mod front;
+mod hints;
+mod listener;
+mod search;
+pub mod synth;
+mod tags;
 pub mod uart;
+
+pub use bursts::BurstDecoder;
+pub use decoder::Decoder;
+pub use hints::{Error, Hints, Modulation, SAMPLE_RATES};
+
+/// The names of air frames; some come more than once.
+pub fn frame_names() -> impl Iterator<Item = &'static str> {
+    tags::FRAME_NAMES.iter().chain(dialogue::FRAME_NAMES).copied()
+}
+
+/// The names of their fields; some come more than once.
+pub fn field_names() -> impl Iterator<Item = &'static str> {
+    tags::FIELD_NAMES.iter().copied().chain(dialogue::field_names())
+}

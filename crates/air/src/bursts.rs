@@ -1,0 +1,96 @@
+//! Bits that another tool has demodulated, or that a person typed.
+
+use tagwire_core::{BitBurst, Frame, Sender};
+
+use crate::Modulation::{Biphase, DifferentialBiphase, Manchester, Nrz};
+use crate::tags::{cyclic, em4x50, raw, tiris};
+use crate::{Hints, dialogue};
+
+/// The most bits that are searched at once.
+const WINDOW: usize = 1 << 14;
+
+/// Finds the frames in bursts of bits. They are numbered from 1, in the order of the bursts.
+pub struct BurstDecoder {
+    key: Option<[u8; 6]>,
+    /// The decoder of the dialogue that is going on, and the frames given before it began.
+    dialogue: Option<(dialogue::Decoder, u64)>,
+    given: u64,
+}
+
+impl BurstDecoder {
+    /// A decoder to which only the key among `hints` matters.
+    pub fn new(hints: &Hints) -> BurstDecoder {
+        BurstDecoder { key: hints.key, dialogue: None, given: 0 }
+    }
+
+    /// Takes the next burst, and appends the frames that are complete.
+    pub fn push(&mut self, burst: &BitBurst, frames: &mut Vec<Frame>) {
+        let mut found: Vec<Frame> = match burst.from {
+            Sender::Reader => Vec::new(),
+            _ => burst.bits.chunks(WINDOW).flat_map(unasked).collect(),
+        };
+        if found.is_empty() && burst.from == Sender::Unknown {
+            found.push(Frame { from: Sender::Unknown, ..raw::frame(burst.bits.clone()) });
+        }
+        if found.is_empty() {
+            let (key, given) = (self.key, self.given);
+            let (dialogue, _) = self.dialogue.get_or_insert_with(|| (dialogue::Decoder::new(key), given));
+            dialogue.push_burst(burst, &mut found);
+        } else {
+            self.finish(frames);
+            found.iter_mut().for_each(|frame| (frame.time, frame.end) = (burst.time, burst.time));
+        }
+        self.give(found, frames);
+    }
+
+    /// Appends the frames that were waiting for more bursts.
+    pub fn finish(&mut self, frames: &mut Vec<Frame>) {
+        let mut found = Vec::new();
+        if let Some((dialogue, _)) = &mut self.dialogue {
+            dialogue.finish(&mut found);
+        }
+        self.give(found, frames);
+        self.dialogue = None;
+    }
+
+    fn give(&mut self, found: Vec<Frame>, frames: &mut Vec<Frame>) {
+        let before = self.dialogue.as_ref().map_or(0, |(_, before)| *before);
+        for frame in found {
+            self.given += 1;
+            frames.push(Frame { n: self.given, request: frame.request.map(|n| n + before), ..frame });
+        }
+    }
+}
+
+/// The frames of tags that talk unasked. The bits may also be the half bits of a line code.
+fn unasked(bits: &[u8]) -> Vec<Frame> {
+    let levels: Vec<f32> = bits.iter().map(|&bit| f32::from(bit) * 2.0 - 1.0).collect();
+    let as_half_bits = |skip: usize| {
+        let pairs = levels.get(skip..).unwrap_or_default().as_chunks().0;
+        let edges: Vec<f32> = pairs.iter().map(|[a, b]| (b - a) / 2.0).collect();
+        let frames = every_tag(&edges, &[Manchester, DifferentialBiphase, Biphase]);
+        let words = || em4x50::read(&edges).into_iter().map(|reading| reading.frame).collect();
+        if frames.is_empty() { words() } else { frames }
+    };
+    let attempts: [&dyn Fn() -> Vec<Frame>; 4] = [
+        &|| every_tag(&levels, &[Nrz]),
+        &|| tiris::read_bits(bits).into_iter().collect(),
+        &|| as_half_bits(0),
+        &|| as_half_bits(1),
+    ];
+    attempts.iter().map(|attempt| attempt()).find(|frames| !frames.is_empty()).unwrap_or_default()
+}
+
+/// The frames of the tag that is found first, and of those after it.
+fn every_tag(mut symbols: &[f32], modulations: &[crate::Modulation]) -> Vec<Frame> {
+    let mut frames = Vec::new();
+    while let readings = cyclic::read(symbols, modulations)
+        && let Some(last) = readings.last()
+    {
+        symbols = &symbols[last.symbols.end..];
+        let is_news = |frame: &Frame| frames.is_empty() || frame.field("wrapped").is_none();
+        let news: Vec<Frame> = readings.into_iter().map(|reading| reading.frame).filter(is_news).collect();
+        frames.extend(news);
+    }
+    frames
+}

@@ -1,0 +1,166 @@
+//! From a waveform's blocks to one stream of frames.
+
+use std::collections::HashMap;
+
+use tagwire_core::{Frame, Protocol, SampleBlock, SampleRate, Samples, SourceId, Time, Value, WaveformInfo};
+
+use crate::front::proxmark_rate;
+use crate::listener::Listener;
+use crate::{Error, Hints, SAMPLE_RATES};
+
+/// The samples of a Proxmark3 file from which its rate is told.
+const RATE_PROOF: u64 = 8192;
+
+/// Finds the frames on the air in a waveform, with memory that does not grow with its length.
+///
+/// Frames come in the order of time and are numbered from 1. Their `source` is the index of their
+/// channel, and their secrets are marked but not masked.
+pub struct Decoder {
+    info: WaveformInfo,
+    hints: Hints,
+    rate: Option<f64>,
+    /// The blocks that wait for the rate to be known.
+    held: Vec<SampleBlock>,
+    /// The channels that may still be the air, by their index.
+    listeners: Vec<(usize, Listener)>,
+    given: u64,
+    /// For each channel, the number that its last command was given.
+    commands: HashMap<SourceId, u64>,
+}
+
+impl Decoder {
+    /// A decoder for the waveform that `info` describes.
+    pub fn new(info: &WaveformInfo, hints: &Hints) -> Result<Decoder, Error> {
+        let rate = match (hints.sample_rate, info.sample_rate) {
+            (Some(rate), _) | (None, SampleRate::Hertz(rate)) => Some(rate),
+            (None, SampleRate::PerCarrierCycle) => None,
+            (None, SampleRate::Unknown) => return Err(Error::NoSampleRate),
+        };
+        let mut decoder = Decoder {
+            info: info.clone(),
+            hints: hints.clone(),
+            rate: None,
+            held: Vec::new(),
+            listeners: Vec::new(),
+            given: 0,
+            commands: HashMap::new(),
+        };
+        match rate {
+            Some(rate) if SAMPLE_RATES.contains(&rate) => decoder.start(rate),
+            Some(rate) => return Err(Error::SampleRate(rate)),
+            None => {}
+        }
+        Ok(decoder)
+    }
+
+    /// The samples a second that times are counted in; of a Proxmark3 file, known after its start.
+    pub fn sample_rate(&self) -> Option<f64> {
+        self.rate
+    }
+
+    /// Takes the next block, and appends the frames that nothing can come before.
+    pub fn push(&mut self, block: &SampleBlock, frames: &mut Vec<Frame>) {
+        if self.rate.is_none() {
+            self.held.push(block.clone());
+            if block.first + u64::from(block.len) >= RATE_PROOF {
+                self.start_on_held();
+            }
+        } else {
+            self.listen(block);
+        }
+        self.give(self.settled(), frames);
+    }
+
+    /// Appends the frames that were waiting for more samples.
+    pub fn finish(&mut self, frames: &mut Vec<Frame>) {
+        if self.rate.is_none() {
+            self.start_on_held();
+        }
+        self.listeners.iter_mut().for_each(|(_, listener)| listener.finish());
+        self.give(Time::from_nanos(i64::MAX), frames);
+    }
+
+    /// No later frame starts before this.
+    pub fn settled(&self) -> Time {
+        let each = self.listeners.iter().map(|(_, listener)| listener.settled());
+        each.min().unwrap_or(Time::ZERO)
+    }
+
+    fn start(&mut self, rate: f64) {
+        let Decoder { info, hints, .. } = &*self;
+        let channels = info.channels.iter().enumerate();
+        let wanted = channels.filter(|(index, _)| hints.channels.is_empty() || hints.channels.contains(index));
+        self.listeners = wanted.map(|(index, channel)| (index, Listener::new(channel.kind, rate, hints))).collect();
+        self.rate = Some(rate);
+    }
+
+    fn start_on_held(&mut self) {
+        let held = std::mem::take(&mut self.held);
+        let samples = held.iter().flat_map(|block| match block.channels.first() {
+            Some(Samples::Analog(samples)) => samples.as_slice(),
+            _ => &[],
+        });
+        self.start(proxmark_rate(&samples.take(RATE_PROOF as usize).copied().collect::<Vec<_>>()));
+        held.iter().for_each(|block| self.listen(block));
+    }
+
+    fn listen(&mut self, block: &SampleBlock) {
+        for (index, listener) in &mut self.listeners {
+            if let Some(samples) = block.channels.get(*index) {
+                listener.push(samples, block.len);
+            }
+        }
+    }
+
+    /// Appends the frames that start before `until`.
+    fn give(&mut self, until: Time, frames: &mut Vec<Frame>) {
+        let is_due = |frame: &Frame| frame.time < Some(until);
+        if self.hints.channels.is_empty() && self.listeners.len() > 1 {
+            self.choose_channel(is_due);
+        }
+        let first = frames.len();
+        for (index, listener) in &mut self.listeners {
+            let due = listener.frames().extract_if(.., |frame| is_due(frame));
+            frames.extend(due.map(|frame| Frame { source: SourceId(*index as u16), ..frame }));
+        }
+        frames[first..].sort_by_key(|frame| frame.time);
+        for frame in &mut frames[first..] {
+            self.given += 1;
+            if frame.request.is_some() {
+                frame.request = self.commands.get(&frame.source).copied();
+            } else if frame.n > 0 {
+                self.commands.insert(frame.source, self.given);
+            }
+            frame.n = self.given;
+        }
+    }
+
+    /// Keeps only the channel that shows a known tag best, once any does. Until then, only the
+    /// busiest one's frames are given, as probes on one signal would each show it.
+    fn choose_channel(&mut self, is_due: impl Fn(&Frame) -> bool) {
+        let has_news = |(_, listener): &mut (usize, Listener)| listener.frames().iter().any(&is_due);
+        if !self.listeners.iter_mut().any(has_news) {
+            return;
+        }
+        let merits = self.listeners.iter_mut().map(|(index, listener)| (merit(listener.frames()), *index));
+        let Some(((known, ..), best)) = merits.reduce(|best, next| if next.0 > best.0 { next } else { best }) else {
+            return;
+        };
+        self.listeners.retain_mut(|(index, listener)| {
+            listener.frames().retain(|frame| *index == best || !is_due(frame));
+            *index == best || known == 0
+        });
+    }
+}
+
+/// The sound frames of known families, the time that all frames fill, and their SNR.
+fn merit(frames: &[Frame]) -> (usize, u128, i64) {
+    let is_known = |frame: &&Frame| frame.protocol != Protocol::Raw && frame.name != "unknown" && !frame.is_damaged();
+    let length = |frame: &Frame| frame.time.zip(frame.end).map(|(time, end)| end.since(time));
+    let filled: std::time::Duration = frames.iter().filter_map(length).sum();
+    let snr = frames.iter().filter_map(|frame| match frame.field("snr_db") {
+        Some(Value::Real(decibels)) => Some((decibels * 10.0) as i64),
+        _ => None,
+    });
+    (frames.iter().filter(is_known).count(), filled.as_millis() / 10, snr.sum())
+}

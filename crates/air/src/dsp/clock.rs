@@ -1,0 +1,220 @@
+//! Finding and following a clock.
+//!
+//! A chip is the shortest time between two edges: half a bit, or a whole one without a line code.
+//! Whatever the data, edges lie a whole number of chips apart, so their energy has a spectral line
+//! at the chip rate. Its frequency gives the clock, and its phase the chips' boundaries.
+
+use std::cell::OnceCell;
+use std::f32::consts::TAU;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use rustfft::algorithm::Radix4;
+use rustfft::num_complex::Complex32;
+use rustfft::{Fft, FftDirection};
+
+use super::stats::{dot, halve, mean, moving_sum};
+
+/// The signal is kept at full rate and halved up to four times.
+const OCTAVES: usize = 5;
+
+/// The chip lengths, in an octave's own samples, that its edge filter suits.
+const BANDS: [Range<f32>; 2] = [3.4..7.5, 7.0..16.0];
+
+/// How far a line must stand above the mean power around it.
+const LEAST_PROMINENCE: f32 = 10.0;
+
+/// The clocks that are worth trying on one stretch.
+const MOST_CLOCKS: usize = 4;
+
+/// The samples of an octave that are summed before the phase is smoothed.
+const BLOCK: usize = 32;
+
+/// A signal at several rates, each worked out when it is first needed.
+pub(crate) struct Octaves<'a> {
+    samples: &'a [f32],
+    halved: [OnceCell<Vec<f32>>; OCTAVES - 1],
+}
+
+impl<'a> Octaves<'a> {
+    pub(crate) fn new(samples: &'a [f32]) -> Octaves<'a> {
+        Octaves { samples, halved: Default::default() }
+    }
+
+    /// The signal halved `octave` times.
+    pub(crate) fn get(&self, octave: usize) -> &[f32] {
+        match octave.checked_sub(1) {
+            None => self.samples,
+            Some(finer) => self.halved[finer].get_or_init(|| halve(self.get(finer))),
+        }
+    }
+
+    /// The coarsest octave with four samples in a chip.
+    pub(crate) fn suiting(chip: f32) -> usize {
+        ((chip / 3.9).log2().max(0.0) as usize).min(OCTAVES - 1)
+    }
+
+    /// The energy of the edge that would lie 2 samples after each, less the mean.
+    fn edge_energy(&self, octave: usize) -> Vec<f32> {
+        let samples = self.get(octave);
+        let from = |offset: usize| samples.get(offset..).unwrap_or_default().iter();
+        let quads = from(0).zip(from(1)).zip(from(2).zip(from(3)));
+        let mut energy: Vec<f32> = quads.map(|((a, b), (c, d))| (c - a + (d - b)).powi(2)).collect();
+        let level = mean(&energy).max(f32::MIN_POSITIVE);
+        energy.iter_mut().for_each(|energy| *energy = *energy / level - 1.0);
+        energy
+    }
+}
+
+/// A clock, and where it shows best.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Clock {
+    /// The length of a chip.
+    pub(crate) chip: f32,
+    octave: usize,
+    prominence: f32,
+}
+
+/// The likeliest clocks whose chips have a length within `chips`, the best first.
+pub(crate) fn find(signal: &Octaves, chips: Range<f32>) -> Vec<Clock> {
+    let mut lines = Vec::new();
+    for octave in Octaves::suiting(chips.start * 1.2)..OCTAVES {
+        let power = power_spectrum(&signal.edge_energy(octave));
+        let scale = (1 << octave) as f32;
+        let found = BANDS.iter().filter_map(|band| strongest_line(&power, band));
+        lines.extend(found.map(|(period, prominence)| Clock { chip: period * scale, octave, prominence }));
+    }
+    lines.retain(|line| line.prominence > LEAST_PROMINENCE && chips.contains(&line.chip));
+    lines.sort_by(|a, b| b.prominence.total_cmp(&a.prominence));
+    let mut clocks: Vec<Clock> = Vec::new();
+    for line in lines {
+        if clocks.iter().all(|clock| (clock.chip / line.chip - 1.0).abs() > 0.01) {
+            clocks.push(line);
+        }
+    }
+    clocks.truncate(MOST_CLOCKS);
+    clocks
+}
+
+/// The power from zero up to the sample rate, in a number of bins that is a power of two.
+pub(super) fn power_spectrum(samples: &[f32]) -> Vec<f32> {
+    static PLANS: [OnceLock<Radix4<f32>>; 32] = [const { OnceLock::new() }; 32];
+    let len = samples.len().next_power_of_two();
+    let plan = PLANS[len.ilog2() as usize].get_or_init(|| Radix4::new(len, FftDirection::Forward));
+    let mut bins: Vec<Complex32> = samples.iter().map(Complex32::from).collect();
+    bins.resize(len, Complex32::ZERO);
+    plan.process(&mut bins);
+    bins.iter().map(Complex32::norm_sqr).collect()
+}
+
+/// The period and prominence of the strongest line whose period is within `band`.
+fn strongest_line(power: &[f32], band: &Range<f32>) -> Option<(f32, f32)> {
+    let len = power.len() as f32;
+    let first = (len / band.end) as usize;
+    let bins = power.get(first..(len / band.start) as usize).filter(|bins| bins.len() > 8)?;
+    // A line may fall between two bins.
+    let pairs = bins.windows(2).map(|pair| pair[0] + pair[1]).enumerate();
+    let (at, peak) = pairs.reduce(|best, next| if next.1 > best.1 { next } else { best })?;
+    let bin = (first + at) as f32 + bins[at + 1] / peak;
+    (peak > 0.0).then(|| (len / bin, peak / mean(bins) - 1.0))
+}
+
+/// How closely a clock is followed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Tracking {
+    /// As slowly as the noise demands.
+    Steady,
+    /// Quickly, for a clock that wanders.
+    Agile,
+}
+
+impl Clock {
+    /// The positions of the chips' boundaries, all within the signal and rising.
+    pub(crate) fn track(self, signal: &Octaves, tracking: Tracking) -> Vec<f32> {
+        let scale = (1 << self.octave) as f32;
+        let energy = signal.edge_energy(self.octave);
+        let mut blocks = mix(&energy, scale / self.chip);
+        let turn = tune(&mut blocks) + f64::from(BLOCK as f32 * scale / self.chip);
+        let reach = match tracking {
+            Tracking::Steady => steady_reach(&blocks),
+            Tracking::Agile => 2,
+        };
+        let smooth = moving_sum(&moving_sum(&blocks, reach, reach), reach, reach);
+
+        // Each block's middle, and the chips counted up to there.
+        let (mut knots, mut lead, mut last) = (Vec::with_capacity(smooth.len()), 0.0, 0.0);
+        for (at, block) in smooth.iter().enumerate() {
+            let phase = block.arg() / TAU;
+            lead += (phase - last + 2.5) % 1.0 - 0.5;
+            last = phase;
+            let middle = (at * BLOCK) as f32 + (BLOCK - 1) as f32 / 2.0;
+            let chips = (turn * f64::from(middle) / BLOCK as f64) as f32 + lead;
+            knots.push(((middle + 2.0) * scale, chips));
+        }
+        boundaries(&knots, self.chip, signal.get(0).len() as f32)
+    }
+}
+
+/// The sum of each block of `energy` after a line of this frequency is moved to zero.
+fn mix(energy: &[f32], frequency: f32) -> Vec<Complex32> {
+    let angle = |at: usize| -TAU * frequency * at as f32;
+    let cosine: [f32; BLOCK] = std::array::from_fn(|at| angle(at).cos());
+    let sine: [f32; BLOCK] = std::array::from_fn(|at| angle(at).sin());
+    let sums = energy.as_chunks::<BLOCK>().0.iter();
+    let mut sums: Vec<_> = sums.map(|block| Complex32::new(dot(block, &cosine), dot(block, &sine))).collect();
+    unwind(&mut sums, frequency * BLOCK as f32);
+    sums
+}
+
+/// Takes out a rotation of so many turns from each value to the next.
+pub(super) fn unwind(values: &mut [Complex32], turns: f32) {
+    let step = rustfft::num_complex::Complex64::cis(-std::f64::consts::TAU * f64::from(turns));
+    let mut rotor = step / step;
+    for value in values {
+        *value *= Complex32::new(rotor.re as f32, rotor.im as f32);
+        rotor *= step;
+    }
+}
+
+/// Takes out what rotation is left within about a bin, and gives it in turns for each block.
+fn tune(blocks: &mut [Complex32]) -> f64 {
+    const PARTS: usize = 16;
+    let part = blocks.len().div_ceil(PARTS).max(1);
+    let sums: Vec<Complex32> = blocks.chunks(part).map(|part| part.iter().sum()).collect();
+    let strength = |step: &i32| {
+        let rotor = Complex32::cis(*step as f32 * TAU / (8 * PARTS) as f32);
+        sums.iter().fold(Complex32::ZERO, |total, sum| total * rotor + sum).norm_sqr()
+    };
+    let best = (-10..=10).max_by(|a, b| strength(a).total_cmp(&strength(b)));
+    let turns = best.unwrap_or(0) as f32 / (8 * PARTS * part) as f32;
+    unwind(blocks, turns);
+    turns.into()
+}
+
+/// Over how many blocks on each side the line must be averaged to stand well clear of the noise.
+fn steady_reach(blocks: &[Complex32]) -> usize {
+    let power: f32 = blocks.iter().map(Complex32::norm_sqr).sum();
+    let parts = blocks.chunks(64).map(|part| part.iter().sum::<Complex32>().norm_sqr());
+    let line = (parts.sum::<f32>() - power).max(0.0) / blocks.len().clamp(2, 64) as f32;
+    ((10.0 * power / line) as usize).clamp(4, blocks.len().max(4))
+}
+
+/// Where the count of chips is whole, along lines through `knots` of position and count.
+fn boundaries(knots: &[(f32, f32)], chip: f32, len: f32) -> Vec<f32> {
+    let (Some(&first), Some(&last)) = (knots.first(), knots.last()) else {
+        return Vec::new();
+    };
+    let mut from = (0.0, first.1 - first.0 / chip);
+    let end = (len, last.1 + (len - last.0) / chip);
+    let mut boundaries = Vec::with_capacity((len / chip) as usize + 8);
+    let mut count = from.1.ceil();
+    for &to in knots.iter().chain([&end]) {
+        let slope = (to.0 - from.0) / (to.1 - from.1);
+        while count < to.1 {
+            boundaries.push(from.0 + (count - from.1) * slope);
+            count += 1.0;
+        }
+        from = to;
+    }
+    boundaries
+}

@@ -1,0 +1,117 @@
+//! Sums and filters over samples. Each sum is kept in lanes, so that it vectorises.
+
+use std::iter::Sum;
+use std::ops::{Add, Sub};
+
+const LANES: usize = 8;
+
+/// The sum of `term` over the pairs of `a` and `b`.
+pub(crate) fn sum_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
+    let len = a.len().min(b.len());
+    let ((a, a_rest), (b, b_rest)) = (a[..len].as_chunks::<LANES>(), b[..len].as_chunks::<LANES>());
+    let mut lanes = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            lanes[lane] += term(a[lane], b[lane]);
+        }
+    }
+    let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b));
+    lanes.into_iter().chain(rest).sum()
+}
+
+pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
+    sum_pairs(a, b, |a, b| a * b)
+}
+
+/// The mean of `term` over `values`; 0 if there are none.
+pub(crate) fn mean_of(values: &[f32], term: impl Fn(f32) -> f32) -> f32 {
+    sum_pairs(values, values, |value, _| term(value)) / values.len().max(1) as f32
+}
+
+pub(crate) fn mean(values: &[f32]) -> f32 {
+    mean_of(values, |value| value)
+}
+
+/// The lowest and the highest value.
+pub(crate) fn extremes(values: &[f32]) -> (f32, f32) {
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let (mut lows, mut highs) = ([f32::MAX; LANES], [f32::MIN; LANES]);
+    for chunk in chunks {
+        for (lane, &value) in chunk.iter().enumerate() {
+            lows[lane] = if value < lows[lane] { value } else { lows[lane] };
+            highs[lane] = if value > highs[lane] { value } else { highs[lane] };
+        }
+    }
+    let low = lows.iter().chain(rest).copied().fold(f32::MAX, f32::min);
+    (low, highs.iter().chain(rest).copied().fold(f32::MIN, f32::max))
+}
+
+/// The value that `share` of `values` are below; 0 if there are none.
+pub(crate) fn quantile(mut values: Vec<f32>, share: f32) -> f32 {
+    let Some(last) = values.len().checked_sub(1) else {
+        return 0.0;
+    };
+    *values.select_nth_unstable_by((last as f32 * share) as usize, f32::total_cmp).1
+}
+
+/// The sum of the `N` lowest values.
+pub(crate) fn sum_lowest<const N: usize>(values: impl Iterator<Item = f32>) -> f32 {
+    let mut lowest = [f32::MAX; N];
+    for mut value in values {
+        if value < lowest[N - 1] {
+            for kept in &mut lowest {
+                (*kept, value) = (kept.min(value), kept.max(value));
+            }
+        }
+    }
+    lowest.iter().sum()
+}
+
+/// The means of neighbouring pairs.
+pub(crate) fn halve(samples: &[f32]) -> Vec<f32> {
+    samples.as_chunks().0.iter().map(|[a, b]| (a + b) * 0.5).collect()
+}
+
+/// For each value, the sum of those from `before` places earlier to `after` places later.
+pub(crate) fn moving_sum<T>(values: &[T], before: usize, after: usize) -> Vec<T>
+where
+    T: Copy + Add<Output = T> + Sub<Output = T> + Sum + Default,
+{
+    let mut sum: T = values.iter().take(after).copied().sum();
+    let value = |at: usize| values.get(at).copied().unwrap_or_default();
+    let next = |at: usize| {
+        sum = sum + (value(at + after) - value(at.wrapping_sub(before + 1)));
+        sum
+    };
+    (0..values.len()).map(next).collect()
+}
+
+/// How well soft symbols keep to two levels, one on each side of zero.
+#[derive(Clone, Copy)]
+pub(crate) struct Eye {
+    pub(crate) amplitude: f32,
+    pub(crate) variance: f32,
+}
+
+impl Eye {
+    pub(crate) fn of(symbols: &[f32]) -> Eye {
+        let amplitude = mean_of(symbols, f32::abs);
+        Eye::new(amplitude, mean_of(symbols, |symbol| (symbol.abs() - amplitude).powi(2)))
+    }
+
+    /// No symbol is trusted beyond six deviations, because real noise has long tails.
+    pub(crate) fn new(amplitude: f32, variance: f32) -> Eye {
+        let variance = variance.max(amplitude * amplitude / 36.0).max(f32::MIN_POSITIVE);
+        Eye { amplitude, variance }
+    }
+
+    /// The amplitude in deviations; 1.3 for pure noise.
+    pub(crate) fn opening(self) -> f32 {
+        self.amplitude / self.variance.sqrt()
+    }
+
+    /// The natural logarithm of the odds that `symbol` is the upper level.
+    pub(crate) fn odds(self, symbol: f32) -> f32 {
+        symbol * (2.0 * self.amplitude / self.variance)
+    }
+}

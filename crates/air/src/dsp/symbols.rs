@@ -1,0 +1,162 @@
+//! Soft symbols from a signal and its chips' boundaries.
+//!
+//! Manchester and biphase both have one certain edge in every bit, and differ only in what its
+//! direction means. That direction is the symbol. A receiver may show it as a step, a spike or
+//! anything between, so the filter that reads it is learnt from the signal.
+
+use std::ops::Range;
+
+use super::clock::Octaves;
+use super::stats::{dot, mean, mean_of};
+
+/// The parts that a chip is cut into.
+const BINS: usize = 4;
+
+/// The bins that one symbol is read from: its own, and a chip on each side.
+const TAPS: usize = 4 * BINS;
+
+/// The filter is learnt from at most this many symbols.
+const LESSONS: usize = 350;
+
+type Filter = [f32; TAPS];
+
+/// Filters to start from: for a step, for a step that sags, and for a spike.
+const SHAPES: [Filter; 3] = [
+    [0., 0., 0., 0., -1., -1., -1., -1., 1., 1., 1., 1., 0., 0., 0., 0.],
+    [0., 0., 0., 0., -1., -1., -0.5, -0.5, 1.5, 1.5, 1., 0.5, -0.75, -0.75, 0., 0.],
+    [0., 0., 0., 0., -0.5, 0., 0., 0., 1., 0., 0., 0., -0.5, 0., 0., 0.],
+];
+
+/// Symbols whose sign is the decision and whose size is the confidence.
+pub(crate) struct Symbols {
+    pub(crate) values: Vec<f32>,
+    /// Where each starts, and where the last one ends.
+    pub(crate) starts: Vec<f32>,
+}
+
+impl Symbols {
+    /// The direction of the certain edge in each bit, which is two chips.
+    pub(crate) fn of_edges(signal: &Octaves, boundaries: &[f32]) -> Option<Symbols> {
+        // Padding lets the first and the last bit be read as well.
+        let bins = [&[0.0; BINS][..], &integrate(signal, boundaries, BINS)?, &[0.0; BINS]].concat();
+        let (shift, start) = first_filter(&bins)?;
+        let filter = learn(&bins[shift..], start);
+        let values: Vec<f32> = views(&bins[shift..]).map(|view| dot(view, &filter)).collect();
+        let start = |symbol: usize| {
+            let bin = shift + symbol * 2 * BINS;
+            let chip = (bin / BINS).min(boundaries.len() - 2);
+            let within = (bin - chip * BINS) as f32 / BINS as f32;
+            boundaries[chip] + within * (boundaries[chip + 1] - boundaries[chip])
+        };
+        let starts = (0..=values.len()).map(start).collect();
+        Some(Symbols { values, starts })
+    }
+
+    /// The level of each chip, in a signal that holds its levels and has no offset.
+    pub(crate) fn of_levels(signal: &Octaves, boundaries: &[f32]) -> Option<Symbols> {
+        let offset = mean(signal.get(0));
+        let levels = integrate(signal, boundaries, 1)?;
+        let values = levels.iter().map(|level| level + offset).collect();
+        Some(Symbols { values, starts: boundaries.to_vec() })
+    }
+
+    /// Where these symbols lie.
+    pub(crate) fn span(&self, symbols: &Range<usize>) -> Range<f32> {
+        let start = |symbol: usize| self.starts[symbol.min(self.values.len())];
+        start(symbols.start)..start(symbols.end)
+    }
+}
+
+/// The signal's mean over each of `parts` parts of each chip, less its overall mean.
+fn integrate(signal: &Octaves, boundaries: &[f32], parts: usize) -> Option<Vec<f32>> {
+    let [first, _, .., last] = *boundaries else {
+        return None;
+    };
+    let chip = (last - first) / (boundaries.len() - 1) as f32;
+    let octave = Octaves::suiting(chip);
+    let (samples, scale) = (signal.get(octave), 1.0 / (1 << octave) as f32);
+    let (centre, mut sum) = (mean(samples), 0.0);
+    let running = samples.iter().map(|sample| {
+        let step = [sum, sample - centre];
+        sum += step[1];
+        step
+    });
+    let running: Vec<[f32; 2]> = running.collect();
+    let end = running.len().checked_sub(1)?;
+    let sum_up_to = |position: f32| {
+        let at = (position as u32 as usize).min(end);
+        running[at][0] + running[at][1] * (position - at as u32 as f32)
+    };
+    let mut bins = Vec::with_capacity(boundaries.len() * parts);
+    let (mut before, gain) = (sum_up_to(first * scale), parts as f32 / (chip * scale));
+    for pair in boundaries.windows(2) {
+        let (start, step) = (pair[0] * scale, (pair[1] - pair[0]) * scale / parts as f32);
+        bins.extend((1..parts as u32 + 1).map(|part| {
+            let after = sum_up_to(start + step * part as f32);
+            (after - std::mem::replace(&mut before, after)) * gain
+        }));
+    }
+    Some(bins)
+}
+
+/// The bins that each symbol is read from.
+fn views(bins: &[f32]) -> impl ExactSizeIterator<Item = &Filter> + Clone {
+    bins.array_windows().step_by(2 * BINS)
+}
+
+/// At most `most` views, evenly spread. An odd stride does not keep meeting a frame's same bits.
+fn some_views(bins: &[f32], most: usize) -> impl Iterator<Item = &Filter> + Clone {
+    views(bins).step_by(views(bins).len().div_ceil(most) | 1)
+}
+
+/// The shift, in bins, and the shape that draw most from the signal.
+fn first_filter(bins: &[f32]) -> Option<(usize, Filter)> {
+    let trials = (0..2 * BINS).flat_map(|shift| SHAPES.map(|shape| (shift, shape)));
+    let scored = trials.filter_map(|(shift, shape)| {
+        let outputs = some_views(bins.get(shift..)?, LESSONS).map(|view| dot(view, &shape).abs());
+        let (sum, count) = outputs.fold((0.0, 0.0), |(sum, count), output| (sum + output, count + 1.0));
+        let strength = sum / count / dot(&shape, &shape).sqrt();
+        (strength > 0.0).then_some((strength, (shift, shape)))
+    });
+    scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+}
+
+/// Refits `filter`, by least squares, to give its own decisions with the least scatter.
+fn learn(bins: &[f32], mut filter: Filter) -> Filter {
+    let lessons = some_views(bins, LESSONS);
+    let mut covariance = [[0.0; TAPS]; TAPS];
+    for view in lessons.clone() {
+        for (row, &weight) in covariance.iter_mut().zip(view) {
+            add_scaled(row, view, weight);
+        }
+    }
+    // A little pretended noise keeps the filter from leaning on what a clean signal barely has.
+    let noise = 0.03 * mean_of(bins, |bin| bin * bin) * lessons.clone().count() as f32;
+    (0..TAPS).for_each(|tap| covariance[tap][tap] += noise);
+    for _ in 0..2 {
+        let mut wanted = [0.0; TAPS];
+        for view in lessons.clone() {
+            add_scaled(&mut wanted, view, dot(view, &filter).signum());
+        }
+        filter = solve(covariance, wanted).unwrap_or(filter);
+    }
+    filter
+}
+
+fn add_scaled(sum: &mut Filter, term: &Filter, weight: f32) {
+    sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += weight * term);
+}
+
+/// Gauss-Jordan elimination, which needs no pivoting on a covariance.
+fn solve(mut matrix: [Filter; TAPS], mut vector: Filter) -> Option<Filter> {
+    for pivot in 0..TAPS {
+        let (lead, target) = (matrix[pivot], vector[pivot]);
+        for row in (0..TAPS).filter(|&row| row != pivot) {
+            let weight = -matrix[row][pivot] / lead[pivot];
+            add_scaled(&mut matrix[row], &lead, weight);
+            vector[row] += weight * target;
+        }
+    }
+    let solution: Filter = std::array::from_fn(|tap| vector[tap] / matrix[tap][tap]);
+    solution.iter().all(|tap| tap.is_finite()).then_some(solution)
+}

@@ -1,0 +1,175 @@
+//! A logic channel, which shows either a demodulator's output or the carrier's sign.
+
+use tagwire_core::LogicSamples;
+
+use super::{FINE_RATE, LEAST_CARRIER_RATE, PIECE, Piece};
+
+/// Past this many pieces without an edge, the silence is skipped and so costs nothing.
+const LONGEST_SILENCE: u32 = 32;
+
+/// A longer pause between edges, in seconds, is a gap in the carrier.
+const CARRIER_PAUSE: f64 = 13e-6;
+
+/// This many edges at the carrier's pace are more than a comparator's chatter.
+const CARRIER_EDGES: usize = 512;
+
+/// More edges in a piece than this are not held back: no signal of a tag is so busy.
+const MOST_EDGES: usize = 1 << 20;
+
+pub(crate) struct Logic {
+    rate: f64,
+    /// The samples taken so far.
+    taken: u64,
+    /// The level after the last of them.
+    is_high: Option<bool>,
+    /// The seconds of the edges that are not drawn yet.
+    edges: Vec<f64>,
+    /// The level before those edges.
+    was_high: bool,
+    /// The last edge that was drawn.
+    last_edge: f64,
+    /// The samples of the envelope that were drawn or skipped.
+    drawn: u64,
+    /// The pieces since the last edge.
+    silent: u32,
+    shows_carrier: bool,
+    piece: Piece,
+}
+
+impl Logic {
+    pub(super) fn new(rate: f64) -> Logic {
+        Logic {
+            rate,
+            taken: 0,
+            is_high: None,
+            edges: Vec::new(),
+            was_high: false,
+            last_edge: -1.0,
+            drawn: 0,
+            silent: LONGEST_SILENCE,
+            shows_carrier: false,
+            piece: Piece::default(),
+        }
+    }
+
+    pub(super) fn push(&mut self, samples: &LogicSamples, len: u32, sink: &mut dyn FnMut(&Piece)) {
+        if self.is_high.is_none() {
+            self.was_high = samples.starts_high;
+        }
+        let at_start = (self.is_high == Some(!samples.starts_high)).then_some(&0);
+        let (taken, tick) = (self.taken as f64, 1.0 / self.rate);
+        let edges = at_start.into_iter().chain(&samples.edges);
+        self.edges.extend(edges.map(|&offset| (taken + f64::from(offset)) * tick));
+        self.is_high = Some(samples.starts_high ^ (samples.edges.len() % 2 == 1));
+        self.taken += u64::from(len);
+        self.draw_pieces((PIECE * FINE_RATE) as u64, sink);
+    }
+
+    pub(super) fn finish(&mut self, sink: &mut dyn FnMut(&Piece)) {
+        self.draw_pieces(1, sink);
+    }
+
+    /// Draws while at least `least` samples of the envelope can be.
+    fn draw_pieces(&mut self, least: u64, sink: &mut dyn FnMut(&Piece)) {
+        let piece = (PIECE * FINE_RATE) as u64;
+        let known = (self.taken as f64 / self.rate * FINE_RATE) as u64;
+        let least = if self.edges.len() > MOST_EDGES { 1 } else { least };
+        let edges = std::mem::take(&mut self.edges);
+        let mut rest = edges.as_slice();
+        loop {
+            if self.silent >= LONGEST_SILENCE {
+                let next = rest.first().map_or(known, |edge| (edge * FINE_RATE) as u64);
+                let skipped = (next.saturating_sub(self.drawn) / piece).saturating_sub(1) * piece;
+                self.drawn += skipped;
+                self.piece.skipped += skipped as f64 / FINE_RATE;
+                if rest.is_empty() {
+                    break;
+                }
+            }
+            let len = known.saturating_sub(self.drawn).min(piece);
+            if len < least {
+                break;
+            }
+            let end = self.drawn.saturating_add(len) as f64 / FINE_RATE;
+            let (now, later) = rest.split_at(rest.partition_point(|&edge| edge < end));
+            self.draw(now, len as usize);
+            self.piece.hand_to(sink);
+            rest = later;
+        }
+        if self.piece.skipped > 0.0 {
+            self.piece.hand_to(sink);
+        }
+        self.edges = rest.to_vec();
+    }
+
+    fn draw(&mut self, edges: &[f64], len: usize) {
+        self.silent = if edges.is_empty() { self.silent.saturating_add(1) } else { 0 };
+        self.judge(edges);
+        self.piece.envelope.resize(len, 0.0);
+        match self.shows_carrier {
+            true => self.draw_carrier(edges),
+            false => self.draw_levels(edges),
+        }
+        self.was_high ^= edges.len() % 2 == 1;
+        self.last_edge = edges.last().copied().unwrap_or(self.last_edge);
+        self.drawn += len as u64;
+    }
+
+    /// Decides what the channel shows. Where little happens, it shows what it did before.
+    fn judge(&mut self, edges: &[f64]) {
+        let is_carrier = |run: &[f64]| run.len() >= CARRIER_EDGES && {
+            let hertz = run.len() as f64 / 2.0 / (run[run.len() - 1] - run[0]);
+            (100e3..160e3).contains(&hertz)
+        };
+        let runs = || edges.chunk_by(|a, b| b - a < CARRIER_PAUSE);
+        if self.rate >= LEAST_CARRIER_RATE && runs().any(is_carrier) {
+            self.shows_carrier = true;
+        } else if self.shows_carrier {
+            let (count, edges) = (runs().count(), edges.len());
+            self.shows_carrier = count < 16 || edges > 12 * count;
+        }
+    }
+
+    fn draw_levels(&mut self, edges: &[f64]) {
+        let (mut from, mut is_high) = (f64::NEG_INFINITY, self.was_high);
+        for &edge in edges.iter().chain(&[f64::INFINITY]) {
+            if is_high {
+                self.raise(from, edge);
+            }
+            (from, is_high) = (edge, !is_high);
+        }
+    }
+
+    fn draw_carrier(&mut self, edges: &[f64]) {
+        let mut until = self.last_edge + CARRIER_PAUSE / 2.0;
+        let mut from = f64::NEG_INFINITY;
+        for &edge in edges {
+            if edge > until + CARRIER_PAUSE / 2.0 {
+                self.raise(from, until);
+                from = edge;
+            }
+            until = edge + CARRIER_PAUSE / 2.0;
+        }
+        self.raise(from, until);
+        let rises = edges.iter().skip(usize::from(self.was_high)).step_by(2);
+        self.piece.cycles.extend(rises);
+    }
+
+    /// Adds 1 to the envelope between two moments, in seconds.
+    fn raise(&mut self, from: f64, until: f64) {
+        let envelope = &mut self.piece.envelope;
+        let len = envelope.len() as f64;
+        let place = |seconds: f64| (seconds * FINE_RATE - self.drawn as f64).clamp(0.0, len);
+        let (from, until) = (place(from), place(until));
+        let (first, last) = (from as usize, until as usize);
+        if first >= envelope.len() || until <= from {
+            return;
+        }
+        let before = envelope[first] - (from - first as f64) as f32;
+        envelope[first..last].fill(1.0);
+        envelope[first] = before + f32::from(first < last);
+        if let Some(sample) = envelope.get_mut(last) {
+            *sample += (until - last as f64) as f32;
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! Everything that is said on one channel.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use tagwire_core::{ChannelKind, Frame, Protocol, Samples, Sender, Time, Value};
+
+use crate::dsp::clock::{Clock, Tracking};
+use crate::front::{Front, Piece};
+use crate::search::{LEAD_IN, Search, Sighting, gaps};
+use crate::tags::{CARRIER, tiris};
+use crate::{Hints, dialogue};
+
+/// The samples that are searched at once: half a second, or 16 repeats of an EM4100 frame.
+const WINDOW: usize = 65_536;
+
+/// The samples at a window's end that the next one looks at again: more than the longest frame.
+const OVERLAP: usize = 12_288;
+
+/// How far from a tag's frame, and from a dialogue's, bits are taken to be part of it.
+const TAG_REACH: f32 = 4400.0;
+const DIALOGUE_REACH: f32 = 700.0;
+
+/// One channel's decoders.
+pub(crate) struct Listener {
+    front: Front,
+    air: Air,
+}
+
+impl Listener {
+    pub(crate) fn new(kind: ChannelKind, rate: f64, hints: &Hints) -> Listener {
+        let air = Air {
+            hints: hints.clone(),
+            can_clip: kind == ChannelKind::Analog,
+            fine: Vec::new(),
+            samples: Vec::new(),
+            first: 0,
+            skipped: Duration::ZERO,
+            last_clock: None,
+            last_tag: None,
+            dialogue: dialogue::Decoder::new(hints.key),
+            exchanges: Vec::new(),
+            half_duplex: tiris::Receiver::default(),
+            frames: Vec::new(),
+        };
+        Listener { front: Front::new(kind, rate), air }
+    }
+
+    pub(crate) fn push(&mut self, samples: &Samples, len: u32) {
+        self.front.push(samples, len, &mut |piece| self.air.take(piece));
+    }
+
+    pub(crate) fn finish(&mut self) {
+        self.front.finish(&mut |piece| self.air.take(piece));
+        let mut frames = Vec::new();
+        self.air.dialogue.finish(&mut frames);
+        self.air.keep_exchanges(frames);
+        self.air.flush();
+    }
+
+    /// The frames found so far, in no order. Only a dialogue's have an `n`, for `request` to name.
+    pub(crate) fn frames(&mut self) -> &mut Vec<Frame> {
+        &mut self.air.frames
+    }
+
+    /// No frame found later starts before this.
+    pub(crate) fn settled(&self) -> Time {
+        let air = &self.air;
+        let searched = air.time(0.0).min(air.dialogue.settled() + air.skipped);
+        let settled = if air.samples.is_empty() { air.time(0.0) } else { searched };
+        air.half_duplex.settled().map_or(settled, |cycle| cycle.min(settled))
+    }
+}
+
+/// The decoders behind the front end.
+struct Air {
+    hints: Hints,
+    can_clip: bool,
+    /// The window, with two samples for each cycle.
+    fine: Vec<f32>,
+    /// The window, with one.
+    samples: Vec<f32>,
+    /// The samples before the window.
+    first: u64,
+    /// The silence that the front end has left out.
+    skipped: Duration,
+    last_clock: Option<(Clock, Tracking)>,
+    /// The ID, if any, and the end of the last frame of a known family.
+    last_tag: Option<(Option<Value>, Time)>,
+    dialogue: dialogue::Decoder,
+    /// When the dialogues' frames were on the air, as far as the window may hold them.
+    exchanges: Vec<(Sender, Range<Time>)>,
+    half_duplex: tiris::Receiver,
+    frames: Vec<Frame>,
+}
+
+impl Air {
+    fn take(&mut self, piece: &Piece) {
+        if piece.skipped > 0.0 {
+            self.flush();
+            let skipped = Duration::try_from_secs_f64(piece.skipped).unwrap_or(Duration::MAX);
+            self.skipped = self.skipped.saturating_add(skipped);
+        }
+        match piece.cycles.is_empty() {
+            true => self.half_duplex.flush(&mut self.frames),
+            false => self.half_duplex.push(&piece.cycles, &mut self.frames),
+        }
+        let known = self.samples.len();
+        self.fine.extend(&piece.envelope);
+        let pairs = self.fine[2 * known..].as_chunks().0;
+        self.samples.extend(pairs.iter().map(|[a, b]| (a + b) * 0.5));
+
+        let mut frames = Vec::new();
+        self.dialogue.push(&self.samples[known..], &mut frames);
+        self.keep_exchanges(frames);
+        while self.samples.len() >= WINDOW && self.dialogue.settled() + self.skipped >= self.time(WINDOW as f32) {
+            self.search(WINDOW, WINDOW - OVERLAP);
+        }
+    }
+
+    fn flush(&mut self) {
+        self.half_duplex.flush(&mut self.frames);
+        while self.samples.len() > WINDOW {
+            self.search(WINDOW, WINDOW - OVERLAP);
+        }
+        self.search(self.samples.len(), self.samples.len());
+    }
+
+    fn keep_exchanges(&mut self, frames: Vec<Frame>) {
+        for mut frame in frames {
+            frame.time = frame.time.map(|time| time + self.skipped);
+            frame.end = frame.end.map(|end| end + self.skipped);
+            self.exchanges.extend(frame.time.zip(frame.end).map(|(time, end)| (frame.from, time..end)));
+            self.frames.push(frame);
+        }
+    }
+
+    /// The time of a position in the window.
+    fn time(&self, position: f32) -> Time {
+        Time::from_seconds((self.first as f64 + f64::from(position)) / CARRIER) + self.skipped
+    }
+
+    fn position(&self, time: Time) -> f32 {
+        ((time.seconds() - self.time(0.0).seconds()) * CARRIER) as f32
+    }
+
+    /// Reads the first `len` samples and drops at least `spent`; what starts later may wait.
+    fn search(&mut self, len: usize, mut spent: usize) {
+        let mut sightings = self.sight(len);
+        let is_final = |sighting: &Sighting| {
+            let is_whole = sighting.frame.protocol != Protocol::Raw && sighting.frame.field("wrapped").is_none();
+            is_whole || sighting.span.start < spent as f32
+        };
+        sightings.truncate(sightings.iter().rposition(is_final).map_or(0, |last| last + 1));
+        for Sighting { mut frame, span } in sightings {
+            spent = spent.max((span.end as usize).saturating_sub(LEAD_IN)).min(len);
+            (frame.time, frame.end) = (Some(self.time(span.start.max(0.0))), Some(self.time(span.end)));
+            if !self.can_clip {
+                frame.fields.retain(|field| field.name != "clipping");
+            }
+            if frame.protocol != Protocol::Raw {
+                self.last_tag = Some((frame.field("id").cloned(), self.time(span.end)));
+            }
+            self.frames.push(frame);
+        }
+        self.samples.drain(..spent);
+        self.fine.drain(..2 * spent);
+        self.first += spent as u64;
+        let start = self.time(-DIALOGUE_REACH);
+        self.exchanges.retain(|(_, span)| span.end > start);
+    }
+
+    /// The frames in the first `len` samples, in order.
+    fn sight(&mut self, len: usize) -> Vec<Sighting> {
+        let span = |span: &Range<Time>| self.position(span.start)..self.position(span.end);
+        let exchanges: Vec<_> = self.exchanges.iter().map(|(from, times)| (*from, span(times))).collect();
+        let earlier = self.last_tag.clone().map(|(id, end)| (id, self.position(end)));
+        let mut search = Search {
+            samples: &self.samples[..len],
+            fine: &self.fine[..2 * len],
+            hints: &self.hints,
+            last_clock: &mut self.last_clock,
+        };
+        let mut sightings = search.tags();
+        let is_reply = |span: &Range<f32>| {
+            let middle = (span.start + span.end) / 2.0;
+            exchanges.iter().any(|(from, reply)| *from == Sender::Tag && reply.contains(&middle))
+        };
+        sightings.retain(|sighting| !is_reply(&sighting.span));
+        drop_fragments(&mut sightings, earlier.as_ref());
+
+        let widen = |span: &Range<f32>, reach: f32| span.start - reach..span.end + reach;
+        let mut explained: Vec<_> = exchanges.iter().map(|(_, span)| widen(span, DIALOGUE_REACH)).collect();
+        explained.extend(sightings.iter().map(|sighting| widen(&sighting.span, TAG_REACH)));
+        // A PIT block is found among the bitstreams, so the next one must be looked for at once.
+        let earlier_tag = earlier.filter(|(id, _)| id.is_some());
+        explained.extend(earlier_tag.map(|(_, end)| widen(&(end..end), TAG_REACH)));
+        explained.sort_by(|a, b| a.start.total_cmp(&b.start));
+        for gap in gaps(0..len, explained.into_iter()) {
+            sightings.extend(search.bitstreams(gap));
+        }
+        sightings.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
+        sightings
+    }
+}
+
+/// Drops each wrapped frame that is only the beginning or the end of a tag's stay.
+fn drop_fragments(sightings: &mut Vec<Sighting>, earlier: Option<&(Option<Value>, f32)>) {
+    let is_wrapped = |sighting: &Sighting| sighting.frame.field("wrapped").is_some();
+    if !sightings.iter().any(is_wrapped) {
+        return;
+    }
+    let whole = sightings.iter().filter(|sighting| !is_wrapped(sighting));
+    let mut stays: Vec<_> = whole.map(|whole| (whole.frame.field("id").cloned(), whole.span.end)).collect();
+    stays.extend(earlier.cloned());
+    sightings.retain(|sighting| {
+        let is_same = |(id, end): &(Option<Value>, f32)| {
+            id.as_ref() == sighting.frame.field("id") && (end - sighting.span.end).abs() < 3.0 * TAG_REACH
+        };
+        !is_wrapped(sighting) || !stays.iter().any(is_same)
+    });
+}

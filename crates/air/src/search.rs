@@ -1,0 +1,272 @@
+//! Finding every tag that talks unasked in a window of the envelope.
+//!
+//! A window is first read as a whole, which suits a weak tag. What is left over is then read on
+//! its own, and a stretch that gives nothing is read again in shorter parts, which suits a tag
+//! that only passes by. Positions count the window's samples.
+
+use std::ops::Range;
+
+use tagwire_core::{Frame, Protocol};
+
+use crate::Hints;
+use crate::Modulation::{self, Biphase, DifferentialBiphase, Fsk, Manchester, Psk1, Psk2};
+use crate::dsp::clock::{self, Clock, Octaves, Tracking};
+use crate::dsp::quality::Gauge;
+use crate::dsp::stats::{extremes, quantile};
+use crate::dsp::symbols::Symbols;
+use crate::dsp::{edges, subcarrier};
+use crate::tags::raw::{self, Keying};
+use crate::tags::{Reading, add_measurements, cyclic, em4x50, pcf793x};
+
+/// The shortest stretch that can hold a frame: three quarters of 64 bits at RF/16.
+const SHORTEST: usize = 768;
+
+/// The length of the parts that a stretch is cut into.
+const PART: usize = 16_384;
+
+/// The samples before a frame that its first bit needs.
+pub(crate) const LEAD_IN: usize = 96;
+
+/// The lengths that a chip of a known family may have: RF/16 to RF/128, and a margin.
+const FAMILY_CHIPS: Range<f32> = 6.9..74.0;
+
+/// The widths of the edge filter: a narrow one for fast signals, wider ones for noisy ones.
+const EDGE_WIDTHS: [usize; 3] = [2, 6, 14];
+
+/// A frame and where it lies.
+pub(crate) struct Sighting {
+    pub(crate) frame: Frame,
+    pub(crate) span: Range<f32>,
+}
+
+/// A window of the envelope.
+pub(crate) struct Search<'a> {
+    /// A sample for each carrier cycle.
+    pub(crate) samples: &'a [f32],
+    /// The same with two.
+    pub(crate) fine: &'a [f32],
+    pub(crate) hints: &'a Hints,
+    /// The clock of the last tag found, which is tried first.
+    pub(crate) last_clock: &'a mut Option<(Clock, Tracking)>,
+}
+
+impl Search<'_> {
+    /// The frames of the families that have checks, in order.
+    pub(crate) fn tags(&mut self) -> Vec<Sighting> {
+        self.cover(0..self.samples.len(), Search::read_tag)
+    }
+
+    /// The frames of clean signals within `range`, in order.
+    pub(crate) fn bitstreams(&mut self, range: Range<usize>) -> Vec<Sighting> {
+        self.cover(range, Search::read_bitstream)
+    }
+
+    fn cover(&mut self, range: Range<usize>, read: fn(&mut Self, Range<usize>) -> Vec<Sighting>) -> Vec<Sighting> {
+        let mut sightings = Vec::new();
+        let mut stretches = vec![range];
+        while let Some(stretch) = stretches.pop() {
+            let found = self.attempt(stretch.clone(), read);
+            if found.is_empty() && stretch.len() > PART * 5 / 4 {
+                sightings.extend(self.sweep(stretch, read));
+            } else if let Some(first) = found.first() {
+                // Less than a frame's length is the same tag's, cut off.
+                let least = ((first.span.end - first.span.start) as usize + 2 * LEAD_IN).min(PART / 2);
+                let spans = found.iter().map(|sighting| sighting.span.clone());
+                let is_news = |gap: &Range<usize>| gap.len() > least && gap.len() < stretch.len();
+                stretches.extend(gaps(stretch.clone(), spans).into_iter().filter(is_news));
+                sightings.extend(found);
+            }
+        }
+        sightings.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
+        sightings
+    }
+
+    /// Reads `range` in overlapping parts.
+    fn sweep(&mut self, range: Range<usize>, read: fn(&mut Self, Range<usize>) -> Vec<Sighting>) -> Vec<Sighting> {
+        let (mut sightings, mut start) = (Vec::new(), range.start);
+        while start < range.end {
+            let end = range.end.min(start + PART);
+            let found = self.attempt(start..end, read);
+            start = match found.last() {
+                Some(last) => (last.span.end as usize).saturating_sub(LEAD_IN).max(start + LEAD_IN),
+                None if end == range.end => end,
+                None => start + PART / 2,
+            };
+            sightings.extend(found);
+        }
+        sightings
+    }
+
+    fn attempt(&mut self, range: Range<usize>, read: fn(&mut Self, Range<usize>) -> Vec<Sighting>) -> Vec<Sighting> {
+        let range = lively(self.fine, range);
+        if range.len() < SHORTEST {
+            return Vec::new();
+        }
+        let mut found = read(self, range.clone());
+        for Sighting { span, .. } in &mut found {
+            *span = span.start + range.start as f32..span.end + range.start as f32;
+        }
+        found
+    }
+
+    /// The frames of one tag, counted from the start of `range`.
+    fn read_tag(&mut self, range: Range<usize>) -> Vec<Sighting> {
+        let signal = Octaves::new(&self.samples[range.clone()]);
+        let fresh = std::iter::once_with(|| clocks(&signal)).flatten();
+        for (clock, tracking) in self.last_clock.iter().copied().chain(fresh) {
+            let Some(symbols) = Symbols::of_edges(&signal, &clock.track(&signal, tracking)) else {
+                continue;
+            };
+            let mut readings = cyclic::read(&symbols.values, &[Manchester, DifferentialBiphase, Biphase]);
+            if readings.is_empty() {
+                readings = em4x50::read(&symbols.values);
+            }
+            if !readings.is_empty() {
+                *self.last_clock = Some((clock, tracking));
+                return place_symbols(signal.get(0), &symbols, readings);
+            }
+        }
+        *self.last_clock = None;
+        let fine = &self.fine[2 * range.start..2 * range.end];
+        let phases = subcarrier::tones(fine).into_iter().filter_map(|tone| subcarrier::psk(fine, tone));
+        phases.into_iter().find_map(|levels| read_psk_tag(&levels)).unwrap_or_default()
+    }
+
+    /// The frames of one clean signal, counted from the start of `range`.
+    fn read_bitstream(&mut self, range: Range<usize>) -> Vec<Sighting> {
+        let (samples, fine) = (&self.samples[range.clone()], &self.fine[2 * range.start..2 * range.end]);
+        let as_fsk = || {
+            let subcarrier::Fsk { levels, periods } = subcarrier::fsk(samples)?;
+            self.read_levels(&levels, Keying::Frequency(periods.0, periods.1))
+        };
+        let as_psk = |tone: subcarrier::Tone| {
+            let levels = subcarrier::psk(fine, tone).filter(|levels| is_steady(levels))?;
+            self.read_levels(&levels, Keying::Phase(tone.period as u8))
+        };
+        as_fsk()
+            .or_else(|| subcarrier::tones(fine).into_iter().find_map(as_psk))
+            .or_else(|| self.read_levels(samples, Keying::Amplitude))
+            .unwrap_or_default()
+    }
+
+    fn read_levels(&self, levels: &[f32], keying: Keying) -> Option<Vec<Sighting>> {
+        // A bit lasts at least two periods of its subcarrier.
+        let (widths, shortest_chip) = match keying {
+            Keying::Amplitude => (&EDGE_WIDTHS[..], 0.0),
+            Keying::Phase(period) => (&[4, 14][..], f32::from(period).max(3.8) * 1.8),
+            Keying::Frequency(_, slow) => (&[8, 16][..], f32::from(slow) * 1.4),
+        };
+        let trials = self.ways(keying);
+        let mut attempts = widths.iter().flat_map(|&width| {
+            let mut runs = edges::runs(levels, width);
+            trials.iter().filter_map(move |(known, allowed)| {
+                let chip = edges::count_chips(&mut runs, *known).filter(|&chip| chip > shortest_chip.max(width as f32))?;
+                let blocks = pcf793x::read(&runs, chip);
+                let is_pit = keying == Keying::Amplitude && !blocks.is_empty();
+                Some(if is_pit { blocks } else { raw::read(&runs, keying, allowed) })
+            })
+        });
+        let stretches = attempts.find(|stretches| !stretches.is_empty())?;
+        let gauge = Gauge::new(levels);
+        let place = |(chips, reading): raw::Stretch| place(&gauge, &chips, reading, keying == Keying::Amplitude);
+        Some(stretches.into_iter().map(place).collect())
+    }
+
+    /// The chip lengths that the hints leave, each with the modulations that may have it.
+    fn ways(&self, keying: Keying) -> Vec<(Option<f32>, Vec<Modulation>)> {
+        let is_allowed = |modulation: &Modulation| match self.hints.modulation {
+            None => true,
+            Some(Fsk) => matches!(keying, Keying::Frequency(..)),
+            Some(hinted) => hinted == *modulation,
+        };
+        let allowed = keying.modulations().iter().copied().filter(is_allowed);
+        let mut ways = match self.hints.clock {
+            None => vec![(None, allowed.collect::<Vec<_>>())],
+            Some(clock) => Vec::from([2, 1].map(|chips| {
+                let fitting = allowed.clone().filter(|&modulation| raw::chips_in_bit(modulation) == chips);
+                (Some(clock as f32 / chips as f32), fitting.collect())
+            })),
+        };
+        ways.retain(|(_, allowed)| !allowed.is_empty());
+        ways
+    }
+}
+
+/// Every clock of a known family that the signal may have, with each way to follow it.
+fn clocks(signal: &Octaves) -> Vec<(Clock, Tracking)> {
+    let clocks = clock::find(signal, FAMILY_CHIPS);
+    let ways = [Tracking::Steady, Tracking::Agile].into_iter();
+    ways.flat_map(|tracking| clocks.iter().map(move |&clock| (clock, tracking))).collect()
+}
+
+fn read_psk_tag(levels: &[f32]) -> Option<Vec<Sighting>> {
+    let signal = Octaves::new(levels);
+    clocks(&signal).into_iter().find_map(|(clock, tracking)| {
+        let symbols = Symbols::of_levels(&signal, &clock.track(&signal, tracking))?;
+        let readings = cyclic::read(&symbols.values, &[Psk1, Psk2]);
+        (!readings.is_empty()).then(|| place_symbols(levels, &symbols, readings))
+    })
+}
+
+/// Whether a subcarrier is always there, unlike the harmonics of an edge.
+fn is_steady(levels: &[f32]) -> bool {
+    let sizes: Vec<f32> = levels.iter().step_by(7).map(|level| level.abs()).collect();
+    quantile(sizes.clone(), 0.3) > 0.55 * quantile(sizes, 0.7)
+}
+
+/// `range` without the silence at its ends.
+fn lively(fine: &[f32], range: Range<usize>) -> Range<usize> {
+    const STEP: usize = 256;
+    let blocks = fine[2 * range.start..2 * range.end].chunks(2 * STEP);
+    let moves = |block: &[f32]| {
+        let (low, high) = extremes(block);
+        low < high
+    };
+    match (blocks.clone().position(moves), blocks.clone().rposition(moves)) {
+        (Some(first), Some(last)) => {
+            range.start + first.saturating_sub(1) * STEP..range.end.min(range.start + (last + 2) * STEP)
+        }
+        _ => 0..0,
+    }
+}
+
+/// The parts of `range` outside `spans`, which are in order.
+pub(crate) fn gaps(range: Range<usize>, spans: impl Iterator<Item = Range<f32>>) -> Vec<Range<usize>> {
+    let (mut gaps, mut start) = (Vec::new(), range.start);
+    for span in spans {
+        gaps.push(start..range.end.min(span.start as usize));
+        start = start.max(span.end as usize);
+    }
+    gaps.push(start..range.end);
+    gaps.retain(|gap| !gap.is_empty());
+    gaps
+}
+
+fn place_symbols(signal: &[f32], symbols: &Symbols, readings: Vec<Reading>) -> Vec<Sighting> {
+    let gauge = Gauge::new(signal);
+    let place = |reading: Reading| {
+        // A biphase bit runs from the middle of its symbol, and a flip opens the symbol after it.
+        let (late, is_envelope) = match reading.modulation {
+            Biphase | DifferentialBiphase => (0.5, true),
+            Psk1 => (0.0, false),
+            Psk2 => (1.0, false),
+            _ => (0.0, true),
+        };
+        let count = reading.symbols.len() as f32;
+        let Sighting { frame, span } = place(&gauge, symbols, reading, is_envelope);
+        let delay = late * (span.end - span.start) / count;
+        Sighting { frame, span: span.start + delay..span.end + delay }
+    };
+    readings.into_iter().map(place).collect()
+}
+
+fn place(gauge: &Gauge, symbols: &Symbols, reading: Reading, is_envelope: bool) -> Sighting {
+    let Reading { mut frame, symbols: range, modulation } = reading;
+    let span = symbols.span(&range);
+    let mut quality = gauge.measure(&symbols.starts[range.start..=range.end], &symbols.values[range.clone()]);
+    quality.clipping = quality.clipping.filter(|_| is_envelope);
+    let is_in_chips = matches!(frame.protocol, Protocol::Raw | Protocol::Pcf793x);
+    let bits = range.len() / if is_in_chips { raw::chips_in_bit(modulation) } else { 1 };
+    add_measurements(&mut frame, modulation, (span.end - span.start) / bits as f32, quality);
+    Sighting { frame, span }
+}

@@ -1,0 +1,87 @@
+//! Deciding whether soft bits are a word of a code, beyond reasonable doubt.
+//!
+//! That the checks hold is not enough: among many tries on noise they will. A word is believed
+//! only if it explains the soft bits well, and far better than any other word could. Odds are
+//! natural logarithms, positive for a 1.
+
+use crate::dsp::stats::sum_lowest;
+
+/// Two words of any of our codes differ in at least this many bits.
+pub(super) const DISTANCE: usize = 4;
+
+/// The odds by which a word must lead, even if another differs from it in its weakest bits.
+const LEAD: f32 = 11.0;
+
+/// The weakest bits, any of which may be overruled by the checks.
+const SUSPECTS: usize = 7;
+
+/// A frame's format.
+pub(super) struct Code {
+    /// What each bit is: `0` or `1` always, `c` covered by the checks, or `u` unchecked.
+    pub(super) layout: &'static [u8],
+    /// Whether the checks hold.
+    pub(super) holds: fn(&[u8]) -> bool,
+    /// How badly a word may explain the soft bits. It is less than the checks' worth, so that a
+    /// foreign pattern, part guessed and part corrected, does not pass for a word.
+    pub(super) most_doubt: f32,
+}
+
+/// A word that is believed.
+#[derive(Clone, PartialEq)]
+pub(super) struct Word {
+    pub(super) bits: Vec<u8>,
+    /// Whether its unchecked bits are certain too.
+    pub(super) is_whole: bool,
+}
+
+impl Code {
+    /// Whether the fixed bits allow a word here, given the odds at each place.
+    pub(super) fn may_start(&self, odds: impl Fn(usize) -> f32) -> bool {
+        let mut against = 0.0;
+        self.layout.iter().enumerate().all(|(at, kind)| {
+            match kind {
+                b'0' => against += odds(at).max(0.0),
+                b'1' => against -= odds(at).min(0.0),
+                _ => {}
+            }
+            against <= self.most_doubt
+        })
+    }
+
+    /// The word that `odds` are. One symbol's error spoils `spread` bits.
+    pub(super) fn decide(&self, odds: &[f32], spread: f32) -> Option<Word> {
+        let of_kind = |kind: u8| (0..odds.len()).filter(move |&at| self.layout[at] == kind);
+        let likeliest = self.layout.iter().zip(odds).map(|(&kind, &odds)| match kind {
+            b'0' | b'1' => kind - b'0',
+            _ => u8::from(odds > 0.0),
+        });
+        let mut suspects: Vec<usize> = of_kind(b'c').collect();
+        suspects.sort_by(|&a, &b| odds[a].abs().total_cmp(&odds[b].abs()));
+        let bits = self.mend(likeliest.collect(), &suspects[..SUSPECTS])?;
+
+        let support = |at: usize| if bits[at] == 1 { odds[at] } else { -odds[at] };
+        let checked = (0..odds.len()).filter(|&at| self.layout[at] != b'u');
+        let doubt: f32 = checked.map(|at| (-support(at)).exp().ln_1p()).sum();
+        let lead = sum_lowest::<DISTANCE>(of_kind(b'c').map(support)) / spread;
+        let is_whole = of_kind(b'u').all(|at| support(at) > LEAD);
+        (doubt <= self.most_doubt && lead >= LEAD).then_some(Word { bits, is_whole })
+    }
+
+    /// `bits` with those of `suspects` flipped that make the checks hold, sparing the later ones.
+    fn mend(&self, mut bits: Vec<u8>, suspects: &[usize]) -> Option<Vec<u8>> {
+        let flip = |bits: &mut [u8], choice: u32| {
+            for (rank, &at) in suspects.iter().enumerate() {
+                bits[at] ^= (choice >> rank & 1) as u8;
+            }
+        };
+        let choices = 0..1_u32 << suspects.len();
+        for choice in choices.filter(|choice| (choice.count_ones() as usize) < DISTANCE) {
+            flip(&mut bits, choice);
+            if (self.holds)(&bits) {
+                return Some(bits);
+            }
+            flip(&mut bits, choice);
+        }
+        None
+    }
+}
