@@ -20,7 +20,11 @@ pub struct BurstDecoder {
 impl BurstDecoder {
     /// A decoder to which only the key among `hints` matters.
     pub fn new(hints: &Hints) -> BurstDecoder {
-        BurstDecoder { key: hints.key, dialogue: None, given: 0 }
+        BurstDecoder {
+            key: hints.key,
+            dialogue: None,
+            given: 0,
+        }
     }
 
     /// Takes the next burst, and appends the frames that are complete.
@@ -30,15 +34,22 @@ impl BurstDecoder {
             _ => burst.bits.chunks(WINDOW).flat_map(unasked).collect(),
         };
         if found.is_empty() && burst.from == Sender::Unknown {
-            found.push(Frame { from: Sender::Unknown, ..raw::frame(burst.bits.clone()) });
+            found.push(Frame {
+                from: Sender::Unknown,
+                ..raw::frame(burst.bits.clone())
+            });
         }
         if found.is_empty() {
             let (key, given) = (self.key, self.given);
-            let (dialogue, _) = self.dialogue.get_or_insert_with(|| (dialogue::Decoder::new(key), given));
+            let (dialogue, _) = self
+                .dialogue
+                .get_or_insert_with(|| (dialogue::Decoder::new(key), given));
             dialogue.push_burst(burst, &mut found);
         } else {
             self.finish(frames);
-            found.iter_mut().for_each(|frame| (frame.time, frame.end) = (burst.time, burst.time));
+            found
+                .iter_mut()
+                .for_each(|frame| (frame.time, frame.end) = (burst.time, burst.time));
         }
         self.give(found, frames);
     }
@@ -57,7 +68,11 @@ impl BurstDecoder {
         let before = self.dialogue.as_ref().map_or(0, |(_, before)| *before);
         for frame in found {
             self.given += 1;
-            frames.push(Frame { n: self.given, request: frame.request.map(|n| n + before), ..frame });
+            frames.push(Frame {
+                n: self.given,
+                request: frame.request.map(|n| n + before),
+                ..frame
+            });
         }
     }
 }
@@ -69,7 +84,12 @@ fn unasked(bits: &[u8]) -> Vec<Frame> {
         let pairs = levels.get(skip..).unwrap_or_default().as_chunks().0;
         let edges: Vec<f32> = pairs.iter().map(|[a, b]| (b - a) / 2.0).collect();
         let frames = every_tag(&edges, &[Manchester, DifferentialBiphase, Biphase]);
-        let words = || em4x50::read(&edges).into_iter().map(|reading| reading.frame).collect();
+        let words = || {
+            em4x50::read(&edges)
+                .into_iter()
+                .map(|reading| reading.frame)
+                .collect()
+        };
         if frames.is_empty() { words() } else { frames }
     };
     let attempts: [&dyn Fn() -> Vec<Frame>; 4] = [
@@ -78,7 +98,11 @@ fn unasked(bits: &[u8]) -> Vec<Frame> {
         &|| as_half_bits(0),
         &|| as_half_bits(1),
     ];
-    attempts.iter().map(|attempt| attempt()).find(|frames| !frames.is_empty()).unwrap_or_default()
+    attempts
+        .iter()
+        .map(|attempt| attempt())
+        .find(|frames| !frames.is_empty())
+        .unwrap_or_default()
 }
 
 /// The frames of the tag that is found first, and of those after it.
@@ -89,7 +113,11 @@ fn every_tag(mut symbols: &[f32], modulations: &[crate::Modulation]) -> Vec<Fram
     {
         symbols = &symbols[last.symbols.end..];
         let is_news = |frame: &Frame| frames.is_empty() || frame.field("wrapped").is_none();
-        let news: Vec<Frame> = readings.into_iter().map(|reading| reading.frame).filter(is_news).collect();
+        let news: Vec<Frame> = readings
+            .into_iter()
+            .map(|reading| reading.frame)
+            .filter(is_news)
+            .collect();
         frames.extend(news);
     }
     frames

@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use tagwire_core::{Frame, Protocol, SampleBlock, SampleRate, Samples, SourceId, Time, Value, WaveformInfo};
+use tagwire_core::{
+    Frame, Protocol, SampleBlock, SampleRate, Samples, SourceId, Time, Value, WaveformInfo,
+};
 
 use crate::front::proxmark_rate;
 use crate::listener::Listener;
@@ -76,21 +78,29 @@ impl Decoder {
         if self.rate.is_none() {
             self.start_on_held();
         }
-        self.listeners.iter_mut().for_each(|(_, listener)| listener.finish());
+        self.listeners
+            .iter_mut()
+            .for_each(|(_, listener)| listener.finish());
         self.give(Time::from_nanos(i64::MAX), frames);
     }
 
     /// No later frame starts before this.
     pub fn settled(&self) -> Time {
-        let each = self.listeners.iter().map(|(_, listener)| listener.settled());
+        let each = self
+            .listeners
+            .iter()
+            .map(|(_, listener)| listener.settled());
         each.min().unwrap_or(Time::ZERO)
     }
 
     fn start(&mut self, rate: f64) {
         let Decoder { info, hints, .. } = &*self;
         let channels = info.channels.iter().enumerate();
-        let wanted = channels.filter(|(index, _)| hints.channels.is_empty() || hints.channels.contains(index));
-        self.listeners = wanted.map(|(index, channel)| (index, Listener::new(channel.kind, rate, hints))).collect();
+        let wanted = channels
+            .filter(|(index, _)| hints.channels.is_empty() || hints.channels.contains(index));
+        self.listeners = wanted
+            .map(|(index, channel)| (index, Listener::new(channel.kind, rate, hints)))
+            .collect();
         self.rate = Some(rate);
     }
 
@@ -100,7 +110,12 @@ impl Decoder {
             Some(Samples::Analog(samples)) => samples.as_slice(),
             _ => &[],
         });
-        self.start(proxmark_rate(&samples.take(RATE_PROOF as usize).copied().collect::<Vec<_>>()));
+        self.start(proxmark_rate(
+            &samples
+                .take(RATE_PROOF as usize)
+                .copied()
+                .collect::<Vec<_>>(),
+        ));
         held.iter().for_each(|block| self.listen(block));
     }
 
@@ -121,7 +136,10 @@ impl Decoder {
         let first = frames.len();
         for (index, listener) in &mut self.listeners {
             let due = listener.frames().extract_if(.., |frame| is_due(frame));
-            frames.extend(due.map(|frame| Frame { source: SourceId(*index as u16), ..frame }));
+            frames.extend(due.map(|frame| Frame {
+                source: SourceId(*index as u16),
+                ..frame
+            }));
         }
         frames[first..].sort_by_key(|frame| frame.time);
         for frame in &mut frames[first..] {
@@ -138,16 +156,24 @@ impl Decoder {
     /// Keeps only the channel that shows a known tag best, once any does. Until then, only the
     /// busiest one's frames are given, as probes on one signal would each show it.
     fn choose_channel(&mut self, is_due: impl Fn(&Frame) -> bool) {
-        let has_news = |(_, listener): &mut (usize, Listener)| listener.frames().iter().any(&is_due);
+        let has_news =
+            |(_, listener): &mut (usize, Listener)| listener.frames().iter().any(&is_due);
         if !self.listeners.iter_mut().any(has_news) {
             return;
         }
-        let merits = self.listeners.iter_mut().map(|(index, listener)| (merit(listener.frames()), *index));
-        let Some(((known, ..), best)) = merits.reduce(|best, next| if next.0 > best.0 { next } else { best }) else {
+        let merits = self
+            .listeners
+            .iter_mut()
+            .map(|(index, listener)| (merit(listener.frames()), *index));
+        let Some(((known, ..), best)) =
+            merits.reduce(|best, next| if next.0 > best.0 { next } else { best })
+        else {
             return;
         };
         self.listeners.retain_mut(|(index, listener)| {
-            listener.frames().retain(|frame| *index == best || !is_due(frame));
+            listener
+                .frames()
+                .retain(|frame| *index == best || !is_due(frame));
             *index == best || known == 0
         });
     }
@@ -155,12 +181,20 @@ impl Decoder {
 
 /// The sound frames of known families, the time that all frames fill, and their SNR.
 fn merit(frames: &[Frame]) -> (usize, u128, i64) {
-    let is_known = |frame: &&Frame| frame.protocol != Protocol::Raw && frame.name != "unknown" && !frame.is_damaged();
+    let is_known = |frame: &&Frame| {
+        frame.protocol != Protocol::Raw && frame.name != "unknown" && !frame.is_damaged()
+    };
     let length = |frame: &Frame| frame.time.zip(frame.end).map(|(time, end)| end.since(time));
     let filled: std::time::Duration = frames.iter().filter_map(length).sum();
-    let snr = frames.iter().filter_map(|frame| match frame.field("snr_db") {
-        Some(Value::Real(decibels)) => Some((decibels * 10.0) as i64),
-        _ => None,
-    });
-    (frames.iter().filter(is_known).count(), filled.as_millis() / 10, snr.sum())
+    let snr = frames
+        .iter()
+        .filter_map(|frame| match frame.field("snr_db") {
+            Some(Value::Real(decibels)) => Some((decibels * 10.0) as i64),
+            _ => None,
+        });
+    (
+        frames.iter().filter(is_known).count(),
+        filled.as_millis() / 10,
+        snr.sum(),
+    )
 }

@@ -57,6 +57,8 @@ pub enum Error {
     #[error("the file does not say how fast it was sampled; give --sample-rate")]
     NoSampleRate,
     /// The rate is outside [`SAMPLE_RATES`].
-    #[error("the sample rate is {0} Hz, not between 1 kHz and 1 THz; give the right one with --sample-rate")]
+    #[error(
+        "the sample rate is {0} Hz, not between 1 kHz and 1 THz; give the right one with --sample-rate"
+    )]
     SampleRate(f64),
 }

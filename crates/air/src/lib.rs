@@ -37,10 +37,16 @@ pub use hints::{Error, Hints, Modulation, SAMPLE_RATES};
 
 /// The names of air frames; some come more than once.
 pub fn frame_names() -> impl Iterator<Item = &'static str> {
-    tags::FRAME_NAMES.iter().chain(dialogue::FRAME_NAMES).copied()
+    tags::FRAME_NAMES
+        .iter()
+        .chain(dialogue::FRAME_NAMES)
+        .copied()
 }
 
 /// The names of their fields; some come more than once.
 pub fn field_names() -> impl Iterator<Item = &'static str> {
-    tags::FIELD_NAMES.iter().copied().chain(dialogue::field_names())
+    tags::FIELD_NAMES
+        .iter()
+        .copied()
+        .chain(dialogue::field_names())
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use tagwire_core::{ChannelKind, Frame, Protocol, Samples, Sender, Time, Value};
+use tagwire_core::{ChannelKind, Frame, Protocol, Samples, Time, Value};
 
 use crate::dsp::clock::{Clock, Tracking};
 use crate::front::{Front, Piece};
@@ -43,11 +43,15 @@ impl Listener {
             half_duplex: tiris::Receiver::default(),
             frames: Vec::new(),
         };
-        Listener { front: Front::new(kind, rate), air }
+        Listener {
+            front: Front::new(kind, rate),
+            air,
+        }
     }
 
     pub(crate) fn push(&mut self, samples: &Samples, len: u32) {
-        self.front.push(samples, len, &mut |piece| self.air.take(piece));
+        self.front
+            .push(samples, len, &mut |piece| self.air.take(piece));
     }
 
     pub(crate) fn finish(&mut self) {
@@ -67,8 +71,14 @@ impl Listener {
     pub(crate) fn settled(&self) -> Time {
         let air = &self.air;
         let searched = air.time(0.0).min(air.dialogue.settled() + air.skipped);
-        let settled = if air.samples.is_empty() { air.time(0.0) } else { searched };
-        air.half_duplex.settled().map_or(settled, |cycle| cycle.min(settled))
+        let settled = if air.samples.is_empty() {
+            air.time(0.0)
+        } else {
+            searched
+        };
+        air.half_duplex
+            .settled()
+            .map_or(settled, |cycle| cycle.min(settled))
     }
 }
 
@@ -89,7 +99,7 @@ struct Air {
     last_tag: Option<(Option<Value>, Time)>,
     dialogue: dialogue::Decoder,
     /// When the dialogues' frames were on the air, as far as the window may hold them.
-    exchanges: Vec<(Sender, Range<Time>)>,
+    exchanges: Vec<Range<Time>>,
     half_duplex: tiris::Receiver,
     frames: Vec<Frame>,
 }
@@ -108,12 +118,15 @@ impl Air {
         let known = self.samples.len();
         self.fine.extend(&piece.envelope);
         let pairs = self.fine[2 * known..].as_chunks().0;
-        self.samples.extend(pairs.iter().map(|[a, b]| (a + b) * 0.5));
+        self.samples
+            .extend(pairs.iter().map(|[a, b]| (a + b) * 0.5));
 
         let mut frames = Vec::new();
         self.dialogue.push(&self.samples[known..], &mut frames);
         self.keep_exchanges(frames);
-        while self.samples.len() >= WINDOW && self.dialogue.settled() + self.skipped >= self.time(WINDOW as f32) {
+        while self.samples.len() >= WINDOW
+            && self.dialogue.settled() + self.skipped >= self.time(WINDOW as f32)
+        {
             self.search(WINDOW, WINDOW - OVERLAP);
         }
     }
@@ -130,7 +143,8 @@ impl Air {
         for mut frame in frames {
             frame.time = frame.time.map(|time| time + self.skipped);
             frame.end = frame.end.map(|end| end + self.skipped);
-            self.exchanges.extend(frame.time.zip(frame.end).map(|(time, end)| (frame.from, time..end)));
+            self.exchanges
+                .extend(frame.time.zip(frame.end).map(|(time, end)| time..end));
             self.frames.push(frame);
         }
     }
@@ -148,13 +162,24 @@ impl Air {
     fn search(&mut self, len: usize, mut spent: usize) {
         let mut sightings = self.sight(len);
         let is_final = |sighting: &Sighting| {
-            let is_whole = sighting.frame.protocol != Protocol::Raw && sighting.frame.field("wrapped").is_none();
+            let is_whole = sighting.frame.protocol != Protocol::Raw
+                && sighting.frame.field("wrapped").is_none();
             is_whole || sighting.span.start < spent as f32
         };
-        sightings.truncate(sightings.iter().rposition(is_final).map_or(0, |last| last + 1));
+        sightings.truncate(
+            sightings
+                .iter()
+                .rposition(is_final)
+                .map_or(0, |last| last + 1),
+        );
         for Sighting { mut frame, span } in sightings {
-            spent = spent.max((span.end as usize).saturating_sub(LEAD_IN)).min(len);
-            (frame.time, frame.end) = (Some(self.time(span.start.max(0.0))), Some(self.time(span.end)));
+            spent = spent
+                .max((span.end as usize).saturating_sub(LEAD_IN))
+                .min(len);
+            (frame.time, frame.end) = (
+                Some(self.time(span.start.max(0.0))),
+                Some(self.time(span.end)),
+            );
             if !self.can_clip {
                 frame.fields.retain(|field| field.name != "clipping");
             }
@@ -167,14 +192,17 @@ impl Air {
         self.fine.drain(..2 * spent);
         self.first += spent as u64;
         let start = self.time(-DIALOGUE_REACH);
-        self.exchanges.retain(|(_, span)| span.end > start);
+        self.exchanges.retain(|span| span.end > start);
     }
 
     /// The frames in the first `len` samples, in order.
     fn sight(&mut self, len: usize) -> Vec<Sighting> {
         let span = |span: &Range<Time>| self.position(span.start)..self.position(span.end);
-        let exchanges: Vec<_> = self.exchanges.iter().map(|(from, times)| (*from, span(times))).collect();
-        let earlier = self.last_tag.clone().map(|(id, end)| (id, self.position(end)));
+        let exchanges: Vec<_> = self.exchanges.iter().map(span).collect();
+        let earlier = self
+            .last_tag
+            .clone()
+            .map(|(id, end)| (id, self.position(end)));
         let mut search = Search {
             samples: &self.samples[..len],
             fine: &self.fine[..2 * len],
@@ -182,16 +210,24 @@ impl Air {
             last_clock: &mut self.last_clock,
         };
         let mut sightings = search.tags();
-        let is_reply = |span: &Range<f32>| {
-            let middle = (span.start + span.end) / 2.0;
-            exchanges.iter().any(|(from, reply)| *from == Sender::Tag && reply.contains(&middle))
+        let is_dialogue = |span: &Range<f32>| {
+            exchanges
+                .iter()
+                .any(|said| said.start < span.end && span.start < said.end)
         };
-        sightings.retain(|sighting| !is_reply(&sighting.span));
+        sightings.retain(|sighting| !is_dialogue(&sighting.span));
         drop_fragments(&mut sightings, earlier.as_ref());
 
         let widen = |span: &Range<f32>, reach: f32| span.start - reach..span.end + reach;
-        let mut explained: Vec<_> = exchanges.iter().map(|(_, span)| widen(span, DIALOGUE_REACH)).collect();
-        explained.extend(sightings.iter().map(|sighting| widen(&sighting.span, TAG_REACH)));
+        let mut explained: Vec<_> = exchanges
+            .iter()
+            .map(|span| widen(span, DIALOGUE_REACH))
+            .collect();
+        explained.extend(
+            sightings
+                .iter()
+                .map(|sighting| widen(&sighting.span, TAG_REACH)),
+        );
         // A PIT block is found among the bitstreams, so the next one must be looked for at once.
         let earlier_tag = earlier.filter(|(id, _)| id.is_some());
         explained.extend(earlier_tag.map(|(_, end)| widen(&(end..end), TAG_REACH)));
@@ -211,11 +247,14 @@ fn drop_fragments(sightings: &mut Vec<Sighting>, earlier: Option<&(Option<Value>
         return;
     }
     let whole = sightings.iter().filter(|sighting| !is_wrapped(sighting));
-    let mut stays: Vec<_> = whole.map(|whole| (whole.frame.field("id").cloned(), whole.span.end)).collect();
+    let mut stays: Vec<_> = whole
+        .map(|whole| (whole.frame.field("id").cloned(), whole.span.end))
+        .collect();
     stays.extend(earlier.cloned());
     sightings.retain(|sighting| {
         let is_same = |(id, end): &(Option<Value>, f32)| {
-            id.as_ref() == sighting.frame.field("id") && (end - sighting.span.end).abs() < 3.0 * TAG_REACH
+            id.as_ref() == sighting.frame.field("id")
+                && (end - sighting.span.end).abs() < 3.0 * TAG_REACH
         };
         !is_wrapped(sighting) || !stays.iter().any(is_same)
     });

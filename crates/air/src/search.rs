@@ -9,10 +9,11 @@ use std::ops::Range;
 use tagwire_core::{Frame, Protocol};
 
 use crate::Hints;
-use crate::Modulation::{self, Biphase, DifferentialBiphase, Fsk, Manchester, Psk1, Psk2};
+use crate::Modulation::{self, Biphase, DifferentialBiphase, Fsk, Manchester, Nrz, Psk1, Psk2};
 use crate::dsp::clock::{self, Clock, Octaves, Tracking};
+use crate::dsp::edges::Run;
 use crate::dsp::quality::Gauge;
-use crate::dsp::stats::{extremes, quantile};
+use crate::dsp::stats::{Eye, extremes, quantile};
 use crate::dsp::symbols::Symbols;
 use crate::dsp::{edges, subcarrier};
 use crate::tags::raw::{self, Keying};
@@ -61,7 +62,11 @@ impl Search<'_> {
         self.cover(range, Search::read_bitstream)
     }
 
-    fn cover(&mut self, range: Range<usize>, read: fn(&mut Self, Range<usize>) -> Vec<Sighting>) -> Vec<Sighting> {
+    fn cover(
+        &mut self,
+        range: Range<usize>,
+        read: fn(&mut Self, Range<usize>) -> Vec<Sighting>,
+    ) -> Vec<Sighting> {
         let mut sightings = Vec::new();
         let mut stretches = vec![range];
         while let Some(stretch) = stretches.pop() {
@@ -70,7 +75,8 @@ impl Search<'_> {
                 sightings.extend(self.sweep(stretch, read));
             } else if let Some(first) = found.first() {
                 // Less than a frame's length is the same tag's, cut off.
-                let least = ((first.span.end - first.span.start) as usize + 2 * LEAD_IN).min(PART / 2);
+                let least =
+                    ((first.span.end - first.span.start) as usize + 2 * LEAD_IN).min(PART / 2);
                 let spans = found.iter().map(|sighting| sighting.span.clone());
                 let is_news = |gap: &Range<usize>| gap.len() > least && gap.len() < stretch.len();
                 stretches.extend(gaps(stretch.clone(), spans).into_iter().filter(is_news));
@@ -82,13 +88,19 @@ impl Search<'_> {
     }
 
     /// Reads `range` in overlapping parts.
-    fn sweep(&mut self, range: Range<usize>, read: fn(&mut Self, Range<usize>) -> Vec<Sighting>) -> Vec<Sighting> {
+    fn sweep(
+        &mut self,
+        range: Range<usize>,
+        read: fn(&mut Self, Range<usize>) -> Vec<Sighting>,
+    ) -> Vec<Sighting> {
         let (mut sightings, mut start) = (Vec::new(), range.start);
         while start < range.end {
             let end = range.end.min(start + PART);
             let found = self.attempt(start..end, read);
             start = match found.last() {
-                Some(last) => (last.span.end as usize).saturating_sub(LEAD_IN).max(start + LEAD_IN),
+                Some(last) => (last.span.end as usize)
+                    .saturating_sub(LEAD_IN)
+                    .max(start + LEAD_IN),
                 None if end == range.end => end,
                 None => start + PART / 2,
             };
@@ -97,7 +109,11 @@ impl Search<'_> {
         sightings
     }
 
-    fn attempt(&mut self, range: Range<usize>, read: fn(&mut Self, Range<usize>) -> Vec<Sighting>) -> Vec<Sighting> {
+    fn attempt(
+        &mut self,
+        range: Range<usize>,
+        read: fn(&mut Self, Range<usize>) -> Vec<Sighting>,
+    ) -> Vec<Sighting> {
         let range = lively(self.fine, range);
         if range.len() < SHORTEST {
             return Vec::new();
@@ -117,7 +133,8 @@ impl Search<'_> {
             let Some(symbols) = Symbols::of_edges(&signal, &clock.track(&signal, tracking)) else {
                 continue;
             };
-            let mut readings = cyclic::read(&symbols.values, &[Manchester, DifferentialBiphase, Biphase]);
+            let mut readings =
+                cyclic::read(&symbols.values, &[Manchester, DifferentialBiphase, Biphase]);
             if readings.is_empty() {
                 readings = em4x50::read(&symbols.values);
             }
@@ -128,13 +145,21 @@ impl Search<'_> {
         }
         *self.last_clock = None;
         let fine = &self.fine[2 * range.start..2 * range.end];
-        let phases = subcarrier::tones(fine).into_iter().filter_map(|tone| subcarrier::psk(fine, tone));
-        phases.into_iter().find_map(|levels| read_psk_tag(&levels)).unwrap_or_default()
+        let phases = subcarrier::tones(fine)
+            .into_iter()
+            .filter_map(|tone| subcarrier::psk(fine, tone));
+        phases
+            .into_iter()
+            .find_map(|levels| read_psk_tag(&levels))
+            .unwrap_or_default()
     }
 
     /// The frames of one clean signal, counted from the start of `range`.
     fn read_bitstream(&mut self, range: Range<usize>) -> Vec<Sighting> {
-        let (samples, fine) = (&self.samples[range.clone()], &self.fine[2 * range.start..2 * range.end]);
+        let (samples, fine) = (
+            &self.samples[range.clone()],
+            &self.fine[2 * range.start..2 * range.end],
+        );
         let as_fsk = || {
             let subcarrier::Fsk { levels, periods } = subcarrier::fsk(samples)?;
             self.read_levels(&levels, Keying::Frequency(periods.0, periods.1))
@@ -146,6 +171,7 @@ impl Search<'_> {
         as_fsk()
             .or_else(|| subcarrier::tones(fine).into_iter().find_map(as_psk))
             .or_else(|| self.read_levels(samples, Keying::Amplitude))
+            .or_else(|| self.read_smeared(samples))
             .unwrap_or_default()
     }
 
@@ -156,39 +182,83 @@ impl Search<'_> {
             Keying::Phase(period) => (&[4, 14][..], f32::from(period).max(3.8) * 1.8),
             Keying::Frequency(_, slow) => (&[8, 16][..], f32::from(slow) * 1.4),
         };
-        let trials = self.ways(keying);
-        let mut attempts = widths.iter().flat_map(|&width| {
+        let trials = self.chips_to_try();
+        widths.iter().find_map(|&width| {
             let mut runs = edges::runs(levels, width);
-            trials.iter().filter_map(move |(known, allowed)| {
-                let chip = edges::count_chips(&mut runs, *known).filter(|&chip| chip > shortest_chip.max(width as f32))?;
-                let blocks = pcf793x::read(&runs, chip);
-                let is_pit = keying == Keying::Amplitude && !blocks.is_empty();
-                Some(if is_pit { blocks } else { raw::read(&runs, keying, allowed) })
+            trials.iter().find_map(|&known| {
+                let chip = edges::count_chips(&mut runs, known)?;
+                (chip > shortest_chip.max(width as f32))
+                    .then(|| self.read_runs(levels, &runs, chip, keying))?
             })
-        });
-        let stretches = attempts.find(|stretches| !stretches.is_empty())?;
-        let gauge = Gauge::new(levels);
-        let place = |(chips, reading): raw::Stretch| place(&gauge, &chips, reading, keying == Keying::Amplitude);
+        })
+    }
+
+    /// Manchester or biphase whose edges are lost in noise or run into each other.
+    fn read_smeared(&self, samples: &[f32]) -> Option<Vec<Sighting>> {
+        let signal = Octaves::new(samples);
+        clock::find(&signal, edges::CHIPS.start..FAMILY_CHIPS.end)
+            .into_iter()
+            .find_map(|clock| {
+                let symbols = Symbols::of_edges(&signal, &clock.track(&signal, Tracking::Steady))?;
+                let runs =
+                    (Eye::of(&symbols.values).opening() > 3.7).then(|| edges::runs_of(&symbols))?;
+                self.read_runs(samples, &runs, clock.chip, Keying::Amplitude)
+            })
+    }
+
+    fn read_runs(
+        &self,
+        levels: &[f32],
+        runs: &[Run],
+        chip: f32,
+        keying: Keying,
+    ) -> Option<Vec<Sighting>> {
+        let is_envelope = keying == Keying::Amplitude;
+        let mut stretches = if is_envelope {
+            pcf793x::read(runs, chip)
+        } else {
+            Vec::new()
+        };
+        if self.allowed(keying, 2.0 * chip).contains(&Psk2) {
+            stretches = raw::read_q5_psk2(runs, keying);
+        }
+        if stretches.is_empty() {
+            stretches = raw::read(runs, keying, &self.allowed(keying, chip));
+        }
+        let gauge = (!stretches.is_empty()).then(|| Gauge::new(levels))?;
+        let place = |(chips, reading): raw::Stretch| place(&gauge, &chips, reading, is_envelope);
         Some(stretches.into_iter().map(place).collect())
     }
 
-    /// The chip lengths that the hints leave, each with the modulations that may have it.
-    fn ways(&self, keying: Keying) -> Vec<(Option<f32>, Vec<Modulation>)> {
-        let is_allowed = |modulation: &Modulation| match self.hints.modulation {
+    /// The chip lengths that the hints leave; `None` is any.
+    fn chips_to_try(&self) -> Vec<Option<f32>> {
+        match self.hints.clock.map(|clock| clock as f32) {
+            Some(clock) if self.hints.modulation == Some(Nrz) => vec![Some(clock)],
+            Some(clock) => vec![Some(clock / 2.0), Some(clock)],
+            None => vec![None],
+        }
+    }
+
+    /// The modulations that the hints leave for chips of this length.
+    fn allowed(&self, keying: Keying, chip: f32) -> Vec<Modulation> {
+        let is_named = |modulation: Modulation| match self.hints.modulation {
             None => true,
             Some(Fsk) => matches!(keying, Keying::Frequency(..)),
-            Some(hinted) => hinted == *modulation,
+            Some(hinted) => hinted == modulation,
         };
-        let allowed = keying.modulations().iter().copied().filter(is_allowed);
-        let mut ways = match self.hints.clock {
-            None => vec![(None, allowed.collect::<Vec<_>>())],
-            Some(clock) => Vec::from([2, 1].map(|chips| {
-                let fitting = allowed.clone().filter(|&modulation| raw::chips_in_bit(modulation) == chips);
-                (Some(clock as f32 / chips as f32), fitting.collect())
-            })),
+        let fits = |chips: usize| {
+            self.hints
+                .clock
+                .is_none_or(|clock| (chip * chips as f32 / clock as f32 - 1.0).abs() < 0.12)
         };
-        ways.retain(|(_, allowed)| !allowed.is_empty());
-        ways
+        let is_allowed =
+            |&modulation: &Modulation| is_named(modulation) && fits(raw::chips_in_bit(modulation));
+        keying
+            .modulations()
+            .iter()
+            .copied()
+            .filter(is_allowed)
+            .collect()
     }
 }
 
@@ -196,7 +266,8 @@ impl Search<'_> {
 fn clocks(signal: &Octaves) -> Vec<(Clock, Tracking)> {
     let clocks = clock::find(signal, FAMILY_CHIPS);
     let ways = [Tracking::Steady, Tracking::Agile].into_iter();
-    ways.flat_map(|tracking| clocks.iter().map(move |&clock| (clock, tracking))).collect()
+    ways.flat_map(|tracking| clocks.iter().map(move |&clock| (clock, tracking)))
+        .collect()
 }
 
 fn read_psk_tag(levels: &[f32]) -> Option<Vec<Sighting>> {
@@ -222,16 +293,23 @@ fn lively(fine: &[f32], range: Range<usize>) -> Range<usize> {
         let (low, high) = extremes(block);
         low < high
     };
-    match (blocks.clone().position(moves), blocks.clone().rposition(moves)) {
+    match (
+        blocks.clone().position(moves),
+        blocks.clone().rposition(moves),
+    ) {
         (Some(first), Some(last)) => {
-            range.start + first.saturating_sub(1) * STEP..range.end.min(range.start + (last + 2) * STEP)
+            range.start + first.saturating_sub(1) * STEP
+                ..range.end.min(range.start + (last + 2) * STEP)
         }
         _ => 0..0,
     }
 }
 
 /// The parts of `range` outside `spans`, which are in order.
-pub(crate) fn gaps(range: Range<usize>, spans: impl Iterator<Item = Range<f32>>) -> Vec<Range<usize>> {
+pub(crate) fn gaps(
+    range: Range<usize>,
+    spans: impl Iterator<Item = Range<f32>>,
+) -> Vec<Range<usize>> {
     let (mut gaps, mut start) = (Vec::new(), range.start);
     for span in spans {
         gaps.push(start..range.end.min(span.start as usize));
@@ -255,18 +333,38 @@ fn place_symbols(signal: &[f32], symbols: &Symbols, readings: Vec<Reading>) -> V
         let count = reading.symbols.len() as f32;
         let Sighting { frame, span } = place(&gauge, symbols, reading, is_envelope);
         let delay = late * (span.end - span.start) / count;
-        Sighting { frame, span: span.start + delay..span.end + delay }
+        Sighting {
+            frame,
+            span: span.start + delay..span.end + delay,
+        }
     };
     readings.into_iter().map(place).collect()
 }
 
 fn place(gauge: &Gauge, symbols: &Symbols, reading: Reading, is_envelope: bool) -> Sighting {
-    let Reading { mut frame, symbols: range, modulation } = reading;
+    let Reading {
+        mut frame,
+        symbols: range,
+        modulation,
+    } = reading;
     let span = symbols.span(&range);
-    let mut quality = gauge.measure(&symbols.starts[range.start..=range.end], &symbols.values[range.clone()]);
+    let mut quality = gauge.measure(
+        &symbols.starts[range.start..=range.end],
+        &symbols.values[range.clone()],
+    );
     quality.clipping = quality.clipping.filter(|_| is_envelope);
     let is_in_chips = matches!(frame.protocol, Protocol::Raw | Protocol::Pcf793x);
-    let bits = range.len() / if is_in_chips { raw::chips_in_bit(modulation) } else { 1 };
-    add_measurements(&mut frame, modulation, (span.end - span.start) / bits as f32, quality);
+    let bits = range.len()
+        / if is_in_chips {
+            raw::chips_in_bit(modulation)
+        } else {
+            1
+        };
+    add_measurements(
+        &mut frame,
+        modulation,
+        (span.end - span.start) / bits as f32,
+        quality,
+    );
     Sighting { frame, span }
 }

@@ -23,6 +23,7 @@ mod rewrite;
 mod serial;
 mod source;
 mod vocabulary;
+mod waveform;
 
 pub use error::Error;
 pub use files::open_capture;
@@ -31,3 +32,4 @@ pub use rewrite::{Rewrite, Rewriter};
 pub use serial::DetectionReport;
 pub use source::Notice;
 pub use vocabulary::vocabulary;
+pub use waveform::{Role, WaveformOptions};

@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use rustfft::algorithm::Radix4;
-use rustfft::num_complex::Complex32;
+use rustfft::num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftDirection};
 
 use super::stats::{dot, halve, mean, moving_sum};
@@ -38,7 +38,10 @@ pub(crate) struct Octaves<'a> {
 
 impl<'a> Octaves<'a> {
     pub(crate) fn new(samples: &'a [f32]) -> Octaves<'a> {
-        Octaves { samples, halved: Default::default() }
+        Octaves {
+            samples,
+            halved: Default::default(),
+        }
     }
 
     /// The signal halved `octave` times.
@@ -59,9 +62,13 @@ impl<'a> Octaves<'a> {
         let samples = self.get(octave);
         let from = |offset: usize| samples.get(offset..).unwrap_or_default().iter();
         let quads = from(0).zip(from(1)).zip(from(2).zip(from(3)));
-        let mut energy: Vec<f32> = quads.map(|((a, b), (c, d))| (c - a + (d - b)).powi(2)).collect();
+        let mut energy: Vec<f32> = quads
+            .map(|((a, b), (c, d))| (c - a + (d - b)).powi(2))
+            .collect();
         let level = mean(&energy).max(f32::MIN_POSITIVE);
-        energy.iter_mut().for_each(|energy| *energy = *energy / level - 1.0);
+        energy
+            .iter_mut()
+            .for_each(|energy| *energy = *energy / level - 1.0);
         energy
     }
 }
@@ -82,13 +89,20 @@ pub(crate) fn find(signal: &Octaves, chips: Range<f32>) -> Vec<Clock> {
         let power = power_spectrum(&signal.edge_energy(octave));
         let scale = (1 << octave) as f32;
         let found = BANDS.iter().filter_map(|band| strongest_line(&power, band));
-        lines.extend(found.map(|(period, prominence)| Clock { chip: period * scale, octave, prominence }));
+        lines.extend(found.map(|(period, prominence)| Clock {
+            chip: period * scale,
+            octave,
+            prominence,
+        }));
     }
     lines.retain(|line| line.prominence > LEAST_PROMINENCE && chips.contains(&line.chip));
     lines.sort_by(|a, b| b.prominence.total_cmp(&a.prominence));
     let mut clocks: Vec<Clock> = Vec::new();
     for line in lines {
-        if clocks.iter().all(|clock| (clock.chip / line.chip - 1.0).abs() > 0.01) {
+        if clocks
+            .iter()
+            .all(|clock| (clock.chip / line.chip - 1.0).abs() > 0.01)
+        {
             clocks.push(line);
         }
     }
@@ -111,7 +125,9 @@ pub(super) fn power_spectrum(samples: &[f32]) -> Vec<f32> {
 fn strongest_line(power: &[f32], band: &Range<f32>) -> Option<(f32, f32)> {
     let len = power.len() as f32;
     let first = (len / band.end) as usize;
-    let bins = power.get(first..(len / band.start) as usize).filter(|bins| bins.len() > 8)?;
+    let bins = power
+        .get(first..(len / band.start) as usize)
+        .filter(|bins| bins.len() > 8)?;
     // A line may fall between two bins.
     let pairs = bins.windows(2).map(|pair| pair[0] + pair[1]).enumerate();
     let (at, peak) = pairs.reduce(|best, next| if next.1 > best.1 { next } else { best })?;
@@ -161,15 +177,17 @@ fn mix(energy: &[f32], frequency: f32) -> Vec<Complex32> {
     let cosine: [f32; BLOCK] = std::array::from_fn(|at| angle(at).cos());
     let sine: [f32; BLOCK] = std::array::from_fn(|at| angle(at).sin());
     let sums = energy.as_chunks::<BLOCK>().0.iter();
-    let mut sums: Vec<_> = sums.map(|block| Complex32::new(dot(block, &cosine), dot(block, &sine))).collect();
+    let mut sums: Vec<_> = sums
+        .map(|block| Complex32::new(dot(block, &cosine), dot(block, &sine)))
+        .collect();
     unwind(&mut sums, frequency * BLOCK as f32);
     sums
 }
 
 /// Takes out a rotation of so many turns from each value to the next.
 pub(super) fn unwind(values: &mut [Complex32], turns: f32) {
-    let step = rustfft::num_complex::Complex64::cis(-std::f64::consts::TAU * f64::from(turns));
-    let mut rotor = step / step;
+    let step = Complex64::cis(-std::f64::consts::TAU * f64::from(turns));
+    let mut rotor = Complex64::ONE;
     for value in values {
         *value *= Complex32::new(rotor.re as f32, rotor.im as f32);
         rotor *= step;
@@ -183,7 +201,9 @@ fn tune(blocks: &mut [Complex32]) -> f64 {
     let sums: Vec<Complex32> = blocks.chunks(part).map(|part| part.iter().sum()).collect();
     let strength = |step: &i32| {
         let rotor = Complex32::cis(*step as f32 * TAU / (8 * PARTS) as f32);
-        sums.iter().fold(Complex32::ZERO, |total, sum| total * rotor + sum).norm_sqr()
+        sums.iter()
+            .fold(Complex32::ZERO, |total, sum| total * rotor + sum)
+            .norm_sqr()
     };
     let best = (-10..=10).max_by(|a, b| strength(a).total_cmp(&strength(b)));
     let turns = best.unwrap_or(0) as f32 / (8 * PARTS * part) as f32;
@@ -194,7 +214,9 @@ fn tune(blocks: &mut [Complex32]) -> f64 {
 /// Over how many blocks on each side the line must be averaged to stand well clear of the noise.
 fn steady_reach(blocks: &[Complex32]) -> usize {
     let power: f32 = blocks.iter().map(Complex32::norm_sqr).sum();
-    let parts = blocks.chunks(64).map(|part| part.iter().sum::<Complex32>().norm_sqr());
+    let parts = blocks
+        .chunks(64)
+        .map(|part| part.iter().sum::<Complex32>().norm_sqr());
     let line = (parts.sum::<f32>() - power).max(0.0) / blocks.len().clamp(2, 64) as f32;
     ((10.0 * power / line) as usize).clamp(4, blocks.len().max(4))
 }

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::stats::{extremes, mean, moving_sum, quantile};
+use super::stats::{Eye, extremes, mean, moving_sum, quantile};
+use super::symbols::Symbols;
 
 /// The lengths that a chip may have: those of RF/8 Manchester to RF/128 NRZ, and a margin.
-const CHIPS: Range<f32> = 3.5..145.0;
+pub(crate) const CHIPS: Range<f32> = 3.5..145.0;
 
 /// How far, in chips, the time between two edges may be from a whole number of them.
 const SLACK: f32 = 0.27;
@@ -37,15 +38,26 @@ pub(crate) fn runs(samples: &[f32], width: usize) -> Vec<Run> {
     let centre = mean(samples);
     let centred: Vec<f32> = samples.iter().map(|sample| sample - centre).collect();
     let sums = moving_sum(&centred, 0, width - 1);
-    let later = sums.get(width..sums.len().saturating_sub(width)).unwrap_or_default();
-    let slopes: Vec<f32> = sums.iter().zip(later).map(|(before, after)| after - before).collect();
-    let peaks = slopes.chunks(512).map(extremes).map(|(low, high)| high.max(-low));
-    let threshold = 0.3 * quantile(peaks.collect(), 0.8);
+    let later = sums
+        .get(width..sums.len().saturating_sub(width))
+        .unwrap_or_default();
+    let slopes: Vec<f32> = sums
+        .iter()
+        .zip(later)
+        .map(|(before, after)| after - before)
+        .collect();
+    // An antenna loads faster than it recovers, so each direction has its own threshold.
+    let (falls, rises): (Vec<f32>, Vec<f32>) = slopes.chunks(512).map(extremes).unzip();
+    let (fall, rise) = (0.3 * quantile(falls, 0.2), 0.3 * quantile(rises, 0.8));
 
     // Edges alternate, so of several slopes in one direction only the steepest is one. The others
     // are the receiver sagging back.
     let mut edges: Vec<(usize, f32)> = Vec::new();
-    for (at, &slope) in slopes.iter().enumerate().filter(|(_, slope)| slope.abs() > threshold) {
+    for (at, &slope) in slopes
+        .iter()
+        .enumerate()
+        .filter(|(_, slope)| !(fall..=rise).contains(*slope))
+    {
         match edges.last_mut() {
             Some(last) if (last.1 > 0.0) == (slope > 0.0) => {
                 if slope.abs() > last.1.abs() {
@@ -65,13 +77,47 @@ pub(crate) fn runs(samples: &[f32], width: usize) -> Vec<Run> {
     edges.windows(2).map(run).collect()
 }
 
+/// The runs that Manchester `symbols` make. A doubtful symbol makes one of no whole length.
+pub(crate) fn runs_of(symbols: &Symbols) -> Vec<Run> {
+    let doubtful = 0.3 * Eye::of(&symbols.values).amplitude;
+    let mut runs: Vec<Run> = Vec::new();
+    for (&value, span) in symbols.values.iter().zip(symbols.starts.windows(2)) {
+        let (len, chips) = (
+            (span[1] - span[0]) / 2.0,
+            usize::from(value.abs() > doubtful),
+        );
+        match runs.last_mut() {
+            Some(last) if last.chips == 1 && chips == 1 && last.is_high == (value < 0.0) => {
+                (last.len, last.chips) = (last.len + len, 2);
+            }
+            _ => runs.push(Run {
+                start: span[0],
+                len,
+                is_high: value < 0.0,
+                chips,
+            }),
+        }
+        runs.push(Run {
+            start: span[0] + len,
+            len,
+            is_high: value >= 0.0,
+            chips,
+        });
+    }
+    runs
+}
+
 /// Where the parabola through a peak and its neighbours turns.
 fn peak_offset(values: &[f32], at: usize) -> f32 {
     let Some(&[before, peak, after]) = values.get(at.wrapping_sub(1)..at + 2) else {
         return 0.0;
     };
     let offset = (before - after) / (before - 2.0 * peak + after) / 2.0;
-    if offset.is_finite() { offset.clamp(-0.5, 0.5) } else { 0.0 }
+    if offset.is_finite() {
+        offset.clamp(-0.5, 0.5)
+    } else {
+        0.0
+    }
 }
 
 /// A chip length, and by how much high runs outlast their chips, as low ones fall short.
@@ -99,7 +145,10 @@ impl Grid {
             }
             if used > 0.0 {
                 let chip = lens / counts;
-                grid = Grid { chip, skew: (grid.skew + skews / used).clamp(-0.3 * chip, 0.3 * chip) };
+                grid = Grid {
+                    chip,
+                    skew: (grid.skew + skews / used).clamp(-0.3 * chip, 0.3 * chip),
+                };
             }
         }
         grid
@@ -114,7 +163,11 @@ impl Grid {
 
     fn count(self, run: &Run) -> usize {
         let (count, error) = self.measure(run);
-        if error.abs() < SLACK && count <= LONGEST_RUN { count as usize } else { 0 }
+        if error.abs() < SLACK && count <= LONGEST_RUN {
+            count as usize
+        } else {
+            0
+        }
     }
 }
 

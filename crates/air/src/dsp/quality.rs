@@ -25,28 +25,43 @@ impl<'a> Gauge<'a> {
     pub(crate) fn new(samples: &'a [f32]) -> Gauge<'a> {
         let (low, high) = extremes(samples);
         let margin = (high - low) * 0.003;
-        Gauge { samples, limits: (low + margin, high - margin) }
+        Gauge {
+            samples,
+            limits: (low + margin, high - margin),
+        }
     }
 
     /// Measures the symbols between `starts`. Where a symbol and the one before it are alike, so
     /// should the samples be: what differs between them is noise, and the rest signal.
     pub(crate) fn measure(&self, starts: &[f32], symbols: &[f32]) -> Quality {
         let (low, high) = self.limits;
-        let (middle, scale) = ((low + high) / 2.0, 1.0 / (high - low).max(f32::MIN_POSITIVE));
+        let (middle, scale) = (
+            (low + high) / 2.0,
+            1.0 / (high - low).max(f32::MIN_POSITIVE),
+        );
         let mut groups = [Group::default(); 4];
         let mut clipped = 0;
         for (span, pair) in starts.windows(2).skip(1).zip(symbols.windows(2)) {
             let step = (span[1] - span[0]) / MOMENTS as f32;
             let seen: [f32; MOMENTS] = std::array::from_fn(|moment| {
                 let at = span[0] + step * (moment as f32 + 0.5);
-                self.samples.get(at as u32 as usize).copied().unwrap_or(middle)
+                self.samples
+                    .get(at as u32 as usize)
+                    .copied()
+                    .unwrap_or(middle)
             });
-            clipped += seen.iter().filter(|&&sample| (sample < low) | (sample > high)).count();
+            clipped += seen
+                .iter()
+                .filter(|&&sample| (sample < low) | (sample > high))
+                .count();
             let kind = usize::from(pair[0] > 0.0) * 2 + usize::from(pair[1] > 0.0);
             groups[kind].add(seen.map(|sample| (sample - middle) * scale));
         }
         let count = groups.iter().map(|group| group.count).sum::<f32>() * MOMENTS as f32;
-        Quality { snr_db: snr_db(&groups, count), clipping: Some(clipped as f32 / count.max(1.0)) }
+        Quality {
+            snr_db: snr_db(&groups, count),
+            clipping: Some(clipped as f32 / count.max(1.0)),
+        }
     }
 }
 

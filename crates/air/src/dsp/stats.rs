@@ -38,12 +38,23 @@ pub(crate) fn extremes(values: &[f32]) -> (f32, f32) {
     let (mut lows, mut highs) = ([f32::MAX; LANES], [f32::MIN; LANES]);
     for chunk in chunks {
         for (lane, &value) in chunk.iter().enumerate() {
-            lows[lane] = if value < lows[lane] { value } else { lows[lane] };
-            highs[lane] = if value > highs[lane] { value } else { highs[lane] };
+            lows[lane] = if value < lows[lane] {
+                value
+            } else {
+                lows[lane]
+            };
+            highs[lane] = if value > highs[lane] {
+                value
+            } else {
+                highs[lane]
+            };
         }
     }
     let low = lows.iter().chain(rest).copied().fold(f32::MAX, f32::min);
-    (low, highs.iter().chain(rest).copied().fold(f32::MIN, f32::max))
+    (
+        low,
+        highs.iter().chain(rest).copied().fold(f32::MIN, f32::max),
+    )
 }
 
 /// The value that `share` of `values` are below; 0 if there are none.
@@ -51,7 +62,9 @@ pub(crate) fn quantile(mut values: Vec<f32>, share: f32) -> f32 {
     let Some(last) = values.len().checked_sub(1) else {
         return 0.0;
     };
-    *values.select_nth_unstable_by((last as f32 * share) as usize, f32::total_cmp).1
+    *values
+        .select_nth_unstable_by((last as f32 * share) as usize, f32::total_cmp)
+        .1
 }
 
 /// The sum of the `N` lowest values.
@@ -69,7 +82,12 @@ pub(crate) fn sum_lowest<const N: usize>(values: impl Iterator<Item = f32>) -> f
 
 /// The means of neighbouring pairs.
 pub(crate) fn halve(samples: &[f32]) -> Vec<f32> {
-    samples.as_chunks().0.iter().map(|[a, b]| (a + b) * 0.5).collect()
+    samples
+        .as_chunks()
+        .0
+        .iter()
+        .map(|[a, b]| (a + b) * 0.5)
+        .collect()
 }
 
 /// For each value, the sum of those from `before` places earlier to `after` places later.
@@ -96,13 +114,21 @@ pub(crate) struct Eye {
 impl Eye {
     pub(crate) fn of(symbols: &[f32]) -> Eye {
         let amplitude = mean_of(symbols, f32::abs);
-        Eye::new(amplitude, mean_of(symbols, |symbol| (symbol.abs() - amplitude).powi(2)))
+        Eye::new(
+            amplitude,
+            mean_of(symbols, |symbol| (symbol.abs() - amplitude).powi(2)),
+        )
     }
 
     /// No symbol is trusted beyond six deviations, because real noise has long tails.
     pub(crate) fn new(amplitude: f32, variance: f32) -> Eye {
-        let variance = variance.max(amplitude * amplitude / 36.0).max(f32::MIN_POSITIVE);
-        Eye { amplitude, variance }
+        let variance = variance
+            .max(amplitude * amplitude / 36.0)
+            .max(f32::MIN_POSITIVE);
+        Eye {
+            amplitude,
+            variance,
+        }
     }
 
     /// The amplitude in deviations; 1.3 for pure noise.

@@ -22,9 +22,15 @@ type Filter = [f32; TAPS];
 
 /// Filters to start from: for a step, for a step that sags, and for a spike.
 const SHAPES: [Filter; 3] = [
-    [0., 0., 0., 0., -1., -1., -1., -1., 1., 1., 1., 1., 0., 0., 0., 0.],
-    [0., 0., 0., 0., -1., -1., -0.5, -0.5, 1.5, 1.5, 1., 0.5, -0.75, -0.75, 0., 0.],
-    [0., 0., 0., 0., -0.5, 0., 0., 0., 1., 0., 0., 0., -0.5, 0., 0., 0.],
+    [
+        0., 0., 0., 0., -1., -1., -1., -1., 1., 1., 1., 1., 0., 0., 0., 0.,
+    ],
+    [
+        0., 0., 0., 0., -1., -1., -0.5, -0.5, 1.5, 1.5, 1., 0.5, -0.75, -0.75, 0., 0.,
+    ],
+    [
+        0., 0., 0., 0., -0.5, 0., 0., 0., 1., 0., 0., 0., -0.5, 0., 0., 0.,
+    ],
 ];
 
 /// Symbols whose sign is the decision and whose size is the confidence.
@@ -38,10 +44,17 @@ impl Symbols {
     /// The direction of the certain edge in each bit, which is two chips.
     pub(crate) fn of_edges(signal: &Octaves, boundaries: &[f32]) -> Option<Symbols> {
         // Padding lets the first and the last bit be read as well.
-        let bins = [&[0.0; BINS][..], &integrate(signal, boundaries, BINS)?, &[0.0; BINS]].concat();
+        let bins = [
+            &[0.0; BINS][..],
+            &integrate(signal, boundaries, BINS)?,
+            &[0.0; BINS],
+        ]
+        .concat();
         let (shift, start) = first_filter(&bins)?;
         let filter = learn(&bins[shift..], start);
-        let values: Vec<f32> = views(&bins[shift..]).map(|view| dot(view, &filter)).collect();
+        let values: Vec<f32> = views(&bins[shift..])
+            .map(|view| dot(view, &filter))
+            .collect();
         let start = |symbol: usize| {
             let bin = shift + symbol * 2 * BINS;
             let chip = (bin / BINS).min(boundaries.len() - 2);
@@ -57,7 +70,10 @@ impl Symbols {
         let offset = mean(signal.get(0));
         let levels = integrate(signal, boundaries, 1)?;
         let values = levels.iter().map(|level| level + offset).collect();
-        Some(Symbols { values, starts: boundaries.to_vec() })
+        Some(Symbols {
+            values,
+            starts: boundaries.to_vec(),
+        })
     }
 
     /// Where these symbols lie.
@@ -114,7 +130,9 @@ fn first_filter(bins: &[f32]) -> Option<(usize, Filter)> {
     let trials = (0..2 * BINS).flat_map(|shift| SHAPES.map(|shape| (shift, shape)));
     let scored = trials.filter_map(|(shift, shape)| {
         let outputs = some_views(bins.get(shift..)?, LESSONS).map(|view| dot(view, &shape).abs());
-        let (sum, count) = outputs.fold((0.0, 0.0), |(sum, count), output| (sum + output, count + 1.0));
+        let (sum, count) = outputs.fold((0.0, 0.0), |(sum, count), output| {
+            (sum + output, count + 1.0)
+        });
         let strength = sum / count / dot(&shape, &shape).sqrt();
         (strength > 0.0).then_some((strength, (shift, shape)))
     });
@@ -144,7 +162,9 @@ fn learn(bins: &[f32], mut filter: Filter) -> Filter {
 }
 
 fn add_scaled(sum: &mut Filter, term: &Filter, weight: f32) {
-    sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += weight * term);
+    sum.iter_mut()
+        .zip(term)
+        .for_each(|(sum, term)| *sum += weight * term);
 }
 
 /// Gauss-Jordan elimination, which needs no pivoting on a covariance.
@@ -158,5 +178,8 @@ fn solve(mut matrix: [Filter; TAPS], mut vector: Filter) -> Option<Filter> {
         }
     }
     let solution: Filter = std::array::from_fn(|tap| vector[tap] / matrix[tap][tap]);
-    solution.iter().all(|tap| tap.is_finite()).then_some(solution)
+    solution
+        .iter()
+        .all(|tap| tap.is_finite())
+        .then_some(solution)
 }

@@ -43,7 +43,8 @@ impl Analog {
         let piece = (PIECE * self.rate).min(LONGEST_PIECE) as usize;
         while !samples.is_empty() {
             let (now, later) = samples.split_at(samples.len().min(piece - self.held.len()));
-            self.held.extend(now.iter().map(|sample| sample.clamp(-LARGEST, LARGEST)));
+            self.held
+                .extend(now.iter().map(|sample| sample.clamp(-LARGEST, LARGEST)));
             if self.held.len() == piece {
                 self.finish(sink);
             }
@@ -84,7 +85,14 @@ impl Band {
         let gain = width / (1.0 + width);
         let turn = 2.0 * (TAU * BAND.0 / rate).cos();
         let feedback = [turn * (1.0 - gain), 2.0 * gain - 1.0];
-        Band { rate, gain, feedback, inputs: [0.0; 2], outputs: [0.0; 2], taken: 0 }
+        Band {
+            rate,
+            gain,
+            feedback,
+            inputs: [0.0; 2],
+            outputs: [0.0; 2],
+            taken: 0,
+        }
     }
 
     /// Appends the seconds of each rise through zero, and gives the carrier's frequency if most
@@ -147,7 +155,8 @@ impl Carrier {
     /// Replaces the carrier by its amplitude.
     fn detect(&mut self, samples: &mut [f32]) {
         let (centre, apart) = (mean(samples), self.recent.len());
-        self.recent.extend(samples.iter().map(|sample| sample - centre));
+        self.recent
+            .extend(samples.iter().map(|sample| sample - centre));
         let pairs = self.recent.iter().zip(&self.recent[apart..]);
         for (sample, (a, b)) in samples.iter_mut().zip(pairs) {
             *sample = (a * a + b * b - 2.0 * a * b * self.cosine).max(0.0).sqrt();

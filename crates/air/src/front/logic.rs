@@ -59,7 +59,8 @@ impl Logic {
         let at_start = (self.is_high == Some(!samples.starts_high)).then_some(&0);
         let (taken, tick) = (self.taken as f64, 1.0 / self.rate);
         let edges = at_start.into_iter().chain(&samples.edges);
-        self.edges.extend(edges.map(|&offset| (taken + f64::from(offset)) * tick));
+        self.edges
+            .extend(edges.map(|&offset| (taken + f64::from(offset)) * tick));
         self.is_high = Some(samples.starts_high ^ (samples.edges.len() % 2 == 1));
         self.taken += u64::from(len);
         self.draw_pieces((PIECE * FINE_RATE) as u64, sink);
@@ -73,7 +74,11 @@ impl Logic {
     fn draw_pieces(&mut self, least: u64, sink: &mut dyn FnMut(&Piece)) {
         let piece = (PIECE * FINE_RATE) as u64;
         let known = (self.taken as f64 / self.rate * FINE_RATE) as u64;
-        let least = if self.edges.len() > MOST_EDGES { 1 } else { least };
+        let least = if self.edges.len() > MOST_EDGES {
+            1
+        } else {
+            least
+        };
         let edges = std::mem::take(&mut self.edges);
         let mut rest = edges.as_slice();
         loop {
@@ -103,7 +108,11 @@ impl Logic {
     }
 
     fn draw(&mut self, edges: &[f64], len: usize) {
-        self.silent = if edges.is_empty() { self.silent.saturating_add(1) } else { 0 };
+        self.silent = if edges.is_empty() {
+            self.silent.saturating_add(1)
+        } else {
+            0
+        };
         self.judge(edges);
         self.piece.envelope.resize(len, 0.0);
         match self.shows_carrier {
@@ -117,9 +126,11 @@ impl Logic {
 
     /// Decides what the channel shows. Where little happens, it shows what it did before.
     fn judge(&mut self, edges: &[f64]) {
-        let is_carrier = |run: &[f64]| run.len() >= CARRIER_EDGES && {
-            let hertz = run.len() as f64 / 2.0 / (run[run.len() - 1] - run[0]);
-            (100e3..160e3).contains(&hertz)
+        let is_carrier = |run: &[f64]| {
+            run.len() >= CARRIER_EDGES && {
+                let hertz = run.len() as f64 / 2.0 / (run[run.len() - 1] - run[0]);
+                (100e3..160e3).contains(&hertz)
+            }
         };
         let runs = || edges.chunk_by(|a, b| b - a < CARRIER_PAUSE);
         if self.rate >= LEAST_CARRIER_RATE && runs().any(is_carrier) {

@@ -74,7 +74,9 @@ pub(crate) fn proxmark_rate(samples: &[f32]) -> f64 {
     let rises = (1..samples.len()).filter(|&at| samples[at] > samples[at - 1]);
     let rises: Vec<usize> = rises.collect();
     let share = |periods: std::ops::RangeInclusive<usize>| {
-        let within = rises.windows(2).filter(|pair| periods.contains(&(pair[1] - pair[0])));
+        let within = rises
+            .windows(2)
+            .filter(|pair| periods.contains(&(pair[1] - pair[0])));
         within.count() as f32 / rises.len().max(1) as f32
     };
     // Manchester at RF/16, sliced to a sign, has periods of exactly 16.

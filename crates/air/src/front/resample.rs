@@ -14,7 +14,11 @@ pub(super) struct Resampler {
 
 impl Resampler {
     pub(super) fn new(rate: f64) -> Resampler {
-        Resampler { step: rate / FINE_RATE, position: 0.0, carried: None }
+        Resampler {
+            step: rate / FINE_RATE,
+            position: 0.0,
+            carried: None,
+        }
     }
 
     pub(super) fn push(&mut self, input: &[f32], output: &mut Vec<f32>) {
@@ -67,10 +71,18 @@ mod tests {
                 .map(|at| if (at as f64) < rate / 100.0 { 2.0 } else { 5.0 })
                 .collect();
             let (mut resampler, mut output) = (Resampler::new(rate), Vec::new());
-            input.chunks(97).for_each(|chunk| resampler.push(chunk, &mut output));
+            input
+                .chunks(97)
+                .for_each(|chunk| resampler.push(chunk, &mut output));
             let step = output.iter().position(|&level| level > 3.5).unwrap();
-            assert!((step as f64 - 2500.0).abs() <= (FINE_RATE / rate).max(1.0), "{rate}");
-            assert!((output[100] - 2.0).abs() + (output[4000] - 5.0).abs() < 1e-4, "{rate}");
+            assert!(
+                (step as f64 - 2500.0).abs() <= (FINE_RATE / rate).max(1.0),
+                "{rate}"
+            );
+            assert!(
+                (output[100] - 2.0).abs() + (output[4000] - 5.0).abs() < 1e-4,
+                "{rate}"
+            );
         }
     }
 }

@@ -93,8 +93,13 @@ impl Recording {
     pub fn of(&self, tags: &[Tag]) -> Result<Signal, Error> {
         let emissions = tags.iter().map(|tag| tag.emit(self.modulation, self.clock));
         let emissions = emissions.collect::<Result<Vec<_>, _>>()?;
-        let is_carrier = self.carrier || emissions.iter().any(|emission| matches!(emission, Emission::Tones(_)));
-        let rate = self.sample_rate.unwrap_or(if is_carrier { CARRIER_RATE } else { CARRIER });
+        let is_carrier = self.carrier
+            || emissions
+                .iter()
+                .any(|emission| matches!(emission, Emission::Tones(_)));
+        let rate = self
+            .sample_rate
+            .unwrap_or(if is_carrier { CARRIER_RATE } else { CARRIER });
         if is_carrier && rate < 500e3 {
             return Err(Error::TooSlow);
         }
@@ -102,7 +107,11 @@ impl Recording {
         if stays.sum::<f64>() * rate > MOST_SAMPLES {
             return Err(Error::TooLong);
         }
-        let mut signal = Signal { samples: Vec::new(), rate, is_carrier };
+        let mut signal = Signal {
+            samples: Vec::new(),
+            rate,
+            is_carrier,
+        };
         let mut random = fastrand::Rng::with_seed(self.seed);
         for (index, emission) in emissions.iter().enumerate() {
             let start = signal.samples.len();
@@ -129,7 +138,8 @@ impl Recording {
             Emission::Once(envelope) => envelope.len() as f64 / FINE_RATE,
             Emission::Tones(_) => CHARGE + LISTEN,
         };
-        self.duration.map_or(usual / self.speed(), |duration| duration.as_secs_f64())
+        self.duration
+            .map_or(usual / self.speed(), |duration| duration.as_secs_f64())
     }
 
     /// Appends one tag's stay, and gives the power of what it and its reader say.
@@ -140,7 +150,8 @@ impl Recording {
         };
         self.record_envelope(envelope, self.stay(emission), signal);
         let centre = mean(envelope);
-        mean_of(envelope, |level| (level - centre).powi(2)) / if signal.is_carrier { 2.0 } else { 1.0 }
+        mean_of(envelope, |level| (level - centre).powi(2))
+            / if signal.is_carrier { 2.0 } else { 1.0 }
     }
 
     /// Appends `seconds` of `envelope`, over and over. Each sample is the mean over its own time.
@@ -149,12 +160,19 @@ impl Recording {
         let probes = (step * 2.0).ceil();
         let level = |position: f64| envelope[position as usize % envelope.len()];
         let (start, is_carrier) = (signal.samples.len(), signal.is_carrier);
-        signal.samples.extend((0..(seconds * signal.rate) as usize).map(|at| {
-            let positions = (0..probes as usize).map(|probe| (at as f64 + (probe as f64 + 0.5) / probes) * step);
-            let strength = positions.map(level).sum::<f32>() / probes as f32;
-            let turns = (start + at) as f64 * step / 2.0;
-            if is_carrier { strength * (TAU * turns + 0.1).sin() as f32 } else { strength }
-        }));
+        signal
+            .samples
+            .extend((0..(seconds * signal.rate) as usize).map(|at| {
+                let positions = (0..probes as usize)
+                    .map(|probe| (at as f64 + (probe as f64 + 0.5) / probes) * step);
+                let strength = positions.map(level).sum::<f32>() / probes as f32;
+                let turns = (start + at) as f64 * step / 2.0;
+                if is_carrier {
+                    strength * (TAU * turns + 0.1).sin() as f32
+                } else {
+                    strength
+                }
+            }));
     }
 
     /// Appends charges and a half-duplex tag's answers to them, and gives the power of those.
@@ -163,9 +181,15 @@ impl Recording {
         let (tick, mut turns, mut answered) = (self.speed() / signal.rate, 0.0, 0.0);
         for at in 0..(seconds * signal.rate) as usize {
             let is_charging = at as f64 * tick % (CHARGE + LISTEN) < CHARGE;
-            let bit = bits.get(answered as usize / tiris::CYCLES).filter(|_| !is_charging);
+            let bit = bits
+                .get(answered as usize / tiris::CYCLES)
+                .filter(|_| !is_charging);
             let step = tiris::TONES[usize::from(bit == Some(&1))] * tick;
-            let strength = if is_charging { FIELD } else { bit.map_or(0.0, |_| ANSWER) };
+            let strength = if is_charging {
+                FIELD
+            } else {
+                bit.map_or(0.0, |_| ANSWER)
+            };
             answered = if is_charging { 0.0 } else { answered + step };
             turns += step;
             signal.samples.push(strength * (TAU * turns).sin() as f32);
@@ -188,12 +212,19 @@ impl Signal {
         const BLOCK: usize = 1 << 14;
         let info = WaveformInfo {
             sample_rate: SampleRate::Hertz(self.rate),
-            channels: vec![Channel { name: "air".into(), kind: ChannelKind::Analog }],
+            channels: vec![Channel {
+                name: "air".into(),
+                kind: ChannelKind::Analog,
+            }],
             start_unix_nanos: None,
         };
         let blocks = (0..self.samples.len()).step_by(BLOCK).map(move |first| {
             let samples = self.samples[first..self.samples.len().min(first + BLOCK)].to_vec();
-            SampleBlock { first: first as u64, len: samples.len() as u32, channels: vec![Samples::Analog(samples)] }
+            SampleBlock {
+                first: first as u64,
+                len: samples.len() as u32,
+                channels: vec![Samples::Analog(samples)],
+            }
         });
         (info, blocks)
     }

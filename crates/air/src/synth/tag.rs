@@ -15,7 +15,10 @@ use crate::tags::{em4x50, em4100, fdx_b, pcf793x, tiris, trovan};
 /// The kinds of tag that can be made, each with what it takes as its ID.
 pub const KINDS: [(&str, &str); 15] = [
     ("em4100", "10 hex digits"),
-    ("fdx-b", "15 decimal digits: 3 of country, and a number up to 274877906943"),
+    (
+        "fdx-b",
+        "15 decimal digits: 3 of country, and a number up to 274877906943",
+    ),
     ("tiris", "16 hex digits"),
     ("tiris-rw", "16 hex digits"),
     ("tiris-multipage", "16 hex digits"),
@@ -38,7 +41,12 @@ pub struct Tag(Message);
 #[derive(Clone, Debug)]
 enum Message {
     /// Bits that repeat, in the usual modulation and clock unless `is_free` to have others.
-    Bits { bits: Vec<u8>, modulation: Modulation, clock: u32, is_free: bool },
+    Bits {
+        bits: Vec<u8>,
+        modulation: Modulation,
+        clock: u32,
+        is_free: bool,
+    },
     Made(Emission),
 }
 
@@ -58,23 +66,37 @@ impl FromStr for Tag {
 
     fn from_str(text: &str) -> Result<Tag, Error> {
         let (kind, id) = text.split_once(':').ok_or(Error::Kind)?;
-        let (kind, form) = KINDS.into_iter().find(|known| known.0.eq_ignore_ascii_case(kind)).ok_or(Error::Kind)?;
-        message(kind, &id.replace([' ', '-', '_', ':'], "")).map(Tag).ok_or(Error::Id { kind, form })
+        let (kind, form) = KINDS
+            .into_iter()
+            .find(|known| known.0.eq_ignore_ascii_case(kind))
+            .ok_or(Error::Kind)?;
+        message(kind, &id.replace([' ', '-', '_', ':'], ""))
+            .map(Tag)
+            .ok_or(Error::Id { kind, form })
     }
 }
 
 fn message(kind: &str, id: &str) -> Option<Message> {
-    let repeating = |bits, modulation, clock| {
-        Message::Bits { bits, modulation, clock, is_free: matches!(kind, "em4100" | "raw") }
+    let repeating = |bits, modulation, clock| Message::Bits {
+        bits,
+        modulation,
+        clock,
+        is_free: matches!(kind, "em4100" | "raw"),
     };
     if kind == "fdx-b" {
         return Some(repeating(fdx_b::emit(id)?, DifferentialBiphase, 32));
     }
     let id = parse_hex(id).filter(|bytes| (1..=256).contains(&bytes.len()))?;
-    let bits = || id.iter().flat_map(|&byte| to_msb_first(byte.into(), 8)).collect::<Vec<u8>>();
+    let bits = || {
+        id.iter()
+            .flat_map(|&byte| to_msb_first(byte.into(), 8))
+            .collect::<Vec<u8>>()
+    };
     let tones = |kind| Some(Message::Made(Emission::Tones(tiris::emit(kind, &id)?)));
     let talk = |protocol| {
-        let envelope = dialogue::synthesise(protocol, &id)?.into_iter().flat_map(|level| [level; 2]);
+        let envelope = dialogue::synthesise(protocol, &id)?
+            .into_iter()
+            .flat_map(|level| [level; 2]);
         Some(Message::Made(Emission::Once(envelope.collect())))
     };
     match kind {
@@ -93,17 +115,33 @@ fn message(kind: &str, id: &str) -> Option<Message> {
 
 /// The half bits of a program mode check and a block.
 fn pit_chips(bits: &[u8]) -> Vec<u8> {
-    let check = pcf793x::CHECK_RUNS.into_iter().zip([0, 1, 0]).flat_map(|(len, level)| repeat_n(level, len));
+    let check = pcf793x::CHECK_RUNS
+        .into_iter()
+        .zip([0, 1, 0])
+        .flat_map(|(len, level)| repeat_n(level, len));
     check.chain(chips(bits, DifferentialBiphase)).collect()
 }
 
 impl Tag {
-    pub(super) fn emit(&self, other: Option<Modulation>, other_clock: Option<u32>) -> Result<Emission, Error> {
+    pub(super) fn emit(
+        &self,
+        other: Option<Modulation>,
+        other_clock: Option<u32>,
+    ) -> Result<Emission, Error> {
         let is_changed = other.is_some() || other_clock.is_some();
         match &self.0 {
-            Message::Bits { bits, modulation, clock, is_free } if *is_free || !is_changed => {
+            Message::Bits {
+                bits,
+                modulation,
+                clock,
+                is_free,
+            } if *is_free || !is_changed => {
                 let clock = other_clock.unwrap_or(*clock).clamp(2, 256) as usize;
-                Ok(Emission::Cycle(modulate(bits, other.unwrap_or(*modulation), clock)))
+                Ok(Emission::Cycle(modulate(
+                    bits,
+                    other.unwrap_or(*modulation),
+                    clock,
+                )))
             }
             Message::Made(emission) if !is_changed => Ok(emission.clone()),
             _ => Err(Error::Fixed),
@@ -142,7 +180,10 @@ fn modulate(bits: &[u8], modulation: Modulation, clock: usize) -> Vec<f32> {
         _ => None,
     };
     let mut turns = 0.0_f64;
-    let samples = halves.into_iter().flat_map(|half| repeat_n(half, clock)).enumerate();
+    let samples = halves
+        .into_iter()
+        .flat_map(|half| repeat_n(half, clock))
+        .enumerate();
     let levels = samples.map(|(at, half)| match (periods, modulation) {
         (Some(periods), _) => {
             turns += 0.5 / periods[usize::from(half)];
@@ -151,5 +192,7 @@ fn modulate(bits: &[u8], modulation: Modulation, clock: usize) -> Vec<f32> {
         (None, Psk1 | Psk2) => (at / 2 % 2 == 0) == (half == 1),
         (None, _) => half == 1,
     });
-    levels.map(|is_high| if is_high { FIELD } else { LOADED }).collect()
+    levels
+        .map(|is_high| if is_high { FIELD } else { LOADED })
+        .collect()
 }

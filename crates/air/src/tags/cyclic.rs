@@ -9,7 +9,12 @@ use super::{Reading, em4100, fdx_b, remark, tag_frame, trovan};
 use crate::Modulation::{self, Biphase, DifferentialBiphase, Psk2};
 use crate::dsp::stats::{Eye, dot, sum_lowest};
 
-const FAMILIES: [&Family; 3] = [&em4100::FAMILY, &fdx_b::FAMILY, &trovan::FAMILY];
+const FAMILIES: [&Family; 4] = [
+    &em4100::FAMILY,
+    &fdx_b::FAMILY,
+    &trovan::FAMILY,
+    &em4100::TERMINATED,
+];
 
 /// The numbers of repeats that are added up, in the order of trying. A lone frame comes last,
 /// because it is the weakest evidence.
@@ -37,9 +42,15 @@ pub(crate) fn read(symbols: &[f32], modulations: &[Modulation]) -> Vec<Reading> 
         let possible = FAMILIES.into_iter().filter(move |family| {
             modulation == Modulation::Nrz || family.modulations.contains(&modulation)
         });
-        possible.map(move |family| Stream { symbols, family, modulation })
+        possible.map(move |family| Stream {
+            symbols,
+            family,
+            modulation,
+        })
     });
-    streams.find_map(|stream| stream.read()).unwrap_or_default()
+    streams
+        .find_map(|stream| stream.read().filter(|readings| !readings.is_empty()))
+        .unwrap_or_default()
 }
 
 /// Whether a bit lies between two symbols, and not on one.
@@ -106,7 +117,9 @@ impl Stream<'_> {
         let turn = if turns { -1.0 } else { 1.0 };
         let (mut sums, mut sign) = (vec![0.0; len], 1.0);
         for repeat in group.chunks(len) {
-            sums.iter_mut().zip(repeat).for_each(|(sum, symbol)| *sum += sign * symbol);
+            sums.iter_mut()
+                .zip(repeat)
+                .for_each(|(sum, symbol)| *sum += sign * symbol);
             sign *= turn;
         }
         let heard = &sums[..len.min(group.len())];
@@ -119,7 +132,11 @@ impl Stream<'_> {
         if eye.opening() * (group.len() as f32 / heard.len() as f32).sqrt() < LEAST_OPENING {
             return None;
         }
-        sums.push(if later.is_empty() { 0.0 } else { turn * sums[0] });
+        sums.push(if later.is_empty() {
+            0.0
+        } else {
+            turn * sums[0]
+        });
         Some(sums.into_iter().map(|sum| eye.odds(sum)).collect())
     }
 
@@ -127,9 +144,13 @@ impl Stream<'_> {
     fn decide(&self, group: Range<usize>) -> Option<Match> {
         let (len, code) = (self.len(), &self.family.code);
         let symbols = self.add_up(&self.symbols[group.clone()])?;
-        let change = |pair: &[f32]| -(pair[0] * pair[1]).signum() * pair[0].abs().min(pair[1].abs());
+        let change =
+            |pair: &[f32]| -(pair[0] * pair[1]).signum() * pair[0].abs().min(pair[1].abs());
         let (odds, spread) = match is_differential(self.modulation) {
-            true => (symbols.windows(2).map(change).collect::<Vec<_>>().repeat(2), 2.0),
+            true => (
+                symbols.windows(2).map(change).collect::<Vec<_>>().repeat(2),
+                2.0,
+            ),
             false => (symbols[..len].repeat(2), 1.0),
         };
         let senses: &[f32] = match self.modulation {
@@ -137,28 +158,43 @@ impl Stream<'_> {
             DifferentialBiphase => &[1.0],
             _ => &[1.0, -1.0],
         };
-        let trials = senses.iter().flat_map(|&sense| (0..len).map(move |start| (sense, start)));
+        let trials = senses
+            .iter()
+            .flat_map(|&sense| (0..len).map(move |start| (sense, start)));
         let mut found = trials
             .filter(|&(sense, start)| code.may_start(|at| sense * odds[start + at]))
             .filter_map(|(sense, start)| {
-                let odds: Vec<f32> = odds[start..start + len].iter().map(|odds| sense * odds).collect();
+                let odds: Vec<f32> = odds[start..start + len]
+                    .iter()
+                    .map(|odds| sense * odds)
+                    .collect();
                 let word = code.decide(&odds, spread)?;
                 let expected = self.expect(&word.bits, sense);
-                Some(Match { word, phase: (group.start + start) % len, expected, group: group.clone() })
+                Some(Match {
+                    word,
+                    phase: (group.start + start) % len,
+                    expected,
+                    group: group.clone(),
+                })
             });
         found.next().filter(|_| found.next().is_none())
     }
 
     fn expect(&self, bits: &[u8], sense: f32) -> Vec<f32> {
-        let signs = bits.iter().chain(&bits[..1]).map(|&bit| sense * (f32::from(bit) * 2.0 - 1.0));
+        let signs = bits
+            .iter()
+            .chain(&bits[..1])
+            .map(|&bit| sense * (f32::from(bit) * 2.0 - 1.0));
         if !is_differential(self.modulation) {
             return signs.collect();
         }
         let mut symbol = 1.0;
-        signs.map(|change| {
-            let next = -change * symbol;
-            std::mem::replace(&mut symbol, next)
-        }).collect()
+        signs
+            .map(|change| {
+                let next = -change * symbol;
+                std::mem::replace(&mut symbol, next)
+            })
+            .collect()
     }
 
     /// The symbols of `range`, made positive where they are as `found` has them.
@@ -189,7 +225,9 @@ impl Stream<'_> {
             let agreement = self.agreement(found, range);
             let mut sums = vec![0.0; len.min(agreement.len())];
             for repeat in agreement.chunks(len) {
-                sums.iter_mut().zip(repeat).for_each(|(sum, symbol)| *sum += symbol);
+                sums.iter_mut()
+                    .zip(repeat)
+                    .for_each(|(sum, symbol)| *sum += symbol);
             }
             is_another_word(&sums)
         };
@@ -207,9 +245,12 @@ impl Stream<'_> {
             let is_clear = eye.opening() > 3.0 && eye.amplitude > amplitude / 2.0;
             is_clear && agreement.iter().any(|&symbol| symbol < -amplitude / 2.0)
         };
-        let around = start.saturating_sub(len)..(end + len).min(self.symbols.len()).saturating_sub(15);
+        let around =
+            start.saturating_sub(len)..(end + len).min(self.symbols.len()).saturating_sub(15);
         !(self.family.needs_repeat)(&found.word.bits)
-            && !around.step_by(8).any(|block| is_other_data(block..block + 16))
+            && !around
+                .step_by(8)
+                .any(|block| is_other_data(block..block + 16))
     }
 
     /// A frame for each whole repeat that shows the word, or else one that wraps around.
@@ -217,26 +258,50 @@ impl Stream<'_> {
         let len = self.len();
         let fields = (self.family.describe)(&found.word);
         let repeats = (found.group.len() / len).max(1);
+        let sent = self
+            .family
+            .code
+            .layout
+            .iter()
+            .take_while(|&&kind| kind != b'-')
+            .count();
         let reading = |symbols: Range<usize>, agreement: &[f32]| {
             let errors = agreement.iter().filter(|&&symbol| symbol < 0.0).count();
-            let mut frame = tag_frame(self.family.protocol, "id", found.word.bits.clone(), Vec::new());
+            let mut frame = tag_frame(
+                self.family.protocol,
+                "id",
+                found.word.bits[..sent].to_vec(),
+                Vec::new(),
+            );
             frame.fields.reserve(fields.len() + 9);
             frame.fields.extend(fields.iter().cloned());
-            frame.fields.push(remark("repeats", Value::Number(repeats as i64)));
-            frame.fields.push(remark("bit_errors", Value::Number(errors as i64)));
-            Reading { frame, symbols, modulation: self.modulation }
+            frame
+                .fields
+                .push(remark("repeats", Value::Number(repeats as i64)));
+            frame
+                .fields
+                .push(remark("bit_errors", Value::Number(errors as i64)));
+            Reading {
+                frame,
+                symbols,
+                modulation: self.modulation,
+            }
         };
-        let starts = (found.phase..(self.symbols.len() + 1).saturating_sub(len)).step_by(len);
+        let starts = (found.phase..(self.symbols.len() + 1).saturating_sub(sent)).step_by(len);
         let whole = starts.filter_map(|start| {
-            let agreement = self.agreement(found, start..start + len);
-            let is_shown = agreement.chunks(len / 2).all(is_there) && !is_another_word(&agreement);
-            is_shown.then(|| reading(start..start + len, &agreement))
+            let agreement = self.agreement(found, start..start + sent);
+            let is_shown = agreement.chunks(sent / 2).all(is_there) && !is_another_word(&agreement);
+            is_shown.then(|| reading(start..start + sent, &agreement))
         });
         let mut readings: Vec<Reading> = whole.collect();
-        if readings.is_empty() {
+        if readings.is_empty() && sent == len {
             let symbols = self.clearest_stretch(found);
             let mut wrapped = reading(symbols.clone(), &self.agreement(found, symbols.clone()));
-            wrap(&mut wrapped.frame, (symbols.start + len - found.phase) % len, symbols.len());
+            wrap(
+                &mut wrapped.frame,
+                (symbols.start + len - found.phase) % len,
+                symbols.len(),
+            );
             readings.push(wrapped);
         }
         readings
@@ -246,8 +311,13 @@ impl Stream<'_> {
     fn clearest_stretch(&self, found: &Match) -> Range<usize> {
         let agreement = self.agreement(found, found.group.clone());
         let len = self.len().min(agreement.len());
-        let sums = agreement.windows(len).map(|stretch| stretch.iter().sum::<f32>()).enumerate();
-        let best = sums.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |best| best.0);
+        let sums = agreement
+            .windows(len)
+            .map(|stretch| stretch.iter().sum::<f32>())
+            .enumerate();
+        let best = sums
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or(0, |best| best.0);
         found.group.start + best..found.group.start + best + len
     }
 }
@@ -262,7 +332,9 @@ fn is_there(agreement: &[f32]) -> bool {
 fn is_another_word(agreement: &[f32]) -> bool {
     const CLEAR: f32 = 7.0;
     let eye = Eye::of(agreement);
-    let odds = agreement.iter().map(|&symbol| eye.odds(symbol).clamp(-CLEAR, CLEAR));
+    let odds = agreement
+        .iter()
+        .map(|&symbol| eye.odds(symbol).clamp(-CLEAR, CLEAR));
     sum_lowest::<DISTANCE>(odds) < -2.7 * CLEAR
 }
 
@@ -274,11 +346,21 @@ fn wrap(frame: &mut Frame, first: usize, len: usize) {
     let whole = bits.len();
     bits.rotate_left(first);
     bits.truncate(len);
-    for field in frame.fields.iter_mut().filter(|field| field.span != Span::NONE) {
+    for field in frame
+        .fields
+        .iter_mut()
+        .filter(|field| field.span != Span::NONE)
+    {
         let old = field.span.bit_range();
         let start = (old.start + whole - first) % whole;
         let is_in_one_piece = start + old.len() <= len;
-        field.span = if is_in_one_piece { Span::bits(start, old.len()) } else { Span::NONE };
+        field.span = if is_in_one_piece {
+            Span::bits(start, old.len())
+        } else {
+            Span::NONE
+        };
     }
-    frame.fields.push(Field::new("wrapped", Value::Flag(true), Span::NONE));
+    frame
+        .fields
+        .push(Field::new("wrapped", Value::Flag(true), Span::NONE));
 }

@@ -9,6 +9,7 @@ use crate::Modulation::{Biphase, DifferentialBiphase, Manchester, Psk1, Psk2};
 use crate::bits::{from_parity_grid, msb_first, to_msb_first, to_parity_grid};
 
 const HEADER: usize = 9;
+const BITS: usize = 64;
 
 pub(super) const FAMILY: Family = Family {
     protocol: Protocol::Em4100,
@@ -23,8 +24,19 @@ pub(super) const FAMILY: Family = Family {
     describe,
 };
 
+/// A T55xx that imitates one may put a sequence terminator between the repeats.
+pub(super) const TERMINATED: Family = Family {
+    code: Code {
+        layout: b"111111111cccccccccccccccccccccccccccccccccccccccccccccccccccccc0----",
+        ..FAMILY.code
+    },
+    modulations: &[Manchester],
+    needs_repeat: |_| true,
+    ..FAMILY
+};
+
 fn id(bits: &[u8]) -> Option<u64> {
-    from_parity_grid(&bits[HEADER..], 4).map(|data| msb_first(&data))
+    from_parity_grid(&bits[HEADER..BITS], 4).map(|data| msb_first(&data))
 }
 
 /// The ID, and the forms in which fobs have it printed and readers show it.
@@ -36,10 +48,22 @@ fn describe(word: &Word) -> Vec<Field> {
     vec![
         Field::new("id", hex_of(id, 5), digits(0, 10)),
         Field::detail("customer", hex_of(id >> 32, 1), digits(0, 2)),
-        Field::new("decimal", Value::text(format!("{:010}", id as u32)), digits(2, 8)),
+        Field::new(
+            "decimal",
+            Value::text(format!("{:010}", id as u32)),
+            digits(2, 8),
+        ),
         printed("decimal_8", format!("{:08}", id & 0xFF_FFFF), digits(4, 6)),
-        printed("wiegand", format!("{:03},{:05}", (id >> 16) as u8, id as u16), digits(4, 6)),
-        printed("decimal_halves", format!("{:05}.{:05}", (id >> 16) as u16, id as u16), digits(2, 8)),
+        printed(
+            "wiegand",
+            format!("{:03},{:05}", (id >> 16) as u8, id as u16),
+            digits(4, 6),
+        ),
+        printed(
+            "decimal_halves",
+            format!("{:05}.{:05}", (id >> 16) as u16, id as u16),
+            digits(2, 8),
+        ),
         Field::detail("mirrored", hex_of(mirrored, 5), digits(0, 10)),
     ]
 }

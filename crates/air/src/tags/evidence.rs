@@ -17,7 +17,8 @@ const SUSPECTS: usize = 7;
 
 /// A frame's format.
 pub(super) struct Code {
-    /// What each bit is: `0` or `1` always, `c` covered by the checks, or `u` unchecked.
+    /// What each bit is: `0` or `1` always, `c` covered by the checks, or `u` unchecked. A `-` is
+    /// the time of a bit between one frame and the next.
     pub(super) layout: &'static [u8],
     /// Whether the checks hold.
     pub(super) holds: fn(&[u8]) -> bool,
@@ -51,16 +52,20 @@ impl Code {
     /// The word that `odds` are. One symbol's error spoils `spread` bits.
     pub(super) fn decide(&self, odds: &[f32], spread: f32) -> Option<Word> {
         let of_kind = |kind: u8| (0..odds.len()).filter(move |&at| self.layout[at] == kind);
-        let likeliest = self.layout.iter().zip(odds).map(|(&kind, &odds)| match kind {
-            b'0' | b'1' => kind - b'0',
-            _ => u8::from(odds > 0.0),
-        });
+        let likeliest = self
+            .layout
+            .iter()
+            .zip(odds)
+            .map(|(&kind, &odds)| match kind {
+                b'0' | b'1' => kind - b'0',
+                _ => u8::from(odds > 0.0),
+            });
         let mut suspects: Vec<usize> = of_kind(b'c').collect();
         suspects.sort_by(|&a, &b| odds[a].abs().total_cmp(&odds[b].abs()));
         let bits = self.mend(likeliest.collect(), &suspects[..SUSPECTS])?;
 
         let support = |at: usize| if bits[at] == 1 { odds[at] } else { -odds[at] };
-        let checked = (0..odds.len()).filter(|&at| self.layout[at] != b'u');
+        let checked = (0..odds.len()).filter(|&at| !matches!(self.layout[at], b'u' | b'-'));
         let doubt: f32 = checked.map(|at| (-support(at)).exp().ln_1p()).sum();
         let lead = sum_lowest::<DISTANCE>(of_kind(b'c').map(support)) / spread;
         let is_whole = of_kind(b'u').all(|at| support(at) > LEAD);

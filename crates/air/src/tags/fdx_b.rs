@@ -21,7 +21,8 @@ pub(super) const IS_ANIMAL: u64 = 1 << 63;
 pub(super) const FAMILY: Family = Family {
     protocol: Protocol::FdxB,
     code: Code {
-        layout: b"00000000001cccccccc1cccccccc1cccccccc1cccccccc1cccccccc1cccccccc1cccccccc1cccccccc1\
+        layout:
+            b"00000000001cccccccc1cccccccc1cccccccc1cccccccc1cccccccc1cccccccc1cccccccc1cccccccc1\
                   cccccccc1cccccccc1uuuuuuuu1uuuuuuuu1uuuuuuuu1",
         holds: |bits| crc(bytes(bits, 0, 8)) == bytes(bits, 8, 2),
         most_doubt: 12.0,
@@ -57,7 +58,11 @@ fn describe(word: &Word) -> Vec<Field> {
     let code = bytes(&word.bits, 0, 8);
     let mut fields = describe_code(code, "id", span);
     fields.push(Field::detail("data", hex_of(code, 8), span(0, 64)));
-    fields.push(Field::detail("mirrored", hex_of(code.reverse_bits(), 8), span(0, 64)));
+    fields.push(Field::detail(
+        "mirrored",
+        hex_of(code.reverse_bits(), 8),
+        span(0, 64),
+    ));
     fields.push(Field::detail("crc", hex_of(crc(code), 2), span(64, 16)));
     let extension = bytes(&word.bits, 10, 3);
     if word.is_whole && (code & HAS_EXTENSION != 0 || extension != 0) {
@@ -67,14 +72,31 @@ fn describe(word: &Word) -> Vec<Field> {
 }
 
 /// The parts of an ISO 11784 code, with its 15 digits under `name`.
-pub(super) fn describe_code(code: u64, name: &'static str, span: fn(usize, usize) -> Span) -> Vec<Field> {
+pub(super) fn describe_code(
+    code: u64,
+    name: &'static str,
+    span: fn(usize, usize) -> Span,
+) -> Vec<Field> {
     let part = |first: usize, len: usize| code >> first & ((1 << len) - 1);
-    let number = |name, first, len| Field::detail(name, Value::Number(part(first, len) as i64), span(first, len));
+    let number = |name, first, len| {
+        Field::detail(
+            name,
+            Value::Number(part(first, len) as i64),
+            span(first, len),
+        )
+    };
     let (national, country) = (part(0, 38), part(38, 10));
     vec![
-        Field::new(name, Value::text(format!("{country:03}{national:012}")), span(0, 48)),
+        Field::new(
+            name,
+            Value::text(format!("{country:03}{national:012}")),
+            span(0, 48),
+        ),
         // 900 to 998 are makers, and 999 is for tests.
-        Field { detail: false, ..number(if country < 900 { "country" } else { "maker" }, 38, 10) },
+        Field {
+            detail: false,
+            ..number(if country < 900 { "country" } else { "maker" }, 38, 10)
+        },
         number("national_id", 0, 38),
         Field::new("animal", Value::Flag(code & IS_ANIMAL != 0), span(63, 1)),
         number("user_info", 55, 5),
@@ -86,9 +108,14 @@ pub(super) fn describe_code(code: u64, name: &'static str, span: fn(usize, usize
 pub(crate) fn emit(id: &str) -> Option<Vec<u8>> {
     let is_decimal = id.len() == 15 && id.bytes().all(|digit| digit.is_ascii_digit());
     let (country, national) = is_decimal.then(|| id.split_at(3))?;
-    let national = national.parse::<u64>().ok().filter(|national| national >> NUMBER_BITS == 0)?;
+    let national = national
+        .parse::<u64>()
+        .ok()
+        .filter(|national| national >> NUMBER_BITS == 0)?;
     let code = IS_ANIMAL | country.parse::<u64>().ok()? << NUMBER_BITS | national;
     let payload = [&code.to_le_bytes()[..], &crc(code).to_le_bytes()[..5]].concat();
-    let stuffed = payload.into_iter().flat_map(|byte| to_lsb_first(u64::from(byte) | 0x100, 9));
+    let stuffed = payload
+        .into_iter()
+        .flat_map(|byte| to_lsb_first(u64::from(byte) | 0x100, 9));
     Some(to_lsb_first(1 << 10, HEADER).chain(stuffed).collect())
 }

@@ -31,11 +31,41 @@ pub(crate) const FRAME_NAMES: &[&str] = &["bits", "block", "id", "page", "word"]
 
 /// The names of their fields.
 pub(crate) const FIELD_NAMES: &[&str] = &[
-    "alternatives", "ambiguous", "animal", "animal_id", "bit_errors", "clipping", "clock",
-    "clock_error_percent", "country", "crc", "customer", "cycle_bits", "data", "decimal",
-    "decimal_8", "decimal_halves", "extension", "first", "id", "layout", "locked", "maker",
-    "mirrored", "modulation", "national_id", "nominal_clock", "page", "repeats", "retag_count",
-    "snr_db", "subcarrier", "tiris_type", "user_info", "wiegand", "wrapped",
+    "alternatives",
+    "ambiguous",
+    "animal",
+    "animal_id",
+    "bit_errors",
+    "clipping",
+    "clock",
+    "clock_error_percent",
+    "country",
+    "crc",
+    "customer",
+    "cycle_bits",
+    "data",
+    "decimal",
+    "decimal_8",
+    "decimal_halves",
+    "extension",
+    "first",
+    "id",
+    "layout",
+    "locked",
+    "maker",
+    "mirrored",
+    "modulation",
+    "national_id",
+    "nominal_clock",
+    "page",
+    "repeats",
+    "retag_count",
+    "snr_db",
+    "subcarrier",
+    "tiris_type",
+    "user_info",
+    "wiegand",
+    "wrapped",
 ];
 
 /// A frame among symbols.
@@ -46,7 +76,10 @@ pub(crate) struct Reading {
 }
 
 fn tag_frame(protocol: Protocol, name: &'static str, bits: Vec<u8>, fields: Vec<Field>) -> Frame {
-    Frame { fields, ..Frame::new(protocol, name, Sender::Tag, Wire::Bits(bits)) }
+    Frame {
+        fields,
+        ..Frame::new(protocol, name, Sender::Tag, Wire::Bits(bits))
+    }
 }
 
 /// A detail that is nowhere in the bits.
@@ -61,15 +94,28 @@ fn hex_of(number: u64, len: usize) -> Value {
 
 /// The number that `bytes` spell, the first being the highest, if there are `len` of them.
 fn number_of(bytes: &[u8], len: usize) -> Option<u64> {
-    (bytes.len() == len).then(|| bytes.iter().fold(0, |number, &byte| number << 8 | u64::from(byte)))
+    (bytes.len() == len).then(|| {
+        bytes
+            .iter()
+            .fold(0, |number, &byte| number << 8 | u64::from(byte))
+    })
 }
 
 /// Adds what was measured of a frame's signal; `clock` counts cycles of [`CARRIER`] in a bit.
-pub(crate) fn add_measurements(frame: &mut Frame, modulation: Modulation, clock: f32, quality: Quality) {
-    let real = |value: f32, steps: f64| Value::Real((f64::from(value) * steps).round() / steps + 0.0);
+pub(crate) fn add_measurements(
+    frame: &mut Frame,
+    modulation: Modulation,
+    clock: f32,
+    quality: Quality,
+) {
+    let real =
+        |value: f32, steps: f64| Value::Real((f64::from(value) * steps).round() / steps + 0.0);
     let (nominal, error) = nominal_clock(frame.protocol, clock);
     let is_raw = frame.protocol == Protocol::Raw;
-    let telling = |field: Field| Field { detail: !is_raw, ..field };
+    let telling = |field: Field| Field {
+        detail: !is_raw,
+        ..field
+    };
     frame.fields.extend([
         telling(remark("modulation", Value::Word(modulation.name()))),
         telling(remark("clock", real(clock, 10.0))),
@@ -77,7 +123,11 @@ pub(crate) fn add_measurements(frame: &mut Frame, modulation: Modulation, clock:
         remark("clock_error_percent", real(error * 100.0, 10.0)),
         Field::new("snr_db", real(quality.snr_db, 10.0), Span::NONE),
     ]);
-    frame.fields.extend(quality.clipping.map(|share| remark("clipping", real(share, 100.0))));
+    frame.fields.extend(
+        quality
+            .clipping
+            .map(|share| remark("clipping", real(share, 100.0))),
+    );
 }
 
 /// The clock that the tag is set to, and by what share its bits come faster than they should.
@@ -88,10 +138,17 @@ fn nominal_clock(protocol: Protocol, clock: f32) -> (u8, f32) {
     };
     let carriers = &carriers[usize::from(protocol == Protocol::Tiris)..];
     let trials = carriers.iter().flat_map(|carrier| {
-        CLOCKS.map(|nominal| (nominal, f32::from(nominal) * (CARRIER / carrier) as f32 / clock - 1.0))
+        CLOCKS.map(|nominal| {
+            (
+                nominal,
+                f32::from(nominal) * (CARRIER / carrier) as f32 / clock - 1.0,
+            )
+        })
     });
     let nearest = trials.min_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
     // A Q5 can be set to any even clock.
     let even = (clock / 2.0).round() * 2.0;
-    nearest.filter(|trial| trial.1.abs() < 0.13).unwrap_or((even as u8, even / clock - 1.0))
+    nearest
+        .filter(|trial| trial.1.abs() < 0.13)
+        .unwrap_or((even as u8, even / clock - 1.0))
 }

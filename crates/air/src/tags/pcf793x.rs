@@ -18,12 +18,19 @@ pub(crate) const CHECK_RUNS: [usize; 3] = [4, 2, 6];
 
 /// The blocks that follow a program mode check.
 pub(crate) fn read(runs: &[Run], chip: f32) -> Vec<Stretch> {
-    let is_after_check = |at: &usize| (6..=7).contains(&runs[at - 1].chips) && (28.0..36.0).contains(&chip);
-    (1..runs.len()).filter(is_after_check).filter_map(|at| block(&runs[at..])).collect()
+    let is_after_check =
+        |at: &usize| (6..=7).contains(&runs[at - 1].chips) && (28.0..36.0).contains(&chip);
+    (1..runs.len())
+        .filter(is_after_check)
+        .filter_map(|at| block(&runs[at..]))
+        .collect()
 }
 
 fn block(runs: &[Run]) -> Option<Stretch> {
-    let coded = runs.iter().take_while(|run| (1..=2).contains(&run.chips)).count();
+    let coded = runs
+        .iter()
+        .take_while(|run| (1..=2).contains(&run.chips))
+        .count();
     let len: usize = runs[..coded].iter().map(|run| run.chips).sum();
     // The block's last level may run on into the check.
     let is_checked = runs.get(coded).is_some_and(|run| run.chips > 2);
@@ -42,5 +49,12 @@ fn block(runs: &[Run]) -> Option<Stretch> {
         Field::new("layout", Value::Word("unconfirmed"), Span::NONE),
     ];
     let frame = tag_frame(Protocol::Pcf793x, "block", bits, fields);
-    Some((chips, Reading { frame, symbols: 0..BLOCK_CHIPS, modulation }))
+    Some((
+        chips,
+        Reading {
+            frame,
+            symbols: 0..BLOCK_CHIPS,
+            modulation,
+        },
+    ))
 }

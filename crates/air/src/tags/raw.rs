@@ -15,6 +15,10 @@ const FEWEST_RUNS: usize = 24;
 /// The shortest message of any tag.
 const FEWEST_BITS: usize = 32;
 
+/// Without a line code to check, a stretch must last this many cycles and have bits this long.
+const SHORTEST_UNCODED: f32 = 1800.0;
+const SHORTEST_BIT: f32 = 7.0;
+
 /// Chips, and the frame among them.
 pub(crate) type Stretch = (Symbols, Reading);
 
@@ -43,15 +47,23 @@ impl Keying {
 
 /// The chips in a bit.
 pub(crate) fn chips_in_bit(modulation: Modulation) -> usize {
-    1 + usize::from(matches!(modulation, Manchester | Biphase | DifferentialBiphase))
+    1 + usize::from(matches!(
+        modulation,
+        Manchester | Biphase | DifferentialBiphase
+    ))
 }
 
 /// The chips of `runs`, as 1 and -1.
 pub(super) fn chips(runs: &[Run]) -> Symbols {
     let (mut values, mut starts) = (Vec::new(), Vec::new());
     for run in runs {
-        values.extend(std::iter::repeat_n(if run.is_high { 1.0 } else { -1.0 }, run.chips));
-        starts.extend((0..run.chips).map(|chip| run.start + run.len * chip as f32 / run.chips as f32));
+        values.extend(std::iter::repeat_n(
+            if run.is_high { 1.0 } else { -1.0 },
+            run.chips,
+        ));
+        starts.extend(
+            (0..run.chips).map(|chip| run.start + run.len * chip as f32 / run.chips as f32),
+        );
     }
     starts.extend(runs.last().map(Run::end));
     Symbols { values, starts }
@@ -59,21 +71,67 @@ pub(super) fn chips(runs: &[Run]) -> Symbols {
 
 /// The clean stretches of `runs`, each read in the first way among `allowed` that fits it.
 pub(crate) fn read(runs: &[Run], keying: Keying, allowed: &[Modulation]) -> Vec<Stretch> {
-    let clean = runs.split(|run| run.chips == 0).filter(|runs| runs.len() >= FEWEST_RUNS);
     let read_one = |runs: &[Run]| {
-        let mut attempts = allowed.iter().map(|&modulation| (modulation, pieces(runs, modulation)));
+        let mut attempts = allowed
+            .iter()
+            .map(|&modulation| (modulation, pieces(runs, modulation)));
         let (modulation, pieces) = attempts.find(|(_, pieces)| !pieces.is_empty())?;
         let stretch = |piece: &&[Run]| stretch(piece, keying, modulation, allowed);
         Some(pieces.iter().map(stretch).collect::<Vec<_>>())
     };
-    clean.filter_map(read_one).flatten().collect()
+    clean(runs).filter_map(read_one).flatten().collect()
+}
+
+fn clean(runs: &[Run]) -> impl Iterator<Item = &[Run]> {
+    runs.split(|run| run.chips == 0)
+        .filter(|runs| runs.len() >= FEWEST_RUNS)
+}
+
+/// The stretches that are PSK2 as a Q5 sends it, where a chip is half a bit.
+pub(crate) fn read_q5_psk2(runs: &[Run], keying: Keying) -> Vec<Stretch> {
+    let joined = clean(runs).filter_map(without_trailing_flips);
+    joined
+        .map(|runs| stretch(&runs, keying, Psk2, &[]))
+        .collect()
+}
+
+/// In PSK2 a Q5 flips once more, half a bit after the last of any ones in a row. If `runs` do just
+/// that, gives them without those flips.
+fn without_trailing_flips(runs: &[Run]) -> Option<Vec<Run>> {
+    let mut rest = &runs[runs.iter().position(|run| run.chips > 2)? + 1..];
+    let mut joined = Vec::new();
+    loop {
+        let (run, chips, taken) = match rest {
+            [run, _, ..] if run.chips == 2 => (*run, 2, 1),
+            [half, zeros, ..] if half.chips == 1 && zeros.chips % 2 == 1 && zeros.chips > 1 => (
+                Run {
+                    len: half.len + zeros.len,
+                    ..*half
+                },
+                1 + zeros.chips,
+                2,
+            ),
+            [] | [_] => return (joined.len() >= FEWEST_RUNS / 2).then_some(joined),
+            _ => return None,
+        };
+        joined.push(Run {
+            chips: chips / 2,
+            is_high: joined.len() % 2 == 0,
+            ..run
+        });
+        rest = &rest[taken..];
+    }
 }
 
 /// The parts of `runs` that keep to the line code; none unless they are most of it.
 fn pieces(runs: &[Run], modulation: Modulation) -> Vec<&[Run]> {
     let len = |runs: &[Run]| runs.iter().map(|run| run.chips).sum::<usize>();
-    let mut pieces = match chips_in_bit(modulation) {
-        1 => vec![runs],
+    let mut pieces: Vec<&[Run]> = match chips_in_bit(modulation) {
+        1 => {
+            let cycles: f32 = runs.iter().map(|run| run.len).sum();
+            let is_credible = cycles > SHORTEST_UNCODED.max(SHORTEST_BIT * len(runs) as f32);
+            is_credible.then_some(runs).into_iter().collect()
+        }
         _ => runs.split(|run| run.chips > 2).flat_map(paired).collect(),
     };
     pieces.retain(|piece| len(piece) >= FEWEST_BITS * chips_in_bit(modulation));
@@ -107,21 +165,40 @@ fn whole_bits(runs: &[Run], len: usize, modulation: Modulation) -> Range<usize> 
     first..len - (len - first) % 2
 }
 
-fn stretch(runs: &[Run], keying: Keying, modulation: Modulation, allowed: &[Modulation]) -> Stretch {
+fn stretch(
+    runs: &[Run],
+    keying: Keying,
+    modulation: Modulation,
+    allowed: &[Modulation],
+) -> Stretch {
     let chips = chips(runs);
     let symbols = whole_bits(runs, chips.values.len(), modulation);
     let levels = &chips.values[symbols.clone()];
     let bits = match modulation {
-        Manchester => levels.iter().step_by(2).map(|&level| u8::from(level > 0.0)).collect(),
+        Manchester => levels
+            .iter()
+            .step_by(2)
+            .map(|&level| u8::from(level > 0.0))
+            .collect(),
         Biphase | DifferentialBiphase => biphase(levels.as_chunks().0, modulation),
-        Psk2 => chips.values.windows(2).map(|pair| u8::from(pair[0] != pair[1])).collect(),
+        Psk2 => chips
+            .values
+            .windows(2)
+            .map(|pair| u8::from(pair[0] != pair[1]))
+            .collect(),
         Fsk1a | Fsk2 => levels.iter().map(|&level| u8::from(level < 0.0)).collect(),
         _ => levels.iter().map(|&level| u8::from(level > 0.0)).collect(),
     };
     let mut frame = frame(bits);
     let mut add = |name, value| frame.fields.push(Field::new(name, value, Span::NONE));
-    let is_rival = |other: &&Modulation| **other != modulation && chips_in_bit(**other) == chips_in_bit(modulation);
-    let rivals: Vec<&str> = allowed.iter().filter(is_rival).map(|other| other.name()).collect();
+    let is_rival = |other: &&Modulation| {
+        **other != modulation && chips_in_bit(**other) == chips_in_bit(modulation)
+    };
+    let rivals: Vec<&str> = allowed
+        .iter()
+        .filter(is_rival)
+        .map(|other| other.name())
+        .collect();
     if !rivals.is_empty() {
         add("ambiguous", Value::Flag(true));
         add("alternatives", Value::text(rivals.join(",")));
@@ -129,19 +206,40 @@ fn stretch(runs: &[Run], keying: Keying, modulation: Modulation, allowed: &[Modu
     if let Keying::Phase(period) = keying {
         add("subcarrier", Value::Number(period.into()));
     }
-    (chips, Reading { frame, symbols, modulation })
+    (
+        chips,
+        Reading {
+            frame,
+            symbols,
+            modulation,
+        },
+    )
 }
 
 /// The bits that pairs of chips are in either kind of biphase.
 pub(super) fn biphase(pairs: &[[f32; 2]], modulation: Modulation) -> Vec<u8> {
-    pairs.iter().map(|[a, b]| u8::from((a != b) == (modulation == Biphase))).collect()
+    pairs
+        .iter()
+        .map(|[a, b]| u8::from((a != b) == (modulation == Biphase)))
+        .collect()
 }
 
 /// The frame of unknown bits, with the length of what repeats in them.
 pub(crate) fn frame(bits: Vec<u8>) -> Frame {
     const LONGEST_CYCLE: usize = 2048;
-    let lags = 1..=bits.len().saturating_sub(FEWEST_BITS * 3 / 2).min(LONGEST_CYCLE);
-    let cycle = lags.into_iter().find(|&lag| bits[lag..] == bits[..bits.len() - lag]);
-    let field = |len: usize| Field::new("cycle_bits", Value::Number(len as i64), Span::bits(0, len));
-    tag_frame(Protocol::Raw, "bits", bits, cycle.map(field).into_iter().collect())
+    let lags = 1..=bits
+        .len()
+        .saturating_sub(FEWEST_BITS * 3 / 2)
+        .min(LONGEST_CYCLE);
+    let cycle = lags
+        .into_iter()
+        .find(|&lag| bits[lag..] == bits[..bits.len() - lag]);
+    let field =
+        |len: usize| Field::new("cycle_bits", Value::Number(len as i64), Span::bits(0, len));
+    tag_frame(
+        Protocol::Raw,
+        "bits",
+        bits,
+        cycle.map(field).into_iter().collect(),
+    )
 }

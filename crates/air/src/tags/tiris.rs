@@ -32,7 +32,8 @@ const STOP: Range<usize> = 88..96;
 const TAIL: Range<usize> = 96..112;
 
 const CODE: Code = Code {
-    layout: b"0111111ucccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccc",
+    layout:
+        b"0111111ucccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccc",
     holds: |bits| crc(lsb_first(&bits[DATA])) == lsb_first(&bits[CRC]),
     most_doubt: 4.0,
 };
@@ -99,11 +100,14 @@ fn read(cycles: &[f64]) -> Option<Frame> {
         let cycles = &cycles[shift..];
         let (zero, one) = paces(cycles);
         let bits = LEAD_IN..((cycles.len() - 1) / CYCLES).min(LEAD_IN + TAIL.end);
-        bits.map(|bit| (2.0 * pace(cycles, bit, 1) - zero - one) / (one - zero).max(1.0)).collect()
+        bits.map(|bit| (2.0 * pace(cycles, bit, 1) - zero - one) / (one - zero).max(1.0))
+            .collect()
     };
-    let clarity = |soft: &[f32]| -> f32 { soft[..CRC.end].iter().map(|bit| bit.abs().min(1.0)).sum() };
+    let clarity =
+        |soft: &[f32]| -> f32 { soft[..CRC.end].iter().map(|bit| bit.abs().min(1.0)).sum() };
     let trials = (0..CYCLES).map(|shift| (shift, soft_from(shift)));
-    let starts = trials.filter(|(_, soft)| CODE.may_start(|at| 8.0 * soft[at]) && soft.len() >= STOP.end);
+    let starts =
+        trials.filter(|(_, soft)| CODE.may_start(|at| 8.0 * soft[at]) && soft.len() >= STOP.end);
     let (shift, soft) = starts.max_by(|a, b| clarity(&a.1).total_cmp(&clarity(&b.1)))?;
 
     let eye = Eye::of(&soft[..CRC.end]);
@@ -118,8 +122,14 @@ fn read(cycles: &[f64]) -> Option<Frame> {
     let mut frame = describe(bits.clone())?;
     let moment = |bit: usize| Some(Time::from_seconds(cycles[shift + (LEAD_IN + bit) * CYCLES]));
     (frame.time, frame.end) = (moment(0), moment(bits.len().min(soft.len())));
-    let sizes: Vec<f32> = soft[..CRC.end].iter().map(|bit| (bit.abs() - eye.amplitude).powi(2)).collect();
-    let quality = Quality { snr_db: decibels(eye.amplitude.powi(2) / mean(&sizes)), clipping: None };
+    let sizes: Vec<f32> = soft[..CRC.end]
+        .iter()
+        .map(|bit| (bit.abs() - eye.amplitude).powi(2))
+        .collect();
+    let quality = Quality {
+        snr_db: decibels(eye.amplitude.powi(2) / mean(&sizes)),
+        clipping: None,
+    };
     let clock = paces(&cycles[shift..]).0 * (CARRIER / 1e6) as f32;
     add_measurements(&mut frame, Modulation::Fsk, clock, quality);
     Some(frame)
@@ -153,16 +163,41 @@ fn describe(bits: Vec<u8>) -> Option<Frame> {
     fields.push(Field::new("tiris_type", Value::Word(kind), span(0..8)));
     fields.push(Field::detail("crc", hex_of(part(CRC)?, 2), span(CRC)));
     if is_paged {
-        fields.push(Field::new("page", Value::Number(page as i64), Span::bits(STOP.start + 2, 6)));
-        fields.push(Field::detail("locked", Value::Flag(stop & 3 == 2), Span::bits(STOP.start, 2)));
+        fields.push(Field::new(
+            "page",
+            Value::Number(page as i64),
+            Span::bits(STOP.start + 2, 6),
+        ));
+        fields.push(Field::detail(
+            "locked",
+            Value::Flag(stop & 3 == 2),
+            Span::bits(STOP.start, 2),
+        ));
     } else if let (true, Some(extension)) = (is_sound && is_extended, part(STOP.start..TAIL.end)) {
-        fields.push(Field::new("extension", hex_of(extension, 3), span(STOP.start..TAIL.end)));
+        fields.push(Field::new(
+            "extension",
+            hex_of(extension, 3),
+            span(STOP.start..TAIL.end),
+        ));
     }
-    let mut frame = tag_frame(Protocol::Tiris, if is_paged { "page" } else { "id" }, bits, fields);
+    let mut frame = tag_frame(
+        Protocol::Tiris,
+        if is_paged { "page" } else { "id" },
+        bits,
+        fields,
+    );
     if !is_sound {
-        frame.raise(Fault::BadChecksum, Severity::Error, "the data does not match its CRC");
+        frame.raise(
+            Fault::BadChecksum,
+            Severity::Error,
+            "the data does not match its CRC",
+        );
     } else if is_paged && !is_addressed {
-        frame.raise(Fault::BadChecksum, Severity::Warning, "the data is sound, but the page number does not match the frame's CRC");
+        frame.raise(
+            Fault::BadChecksum,
+            Severity::Warning,
+            "the data is sound, but the page number does not match the frame's CRC",
+        );
     }
     Some(frame)
 }
@@ -182,13 +217,21 @@ fn identify(data: u64, may_be_animal: bool) -> Vec<Field> {
 
 /// A multipage tag's second CRC. That it covers all that came before is a guess.
 fn frame_crc(data: u64, address: u64) -> u64 {
-    crc_of(&[&data.to_le_bytes()[..], &crc(data).to_le_bytes()[..2], &[address as u8]].concat())
+    crc_of(
+        &[
+            &data.to_le_bytes()[..],
+            &crc(data).to_le_bytes()[..2],
+            &[address as u8],
+        ]
+        .concat(),
+    )
 }
 
 /// The first sound frame in typed bits.
 pub(crate) fn read_bits(bits: &[u8]) -> Option<Frame> {
     let starts = (0..bits.len()).filter(|&at| bits[at..].starts_with(&[0, 1, 1, 1, 1, 1, 1]));
-    let mut frames = starts.filter_map(|at| describe(bits[at..bits.len().min(at + TAIL.end)].to_vec()));
+    let mut frames =
+        starts.filter_map(|at| describe(bits[at..bits.len().min(at + TAIL.end)].to_vec()));
     frames.find(|frame| !frame.is_damaged())
 }
 
@@ -209,6 +252,18 @@ pub(crate) fn emit(kind: Kind, id: &[u8]) -> Option<Vec<u8>> {
         Kind::ReadWrite => (READ_WRITE, READ_WRITE, data),
         Kind::Multipage => (READ_ONLY, FIRST_PAGE, frame_crc(data, FIRST_PAGE)),
     };
-    let parts = [(0, 16), (start, 8), (data, 64), (crc(data), 16), (stop, 8), (tail, 16)];
-    Some(parts.into_iter().flat_map(|(number, len)| to_lsb_first(number, len)).collect())
+    let parts = [
+        (0, 16),
+        (start, 8),
+        (data, 64),
+        (crc(data), 16),
+        (stop, 8),
+        (tail, 16),
+    ];
+    Some(
+        parts
+            .into_iter()
+            .flat_map(|(number, len)| to_lsb_first(number, len))
+            .collect(),
+    )
 }

@@ -26,7 +26,10 @@ pub(super) const FAMILY: Family = Family {
 };
 
 fn id(bits: &[u8]) -> u64 {
-    bits[SYNC..].chunks(4).take(ROWS).fold(0, |id, row| id << 3 | msb_first(&row[..3]))
+    bits[SYNC..]
+        .chunks(4)
+        .take(ROWS)
+        .fold(0, |id, row| id << 3 | msb_first(&row[..3]))
 }
 
 fn frame(id: u64) -> Vec<u8> {
@@ -49,5 +52,7 @@ fn describe(word: &Word) -> Vec<Field> {
 
 /// The frame of the tag with these five bytes, if they fit in 39 bits.
 pub(crate) fn emit(id: &[u8]) -> Option<Vec<u8>> {
-    number_of(id, 5).filter(|id| id >> (3 * ROWS) == 0).map(frame)
+    number_of(id, 5)
+        .filter(|id| id >> (3 * ROWS) == 0)
+        .map(frame)
 }

@@ -1,4 +1,4 @@
-//! Files of samples, read in blocks of bounded size.
+//! Files of samples, read in blocks of bounded size, and written.
 
 mod reader;
 mod sigrok;
@@ -6,8 +6,10 @@ mod table;
 mod timeline;
 mod vcd;
 mod wav;
+mod write;
 
 pub(crate) use sigrok::open_zip;
 pub(crate) use table::{Layout, open_table};
 pub(crate) use vcd::{is_vcd, open_vcd};
 pub(crate) use wav::{is_wav, open_wav};
+pub use write::WaveformFormat;

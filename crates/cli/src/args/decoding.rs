@@ -6,6 +6,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tagwire_core::Protocol;
 
 use super::parse_duration;
+use super::waveform::WaveformArgs;
 
 /// For the serial line, recorded or live.
 #[derive(clap::Args, Clone, Debug)]
@@ -46,12 +47,16 @@ impl HostArgs {
 pub(crate) struct DecodingArgs {
     #[command(flatten)]
     pub(crate) host: HostArgs,
+
+    #[command(flatten)]
+    waveform: WaveformArgs,
 }
 
 impl DecodingArgs {
     pub(crate) fn options(&self) -> anyhow::Result<tagwire_pipeline::Options> {
         Ok(tagwire_pipeline::Options {
             host: self.host.options(),
+            waveform: self.waveform.options()?,
         })
     }
 }

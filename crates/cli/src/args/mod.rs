@@ -5,6 +5,7 @@ mod live;
 mod moment;
 mod output;
 mod units;
+mod waveform;
 mod window;
 
 pub(crate) use decoding::DecodingArgs;
@@ -12,4 +13,5 @@ pub(crate) use decoding::HostArgs;
 pub(crate) use live::LiveArgs;
 pub(crate) use output::{OutputArgs, parse_filter};
 pub(crate) use units::parse_duration;
+pub(crate) use waveform::{modulation_parser, parse_clock, parse_sample_rate};
 pub(crate) use window::{Window, WindowArgs};

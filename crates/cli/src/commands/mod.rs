@@ -5,6 +5,7 @@ mod convert;
 mod decode;
 mod ports;
 mod sniff;
+mod synth;
 
 use crate::Outcome;
 
@@ -15,6 +16,7 @@ pub(crate) enum Command {
     Convert(convert::Arguments),
     Sniff(sniff::Arguments),
     Ports(ports::Arguments),
+    Synth(synth::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -25,6 +27,7 @@ impl Command {
             Command::Convert(arguments) => convert::run(arguments),
             Command::Sniff(arguments) => sniff::run(arguments),
             Command::Ports(arguments) => ports::run(arguments),
+            Command::Synth(arguments) => synth::run(arguments),
             Command::Completions(arguments) => completions::run(arguments),
         }
     }

@@ -22,6 +22,8 @@ const BATCH: usize = 1024;
 pub struct Options {
     /// For serial bytes.
     pub host: tagwire_host::Options,
+    /// For samples and air bits.
+    pub waveform: crate::WaveformOptions,
 }
 
 /// The frames of a capture, numbered from 1. Several files follow each other on one timeline, and

@@ -9,22 +9,27 @@ use tagwire_core::{CaptureInfo, Time};
 use super::Options;
 use crate::serial::Records;
 use crate::source::FrameSource;
+use crate::waveform::{Bits, Waveform};
 use crate::{Error, Notice, files};
 
 pub(super) enum Decoder {
     /// The dissector is not here, because it may outlast the file.
     Serial(Records),
-    #[allow(dead_code)]
     Other(Box<dyn FrameSource>),
 }
 
 impl Decoder {
-    fn new(contents: Contents, length: Option<u64>, _options: &Options) -> Result<Decoder, Error> {
+    fn new(contents: Contents, length: Option<u64>, options: &Options) -> Result<Decoder, Error> {
         match contents {
             Contents::Records(reader) => Ok(Decoder::Serial(Records::new(reader, length)?)),
-            Contents::Waveform(_) | Contents::Bits(_) => Err(Error::Undecodable(
-                "this is not a serial capture".to_owned(),
-            )),
+            Contents::Waveform(reader) => Ok(Decoder::Other(Box::new(Waveform::new(
+                reader,
+                &options.waveform,
+            )?))),
+            Contents::Bits(bursts) => Ok(Decoder::Other(Box::new(Bits::new(
+                bursts,
+                &options.waveform.air,
+            )))),
         }
     }
 }

@@ -1,0 +1,127 @@
+//! How a waveform is to be understood.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::PathBuf;
+
+use anyhow::Context;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use tagwire_air::{Hints, Modulation, SAMPLE_RATES};
+use tagwire_core::text::parse_hex;
+use tagwire_pipeline::{Role, WaveformOptions};
+
+/// More than this is not a key with some space around it.
+const LONGEST_KEY_FILE: u64 = 4096;
+
+#[derive(clap::Args, Clone, Debug)]
+#[command(next_help_heading = "Waveforms")]
+pub(crate) struct WaveformArgs {
+    /// The HITAG 2 key, 12 hex digits; without one, the factory key is tried
+    #[arg(long, value_name = "HEX", conflicts_with = "key_file")]
+    key: Option<String>,
+
+    /// A file that holds the key, which keeps it out of the shell's history
+    #[arg(long, value_name = "FILE")]
+    key_file: Option<PathBuf>,
+
+    /// Samples a second, such as 48000, 500k or 2MHz, where the file does not say or is wrong
+    #[arg(long, value_name = "HZ", value_parser = parse_sample_rate)]
+    sample_rate: Option<f64>,
+
+    /// What a channel shows, where that is not found by itself; may be repeated
+    #[arg(long = "channel", value_name = "NAME=ROLE", value_parser = parse_channel)]
+    channels: Vec<(String, Role)>,
+
+    /// How to read a tag of no known family, where its signal allows several ways
+    #[arg(long, value_parser = modulation_parser(), ignore_case = true)]
+    modulation: Option<Modulation>,
+
+    /// The carrier cycles in one of its bits, as in RF/N
+    #[arg(long, value_name = "N", value_parser = parse_clock)]
+    clock: Option<u32>,
+}
+
+impl WaveformArgs {
+    pub(crate) fn options(&self) -> anyhow::Result<WaveformOptions> {
+        let air = Hints {
+            sample_rate: self.sample_rate,
+            modulation: self.modulation,
+            clock: self.clock,
+            key: self.key()?,
+            channels: Vec::new(),
+        };
+        Ok(WaveformOptions {
+            air,
+            channels: self.channels.clone(),
+        })
+    }
+
+    /// Clap does not parse the key, because its errors repeat what was typed.
+    fn key(&self) -> anyhow::Result<Option<[u8; 6]>> {
+        let Some(path) = &self.key_file else {
+            return self
+                .key
+                .as_deref()
+                .map(|key| parse_key(key).context("--key"))
+                .transpose();
+        };
+        let mut bytes = Vec::new();
+        let read =
+            File::open(path).and_then(|file| file.take(LONGEST_KEY_FILE).read_to_end(&mut bytes));
+        let key = read
+            .map_err(Into::into)
+            .and_then(|_| parse_key(&String::from_utf8_lossy(&bytes)));
+        key.map(Some)
+            .with_context(|| format!("--key-file {}", path.display()))
+    }
+}
+
+fn parse_key(text: &str) -> anyhow::Result<[u8; 6]> {
+    let digits = text.replace(
+        |it: char| it.is_whitespace() || matches!(it, ':' | '-' | '\u{FEFF}'),
+        "",
+    );
+    let key = parse_hex(&digits).and_then(|bytes| bytes.try_into().ok());
+    key.context("a HITAG 2 key is 12 hex digits: the 4 of key high, then the 8 of key low")
+}
+
+pub(crate) fn parse_sample_rate(text: &str) -> Result<f64, String> {
+    let lower = text.trim().to_lowercase();
+    let bare = lower.strip_suffix("hz").unwrap_or(&lower);
+    let scales = [('k', 1e3), ('m', 1e6), ('g', 1e9)];
+    let scaled = scales
+        .iter()
+        .find_map(|&(letter, scale)| Some((bare.strip_suffix(letter)?, scale)));
+    let (number, scale) = scaled.unwrap_or((bare, 1.0));
+    let rate = number.trim().parse::<f64>().map(|number| number * scale);
+    rate.ok()
+        .filter(|rate| SAMPLE_RATES.contains(rate))
+        .ok_or_else(|| "expected a rate from 1k to 1000G, such as 48000, 500k or 2MHz".to_owned())
+}
+
+pub(crate) fn parse_clock(text: &str) -> Result<u32, String> {
+    let lower = text.to_lowercase();
+    let clock = lower.strip_prefix("rf/").unwrap_or(&lower).parse().ok();
+    clock
+        .filter(|clock| (8..=128).contains(clock))
+        .ok_or_else(|| "expected 8 to 128".to_owned())
+}
+
+fn parse_channel(text: &str) -> Result<(String, Role), String> {
+    let parts = text.rsplit_once('=');
+    let channel = parts
+        .and_then(|(name, role)| Some((name.to_owned(), Role::from_name(&role.to_lowercase())?)));
+    channel.ok_or_else(|| {
+        let roles: Vec<&str> = Role::ALL.iter().map(|role| role.name()).collect();
+        format!("expected NAME={}", roles.join("|"))
+    })
+}
+
+pub(crate) fn modulation_parser() -> impl TypedValueParser<Value = Modulation> {
+    let values = Modulation::ALL.iter().map(|&modulation| match modulation {
+        Modulation::Psk1 => PossibleValue::new(modulation.name()).alias("psk"),
+        _ => PossibleValue::new(modulation.name()),
+    });
+    PossibleValuesParser::new(values)
+        .map(|name| Modulation::from_name(&name.to_lowercase()).unwrap_or(Modulation::Psk1))
+}
