@@ -4,7 +4,7 @@ use crc::{CRC_16_KERMIT, Crc};
 use tagwire_core::{Field, Span, Value};
 
 /// The CRC that FDX-B and TIRIS tags put over their 64 bits.
-pub(crate) fn crc(code: u64) -> u16 {
+pub fn crc(code: u64) -> u16 {
     const KERMIT: Crc<u16> = Crc::<u16>::new(&CRC_16_KERMIT);
     KERMIT.checksum(&code.to_le_bytes())
 }
@@ -28,8 +28,24 @@ pub(crate) fn fields(code: u64, span: Span) -> [Field; 3] {
     ]
 }
 
+/// The code of an animal whose ID is these 15 decimal digits.
+pub fn from_id(id: &str) -> Option<u64> {
+    let digits = id.len() == 15 && id.bytes().all(|byte| byte.is_ascii_digit());
+    let (country, number) = digits.then(|| id.split_at(3))?;
+    let (country, number) = (country.parse::<u64>().ok()?, number.parse::<u64>().ok()?);
+    (number >> 38 == 0).then_some(1 << 63 | country << 38 | number)
+}
+
+/// The 128 FDX-B bits that carry `code`, first bit highest.
+pub fn stream(code: u64) -> [u8; 16] {
+    let payload = u128::from(code) | u128::from(crc(code)) << 64;
+    let group = |index: usize| (payload >> (8 * index) & 0xFF | 0x100) << (11 + 9 * index);
+    let frame = (0..13).fold(0x400, |frame: u128, index| frame | group(index));
+    frame.reverse_bits().to_be_bytes()
+}
+
 /// The code in 128 FDX-B bits, first bit highest, that start anywhere in the repeating frame.
-pub(crate) fn find_in_stream(stream: [u8; 16]) -> Option<u64> {
+pub fn find_in_stream(stream: [u8; 16]) -> Option<u64> {
     (0..128).find_map(|turn| {
         let frame = u128::from_be_bytes(stream).rotate_left(turn).reverse_bits();
         let group = |index: usize| (frame >> (11 + 9 * index)) as u16 & 0x1FF;
@@ -67,6 +83,8 @@ mod tests {
         let stream = u128::from_str_radix(&format!("00000000001{groups}"), 2)
             .unwrap()
             .rotate_left(37);
+        assert_eq!(from_id("124000270601654"), Some(CODE));
+        assert_eq!(super::stream(CODE), stream.rotate_right(37).to_be_bytes());
         assert_eq!(find_in_stream(stream.to_be_bytes()), Some(CODE));
         assert_eq!(find_in_stream((stream ^ 1 << 125).to_be_bytes()), None);
     }

@@ -16,7 +16,7 @@
 //! assert_eq!(frames[1].field("id").unwrap().to_string(), "12345678");
 //! ```
 
-mod animal;
+pub mod animal;
 pub mod binary;
 mod catalogue;
 mod checkpoint;

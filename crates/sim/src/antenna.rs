@@ -1,0 +1,146 @@
+//! The tags in one reader's field, and what every reader does with them.
+
+use tagwire_host::Family;
+
+use crate::scenario::{FaultKind, TagPlan};
+use crate::simulator::World;
+use crate::tag::Tag;
+
+/// Why a tag was not read or written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Failure {
+    NoTag,
+    Refused,
+    NoEnergy,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Antenna {
+    tags: Vec<Tag>,
+    on: bool,
+    /// The faults that spoil the current command.
+    troubles: Vec<FaultKind>,
+}
+
+/// How many pages lie from `page` to the end of its block of four.
+pub(crate) fn rest_of_block(page: usize) -> usize {
+    4 - page % 4
+}
+
+impl Antenna {
+    pub(crate) fn new<'a>(plans: impl Iterator<Item = &'a TagPlan>) -> Antenna {
+        Antenna {
+            tags: plans.map(Tag::new).collect(),
+            on: true,
+            troubles: Vec::new(),
+        }
+    }
+
+    /// Settles which tags and which faults the next command meets.
+    pub(crate) fn sense(&mut self, world: &mut World, node: u8) {
+        use FaultKind::*;
+        let World { now, faults, .. } = world;
+        self.troubles = vec![
+            AntennaOverload,
+            FalseCollisions,
+            WrongKey,
+            LowEnergy,
+            EepromFailure,
+        ];
+        self.troubles
+            .retain(|kind| faults.strikes(*kind, *now, node));
+        let powered = self.on && !self.suffers(AntennaOverload);
+        for tag in &mut self.tags {
+            let visit = tag.window.visit(*now).filter(|_| powered);
+            if std::mem::replace(&mut tag.visit, visit) != visit {
+                tag.lose_power();
+            }
+            tag.reachable =
+                visit.is_some() && !tag.is_ruined() && !faults.hides(tag.id, *now, node);
+        }
+    }
+
+    pub(crate) fn suffers(&self, kind: FaultKind) -> bool {
+        self.troubles.contains(&kind)
+    }
+
+    /// Switches the field off for a moment.
+    pub(crate) fn reset(&mut self) {
+        self.tags.iter_mut().for_each(Tag::lose_power);
+    }
+
+    pub(crate) fn switch(&mut self, on: bool) {
+        if std::mem::replace(&mut self.on, on) != on {
+            self.reset();
+        }
+    }
+
+    pub(crate) fn deselect(&mut self) {
+        self.tags.iter_mut().for_each(Tag::deselect);
+    }
+
+    /// The tags that would answer now.
+    pub(crate) fn awake(&mut self) -> impl Iterator<Item = &mut Tag> {
+        self.tags
+            .iter_mut()
+            .filter(|tag| tag.reachable && !tag.halted)
+    }
+
+    pub(crate) fn find(&mut self, fits: impl Fn(&Tag) -> bool) -> Result<&mut Tag, Failure> {
+        self.awake().find(|tag| fits(tag)).ok_or(Failure::NoTag)
+    }
+
+    /// Selects the first tag that fits, and no other.
+    pub(crate) fn select(&mut self, fits: impl Fn(&Tag) -> bool) -> Result<&mut Tag, Failure> {
+        self.deselect();
+        let tag = self.find(fits)?;
+        tag.selected = true;
+        Ok(tag)
+    }
+
+    /// The tag that a command for `family` reaches. Only HITAG tags must be selected first.
+    pub(crate) fn addressed(&mut self, family: Family) -> Result<&mut Tag, Failure> {
+        let must_select = matches!(family, Family::Hitag1 | Family::Hitag2);
+        self.find(|tag| tag.is_of(family) && (tag.selected || !must_select))
+    }
+
+    pub(crate) fn halt(&mut self, family: Family) -> Result<(), Failure> {
+        let tag = self.addressed(family)?;
+        tag.deselect();
+        tag.halted = true;
+        Ok(())
+    }
+
+    pub(crate) fn read(
+        &mut self,
+        family: Family,
+        first: usize,
+        count: usize,
+    ) -> Result<Vec<u8>, Failure> {
+        let tag = self.addressed(family)?;
+        let pages: Option<Vec<_>> = (first..first + count).map(|page| tag.read(page)).collect();
+        Ok(pages.ok_or(Failure::Refused)?.concat())
+    }
+
+    /// Reads a HITAG 2 page with every bit inverted.
+    pub(crate) fn read_inverted(&mut self, page: usize) -> Result<Vec<u8>, Failure> {
+        let data = self.read(Family::Hitag2, page, 1)?;
+        Ok(data.iter().map(|byte| !byte).collect())
+    }
+
+    pub(crate) fn write(
+        &mut self,
+        family: Family,
+        first: usize,
+        data: &[u8],
+    ) -> Result<(), Failure> {
+        let starved = self.suffers(FaultKind::LowEnergy);
+        let tag = self.addressed(family)?;
+        if starved {
+            return Err(Failure::NoEnergy);
+        }
+        let mut pages = (first..).zip(data.as_chunks().0);
+        let taken = pages.all(|(page, data)| tag.write(page, *data));
+        taken.then_some(()).ok_or(Failure::Refused)
+    }
+}

@@ -1,0 +1,313 @@
+//! The commands that talk to tags.
+
+use tagwire_core::{Protocol, Value};
+use tagwire_host::Family::{self, Hitag1, Hitag2};
+use tagwire_host::binary::{Effect, code};
+
+use super::{Answer, Outcome, Reader, Request};
+use crate::antenna::{Failure, rest_of_block};
+use crate::fields::{Fields, Values, hex, number};
+use crate::scenario::FaultKind;
+use crate::simulator::World;
+use crate::tag::Tag;
+
+/// The pages of a HITAG 1 tag that must equal the reader's secrets, for key sets A and B.
+const KEY_SET_A: [(usize, &str); 3] = [(2, "key_a"), (5, "logdata_0a"), (6, "logdata_1a")];
+const KEY_SET_B: [(usize, &str); 3] = [(3, "key_b"), (7, "logdata_0b"), (4, "logdata_1b")];
+
+/// A Vegas reader gives up on a list after this many tags (Vegas manual 3.3.13).
+const MOST_LISTED: u8 = 255;
+
+impl From<Failure> for i8 {
+    fn from(failure: Failure) -> i8 {
+        match failure {
+            // A tag refuses by keeping silent.
+            Failure::NoTag | Failure::Refused => code::NO_TAG,
+            Failure::NoEnergy => code::TIMEOUT,
+        }
+    }
+}
+
+impl Reader {
+    pub(super) fn reach_tag(&mut self, request: &Request) -> Outcome {
+        let Request { command, fields } = request;
+        if fields.flag("field_reset") || command.name == "select_snr_direct" {
+            self.antenna.reset();
+        }
+        let done = |()| Values::new();
+        match command.effect {
+            Effect::Inventory => self.inventory(request),
+            Effect::Select(Hitag2) => {
+                self.log_in(fields.word("security"), command.name == "ht2_get_snr_reset")
+            }
+            Effect::Select(_) => self.select(fields.get("id").and_then(Value::as_bytes)),
+            Effect::Halt(family) => self
+                .antenna
+                .halt(family)
+                .map(done)
+                .or(Err(code::ACKNOWLEDGEMENT_ERROR)),
+            Effect::Read(family) => {
+                let (page, count) = self.open_pages(family, request)?;
+                Ok(vec![hex("data", &self.antenna.read(family, page, count)?)])
+            }
+            Effect::ReadInverted => Ok(vec![hex(
+                "data",
+                &self.antenna.read_inverted(fields.number("page") % 8)?,
+            )]),
+            Effect::Write(family) => {
+                let (page, count) = self.open_pages(family, request)?;
+                if fields.bytes("data").len() != 4 * count {
+                    return Err(code::SERIAL_ERROR);
+                }
+                Ok(self
+                    .antenna
+                    .write(family, page, fields.bytes("data"))
+                    .map(done)?)
+            }
+            Effect::Authenticate => self.authenticate(fields.word("key_set")).map(done),
+            Effect::CheckKeys => {
+                let outcome = self.authenticate(fields.word("key_set"));
+                self.antenna.deselect();
+                outcome.map(done)
+            }
+            Effect::Unlock => self.unlock(),
+            _ => Ok(self.poll_once(fields.word("tag_type"))),
+        }
+    }
+
+    /// The first HITAG 1 or S tag that answers.
+    fn find_serial(&mut self, only: Option<Protocol>) -> Outcome {
+        let only = only.or((self.dialect == Protocol::Vegas).then_some(Protocol::Hitag1));
+        let disturbed = self.antenna.suffers(FaultKind::FalseCollisions);
+        self.antenna.deselect();
+        let fits = |tag: &&mut Tag| tag.is_of(Hitag1) && only.is_none_or(|kind| tag.is(kind));
+        let mut tags = self.antenna.awake().filter(fits);
+        let id = tags.next().ok_or(code::NO_TAG)?.id;
+        let more = !self.settings.proximity && (disturbed || tags.next().is_some());
+        self.last_found = Some(id.bytes().to_vec());
+        Ok(vec![hex("id", id.bytes()), ("more", Value::Flag(more))])
+    }
+
+    fn inventory(&mut self, Request { command, fields }: &Request) -> Outcome {
+        let disturbed = self.antenna.suffers(FaultKind::FalseCollisions);
+        if disturbed && command.failures.contains(&code::ANTICOLLISION_ERROR) {
+            return Err(code::ANTICOLLISION_ERROR);
+        }
+        let found = self.find_serial(fields.flag("hitag_s_only").then_some(Protocol::HitagS))?;
+        if matches!(command.name, "get_snr_select_halt" | "hts_get_snr_reset") {
+            self.select(None)?;
+            self.antenna.halt(Hitag1)?;
+        }
+        Ok(found)
+    }
+
+    /// Selects the tag with this serial number, or else the one that was last found.
+    fn select(&mut self, id: Option<&[u8]>) -> Outcome {
+        let id = id.or(self.last_found.as_deref());
+        let tag = self
+            .antenna
+            .select(|tag| tag.is_of(Hitag1) && Some(tag.id.bytes()) == id)?;
+        Ok(vec![hex("config", &tag.pages[1])])
+    }
+
+    /// The first page and the number of pages of an access that may go ahead.
+    fn open_pages(
+        &mut self,
+        family: Family,
+        Request { command, fields }: &Request,
+    ) -> Result<(usize, usize), i8> {
+        let page = fields.number("page");
+        if family == Hitag2 {
+            return Ok((page % 8, 1));
+        }
+        let tag = self.antenna.addressed(family);
+        let ready = tag
+            .as_ref()
+            .is_ok_and(|tag| tag.trusting && tag.is(Protocol::Hitag1));
+        let tag = tag?;
+        match fields.flag("crypto") {
+            true if !ready => return Err(code::CRYPTO_NOT_READY),
+            // A plain command ends crypto access (manual 3.7.13).
+            false if ready => tag.trusting = false,
+            _ => {}
+        }
+        match command.name.ends_with("_block") {
+            true if page < 8 && tag.is(Protocol::Hitag1) => Err(code::NO_TAG),
+            true => Ok((page, rest_of_block(page))),
+            false => Ok((page, 1)),
+        }
+    }
+
+    fn authenticate(&mut self, key_set: &str) -> Result<(), i8> {
+        let pairs = if key_set == "b" { KEY_SET_B } else { KEY_SET_A };
+        let spoiled = self.antenna.suffers(FaultKind::WrongKey);
+        let tag = self
+            .antenna
+            .addressed(Hitag1)
+            .or(Err(code::AUTHENTICATION_ERROR))?;
+        let agree = pairs
+            .iter()
+            .all(|(page, item)| tag.pages[*page] == self.vault.secret(item));
+        tag.trusting = tag.is(Protocol::Hitag1) && agree && !spoiled;
+        tag.trusting.then_some(()).ok_or(code::AUTHENTICATION_ERROR)
+    }
+
+    /// A HITAG S tag has the same 48-bit key as a HITAG 2 tag, but in pages 2 and 3.
+    fn unlock(&mut self) -> Outcome {
+        let spoiled = self.antenna.suffers(FaultKind::WrongKey);
+        let tag = self
+            .antenna
+            .addressed(Hitag1)
+            .or(Err(code::AUTHENTICATION_ERROR))?;
+        let agree = tag.pages[3] == self.vault.secret("key_low")
+            && tag.pages[2][2..] == self.vault.secret("key_high")[2..];
+        tag.trusting = tag.is(Protocol::HitagS) && agree && !spoiled;
+        let password = hex("tag_password", &tag.pages.as_flattened()[7..10]);
+        tag.trusting
+            .then(|| vec![password])
+            .ok_or(code::AUTHENTICATION_ERROR)
+    }
+
+    /// Logs in to a HITAG 2 tag; after a field reset, even to one in a public mode.
+    fn log_in(&mut self, security: &'static str, after_reset: bool) -> Outcome {
+        if after_reset {
+            self.antenna.reset();
+        }
+        self.antenna.deselect();
+        let spoiled = self.antenna.suffers(FaultKind::WrongKey);
+        let tag = self
+            .antenna
+            .find(|tag| tag.awaits_login() || after_reset && tag.is_of(Hitag2))?;
+        let agrees = |page: usize, item, from: usize| {
+            tag.pages[page][from..] == self.vault.secret(item)[from..]
+        };
+        let (agree, refusal) = match security {
+            "crypto" => (
+                agrees(1, "key_low", 0) && agrees(2, "key_high", 2),
+                code::AUTHENTICATION_ERROR,
+            ),
+            _ => (agrees(1, "reader_password", 0), code::WRONG_READER_PASSWORD),
+        };
+        if spoiled || !agree || !tag.hitag2_has("security", security) {
+            return Err(refusal);
+        }
+        if !agrees(3, "tag_password", 1) && self.vault.control("checks_tag_password") {
+            return Err(code::WRONG_TAG_PASSWORD);
+        }
+        tag.selected = true;
+        Ok(vec![
+            hex("id", tag.id.bytes()),
+            hex("config", &tag.pages[3][..1]),
+        ])
+    }
+
+    /// Looks once for a tag of a type, named as the table's `tag_type` names it.
+    fn look_for(&mut self, tag_type: &str) -> Option<Values> {
+        match tag_type {
+            "hitag1_standard" | "hitag1_advanced" => self.find_serial(None).ok(),
+            "hitag_s_crypto" | "hitag_s_advanced" => self.find_serial(Some(Protocol::HitagS)).ok(),
+            "hitag2_password" => self.log_in("password", false).ok(),
+            "hitag2_crypto" => self.log_in("crypto", false).ok(),
+            "miro" => Some(vec![hex(
+                "id",
+                &self.antenna.awake().find_map(|tag| tag.miro_id())?,
+            )]),
+            "public_b" => Some(vec![hex(
+                "data",
+                &self.antenna.awake().find_map(|tag| tag.public_b())?,
+            )]),
+            _ => None,
+        }
+    }
+
+    fn poll_once(&mut self, tag_type: &str) -> Values {
+        let found = self.look_for(tag_type);
+        let info = u8::from(found.is_some()) << 7 | self.settings.inputs;
+        found
+            .into_iter()
+            .flatten()
+            .chain([hex("info", &[info])])
+            .collect()
+    }
+
+    /// One try of permanent reading.
+    pub(super) fn try_reading(&mut self, Request { command, fields }: &Request) -> Option<Values> {
+        match command.name {
+            "ht2_read_miro" => self.look_for("miro"),
+            "ht2_read_public_b" => self.look_for("public_b"),
+            _ => {
+                let chosen = fields
+                    .0
+                    .iter()
+                    .rev()
+                    .filter(|field| field.value == Value::Flag(true));
+                chosen
+                    .filter_map(|field| field.name.strip_prefix("poll_"))
+                    .find_map(|tag_type| {
+                        let mut values = self.look_for(tag_type)?;
+                        values.push(("tag_type", Value::Word(tag_type)));
+                        Some(values)
+                    })
+            }
+        }
+    }
+
+    /// A frame for each tag, which is then halted, and one that closes the list.
+    pub(super) fn list_tags(&mut self, request: &Request, world: &mut World) -> Vec<Answer> {
+        let (mut answers, mut status) = (Vec::new(), code::NO_TAG);
+        for iteration in 0..MOST_LISTED {
+            let Ok(found) = self.find_serial(None) else {
+                break;
+            };
+            let item = self.list_item(request, found, iteration);
+            status = item.as_ref().err().copied().unwrap_or(code::OK);
+            answers.extend(item.map(|values| (code::OK, values)));
+            if self.antenna.halt(Hitag1).is_err() || status != code::OK {
+                break;
+            }
+        }
+        let disturbed = self.antenna.suffers(FaultKind::FalseCollisions);
+        let collisions = if disturbed {
+            world.faults.false_collisions()
+        } else {
+            0
+        };
+        answers.push((status, vec![number("false_collisions", collisions)]));
+        answers
+    }
+
+    fn list_item(
+        &mut self,
+        Request { command, fields }: &Request,
+        mut values: Values,
+        iteration: u8,
+    ) -> Outcome {
+        values.extend(self.select(None)?);
+        if fields.flag("crypto") {
+            self.authenticate(fields.word("key_set"))?;
+        }
+        if command.name == "read_all_page" {
+            values.push(hex(
+                "data",
+                &self.antenna.read(Hitag1, fields.number("page"), 1)?,
+            ));
+        } else {
+            values.extend(self.flagged_data(fields));
+            values.push(number("iteration", iteration));
+        }
+        Ok(values)
+    }
+
+    /// The page or block that `read_all_snr_b` asks for, if any, and the flag of its failure.
+    fn flagged_data(&mut self, fields: &Fields) -> Values {
+        let page = fields.number("page");
+        let count = if fields.flag("block") {
+            rest_of_block(page)
+        } else {
+            usize::from(page != 0)
+        };
+        let data = self.antenna.read(Hitag1, page, count);
+        let failed = ("data_failed", Value::Flag(data.is_err()));
+        vec![failed, hex("data", &data.unwrap_or(vec![0; 4 * count]))]
+    }
+}

@@ -1,0 +1,92 @@
+//! Decides, from the seed, when the scenario's faults strike.
+
+use std::time::Duration;
+
+use fastrand::Rng;
+use tagwire_core::Time;
+
+use crate::TagId;
+use crate::scenario::{Fault, FaultKind, Scenario, Side};
+
+const DEFAULT_DELAY: Duration = Duration::from_millis(400);
+
+impl FaultKind {
+    fn default_rate(self) -> f64 {
+        match self {
+            FaultKind::Noise | FaultKind::LostBytes => 0.01,
+            FaultKind::WeakTag => 0.4,
+            _ => 1.0,
+        }
+    }
+}
+
+/// The scenario's faults, and all chance in the readers and on the line.
+#[derive(Clone, Debug)]
+pub(crate) struct Faults {
+    list: Vec<Fault>,
+    rng: Rng,
+}
+
+impl Faults {
+    pub(crate) fn new(scenario: &Scenario) -> Faults {
+        Faults {
+            list: scenario.faults().cloned().collect(),
+            rng: Rng::with_seed(scenario.seed()),
+        }
+    }
+
+    fn strike(
+        &mut self,
+        kind: FaultKind,
+        now: Time,
+        hits: impl Fn(&Fault) -> bool,
+    ) -> Option<&Fault> {
+        self.list.iter().find(|fault| {
+            let active = fault.kind == kind && hits(fault) && fault.window().visit(now).is_some();
+            active && self.rng.f64() < fault.rate.map_or(kind.default_rate(), |rate| rate.0)
+        })
+    }
+
+    /// Whether a fault of this kind spoils what the reader at `node` does now.
+    pub(crate) fn strikes(&mut self, kind: FaultKind, now: Time, node: u8) -> bool {
+        self.strike(kind, now, |fault| fault.is_at(node)).is_some()
+    }
+
+    /// Whether a tag fails to answer this once.
+    pub(crate) fn hides(&mut self, id: TagId, now: Time, node: u8) -> bool {
+        let hits = |fault: &Fault| fault.is_at(node) && fault.tag.is_none_or(|tag| tag == id);
+        self.strike(FaultKind::WeakTag, now, hits).is_some()
+    }
+
+    /// How long the reader at `node` takes for what usually takes `usual`.
+    pub(crate) fn latency(&mut self, usual: Duration, now: Time, node: u8) -> Duration {
+        let slow = self.strike(FaultKind::Slow, now, |fault| fault.is_at(node));
+        let delay = slow.map(|fault| fault.delay.map_or(DEFAULT_DELAY, |delay| delay.0));
+        usual + Duration::from_micros(self.rng.u64(0..1500)) + delay.unwrap_or_default()
+    }
+
+    /// What the line makes of a byte.
+    pub(crate) fn carry(&mut self, byte: u8, from: Side, now: Time) -> Option<u8> {
+        let hits = |fault: &Fault| fault.direction.is_none_or(|side| side == from);
+        if self.strike(FaultKind::LostBytes, now, hits).is_some() {
+            return None;
+        }
+        let noisy = self.strike(FaultKind::Noise, now, hits).is_some();
+        Some(if noisy {
+            byte ^ 1 << self.rng.u8(0..8)
+        } else {
+            byte
+        })
+    }
+
+    /// How many collisions a disturbed anticollision cycle imagines.
+    pub(crate) fn false_collisions(&mut self) -> u16 {
+        self.rng.u16(3..40)
+    }
+}
+
+impl Fault {
+    fn is_at(&self, node: u8) -> bool {
+        self.node.is_none_or(|own| own == node)
+    }
+}

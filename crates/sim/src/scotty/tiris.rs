@@ -1,0 +1,68 @@
+//! The commands for TIRIS tags, with one page or many.
+
+use tagwire_core::{Protocol, Value};
+use tagwire_host::animal;
+use tagwire_host::scotty::{Command, Group};
+
+use super::tags::NO_TAG;
+use super::{Outcome, Reader};
+use crate::fields::{Fields, hex, number};
+use crate::scenario::FaultKind;
+
+/// The start and stop byte of a read/write tag.
+const READ_WRITE_MARK: u8 = 0xFE;
+const NOT_SINGLE_PAGE: i32 = 3;
+
+impl Reader {
+    /// A tag keeps only data: the CRC that it sends is always the right one.
+    pub(super) fn run_tiris(&mut self, command: &Command, fields: &Fields) -> Outcome {
+        let starved = self.antenna.suffers(FaultKind::LowEnergy);
+        let selective = fields.bytes("selective_address");
+        let tag = self
+            .antenna
+            .find(|tag| tag.is(Protocol::Tiris) && tag.pages[1].ends_with(selective));
+        let tag = tag.or(Err(NO_TAG))?;
+        let multipage = tag.page_count() > 2;
+        if multipage && command.group == Group::Tiris {
+            return Err(NOT_SINGLE_PAGE);
+        }
+        // A write address is the page, from 1, above two bits that repeat the operation.
+        let page = (fields.number("write_address") >> 2).clamp(1, tag.page_count() / 2);
+        let first = 2 * (page - 1);
+        let words = (first..).zip(fields.bytes("data").as_chunks().0);
+        let written = words
+            .filter(|(word, data)| !starved && tag.write(*word, **data))
+            .count()
+            > 0;
+        if command.locks.is_some() && !starved {
+            tag.locked |= 0b11 << first;
+        }
+        let state = if tag.locked >> first & 1 == 1 {
+            2
+        } else {
+            u8::from(written)
+        };
+        let data = tag.long_word(first);
+        let crc = animal::crc(data);
+        self.show("xc", crc);
+        self.show("x0", READ_WRITE_MARK);
+        Ok(vec![
+            hex("id", &data.to_be_bytes()),
+            hex("data", &data.to_be_bytes()),
+            hex("crc", &crc.to_be_bytes()),
+            (
+                "tag_type",
+                Value::Word(if multipage { "multipage" } else { "read_write" }),
+            ),
+            ("crc_valid", Value::Flag(true)),
+            number(
+                "read_address",
+                if multipage {
+                    (page as u8) << 2 | state
+                } else {
+                    READ_WRITE_MARK
+                },
+            ),
+        ])
+    }
+}

@@ -1,0 +1,5 @@
+//! The simulator against the manuals' rules, and the model host against the dissectors.
+
+#![allow(clippy::unwrap_used)]
+
+mod runs;
