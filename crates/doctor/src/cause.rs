@@ -1,0 +1,158 @@
+//! Every cause that the doctor can name, with what to do about it.
+
+use tagwire_core::{Code, named_enum};
+
+macro_rules! causes {
+    ($($variant:ident = $name:literal, $title:literal, $advice:literal;)+) => {
+        named_enum! {
+            /// What a diagnosis is about. Causes come before what they may cause, and users script
+            /// against their names.
+            Cause { $(#[doc = $title] $variant = $name,)+ }
+        }
+
+        impl Cause {
+            /// A few words for a heading.
+            pub const fn title(self) -> &'static str {
+                match self { $(Cause::$variant => $title,)+ }
+            }
+
+            /// What to do, unless the evidence suggests something more exact.
+            pub(crate) const fn advice(self) -> &'static str {
+                match self { $(Cause::$variant => $advice,)+ }
+            }
+        }
+    };
+}
+
+causes! {
+    NoTraffic = "no-traffic", "Nothing was captured",
+        "Check that the host program is running, that the taps are on the right wires, and that \
+         their ground is connected.";
+    InvertedLine = "inverted-line", "The line is inverted",
+        "RS-232 and TTL levels are opposite: use an adapter of the same kind as the line. On \
+         RS-485, exchange the A and B wires.";
+    WrongBaud = "wrong-baud", "Wrong baud rate",
+        "Record again at the line's rate. Readers start at 9600 baud, 8N1.";
+    SwappedTaps = "swapped-taps", "The taps are swapped",
+        "Exchange --host-tap and --reader-tap, or the two RX wires. This report already reads the \
+         capture the right way round.";
+    OneDirection = "one-direction", "Only one direction was captured",
+        "Check the wire and the port of the tap that hears nothing.";
+    Echo = "echo", "The line echoes",
+        "A two-wire RS-485 adapter hears itself: switch its echo off, or have the host drop the \
+         copy. Otherwise look for TX bridged to RX, or a tty with echo on (stty -echo).";
+    CookedTty = "cooked-tty", "A tty alters the bytes",
+        "Put every port on the path in raw mode, without software flow control: stty -F PORT raw \
+         -echo -ixon -ixoff, or raw,echo=0 for socat. On Windows, turn XON/XOFF off.";
+    LinkLost = "link-lost", "The link was lost",
+        "Check the plugs, the cable and the reader's supply. For a USB adapter, try another socket \
+         without a hub, and turn USB power saving off.";
+    DuplicateNode = "duplicate-node", "Two readers share an address",
+        "Disconnect the readers one at a time to find the pair, and give one a free address with \
+         set_module_adr, which picks a reader by its serial number.";
+    SilentNode = "silent-node", "A reader does not answer",
+        "Check that reader's supply and its A and B wires. A reader ignores frames for any other \
+         address, and returns to 9600 baud when it loses power; `tagwire probe` finds both.";
+    NoisyLine = "noisy-line", "The line is noisy",
+        "Check the ground wire, the shield and the plugs, and keep the cable away from motors, \
+         locks and the antenna. On RS-485, terminate both ends and bias the bus once.";
+    ReaderFault = "reader-fault", "The reader reports a fault of its own",
+        "Measure the reader's supply under load, and switch it off and on. If the fault returns, \
+         replace the reader.";
+    AntennaOverload = "antenna-overload", "The antenna is overloaded",
+        "The antenna is broken or badly detuned. Check its cable and plug for a break or a short, \
+         remove metal from around it, and tune it again where it is mounted.";
+    WrongKey = "wrong-key", "A key or password is wrong",
+        "Give the reader the keys that the tags were personalised with, and check that the host \
+         asks for the right key set, and for password or crypto mode as the tags are configured.";
+    WeakTag = "weak-tag", "A tag is at the edge of the field",
+        "Bring the tag closer and parallel to the antenna, and away from metal. If all tags are \
+         weak, tune the antenna and look for interference; if only one is, replace it.";
+    FalseCollisions = "false-collisions", "The reader sees collisions that are none",
+        "Tune the antenna, and switch nearby monitors, power supplies and other readers off in \
+         turn while you watch the count. False collisions lengthen every read.";
+    SlowReply = "slow-reply", "Replies are slow",
+        "Look for a serial server, a radio link or a busy USB hub on the path, and lower its \
+         packing delay. Make the host's timeout longer than the slowest reply.";
+    LinksDisagree = "links-disagree", "The reader's report differs from the air",
+        "The tag did its part, so look at the reader: its antenna's tuning, interference at its \
+         receiver, and whether it is set up for this kind of tag.";
+    LowSnr = "low-snr", "The signal barely rises above the noise",
+        "Move the pickup coil closer to the tag, and switch nearby power supplies and monitors \
+         off. If the reader fails too, the tag is too far from its antenna.";
+    Clipping = "clipping", "The recording is clipped",
+        "Lower the recorder's gain, or move the pickup coil away from the antenna.";
+    ClockError = "clock-error", "The bit clock is off",
+        "Check the recording's sample rate first. If that is right, measure the reader's carrier, \
+         from which the tag takes its clock.";
+    ChecksumMode = "checksum-mode", "The host uses the checksum of the other mode",
+        "Use XOR in operating mode and the sum in KeyInit mode. The reader leaves KeyInit mode \
+         after ki_reset, and also after any failed KeyInit write.";
+    CharDelay = "char-delay", "The host pauses within a frame",
+        "Write each frame to the port in one call. The reader drops a frame whose bytes are more \
+         than 150 ms apart.";
+    BlockDelay = "block-delay", "The host retries too soon",
+        "After a serial error, send nothing for 160 ms, so that the reader finds the start of the \
+         next frame.";
+    FftWait = "fft-wait", "The host does not wait for the FFT",
+        "Wait 50 ms after the reply to fft_command before any tag command.";
+    ResetDuringRead = "reset-during-read", "The host ends reading with a reset",
+        "End permanent reading with stop_cmd. A reset also clears the reader's outputs.";
+    UnverifiedWrite = "unverified-write", "A HITAG 2 write is not confirmed",
+        "Read the same page directly after each write, compare it, and write again if it differs. \
+         The write's own status does not say that the page was programmed.";
+    OutOfOrder = "out-of-order", "The host skips select or authentication",
+        "Select the tag before reading or writing it, and again after a halt or a field reset. \
+         Crypto access also needs mutual_authent.";
+    OutOfTurn = "out-of-turn", "The host talks out of turn",
+        "Wait for the whole reply before the next request, and end permanent reading with \
+         stop_cmd. Start Scotty lines with @, or wait for each character's echo.";
+    UnknownCommand = "unknown-command", "The host sends a command that the reader lacks",
+        "Check the command against the reader's manual and firmware version, and that the host is \
+         set up for this kind of reader.";
+    BadChecksum = "bad-checksum", "A checksum is wrong",
+        "If it happens again, record for longer to see a pattern, and check the cable and ground.";
+    BadLength = "bad-length", "A frame has the wrong length",
+        "Compare the frame with the manual. The length byte counts itself but not the checksum.";
+    Truncated = "truncated", "A frame stops short",
+        "Check that the sender was not reset in mid-frame, and that no other program reads the \
+         same port.";
+    Unframed = "unframed", "Bytes belong to no frame",
+        "A few stray bytes are usual when a device is switched on or plugged in. If they return, \
+         check the cable and ground.";
+    LineError = "line-error", "The port reported errors",
+        "For framing and parity errors, check that both ends use 8N1. For lost bytes, record to a \
+         faster disk or with --quiet.";
+    NoReply = "no-reply", "Requests go unanswered",
+        "Check that the host waits long enough, and look at the cable between the tap and the \
+         reader: a reader on a bus ignores a damaged request.";
+    UnexpectedReply = "unexpected-reply", "Replies come that nobody asked for",
+        "Check that the host's tap misses nothing, and that no second host shares the line.";
+    AirTiming = "air-timing", "The reader's timing on the air is out of limits",
+        "Restore the reader's default gap and bit lengths, and check the antenna's tuning: one \
+         that rings for too long blurs the gaps.";
+    IrreversibleWrite = "irreversible-write", "Lock bits are set for good",
+        "Make sure that this is meant before the host meets another tag or reader. It cannot be \
+         undone.";
+    FactorySecret = "factory-secret", "Factory keys are in use",
+        "Anyone can look these values up. Give tags and readers keys and passwords of your own.";
+}
+
+impl Cause {
+    /// The cause that sums up a finding.
+    pub fn of(code: Code) -> Option<Cause> {
+        Cause::from_name(code.name())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_finding_can_be_summed_up() {
+        for code in Code::ALL {
+            assert!(Cause::of(*code).is_some(), "{code}");
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! Diagnoses, their evidence, and the triage that leaves one for each cause.
+
+use std::cmp::Reverse;
+
+use tagwire_core::{Frame, Severity, Time};
+
+use crate::Cause;
+
+/// How many frames a diagnosis points at.
+const MOST_FRAMES: usize = 10;
+
+/// One cause, however many frames show it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Diagnosis {
+    /// What it is about.
+    pub cause: Cause,
+    /// How much it matters.
+    pub severity: Severity,
+    /// What was seen. It may quote the wire, so escape it for display.
+    pub message: String,
+    /// What to do.
+    pub advice: String,
+    /// The first frames that show it.
+    pub frames: Vec<u64>,
+    /// How often it was seen.
+    pub count: u64,
+    /// When it was first seen.
+    pub first: Option<Time>,
+    /// When it was last seen.
+    pub last: Option<Time>,
+    /// What else was seen, and is put down to this cause.
+    pub symptoms: Vec<Cause>,
+}
+
+/// How often and where something was seen.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Evidence {
+    pub(crate) count: u64,
+    frames: Vec<u64>,
+    first: Option<Time>,
+    last: Option<Time>,
+}
+
+impl Evidence {
+    pub(crate) fn add(&mut self, frame: &Frame) {
+        self.count += 1;
+        if self.frames.len() < MOST_FRAMES {
+            self.frames.push(frame.n);
+        }
+        self.first = self.first.or(frame.time);
+        self.last = frame.time.or(self.last);
+    }
+
+    pub(crate) fn merge(&mut self, other: &Evidence) {
+        self.count += other.count;
+        self.frames.extend(&other.frames);
+        self.frames.sort_unstable();
+        self.frames.dedup();
+        self.frames.truncate(MOST_FRAMES);
+        self.first = self.first.into_iter().chain(other.first).min();
+        self.last = self.last.max(other.last);
+    }
+
+    pub(crate) fn sum<'a>(parts: impl IntoIterator<Item = &'a Evidence>) -> Evidence {
+        let mut sum = Evidence::default();
+        parts.into_iter().for_each(|part| sum.merge(part));
+        sum
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.frames.clear();
+        (self.count, self.first, self.last) = (0, None, None);
+    }
+
+    pub(crate) fn first_frame(&self) -> u64 {
+        self.frames.first().copied().unwrap_or(0)
+    }
+
+    /// The suspicion that this evidence raises.
+    pub(crate) fn suggests(&self, cause: Cause, severity: Severity, message: String) -> Suspicion {
+        let diagnosis = Diagnosis {
+            cause,
+            severity,
+            message,
+            advice: cause.advice().to_owned(),
+            frames: self.frames.clone(),
+            count: self.count,
+            first: self.first,
+            last: self.last,
+            symptoms: Vec::new(),
+        };
+        Suspicion {
+            diagnosis,
+            explains: Vec::new(),
+        }
+    }
+}
+
+/// A diagnosis that may yet turn out to be the symptom of another.
+pub(crate) struct Suspicion {
+    diagnosis: Diagnosis,
+    /// The symptoms that it accounts for, and how many of each.
+    explains: Vec<(Cause, u64)>,
+}
+
+impl Suspicion {
+    pub(crate) fn advise(mut self, advice: impl Into<String>) -> Suspicion {
+        self.diagnosis.advice = advice.into();
+        self
+    }
+
+    /// Accounts for up to `most` of each of these symptoms.
+    pub(crate) fn explains(mut self, symptoms: &[Cause], most: u64) -> Suspicion {
+        let budgets = symptoms.iter().map(|symptom| (*symptom, most));
+        self.explains.extend(budgets);
+        self
+    }
+
+    fn budget_for(&self, symptom: Cause) -> u64 {
+        let budgets = self.explains.iter().filter(|(cause, _)| *cause == symptom);
+        budgets.map(|(_, most)| *most).max().unwrap_or(0)
+    }
+}
+
+/// An error if `is_error`, and else a warning.
+pub(crate) fn error_if(is_error: bool) -> Severity {
+    match is_error {
+        true => Severity::Error,
+        false => Severity::Warning,
+    }
+}
+
+/// Drops each suspicion that earlier causes account for, and puts the rest worst first.
+pub(crate) fn triage(mut suspicions: Vec<Suspicion>) -> Vec<Diagnosis> {
+    suspicions.sort_by_key(|suspicion| suspicion.diagnosis.cause);
+    let mut kept: Vec<Suspicion> = Vec::new();
+    for suspicion in suspicions {
+        let Diagnosis { cause, count, .. } = suspicion.diagnosis;
+        let budgets = kept.iter().map(|root| root.budget_for(cause));
+        let is_explained = count <= budgets.fold(0, u64::saturating_add);
+        match kept
+            .iter_mut()
+            .rev()
+            .max_by_key(|root| root.budget_for(cause))
+        {
+            Some(root) if is_explained && count > 0 => {
+                root.diagnosis.symptoms.push(cause);
+                root.diagnosis.symptoms.dedup();
+                root.explains.extend(suspicion.explains);
+            }
+            _ => kept.push(suspicion),
+        }
+    }
+    let mut diagnoses: Vec<_> = kept.into_iter().map(|kept| kept.diagnosis).collect();
+    diagnoses.sort_by_key(|diagnosis| Reverse(diagnosis.severity));
+    diagnoses
+}

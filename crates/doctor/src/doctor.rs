@@ -1,0 +1,131 @@
+//! Hands each frame to every check, and gathers what they conclude.
+
+use tagwire_core::{CaptureInfo, Frame, Protocol, Severity};
+use tagwire_host::Detection;
+
+use crate::diagnosis::{Evidence, triage};
+use crate::exchange::Exchanges;
+use crate::field::FieldChecks;
+use crate::findings::Findings;
+use crate::line::LineChecks;
+use crate::links::LinkWatch;
+use crate::settings::Settings;
+use crate::statistics::Counters;
+use crate::tags::Tags;
+use crate::{Cause, Diagnosis, Links, MemoryMap, Setting, Statistics, Tag};
+
+/// Observes the frames of one capture, in order, in bounded memory.
+#[derive(Clone, Default)]
+pub struct Doctor {
+    info: CaptureInfo,
+    detection: Option<Detection>,
+    exchanges: Exchanges,
+    counters: Counters,
+    line: LineChecks,
+    field: FieldChecks,
+    findings: Findings,
+    tags: Tags,
+    settings: Settings,
+    links: LinkWatch,
+}
+
+/// What the frames so far show. It holds no secret, but its texts may quote the wire.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Report {
+    /// What is known of the capture as a whole.
+    pub info: CaptureInfo,
+    /// The protocols spoken, serial ones first.
+    pub protocols: Vec<Protocol>,
+    /// What is wrong, worst first.
+    pub diagnoses: Vec<Diagnosis>,
+    /// Counts, rates and latencies.
+    pub statistics: Statistics,
+    /// The tags, in the order in which they were first seen.
+    pub tags: Vec<Tag>,
+    /// How many tags were dropped from that list to bound it. One that returns counts again.
+    pub unlisted_tags: u64,
+    /// What the tags hold.
+    pub memories: Vec<MemoryMap>,
+    /// How the readers are set up.
+    pub settings: Vec<Setting>,
+    /// The serial line beside the air, where the capture has both.
+    pub links: Option<Links>,
+}
+
+impl Report {
+    /// The severity of the worst diagnosis.
+    pub fn severity(&self) -> Option<Severity> {
+        self.diagnoses.first().map(|worst| worst.severity)
+    }
+}
+
+impl Doctor {
+    /// A doctor that has seen nothing yet.
+    pub fn new() -> Doctor {
+        Doctor::default()
+    }
+
+    /// Tells it of the capture. With the baud rate, it can name the right one for certain.
+    pub fn set_info(&mut self, info: &CaptureInfo) {
+        self.info.clone_from(info);
+    }
+
+    /// Tells it what detection chose. Without that, it goes by the frames' own protocols.
+    pub fn set_detection(&mut self, detection: Option<Detection>) {
+        self.detection = detection;
+    }
+
+    /// Takes the next frame.
+    pub fn observe(&mut self, frame: &Frame) {
+        let seen = self.exchanges.follow(frame);
+        self.counters.observe(&seen);
+        if !frame.protocol.is_air() {
+            self.line.observe(&seen);
+            self.settings.observe(&seen);
+        }
+        self.field.observe(&seen);
+        self.findings.observe(frame);
+        self.tags.observe(&seen);
+        self.links.observe(frame);
+    }
+
+    /// What is wrong so far, worst first.
+    pub fn diagnoses(&self) -> Vec<Diagnosis> {
+        let mut suspicions = Vec::new();
+        if self.counters.is_empty() {
+            let message = "The capture holds no traffic, so there is nothing to judge.".to_owned();
+            suspicions.push(Evidence::default().suggests(
+                Cause::NoTraffic,
+                Severity::Warning,
+                message,
+            ));
+        }
+        self.line.suspect(self.info.baud, &mut suspicions);
+        self.field.suspect(&self.tags, &mut suspicions);
+        self.findings.suspect(self.line.excused(), &mut suspicions);
+        triage(suspicions)
+    }
+
+    /// All that is known so far. The cost does not grow with the capture.
+    pub fn report(&self) -> Report {
+        let mut protocols = self.counters.protocols();
+        protocols.extend(self.detection.map(|detection| detection.protocol));
+        protocols.sort_unstable();
+        protocols.dedup();
+        // A Vegas reader passes for an rmxx1 until it gives itself away.
+        let is_vegas = protocols.contains(&Protocol::Vegas);
+        protocols
+            .retain(|&known| known != Protocol::Unknown && !(is_vegas && known == Protocol::Rmxx1));
+        Report {
+            info: self.info.clone(),
+            protocols,
+            diagnoses: self.diagnoses(),
+            statistics: self.counters.statistics(),
+            tags: self.tags.list(),
+            unlisted_tags: self.tags.unlisted(),
+            memories: self.tags.memories(),
+            settings: self.settings.list(),
+            links: self.links.report(),
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! Faults between the reader and the tag, and in the reader itself.
+
+mod keys;
+mod signal;
+mod strength;
+
+use tagwire_core::{Severity, Value};
+
+use crate::Cause;
+use crate::diagnosis::{Evidence, Suspicion};
+use crate::exchange::{Outcome, Seen};
+use crate::tags::Tags;
+use crate::words::{self, counted, listed, rate};
+
+/// The replies with one outcome.
+#[derive(Clone, Default)]
+struct Complaints {
+    evidence: Evidence,
+    nodes: Vec<Option<u8>>,
+    /// The command and the meaning of the first.
+    example: (&'static str, &'static str),
+}
+
+impl Complaints {
+    fn add(&mut self, seen: &Seen) {
+        let frame = seen.frame;
+        if self.evidence.count == 0 {
+            self.example = (frame.name, frame.status.map_or("", |status| status.meaning));
+        }
+        if !self.nodes.contains(&frame.node) {
+            self.nodes.push(frame.node);
+        }
+        self.evidence.add(frame);
+    }
+
+    fn readers(&self) -> String {
+        listed(self.nodes.iter().copied().map(words::reader))
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct FieldChecks {
+    overloads: Complaints,
+    antenna_checks: u64,
+    reader_faults: Complaints,
+    inventories: u64,
+    false_collisions: u64,
+    disturbed_inventories: Evidence,
+    keys: keys::Keys,
+    strength: strength::Strength,
+    signal: signal::Signal,
+}
+
+impl FieldChecks {
+    pub(crate) fn observe(&mut self, seen: &Seen) {
+        if seen.frame.protocol.is_air() {
+            return self.signal.observe(seen.frame);
+        }
+        match seen.outcome {
+            None => return,
+            Some(Outcome::Overload) => self.overloads.add(seen),
+            Some(Outcome::ReaderFault) => self.reader_faults.add(seen),
+            Some(_) => {}
+        }
+        self.antenna_checks += u64::from(seen.frame.name == "read_lr_status");
+        if let Some(count) = seen
+            .frame
+            .field("false_collisions")
+            .and_then(Value::as_number)
+        {
+            self.inventories += 1;
+            self.false_collisions += count.unsigned_abs();
+            if count > 0 {
+                self.disturbed_inventories.add(seen.frame);
+            }
+        }
+        self.keys.observe(seen);
+        self.strength.observe(seen);
+    }
+
+    pub(crate) fn suspect(&self, tags: &Tags, out: &mut Vec<Suspicion>) {
+        out.extend(self.overload());
+        out.extend(self.reader_fault());
+        out.extend(self.collisions());
+        out.extend(self.keys.suspect());
+        out.extend(self.strength.suspect(tags));
+        self.signal.suspect(out);
+        if tags.locked.count > 0 {
+            let frames = counted(tags.locked.count, "frame");
+            let message = format!(
+                "The configuration in {frames} shows a tag whose lock bits are already set."
+            );
+            let locked = tags
+                .locked
+                .suggests(Cause::IrreversibleWrite, Severity::Note, message);
+            out.push(locked.advise("Nothing to do if that is meant. The locked pages of such a tag can never be changed."));
+        }
+    }
+
+    fn overload(&self) -> Option<Suspicion> {
+        let evidence = Some(&self.overloads.evidence).filter(|evidence| evidence.count > 0)?;
+        let checks = rate(evidence.count, self.antenna_checks, "check");
+        let message = format!(
+            "The antenna of {} was overloaded in {checks}.",
+            self.overloads.readers()
+        );
+        let overload = evidence.suggests(Cause::AntennaOverload, Severity::Error, message);
+        Some(overload.explains(&[Cause::WeakTag, Cause::FalseCollisions], u64::MAX))
+    }
+
+    fn reader_fault(&self) -> Option<Suspicion> {
+        let evidence = Some(&self.reader_faults.evidence).filter(|evidence| evidence.count > 0)?;
+        let (command, meaning) = self.reader_faults.example;
+        let (replies, readers) = (
+            counted(evidence.count, "reply"),
+            self.reader_faults.readers(),
+        );
+        let message = format!(
+            "An internal failure is in {replies} from {readers}, first to {command}: {meaning}."
+        );
+        Some(evidence.suggests(Cause::ReaderFault, Severity::Error, message))
+    }
+
+    fn collisions(&self) -> Option<Suspicion> {
+        let evidence = Some(&self.disturbed_inventories).filter(|evidence| evidence.count > 0)?;
+        let is_frequent =
+            self.false_collisions >= 5 && 4 * self.false_collisions >= self.inventories;
+        let message = format!(
+            "The reader counted {} in {}.",
+            counted(self.false_collisions, "false collision"),
+            rate(evidence.count, self.inventories, "scan"),
+        );
+        let severity = if is_frequent {
+            Severity::Warning
+        } else {
+            Severity::Note
+        };
+        Some(evidence.suggests(Cause::FalseCollisions, severity, message))
+    }
+}

@@ -1,0 +1,123 @@
+//! Sums up the frames' findings, one suspicion for each kind.
+
+use std::collections::BTreeMap;
+
+use tagwire_core::{Code, Frame, Severity};
+
+use crate::Cause;
+use crate::diagnosis::{Evidence, Suspicion, error_if};
+use crate::words::{counted, percent, share};
+
+/// Rarer losses than this are a warning: hosts retry, and the installation works.
+pub(crate) const ERROR_SHARE: f64 = 0.02;
+
+#[derive(Clone, Default)]
+pub(crate) struct Findings {
+    /// By code, and by whether they are on the air.
+    kinds: BTreeMap<(Code, bool), Kind>,
+    /// On the serial line, and on the air.
+    frames: [u64; 2],
+}
+
+/// The worst findings of one kind.
+#[derive(Clone)]
+struct Kind {
+    severity: Severity,
+    example: String,
+    evidence: Evidence,
+}
+
+/// How many findings on the serial line are no fault.
+#[derive(Clone, Copy)]
+pub(crate) struct Excused {
+    /// Frames that the capture's start or end cut through.
+    pub(crate) cut_frames: u64,
+    /// Requests that only tried whether a reader has that address.
+    pub(crate) probes: u64,
+}
+
+impl Findings {
+    pub(crate) fn observe(&mut self, frame: &Frame) {
+        let is_air = frame.protocol.is_air();
+        self.frames[usize::from(is_air)] += 1;
+        for finding in &frame.findings {
+            let first = || Kind {
+                severity: finding.severity,
+                example: finding.message.clone(),
+                evidence: Evidence::default(),
+            };
+            let kind = self
+                .kinds
+                .entry((finding.code, is_air))
+                .or_insert_with(first);
+            if finding.severity > kind.severity {
+                *kind = first();
+            }
+            if finding.severity == kind.severity {
+                kind.evidence.add(frame);
+            }
+        }
+    }
+
+    pub(crate) fn suspect(&self, excused: Excused, out: &mut Vec<Suspicion>) {
+        let is_serial_damage = |(code, is_air): &(Code, bool)| code.is_damage() && !is_air;
+        let damaged = self.kinds.iter().filter(|(key, _)| is_serial_damage(key));
+        let only_cut =
+            damaged.map(|(_, kind)| kind.evidence.count).sum::<u64>() <= excused.cut_frames;
+        for (key @ &(code, is_air), kind) in &self.kinds {
+            let excuse = match code {
+                _ if is_serial_damage(key) && only_cut => {
+                    Some("The recording began or ended within a frame.")
+                }
+                Code::NoReply if !is_air && kind.evidence.count <= excused.probes => {
+                    Some("The host seems to scan the bus for readers.")
+                }
+                _ => None,
+            };
+            out.extend(Cause::of(code).map(|cause| self.sum_up(cause, *key, kind, excuse)));
+        }
+    }
+
+    fn sum_up(
+        &self,
+        cause: Cause,
+        (code, is_air): (Code, bool),
+        kind: &Kind,
+        excuse: Option<&str>,
+    ) -> Suspicion {
+        let Kind {
+            example, evidence, ..
+        } = kind;
+        let (count, first) = (evidence.count, evidence.first_frame());
+        let share = share(count, self.frames[usize::from(is_air)]);
+        let is_loss = code.is_damage() || code == Code::NoReply;
+        let severity = match kind.severity {
+            _ if excuse.is_some() => Severity::Note,
+            // A pickup coil does not hear what the reader hears, so this may be its loss alone.
+            _ if is_loss && is_air && share < 0.2 => Severity::Note,
+            Severity::Error if is_loss => error_if(share >= ERROR_SHARE && !is_air),
+            severity => severity,
+        };
+        let frames = counted(count, if is_air { "air frame" } else { "frame" });
+        let message = match count {
+            1 => format!("In frame {first}: {example}."),
+            _ => format!(
+                "In {frames} ({}), first in frame {first}: {example}.",
+                percent(share)
+            ),
+        };
+        let suspicion = evidence.suggests(cause, severity, message);
+        match (excuse, code) {
+            (Some(excuse), _) => suspicion.advise(format!("Nothing to do. {excuse}")),
+            (_, Code::WrongKey) => suspicion.advise("Give the installation's key with --key or --key-file to see the enciphered exchanges."),
+            _ if is_air && (is_loss || code == Code::UnknownCommand) => suspicion.advise(
+                "Move the pickup coil closer to the tag and record again. If the frames stay as they are, \
+                 the tag is too far from the antenna, or several tags answer at once.",
+            ),
+            // The reader drops such a request, and the rest of it starts no frame.
+            (_, Code::CharDelay) => suspicion.explains(&[Cause::Truncated, Cause::Unframed, Cause::BadLength, Cause::NoReply, Cause::UnexpectedReply, Cause::OutOfTurn], 3 * count),
+            (_, Code::ChecksumMode | Code::BlockDelay | Code::OutOfTurn | Code::UnknownCommand) => suspicion.explains(&[Cause::NoReply, Cause::UnexpectedReply], 2 * count),
+            _ => suspicion,
+        }
+    }
+}

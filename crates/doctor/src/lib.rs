@@ -1,0 +1,44 @@
+//! Says what is wrong with an installation, and what to do about it.
+//!
+//! A [`Doctor`] observes frames in one pass and in bounded memory, and gives a [`Report`] at any
+//! moment: diagnoses, statistics, the tags seen and the readers' settings. Frames may come
+//! unmasked; no secret reaches a report.
+//!
+//! ```
+//! use tagwire_core::{Chunk, Direction, Record};
+//! use tagwire_doctor::{Cause, Doctor};
+//! use tagwire_host::{Dissector, Options};
+//!
+//! let (mut dissector, mut frames) = (Dissector::new(Options::default()), Vec::new());
+//! let (status, overload) = ([0x02, 0x72, 0x70], [0x02, 0xEC, 0xEE]);
+//! dissector.push(&Record::Chunk(Chunk::new(None, Direction::Host, &status)), &mut frames);
+//! dissector.push(&Record::Chunk(Chunk::new(None, Direction::Reader, &overload)), &mut frames);
+//! dissector.finish(&mut frames);
+//!
+//! let mut doctor = Doctor::new();
+//! frames.iter().for_each(|frame| doctor.observe(frame));
+//! assert_eq!(doctor.report().diagnoses[0].cause, Cause::AntennaOverload);
+//! ```
+
+mod cause;
+mod diagnosis;
+mod doctor;
+mod exchange;
+mod field;
+mod findings;
+mod line;
+mod links;
+mod memory;
+mod settings;
+mod statistics;
+mod tags;
+pub mod words;
+
+pub use cause::Cause;
+pub use diagnosis::Diagnosis;
+pub use doctor::{Doctor, Report};
+pub use links::{Links, Moment};
+pub use memory::{MemoryMap, Page};
+pub use settings::Setting;
+pub use statistics::{Bin, Bucket, Latency, Statistics, Tally, Timeline};
+pub use tags::Tag;

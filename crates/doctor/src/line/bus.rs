@@ -1,0 +1,284 @@
+//! Readers that are silent, doubled or slow.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Time};
+use tagwire_host::ORPHAN;
+
+use super::{CONFUSION, DAMAGE};
+use crate::Cause;
+use crate::diagnosis::{Evidence, Suspicion};
+use crate::exchange::Seen;
+use crate::words::{self, counted, duration, listed, rate, share};
+
+/// Fewer signs than this are chance.
+const ENOUGH: u64 = 3;
+/// A reader that has answered is silent once it misses this many turns that others take.
+const MISSED_TURNS: u64 = 5;
+/// The manuals set no deadline. The slowest tag command takes about half of this.
+const SLOW: Duration = Duration::from_millis(250);
+/// Scotty listens for a tag for longer before it gives up.
+const SLOW_SCOTTY: Duration = Duration::from_millis(500);
+/// Two readers that take the same request answer within this time of each other.
+const TOGETHER: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Default)]
+struct Node {
+    asked: u64,
+    answered: u64,
+    /// The requests that it has left unanswered since its last reply.
+    silence: Evidence,
+    /// How many times in that silence another reader answered in between.
+    missed_turns: u64,
+    /// How many replies the whole bus had given at its last unanswered request.
+    replies_then: u64,
+    past_silences: Evidence,
+    second_replies: Evidence,
+    collisions: Evidence,
+    timed: u64,
+    slow: Evidence,
+    slowest: Duration,
+}
+
+impl Node {
+    fn miss(&mut self, request: &Frame, replies: u64) {
+        self.silence.add(request);
+        self.missed_turns +=
+            u64::from(std::mem::replace(&mut self.replies_then, replies) != replies);
+    }
+
+    fn answer(&mut self) {
+        if self.missed_turns >= MISSED_TURNS {
+            self.past_silences.merge(&self.silence);
+        }
+        self.answered += 1;
+        self.missed_turns = 0;
+        self.silence.clear();
+    }
+
+    fn is_silent(&self) -> bool {
+        self.missed_turns >= MISSED_TURNS || self.answered == 0 && self.silence.count >= ENOUGH
+    }
+}
+
+/// The exchange under way.
+#[derive(Clone, Copy, Default)]
+struct Turn {
+    node: Option<u8>,
+    /// When it was answered, if it was.
+    answered: Option<Option<Time>>,
+    is_judged: bool,
+    /// Whether a late reply to the request before may come now.
+    follows_silence: bool,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Bus {
+    nodes: BTreeMap<Option<u8>, Node>,
+    replies: u64,
+    turn: Option<Turn>,
+}
+
+impl Bus {
+    pub(super) fn observe(&mut self, seen: &Seen, is_mangled: bool) {
+        if seen.is_request {
+            return self.ask(seen.frame, is_mangled);
+        }
+        let frame = seen.frame;
+        let Some(turn) = self
+            .turn
+            .as_mut()
+            .filter(|_| frame.from == Sender::Reader || is_mangled && frame.from != Sender::Host)
+        else {
+            return;
+        };
+        let node = self.nodes.entry(turn.node).or_default();
+        let is_second = frame.name == ORPHAN
+            && frame.node == turn.node
+            && frame.protocol != Protocol::Scotty
+            && !turn.follows_silence
+            && turn.answered.is_some_and(|first| {
+                first
+                    .zip(frame.time)
+                    .is_none_or(|(first, now)| now.since(first) <= TOGETHER)
+            });
+        if (is_mangled || is_second) && !std::mem::replace(&mut turn.is_judged, true) {
+            let signs = if is_mangled {
+                &mut node.collisions
+            } else {
+                &mut node.second_replies
+            };
+            signs.add(frame);
+        }
+        if (is_mangled || frame.request.is_some()) && turn.answered.replace(frame.end).is_none() {
+            self.replies += 1;
+            node.answer();
+        }
+        self.time(seen);
+    }
+
+    fn ask(&mut self, request: &Frame, is_mangled: bool) {
+        let follows_silence = self.turn.is_none_or(|turn| turn.answered.is_none());
+        self.turn = (!is_mangled).then_some(Turn {
+            node: request.node,
+            follows_silence,
+            ..Turn::default()
+        });
+        if !is_mangled {
+            let node = self.nodes.entry(request.node).or_default();
+            node.asked += 1;
+            if request.has(Code::NoReply) {
+                node.miss(request, self.replies);
+            }
+        }
+    }
+
+    fn time(&mut self, seen: &Seen) {
+        let Some((request, latency)) = seen
+            .request
+            .zip(seen.latency())
+            .filter(|(request, _)| !request.purpose.is_lengthy)
+        else {
+            return;
+        };
+        let node = self.nodes.entry(request.node).or_default();
+        node.timed += 1;
+        if latency
+            > if seen.frame.protocol == Protocol::Scotty {
+                SLOW_SCOTTY
+            } else {
+                SLOW
+            }
+        {
+            node.slow.add(seen.frame);
+            node.slowest = node.slowest.max(latency);
+        }
+    }
+
+    /// How many requests went to addresses that were only tried, if so many were that it is a scan.
+    pub(super) fn probes(&self) -> u64 {
+        let tried = || {
+            self.nodes
+                .values()
+                .filter(|node| node.answered == 0 && node.asked < ENOUGH)
+        };
+        match tried().count() as u64 >= ENOUGH {
+            true => tried().map(|node| node.silence.count).sum(),
+            false => 0,
+        }
+    }
+
+    pub(super) fn suspect(&self, out: &mut Vec<Suspicion>) {
+        out.extend(self.silent());
+        out.extend(self.doubled());
+        out.extend(self.slow());
+    }
+
+    /// What `sign` finds in each reader: all the evidence, and the findings in words.
+    fn gather(
+        &self,
+        sign: impl Fn(&Node) -> Option<(Evidence, String)>,
+    ) -> Option<(Evidence, String)> {
+        let (mut sum, mut phrases) = (Evidence::default(), Vec::new());
+        for (address, node) in &self.nodes {
+            if let Some((evidence, phrase)) = sign(node) {
+                sum.merge(&evidence);
+                phrases.push(format!("{} {phrase}", words::reader(*address)));
+            }
+        }
+        let mut sentence = listed(phrases);
+        sentence.get_mut(..1)?.make_ascii_uppercase();
+        Some((sum, sentence))
+    }
+
+    fn silent(&self) -> Option<Suspicion> {
+        let (evidence, sentence) = self
+            .gather(|node| {
+                let evidence = Evidence::sum(
+                    node.is_silent()
+                        .then_some(&node.silence)
+                        .into_iter()
+                        .chain([&node.past_silences]),
+                );
+                let phrase = match (evidence.count, node.answered, node.is_silent()) {
+                    (0, ..) => return None,
+                    (count, 0, _) => format!("answered none of {}", counted(count, "request")),
+                    (count, _, true) => format!(
+                        "stopped answering at frame {} and missed {}",
+                        node.silence.first_frame(),
+                        counted(count, "request")
+                    ),
+                    (count, _, false) => {
+                        format!("missed {} before it came back", counted(count, "request"))
+                    }
+                };
+                Some((evidence, phrase))
+            })
+            .filter(|_| self.replies > 0 && self.nodes.len() > 1)?;
+        let suspicion = evidence.suggests(
+            Cause::SilentNode,
+            Severity::Error,
+            format!("{sentence}, while other readers answered."),
+        );
+        Some(suspicion.explains(
+            &[Cause::NoReply],
+            evidence.count + evidence.count / 10 + self.probes(),
+        ))
+    }
+
+    fn doubled(&self) -> Option<Suspicion> {
+        let collisions: u64 = self.nodes.values().map(|node| node.collisions.count).sum();
+        let (evidence, sentence) = self.gather(|node| {
+            let evidence = Evidence::sum([&node.second_replies, &node.collisions]);
+            let (twice, garbled) = (node.second_replies.count, node.collisions.count);
+            // Noise strikes every reader's replies, and a collision only those of one address.
+            let others = self.replies - node.answered;
+            let (own_share, others_share) = (
+                share(garbled, node.answered),
+                share(collisions - garbled + 1, others),
+            );
+            let phrase = if twice >= ENOUGH && share(twice, node.asked) >= 0.1 {
+                format!("answered {} twice", rate(twice, node.asked, "request"))
+            } else if garbled > ENOUGH && own_share >= 0.25 && own_share >= 8.0 * others_share {
+                format!(
+                    "garbled {} on a bus that is otherwise clean",
+                    rate(garbled, node.answered, "reply")
+                )
+            } else {
+                return None;
+            };
+            Some((evidence, phrase))
+        })?;
+        let suspicion = evidence.suggests(
+            Cause::DuplicateNode,
+            Severity::Error,
+            format!("{sentence}."),
+        );
+        let suspicion = suspicion
+            .explains(DAMAGE, 4 * evidence.count)
+            .explains(CONFUSION, evidence.count);
+        Some(suspicion.explains(&[Cause::NoisyLine, Cause::WeakTag], 3 * evidence.count))
+    }
+
+    fn slow(&self) -> Option<Suspicion> {
+        let (evidence, sentence) = self.gather(|node| {
+            let count = node.slow.count;
+            let phrase = || {
+                format!(
+                    "was late with {} and took up to {}",
+                    rate(count, node.timed, "reply"),
+                    duration(node.slowest)
+                )
+            };
+            (count >= ENOUGH && share(count, node.timed) >= 0.02)
+                .then(|| (node.slow.clone(), phrase()))
+        })?;
+        let suspicion =
+            evidence.suggests(Cause::SlowReply, Severity::Warning, format!("{sentence}."));
+        Some(suspicion.explains(
+            &[Cause::NoReply, Cause::UnexpectedReply, Cause::OutOfTurn],
+            3 * evidence.count,
+        ))
+    }
+}

@@ -1,0 +1,120 @@
+//! Frames that come back as they were sent.
+
+use std::time::Duration;
+
+use tagwire_core::{Bytes, Code, Direction, Frame, Protocol, Sender, Severity, Time};
+use tagwire_host::scotty;
+
+use super::{CONFUSION, DAMAGE};
+use crate::Cause;
+use crate::diagnosis::{Evidence, Suspicion};
+use crate::words::{counted, rate};
+
+/// On one wire, a copy that comes later than this is a retry.
+const AT_ONCE: Duration = Duration::from_millis(5);
+
+#[derive(Clone)]
+struct Original {
+    bytes: Bytes,
+    from: Sender,
+    end: Option<Time>,
+    is_command: bool,
+    /// Whether a Scotty reader in human mode has yet to echo it, as it should.
+    awaits_echo: bool,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Echo {
+    last: Option<Original>,
+    is_machine_mode: bool,
+    /// How many frames the host sent, and the reader.
+    sent: [u64; 2],
+    /// The copies of each side's frames.
+    copies: [Evidence; 2],
+}
+
+impl Echo {
+    /// Says whether the frame is a copy of the one before, which should not be there.
+    pub(super) fn observe(&mut self, frame: &Frame) -> bool {
+        let is_command =
+            frame.from == Sender::Host && !frame.is_damaged() && !frame.has(Code::UnknownCommand);
+        let copied = self
+            .last
+            .take_if(|last| last.bytes[..] == *frame.bytes() && is_copy(last, frame));
+        match copied {
+            Some(last) if last.awaits_echo => {
+                self.last = Some(Original {
+                    awaits_echo: false,
+                    ..last
+                })
+            }
+            Some(last) => {
+                // Either tap may be stamped first, so the bytes tell whose they are.
+                self.copies[usize::from(!last.is_command && !is_command)].add(frame);
+                return true;
+            }
+            None => self.remember(frame, is_command),
+        }
+        false
+    }
+
+    fn remember(&mut self, frame: &Frame, is_command: bool) {
+        let is_scotty = frame.protocol == Protocol::Scotty;
+        if is_scotty && frame.bytes().starts_with(b"@") {
+            self.is_machine_mode = true;
+        } else if matches!(frame.name, scotty::ESCAPE | scotty::PROMPT | "boot") {
+            self.is_machine_mode = false;
+        }
+        self.sent[usize::from(frame.from != Sender::Host)] += 1;
+        self.last = Some(Original {
+            bytes: Bytes::from_slice(frame.bytes()),
+            from: frame.from,
+            end: frame.end,
+            is_command,
+            awaits_echo: is_scotty && !self.is_machine_mode,
+        });
+    }
+
+    pub(super) fn suspect(&self) -> Option<Suspicion> {
+        let is_echoed = |side: usize| {
+            self.copies[side].count >= 2 && 10 * self.copies[side].count >= self.sent[side]
+        };
+        let [requests, replies] = &self.copies;
+        let evidence = Evidence::sum(&self.copies);
+        let suspect = |severity, message| evidence.suggests(Cause::Echo, severity, message);
+        let suspicion = match (is_echoed(0), is_echoed(1)) {
+            (false, false) => return None,
+            (true, true) => suspect(Severity::Error, format!("{} appeared in both directions at once.", counted(evidence.count, "frame")))
+                .advise("Both taps hear the same wire. For two-wire RS-485, record with one adapter and --tap."),
+            (true, false) if self.sent[1] <= self.sent[0] - requests.count.min(self.sent[0]) => {
+                suspect(Severity::Error, format!("{} came back unchanged, and the reader never answered.", counted(requests.count, "request")))
+                    .advise("Check that the reader's tap is not on the host's TX wire too, and that TX is not bridged to RX.")
+            }
+            (true, false) => suspect(Severity::Warning, format!("{} came back unchanged before the reply.", rate(requests.count, self.sent[0], "request"))),
+            (false, true) => suspect(Severity::Error, format!("{} went back to the reader unchanged.", rate(replies.count, self.sent[1], "reply")))
+                .advise("The host's tty echoes what it receives: open it in raw mode (stty -F PORT raw -echo)."),
+        };
+        let symptoms = [DAMAGE, CONFUSION, &[Cause::BlockDelay]].concat();
+        let suspicion = suspicion.explains(&symptoms, 3 * evidence.count);
+        Some(suspicion.explains(
+            &[Cause::LinkLost, Cause::DuplicateNode, Cause::SilentNode],
+            evidence.count,
+        ))
+    }
+}
+
+fn is_copy(last: &Original, frame: &Frame) -> bool {
+    let is_at_once = || {
+        frame
+            .time
+            .zip(last.end)
+            .is_some_and(|(now, then)| now.since(then) <= AT_ONCE)
+    };
+    match frame.recorded_as {
+        _ if frame.bytes().len() < 2 || frame.protocol == Protocol::Unknown => false,
+        Direction::Unknown if frame.protocol != Protocol::Scotty || frame.from == last.from => {
+            last.is_command && is_at_once()
+        }
+        _ => frame.from != last.from,
+    }
+}

@@ -1,0 +1,180 @@
+//! Finds the rate and polarity at which known traffic would look like the bytes that were read.
+//!
+//! Each protocol's typical traffic goes through the modelled UART under each mismatch. What comes
+//! out makes a trigram model, and the model that predicts the recorded bytes best wins.
+
+use super::speech::{SPEECHES, Speech};
+use super::uart::{Mismatch, Quirks, receive};
+
+/// A byte, or [`PAUSE`].
+pub(super) type Symbol = u16;
+pub(super) const PAUSE: Symbol = 256;
+
+/// Every reader starts at this rate.
+const USUAL: u32 = 9600;
+const RATES: [u32; 9] = [USUAL, 19200, 38400, 57600, 115_200, 14400, 4800, 2400, 1200];
+
+/// A guess must predict each byte this many bits better than chance does...
+const BITS_PER_BYTE: f64 = 1.5;
+/// ...and all of them together this many.
+const BITS_IN_ALL: f64 = 30.0;
+
+/// One explanation of the bytes.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Guess {
+    /// The line's rate, if it was recorded at `recorded_at`.
+    pub(super) line_rate: u32,
+    pub(super) recorded_at: u32,
+    pub(super) is_inverted: bool,
+    pub(super) speech: &'static str,
+    /// How many bits better than chance it predicts the bytes.
+    gain: f64,
+}
+
+impl Guess {
+    pub(super) fn has_wrong_rate(&self) -> bool {
+        self.line_rate != self.recorded_at
+    }
+
+    /// The gain, less something for each way in which the guess is far-fetched.
+    fn merit(&self) -> f64 {
+        let is_double = self.is_inverted && self.has_wrong_rate();
+        let odds = [
+            (is_double, 0.75),
+            (self.line_rate != USUAL, 0.97),
+            (self.line_rate < USUAL, 0.9),
+        ];
+        odds.iter()
+            .filter(|(holds, _)| *holds)
+            .fold(self.gain, |gain, (_, factor)| gain * factor)
+    }
+}
+
+/// The guesses that fit nearly as well as the best, best first; none if nothing fits.
+pub(super) fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
+    let mut trigrams: Vec<[Symbol; 3]> = trigrams(symbols).collect();
+    trigrams.sort_unstable();
+    let seen: Vec<_> = trigrams
+        .chunk_by(|a, b| a == b)
+        .map(|same| (same[0], same.len() as f64))
+        .collect();
+    let mut guesses = Vec::new();
+    for (line_rate, recorded_at) in rate_pairs(baud) {
+        for is_inverted in [false, true] {
+            let ratio = f64::from(line_rate) / f64::from(recorded_at);
+            for speech in SPEECHES.iter() {
+                let model = Model::of(speech, Mismatch { ratio, is_inverted });
+                let gain = seen
+                    .iter()
+                    .map(|(trigram, times)| times * model.gain(*trigram))
+                    .sum();
+                guesses.push(Guess {
+                    line_rate,
+                    recorded_at,
+                    is_inverted,
+                    speech: speech.name,
+                    gain,
+                });
+            }
+        }
+    }
+    let bytes = symbols.iter().filter(|symbol| **symbol != PAUSE).count() as f64;
+    guesses.retain(|guess| guess.gain >= BITS_IN_ALL.max(BITS_PER_BYTE * bytes));
+    guesses.sort_by(|a, b| b.merit().total_cmp(&a.merit()));
+    let best = guesses.first().map_or(0.0, Guess::merit);
+    guesses.retain(|guess| guess.merit() >= 0.93 * best);
+    guesses
+}
+
+/// The line's rate and the recording's. Where that is unknown, only their ratio can be found.
+fn rate_pairs(baud: Option<u32>) -> Vec<(u32, u32)> {
+    let Some(baud) = baud.filter(|baud| *baud > 0) else {
+        let too_fast = RATES
+            .iter()
+            .filter(|rate| **rate >= USUAL)
+            .map(|rate| (USUAL, *rate));
+        let too_slow = RATES
+            .iter()
+            .filter(|rate| **rate > USUAL)
+            .map(|rate| (*rate, USUAL));
+        return too_fast
+            .chain(too_slow)
+            .chain([(38400, 115_200), (115_200, 38400), (USUAL, 1200)])
+            .collect();
+    };
+    let others = RATES.into_iter().filter(|rate| *rate != baud);
+    [baud]
+        .into_iter()
+        .chain(others)
+        .map(|rate| (rate, baud))
+        .collect()
+}
+
+/// Each symbol with the two before it. Nothing before a pause bears on what follows.
+fn trigrams(symbols: &[Symbol]) -> impl Iterator<Item = [Symbol; 3]> {
+    symbols.iter().scan([PAUSE; 3], |trigram, &symbol| {
+        let [_, second, third] = *trigram;
+        *trigram = [if third == PAUSE { PAUSE } else { second }, third, symbol];
+        Some(*trigram)
+    })
+}
+
+/// The trigrams of what a receiver reads, each packed into a number, in order.
+struct Model(Vec<u32>);
+
+impl Model {
+    const SYMBOL_BITS: usize = 9;
+
+    fn of(speech: &Speech, mismatch: Mismatch) -> Model {
+        let mut symbols = Vec::new();
+        for burst in &speech.bursts {
+            for quirks in Quirks::ALL {
+                receive(burst, mismatch, quirks, |byte| symbols.push(byte.into()));
+                symbols.push(PAUSE);
+            }
+        }
+        symbols.dedup_by(|next, last| (*next, *last) == (PAUSE, PAUSE));
+        // Last symbol first, so that all trigrams with the same ending lie together.
+        let mut packed: Vec<u32> = trigrams(&symbols)
+            .map(|trigram| Model::pack(&trigram))
+            .collect();
+        packed.sort_unstable();
+        Model(packed)
+    }
+
+    fn pack(ending: &[Symbol]) -> u32 {
+        let packed = ending.iter().rev().fold(0, |packed, symbol| {
+            packed << Model::SYMBOL_BITS | u32::from(*symbol)
+        });
+        packed << (Model::SYMBOL_BITS * (3 - ending.len()))
+    }
+
+    /// How many trigrams end in these symbols.
+    fn count(&self, ending: &[Symbol]) -> f64 {
+        let ending = if ending == [PAUSE, PAUSE] {
+            &ending[1..]
+        } else {
+            ending
+        };
+        let low = Model::pack(ending);
+        let high = low + (1 << (Model::SYMBOL_BITS * (3 - ending.len())));
+        (self.0.partition_point(|packed| *packed < high)
+            - self.0.partition_point(|packed| *packed < low)) as f64
+    }
+
+    /// How many bits better than chance it predicts the last symbol from the two before.
+    fn gain(&self, trigram: [Symbol; 3]) -> f64 {
+        /// How many examples of a context weigh as much as the shorter context's word.
+        const DOUBT: f64 = 25.0;
+        const CHANCE: f64 = 1.0 / 257.0;
+        let likelihood = (0..3).rev().fold(CHANCE, |shorter, start| {
+            let (examples, hits) = (
+                self.count(&trigram[start..2]),
+                self.count(&trigram[start..]),
+            );
+            0.9 * (hits + DOUBT * shorter) / (examples + DOUBT) + 0.1 * shorter
+        });
+        // Any burst ends, so a pause is no surprise to chance either.
+        (likelihood / if trigram[2] == PAUSE { 0.2 } else { CHANCE }).log2()
+    }
+}

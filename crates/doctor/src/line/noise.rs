@@ -1,0 +1,259 @@
+//! Damage that strikes at random: in which direction, and whether steadily or in bursts.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use tagwire_core::{Bytes, Code, Frame, Protocol, Sender, Severity};
+use tagwire_host::ECHO;
+
+use super::{CONFUSION, DAMAGE, LANES, lane};
+use crate::Cause;
+use crate::diagnosis::{Evidence, Suspicion, error_if};
+use crate::exchange::{Outcome, Seen};
+use crate::findings::ERROR_SHARE;
+use crate::words::{counted, listed, rate, share};
+
+/// Fewer incidents than this are no pattern.
+const ENOUGH: u64 = 3;
+/// Any line loses a frame now and then.
+const NEGLIGIBLE_SHARE: f64 = 1e-4;
+/// The variance of the gaps between incidents over their squared mean is 1 for steady noise.
+const BURSTY: f64 = 2.2;
+/// The longest tail of a frame that a recording may start in.
+const LONGEST_TAIL: usize = 32;
+/// How many of the host's frames are kept to compare the next with.
+const REMEMBERED: usize = 8;
+
+#[derive(Clone, Default)]
+struct Lane {
+    frames: u64,
+    /// Damaged frames in a row are one incident, until the other side speaks.
+    incidents: Evidence,
+    gap: u64,
+    squared_gaps: f64,
+    has_begun: bool,
+    head_bytes: usize,
+    head_frames: u64,
+    ends_cut: bool,
+}
+
+impl Lane {
+    /// How unevenly the incidents are spread, if there are enough to tell.
+    fn dispersion(&self) -> Option<f64> {
+        let gaps = (self.incidents.count + 1) as f64;
+        let mean = self.frames as f64 / gaps;
+        let squares = self.squared_gaps + (self.gap as f64).powi(2);
+        (self.incidents.count >= 6).then(|| squares / gaps / (mean * mean) - 1.0)
+    }
+
+    fn in_words(&self, direction: &str) -> String {
+        let pattern = match self.dispersion() {
+            Some(BURSTY..) => ", in bursts",
+            Some(_) => ", steadily",
+            None => "",
+        };
+        format!(
+            "{} {direction} were damaged{pattern}.",
+            rate(self.incidents.count, self.frames, "frame")
+        )
+    }
+}
+
+/// What the reader made of one command's sound requests.
+#[derive(Clone, Default)]
+struct Reception {
+    accepted: u64,
+    rejected: Evidence,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Noise {
+    lanes: [Lane; 3],
+    /// The lane and the length so far of the incident under way.
+    incident: Option<(usize, usize)>,
+    /// The host's last sound Scotty lines, or its last damaged binary frames.
+    recent: VecDeque<Bytes>,
+    /// How often the host sent a frame with the same wrong checksum as before.
+    repeats: u64,
+    commands: BTreeMap<&'static str, Reception>,
+}
+
+impl Noise {
+    pub(super) fn observe_event(&mut self, frame: &Frame) {
+        if matches!(frame.name, "break" | "line_error") {
+            self.count(frame, true);
+        }
+    }
+
+    pub(super) fn observe(&mut self, seen: &Seen, is_mangled: bool) {
+        let frame = seen.frame;
+        let is_hit = match frame.protocol {
+            Protocol::Unknown => return,
+            Protocol::Scotty => is_mangled || self.is_misheard_line(seen),
+            _ => is_mangled,
+        };
+        if frame.from == Sender::Host && frame.has(Code::BadChecksum) {
+            self.repeats += u64::from(self.remember(frame.bytes()));
+        }
+        self.count(frame, is_hit);
+        if let Some((request, outcome)) = seen.answer().filter(|(request, _)| !request.is_faulty) {
+            let reception = self.commands.entry(request.name).or_default();
+            match outcome {
+                Outcome::Rejected => reception.rejected.add(frame),
+                _ => reception.accepted += 1,
+            }
+        }
+    }
+
+    /// Scotty has no checksum, but a bad line that is one bit from a good one was not typed so.
+    fn is_misheard_line(&mut self, seen: &Seen) -> bool {
+        let frame = seen.frame;
+        if !seen.is_request {
+            return frame.name == ECHO && frame.has(Code::UnexpectedReply);
+        }
+        if !frame.is_damaged() && !frame.has(Code::UnknownCommand) {
+            self.remember(frame.bytes());
+            return false;
+        }
+        let flips = |line: &Bytes| {
+            line.iter()
+                .zip(frame.bytes())
+                .map(|(a, b)| (a ^ b).count_ones())
+                .sum::<u32>()
+        };
+        self.recent
+            .iter()
+            .any(|line| line.len() <= frame.bytes().len() && flips(line) == 1)
+    }
+
+    /// Says whether the bytes were known already.
+    fn remember(&mut self, bytes: &[u8]) -> bool {
+        let is_known = self.recent.iter().any(|known| known[..] == *bytes);
+        if !is_known {
+            self.recent.truncate(REMEMBERED - 1);
+            self.recent.push_front(Bytes::from_slice(bytes));
+        }
+        is_known
+    }
+
+    fn count(&mut self, frame: &Frame, is_hit: bool) {
+        let (index, len) = (lane(frame), frame.bytes().len());
+        let lane = &mut self.lanes[index];
+        let earlier = self.incident.filter(|(lane, len)| {
+            *lane == index && *len < LONGEST_TAIL / 2 && frame.has(Code::Unframed)
+        });
+        self.incident = is_hit.then(|| (index, len + earlier.map_or(0, |(_, len)| len)));
+        lane.ends_cut = frame.has(Code::Truncated) || frame.has(Code::Unframed) && len == 1;
+        lane.has_begun |= !is_hit
+            || lane.head_bytes + len > LONGEST_TAIL
+            || frame.has(Code::BadChecksum)
+            || len == 0;
+        if !lane.has_begun {
+            lane.head_bytes += len;
+            return lane.head_frames += 1;
+        }
+        if is_hit && earlier.is_some() {
+            return;
+        }
+        lane.frames += 1;
+        lane.gap += 1;
+        if is_hit {
+            lane.squared_gaps += (std::mem::take(&mut lane.gap) as f64).powi(2);
+            lane.incidents.add(frame);
+        }
+    }
+
+    pub(super) fn cut_frames(&self) -> u64 {
+        let sound = self.lanes.iter().filter(|lane| lane.has_begun);
+        sound
+            .map(|lane| lane.head_frames + u64::from(lane.ends_cut))
+            .sum()
+    }
+
+    pub(super) fn suspect(&self, out: &mut Vec<Suspicion>) {
+        out.extend(self.unsupported());
+        let damaged = Evidence::sum(self.lanes.iter().map(|lane| &lane.incidents));
+        if self.repeats >= 2 && 10 * self.repeats >= 6 * damaged.count {
+            let message = format!(
+                "The host sent the same wrong checksum again and again, in {}.",
+                counted(damaged.count, "frame")
+            );
+            let suspicion = damaged
+                .suggests(Cause::BadChecksum, Severity::Error, message)
+                .explains(DAMAGE, damaged.count);
+            return out.push(suspicion.advise("This is a bug in the host, not noise. The checksum is the XOR of all bytes before it, the length included."));
+        }
+        out.extend(self.noise(damaged));
+    }
+
+    fn noise(&self, mut evidence: Evidence) -> Option<Suspicion> {
+        let supported = || {
+            self.commands
+                .values()
+                .filter(|command| command.accepted > 0)
+        };
+        let rejected = Evidence::sum(supported().map(|command| &command.rejected));
+        let asked = rejected.count + supported().map(|command| command.accepted).sum::<u64>();
+        evidence.merge(&rejected);
+        if evidence.count < ENOUGH {
+            return None;
+        }
+        let hit = || {
+            self.lanes
+                .iter()
+                .zip(LANES)
+                .filter(|(lane, _)| lane.incidents.count > 0)
+        };
+        let mut sentences: Vec<String> = hit()
+            .map(|(lane, direction)| lane.in_words(direction))
+            .collect();
+        if rejected.count > 0 {
+            sentences.push(format!(
+                "The reader rejected {} that were sound at the tap.",
+                rate(rejected.count, asked, "request")
+            ));
+        }
+        let shares = hit().map(|(lane, _)| share(lane.incidents.count, lane.frames));
+        let severity = match shares.fold(share(rejected.count, asked), f64::max) {
+            ..NEGLIGIBLE_SHARE => Severity::Note,
+            worst => error_if(worst >= ERROR_SHARE),
+        };
+        let hint = if hit().any(|(lane, _)| lane.dispersion() >= Some(BURSTY)) {
+            "Bursts come from something that switches: see what starts at those times. "
+        } else if 2 * rejected.count > evidence.count {
+            "The damage happens between the tap and the reader. "
+        } else {
+            ""
+        };
+        let suspicion = evidence.suggests(Cause::NoisyLine, severity, sentences.join(" "));
+        let suspicion = suspicion.advise(format!("{hint}{}", Cause::NoisyLine.advice()));
+        Some(
+            suspicion
+                .explains(DAMAGE, 3 * evidence.count)
+                .explains(CONFUSION, evidence.count.div_ceil(2)),
+        )
+    }
+
+    /// Commands that the manual has, but that this reader rejects every time.
+    fn unsupported(&self) -> Option<Suspicion> {
+        let never = || {
+            self.commands
+                .iter()
+                .filter(|(_, command)| command.accepted == 0)
+        };
+        let evidence = Evidence::sum(never().map(|(_, command)| &command.rejected));
+        (evidence.count > 0).then(|| {
+            let names = listed(never().map(|(name, _)| (*name).to_owned()));
+            let message = format!(
+                "The reader never accepted {names}: it rejected {}.",
+                counted(evidence.count, "sound request")
+            );
+            // A host may try a command once, to learn what reader it has.
+            let severity = if evidence.count < ENOUGH {
+                Severity::Note
+            } else {
+                Severity::Warning
+            };
+            evidence.suggests(Cause::UnknownCommand, severity, message)
+        })
+    }
+}

@@ -1,0 +1,156 @@
+//! A link that worked and then stopped: a port that vanished, or a side that fell silent.
+
+use std::collections::BTreeSet;
+
+use tagwire_core::{Code, Sender, Severity};
+use tagwire_host::ORPHAN;
+
+use crate::Cause;
+use crate::diagnosis::{Evidence, Suspicion};
+use crate::exchange::Seen;
+use crate::words::counted;
+
+/// So many frames in a row without their other half are an outage.
+const RUN: u64 = 5;
+
+/// Frames that lack their other half, and the runs of them that were long enough.
+#[derive(Clone, Default)]
+struct Runs {
+    current: Evidence,
+    past: Evidence,
+    ended: u64,
+}
+
+impl Runs {
+    fn end(&mut self, counts: bool) {
+        if counts && self.current.count >= RUN {
+            self.past.merge(&self.current);
+            self.ended += 1;
+        }
+        self.current.clear();
+    }
+
+    /// All outages with the one under way, and how they went.
+    fn so_far(&self, counts: bool) -> Option<(Evidence, String)> {
+        let mut runs = self.clone();
+        runs.end(counts);
+        let course = match (runs.ended, runs.ended > self.ended) {
+            (0, _) => return None,
+            (1, true) => format!("at frame {} and never came back", runs.past.first_frame()),
+            (times, true) => format!("{times} times, the last time for good"),
+            (times, false) => format!("{} and came back", counted(times, "time")),
+        };
+        Some((runs.past, course))
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Outages {
+    vanished: Evidence,
+    is_down: bool,
+    /// The readers that have answered.
+    alive: BTreeSet<Option<u8>>,
+    /// Those of them that have been asked in vain since the last reply.
+    missed: BTreeSet<Option<u8>>,
+    unanswered: Runs,
+    unasked: Runs,
+    has_changed_baud: bool,
+}
+
+impl Outages {
+    pub(super) fn observe(&mut self, seen: &Seen) {
+        let frame = seen.frame;
+        match frame.name {
+            "link_down" => {
+                self.vanished.add(frame);
+                self.is_down = true;
+            }
+            "link_up" => self.is_down = false,
+            ORPHAN
+                if frame.request.is_none() && frame.status.is_some() && !self.alive.is_empty() =>
+            {
+                self.unasked.current.add(frame)
+            }
+            _ => {}
+        }
+        if seen.is_request {
+            self.unasked.end(true);
+            if frame.has(Code::NoReply) && self.alive.contains(&frame.node) {
+                self.unanswered.current.add(frame);
+                self.missed.insert(frame.node);
+            }
+        } else if frame.from == Sender::Reader && frame.request.is_some() {
+            self.unanswered.end(self.is_whole_line());
+            self.missed.clear();
+            if let Some((request, _)) = seen.answer() {
+                self.alive.insert(request.node);
+                self.has_changed_baud |= request.name == "set_baudrate";
+            }
+        }
+    }
+
+    /// One silent reader among several is not the link's fault.
+    fn is_whole_line(&self) -> bool {
+        self.missed.len() >= self.alive.len().min(2)
+    }
+
+    pub(super) fn suspect(&self) -> Option<Suspicion> {
+        let (mut evidence, mut sentences) = (self.vanished.clone(), Vec::new());
+        if evidence.count > 0 {
+            let end = if self.is_down {
+                "is still gone"
+            } else {
+                "came back"
+            };
+            sentences.push(format!(
+                "The port vanished {} and {end}.",
+                counted(evidence.count, "time")
+            ));
+        }
+        if let Some((run, course)) = self.unanswered.so_far(self.is_whole_line()) {
+            sentences.push(format!(
+                "Replies stopped {course}: {} went unanswered.",
+                counted(run.count, "request")
+            ));
+            evidence.merge(&run);
+        }
+        if let Some((run, course)) = self.unasked.so_far(true) {
+            sentences.push(format!(
+                "The host's tap fell silent {course}: {} came without a request.",
+                counted(run.count, "reply")
+            ));
+            evidence.merge(&run);
+        }
+        if evidence.count == 0 {
+            return None;
+        }
+        let suspicion = evidence.suggests(Cause::LinkLost, Severity::Error, sentences.join(" "));
+        let torn = 2 * (self.vanished.count + self.unanswered.ended + self.unasked.ended + 1);
+        let suspicion = suspicion
+            .explains(
+                &[
+                    Cause::NoReply,
+                    Cause::UnexpectedReply,
+                    Cause::OutOfTurn,
+                    Cause::LineError,
+                ],
+                2 * evidence.count + torn,
+            )
+            .explains(
+                &[
+                    Cause::Truncated,
+                    Cause::Unframed,
+                    Cause::OutOfOrder,
+                    Cause::UnverifiedWrite,
+                ],
+                torn,
+            );
+        Some(match self.has_changed_baud {
+            true => suspicion.advise(format!(
+                "The host changed the baud rate, and a reader that loses power returns to 9600. {}",
+                Cause::LinkLost.advice()
+            )),
+            false => suspicion,
+        })
+    }
+}

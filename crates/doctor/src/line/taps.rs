@@ -1,0 +1,107 @@
+//! Taps that are swapped, or of which one hears nothing.
+
+use tagwire_core::{Code, Direction, Protocol, Sender, Severity};
+use tagwire_host::{ECHO, ORPHAN, scotty};
+
+use crate::Cause;
+use crate::diagnosis::{Evidence, Suspicion};
+use crate::exchange::Seen;
+use crate::words::counted;
+
+/// Fewer frames than this may just be the whole of a short capture.
+const ENOUGH: u64 = 3;
+
+#[derive(Clone, Default)]
+pub(super) struct Taps {
+    swapped: Evidence,
+    has_requests: bool,
+    has_replies: bool,
+    unanswered: Evidence,
+    unasked: Evidence,
+    is_one_wire: bool,
+    /// Whether the host named a tag, which it can only have learnt from a reply.
+    host_hears: bool,
+}
+
+impl Taps {
+    pub(super) fn observe(&mut self, seen: &Seen, is_junk: bool) {
+        let frame = seen.frame;
+        if is_junk {
+            self.has_replies |= frame.request.is_some() && frame.name != ORPHAN;
+            return;
+        }
+        self.is_one_wire = frame.recorded_as == Direction::Unknown;
+        if !self.is_one_wire && frame.from == frame.recorded_as.opposite().into() {
+            self.swapped.add(frame);
+        }
+        if frame.from == Sender::Host {
+            self.has_requests |= seen.is_request;
+            self.host_hears |= frame.field("id").is_some();
+            if frame.has(Code::NoReply) {
+                self.unanswered.add(frame);
+            }
+            return;
+        }
+        self.has_replies = true;
+        let needs_request = match frame.protocol {
+            Protocol::Scotty => {
+                frame.name == ECHO || frame.name != scotty::UNSOLICITED && frame.status.is_some()
+            }
+            _ => frame.name == ORPHAN,
+        };
+        if needs_request && !self.has_requests {
+            self.unasked.add(frame);
+        }
+    }
+
+    pub(super) fn suspect(&self, out: &mut Vec<Suspicion>) {
+        if self.swapped.count > 0 {
+            let message = format!(
+                "Requests were recorded as coming from the reader, and replies from the host, in {}.",
+                counted(self.swapped.count, "frame")
+            );
+            out.push(
+                self.swapped
+                    .suggests(Cause::SwappedTaps, Severity::Warning, message),
+            );
+        }
+        let symptoms = [
+            Cause::LinkLost,
+            Cause::SilentNode,
+            Cause::NoReply,
+            Cause::UnexpectedReply,
+            Cause::OutOfTurn,
+            Cause::OutOfOrder,
+        ];
+        let missing = self.missing_replies().or_else(|| self.missing_requests());
+        out.extend(missing.map(|suspicion| suspicion.explains(&symptoms, u64::MAX)));
+    }
+
+    fn missing_replies(&self) -> Option<Suspicion> {
+        if self.has_replies || self.unanswered.count < ENOUGH {
+            return None;
+        }
+        let message = format!(
+            "The host sent {}, and no reply was captured.",
+            counted(self.unanswered.count, "request")
+        );
+        let suspect = |cause, message| self.unanswered.suggests(cause, Severity::Error, message);
+        Some(match (self.host_hears, self.is_one_wire) {
+            (true, _) => suspect(Cause::OneDirection, format!("{message} It names tags, so it does get replies."))
+                .advise("Check the wire and the port of the reader's tap."),
+            (false, true) => suspect(Cause::SilentNode, message),
+            (false, false) => suspect(Cause::OneDirection, message).advise(
+                "If the host program works, check the wire and the port of the reader's tap. If it does not, the reader \
+                 is silent: check its supply, that TX and RX are crossed, its baud rate and its address.",
+            ),
+        })
+    }
+
+    fn missing_requests(&self) -> Option<Suspicion> {
+        (!self.has_requests && self.unasked.count >= ENOUGH).then(|| {
+            let message = format!("The reader sent {}, and no request was captured.", counted(self.unasked.count, "reply"));
+            let suspicion = self.unasked.suggests(Cause::OneDirection, Severity::Error, message);
+            suspicion.advise("Check the wire and the port of the host's tap. Replies do not name their command, so they cannot be decoded alone.")
+        })
+    }
+}

@@ -1,0 +1,194 @@
+//! What a tag holds, as far as reads and writes show it.
+
+use std::collections::BTreeMap;
+
+use tagwire_core::{Field, Protocol, Sender, Span, Value};
+use tagwire_host::Family;
+
+use crate::exchange::{Action, Outcome, Seen, public_value};
+
+/// The known part of one tag's memory.
+#[derive(Clone, Debug, PartialEq)]
+pub struct MemoryMap {
+    /// The tag; `None` for whichever tags were accessed without telling their ID.
+    pub id: Option<String>,
+    /// Its family.
+    pub family: Protocol,
+    /// The pages that were read or written, in order.
+    pub pages: Vec<Page>,
+    /// Its configuration word, and that word spelled out.
+    pub config: Vec<(&'static str, Value)>,
+}
+
+/// The last known contents of a page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Page {
+    /// Its address.
+    pub number: u8,
+    /// Its contents; `None` if they are, or may be, secret.
+    pub data: Option<[u8; 4]>,
+    /// Whether that is what was written, with no read since.
+    pub is_written: bool,
+    /// The frame that showed it.
+    pub frame: u64,
+}
+
+/// What one frame shows of the selected tag's memory.
+pub(crate) struct Glimpse<'a> {
+    pub(crate) family: Family,
+    pages: Vec<Page>,
+    config: &'a [Field],
+}
+
+impl<'a> Glimpse<'a> {
+    pub(crate) fn of(seen: &'a Seen) -> Option<Glimpse<'a>> {
+        let (frame, action) = (
+            seen.frame,
+            seen.request.map(|request| request.purpose.action),
+        );
+        let asked = seen.request.map_or(&[][..], |request| &request.fields);
+        let is_sound =
+            !frame.is_damaged() && seen.outcome.is_none_or(|outcome| outcome == Outcome::Done);
+        let (family, fields, is_written) = match action.filter(|_| !frame.protocol.is_air()) {
+            _ if !is_sound => return None,
+            Some(Action::Read(family) | Action::Select(family)) => {
+                (family, &frame.fields[..], false)
+            }
+            Some(Action::ReadInverted) => (Family::Hitag2, &frame.fields[..], false),
+            Some(Action::List) if seen.id().is_some() => (Family::Hitag1, &frame.fields[..], false),
+            Some(Action::Wait) if frame.field("config").is_some() => {
+                (Family::Hitag2, &frame.fields[..], false)
+            }
+            Some(Action::Write(family)) => (family, asked, true),
+            _ => (
+                air_family(frame.protocol)?,
+                &frame.fields[..],
+                frame.from == Sender::Reader,
+            ),
+        };
+        let is_inverted = action == Some(Action::ReadInverted) || frame.name == "read_page_inv";
+        let first = address(&frame.fields).or(address(asked));
+        let words = first
+            .into_iter()
+            .flat_map(|first| (first..=u8::MAX).zip(words(fields)));
+        let page = |(number, data): (u8, Option<[u8; 4]>)| Page {
+            // A HITAG 2 command has three address bits on the air.
+            number: if family == Family::Hitag2 {
+                number % 8
+            } else {
+                number
+            },
+            data: data
+                .filter(|_| !family.is_secret(number.into()))
+                .map(|data| data.map(|byte| if is_inverted { !byte } else { byte })),
+            is_written,
+            frame: frame.n,
+        };
+        let (pages, config): (Vec<_>, _) = (words.map(page).collect(), config(fields));
+        (!pages.is_empty() || !config.is_empty()).then_some(Glimpse {
+            family,
+            pages,
+            config,
+        })
+    }
+
+    /// Whether the configuration has a bit set that can never be cleared.
+    pub(crate) fn shows_lock(&self) -> bool {
+        let is_lock =
+            |field: &Field| field.name.ends_with("_locked") && field.value == Value::Flag(true);
+        self.config.iter().any(is_lock)
+    }
+}
+
+fn air_family(protocol: Protocol) -> Option<Family> {
+    match protocol {
+        Protocol::Hitag1 | Protocol::HitagS => Some(Family::Hitag1),
+        Protocol::Hitag2 => Some(Family::Hitag2),
+        Protocol::Em4305 => Some(Family::Em4305),
+        Protocol::T55xx => Some(Family::Q5),
+        Protocol::Em4x50 => Some(Family::Titan),
+        _ => None,
+    }
+}
+
+fn address(fields: &[Field]) -> Option<u8> {
+    let number = |name| {
+        fields
+            .iter()
+            .find(|field| field.name == name)?
+            .value
+            .as_number()
+    };
+    let address = match (number("block"), number("page")) {
+        // A T55xx tag's second page holds no user data.
+        (Some(_), Some(1..)) => None,
+        (block, page) => block.or(page).or(number("word")).or(number("address")),
+    };
+    address?.try_into().ok()
+}
+
+/// The words of the field `data`, with `None` for each that may be secret.
+fn words(fields: &[Field]) -> Vec<Option<[u8; 4]>> {
+    let Some(data) = fields.iter().find(|field| field.name == "data") else {
+        return Vec::new();
+    };
+    let is_public = public_value(data).is_some();
+    match data.value.as_bytes() {
+        Some(bytes) => bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|word| is_public.then_some(*word))
+            .collect(),
+        None => vec![None],
+    }
+}
+
+/// The field `config`, and those that spell it out.
+fn config(fields: &[Field]) -> &[Field] {
+    let Some(start) = fields.iter().position(|field| field.name == "config") else {
+        return &[];
+    };
+    let is_detail = |field: &&Field| field.detail && field.span != Span::NONE;
+    &fields[start..=start + fields[start + 1..].iter().take_while(is_detail).count()]
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Memory {
+    family: Option<Family>,
+    pages: BTreeMap<u8, Page>,
+    config: Vec<(&'static str, Value)>,
+}
+
+impl Memory {
+    pub(crate) fn learn(&mut self, glimpse: &Glimpse) {
+        self.family = Some(glimpse.family);
+        self.pages
+            .extend(glimpse.pages.iter().map(|page| (page.number, *page)));
+        if !glimpse.config.is_empty() {
+            let public = |field: &Field| Some((field.name, public_value(field)?.clone()));
+            self.config.clear();
+            self.config.extend(glimpse.config.iter().filter_map(public));
+        }
+    }
+
+    pub(crate) fn family(&self) -> Option<Protocol> {
+        Some(match self.family? {
+            Family::Hitag1 => Protocol::Hitag1,
+            Family::Hitag2 => Protocol::Hitag2,
+            Family::Em4305 => Protocol::Em4305,
+            Family::Q5 => Protocol::T55xx,
+            Family::Titan => Protocol::Em4x50,
+        })
+    }
+
+    pub(crate) fn map(&self, id: Option<&str>) -> Option<MemoryMap> {
+        let family = self.family()?;
+        Some(MemoryMap {
+            id: id.map(str::to_owned),
+            family,
+            pages: self.pages.values().copied().collect(),
+            config: self.config.clone(),
+        })
+    }
+}

@@ -1,0 +1,242 @@
+//! The tags that were seen, in a table of bounded size.
+
+mod presence;
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::Duration;
+
+use tagwire_core::{Protocol, Time, Value};
+use tagwire_host::Family;
+
+pub(crate) use presence::Flicker;
+use presence::{Polls, Presence};
+
+use crate::MemoryMap;
+use crate::diagnosis::Evidence;
+use crate::exchange::{Action, Outcome, Seen};
+use crate::memory::{Glimpse, Memory};
+use crate::words::share;
+
+/// When the table has this many tags...
+const MOST_TAGS: usize = 1024;
+/// ...it drops so many of those that were seen longest ago, weak ones last.
+const DROPPED: usize = 256;
+
+/// One tag's comings and goings.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tag {
+    /// Its ID, as in `fields.id`.
+    pub id: String,
+    /// Its family where the capture tells, or else the protocol of the reader that reported it.
+    pub protocol: Protocol,
+    /// The RS-485 address of the last reader to see it.
+    pub node: Option<u8>,
+    /// When it was first read.
+    pub first: Option<Time>,
+    /// When it was last read.
+    pub last: Option<Time>,
+    /// The frame of its first read.
+    pub first_frame: u64,
+    /// The frame of its last read.
+    pub last_frame: u64,
+    /// How often it was read.
+    pub reads: u64,
+    /// How often it came into the field.
+    pub visits: u64,
+    /// How many polls missed it in the middle of a visit.
+    pub misses: u64,
+    /// How long its visits lasted in all.
+    pub dwell: Duration,
+}
+
+impl Tag {
+    /// The share of the polls during its visits, from 0 to 1, that read it.
+    pub fn read_rate(&self) -> f64 {
+        share(self.reads, self.reads + self.misses)
+    }
+
+    /// How often it was read in a second of a visit.
+    pub fn reads_per_second(&self) -> Option<f64> {
+        let repeats = self.reads.saturating_sub(self.visits) as f64;
+        (!self.dwell.is_zero()).then(|| repeats / self.dwell.as_secs_f64())
+    }
+}
+
+#[derive(Clone)]
+struct Entry {
+    protocol: Protocol,
+    node: Option<u8>,
+    first: (u64, Option<Time>),
+    last: (u64, Option<Time>),
+    /// As the reader reports it, and as it is heard on the air.
+    presence: [Presence; 2],
+    memory: Memory,
+}
+
+impl Entry {
+    fn flicker(&self) -> &Flicker {
+        &self.presence[0].flicker
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Tags {
+    entries: HashMap<Box<str>, Entry>,
+    unlisted: u64,
+    /// Of the tags that were dropped.
+    past_flicker: Flicker,
+    polls: Polls,
+    /// The ID of the tag that each reader talks to, by node and by whether it is on the air.
+    selected: BTreeMap<(Option<u8>, bool), String>,
+    unidentified: BTreeMap<Family, Memory>,
+    /// Frames that show a tag's lock bits set.
+    pub(crate) locked: Evidence,
+}
+
+impl Tags {
+    pub(crate) fn observe(&mut self, seen: &Seen) {
+        let mark = self.polls.observe(seen);
+        let (frame, is_air) = (seen.frame, seen.frame.protocol.is_air());
+        self.follow_selection(seen);
+        if let Some(id) = seen.id().map(Value::to_string) {
+            let entry = self.entry(&id, seen);
+            (entry.node, entry.last) = (frame.node, (frame.n, frame.time));
+            entry.presence[usize::from(is_air)].read(frame, mark);
+            if is_air {
+                entry.protocol = frame.protocol;
+            }
+        }
+        if let Some(glimpse) = Glimpse::of(seen) {
+            self.remember(&glimpse, seen);
+        }
+    }
+
+    fn follow_selection(&mut self, seen: &Seen) {
+        let place = (seen.frame.node, seen.frame.protocol.is_air());
+        let named = seen.answer().and_then(|(request, outcome)| {
+            request.field("id").filter(|_| outcome == Outcome::Done)
+        });
+        if let Some(id) = seen.id().or(named) {
+            let selected = self.selected.entry(place).or_default();
+            selected.clear();
+            id.push_to(selected);
+        } else if seen.request.is_some_and(|request| request.purpose.gives_id)
+            && seen.frame.is_damaged()
+        {
+            // Another tag may have come, and its pages are not to be taken for the last one's.
+            self.selected.values_mut().for_each(String::clear);
+        }
+    }
+
+    fn remember(&mut self, glimpse: &Glimpse, seen: &Seen) {
+        let place = (seen.frame.node, seen.frame.protocol.is_air());
+        let is_hitag = matches!(glimpse.family, Family::Hitag1 | Family::Hitag2);
+        let id = self
+            .selected
+            .get(&place)
+            .filter(|id| is_hitag && !id.is_empty());
+        match id.cloned() {
+            Some(id) => self.entry(&id, seen).memory.learn(glimpse),
+            None => self
+                .unidentified
+                .entry(glimpse.family)
+                .or_default()
+                .learn(glimpse),
+        }
+        let is_write = seen
+            .request
+            .is_some_and(|request| matches!(request.purpose.action, Action::Write(_)));
+        if glimpse.shows_lock() && !is_write && !seen.is_request {
+            self.locked.add(seen.frame);
+        }
+    }
+
+    fn entry(&mut self, id: &str, seen: &Seen) -> &mut Entry {
+        if self.entries.len() >= MOST_TAGS && !self.entries.contains_key(id) {
+            self.make_room();
+        }
+        let now = (seen.frame.n, seen.frame.time);
+        self.entries.entry(id.into()).or_insert_with(|| Entry {
+            protocol: seen.frame.protocol,
+            node: seen.frame.node,
+            first: now,
+            last: now,
+            presence: Default::default(),
+            memory: Memory::default(),
+        })
+    }
+
+    fn make_room(&mut self) {
+        let worth = |entry: &Entry| (entry.flicker().is_weak(), entry.last.0);
+        let mut worths: Vec<_> = self.entries.values().map(worth).collect();
+        let (_, &mut most, _) = worths.select_nth_unstable(DROPPED - 1);
+        for (_, entry) in self.entries.extract_if(|_, entry| worth(entry) <= most) {
+            self.unlisted += 1;
+            self.past_flicker.merge(entry.flicker());
+        }
+    }
+
+    fn in_order(&self) -> Vec<(&str, &Entry)> {
+        let mut entries: Vec<_> = self
+            .entries
+            .iter()
+            .map(|(id, entry)| (&**id, entry))
+            .collect();
+        entries.sort_unstable_by_key(|(id, entry)| (entry.first.0, *id));
+        entries
+    }
+
+    pub(crate) fn list(&self) -> Vec<Tag> {
+        let tag = |(id, entry): (&str, &Entry)| {
+            let presence = &entry.presence[usize::from(entry.flicker().reads == 0)];
+            let family = entry.memory.family().filter(|_| !entry.protocol.is_air());
+            Tag {
+                id: id.to_owned(),
+                protocol: family.unwrap_or(entry.protocol),
+                node: entry.node,
+                first: entry.first.1,
+                last: entry.last.1,
+                first_frame: entry.first.0,
+                last_frame: entry.last.0,
+                reads: presence.flicker.reads,
+                visits: presence.flicker.visits,
+                misses: presence.flicker.misses,
+                dwell: presence.dwell,
+            }
+        };
+        self.in_order().into_iter().map(tag).collect()
+    }
+
+    pub(crate) fn unlisted(&self) -> u64 {
+        self.unlisted
+    }
+
+    pub(crate) fn memories(&self) -> Vec<MemoryMap> {
+        let named = self
+            .in_order()
+            .into_iter()
+            .map(|(id, entry)| entry.memory.map(Some(id)));
+        let unnamed = self.unidentified.values().map(|memory| memory.map(None));
+        named.chain(unnamed).flatten().collect()
+    }
+
+    /// The tags whose reads flicker.
+    pub(crate) fn weak(&self) -> Vec<(&str, &Flicker)> {
+        let flickers = self
+            .entries
+            .iter()
+            .map(|(id, entry)| (&**id, entry.flicker()));
+        let mut weak: Vec<_> = flickers.filter(|(_, flicker)| flicker.is_weak()).collect();
+        weak.sort_unstable_by_key(|(_, flicker)| flicker.dropouts.first_frame());
+        weak
+    }
+
+    /// The flicker of all tags together.
+    pub(crate) fn flicker(&self) -> Flicker {
+        let mut sum = self.past_flicker.clone();
+        self.entries
+            .values()
+            .for_each(|entry| sum.merge(entry.flicker()));
+        sum
+    }
+}
