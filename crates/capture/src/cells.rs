@@ -1,5 +1,7 @@
 //! The cells of a row of CSV, and the numbers in them.
 
+use crate::lines::{decode, is_blank};
+
 /// What parts the cells of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Delimiter {
@@ -39,7 +41,7 @@ fn unquoted(cell: &[u8]) -> &[u8] {
     }
 }
 
-/// The number in a cell, with a decimal point or comma.
+/// The number in a cell, with a decimal point or comma, and perhaps `s` or `V` after it.
 #[inline]
 pub(crate) fn number(cell: &[u8]) -> Option<f64> {
     fast_float2::parse(cell)
@@ -54,9 +56,10 @@ fn respelled_number(cell: &[u8]) -> Option<f64> {
         *plain = if *byte == b',' { b'.' } else { *byte };
     }
     fast_float2::parse(&plain).ok().or_else(|| {
-        let text = crate::lines::decode(plain)
-            .replace('\u{2212}', "-")
-            .replace('∞', "inf");
-        text.trim_matches(crate::lines::is_blank).parse().ok()
+        let text = decode(plain).replace('\u{2212}', "-").replace('∞', "inf");
+        text.trim_end_matches(['s', 'V'])
+            .trim_matches(is_blank)
+            .parse()
+            .ok()
     })
 }

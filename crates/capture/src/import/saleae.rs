@@ -67,7 +67,9 @@ fn parse_value(text: &str, is_decimal: bool) -> Option<u8> {
     let hex = |digits: &str| u8::from_str_radix(digits, 16).ok();
     match text.as_bytes() {
         [digit @ b'0'..=b'9'] if is_decimal => Some(digit - b'0'),
-        [character] | [b'\'', character @ b' ', b'\''] | [character @ b'"', ..] => Some(*character),
+        [character] | [b'\'', character @ b' ', b'\''] | [character @ b'"', b'"' | b',', ..] => {
+            Some(*character)
+        }
         [b'0', b'x' | b'X', ..] | [b'\\', b'x', ..] if text.len() == 4 => hex(&text[2..]),
         [b'0', b'b', ..] => u8::from_str_radix(&text[2..].replace(' ', ""), 2).ok(),
         [b'\\', letter] => control_character(*letter),

@@ -28,6 +28,8 @@ pub(crate) struct Layout {
     settings: Vec<Vec<String>>,
     /// How many of those rows are above the data.
     header_rows: usize,
+    /// A first row of data that is not all numbers.
+    pub(super) damaged_line: Option<u64>,
 }
 
 impl Layout {
@@ -72,13 +74,30 @@ impl Layout {
                 .map(|cell| decode(cell).into_owned())
                 .collect()
         };
-        Some(Layout {
+        let mut layout = Layout {
             delimiter,
             first_line: rows[header_rows].0,
             settings: rows.iter().take(header_rows + 20).map(texts).collect(),
             columns,
             header_rows,
-        })
+            damaged_line: None,
+        };
+        if layout.header_ends_in_data() {
+            layout.header_rows -= 1;
+            layout.damaged_line = Some(rows[layout.header_rows].0);
+        }
+        Some(layout)
+    }
+
+    /// Whether a row with some numbers stands between the headings and the data.
+    fn header_ends_in_data(&self) -> bool {
+        let has_number = |row: &Vec<String>| {
+            self.columns
+                .iter()
+                .any(|column| number(row[*column].as_bytes()).is_some())
+        };
+        let rows: Vec<_> = self.headings().collect();
+        matches!(rows[..], [last, above, ..] if has_number(last) && !has_number(above) && self.stated_rate().is_none())
     }
 
     /// The rows just above the data that head its columns, the nearest first.

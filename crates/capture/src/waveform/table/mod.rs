@@ -24,6 +24,11 @@ const LOOK_AHEAD: usize = 1 << 17;
 pub(crate) fn open_table(input: Input, layout: Layout) -> Recognised {
     reader::check_channel_count(layout.columns.len() - 1)?;
     let warnings = input.warnings.clone();
+    if let Some(line) = layout.damaged_line {
+        warnings.add(format!(
+            "line {line} has a cell that is not a number, and was skipped"
+        ));
+    }
     let mut rows = Rows::new(input, &layout);
     let mut ahead = vec![Vec::new(); layout.columns.len()];
     while ahead[0].len() * ahead.len() < LOOK_AHEAD && rows.advance()? {

@@ -51,14 +51,17 @@ impl Plan {
         };
         let first = usize::from(columns.len() > 1 && is_counter(0));
         let is_axis = |index: &usize| {
-            columns.len() > index + 1
-                && (unit(*index).is_some() || (!is_binary[*index] && rises(&columns[*index])))
+            columns.len() > index + 1 && !is_binary[*index] && rises(&columns[*index])
         };
-        let axis = Some(first).filter(is_axis).map(|index| TimeAxis {
-            index,
-            unit: unit(index).unwrap_or(1.0),
-            start: columns[index][0],
-        });
+        let named_axis =
+            (0..columns.len()).find(|index| columns.len() > 1 && unit(*index).is_some());
+        let axis = named_axis
+            .or(Some(first).filter(is_axis))
+            .map(|index| TimeAxis {
+                index,
+                unit: unit(index).unwrap_or(1.0),
+                start: columns[index][0],
+            });
         // Some oscilloscopes repeat the times beside each channel.
         let is_channel =
             |index: &usize| axis.is_none_or(|axis| columns[axis.index] != columns[*index]);

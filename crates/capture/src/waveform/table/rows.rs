@@ -23,7 +23,7 @@ pub(super) struct Row {
     columns: Vec<usize>,
     /// A number for each column. An empty or off-scale cell repeats the one above it.
     pub(super) values: Vec<f64>,
-    /// For each column, whether all its cells so far were `0` or `1`.
+    /// For each column, whether all its cells so far were `0` or `1`, or `0.0` or `1.0` as a spreadsheet has them.
     pub(super) is_binary: Vec<bool>,
     pub(super) line: u64,
 }
@@ -82,7 +82,7 @@ impl Row {
             if number.abs() < OFF_SCALE {
                 *value = number;
             }
-            *is_binary &= matches!(cell, [b'0' | b'1']);
+            *is_binary &= matches!(cell, [b'0' | b'1'] | [b'0' | b'1', b'.' | b',', b'0']);
             is_empty = false;
         }
         if is_empty { Err(&[]) } else { Ok(()) }
