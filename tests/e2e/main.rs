@@ -8,5 +8,6 @@ mod support;
 
 mod convert;
 mod decode;
+mod imports;
 mod sniff;
 mod usage;

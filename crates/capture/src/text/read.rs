@@ -183,12 +183,12 @@ impl State {
             Typed::Bare(..) | Typed::Prose if !line.is_whole && is_number(text) && !in_header => {
                 warn_of_cut(line, out);
             }
-            Typed::Bare(_, chunk) => self.continue_line(chunk, line, out),
+            Typed::Bare(_, chunk) if !is_date_or_time(text) => self.continue_line(chunk, line, out),
             Typed::Prose
                 if text.trim_matches([',', ';', '"', '\t', ' ']).is_empty()
                     || text.starts_with("//") => {}
             Typed::Prose if in_header => out.file_comment(text.into()),
-            Typed::Prose => out.warnings.add(format!(
+            Typed::Bare(..) | Typed::Prose => out.warnings.add(format!(
                 "line {} is not data and was skipped: {}",
                 line.number,
                 quoted(text)
@@ -282,6 +282,13 @@ impl State {
         }
         Ok(())
     }
+}
+
+fn is_date_or_time(text: &str) -> bool {
+    text.contains(['-', ':'])
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_digit() || b"-: ".contains(&byte))
 }
 
 fn is_number(text: &str) -> bool {

@@ -102,7 +102,8 @@ impl Plan {
             return Ok(());
         };
         let mean = (times[times.len() - 1] - axis.start) / steps.len() as f64;
-        if mean <= 0.0 || (!has_unit && mean >= 1e-3) {
+        let median = steps[steps.len() / 2];
+        if mean <= 0.0 || (!has_unit && median.min(mean) >= 1e-3) {
             // The times are rounded to nothing, or are in a unit that the file does not name.
             return Ok(());
         }
@@ -136,7 +137,7 @@ impl Plan {
             let rate = if is_logic {
                 TRANSITION_RATE
             } else {
-                rate_of(steps[steps.len() / 2] * axis.unit)
+                rate_of(median * axis.unit)
             };
             (rate, Pacing::Held(axis, rate))
         };
