@@ -147,6 +147,33 @@ fn a_cut_keeps_whole_exchanges_and_each_nodes_mode() {
 }
 
 #[test]
+fn a_cut_keeps_the_exchange_that_a_finding_blames() {
+    let capture = "0 > 02 47 45\n0.03 < 02 FD FF\n1 > 02 4D 4F\n9 > 02 52 50\n9.03 < 02 00 02\n\
+        10 > 02 46 44\n10.1 < 02 00 02\n10.105 > 02 47 45\n10.14 < 02 FD FF\n";
+    let sandbox = with("in.txt", capture);
+    cuts_to(
+        &sandbox,
+        &["--filter", "finding == reset-during-read"],
+        &[3, 4, 5],
+    );
+    cuts_to(
+        &sandbox,
+        &["--filter", "finding == fft-wait"],
+        &[6, 7, 8, 9],
+    );
+}
+
+#[test]
+fn a_cut_keeps_what_came_between_a_request_and_its_reply() {
+    let capture = "0 > 02 47 45\n0.03 < 02 FD FF\n1 > 02 72 70\n1.25 > 02 4C 4A\n1.28 < 02 00 02\n";
+    cuts_to(
+        &with("in.txt", capture),
+        &["--filter", "n == 5"],
+        &[3, 4, 5],
+    );
+}
+
+#[test]
 fn a_cut_keeps_the_events_of_its_exchanges_and_the_baud_rate() {
     let sandbox = with("in.txt", EVENTFUL);
     let whole = sandbox.decode(&["in.txt"]);

@@ -127,6 +127,14 @@ fn a_closed_pipe_ends_it_quietly() {
 }
 
 #[test]
+fn a_chunk_of_any_length_loses_no_frame() {
+    let sandbox = Sandbox::new();
+    sandbox.write("one.txt", format!("? {}\n", "02474502FDFF".repeat(3000)));
+    let frames = sandbox.decode(&["one.txt"]);
+    assert_eq!(column(&frames, "/raw"), ["024745", "02FDFF"].repeat(3000));
+}
+
+#[test]
 fn a_file_that_cannot_be_read_is_named() {
     let sandbox = sandbox();
     sandbox.write("manual.txt", "%PDF-1.7\n\0\0");

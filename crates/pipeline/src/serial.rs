@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tagwire_capture::RecordReader;
-use tagwire_core::{Event, Frame, LineEvent, Protocol, Record, Time};
+use tagwire_core::{Chunk, Event, Frame, LineEvent, Protocol, Record, Time};
 use tagwire_host::{Detection, Dissector, Options};
 
 use crate::read_ahead::ReadAhead;
@@ -14,6 +14,9 @@ const LONGEST_GAP: Duration = Duration::from_secs(10);
 
 /// A file of more bytes is worth a thread.
 const LONG_FILE: u64 = 256 * 1024;
+
+/// A longer chunk is dissected in slices, or all its frames would be in memory at once.
+const LONGEST_CHUNK: usize = 4096;
 
 /// Says what detection chose, once for each change.
 #[derive(Clone, Debug, Default)]
@@ -47,6 +50,8 @@ impl DetectionReport {
 pub(crate) struct Records {
     pub(crate) reader: Box<dyn RecordReader>,
     ahead: Option<Record>,
+    /// A long chunk, and how much of it has been given out.
+    long: Option<(Chunk, usize)>,
 }
 
 impl Records {
@@ -59,11 +64,39 @@ impl Records {
             reader = Box::new(ReadAhead::start(reader)?);
         }
         let ahead = reader.next_record()?;
-        Ok(Records { reader, ahead })
+        Ok(Records {
+            reader,
+            ahead,
+            long: None,
+        })
     }
 
     pub(crate) fn first_time(&self) -> Option<Time> {
         self.ahead.as_ref()?.time()
+    }
+
+    fn next(&mut self) -> Result<Option<Record>, Error> {
+        if let Some((whole, start)) = self.long.take() {
+            return Ok(Some(self.slice(whole, start)));
+        }
+        let record = match self.ahead.take() {
+            Some(ahead) => Some(ahead),
+            None => self.reader.next_record()?,
+        };
+        Ok(match record {
+            Some(Record::Chunk(whole)) if whole.bytes.len() > LONGEST_CHUNK => {
+                Some(self.slice(whole, 0))
+            }
+            other => other,
+        })
+    }
+
+    fn slice(&mut self, whole: Chunk, start: usize) -> Record {
+        let end = whole.bytes.len().min(start + LONGEST_CHUNK);
+        let mut slice = Chunk::new(whole.time, whole.direction, &whole.bytes[start..end]);
+        (slice.source, slice.blanks) = (whole.source, whole.blanks.within(start..end));
+        self.long = (end < whole.bytes.len()).then_some((whole, end));
+        Record::Chunk(slice)
     }
 }
 
@@ -109,15 +142,11 @@ impl Conversation {
             if out.len() >= full {
                 break;
             }
-            let mut next = match file.ahead.take() {
-                Some(ahead) => Some(ahead),
-                None => file.reader.next_record()?,
-            };
+            let mut next = file.next()?;
             let Some(record) = &mut next else {
                 return Ok(false);
             };
-            let (Record::Chunk(tagwire_core::Chunk { time, .. })
-            | Record::Event(Event { time, .. })) = record;
+            let (Record::Chunk(Chunk { time, .. }) | Record::Event(Event { time, .. })) = record;
             *time = time.map(|time| time.shifted(shift));
             self.last_time = time.or(self.last_time);
             self.has_stopped = false;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
-use tagwire_core::{Frame, Sender, Time};
+use tagwire_core::{Code, Frame, Sender, Time};
 
 use super::events::Placed;
 
@@ -34,8 +34,33 @@ pub(super) enum Verdict {
 struct Open {
     /// The number of its first frame.
     id: u64,
+    /// The number of its last request.
+    request: u64,
     len: usize,
     end: Option<Time>,
+    /// Whether the reader owes no reply, and may yet give one, as in permanent reading.
+    is_patient: bool,
+    /// The exchange before, if this one cannot be understood without it.
+    cause: Option<u64>,
+}
+
+impl Open {
+    fn new(request: &Frame, before: Option<&Open>) -> Open {
+        use Code::{BlockDelay, FftWait, OutOfTurn, ResetDuringRead};
+        let is_too_soon = [BlockDelay, FftWait, OutOfTurn, ResetDuringRead]
+            .iter()
+            .any(|&code| request.has(code));
+        Open {
+            id: request.n,
+            request: request.n,
+            len: 1,
+            end: request.end,
+            is_patient: !request.has(Code::NoReply) && !request.is_damaged(),
+            cause: before
+                .filter(|before| is_too_soon || before.is_patient)
+                .map(|before| before.id),
+        }
+    }
 }
 
 pub(super) struct Exchanges {
@@ -61,6 +86,8 @@ impl Exchanges {
     pub(super) fn push(&mut self, entry: Entry, is_wanted: bool) -> Option<Verdict> {
         let exchange = self.exchange_of(&entry.frame);
         if is_wanted {
+            let open = self.open.as_ref().filter(|open| open.id == exchange);
+            self.wanted.extend(open.and_then(|open| open.cause));
             self.wanted.insert(exchange);
         }
         self.held.push_back((exchange, entry));
@@ -100,23 +127,18 @@ impl Exchanges {
     fn exchange_of(&mut self, frame: &Frame) -> u64 {
         let has_id = frame.field("id").is_some();
         if frame.from == Sender::Host && !frame.bytes().is_empty() {
-            let end = frame.end;
-            self.open = Some(Open {
-                id: frame.n,
-                len: 1,
-                end,
-            });
+            self.open = Some(Open::new(frame, self.open.as_ref()));
             return frame.n;
         }
         let Some(open) = &mut self.open else {
             return frame.n;
         };
-        if let Some(earlier) = frame.request.filter(|&request| request != open.id) {
-            let is_held = frame.n.saturating_sub(earlier) < LONGEST_EXCHANGE as u64;
-            return if is_held { earlier } else { frame.n };
+        if let Some(earlier) = frame.request.filter(|&request| request != open.request) {
+            return self.reopen(earlier, frame.n).unwrap_or(frame.n);
         }
+        let is_first_reply = frame.request.is_some() && (open.is_patient || open.len == 1);
+        open.is_patient &= frame.from != Sender::Reader;
         let pause = frame.time.zip(open.end).map(|(time, end)| time.since(end));
-        let is_first_reply = frame.request.is_some() && open.len == 1;
         let is_late = pause.is_some_and(|pause| pause > self.longest_pause) && !is_first_reply;
         let is_unsolicited = has_id && frame.request.is_none() && open.len > 1;
         if is_late || is_unsolicited || open.len >= LONGEST_EXCHANGE {
@@ -125,5 +147,24 @@ impl Exchanges {
         open.len += 1;
         open.end = frame.end.or(open.end);
         open.id
+    }
+
+    /// Frame `reply` answers a request before the last, so all between them is one exchange.
+    fn reopen(&mut self, request: u64, reply: u64) -> Option<u64> {
+        let start = self
+            .held
+            .iter()
+            .rposition(|(_, entry)| entry.frame.n == request)?;
+        let exchange = self.held[start].0;
+        if reply.saturating_sub(exchange) < LONGEST_EXCHANGE as u64 {
+            for (own, _) in self.held.range_mut(start..) {
+                if self.wanted.contains(own) {
+                    self.wanted.insert(exchange);
+                }
+                *own = exchange;
+            }
+            self.open.as_mut()?.id = exchange;
+        }
+        Some(exchange)
     }
 }
