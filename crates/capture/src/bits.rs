@@ -9,7 +9,8 @@ use tagwire_core::{BitBurst, Sender};
 use crate::error::quoted;
 use crate::input::Input;
 use crate::lines::{Lines, head_lines, is_blank};
-use crate::{Contents, Error, limits};
+use crate::warnings::Warnings;
+use crate::{Contents, Error, bursts, limits};
 
 struct BitLine {
     label: Option<Sender>,
@@ -56,47 +57,44 @@ fn is_mostly_bits(line: &str) -> bool {
     bits >= 8 && bits * 4 >= line.split(is_blank).map(str::len).sum::<usize>() * 3
 }
 
-fn bit_lines(head: &str) -> impl Iterator<Item = BitLine> {
-    head_lines(head)
-        .filter_map(|line| parse(line).ok())
-        .filter(|line| !line.bits.is_empty())
+pub(crate) fn is_bitstream(head: &str) -> bool {
+    let first_lines = head_lines(head).take(200);
+    let (mut lines, mut groups, mut bits, mut titles) = (0, 0, 0, 0);
+    for line in first_lines.clone().map(parse) {
+        match line {
+            Ok(line) if line.bits.is_empty() => {}
+            Ok(line) => {
+                (lines, groups, bits) = (lines + 1, groups + line.groups, bits + line.bits.len())
+            }
+            Err(_) => titles += 1,
+        }
+    }
+    // Many short rows are samples: a logic analyzer's single digits, or numbers such as 100.
+    let is_table = lines > 16 && (bits <= lines * 3 || (bits < groups * 2 && bits <= lines * 16));
+    let is_other = first_lines.into_iter().any(is_other_numbers);
+    bits >= 16 && titles <= 4 + lines / 4 && bits >= titles * 8 && !is_table && !is_other
 }
 
-pub(crate) fn is_bitstream(head: &str) -> bool {
-    let (mut lines, mut groups, mut bits) = (0, 0, 0);
-    for line in bit_lines(head).take(200) {
-        (lines, groups, bits) = (lines + 1, groups + line.groups, bits + line.bits.len());
-    }
-    let titles = head_lines(head)
-        .take(200)
-        .filter(|line| parse(line).is_err())
-        .count();
-    // Many rows of single digits are a logic analyzer's samples.
-    let is_table = bits < groups * 2 && lines > 16 && bits <= lines * 16;
-    // The output of `xxd -p` can be mostly zeros.
-    let is_hex = |line: &str| {
-        line.len() >= 16
-            && parse_hex(line).is_some()
-            && line.matches(|digit| digit > '1').count() > 2
-    };
-    !head_lines(head).take(200).any(is_hex)
-        && bits >= 16
-        && titles <= 4 + lines / 4
-        && bits >= titles * 8
-        && !is_table
+/// A negative sample, or a row of `xxd -p`; either can be mostly 0 and 1.
+fn is_other_numbers(line: &str) -> bool {
+    let is_hex = line.len() >= 16
+        && parse_hex(line).is_some()
+        && line.matches(|digit| digit > '1').count() > 2;
+    is_hex || line.parse::<i32>().is_ok_and(i32::is_negative)
 }
 
 pub(crate) fn open(input: Input, head: &str) -> Contents {
-    let lengths: Vec<_> = bit_lines(head)
-        .take(2)
-        .map(|line| line.bits.len())
-        .collect();
-    Contents::Bits(Box::new(Bursts {
-        lines: Some(Lines::new(input)),
+    let lengths = head_lines(head).filter_map(|line| Some(parse(line).ok()?.bits.len()));
+    let lengths: Vec<_> = lengths.filter(|length| *length > 0).take(2).collect();
+    let warnings = input.warnings.clone();
+    let mut parser = Bursts {
+        lines: Lines::new(input),
         // A HITAG conversation opens with a command of five bits and a reply of 32 or more.
         is_burst_a_line: matches!(lengths[..], [5, reply] if reply >= 32),
         burst: empty_burst(Sender::Unknown),
-    }))
+        warnings: warnings.clone(),
+    };
+    bursts::open(move || parser.next_burst(), warnings)
 }
 
 fn empty_burst(from: Sender) -> BitBurst {
@@ -108,25 +106,35 @@ fn empty_burst(from: Sender) -> BitBurst {
 }
 
 struct Bursts {
-    lines: Option<Lines>,
+    lines: Lines,
+    warnings: Warnings,
     is_burst_a_line: bool,
     burst: BitBurst,
 }
 
 impl Bursts {
-    fn next_burst(&mut self, lines: &mut Lines) -> Result<BitBurst, Error> {
-        while let Some(line) = lines.next()? {
+    fn next_burst(&mut self) -> Result<Option<BitBurst>, Error> {
+        while let Some(line) = self.lines.next()? {
             let text = line.text();
             let parsed = match parse(&text) {
                 Ok(parsed) => parsed,
                 Err(word) if is_mostly_bits(&text) => {
                     return Err(line.error(format!("{} is not made of 0 and 1", quoted(word))));
                 }
-                Err(_) => BitLine {
-                    label: Some(Sender::Unknown),
-                    bits: Vec::new(),
-                    groups: 0,
-                },
+                Err(_) => {
+                    if !self.burst.bits.is_empty() {
+                        self.warnings.add(format!(
+                            "line {} is not bits, and ends a burst: {}",
+                            line.number,
+                            quoted(&text)
+                        ));
+                    }
+                    BitLine {
+                        label: Some(Sender::Unknown),
+                        bits: Vec::new(),
+                        groups: 0,
+                    }
+                }
             };
             let is_break = self.is_burst_a_line || text.trim_matches(is_blank).is_empty();
             let is_full = self.burst.bits.len() >= limits::BURST;
@@ -137,28 +145,10 @@ impl Bursts {
             let ended = next.map(|from| std::mem::replace(&mut self.burst, empty_burst(from)));
             self.burst.bits.extend(parsed.bits);
             if let Some(ended) = ended.filter(|ended| !ended.bits.is_empty()) {
-                return Ok(ended);
+                return Ok(Some(ended));
             }
         }
-        Ok(std::mem::replace(
-            &mut self.burst,
-            empty_burst(Sender::Unknown),
-        ))
-    }
-}
-
-impl Iterator for Bursts {
-    type Item = Result<BitBurst, Error>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let mut lines = self.lines.take()?;
-        match self.next_burst(&mut lines) {
-            Ok(burst) if burst.bits.is_empty() => None,
-            Ok(burst) => {
-                self.lines = Some(lines);
-                Some(Ok(burst))
-            }
-            Err(error) => Some(Err(error)),
-        }
+        let last = std::mem::replace(&mut self.burst, empty_burst(Sender::Unknown));
+        Ok((!last.bits.is_empty()).then_some(last))
     }
 }

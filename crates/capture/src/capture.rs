@@ -21,7 +21,7 @@ pub enum Contents {
     /// Samples.
     Waveform(Box<dyn WaveformReader>),
     /// Air bits that are already demodulated.
-    Bits(Box<dyn Iterator<Item = Result<BitBurst, Error>> + Send>),
+    Bits(Box<dyn BitReader>),
 }
 
 /// A serial capture, read a record at a time.
@@ -44,6 +44,12 @@ pub trait WaveformReader: Send {
     /// The next block, or `None` at the end, which includes the place where a file was cut.
     fn next_block(&mut self) -> Result<Option<SampleBlock>, Error>;
 
+    /// What the user should know about the part read since the last call.
+    fn take_warnings(&mut self) -> Vec<String>;
+}
+
+/// Air bits, read a burst at a time. An error is the last item.
+pub trait BitReader: Iterator<Item = Result<BitBurst, Error>> + Send {
     /// What the user should know about the part read since the last call.
     fn take_warnings(&mut self) -> Vec<String>;
 }

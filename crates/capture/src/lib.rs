@@ -22,6 +22,7 @@
 //! ```
 
 mod bits;
+mod bursts;
 mod capture;
 mod cells;
 mod create;
@@ -44,7 +45,7 @@ mod warnings;
 mod waveform;
 mod wrong_kind;
 
-pub use capture::{Capture, Contents, RecordReader, RecordWriter, WaveformReader};
+pub use capture::{BitReader, Capture, Contents, RecordReader, RecordWriter, WaveformReader};
 pub use create::create_private;
 pub use error::Error;
 pub use open::{open, read};

@@ -79,12 +79,13 @@ fn recognise(mut input: Input) -> Recognised {
     }
     let mut input = unpack::to_utf8(input)?;
     let head = text_head(&mut input)?;
-    if trace::is_trace(input.buffered()) {
-        return Ok(("Proxmark trace", trace::open(input)));
-    }
+
     let bytes = input.buffered();
     if import::raw::is_raw(bytes) {
         return Ok(("raw binary", import::raw::open(input)?));
+    }
+    if trace::is_trace(bytes) {
+        return Ok(("Proxmark trace", trace::open(input)));
     }
     if wrong_kind::is_binary(&bytes[..bytes.len().min(limits::HEAD)]) {
         return Err(wrong_kind::by_signature(bytes).unwrap_or_else(wrong_kind::of_binary));

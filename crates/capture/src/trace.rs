@@ -8,7 +8,7 @@ use tagwire_core::{BitBurst, Sender};
 
 use crate::input::Input;
 use crate::order::Order;
-use crate::{Contents, Error};
+use crate::{Contents, Error, bursts};
 
 const HEADER: usize = 8;
 const FROM_TAG: u16 = 0x8000;
@@ -71,13 +71,9 @@ pub(crate) fn is_trace(mut head: &[u8]) -> bool {
     has_start_auth || records >= if head.is_empty() { 2 } else { 4 }
 }
 
-pub(crate) fn open(input: Input) -> Contents {
-    let mut input = Some(input);
-    Contents::Bits(Box::new(std::iter::from_fn(move || {
-        let next = next_burst(input.as_mut()?).transpose();
-        input.take_if(|_| !matches!(next, Some(Ok(_))));
-        next
-    })))
+pub(crate) fn open(mut input: Input) -> Contents {
+    let warnings = input.warnings.clone();
+    bursts::open(move || next_burst(&mut input), warnings)
 }
 
 fn next_burst(input: &mut Input) -> Result<Option<BitBurst>, Error> {
@@ -86,7 +82,14 @@ fn next_burst(input: &mut Input) -> Result<Option<BitBurst>, Error> {
             input.advance(length);
             Ok(Some(burst))
         }
-        Scan::Cut => Ok(None),
+        Scan::Cut => {
+            if !input.buffered().is_empty() {
+                input
+                    .warnings
+                    .cut_short(&format!("in the record at byte {}", input.position()));
+            }
+            Ok(None)
+        }
         Scan::Wrong => Err(Error::Invalid(format!(
             "the trace record at byte {} is not a HITAG frame",
             input.position()

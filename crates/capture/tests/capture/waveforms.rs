@@ -256,6 +256,10 @@ fn a_rate_is_never_made_up() {
         waveform("-128\n127\n5\n-3\n").rate,
         SampleRate::PerCarrierCycle
     );
+    assert_eq!(
+        waveform("100\n-100\n".repeat(20)).rate,
+        SampleRate::PerCarrierCycle
+    );
     assert_eq!(waveform("0.5\n0.25\n-1.5\n0.5\n").rate, SampleRate::Unknown);
     assert_eq!(
         waveform("n,level\n0,0.5\n1,0.25\n2,0.75\n3,0.5\n").rate,
@@ -323,4 +327,13 @@ fn a_proxmark_trace_counts_the_bits_of_a_last_byte() {
             (Sender::Tag, "1010010100001111".into())
         ]
     );
+}
+
+#[test]
+fn a_cut_trace_gives_its_whole_records_and_a_warning() {
+    let Contents::Bits(mut bursts) = contents(&TRACE[..TRACE.len() - 1]).unwrap() else {
+        panic!("not read as bits");
+    };
+    assert_eq!(bursts.by_ref().flatten().count(), 1);
+    assert!(bursts.take_warnings()[0].contains("cut short"));
 }

@@ -113,7 +113,7 @@ impl Descriptors {
         }
     }
 
-    /// What a call's descriptor is; `None` for an ordinary file.
+    /// What a call's descriptor is; `None` for an ordinary file or a standard stream.
     pub(super) fn line(&self, pid: u32, call: &Call) -> Option<Line> {
         let (descriptor, path) = call.descriptor()?;
         if self.files.contains(&(descriptor, pid)) || path.as_deref() == Some(PTY_MASTER) {
@@ -126,6 +126,7 @@ impl Descriptors {
                 name,
             },
             (_, Some((_, line))) => line.clone(),
+            _ if descriptor <= 2 => return None,
             _ => Line {
                 name: format!("descriptor {descriptor}"),
                 rank: 0,

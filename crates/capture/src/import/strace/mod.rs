@@ -80,9 +80,9 @@ impl Importer for Strace {
                 .zip(call.duration)
                 .map(|(time, duration)| Time::from_nanos(time.nanos().saturating_add(duration)));
             self.call(pid, &call, time, end, out);
-        } else if text.starts_with("write(") && !text.contains("<detached") && text.contains('\\') {
-            // The program's own output can break a line, when both go to stderr.
-            out.stray_line(line);
+        } else if is_broken_transfer(text) {
+            out.warnings
+                .add("a read or write is incomplete in the log, and was skipped");
         }
         Ok(())
     }
@@ -219,4 +219,12 @@ impl Strace {
                 .offer(&line.name, line.rank, lost(time, direction, missing), out);
         }
     }
+}
+
+/// A line that a cut or the program's own output broke, and that is not of a standard stream.
+fn is_broken_transfer(text: &str) -> bool {
+    let arguments = text.strip_prefix("read(").or(text.strip_prefix("write("));
+    let descriptor = arguments.and_then(|arguments| arguments.split(['<', ',']).next());
+    descriptor.is_some_and(|descriptor| !matches!(descriptor, "0" | "1" | "2"))
+        && text.contains('"')
 }

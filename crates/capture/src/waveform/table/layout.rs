@@ -212,7 +212,7 @@ fn is_unit(cell: &str) -> bool {
     let word = cell.trim_matches(['(', ')', '[', ']']).to_lowercase();
     seconds_in(&word).is_some()
         || [
-            "", "v", "mv", "volt", "volts", "value", "ampl", "sequence", "logic",
+            "", "v", "mv", "volt", "volts", "value", "ampl", "sequence", "logic", "v dc",
         ]
         .contains(&word.as_str())
 }
