@@ -1,13 +1,13 @@
 //! Stores a live line in one file, or in a series of files of bounded size.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use jiff::Timestamp;
 use tagwire_core::filter::Filter;
 use tagwire_core::{CaptureInfo, Direction, Frame, LineEvent, Record, Severity, Time};
 use tagwire_host::Dissector;
 
+use super::cut::{self, Place};
 use super::file::CaptureFile;
 use super::series::Series;
 use super::{Error, RecordingState, Status};
@@ -41,7 +41,8 @@ pub(super) struct Recorder {
     /// With the present rate.
     info: CaptureInfo,
     records: u64,
-    last_time: Time,
+    /// The size of the present file before its first chunk.
+    head_size: u64,
     /// No frame that is still to come, nor its request, lies before this record.
     undecided: u64,
     triggers: u64,
@@ -66,7 +67,7 @@ impl Recorder {
             rotation,
             info: info.clone(),
             records: 0,
-            last_time: Time::ZERO,
+            head_size: 0,
             undecided: 0,
             triggers: 0,
             notices: Vec::new(),
@@ -75,12 +76,11 @@ impl Recorder {
 
     /// Adds `record`, which `dissector` has yet to see.
     pub(super) fn write(&mut self, record: &Record, dissector: &Dissector) {
-        if self.is_time_to_rotate(record, dissector) {
-            self.rotate(record.time(), dissector);
+        if let Some(checkpoints) = self.place_to_cut(record, dissector) {
+            self.rotate(record.time(), checkpoints);
         }
         self.on_file(|file| file.write(record));
         self.records += 1;
-        self.last_time = record.time().unwrap_or(self.last_time);
         if let Record::Event(event) = record
             && let LineEvent::Baud(baud) = event.kind
         {
@@ -88,27 +88,21 @@ impl Recorder {
         }
     }
 
-    /// The further a file is over its size, the worse the place that will do for a cut.
-    fn is_time_to_rotate(&self, record: &Record, dissector: &Dissector) -> bool {
-        let (Ok(file), Some((rotation, _)), Record::Chunk(chunk)) =
+    /// The checkpoints for a new file, if one should start with `record`.
+    fn place_to_cut(&self, record: &Record, dissector: &Dissector) -> Option<Vec<String>> {
+        let (Ok(file), Some((rotation, _)), Record::Chunk(next)) =
             (&self.file, &self.rotation, record)
         else {
-            return false;
+            return None;
         };
-        let slack = (rotation.size / 16).max(2048);
-        let pause = chunk
-            .time
-            .map_or(Duration::ZERO, |time| time.since(self.last_time));
-        let starts_exchange = pause > Time::JITTER && chunk.direction != Direction::Reader;
-        match file.size().checked_sub(rotation.size) {
-            None => false,
-            Some(excess) if excess < slack => dissector.is_idle(),
-            Some(excess) if excess < 2 * slack => dissector.is_idle() || starts_exchange,
-            Some(_) => true,
-        }
+        // The checkpoints of a large bus must not fill a small file by themselves.
+        let size = rotation.size.max(2 * self.head_size);
+        let excess = file.size().checked_sub(size)?;
+        let (place, checkpoints) = cut::assess(dissector, next.direction);
+        (place <= Place::worst_accepted(excess, size)).then_some(checkpoints)
     }
 
-    fn rotate(&mut self, time: Option<Time>, dissector: &Dissector) {
+    fn rotate(&mut self, time: Option<Time>, checkpoints: Vec<String>) {
         self.on_file(CaptureFile::commit);
         let (Ok(_), Some((_, series))) = (&self.file, &mut self.rotation) else {
             return;
@@ -118,10 +112,11 @@ impl Recorder {
             Ok(next) => self.file = Ok(next),
             Err(error) => self.fail(&error),
         }
-        for state in dissector.checkpoints() {
+        for state in checkpoints {
             let checkpoint = Record::event(time, Direction::Unknown, LineEvent::Checkpoint(state));
             self.on_file(|file| file.write(&checkpoint));
         }
+        self.head_size = self.file.as_ref().map_or(0, CaptureFile::size);
         self.prune();
     }
 
