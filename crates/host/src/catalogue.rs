@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use tagwire_core::layout::{HITAG1_CONFIG, HITAG2_CONFIG};
-use tagwire_core::{Frame, Protocol};
+use tagwire_core::{Frame, Protocol, Status};
 
 use crate::binary::{self, Kind, When};
 use crate::{Risk, rdm630, scotty};
 
-const PROTOCOLS: [Protocol; 4] = [
+/// The protocols that readers speak to their hosts.
+pub const SERIAL_PROTOCOLS: [Protocol; 4] = [
     Protocol::Rmxx1,
     Protocol::Vegas,
     Protocol::Scotty,
@@ -60,6 +61,8 @@ pub struct CommandInfo {
     pub request: Vec<FieldInfo>,
     /// Each layout of its reply, after the words that say when it applies.
     pub replies: Vec<(&'static str, Vec<FieldInfo>)>,
+    /// The failures that the manual lists for it, in words.
+    pub failures: Vec<Status>,
 }
 
 /// The commands of a serial protocol, in the manual's order.
@@ -73,6 +76,7 @@ pub fn catalogue(protocol: Protocol) -> Vec<CommandInfo> {
             section: "",
             risk: Risk::Read,
             request: Vec::new(),
+            failures: Vec::new(),
             replies: vec![(
                 "",
                 vec![FieldInfo {
@@ -116,6 +120,11 @@ fn binary_info(command: &binary::Command, protocol: Protocol) -> CommandInfo {
         section: command.section(protocol).unwrap_or_default(),
         risk: command.risk,
         request: fields(command.request),
+        failures: command
+            .failures
+            .iter()
+            .map(|&code| binary::status(code as u8))
+            .collect(),
         replies: command
             .replies
             .iter()
@@ -134,6 +143,12 @@ fn scotty_info(command: &scotty::Command) -> CommandInfo {
         };
         parts.iter().map(info).collect()
     };
+    let can_fail = matches!(command.answer, scotty::Answer::Outcome(_));
+    let failures = if can_fail {
+        command.group.failures()
+    } else {
+        &[]
+    };
     CommandInfo {
         name: command.mnemonic,
         opcode: None,
@@ -141,6 +156,13 @@ fn scotty_info(command: &scotty::Command) -> CommandInfo {
         section: command.section,
         risk: command.risk,
         request: fields(command.arguments),
+        failures: failures
+            .iter()
+            .map(|&(code, meaning)| Status {
+                code: -code,
+                meaning,
+            })
+            .collect(),
         replies: vec![("", fields(command.answer.parts()))],
     }
 }
@@ -154,7 +176,7 @@ pub fn field_names() -> Vec<&'static str> {
             .chain(HITAG2_CONFIG)
             .map(|bits| bits.name),
     );
-    for command in PROTOCOLS.into_iter().flat_map(catalogue) {
+    for command in SERIAL_PROTOCOLS.into_iter().flat_map(catalogue) {
         for field in command
             .replies
             .into_iter()
@@ -170,7 +192,7 @@ pub fn field_names() -> Vec<&'static str> {
 
 /// Every name that a serial frame can have.
 pub fn frame_names() -> Vec<&'static str> {
-    let commands = PROTOCOLS
+    let commands = SERIAL_PROTOCOLS
         .into_iter()
         .flat_map(catalogue)
         .map(|command| command.name);

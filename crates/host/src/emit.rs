@@ -53,16 +53,10 @@ pub enum EmitError {
     NoNodes(Protocol),
 }
 
-/// The bytes of the request `name`, from the values of its fields. A Scotty line starts with `@`.
-pub fn request(
-    protocol: Protocol,
-    name: &str,
-    values: &[(&str, Value)],
-    node: Option<u8>,
-) -> Result<Vec<u8>, EmitError> {
-    let commands = catalogue(protocol);
-    let unknown = || {
-        let near = nearest(name, commands.iter().map(|command| command.name));
+impl EmitError {
+    /// The error for a name that `protocol` does not have, with the nearest that it has.
+    pub fn unknown_command(protocol: Protocol, name: &str) -> EmitError {
+        let near = nearest(name, catalogue(protocol).iter().map(|command| command.name));
         let hint = near
             .map(|near| format!("; did you mean `{near}`?"))
             .unwrap_or_default();
@@ -71,7 +65,18 @@ pub fn request(
             name: name.to_owned(),
             hint,
         }
-    };
+    }
+}
+
+/// The bytes of the request `name`, from the values of its fields. A Scotty line starts with `@`.
+pub fn request(
+    protocol: Protocol,
+    name: &str,
+    values: &[(&str, Value)],
+    node: Option<u8>,
+) -> Result<Vec<u8>, EmitError> {
+    let commands = catalogue(protocol);
+    let unknown = || EmitError::unknown_command(protocol, name);
     let info = commands
         .iter()
         .find(|command| command.name == name)

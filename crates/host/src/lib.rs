@@ -25,6 +25,7 @@ mod dissector;
 mod emit;
 mod engine;
 mod foreign;
+mod misprints;
 mod rdm630;
 mod redact;
 mod risk;
@@ -32,11 +33,14 @@ pub mod scotty;
 mod tag_memory;
 
 pub use binary::new_baud;
-pub use catalogue::{CommandInfo, FieldInfo, catalogue, field_names, frame_names};
+pub use catalogue::{
+    CommandInfo, FieldInfo, SERIAL_PROTOCOLS, catalogue, field_names, frame_names,
+};
 pub use checkpoint::checkpoint;
 pub use detect::{Detection, evidence};
 pub use dissector::{Dissector, Options};
 pub use emit::{EmitError, request};
+pub use misprints::{MISPRINTS, Misprint};
 pub use rdm630::emit as rdm630_frame;
 pub use redact::redact;
 pub use risk::{Risk, risk};

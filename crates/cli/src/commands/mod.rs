@@ -4,8 +4,10 @@ mod completions;
 mod convert;
 mod decode;
 mod ports;
+mod protocols;
 mod sniff;
 mod synth;
+mod wireshark;
 
 use crate::Outcome;
 
@@ -17,6 +19,9 @@ pub(crate) enum Command {
     Sniff(sniff::Arguments),
     Ports(ports::Arguments),
     Synth(synth::Arguments),
+    Protocols(protocols::Arguments),
+    Wireshark(wireshark::Arguments),
+    Extcap(wireshark::extcap::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -28,6 +33,9 @@ impl Command {
             Command::Sniff(arguments) => sniff::run(arguments),
             Command::Ports(arguments) => ports::run(arguments),
             Command::Synth(arguments) => synth::run(arguments),
+            Command::Protocols(arguments) => protocols::run(arguments),
+            Command::Wireshark(arguments) => wireshark::run(arguments),
+            Command::Extcap(arguments) => wireshark::extcap::run(arguments),
             Command::Completions(arguments) => completions::run(arguments),
         }
     }

@@ -69,7 +69,8 @@ impl Part {
         (size..=size, 1)
     }
 
-    pub(crate) fn is_secret(&self) -> bool {
+    /// Whether it is a key or a password.
+    pub fn is_secret(&self) -> bool {
         matches!(self.kind, Kind::Secret | Kind::ShortSecret)
     }
 

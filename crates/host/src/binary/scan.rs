@@ -72,6 +72,11 @@ pub(super) fn starts_reply(frame: &[u8]) -> bool {
     is_listed(&HEADERS.replies, frame)
 }
 
+/// Whether any command has a reply with this status byte and this much data.
+pub fn is_listed_reply(title: u8, data_len: u8) -> bool {
+    starts_reply(&[data_len.saturating_add(2) & 0x7F, title])
+}
+
 /// Whether `frame` starts as any frame of the tables does.
 pub(super) fn is_familiar(frame: &[u8]) -> bool {
     starts_reply(frame) || starts_request(frame)

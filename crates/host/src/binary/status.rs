@@ -117,6 +117,6 @@ pub fn status(title: u8) -> Status {
 }
 
 /// Whether only the rmxx1 manual has this status.
-pub(super) fn is_rmxx1_only(title: u8) -> bool {
+pub fn is_rmxx1_only(title: u8) -> bool {
     matches!(title as i8, -6..=-5 | -18..=-14)
 }

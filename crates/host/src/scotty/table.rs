@@ -52,7 +52,7 @@ pub struct Part {
 
 impl Part {
     /// The least and the most words that it takes up.
-    pub(super) fn tokens(&self) -> (usize, usize) {
+    pub fn tokens(&self) -> (usize, usize) {
         match self.kind {
             Kind::Words(least, most) => (least, most),
             Kind::Secret(words) => (words, words),
@@ -62,7 +62,7 @@ impl Part {
     }
 
     /// How many bytes each of its words holds.
-    pub(super) fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         match self.kind {
             Kind::Data(bytes) | Kind::Id(bytes) => bytes,
             Kind::Animal(_) => 8,
@@ -70,7 +70,8 @@ impl Part {
         }
     }
 
-    pub(crate) fn is_secret(&self) -> bool {
+    /// Whether it holds a key or a password.
+    pub fn is_secret(&self) -> bool {
         matches!(self.kind, Kind::Secret(_) | Kind::LoginPage)
     }
 

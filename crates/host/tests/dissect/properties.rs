@@ -258,6 +258,9 @@ proptest! {
         let start = &frames[hit][..sound.len().min(frames[hit].len())];
         prop_assume!(start == sound || Envelope::parse(start).is_none() || !Mode::Operating.accepts(start));
 
+        // Nor, with no hint at all, which of two neighbours lost the byte that both have.
+        prop_assume!(timed || directed || fault != 8 || hit == 0 || frames[hit - 1].last() != sound.first());
+
         let mut damaged = records.clone();
         if let Record::Chunk(chunk) = &mut damaged[hit] {
             chunk.bytes = frames[hit][..].into();

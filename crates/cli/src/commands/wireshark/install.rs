@@ -1,0 +1,112 @@
+//! Puts the dissector and the capture interface where Wireshark looks.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, bail, ensure};
+
+use super::{Arguments, MARK};
+use crate::report;
+
+pub(super) fn run(arguments: &Arguments, dissector: &str) -> anyhow::Result<()> {
+    let listed = tshark_folders();
+    let plugins = match &arguments.plugins {
+        Some(folder) => folder.clone(),
+        None => {
+            folder(&listed, "Personal Lua Plugins").map_or_else(|| usual_folder("plugins"), Ok)?
+        }
+    };
+    // Before version 4.2, Wireshark looks beside its settings and does not list that folder.
+    let old_extcap = || Some(folder(&listed, "Personal configuration")?.join("extcap"));
+    let extcap = match &arguments.extcap {
+        Some(folder) => folder.clone(),
+        None => folder(&listed, "Personal Extcap path")
+            .or_else(old_extcap)
+            .map_or_else(|| usual_folder("extcap"), Ok)?,
+    };
+    let (name, launcher) =
+        launcher(&std::env::current_exe().context("cannot find this program's path")?)?;
+    let files = [
+        (plugins.join("tagwire.lua"), dissector),
+        (extcap.join(name), &launcher),
+    ];
+    for (path, _) in &files {
+        let is_foreign =
+            fs::read(path).is_ok_and(|old| !String::from_utf8_lossy(&old).contains(MARK));
+        ensure!(
+            arguments.force || !is_foreign,
+            "{} exists and is not tagwire's; --force overwrites it",
+            path.display()
+        );
+    }
+    for (path, text) in &files {
+        write(path, text).with_context(|| format!("cannot write {}", path.display()))?;
+        report::note(format_args!("wrote {}", path.display()));
+    }
+    report::note("restart Wireshark to load them");
+    Ok(())
+}
+
+/// What `tshark -G folders` prints; nothing where there is no tshark.
+fn tshark_folders() -> String {
+    let output = Command::new("tshark")
+        .args(["-G", "folders"])
+        .stdin(Stdio::null())
+        .output();
+    output
+        .map(|output| String::from_utf8_lossy(&output.stdout).into_owned())
+        .unwrap_or_default()
+}
+
+fn folder(listed: &str, label: &str) -> Option<PathBuf> {
+    listed
+        .lines()
+        .find_map(|line| Some(line.strip_prefix(label)?.strip_prefix(':')?.trim().into()))
+}
+
+fn usual_folder(name: &str) -> anyhow::Result<PathBuf> {
+    let base = match cfg!(windows) {
+        true => std::env::var_os("APPDATA").map(|data| Path::new(&data).join("Wireshark")),
+        false => std::env::home_dir().map(|home| home.join(".local/lib/wireshark")),
+    };
+    Ok(base
+        .context("cannot find this user's folder; give --plugins and --extcap")?
+        .join(name))
+}
+
+/// The name and text of a script that passes Wireshark's arguments to `tagwire extcap`.
+fn launcher(program: &Path) -> anyhow::Result<(&'static str, String)> {
+    let Some(program) = program.to_str() else {
+        bail!(
+            "cannot name {} in a script; move it to a path that is valid Unicode",
+            program.display()
+        );
+    };
+    Ok(match cfg!(windows) {
+        true => (
+            "tagwire.bat",
+            format!(
+                "@rem {MARK}.\r\n@\"{}\" extcap %*\r\n",
+                program.replace('%', "%%")
+            ),
+        ),
+        false => (
+            "tagwire",
+            format!(
+                "#!/bin/sh\n# {MARK}.\nexec '{}' extcap \"$@\"\n",
+                program.replace('\'', r"'\''")
+            ),
+        ),
+    })
+}
+
+fn write(path: &Path, text: &str) -> std::io::Result<()> {
+    fs::create_dir_all(path.parent().unwrap_or(path))?;
+    fs::write(path, text)?;
+    #[cfg(unix)]
+    if text.starts_with("#!") {
+        fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(0o755))?;
+    }
+    Ok(())
+}
