@@ -9,5 +9,7 @@ mod support;
 mod convert;
 mod decode;
 mod imports;
+mod protocols;
 mod sniff;
 mod usage;
+mod wireshark;

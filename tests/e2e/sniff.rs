@@ -13,7 +13,7 @@ use rustix::process::{Pid, Resource, Rlimit, prlimit};
 use serde_json::Value;
 use tagwire_link::{Connection, End, Settings};
 
-use crate::support::{Running, Sandbox, column, wait_until};
+use crate::support::{Running, Sandbox, column, plug, wait_until};
 
 const GET_SNR: &[u8] = &[0x02, 0x47, 0x45];
 const NO_TAG: &[u8] = &[0x02, 0xFD, 0xFF];
@@ -21,11 +21,6 @@ const OK: &[u8] = &[0x02, 0x00, 0x02];
 const SERIAL: &[u8] = &[0x07, 0x00, 0x78, 0x56, 0x34, 0x12, 0x00, 0x0F];
 const SET_57600: &[u8] = &[0x03, 0xA7, 0x05, 0xA1];
 const LONG: Duration = Duration::from_secs(60);
-
-/// The far end of a new port called `name`. Dropping it unplugs the port.
-fn plug(sandbox: &Sandbox, name: &str) -> Connection {
-    Connection::open(&End::Link(sandbox.path(name)), Settings::default()).unwrap()
-}
 
 /// Opens a port, as a host program does.
 fn open(port: &str, baud: u32) -> Connection {

@@ -194,3 +194,10 @@ pub(crate) fn column(frames: &[Value], pointer: &str) -> Vec<String> {
     };
     frames.iter().map(spell).collect()
 }
+
+/// The far end of a new port called `name`. Dropping it unplugs the port.
+#[cfg(unix)]
+pub(crate) fn plug(sandbox: &Sandbox, name: &str) -> tagwire_link::Connection {
+    let end = tagwire_link::End::Link(sandbox.path(name));
+    tagwire_link::Connection::open(&end, tagwire_link::Settings::default()).unwrap()
+}

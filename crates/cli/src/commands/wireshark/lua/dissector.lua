@@ -8,7 +8,8 @@ local HEADER = 12
 local DIALECTS = {{"rdm630", rdm630}, {"rmxx1", binary}, {"scotty", scotty}}
 local OPPOSITE = {host = "reader", reader = "host"}
 local EVENTS = {[5] = "bytes_lost", [9] = "break"}
-local event_type = Field.new("rtacser.eventtype")
+local NOTED_EVENTS = {["tagwire: link-down"] = "link_down", ["tagwire: link-up"] = "link_up"}
+local event_type, packet_comment = Field.new("rtacser.eventtype"), Field.new("frame.comment")
 
 local fields = {
   name = ProtoField.string("tagwire.name", "Name"),
@@ -62,9 +63,13 @@ local function read_packet(event, bytes, pinfo)
   local record = {name = "unframed", from = from, number = pinfo.number, time = pinfo.rel_ts, fields = {}, findings = {}}
   if #bytes == 0 then
     line.spoilt = event == 7 or event == 8
-    if not EVENTS[event] then return false end
-    record.name, line.awaited = EVENTS[event], nil
-    raise(record, "line-error", "The port or the recorder reported an error")
+    record.name = EVENTS[event]
+    for _, comment in ipairs({packet_comment()}) do record.name = NOTED_EVENTS[comment.value] or record.name end
+    if not record.name then return false end
+    if record.name ~= "link_up" then
+      line.awaited = nil
+      raise(record, "line-error", "The port or the recorder reported an error")
+    end
     return record
   end
   record.spoilt, line.spoilt = line.spoilt, false

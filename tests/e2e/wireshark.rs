@@ -1,0 +1,310 @@
+//! The Lua dissector and the capture interface, in a real tshark.
+#![cfg(target_os = "linux")]
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+use crate::support::{Ran, Sandbox, column, plug, repository, shared, wait_until};
+
+/// A tshark that knows only the sandbox's settings and plugins.
+fn tshark(sandbox: &Sandbox) -> Command {
+    let mut command = Command::new("tshark");
+    command
+        .current_dir(sandbox.path(""))
+        .env("HOME", sandbox.path(""))
+        .env_remove("XDG_CONFIG_HOME");
+    command
+}
+
+/// A row of tab-separated `fields` for each frame of `capture`.
+fn dissect(sandbox: &Sandbox, capture: &Path, options: &[&str], fields: &[&str]) -> Vec<String> {
+    sandbox.write(
+        "tagwire.lua",
+        sandbox.run(&["wireshark", "--print"]).exits(0).stdout,
+    );
+    sandbox
+        .run(&[
+            "convert",
+            capture.to_str().unwrap(),
+            "frames.pcapng",
+            "--frames",
+            "--force",
+        ])
+        .exits(0);
+    let mut command = tshark(sandbox);
+    command.args([
+        "-X",
+        "lua_script:tagwire.lua",
+        "-r",
+        "frames.pcapng",
+        "-Y",
+        "tagwire || _ws.lua.error",
+        "-T",
+        "fields",
+    ]);
+    command
+        .args(options)
+        .args(fields.iter().flat_map(|field| ["-e", field]));
+    Ran::from(command.output().unwrap())
+        .exits(0)
+        .stdout
+        .lines()
+        .map(str::to_owned)
+        .collect()
+}
+
+/// Compares the names and statuses, and the fields called `names`.
+#[track_caller]
+fn assert_agrees(sandbox: &Sandbox, capture: &Path, frames: &[Value], names: &[&str]) {
+    let pointers = ["/name".to_owned(), "/status".to_owned()]
+        .into_iter()
+        .chain(names.iter().map(|name| format!("/fields/{name}")));
+    let columns: Vec<_> = pointers.map(|pointer| column(frames, &pointer)).collect();
+    let spell = |cell: &String| match &cell[..] {
+        "-" => String::new(),
+        "true" | "false" => u8::from(cell == "true").to_string(),
+        _ => cell.clone(),
+    };
+    let ours = (0..frames.len()).map(|row| {
+        columns
+            .iter()
+            .map(|cells| spell(&cells[row]))
+            .chain([String::new()])
+            .collect::<Vec<_>>()
+            .join("\t")
+    });
+    let fields: Vec<String> = ["name", "status"]
+        .iter()
+        .chain(names)
+        .map(|name| format!("tagwire.{name}"))
+        .chain(["_ws.lua.error".into()])
+        .collect();
+    let fields: Vec<&str> = fields.iter().map(String::as_str).collect();
+    let theirs = dissect(
+        sandbox,
+        capture,
+        &["-o", "tagwire.show_secrets:TRUE"],
+        &fields,
+    );
+    for (row, (theirs, ours)) in theirs.iter().zip(ours).enumerate() {
+        assert_eq!(
+            theirs.replace("True", "1").replace("False", "0"),
+            ours,
+            "row {} of {}",
+            row + 1,
+            capture.display()
+        );
+    }
+    assert_eq!(theirs.len(), frames.len(), "{}", capture.display());
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn names_and_statuses_equal_ours_for_every_serial_capture() {
+    let (sandbox, mut compared) = (Sandbox::new(), 0);
+    for path in fs::read_dir(repository("captures"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
+        if path
+            .extension()
+            .is_some_and(|extension| extension == "txt" || extension == "pcapng")
+        {
+            assert_agrees(
+                &sandbox,
+                &path,
+                &sandbox.decode(&[path.to_str().unwrap()]),
+                &[],
+            );
+            compared += 1;
+        }
+    }
+    assert!(compared > 0);
+}
+
+fn shared_rows(name: &str) -> Vec<Vec<String>> {
+    let table = fs::read_to_string(shared(name)).unwrap();
+    table
+        .lines()
+        .skip(1)
+        .map(|row| row.split('\t').map(str::to_owned).collect())
+        .collect()
+}
+
+/// Compares every field too, but for those that tagwire works out beyond the tables.
+fn assert_fields_agree(text: &str) {
+    let sandbox = Sandbox::new();
+    let path = sandbox.write("all.txt", text);
+    let frames = sandbox.decode(&["all.txt", "--show-secrets"]);
+    let worked_out = [
+        "zero_us",
+        "one_us",
+        "gap_us",
+        "unverified_id",
+        "id",
+        "country",
+        "animal",
+    ];
+    let keys = frames
+        .iter()
+        .flat_map(|frame| frame["fields"].as_object().unwrap().keys());
+    let names: BTreeSet<&str> = keys
+        .map(String::as_str)
+        .filter(|name| !worked_out.contains(name))
+        .collect();
+    assert_agrees(&sandbox, &path, &frames, &Vec::from_iter(names));
+}
+
+#[test]
+#[ignore = "needs tshark and ../shared"]
+fn the_fields_of_every_example_frame_equal_ours() {
+    for dialect in ["rmxx1", "vegas"] {
+        let mut rows = shared_rows("facts/commands.tsv");
+        rows.retain(|row| row[0] == dialect && row[2] != "ki_reset");
+        rows.sort_by_key(|row| row[2] != "read_all_snr_a");
+        let exchange = |row: &Vec<String>| {
+            format!("> {}\n< {}\n", row[4], row[5].replace(' ', "\n< "))
+                .replace("< \n", "< 020002\n")
+        };
+        assert_fields_agree(&rows.iter().map(exchange).collect::<String>());
+    }
+    let line = |row: &Vec<String>| {
+        format!(
+            "> 40{}0D\n< 2D20310D\n",
+            tagwire_core::text::hex(row[1].as_bytes())
+        )
+    };
+    assert_fields_agree(
+        &shared_rows("facts/scotty-commands.tsv")
+            .iter()
+            .filter(|row| !row[1].is_empty())
+            .map(line)
+            .collect::<String>(),
+    );
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn fields_filter_secrets_are_hidden_and_faults_are_expert_info() {
+    let sandbox = Sandbox::new();
+    let capture = sandbox.write("c.txt", "1 > 024745\n2 > 024745\n2.1 < 070078563412000F\n3 > 03820180\n3.1 < 0600C3A5E1D756\n4 > 024745\n4.1 < 02FD00\n");
+    let rows = dissect(
+        &sandbox,
+        &capture,
+        &["-2"],
+        &[
+            "tagwire.id",
+            "tagwire.data",
+            "tagwire.request",
+            "_ws.expert.message",
+        ],
+    );
+    let shown: Vec<&str> = rows.iter().map(|row| row.trim()).collect();
+    let expected = [
+        "No reply came before the next request",
+        "",
+        "12345678\t\t2",
+        "",
+        "********\t4",
+        "",
+        "6\tThese bytes are no sound frame",
+    ];
+    assert_eq!(shown, expected);
+
+    let text = |line: &str| tagwire_core::text::hex(line.as_bytes());
+    let capture = sandbox.write(
+        "c.txt",
+        format!("> {}\n< {}\n", text("@rz\r"), text("+ 6DB0840800F80001\r")),
+    );
+    assert_eq!(
+        dissect(&sandbox, &capture, &[], &["tagwire.id"]),
+        ["", "124000270601654"]
+    );
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_captures_from_a_tap_once_it_is_installed() {
+    let sandbox = Sandbox::new();
+    let mut install = sandbox.command(&["wireshark", "--install"]);
+    Ran::from(
+        install
+            .env("HOME", sandbox.path(""))
+            .env_remove("XDG_CONFIG_HOME")
+            .output()
+            .unwrap(),
+    )
+    .exits(0);
+
+    let line = plug(&sandbox, "tap");
+    let mut command = tshark(&sandbox);
+    command.args([
+        "-i",
+        "tagwire",
+        "-o",
+        &format!("extcap.tagwire.tap:{}", sandbox.path("tap").display()),
+    ]);
+    command.args([
+        "-c",
+        "4",
+        "-a",
+        "duration:100",
+        "-T",
+        "fields",
+        "-e",
+        "tagwire.name",
+        "-e",
+        "tagwire.id",
+    ]);
+    let mut child = command
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    wait_until("tshark to capture four frames", || {
+        // One write, so that only tagwire can have split it into frames.
+        line.write(&[
+            0x02, 0x47, 0x45, 0x07, 0x00, 0x78, 0x56, 0x34, 0x12, 0x00, 0x0F,
+        ])
+        .unwrap();
+        child.try_wait().unwrap().is_some()
+    });
+    let ran = Ran::from(child.wait_with_output().unwrap()).exits(0);
+    assert_eq!(
+        ran.stdout,
+        "get_snr\t\nget_snr\t12345678\n".repeat(2),
+        "{}",
+        ran.stderr
+    );
+}
+
+#[test]
+fn installing_replaces_only_tagwires_own_files() {
+    let sandbox = Sandbox::new();
+    let install = [
+        "wireshark",
+        "--install",
+        "--plugins",
+        "lua",
+        "--extcap",
+        "extcap",
+    ];
+    sandbox.run(&install).exits(0);
+    sandbox.run(&install).exits(0);
+    let launched = Ran::from(
+        Command::new("sh")
+            .arg(sandbox.path("extcap/tagwire"))
+            .arg("--extcap-interfaces")
+            .output()
+            .unwrap(),
+    );
+    assert!(launched.stdout.contains("interface {value=tagwire}"));
+
+    sandbox.write("lua/tagwire.lua", "-- mine");
+    sandbox.run(&install).exits(2).says("--force");
+    assert_eq!(sandbox.read("lua/tagwire.lua"), "-- mine");
+}
