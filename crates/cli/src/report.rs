@@ -29,12 +29,17 @@ pub(crate) fn ready(message: impl Display) {
 
 /// The line that [`error`], [`warning`] or [`note`] prints, for a caller that must not wait.
 pub(crate) fn compose(severity: Severity, message: impl Display) -> String {
+    labelled(severity.name(), style_of(severity), &message)
+}
+
+/// How a severity's name is shown.
+pub(crate) fn style_of(severity: Severity) -> Style {
     let style = match severity {
         Severity::Error => AnsiColor::Red.on_default(),
         Severity::Warning => AnsiColor::Yellow.on_default(),
         Severity::Note => Style::new(),
     };
-    labelled(severity.name(), style.bold(), &message)
+    style.bold()
 }
 
 /// Messages quote files and the wire, so each of their lines is escaped.

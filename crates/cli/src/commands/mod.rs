@@ -3,6 +3,7 @@
 mod completions;
 mod convert;
 mod decode;
+mod doctor;
 mod ports;
 mod protocols;
 mod sniff;
@@ -15,6 +16,7 @@ use crate::Outcome;
 #[allow(clippy::large_enum_variant, reason = "there is only ever one")]
 pub(crate) enum Command {
     Decode(decode::Arguments),
+    Doctor(doctor::Arguments),
     Convert(convert::Arguments),
     Sniff(sniff::Arguments),
     Ports(ports::Arguments),
@@ -29,6 +31,7 @@ impl Command {
     pub(crate) fn run(self) -> anyhow::Result<Outcome> {
         match self {
             Command::Decode(arguments) => decode::run(arguments),
+            Command::Doctor(arguments) => doctor::run(arguments),
             Command::Convert(arguments) => convert::run(arguments),
             Command::Sniff(arguments) => sniff::run(arguments),
             Command::Ports(arguments) => ports::run(arguments),

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
 use tagwire_core::Severity;
+use tagwire_doctor::Doctor;
 use tagwire_link::Source;
 use tagwire_pipeline::live::{self, Batch, Live, RecordingState, Rotation};
 
@@ -153,6 +154,7 @@ struct Sniffer {
     stdout: Outlet,
     stderr: Outlet,
     tally: Arc<Mutex<Tally>>,
+    doctor: Doctor,
     /// Whether frames are being left out of the output.
     is_stalled: bool,
 }
@@ -170,6 +172,7 @@ impl Sniffer {
             stdout,
             stderr: Outlet::new(anstream::stderr()),
             tally: Arc::new(Mutex::new(tally)),
+            doctor: Doctor::new(),
             is_stalled: false,
         }
     }
@@ -193,6 +196,10 @@ impl Sniffer {
         tally.line.clone_from(self.live.status());
         batch.frames.iter().for_each(|frame| tally.count(frame));
         drop(tally);
+        batch
+            .frames
+            .iter()
+            .for_each(|frame| self.doctor.observe(frame));
         self.print(&mut batch)
     }
 
@@ -230,6 +237,18 @@ impl Sniffer {
         }
     }
 
+    fn say_diagnoses(&mut self) {
+        self.doctor.set_info(self.live.info());
+        let diagnoses = self.doctor.diagnoses();
+        for found in &diagnoses {
+            let text = format!("{}: {}\n  {}", found.cause, found.message, found.advice);
+            self.say(found.severity, &text);
+        }
+        if diagnoses.is_empty() {
+            self.say(Severity::Note, "no fault found");
+        }
+    }
+
     fn finish(mut self) -> anyhow::Result<Outcome> {
         self.live.stop();
         while !self.live.is_over() {
@@ -247,6 +266,7 @@ impl Sniffer {
         summary
             .iter()
             .for_each(|line| self.say(Severity::Note, line));
+        self.say_diagnoses();
         let _ = self.stderr.close();
         if let RecordingState::Failed(reason) = &self.live.status().recording {
             bail!("the recording is incomplete: {reason}");

@@ -1,0 +1,130 @@
+//! `tagwire doctor`
+
+mod html;
+mod json;
+mod plot;
+mod sheet;
+mod text;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+use tagwire_capture::{Error, create_private};
+use tagwire_core::Severity;
+use tagwire_doctor::Doctor;
+use tagwire_pipeline::Frames;
+
+use crate::Outcome;
+use crate::args::{DecodingArgs, Window, WindowArgs};
+use crate::reading::Reading;
+
+/// Say what is wrong with an installation, and what to do; exit 1 if anything is an error
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tagwire doctor gate.pcapng
+  tagwire doctor recordings/ --html report.html
+  tagwire doctor gate.pcapng --format json | jq -r '.diagnoses[].code'")]
+pub(crate) struct Arguments {
+    /// What to read; several files, or a folder of them, are one capture, and - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+
+    /// How to print the report
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    format: Format,
+
+    /// Also write the report as one self-contained page, without secrets; - prints only that
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+
+    /// Overwrite the page if it exists
+    #[arg(long, requires = "html")]
+    force: bool,
+
+    #[command(flatten)]
+    window: WindowArgs,
+
+    #[command(flatten)]
+    decoding: DecodingArgs,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Format {
+    /// For people
+    #[default]
+    Text,
+    /// One object
+    Json,
+}
+
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    let frames = Frames::open(&arguments.files, arguments.decoding.options()?)?;
+    let page = arguments
+        .html
+        .as_deref()
+        .filter(|path| *path != Path::new("-"));
+    if let Some(path) = page {
+        check_target(path, arguments.force, frames.files())?;
+    }
+    let mut window = arguments.window.resolve(&frames)?;
+    let (mut reading, mut doctor) = (Reading::new(frames), Doctor::new());
+    observe_all(&mut reading, &mut window, &mut doctor)?;
+    window.explain(reading.frames.info())?;
+    doctor.set_info(reading.frames.info());
+
+    let (report, name) = (doctor.report(), sheet::name_of(&arguments.files));
+    print(&match arguments.format {
+        _ if arguments.html.is_some() && page.is_none() => html::render(&report, &name),
+        Format::Text => text::render(&report, &name),
+        Format::Json => json::render(&report),
+    })?;
+    if let Some(path) = page {
+        let write = || {
+            anyhow::Ok(
+                create_private(path, arguments.force)?
+                    .write_all(html::render(&report, &name).as_bytes())?,
+            )
+        };
+        write().with_context(|| path.display().to_string())?;
+    }
+    Ok(match report.severity() {
+        Some(Severity::Error) => Outcome::CheckFailed,
+        _ => Outcome::Done,
+    })
+}
+
+/// Refuses before the capture is read, which may take long.
+fn check_target(page: &Path, force: bool, captures: &[PathBuf]) -> anyhow::Result<()> {
+    let is_page = |capture: &PathBuf| same_file::is_same_file(capture, page).unwrap_or(false);
+    if page.is_file() {
+        ensure!(
+            !captures.iter().any(is_page),
+            "{} is the capture itself; give the page another name",
+            page.display()
+        );
+        ensure!(force, "{}: {}", page.display(), Error::Exists);
+    }
+    Ok(())
+}
+
+fn observe_all(
+    reading: &mut Reading,
+    window: &mut Window,
+    doctor: &mut Doctor,
+) -> anyhow::Result<()> {
+    let mut batch = Vec::new();
+    while reading.next_batch(&mut batch)? {
+        let admitted = batch.iter().filter(|frame| window.admits(frame));
+        admitted.for_each(|frame| doctor.observe(frame));
+    }
+    Ok(())
+}
+
+/// The exit code is the verdict, even for a reader that stops at the first lines.
+fn print(report: &str) -> io::Result<()> {
+    match anstream::stdout().write_all(report.as_bytes()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => written,
+    }
+}
