@@ -90,7 +90,14 @@ impl Decoder {
             .listeners
             .iter()
             .map(|(_, listener)| listener.settled());
-        each.min().unwrap_or(Time::ZERO)
+        let has_started = self.rate.is_some();
+        each.min()
+            .unwrap_or(Time::from_nanos(if has_started { i64::MAX } else { 0 }))
+    }
+
+    /// Stops listening to a channel that has turned out to show something else.
+    pub fn ignore(&mut self, channel: usize) {
+        self.listeners.retain(|(index, _)| *index != channel);
     }
 
     fn start(&mut self, rate: f64) {
