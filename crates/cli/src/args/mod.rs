@@ -1,5 +1,6 @@
 //! Groups of flags that several subcommands share.
 
+mod consent;
 mod decoding;
 mod live;
 mod moment;
@@ -8,6 +9,7 @@ mod units;
 mod waveform;
 mod window;
 
+pub(crate) use consent::ConsentArgs;
 pub(crate) use decoding::DecodingArgs;
 pub(crate) use decoding::HostArgs;
 pub(crate) use live::LiveArgs;
