@@ -6,10 +6,12 @@
 #[allow(dead_code)]
 mod support;
 
+mod captures;
 mod convert;
 mod decode;
 mod imports;
 mod protocols;
+mod simulate;
 mod sniff;
 mod usage;
 mod wireshark;

@@ -6,6 +6,7 @@ mod decode;
 mod doctor;
 mod ports;
 mod protocols;
+mod simulate;
 mod sniff;
 mod synth;
 mod wireshark;
@@ -19,6 +20,7 @@ pub(crate) enum Command {
     Doctor(doctor::Arguments),
     Convert(convert::Arguments),
     Sniff(sniff::Arguments),
+    Simulate(simulate::Arguments),
     Ports(ports::Arguments),
     Synth(synth::Arguments),
     Protocols(protocols::Arguments),
@@ -34,6 +36,7 @@ impl Command {
             Command::Doctor(arguments) => doctor::run(arguments),
             Command::Convert(arguments) => convert::run(arguments),
             Command::Sniff(arguments) => sniff::run(arguments),
+            Command::Simulate(arguments) => simulate::run(arguments),
             Command::Ports(arguments) => ports::run(arguments),
             Command::Synth(arguments) => synth::run(arguments),
             Command::Protocols(arguments) => protocols::run(arguments),

@@ -94,3 +94,17 @@ impl CaptureFile {
         Ok(())
     }
 }
+
+/// Stores `records` as a recording is stored: as text if `path` ends in `.txt`, else as pcapng.
+pub fn save(
+    path: &Path,
+    overwrite: bool,
+    info: &CaptureInfo,
+    records: impl IntoIterator<Item = Record>,
+) -> Result<(), Error> {
+    let mut file = CaptureFile::create(path, overwrite, info)?;
+    for record in records {
+        file.write(&record)?;
+    }
+    file.commit()
+}

@@ -1,0 +1,166 @@
+//! `tagwire simulate`
+
+mod serve;
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use tagwire_core::Protocol;
+use tagwire_link::{Connection, End, Settings};
+use tagwire_pipeline::live;
+use tagwire_sim::{MAX_SCENARIO_BYTES, Overrides, Scenario, TagId};
+
+use crate::args::parse_duration;
+use crate::interrupt::Interrupt;
+use crate::line::{EndArguments, parse_baud};
+use crate::{Outcome, report};
+
+/// Play a reader and its tags for a host program, or record them with a model host
+#[derive(clap::Args)]
+#[command(after_help = "Kinds of tag, and their IDs:
+  hitag1, hitag-s, hitag2, em4x50, em4305  8 hex digits
+  em4100, trovan                           10 hex digits
+  tiris, t55xx                             16 hex digits
+  fdx-b                                    15 decimal digits
+
+Examples:
+  tagwire simulate --link /tmp/reader --tag hitag1:12345678
+  tagwire simulate --port COM4 --protocol scotty --tag em4100:0400193CBE
+  tagwire simulate --listen 4001 --scenario gate.toml
+  tagwire simulate --scenario gate.toml --duration 1h -w gate.pcapng")]
+pub(crate) struct Arguments {
+    /// The reader's serial protocol [default: the scenario's, or rmxx1]
+    #[arg(long, value_parser = reader_parser(), ignore_case = true)]
+    protocol: Option<Protocol>,
+
+    /// A tag that stays in the first reader's field; may be repeated
+    #[arg(long = "tag", value_name = "KIND:ID")]
+    tags: Vec<TagId>,
+
+    /// A reader with this RS-485 address; may be repeated
+    #[arg(long = "node", value_name = "N")]
+    nodes: Vec<u8>,
+
+    /// A TOML file of readers, tags that come and go, and faults
+    #[arg(long, value_name = "FILE")]
+    scenario: Option<PathBuf>,
+
+    /// The seed of all chance [default: the scenario's, or 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+
+    /// Stop after this long, such as 90s or 1h
+    #[arg(long, value_name = "T", value_parser = parse_duration)]
+    duration: Option<Duration>,
+
+    #[command(flatten)]
+    end: EndArguments,
+
+    /// The line's rate at the start [default: the scenario's, or 9600]
+    #[arg(long, value_name = "N", value_parser = parse_baud, help_heading = "Line")]
+    baud: Option<u32>,
+
+    /// Use no line, and record a model host's polling to FILE: text if it ends in .txt, else pcapng
+    #[arg(short, long, value_name = "FILE", help_heading = "Recording")]
+    #[arg(conflicts_with = "end")]
+    write: Option<PathBuf>,
+
+    /// Overwrite FILE if it exists
+    #[arg(long, requires = "write", help_heading = "Recording")]
+    force: bool,
+}
+
+/// Parses the protocol of a reader that takes requests.
+pub(super) fn reader_parser() -> impl TypedValueParser<Value = Protocol> {
+    let names = [Protocol::Rmxx1, Protocol::Vegas, Protocol::Scotty].map(Protocol::name);
+    PossibleValuesParser::new(names)
+        .map(|name| Protocol::from_name(&name.to_lowercase()).unwrap_or(Protocol::Rmxx1))
+}
+
+impl Arguments {
+    fn scenario(&self) -> anyhow::Result<Scenario> {
+        let overrides = Overrides {
+            protocol: self.protocol,
+            baud: self.baud,
+            seed: self.seed,
+            duration: self.duration,
+            nodes: self.nodes.clone(),
+            tags: self.tags.clone(),
+        };
+        let Some(path) = &self.scenario else {
+            return Ok(Scenario::parse_with(Scenario::EMPTY, overrides)?);
+        };
+        read_text(path)
+            .and_then(|text| Ok(Scenario::parse_with(&text, overrides)?))
+            .with_context(|| path.display().to_string())
+    }
+}
+
+/// Reads UTF-8, or what a byte order mark announces, to just past the most that a scenario has.
+fn read_text(path: &Path) -> anyhow::Result<String> {
+    let file: Box<dyn Read> = match path == Path::new("-") {
+        true => Box::new(io::stdin()),
+        false => Box::new(File::open(path)?),
+    };
+    let decoder = DecodeReaderBytesBuilder::new().strip_bom(true).build(file);
+    let mut bytes = Vec::new();
+    decoder
+        .take(MAX_SCENARIO_BYTES as u64 + 1)
+        .read_to_end(&mut bytes)?;
+    ensure!(
+        !bytes.contains(&0),
+        "this is a binary file, and a scenario is TOML; `tagwire replay --as reader` plays a capture"
+    );
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    let scenario = arguments.scenario()?;
+    for tag in scenario.unreadable_tags() {
+        let protocol = scenario.protocol();
+        report::warning(format_args!("{protocol} readers cannot read {tag}"));
+    }
+    match (&arguments.write, arguments.end.given()) {
+        (Some(path), _) => record(&scenario, path, arguments.force)?,
+        (None, end) => {
+            let end = end.context(
+                "say where the host is: --port PORT, --link PATH or --listen ADDR; \
+                 or record a model host with -w FILE",
+            )?;
+            play(&scenario, &end, arguments.duration)?;
+        }
+    }
+    Ok(Outcome::Done)
+}
+
+fn record(scenario: &Scenario, path: &Path, overwrite: bool) -> anyhow::Result<()> {
+    ensure!(
+        path != Path::new("-"),
+        "-w needs a file's name; to record into a pipe, give -w /dev/stdout"
+    );
+    ensure!(
+        scenario.duration().is_some(),
+        "say how long the recording is: --duration T, or `duration` in the scenario"
+    );
+    let interrupt = Interrupt::catch()?;
+    let records = scenario.run().take_while(|_| !interrupt.has_come());
+    Ok(live::save(path, overwrite, &scenario.info(), records)?)
+}
+
+fn play(scenario: &Scenario, end: &End, duration: Option<Duration>) -> anyhow::Result<()> {
+    let interrupt = Interrupt::catch()?;
+    let line = Connection::open(end, Settings::at(scenario.baud()))?;
+    report::ready(format_args!(
+        "a simulated {} reader on {}, {} baud",
+        scenario.protocol(),
+        line.name(),
+        scenario.baud()
+    ));
+    let duration = duration.unwrap_or(Duration::MAX);
+    Ok(serve::serve(scenario, &line, duration, &interrupt)?)
+}

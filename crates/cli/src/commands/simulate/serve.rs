@@ -1,0 +1,94 @@
+//! Plays a scenario's readers on a line, in real time.
+
+use std::time::{Duration, Instant};
+
+use tagwire_core::Time;
+use tagwire_link::{Connection, Error};
+use tagwire_sim::{Scenario, Simulator};
+
+use crate::interrupt::Interrupt;
+use crate::report;
+
+/// How soon a signal is noticed on a quiet line.
+const TICK: Duration = Duration::from_millis(100);
+
+pub(super) fn serve(
+    scenario: &Scenario,
+    line: &Connection,
+    duration: Duration,
+    interrupt: &Interrupt,
+) -> Result<(), Error> {
+    let (mut simulator, started) = (Simulator::new(scenario), Instant::now());
+    let mut rate = Rate::new(scenario.baud());
+    let now = || Time::ZERO + started.elapsed();
+    while let Some(left) = duration.checked_sub(started.elapsed())
+        && !interrupt.has_come()
+    {
+        let due = simulator.deadline().map_or(TICK, |due| due.since(now()));
+        let received = line.read(due.min(left).min(TICK))?;
+        // First, so that a request which follows a change of rate is judged by the new one.
+        line.write(&simulator.transmit(now()))?;
+        rate.follow(simulator.baud(), line)?;
+        if let Some(received) = received
+            && rate.understands(line.peer_baud())
+        {
+            simulator.receive(now(), &received.bytes);
+        }
+    }
+    Ok(())
+}
+
+/// The readers' rate, against the one that a host program sets on our pty.
+struct Rate {
+    baud: u32,
+    /// What the pty was set to when the readers changed their rate. Many scripts never set a
+    /// pty's rate, so a host that stays at this one is still understood.
+    left_behind: Option<u32>,
+    warned_of: Option<u32>,
+}
+
+impl Rate {
+    fn new(baud: u32) -> Rate {
+        Rate {
+            baud,
+            left_behind: None,
+            warned_of: None,
+        }
+    }
+
+    fn follow(&mut self, baud: u32, line: &Connection) -> Result<(), Error> {
+        if self.baud != baud {
+            *self = Rate::new(baud);
+            self.left_behind = line.peer_baud();
+            // Only a port has a rate to change, and on a pty this would wait for the host.
+            if self.left_behind.is_none() {
+                line.set_baud(baud)?;
+            }
+            report::note(format_args!("the reader is now at {baud} baud"));
+        }
+        if self.left_behind.is_some() && !line.has_peer()? {
+            (self.left_behind, self.warned_of) = (None, None);
+        }
+        Ok(())
+    }
+
+    fn understands(&mut self, host: Option<u32>) -> bool {
+        self.left_behind = self.left_behind.filter(|_| self.left_behind == host);
+        let Some(host) = host.filter(|host| *host != self.baud) else {
+            self.warned_of = None;
+            return true;
+        };
+        let is_excused = self.left_behind.is_some();
+        if self.warned_of.replace(host) != Some(host) {
+            let outcome = match is_excused {
+                true => "a real one would not answer",
+                false => "it does not answer",
+            };
+            report::warning(format_args!(
+                "the host is at {host} baud and the reader at {}: {outcome}",
+                self.baud
+            ));
+        }
+        is_excused
+    }
+}

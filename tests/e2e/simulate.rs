@@ -1,0 +1,1 @@
+//! `tagwire simulate`, with a host on a pty.
