@@ -25,6 +25,7 @@ mod marks;
 mod protocol;
 mod record;
 mod signal;
+pub mod spell;
 pub mod text;
 mod time;
 

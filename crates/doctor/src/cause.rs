@@ -17,7 +17,7 @@ macro_rules! causes {
             }
 
             /// What to do, unless the evidence suggests something more exact.
-            pub(crate) const fn advice(self) -> &'static str {
+            pub const fn advice(self) -> &'static str {
                 match self { $(Cause::$variant => $advice,)+ }
             }
         }

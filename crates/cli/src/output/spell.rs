@@ -1,81 +1,8 @@
-//! Small spellings that the formats share. They avoid `fmt`, which would be most of the run time.
+//! The spellings that the formats share, and their colours.
 
-use std::time::Duration;
-
-use tagwire_core::text::{escape, is_unsafe};
-use tagwire_core::{Field, Finding, Sender, Severity, Status, Value};
-
-pub(super) const NANOS_PER_SECOND: u64 = 1_000_000_000;
-
-pub(super) fn push_integer(out: &mut String, number: impl itoa::Integer) {
-    out.push_str(itoa::Buffer::new().format(number));
-}
-
-pub(super) fn push_spaces(out: &mut String, count: usize) {
-    const SPACES: &str = "                                                                ";
-    out.push_str(&SPACES[..count.min(SPACES.len())]);
-}
-
-pub(super) fn push_left(out: &mut String, text: &str, width: usize) {
-    out.push_str(text);
-    push_spaces(out, width.saturating_sub(text.len()));
-}
-
-pub(super) fn push_right(out: &mut String, text: &str, width: usize) {
-    push_spaces(out, width.saturating_sub(text.len()));
-    out.push_str(text);
-}
-
-/// A point and the first `digits` digits of `nanos`, a part of a second.
-pub(super) fn push_fraction(out: &mut String, nanos: u64, digits: usize) {
-    out.push('.');
-    out.push_str(&itoa::Buffer::new().format(NANOS_PER_SECOND + nanos)[1..=digits]);
-}
-
-/// Seconds, exact and without trailing zeros, as in `0.0312` or `2.0`.
-pub(super) fn push_seconds(out: &mut String, nanos: i64) {
-    if nanos < 0 {
-        out.push('-');
-    }
-    push_integer(out, nanos.unsigned_abs() / NANOS_PER_SECOND);
-    push_fraction(out, nanos.unsigned_abs() % NANOS_PER_SECOND, 9);
-    let needed = out.trim_end_matches('0');
-    out.truncate(needed.len() + usize::from(needed.ends_with('.')));
-}
-
-pub(super) fn nanos(wait: Duration) -> i64 {
-    i64::try_from(wait.as_nanos()).unwrap_or(i64::MAX)
-}
-
-/// As in `30.2 ms`, right-aligned.
-pub(super) fn push_latency(out: &mut String, latency: Duration, width: usize) {
-    let tenths = (nanos(latency).unsigned_abs() + 50_000) / 100_000;
-    let mut whole = itoa::Buffer::new();
-    push_right(out, whole.format(tenths / 10), width.saturating_sub(5));
-    out.push('.');
-    out.push(char::from(b'0' + (tenths % 10) as u8));
-    out.push_str(" ms");
-}
-
-/// Text is quoted where its ends would not show, and never carries a control code.
-pub(super) fn push_value(out: &mut String, value: &Value) {
-    let needs_quotes = |next: char| next.is_whitespace() || next == '"' || is_unsafe(next);
-    match value {
-        Value::Text(text) if text.is_empty() || text.contains(needs_quotes) => {
-            out.push('"');
-            out.push_str(&escape(text).replace('"', "\\\""));
-            out.push('"');
-        }
-        other => other.push_to(out),
-    }
-}
-
-/// As in `page=4`.
-pub(super) fn push_field(out: &mut String, field: &Field) {
-    out.push_str(field.name);
-    out.push('=');
-    push_value(out, &field.value);
-}
+pub(super) use tagwire_core::spell::*;
+use tagwire_core::text::escape;
+use tagwire_core::{Finding, Sender, Severity, Status};
 
 /// A terminal's own palette, which suits its background.
 #[derive(Clone, Copy)]
@@ -124,15 +51,12 @@ impl Paint {
 
     /// As in `ok` or `no tag (-3)`.
     pub(super) fn push_status(self, out: &mut String, status: Status) {
-        if status.code == 0 {
-            return self.with(Ink::GREEN, out, |out| out.push_str(status.meaning));
-        }
-        self.with(Ink::YELLOW, out, |out| {
-            out.push_str(status.meaning);
-            out.push_str(" (");
-            push_integer(out, status.code);
-            out.push(')');
-        });
+        let ink = if status.code == 0 {
+            Ink::GREEN
+        } else {
+            Ink::YELLOW
+        };
+        self.with(ink, out, |out| push_status(out, status));
     }
 
     /// As in `[error no-reply: ...]`.

@@ -1,12 +1,13 @@
 //! A line a frame: number, time, sender, name, latency, then what was said and what was wrong.
 
 use tagwire_core::text::escape;
-use tagwire_core::{CaptureInfo, Code, Frame, Wire};
+use tagwire_core::{CaptureInfo, Frame};
 
 use super::Layout;
 use super::clock::Clock;
 use super::spell::{
     Ink, Paint, push_field, push_integer, push_latency, push_left, push_right, push_spaces,
+    wire_label,
 };
 
 const NAME_WIDTH: usize = 22;
@@ -69,19 +70,6 @@ impl Text {
         if let Some(request) = frame.caused_by {
             out.push_str(" caused_by=");
             push_integer(out, request);
-        }
-    }
-}
-
-/// The bytes or bits are shown where the fields do not tell all.
-fn wire_label(frame: &Frame) -> Option<&'static str> {
-    let is_unread = frame.is_damaged() || frame.has(Code::UnknownCommand);
-    match &frame.wire {
-        Wire::Bytes(bytes) => (is_unread && !bytes.is_empty()).then_some(" raw="),
-        Wire::Bits(bits) => {
-            let mut shown = frame.fields.iter().filter(|field| !field.detail);
-            let is_explained = shown.any(|field| !field.span.bit_range().is_empty());
-            ((is_unread || !is_explained) && !bits.is_empty()).then_some(" bits=")
         }
     }
 }

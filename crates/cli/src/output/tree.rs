@@ -1,6 +1,5 @@
 //! A block a frame: each field beside its place and its bytes or bits.
 
-use std::fmt::Write;
 use std::ops::Range;
 
 use tagwire_core::text::escape;
@@ -8,7 +7,10 @@ use tagwire_core::{CaptureInfo, Field, Frame, Wire};
 
 use super::Layout;
 use super::clock::Clock;
-use super::spell::{Ink, Paint, push_integer, push_latency, push_left, push_spaces, push_value};
+use super::spell::{
+    Ink, Paint, place, push_bits_of_byte, push_integer, push_latency, push_left, push_spaces,
+    push_value,
+};
 use super::text::Text;
 
 const INDENT: usize = 8;
@@ -42,20 +44,6 @@ impl Tree {
         }
     }
 
-    /// A field within one byte, as in `..01 ....`.
-    fn push_bits_of_byte(&self, out: &mut String, frame: &Frame, bits: Range<usize>) {
-        let position = bits.start / 8;
-        let byte = frame.bytes().get(position).copied().unwrap_or(0);
-        for bit in 0..8 {
-            out.push_str(if bit == 4 { " " } else { "" });
-            out.push(match bits.contains(&(position * 8 + bit)) {
-                false => '.',
-                true if frame.is_masked_at(position) => '*',
-                true => char::from(b'0' + (byte >> (7 - bit) & 1)),
-            });
-        }
-    }
-
     fn push_field(&self, out: &mut String, frame: &Frame, field: &Field) {
         let depth = if field.detail { 2 } else { 0 };
         push_spaces(out, INDENT + depth);
@@ -72,7 +60,7 @@ impl Tree {
                 out.push(' ');
                 match frame.wire {
                     Wire::Bytes(_) if bits.len() < 8 && positions.len() == 1 => {
-                        self.push_bits_of_byte(out, frame, bits);
+                        push_bits_of_byte(out, frame, bits);
                     }
                     _ => self.push_wire(out, frame, positions),
                 }
@@ -116,15 +104,6 @@ fn row(out: &mut String, label: &str, push_value: impl FnOnce(&mut String)) {
     push_left(out, label, LABEL_WIDTH + 1);
     push_value(out);
     out.push('\n');
-}
-
-/// As in `@2` or `@2-5`.
-fn place(positions: &Range<usize>) -> String {
-    let mut place = format!("@{}", positions.start);
-    if positions.len() > 1 {
-        let _ = write!(place, "-{}", positions.end - 1);
-    }
-    place
 }
 
 impl Layout for Tree {

@@ -1,6 +1,6 @@
 //! `tagwire convert`
 
-mod target;
+pub(super) mod target;
 
 use std::path::PathBuf;
 

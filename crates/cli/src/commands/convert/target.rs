@@ -10,20 +10,20 @@ use tempfile::TempPath;
 
 /// The formats that tagwire writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Pcapng,
     Text,
 }
 
 /// Where and how to write, checked before any work is done.
-pub(super) struct Target {
+pub(crate) struct Target {
     path: PathBuf,
     kind: Kind,
     overwrites: bool,
 }
 
 impl Target {
-    pub(super) fn new(
+    pub(crate) fn new(
         path: PathBuf,
         kind: Option<Kind>,
         overwrites: bool,
@@ -53,7 +53,7 @@ impl Target {
     }
 
     /// Fails if writing would destroy one of `inputs`, or a file that was not to be overwritten.
-    pub(super) fn check(&self, inputs: &[PathBuf]) -> anyhow::Result<()> {
+    pub(crate) fn check(&self, inputs: &[PathBuf]) -> anyhow::Result<()> {
         let (own, name) = (
             identity(&self.path, same_file::Handle::stdout),
             self.path.display(),
@@ -66,7 +66,7 @@ impl Target {
         Ok(())
     }
 
-    pub(super) fn open(self, info: &CaptureInfo) -> anyhow::Result<Output> {
+    pub(crate) fn open(self, info: &CaptureInfo) -> anyhow::Result<Output> {
         let opened = self.create().and_then(|(file, draft)| {
             let writer: Box<dyn RecordWriter> = match self.kind {
                 Kind::Pcapng => Box::new(PcapngWriter::new(file, info)?),
@@ -132,7 +132,7 @@ fn identity(
 }
 
 /// A target that is being written. Dropping it leaves nothing behind.
-pub(super) struct Output {
+pub(crate) struct Output {
     target: Target,
     writer: Box<dyn RecordWriter>,
     draft: Option<TempPath>,
@@ -140,7 +140,7 @@ pub(super) struct Output {
 
 impl Output {
     /// Writes `records` and empties the list. `info` may have gained sources.
-    pub(super) fn write(
+    pub(crate) fn write(
         &mut self,
         records: &mut Vec<Record>,
         info: &CaptureInfo,
@@ -151,7 +151,7 @@ impl Output {
         written.map_err(|error| self.target.explain(error))
     }
 
-    pub(super) fn finish(self) -> anyhow::Result<()> {
+    pub(crate) fn finish(self) -> anyhow::Result<()> {
         let Output {
             target,
             mut writer,

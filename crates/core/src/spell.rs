@@ -1,0 +1,133 @@
+//! How the parts of a frame are spelled for people. These avoid `fmt`, which would be most of
+//! the time that printing takes.
+
+use std::fmt::Write;
+use std::ops::Range;
+use std::time::Duration;
+
+use crate::text::{escape, is_unsafe};
+use crate::{Code, Field, Frame, Status, Value, Wire};
+
+/// The nanoseconds in a second.
+pub const NANOS_PER_SECOND: u64 = 1_000_000_000;
+
+/// In decimal.
+pub fn push_integer(out: &mut String, number: impl itoa::Integer) {
+    out.push_str(itoa::Buffer::new().format(number));
+}
+
+/// Up to 64 spaces.
+pub fn push_spaces(out: &mut String, count: usize) {
+    const SPACES: &str = "                                                                ";
+    out.push_str(&SPACES[..count.min(SPACES.len())]);
+}
+
+/// ASCII `text`, padded on the right.
+pub fn push_left(out: &mut String, text: &str, width: usize) {
+    out.push_str(text);
+    push_spaces(out, width.saturating_sub(text.len()));
+}
+
+/// ASCII `text`, padded on the left.
+pub fn push_right(out: &mut String, text: &str, width: usize) {
+    push_spaces(out, width.saturating_sub(text.len()));
+    out.push_str(text);
+}
+
+/// A point and the first `digits` digits of `nanos`, a part of a second.
+pub fn push_fraction(out: &mut String, nanos: u64, digits: usize) {
+    out.push('.');
+    out.push_str(&itoa::Buffer::new().format(NANOS_PER_SECOND + nanos)[1..=digits]);
+}
+
+/// Seconds, exact and without trailing zeros, as in `0.0312` or `2.0`.
+pub fn push_seconds(out: &mut String, nanos: i64) {
+    if nanos < 0 {
+        out.push('-');
+    }
+    push_integer(out, nanos.unsigned_abs() / NANOS_PER_SECOND);
+    push_fraction(out, nanos.unsigned_abs() % NANOS_PER_SECOND, 9);
+    let needed = out.trim_end_matches('0');
+    out.truncate(needed.len() + usize::from(needed.ends_with('.')));
+}
+
+/// A wait in nanoseconds, as far as they reach.
+pub fn nanos(wait: Duration) -> i64 {
+    i64::try_from(wait.as_nanos()).unwrap_or(i64::MAX)
+}
+
+/// As in `30.2 ms`, right-aligned.
+pub fn push_latency(out: &mut String, latency: Duration, width: usize) {
+    let tenths = (nanos(latency).unsigned_abs() + 50_000) / 100_000;
+    let mut whole = itoa::Buffer::new();
+    push_right(out, whole.format(tenths / 10), width.saturating_sub(5));
+    out.push('.');
+    out.push(char::from(b'0' + (tenths % 10) as u8));
+    out.push_str(" ms");
+}
+
+/// Text is quoted where its ends would not show, and never carries a control code.
+pub fn push_value(out: &mut String, value: &Value) {
+    let needs_quotes = |next: char| next.is_whitespace() || next == '"' || is_unsafe(next);
+    match value {
+        Value::Text(text) if text.is_empty() || text.contains(needs_quotes) => {
+            out.push('"');
+            out.push_str(&escape(text).replace('"', "\\\""));
+            out.push('"');
+        }
+        other => other.push_to(out),
+    }
+}
+
+/// As in `page=4`.
+pub fn push_field(out: &mut String, field: &Field) {
+    out.push_str(field.name);
+    out.push('=');
+    push_value(out, &field.value);
+}
+
+/// As in `ok` or `no tag (-3)`.
+pub fn push_status(out: &mut String, status: Status) {
+    out.push_str(status.meaning);
+    if status.code != 0 {
+        out.push_str(" (");
+        push_integer(out, status.code);
+        out.push(')');
+    }
+}
+
+/// What comes before the bytes or bits in a summary, which has them if the fields do not tell all.
+pub fn wire_label(frame: &Frame) -> Option<&'static str> {
+    let is_unread = frame.is_damaged() || frame.has(Code::UnknownCommand);
+    match &frame.wire {
+        Wire::Bytes(bytes) => (is_unread && !bytes.is_empty()).then_some(" raw="),
+        Wire::Bits(bits) => {
+            let mut shown = frame.fields.iter().filter(|field| !field.detail);
+            let is_explained = shown.any(|field| !field.span.bit_range().is_empty());
+            ((is_unread || !is_explained) && !bits.is_empty()).then_some(" bits=")
+        }
+    }
+}
+
+/// A field within one byte, as in `..01 ....`.
+pub fn push_bits_of_byte(out: &mut String, frame: &Frame, bits: Range<usize>) {
+    let position = bits.start / 8;
+    let byte = frame.bytes().get(position).copied().unwrap_or(0);
+    for bit in 0..8 {
+        out.push_str(if bit == 4 { " " } else { "" });
+        out.push(match bits.contains(&(position * 8 + bit)) {
+            false => '.',
+            true if frame.is_masked_at(position) => '*',
+            true => char::from(b'0' + (byte >> (7 - bit) & 1)),
+        });
+    }
+}
+
+/// As in `@2` or `@2-5`.
+pub fn place(positions: &Range<usize>) -> String {
+    let mut place = format!("@{}", positions.start);
+    if positions.len() > 1 {
+        let _ = write!(place, "-{}", positions.end - 1);
+    }
+    place
+}
