@@ -52,4 +52,4 @@ pub use open::{open, read};
 pub use pcap::PcapngWriter;
 pub use progress::Progress;
 pub use text::TextWriter;
-pub use waveform::WaveformFormat;
+pub use waveform::{LogicChannel, WaveformFormat};

@@ -18,6 +18,9 @@ pub enum Error {
     /// The file was recognised, but what it holds cannot be decoded.
     #[error("{0}")]
     Undecodable(String),
+    /// Files cannot be put side by side as asked.
+    #[error("--offset: {0}")]
+    Offset(String),
     /// Any of these, with the file's name.
     #[error("{name}: {cause}")]
     InFile {

@@ -75,7 +75,7 @@ impl Records {
         self.ahead.as_ref()?.time()
     }
 
-    fn next(&mut self) -> Result<Option<Record>, Error> {
+    pub(crate) fn next(&mut self) -> Result<Option<Record>, Error> {
         if let Some((whole, start)) = self.long.take() {
             return Ok(Some(self.slice(whole, start)));
         }

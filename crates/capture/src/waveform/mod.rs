@@ -12,4 +12,4 @@ pub(crate) use sigrok::open_zip;
 pub(crate) use table::{Layout, open_table};
 pub(crate) use vcd::{is_vcd, open_vcd};
 pub(crate) use wav::{is_wav, open_wav};
-pub use write::WaveformFormat;
+pub use write::{LogicChannel, WaveformFormat};

@@ -57,6 +57,7 @@ impl DecodingArgs {
         Ok(tagwire_pipeline::Options {
             host: self.host.options(),
             waveform: self.waveform.options()?,
+            offsets: Vec::new(),
         })
     }
 }

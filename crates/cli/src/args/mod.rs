@@ -1,5 +1,6 @@
 //! Groups of flags that several subcommands share.
 
+mod capture;
 mod consent;
 mod decoding;
 mod live;
@@ -9,6 +10,7 @@ mod units;
 mod waveform;
 mod window;
 
+pub(crate) use capture::CaptureArgs;
 pub(crate) use consent::ConsentArgs;
 pub(crate) use decoding::DecodingArgs;
 pub(crate) use decoding::HostArgs;

@@ -28,7 +28,7 @@ pub(crate) struct WaveformArgs {
     #[arg(long, value_name = "HZ", value_parser = parse_sample_rate)]
     sample_rate: Option<f64>,
 
-    /// What a channel shows, where that is not found by itself; may be repeated
+    /// What a channel shows: host, reader, serial (either), air or off; may be repeated
     #[arg(long = "channel", value_name = "NAME=ROLE", value_parser = parse_channel)]
     channels: Vec<(String, Role)>,
 
@@ -53,6 +53,7 @@ impl WaveformArgs {
         Ok(WaveformOptions {
             air,
             channels: self.channels.clone(),
+            baud: None,
         })
     }
 

@@ -2,15 +2,13 @@
 
 use std::io::{self, IsTerminal};
 use std::panic::resume_unwind;
-use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
 use anyhow::ensure;
 use tagwire_core::{CaptureInfo, Frame};
-use tagwire_pipeline::Frames;
 
-use crate::args::{DecodingArgs, OutputArgs, Window, WindowArgs};
+use crate::args::{CaptureArgs, OutputArgs, Window, WindowArgs};
 use crate::output::{Printer, TimeStyle};
 use crate::reading::Reading;
 use crate::{Outcome, report};
@@ -20,12 +18,9 @@ use crate::{Outcome, report};
 #[command(after_help = "Examples:
   tagwire decode gate.pcapng
   tagwire decode gate.pcapng --filter 'status != 0 && name == get_snr' --format tree
-  tagwire decode recordings/ --since 'tuesday 03:10' --until 03:15 --time absolute")]
+  tagwire decode recordings/ --since 'tuesday 03:10' --until 03:15 --time absolute
+  tagwire decode gate.pcapng antenna.wav --offset antenna.wav=12.4")]
 pub(crate) struct Arguments {
-    /// What to read; several files, or a folder of them, are one capture, and - is standard input
-    #[arg(value_name = "FILE", required = true)]
-    files: Vec<PathBuf>,
-
     #[command(flatten)]
     output: OutputArgs,
 
@@ -33,12 +28,12 @@ pub(crate) struct Arguments {
     window: WindowArgs,
 
     #[command(flatten)]
-    decoding: DecodingArgs,
+    capture: CaptureArgs,
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let settings = arguments.output.settings()?;
-    let frames = Frames::open(&arguments.files, arguments.decoding.options()?)?;
+    let frames = arguments.capture.open()?;
     ensure!(
         settings.time != TimeStyle::Absolute || frames.info().start_unix_nanos.is_some(),
         "the capture has no date, so --time absolute has nothing to show"

@@ -24,6 +24,8 @@ pub struct Options {
     pub host: tagwire_host::Options,
     /// For samples and air bits.
     pub waveform: crate::WaveformOptions,
+    /// If there are any, files lie side by side in time instead of following each other.
+    pub offsets: Vec<crate::Offset>,
 }
 
 /// The frames of a capture, numbered from 1. Several files follow each other on one timeline, and
@@ -52,6 +54,14 @@ pub struct Frames {
 impl Frames {
     /// Opens files and folders of files as one capture; `-` is standard input.
     pub fn open(paths: &[PathBuf], options: Options) -> Result<Frames, Error> {
+        if !options.offsets.is_empty() {
+            let all = Part::side_by_side(paths, &options)?;
+            return Ok(Frames {
+                files: paths.to_vec(),
+                opened: paths.len(),
+                ..Frames::new(all, Vec::new(), options)
+            });
+        }
         let mut notices = Vec::new();
         let files = files::list(paths, &mut notices)?;
         let first = Part::open(files.first().ok_or(Error::NoFiles)?, &options)?;
@@ -74,7 +84,7 @@ impl Frames {
             options,
             joint: Joint::new(&first, files.len() > 1),
             total_bytes: match files.is_empty() {
-                true => first.progress.total_bytes(),
+                true => first.total_bytes(),
                 false => lengths.sum(),
             },
             opened: files.len().min(1),
@@ -111,7 +121,7 @@ impl Frames {
 
     /// How many bytes have been read, and how many there are, unless a pipe brings them.
     pub fn progress(&self) -> (u64, Option<u64>) {
-        let current = self.part.as_ref().map(|part| part.progress.bytes_read());
+        let current = self.part.as_ref().map(Part::bytes_read);
         (
             self.bytes_of_closed_files + current.unwrap_or(0),
             self.total_bytes,
@@ -176,13 +186,13 @@ impl Frames {
     fn read_part(&mut self, part: &mut Part, out: &mut Vec<Frame>) -> Result<bool, Error> {
         let (start, mut notices) = (out.len(), Vec::new());
         let (shift, records_before) = (self.joint.shift, self.joint.records_before);
+        let keep = |place, event: &Event| {
+            if let Some(events) = &mut self.events {
+                events.push((records_before + place, event.clone()));
+            }
+        };
         let has_more = match &mut part.decoder {
             Decoder::Serial(records) => {
-                let keep = |place, event: &Event| {
-                    if let Some(events) = &mut self.events {
-                        events.push((records_before + place, event.clone()));
-                    }
-                };
                 // A pipe may stall, and a person may be watching.
                 let count = if part.is_watched { 1 } else { BATCH };
                 let has_more = self.conversation.read(records, shift, count, out, keep);
@@ -195,8 +205,9 @@ impl Frames {
                 );
                 has_more
             }
-            Decoder::Other(source) => {
-                let has_more = source.read(out, &mut notices);
+            Decoder::Timeline(timeline) => {
+                let has_more = timeline.read(out, &mut notices, keep);
+                self.conversation.records = timeline.records;
                 for frame in &mut out[start..] {
                     frame.time = frame.time.map(|time| time.shifted(shift));
                     frame.end = frame.end.map(|time| time.shifted(shift));
@@ -212,7 +223,7 @@ impl Frames {
 
     /// Opens the file after `ended`, if there is one.
     fn follow(&mut self, ended: &Part, out: &mut Vec<Frame>) -> Result<Option<Part>, Error> {
-        self.bytes_of_closed_files += ended.progress.total_bytes().unwrap_or(0);
+        self.bytes_of_closed_files += ended.total_bytes().unwrap_or(0);
         let Some(path) = self.files.get(self.opened) else {
             return Ok(None);
         };

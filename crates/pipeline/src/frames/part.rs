@@ -1,43 +1,30 @@
-//! One open file of a capture, with the decoder for its kind.
+//! One open file of a capture, or several side by side, with the decoder for its kind.
 
 use std::io::{self, IsTerminal};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tagwire_capture::{Capture, Contents, Progress};
 use tagwire_core::{CaptureInfo, Time};
 
 use super::Options;
 use crate::serial::Records;
-use crate::source::FrameSource;
-use crate::waveform::{Bits, Waveform};
+use crate::timeline::{Timeline, Track, assign, feed};
 use crate::{Error, Notice, files};
+
+/// Each is open throughout, and may have a thread.
+const MOST_SIDE_BY_SIDE: usize = 16;
 
 pub(super) enum Decoder {
     /// The dissector is not here, because it may outlast the file.
     Serial(Records),
-    Other(Box<dyn FrameSource>),
-}
-
-impl Decoder {
-    fn new(contents: Contents, length: Option<u64>, options: &Options) -> Result<Decoder, Error> {
-        match contents {
-            Contents::Records(reader) => Ok(Decoder::Serial(Records::new(reader, length)?)),
-            Contents::Waveform(reader) => Ok(Decoder::Other(Box::new(Waveform::new(
-                reader,
-                &options.waveform,
-            )?))),
-            Contents::Bits(bursts) => Ok(Decoder::Other(Box::new(Bits::new(
-                bursts,
-                &options.waveform.air,
-            )))),
-        }
-    }
+    Timeline(Box<Timeline>),
 }
 
 pub(super) struct Part {
     pub(super) name: Option<String>,
     pub(super) decoder: Decoder,
-    pub(super) progress: Progress,
+    /// Of each of its files.
+    progress: Vec<Progress>,
     /// Whether it comes through a pipe while the frames go to a terminal.
     pub(super) is_watched: bool,
 }
@@ -54,26 +41,70 @@ impl Part {
         capture: Capture,
         options: &Options,
     ) -> Result<Part, Error> {
+        let length = capture.progress.total_bytes();
+        let decoder = match capture.contents {
+            Contents::Records(reader) => Decoder::Serial(Records::new(reader, length)?),
+            contents => {
+                let track = Track::new(None, feed(contents, length, &options.waveform)?, 0);
+                Decoder::Timeline(Box::new(Timeline::new(vec![track], options.host)))
+            }
+        };
         Ok(Part {
             name,
-            decoder: Decoder::new(capture.contents, capture.progress.total_bytes(), options)?,
-            is_watched: capture.progress.total_bytes().is_none() && io::stdout().is_terminal(),
-            progress: capture.progress,
+            decoder,
+            is_watched: length.is_none() && io::stdout().is_terminal(),
+            progress: vec![capture.progress],
+        })
+    }
+
+    /// Files that were recorded at the same time, placed by the offsets in `options`.
+    pub(super) fn side_by_side(paths: &[PathBuf], options: &Options) -> Result<Part, Error> {
+        if paths.len() > MOST_SIDE_BY_SIDE {
+            let why = format!("at most {MOST_SIDE_BY_SIDE} files can lie side by side");
+            return Err(Error::Offset(why));
+        }
+        let (mut tracks, mut progress) = (Vec::new(), Vec::new());
+        for (path, shift) in paths.iter().zip(assign(&options.offsets, paths)?) {
+            let name = files::name_of(path);
+            if path.is_dir() {
+                let why = format!("{name} is a folder; make it one file with `tagwire convert`");
+                return Err(Error::Offset(why));
+            }
+            let capture = files::open_capture(path)?;
+            let length = capture.progress.total_bytes();
+            let feed = feed(capture.contents, length, &options.waveform);
+            let feed = feed.map_err(|cause| Error::in_file(&name, cause))?;
+            tracks.push(Track::new(Some(name), feed, shift));
+            progress.push(capture.progress);
+        }
+        Ok(Part {
+            name: None,
+            decoder: Decoder::Timeline(Box::new(Timeline::new(tracks, options.host))),
+            progress,
+            is_watched: false,
         })
     }
 
     pub(super) fn info(&self) -> &CaptureInfo {
         match &self.decoder {
             Decoder::Serial(records) => records.reader.info(),
-            Decoder::Other(source) => source.info(),
+            Decoder::Timeline(timeline) => timeline.info(),
         }
+    }
+
+    pub(super) fn bytes_read(&self) -> u64 {
+        self.progress.iter().map(Progress::bytes_read).sum()
+    }
+
+    pub(super) fn total_bytes(&self) -> Option<u64> {
+        self.progress.iter().map(Progress::total_bytes).sum()
     }
 
     /// The time of its first serial record, by its own clock.
     pub(super) fn first_time(&self) -> Option<Time> {
         match &self.decoder {
             Decoder::Serial(records) => records.first_time(),
-            Decoder::Other(_) => None,
+            Decoder::Timeline(_) => None,
         }
     }
 
@@ -85,11 +116,7 @@ impl Part {
     }
 
     /// Puts the file's name before what is said about it.
-    pub(super) fn sign(&self, mut notice: Notice) -> Notice {
-        let (Notice::Note(text) | Notice::Warning(text)) = &mut notice;
-        if let Some(name) = &self.name {
-            *text = format!("{name}: {text}");
-        }
-        notice
+    pub(super) fn sign(&self, notice: Notice) -> Notice {
+        notice.about(self.name.as_deref())
     }
 }

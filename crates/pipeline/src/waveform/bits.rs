@@ -2,15 +2,16 @@
 
 use tagwire_air::{BurstDecoder, Hints};
 use tagwire_capture::BitReader;
-use tagwire_core::{CaptureInfo, Frame};
+use tagwire_core::{CaptureInfo, Time};
 
-use crate::source::FrameSource;
+use crate::timeline::{Feed, Heard};
 use crate::{Error, Notice};
 
 pub(crate) struct Bits {
     info: CaptureInfo,
     bursts: Box<dyn BitReader>,
     decoder: BurstDecoder,
+    latest: Time,
 }
 
 impl Bits {
@@ -19,22 +20,30 @@ impl Bits {
             info: CaptureInfo::default(),
             bursts,
             decoder: BurstDecoder::new(hints),
+            latest: Time::ZERO,
         }
     }
 }
 
-impl FrameSource for Bits {
+impl Feed for Bits {
     fn info(&self) -> &CaptureInfo {
         &self.info
     }
 
-    fn read(&mut self, out: &mut Vec<Frame>, notices: &mut Vec<Notice>) -> Result<bool, Error> {
+    fn read(&mut self, heard: &mut Heard) -> Result<bool, Error> {
         let burst = self.bursts.next().transpose();
-        notices.extend(self.bursts.take_warnings().into_iter().map(Notice::Warning));
+        let warnings = self.bursts.take_warnings();
+        (heard.notices).extend(warnings.into_iter().map(Notice::Warning));
         match &burst {
-            Ok(Some(burst)) => self.decoder.push(burst, out),
-            _ => self.decoder.finish(out),
+            Ok(Some(burst)) => self.decoder.push(burst, &mut heard.air),
+            _ => self.decoder.finish(&mut heard.air),
         }
+        let last = heard.air.last().and_then(|frame| frame.time);
+        self.latest = self.latest.max(last.unwrap_or_default());
         Ok(burst?.is_some())
+    }
+
+    fn settled(&self) -> Time {
+        self.latest
     }
 }

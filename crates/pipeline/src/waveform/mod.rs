@@ -1,16 +1,20 @@
-//! Frames from samples, and from bits that are already demodulated.
+//! Air frames and serial records from samples, and frames from bits that are already demodulated.
 
 mod bits;
 mod prefetch;
+mod serial;
+
+use std::collections::VecDeque;
 
 use tagwire_air::{Decoder, Hints};
 use tagwire_capture::WaveformReader;
-use tagwire_core::{CaptureInfo, Frame, SourceId, WaveformInfo, named_enum};
+use tagwire_core::{CaptureInfo, Frame, SampleRate, SourceId, Time, WaveformInfo, named_enum};
 
-use crate::source::FrameSource;
+use crate::timeline::{Feed, Heard};
 use crate::{Error, Notice};
 pub(crate) use bits::Bits;
 use prefetch::Prefetch;
+use serial::SerialChannels;
 
 /// The slowest rate at which any tag's bits can be told apart: two samples a bit at RF/64.
 const USEFUL_RATE: f64 = 8e3;
@@ -18,8 +22,16 @@ const USEFUL_RATE: f64 = 8e3;
 named_enum! {
     /// What a channel of a waveform is connected to.
     Role {
+        /// The wire on which the host talks.
+        Host = "host",
+        /// The wire on which the reader talks.
+        Reader = "reader",
+        /// A serial wire on which either may talk.
+        Serial = "serial",
         /// The antenna, or a demodulator's output.
         Air = "air",
+        /// Nothing of interest.
+        Off = "off",
     }
 }
 
@@ -30,28 +42,28 @@ pub struct WaveformOptions {
     pub air: Hints,
     /// Channels by name, whose role is then not guessed.
     pub channels: Vec<(String, Role)>,
+    /// The rate of the serial channels, which is then not sought.
+    pub baud: Option<u32>,
 }
 
 impl WaveformOptions {
-    /// The indices of the channels that were given `role`.
-    fn indices(&self, role: Role, info: &WaveformInfo) -> Result<Vec<usize>, Error> {
+    /// The role that each channel was given, if any.
+    fn roles(&self, info: &WaveformInfo) -> Result<Vec<Option<Role>>, Error> {
         let names = || info.channels.iter().map(|channel| channel.name.as_str());
-        let index = |(wanted, _): &(String, Role)| {
+        let mut roles = vec![None; info.channels.len()];
+        for (wanted, role) in &self.channels {
             let exact = names().position(|name| name == wanted);
             let found =
                 exact.or_else(|| names().position(|name| name.eq_ignore_ascii_case(wanted)));
-            found.ok_or_else(|| {
+            let index = found.ok_or_else(|| {
                 let known = names().collect::<Vec<_>>().join(", ");
                 Error::Undecodable(format!(
                     "there is no channel {wanted}; the channels are {known}"
                 ))
-            })
-        };
-        self.channels
-            .iter()
-            .filter(|channel| channel.1 == role)
-            .map(index)
-            .collect()
+            })?;
+            roles[index] = Some(*role);
+        }
+        Ok(roles)
     }
 }
 
@@ -60,11 +72,16 @@ pub(crate) struct Waveform {
     info: CaptureInfo,
     blocks: Prefetch,
     air: Decoder,
-    /// The channels that frames have come from.
+    /// Air frames wait here until their channel is known to be no serial line.
+    air_frames: VecDeque<Frame>,
+    serial: SerialChannels,
+    /// The channels that air frames have come from.
     heard: Vec<SourceId>,
     /// Whether the user is told which those are.
     is_guessing: bool,
     is_hinted: bool,
+    samples: u64,
+    settled: Time,
 }
 
 impl Waveform {
@@ -73,12 +90,21 @@ impl Waveform {
         options: &WaveformOptions,
     ) -> Result<Waveform, Error> {
         let waveform = reader.info();
+        let roles = options.roles(waveform)?;
+        let with_role = |is_wanted: fn(Role) -> bool| {
+            let roles = &roles;
+            (0..roles.len()).filter(move |&index| roles[index].is_some_and(is_wanted))
+        };
         let hints = Hints {
-            channels: options.indices(Role::Air, waveform)?,
+            channels: with_role(|role| role == Role::Air).collect(),
             ..options.air.clone()
         };
-        let air = Decoder::new(waveform, &hints)
+        let mut air = Decoder::new(waveform, &hints)
             .map_err(|error| Error::Undecodable(error.to_string()))?;
+        with_role(|role| role != Role::Air).for_each(|channel| air.ignore(channel));
+        // A Proxmark3 records nothing but the air.
+        let is_proxmark = waveform.sample_rate == SampleRate::PerCarrierCycle;
+        let rate = (air.sample_rate()).filter(|_| !is_proxmark || hints.sample_rate.is_some());
         let info = CaptureInfo {
             start_unix_nanos: waveform.start_unix_nanos,
             sources: waveform
@@ -86,6 +112,7 @@ impl Waveform {
                 .iter()
                 .map(|channel| channel.name.clone())
                 .collect(),
+            baud: options.baud,
             ..CaptureInfo::default()
         };
         Ok(Waveform {
@@ -94,61 +121,91 @@ impl Waveform {
             info,
             blocks: Prefetch::new(reader)?,
             air,
+            air_frames: VecDeque::new(),
+            serial: SerialChannels::new(&roles, rate, options.baud),
             heard: Vec::new(),
+            samples: 0,
+            settled: Time::ZERO,
         })
     }
 
-    fn note_channels(&mut self, frames: &[Frame], notices: &mut Vec<Notice>) {
-        for frame in frames {
-            if self.heard.contains(&frame.source) {
+    /// Gives the air frames that start up to `horizon`.
+    fn give_air(&mut self, horizon: Time, heard: &mut Heard) {
+        while let Some(frame) = self.air_frames.pop_front_if(|it| it.time <= Some(horizon)) {
+            if self.serial.carries(frame.source) {
                 continue;
             }
-            self.heard.push(frame.source);
-            if let Some(name) = self
-                .info
-                .sources
-                .get(usize::from(frame.source.0))
-                .filter(|_| self.is_guessing)
-            {
-                notices.push(Notice::Note(format!(
-                    "the air is on channel {name}; --channel NAME=air overrides"
-                )));
+            if !self.heard.contains(&frame.source) {
+                self.heard.push(frame.source);
+                let name = (self.info.source_name(frame.source)).filter(|_| self.is_guessing);
+                heard.notices.extend(name.map(|name| {
+                    Notice::Note(format!(
+                        "the air is on channel {name}; --channel NAME=air overrides"
+                    ))
+                }));
             }
+            heard.air.push(frame);
         }
     }
 
     /// Why there may have been no frame.
     fn explain_silence(&self) -> Option<Notice> {
-        let rate = self.air.sample_rate().filter(|_| self.heard.is_empty())?;
+        let is_silent = self.heard.is_empty() && !self.serial.has_spoken();
+        let rate = self.air.sample_rate().filter(|_| is_silent)?;
         let advice = match (rate < USEFUL_RATE, self.is_hinted) {
             (true, _) => "that is too few to show a tag's bits",
             (false, true) => "try without --modulation and --clock",
             (false, false) => "if that rate is wrong, give --sample-rate",
         };
         Some(Notice::Note(format!(
-            "no tag or reader was heard at {rate:.0} samples a second; {advice}"
+            "no tag, reader or serial line was heard at {rate:.0} samples a second; {advice}"
         )))
     }
 }
 
-impl FrameSource for Waveform {
+impl Feed for Waveform {
     fn info(&self) -> &CaptureInfo {
         &self.info
     }
 
-    fn read(&mut self, out: &mut Vec<Frame>, notices: &mut Vec<Notice>) -> Result<bool, Error> {
+    fn read(&mut self, heard: &mut Heard) -> Result<bool, Error> {
         let (block, warnings) = self.blocks.next();
-        notices.extend(warnings.into_iter().map(Notice::Warning));
-        let first = out.len();
-        match &block {
-            Ok(Some(block)) => self.air.push(block, out),
-            _ => self.air.finish(out),
+        (heard.notices).extend(warnings.into_iter().map(Notice::Warning));
+        let (mut frames, has_more) = (Vec::new(), matches!(block, Ok(Some(_))));
+        if let Ok(Some(block)) = &block {
+            self.air.push(block, &mut frames);
+            self.serial.push(block);
+            self.samples = block.first + u64::from(block.len);
+        } else {
+            self.air.finish(&mut frames);
+            self.serial.finish();
         }
-        self.note_channels(&out[first..], notices);
-        let has_more = block?.is_some();
+        let rate = self.air.sample_rate();
+        let now = rate.map_or(Time::ZERO, |it| {
+            Time::from_seconds(self.samples as f64 / it)
+        });
+        let searched = match has_more {
+            true => self.air.settled().min(now),
+            false => Time::from_nanos(i64::MAX),
+        };
+        for channel in self.serial.tell_from_air(&frames, searched) {
+            self.air.ignore(channel);
+        }
+        self.air_frames.extend(frames);
+        let horizon = self.serial.give(searched, &self.info, heard);
+        self.give_air(horizon, heard);
+        self.settled = horizon.min(now);
         if !has_more {
-            notices.extend(self.explain_silence());
+            heard.notices.extend(self.explain_silence());
         }
-        Ok(has_more)
+        block.map(|_| has_more).map_err(Error::from)
+    }
+
+    fn settled(&self) -> Time {
+        self.settled
+    }
+
+    fn has_loose_wires(&self) -> bool {
+        true
     }
 }

@@ -13,10 +13,9 @@ use anyhow::{Context, ensure};
 use tagwire_capture::{Error, create_private};
 use tagwire_core::Severity;
 use tagwire_doctor::Doctor;
-use tagwire_pipeline::Frames;
 
 use crate::Outcome;
-use crate::args::{DecodingArgs, Window, WindowArgs};
+use crate::args::{CaptureArgs, Window, WindowArgs};
 use crate::reading::Reading;
 
 /// Say what is wrong with an installation, and what to do; exit 1 if anything is an error
@@ -26,10 +25,6 @@ use crate::reading::Reading;
   tagwire doctor recordings/ --html report.html
   tagwire doctor gate.pcapng --format json | jq -r '.diagnoses[].code'")]
 pub(crate) struct Arguments {
-    /// What to read; several files, or a folder of them, are one capture, and - is standard input
-    #[arg(value_name = "FILE", required = true)]
-    files: Vec<PathBuf>,
-
     /// How to print the report
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     format: Format,
@@ -46,7 +41,7 @@ pub(crate) struct Arguments {
     window: WindowArgs,
 
     #[command(flatten)]
-    decoding: DecodingArgs,
+    capture: CaptureArgs,
 }
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -59,7 +54,7 @@ enum Format {
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
-    let frames = Frames::open(&arguments.files, arguments.decoding.options()?)?;
+    let frames = arguments.capture.open()?;
     let page = arguments
         .html
         .as_deref()
@@ -73,7 +68,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     window.explain(reading.frames.info())?;
     doctor.set_info(reading.frames.info());
 
-    let (report, name) = (doctor.report(), sheet::name_of(&arguments.files));
+    let (report, name) = (doctor.report(), sheet::name_of(&arguments.capture.files));
     print(&match arguments.format {
         _ if arguments.html.is_some() && page.is_none() => html::render(&report, &name),
         Format::Text => text::render(&report, &name),

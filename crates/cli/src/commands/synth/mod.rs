@@ -1,16 +1,22 @@
 //! `tagwire synth`
 
+mod reader;
+
 use std::io::BufWriter;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tagwire_air::Modulation;
 use tagwire_air::synth::{KINDS, Recording, Signal, Tag};
 use tagwire_capture::{WaveformFormat, create_private};
+use tagwire_core::Protocol;
 
 use crate::Outcome;
 use crate::args::{modulation_parser, parse_clock, parse_duration, parse_sample_rate};
+use reader::Reader;
 
 /// Make the waveform of a tag, for tests and demonstrations
 #[derive(clap::Args)]
@@ -18,7 +24,7 @@ use crate::args::{modulation_parser, parse_clock, parse_duration, parse_sample_r
 pub(crate) struct Arguments {
     /// The tag; several come one after the other
     #[arg(value_name = "KIND:ID", required = true)]
-    tags: Vec<Tag>,
+    tags: Vec<NamedTag>,
 
     /// NAME.pm3, NAME.wav or NAME.csv for levels; NAME.sr or NAME.vcd for a comparator's output
     #[arg(value_name = "OUT")]
@@ -56,9 +62,42 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "PERCENT", default_value_t = 0.0, allow_negative_numbers = true, value_parser = within(25.0))]
     clock_error: f64,
 
+    /// Also record the serial line of this reader, which is asked for each tag's ID
+    #[arg(long, value_name = "PROTOCOL", value_parser = reader_parser())]
+    reader: Option<Protocol>,
+
+    /// The ID that the reader gives in place of the tag's own, or none
+    #[arg(long, value_name = "ID", requires = "reader")]
+    reports: Option<String>,
+
     /// Overwrite OUT if it exists
     #[arg(long)]
     force: bool,
+}
+
+#[derive(Clone)]
+struct NamedTag {
+    kind: String,
+    id: String,
+    signal: Tag,
+}
+
+impl FromStr for NamedTag {
+    type Err = tagwire_air::synth::Error;
+
+    fn from_str(text: &str) -> Result<NamedTag, Self::Err> {
+        let (kind, id) = text.split_once(':').unwrap_or_default();
+        Ok(NamedTag {
+            kind: kind.to_lowercase(),
+            id: id.to_owned(),
+            signal: text.parse()?,
+        })
+    }
+}
+
+fn reader_parser() -> impl TypedValueParser<Value = Protocol> {
+    PossibleValuesParser::new(tagwire_host::SERIAL_PROTOCOLS.iter().map(|it| it.name()))
+        .map(|name| Protocol::from_name(&name).unwrap_or(Protocol::Rmxx1))
 }
 
 fn help() -> String {
@@ -71,6 +110,7 @@ fn help() -> String {
 Examples:
   tagwire synth em4100:0400193CBE weak.pm3 --snr -6
   tagwire synth hitag2:BC3B8810 antenna.wav --carrier
+  tagwire synth hitag2:BC3B8810 both.sr --reader rmxx1 --reports none
   tagwire synth raw:C0FFEE42 odd.sr --modulation fsk2a --clock 50"
     )
 }
@@ -98,11 +138,25 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         modulation: arguments.modulation,
         clock_error_percent: arguments.clock_error,
     };
+    let (air, wires) = match arguments.reader {
+        Some(protocol) => {
+            let reports = arguments.reports;
+            Reader { protocol, reports }.record(&arguments.tags, &recording)?
+        }
+        None => {
+            let tags: Vec<Tag> = arguments.tags.into_iter().map(|it| it.signal).collect();
+            (recording.of(&tags)?, Vec::new())
+        }
+    };
     let Signal {
         samples,
         rate,
         is_carrier,
-    } = recording.of(&arguments.tags)?;
+    } = air;
+    ensure!(
+        format != WaveformFormat::Pm3 || wires.is_empty(),
+        "a .pm3 file has one channel, so --reader needs another format"
+    );
     ensure!(!samples.is_empty(), "that is too short to hold a sample");
     ensure!(
         format != WaveformFormat::Pm3 || !(arguments.carrier || arguments.sample_rate.is_some()),
@@ -116,7 +170,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     };
     let file = create_private(path, arguments.force).with_context(|| name.to_string())?;
     format
-        .write(BufWriter::new(file), &samples, rate)
+        .write_beside(BufWriter::new(file), &samples, &wires, rate)
         .with_context(|| name.to_string())?;
     Ok(Outcome::Done)
 }

@@ -1,0 +1,215 @@
+//! Sorts a timeline's wires into serial lines, and hands each line its records.
+
+use std::cmp::Reverse;
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Duration;
+
+use tagwire_core::{CaptureInfo, Direction, Frame, Record, SourceId, Time};
+use tagwire_host::Options;
+
+use super::line::Line;
+use super::wiring::{Sample, direct};
+use crate::Notice;
+
+/// A new wire is listened to for this long, or for this many records, before it is placed.
+const PROOF: Duration = Duration::from_secs(3);
+const PROOF_RECORDS: usize = 4096;
+
+/// A lone wire remembers this many records, for the request that a new wire's first bytes answer.
+const RECENT: usize = 64;
+
+pub(super) struct Lines {
+    options: Options,
+    wires: Vec<Wire>,
+    lines: Vec<Line>,
+    /// While a wire is new, all records wait here, each with its wire and its place.
+    held: Vec<(usize, u64, Record)>,
+    /// When the youngest of the new wires began.
+    new_since: Option<Time>,
+}
+
+struct Wire {
+    id: SourceId,
+    state: State,
+    recent: VecDeque<Record>,
+    /// When its recording stops, once that is known.
+    end: Option<Time>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    New,
+    /// It shows what another wire does.
+    Copy,
+    /// It is all that is known of this line, so the dissector works out the directions.
+    Lone(usize),
+    Side(usize, Direction),
+}
+
+impl Lines {
+    pub(super) fn new(options: Options) -> Lines {
+        Lines {
+            options,
+            wires: Vec::new(),
+            lines: Vec::new(),
+            held: Vec::new(),
+            new_since: None,
+        }
+    }
+
+    /// Takes the timeline's next record, which came on the wire `id`.
+    pub(super) fn push(&mut self, id: SourceId, place: u64, record: Record) {
+        let wire = self.wires.iter().position(|wire| wire.id == id);
+        let wire = wire.unwrap_or_else(|| {
+            self.new_since = record.time();
+            self.wires.push(Wire {
+                id,
+                state: State::New,
+                recent: VecDeque::new(),
+                end: None,
+            });
+            self.wires.len() - 1
+        });
+        if self.held.is_empty() && self.wires[wire].state != State::New {
+            self.deliver(wire, place, record);
+        } else {
+            self.new_since = self.new_since.or(record.time());
+            self.held.push((wire, place, record));
+        }
+    }
+
+    /// Says that the recording of these sources stops at `end`.
+    pub(super) fn hang_up(&mut self, sources: Range<u16>, end: Time) {
+        let own = (self.wires.iter_mut()).filter(|wire| sources.contains(&wire.id.0));
+        own.for_each(|wire| wire.end = Some(end));
+    }
+
+    /// Says that all records up to `now` have come. Tells the time before which no frame will.
+    pub(super) fn advance(
+        &mut self,
+        now: Time,
+        info: &CaptureInfo,
+        notices: &mut Vec<Notice>,
+    ) -> Time {
+        let is_proved = self.new_since.is_none_or(|it| now.since(it) >= PROOF);
+        if !self.held.is_empty() && (is_proved || self.held.len() >= PROOF_RECORDS) {
+            self.place_new_wires(info, notices);
+            for (wire, place, record) in std::mem::take(&mut self.held) {
+                self.deliver(wire, place, record);
+            }
+        }
+        if !self.held.is_empty() {
+            return Time::from_nanos(i64::MIN);
+        }
+        let mut settled = now;
+        for (index, line) in self.lines.iter_mut().enumerate() {
+            let mut own = self.wires.iter().filter(|wire| wire.line() == Some(index));
+            let end = own.try_fold(Time::from_nanos(i64::MIN), |end, it| Some(end.max(it.end?)));
+            let end = end.filter(|end| *end <= now);
+            settled = settled.min(line.advance(end.unwrap_or(now), end.is_some(), notices));
+        }
+        settled
+    }
+
+    /// Each line's frames that are final, to be taken.
+    pub(super) fn frames(&mut self) -> impl Iterator<Item = &mut Vec<Frame>> {
+        self.lines.iter_mut().map(|line| &mut line.frames)
+    }
+
+    fn deliver(&mut self, wire: usize, place: u64, mut record: Record) {
+        let wire = &mut self.wires[wire];
+        match wire.state {
+            State::New | State::Copy => {}
+            State::Side(line, side) => {
+                direct(&mut record, side);
+                self.lines[line].push(place, &record);
+            }
+            State::Lone(line) => {
+                self.lines[line].push(place, &record);
+                if wire.recent.len() == RECENT {
+                    wire.recent.pop_front();
+                }
+                wire.recent.push_back(record);
+            }
+        }
+    }
+
+    fn sample(&self, wire: usize) -> Sample {
+        let held = self.held.iter().filter(|(own, ..)| *own == wire);
+        let records = self.wires[wire].recent.iter().chain(held.map(|it| &it.2));
+        Sample(records.take(PROOF_RECORDS).cloned().collect())
+    }
+
+    fn place_new_wires(&mut self, info: &CaptureInfo, notices: &mut Vec<Notice>) {
+        let all = 0..self.wires.len();
+        let samples: Vec<Sample> = all.clone().map(|wire| self.sample(wire)).collect();
+        let name = |wire: &Wire| info.source_name(wire.id).unwrap_or_default();
+        let mut new: Vec<usize> =
+            (all.clone().filter(|&it| self.wires[it].state == State::New)).collect();
+        // Of two wires that show the same, the later channel goes.
+        new.sort_by_key(|&wire| Reverse(self.wires[wire].id));
+        for &wire in &new {
+            let is_kept = |other: &usize| *other != wire && self.wires[*other].state != State::Copy;
+            let mut kept = all.clone().filter(is_kept);
+            if let Some(original) = kept.find(|&other| samples[wire].is_within(&samples[other])) {
+                let [copy, original] = [wire, original].map(|it| name(&self.wires[it]));
+                notices.push(Notice::Note(format!(
+                    "{copy} repeats {original}, and is left out"
+                )));
+                self.wires[wire].state = State::Copy;
+            }
+        }
+        while let Some((wire, other, side)) = self.best_pair(&samples) {
+            let line = self.wires[other].line().unwrap_or_else(|| self.add_line());
+            self.wires[wire].state = State::Side(line, side);
+            self.wires[other].state = State::Side(line, side.opposite());
+            let [host, reader] = match side {
+                Direction::Host => [wire, other].map(|it| name(&self.wires[it])),
+                _ => [other, wire].map(|it| name(&self.wires[it])),
+            };
+            notices.push(Notice::Note(format!(
+                "the host is on {host}, and the reader on {reader}"
+            )));
+        }
+        for wire in new.into_iter().rev() {
+            if self.wires[wire].state == State::New {
+                self.wires[wire].state = State::Lone(self.add_line());
+            }
+        }
+    }
+
+    /// A new wire, the wire that it most surely shares a line with, and the new one's side.
+    fn best_pair(&self, samples: &[Sample]) -> Option<(usize, usize, Direction)> {
+        let states = || self.wires.iter().map(|wire| wire.state).enumerate();
+        let pairs = (states().filter(|(_, state)| *state == State::New)).flat_map(|(wire, _)| {
+            let is_free = move |&(other, state): &(usize, State)| match state {
+                State::New => other > wire,
+                _ => matches!(state, State::Lone(_)),
+            };
+            states()
+                .filter(is_free)
+                .map(move |(other, _)| (wire, other))
+        });
+        let tried = pairs.filter_map(|(wire, other)| {
+            let (side, merit) = samples[wire].side_beside(&samples[other], self.options)?;
+            Some((merit, (wire, other, side)))
+        });
+        let best = tried.min_by_key(|(merit, _)| Reverse(*merit));
+        best.map(|(_, pair)| pair)
+    }
+
+    fn add_line(&mut self) -> usize {
+        self.lines.push(Line::new(self.options));
+        self.lines.len() - 1
+    }
+}
+
+impl Wire {
+    fn line(&self) -> Option<usize> {
+        match self.state {
+            State::Lone(line) | State::Side(line, _) => Some(line),
+            State::New | State::Copy => None,
+        }
+    }
+}

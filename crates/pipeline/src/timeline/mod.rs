@@ -1,0 +1,132 @@
+//! Both links on one timeline: the channels of a waveform, or several files side by side.
+//!
+//! ```text
+//! tracks ─┬─ serial records ─ lines (a dissector each) ─┬─ merge ─ tie ─ frames
+//!         └─ air frames ────────────────────────────────┘
+//! ```
+
+mod feed;
+mod line;
+mod lines;
+mod merge;
+mod offset;
+mod tie;
+mod track;
+mod wiring;
+
+use tagwire_core::{CaptureInfo, Chunk, Event, Frame, Record, Time};
+
+use crate::{Error, Notice};
+pub(crate) use feed::{Feed, Heard, feed};
+use lines::Lines;
+use merge::Merge;
+pub use offset::Offset;
+pub(crate) use offset::assign;
+use tie::Tie;
+pub(crate) use track::Track;
+
+/// Frames in the order of time, numbered from 1, in bounded memory.
+pub(crate) struct Timeline {
+    info: CaptureInfo,
+    tracks: Vec<Track>,
+    lines: Lines,
+    /// Its first streams are the tracks' air frames, and the rest are the lines'.
+    merge: Merge,
+    tie: Tie,
+    /// How many records have been given to the lines.
+    pub(crate) records: u64,
+}
+
+impl Timeline {
+    /// Tracks that have dates are placed by those, and then by their own shifts.
+    pub(crate) fn new(mut tracks: Vec<Track>, options: tagwire_host::Options) -> Timeline {
+        let date = |track: &Track| track.feed.info().start_unix_nanos;
+        let first_dated = tracks
+            .iter()
+            .find_map(|track| Some((date(track)?, track.shift)));
+        let mut info = CaptureInfo {
+            start_unix_nanos: first_dated.map(|(date, shift)| date.saturating_sub(shift)),
+            baud: tracks.iter().find_map(|track| track.feed.info().baud),
+            ..CaptureInfo::default()
+        };
+        for track in &mut tracks {
+            if let Some((own, (first, _))) = date(track).zip(first_dated) {
+                track.shift = track.shift.saturating_add(own.saturating_sub(first));
+            }
+            let count = |sources: &Vec<String>| u16::try_from(sources.len()).unwrap_or(u16::MAX);
+            let start = count(&info.sources);
+            info.sources.extend(track.source_names());
+            track.sources = start..count(&info.sources);
+            info.comments.extend_from_slice(&track.feed.info().comments);
+        }
+        Timeline {
+            info,
+            lines: Lines::new(options),
+            merge: Merge::default(),
+            tie: Tie::default(),
+            records: 0,
+            tracks,
+        }
+    }
+
+    pub(crate) fn info(&self) -> &CaptureInfo {
+        &self.info
+    }
+
+    /// Does a bounded amount of work, and appends the frames that are final, which may be none.
+    /// Gives `false`, or an error, with the last of them.
+    pub(crate) fn read(
+        &mut self,
+        out: &mut Vec<Frame>,
+        notices: &mut Vec<Notice>,
+        on_event: impl FnMut(u64, &Event),
+    ) -> Result<bool, Error> {
+        let read = self.read_hindmost(notices);
+        if read.is_err() {
+            self.tracks.iter_mut().for_each(|it| it.is_over = true);
+        }
+        let horizon = self.tracks.iter().map(Track::settled).min();
+        let horizon = horizon.unwrap_or(Time::from_nanos(i64::MAX));
+        self.pass_records(horizon, on_event);
+        for track in self.tracks.iter().filter(|track| track.is_over) {
+            self.lines.hang_up(track.sources.clone(), track.reached());
+        }
+        let horizon = self.lines.advance(horizon, &self.info, notices);
+        for (index, frames) in self.lines.frames().enumerate() {
+            self.merge.push(self.tracks.len() + index, frames);
+        }
+        let horizon = self.merge.release(horizon, |frame| self.tie.push(frame));
+        self.tie.release(horizon, out);
+        read.map(|()| self.tracks.iter().any(|track| !track.is_over))
+    }
+
+    /// Reads on in the track that is furthest behind.
+    fn read_hindmost(&mut self, notices: &mut Vec<Notice>) -> Result<(), Error> {
+        let open = (self.tracks.iter_mut().enumerate()).filter(|(_, track)| !track.is_over);
+        let Some((index, track)) = open.min_by_key(|(_, track)| track.settled()) else {
+            return Ok(());
+        };
+        let read = track.read();
+        let news = track.heard.notices.drain(..);
+        notices.extend(news.map(|notice| notice.about(track.name.as_deref())));
+        self.merge.push(index, &mut track.heard.air);
+        read
+    }
+
+    /// Gives the lines every record up to `horizon`, oldest first.
+    fn pass_records(&mut self, horizon: Time, mut on_event: impl FnMut(u64, &Event)) {
+        let first = |track: &Track| Some(track.heard.records.front()?.time());
+        let is_due = |track: &&mut Track| first(track).is_some_and(|time| time <= Some(horizon));
+        while let Some(track) = (self.tracks.iter_mut().filter(is_due)).min_by_key(|it| first(it))
+            && let Some(record) = track.heard.records.pop_front()
+        {
+            let (Record::Chunk(Chunk { source, .. }) | Record::Event(Event { source, .. })) =
+                record;
+            if let Record::Event(event) = &record {
+                on_event(self.records, event);
+            }
+            self.lines.push(track.wire_of(source), self.records, record);
+            self.records += 1;
+        }
+    }
+}

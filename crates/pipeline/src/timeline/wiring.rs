@@ -1,0 +1,109 @@
+//! Tells from a sample of each wire's traffic which wires belong together, and who talks on them.
+
+use tagwire_core::{Chunk, Code, Direction, Event, Frame, Record, Time};
+use tagwire_host::{Dissector, ECHO, Options};
+
+/// Two probes on one signal see a start bit this close together; an echo comes a byte later.
+const SAME_MOMENT_NANOS: i64 = 40_000;
+
+/// Some of a wire's records.
+pub(super) struct Sample(pub(super) Vec<Record>);
+
+impl Sample {
+    fn chunks(&self) -> impl Iterator<Item = &Chunk> {
+        self.0.iter().filter_map(|record| match record {
+            Record::Chunk(chunk) => Some(chunk),
+            Record::Event(_) => None,
+        })
+    }
+
+    /// Whether the user or the file has said that it carries `direction`.
+    fn carries(&self, direction: Direction) -> bool {
+        self.chunks().any(|chunk| chunk.direction == direction)
+    }
+
+    /// Whether it shows nothing that `other` does not, as on the two wires of RS-485.
+    pub(super) fn is_within(&self, other: &Sample) -> bool {
+        let others: Vec<&Chunk> = other.chunks().collect();
+        let is_shared = |chunk: &Chunk| {
+            let at = |nanos| chunk.time.map(|time: Time| time.shifted(nanos));
+            let first = others.partition_point(|it| it.time < at(-SAME_MOMENT_NANOS));
+            let mut near =
+                (others[first..].iter()).take_while(|it| it.time <= at(SAME_MOMENT_NANOS));
+            chunk.direction == Direction::Unknown && near.any(|it| it.bytes == chunk.bytes)
+        };
+        self.chunks().next().is_some() && self.chunks().all(is_shared)
+    }
+
+    /// If this and `other` are the two sides of a line: its own side, and how sure that is.
+    pub(super) fn side_beside(
+        &self,
+        other: &Sample,
+        options: Options,
+    ) -> Option<(Direction, usize)> {
+        let stated =
+            |sample: &Sample| [Direction::Host, Direction::Reader].map(|it| sample.carries(it));
+        let side = match (stated(self), stated(other)) {
+            ([true, false], [false, true]) => return Some((Direction::Host, usize::MAX)),
+            ([false, true], [true, false]) => return Some((Direction::Reader, usize::MAX)),
+            ([false, false], [false, false]) => None,
+            ([true, false], [false, false]) | ([false, false], [false, true]) => {
+                Some(Direction::Host)
+            }
+            ([false, true], [false, false]) | ([false, false], [true, false]) => {
+                Some(Direction::Reader)
+            }
+            _ => return None,
+        };
+        let tried = side.unwrap_or(Direction::Host);
+        let together = Trial::run(&[(self, tried), (other, tried.opposite())], options);
+        let alone = |sample| Trial::run(&[(sample, Direction::Unknown)], options).answers;
+        let found = match together.is_swapped {
+            true => tried.opposite(),
+            false => tried,
+        };
+        let belong = together.answers > 0 && together.answers >= alone(self) + alone(other);
+        belong.then_some((side.unwrap_or(found), together.answers))
+    }
+}
+
+/// Gives `record` a direction, unless it has one.
+pub(super) fn direct(record: &mut Record, side: Direction) {
+    let (Record::Chunk(Chunk { direction, .. }) | Record::Event(Event { direction, .. })) = record;
+    if *direction == Direction::Unknown {
+        *direction = side;
+    }
+}
+
+/// How well some wires read as one line.
+struct Trial {
+    /// Sound replies to requests.
+    answers: usize,
+    is_swapped: bool,
+}
+
+impl Trial {
+    fn run(wires: &[(&Sample, Direction)], options: Options) -> Trial {
+        let mut records = Vec::new();
+        for &(sample, side) in wires {
+            let known = records.len();
+            records.extend_from_slice(&sample.0);
+            records[known..].iter_mut().for_each(|it| direct(it, side));
+        }
+        records.sort_by_key(Record::time);
+        let (mut dissector, mut frames) = (Dissector::new(options), Vec::new());
+        records
+            .iter()
+            .for_each(|it| dissector.push(it, &mut frames));
+        dissector.finish(&mut frames);
+        let is_sound = |frame: &Frame| !frame.is_damaged() && !frame.has(Code::UnknownCommand);
+        let is_answer = |frame: &&Frame| {
+            let request = frame.request.and_then(|n| frames.get(n as usize - 1));
+            frame.name != ECHO && is_sound(frame) && request.is_some_and(is_sound)
+        };
+        Trial {
+            answers: frames.iter().filter(is_answer).count(),
+            is_swapped: dissector.detection().is_some_and(|it| it.swapped),
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! The channels of a waveform that are, or may be, serial lines.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use tagwire_air::uart::{Receiver, Symbol};
+use tagwire_core::{CaptureInfo, Direction, Frame, Protocol, SampleBlock, Sender, SourceId, Time};
+
+use super::Role;
+use crate::Notice;
+use crate::timeline::Heard;
+
+/// A channel that reads as a serial line is one, unless a tag is found on it within this time.
+const PROBATION: Duration = Duration::from_millis(500);
+
+/// With more symbols than this waiting for a channel that is in doubt, they go on without it.
+const MOST_WAITING: usize = 256 * 1024;
+
+pub(super) struct SerialChannels {
+    channels: Vec<Channel>,
+    /// What a receiver has just given.
+    fresh: Vec<(Time, Symbol)>,
+    is_over: bool,
+}
+
+struct Channel {
+    source: SourceId,
+    direction: Direction,
+    receiver: Receiver,
+    waiting: VecDeque<(Time, Symbol)>,
+    is_certain: bool,
+    has_spoken: bool,
+}
+
+impl SerialChannels {
+    /// For channels with these `roles`. Without a sample `rate` there are none.
+    pub(super) fn new(
+        roles: &[Option<Role>],
+        rate: Option<f64>,
+        baud: Option<u32>,
+    ) -> SerialChannels {
+        let channel = |(index, &role): (u16, &Option<Role>)| {
+            let direction = match role {
+                Some(Role::Host) => Direction::Host,
+                Some(Role::Reader) => Direction::Reader,
+                Some(Role::Serial) | None => Direction::Unknown,
+                Some(Role::Air | Role::Off) => return None,
+            };
+            Some(Channel {
+                source: SourceId(index),
+                direction,
+                receiver: Receiver::new(rate?, baud, role.is_some()),
+                waiting: VecDeque::new(),
+                is_certain: role.is_some(),
+                has_spoken: false,
+            })
+        };
+        SerialChannels {
+            channels: (0..=u16::MAX).zip(roles).filter_map(channel).collect(),
+            fresh: Vec::new(),
+            is_over: false,
+        }
+    }
+
+    pub(super) fn push(&mut self, block: &SampleBlock) {
+        for channel in &mut self.channels {
+            if let Some(samples) = block.channels.get(usize::from(channel.source.0)) {
+                channel.receiver.push(samples, block.len, &mut self.fresh);
+                channel.waiting.extend(self.fresh.drain(..));
+            }
+        }
+    }
+
+    pub(super) fn finish(&mut self) {
+        for channel in &mut self.channels {
+            channel.receiver.finish(&mut self.fresh);
+            channel.waiting.extend(self.fresh.drain(..));
+        }
+        self.is_over = true;
+    }
+
+    /// Gives up the channels on which `air` shows a known tag, and names those that are now
+    /// certain to be serial lines. The air has been searched up to `searched`.
+    pub(super) fn tell_from_air(&mut self, air: &[Frame], searched: Time) -> Vec<usize> {
+        let is_known = |frame: &&Frame| {
+            frame.protocol != Protocol::Raw && frame.from == Sender::Tag && !frame.is_damaged()
+        };
+        for frame in air.iter().filter(is_known) {
+            (self.channels).retain(|channel| channel.is_certain || channel.source != frame.source);
+        }
+        let mut certain = Vec::new();
+        for channel in self.channels.iter_mut().filter(|it| !it.is_certain) {
+            let first = channel.waiting.front();
+            if first.is_some_and(|(time, _)| *time + PROBATION <= searched) {
+                channel.is_certain = true;
+                certain.push(channel.source.0.into());
+            }
+        }
+        certain
+    }
+
+    /// Whether `source` is known to be a serial line.
+    pub(super) fn carries(&self, source: SourceId) -> bool {
+        (self.channels.iter()).any(|channel| channel.source == source && channel.is_certain)
+    }
+
+    pub(super) fn has_spoken(&self) -> bool {
+        self.channels.iter().any(|channel| channel.has_spoken)
+    }
+
+    /// Gives the records up to `limit`, as far as all channels are read, and tells how far that is.
+    pub(super) fn give(&mut self, limit: Time, info: &CaptureInfo, heard: &mut Heard) -> Time {
+        let open = self.channels.iter().filter(|_| !self.is_over);
+        let settled = open.map(Channel::settled).fold(limit, Time::min);
+        let waiting: usize = self.channels.iter().map(|it| it.waiting.len()).sum();
+        let horizon = if waiting > MOST_WAITING {
+            limit
+        } else {
+            settled
+        };
+        while let Some((_, channel)) = (self.channels.iter_mut().filter(|it| it.is_certain))
+            .filter_map(|channel| Some((channel.waiting.front()?.0, channel)))
+            .min_by_key(|(time, _)| *time)
+            && let Some((time, symbol)) = channel.waiting.pop_front_if(|it| it.0 <= horizon)
+        {
+            if let Symbol::Setting(setting) = symbol {
+                let name = info.sources.get(usize::from(channel.source.0));
+                let name = name.map_or("", String::as_str);
+                let note = match std::mem::replace(&mut channel.has_spoken, true) {
+                    false => format!("channel {name} is a serial line: {setting}"),
+                    true => format!(
+                        "channel {name} changes to {setting} at {:.6} s",
+                        time.seconds()
+                    ),
+                };
+                heard.notices.push(Notice::Note(note));
+            }
+            let record = symbol.record(time, channel.direction, channel.source);
+            heard.records.push_back(record);
+        }
+        horizon
+    }
+}
+
+impl Channel {
+    /// Nothing that it may yet give, or claim from the air, starts before this.
+    fn settled(&self) -> Time {
+        match self.waiting.front() {
+            Some((time, _)) if !self.is_certain => time.shifted(-1),
+            _ => self.receiver.settled().shifted(-1),
+        }
+    }
+}
