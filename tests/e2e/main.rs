@@ -9,6 +9,7 @@ mod support;
 mod captures;
 mod convert;
 mod decode;
+mod direct;
 mod imports;
 mod protocols;
 mod simulate;

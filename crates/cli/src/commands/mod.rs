@@ -3,6 +3,7 @@
 mod completions;
 mod convert;
 mod decode;
+mod direct;
 mod doctor;
 mod ports;
 mod protocols;
@@ -20,6 +21,8 @@ pub(crate) enum Command {
     Doctor(doctor::Arguments),
     Convert(convert::Arguments),
     Sniff(sniff::Arguments),
+    Send(direct::send::Arguments),
+    Probe(direct::probe::Arguments),
     Simulate(simulate::Arguments),
     Ports(ports::Arguments),
     Synth(synth::Arguments),
@@ -36,6 +39,8 @@ impl Command {
             Command::Doctor(arguments) => doctor::run(arguments),
             Command::Convert(arguments) => convert::run(arguments),
             Command::Sniff(arguments) => sniff::run(arguments),
+            Command::Send(arguments) => direct::send::run(arguments),
+            Command::Probe(arguments) => direct::probe::run(arguments),
             Command::Simulate(arguments) => simulate::run(arguments),
             Command::Ports(arguments) => ports::run(arguments),
             Command::Synth(arguments) => synth::run(arguments),

@@ -71,6 +71,8 @@ impl Reader {
         if world.faults.strikes(FaultKind::Silent, world.now, 0) {
             return;
         }
+        // `boot` is answered in the mode that it ends.
+        let was_human = self.human;
         let (mut text, usual) = match parse_request(&line) {
             _ if line.trim_ascii().is_empty() => (String::new(), ms(1)),
             Ok((command, _)) if command.answer == Answer::Stream => {
@@ -83,7 +85,7 @@ impl Reader {
                 (format!("Error: {error}"), ms(1))
             }
         };
-        match (text.is_empty(), self.human) {
+        match (text.is_empty(), was_human) {
             (true, true) => {}
             (true, false) => text.push_str(".\r"),
             (false, _) => text.push('\r'),

@@ -75,10 +75,12 @@ pub(crate) struct Arguments {
     force: bool,
 }
 
-/// Parses the protocol of a reader that takes requests.
+/// The protocols of the readers that take requests.
+pub(super) const READERS: [Protocol; 3] = [Protocol::Rmxx1, Protocol::Vegas, Protocol::Scotty];
+
+/// Parses one of [`READERS`].
 pub(super) fn reader_parser() -> impl TypedValueParser<Value = Protocol> {
-    let names = [Protocol::Rmxx1, Protocol::Vegas, Protocol::Scotty].map(Protocol::name);
-    PossibleValuesParser::new(names)
+    PossibleValuesParser::new(READERS.map(Protocol::name))
         .map(|name| Protocol::from_name(&name.to_lowercase()).unwrap_or(Protocol::Rmxx1))
 }
 

@@ -1,0 +1,194 @@
+//! `tagwire probe`
+
+use std::fmt::Write as _;
+use std::io::{self, Write};
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use anyhow::ensure;
+use serde_json::json;
+use tagwire_core::Protocol;
+use tagwire_core::text::escape;
+use tagwire_link::Port;
+
+use super::PortArgs;
+use super::search::{Antenna, FIRST_RATE, Reader, Scope, Search, Survey, Trouble};
+use crate::args::parse_duration;
+use crate::commands::simulate::reader_parser;
+use crate::line::parse_baud;
+use crate::{Outcome, report};
+
+/// Find the readers on a port: rate, protocol, addresses, version and antenna. It only reads
+#[derive(clap::Args)]
+#[command(
+    after_help = "The exit code is 0 if a reader was found, and 1 if none was.
+
+Examples:
+  tagwire probe --port /dev/ttyUSB0
+  tagwire probe --port COM3 --baud 57600 --node 1-8,200 --format json"
+)]
+pub(crate) struct Arguments {
+    /// Try only this protocol
+    #[arg(long, value_parser = reader_parser(), ignore_case = true)]
+    protocol: Option<Protocol>,
+
+    /// How long each RS-485 address has to begin its reply
+    #[arg(long, value_name = "T", default_value = "40ms", value_parser = parse_duration)]
+    timeout: Duration,
+
+    /// How to print what was found
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+
+    #[command(flatten)]
+    port: PortArgs,
+
+    /// Try only this rate
+    #[arg(long, value_name = "N", value_parser = parse_baud, help_heading = "Line")]
+    baud: Option<u32>,
+
+    /// Try only these RS-485 addresses, such as 3 or 1-8,200; 0 is a reader without one
+    #[arg(long = "node", value_name = "LIST", help_heading = "Line")]
+    #[arg(value_delimiter = ',', value_parser = parse_nodes)]
+    nodes: Vec<RangeInclusive<u8>>,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Format {
+    /// A paragraph for each reader
+    #[default]
+    Text,
+    /// One object
+    Json,
+}
+
+fn parse_nodes(text: &str) -> Result<RangeInclusive<u8>, &'static str> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    match (first.trim().parse(), last.trim().parse()) {
+        (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
+        _ => Err("expected an address from 0 to 255, or a range such as 1-8"),
+    }
+}
+
+impl Arguments {
+    /// A device server keeps its rate to itself.
+    fn has_rate(&self) -> bool {
+        matches!(self.port.port, Port::Serial(_))
+    }
+
+    fn scope(&self) -> anyhow::Result<Scope> {
+        let is_named = |node: &u8| self.nodes.iter().any(|range| range.contains(node));
+        let nodes: Vec<u8> = (0..=u8::MAX).filter(is_named).collect();
+        if let Some(protocol) = self.protocol.filter(|it| *it != Protocol::Rmxx1) {
+            let has_address = nodes.iter().any(|node| *node != 0);
+            ensure!(!has_address, tagwire_host::EmitError::NoNodes(protocol));
+        }
+        Ok(Scope {
+            protocol: self.protocol,
+            rates: match self.baud {
+                None if self.has_rate() => Scope::rates_of(self.protocol),
+                baud => vec![baud.unwrap_or(FIRST_RATE)],
+            },
+            nodes,
+            timeout: self.timeout,
+        })
+    }
+}
+
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    let scope = arguments.scope()?;
+    let (survey, was_interrupted) = arguments.port.converse(scope.rates[0], |talk| {
+        Ok((Search::run(talk, &scope)?, talk.is_interrupted()))
+    })?;
+    let is_found = !survey.readers.is_empty();
+    let baud = (is_found && arguments.has_rate()).then_some(survey.baud);
+    let text = match arguments.format {
+        Format::Text => as_text(&survey.readers, baud),
+        Format::Json => as_json(&survey.readers, baud),
+    };
+    io::stdout().write_all(text.as_bytes())?;
+    if was_interrupted {
+        report::warning("the search was cut short");
+    } else if !is_found {
+        report::error(why_none(&survey, &scope));
+        return Ok(Outcome::CheckFailed);
+    }
+    Ok(Outcome::Done)
+}
+
+fn why_none(survey: &Survey, scope: &Scope) -> String {
+    let rates: Vec<String> = scope.rates.iter().map(u32::to_string).collect();
+    let advice = if survey.heard_garbage {
+        "Bytes came, but made no sense: check the rate, the polarity (A and B on RS-485), \
+         the ground wire, and that the adapter has the reader's levels (RS-232 or TTL)."
+    } else if survey.heard_echo {
+        "Only the requests came back, so the adapter works: check the reader's power and cable."
+    } else {
+        "Not a byte came: check the reader's power, and that its TX goes to the adapter's RX."
+    };
+    let unsearched = match scope.rates.len() > 1 && scope.nodes.is_empty() {
+        true => "\nAt a rate above 9600, addresses above 32 are tried only with --baud or --node.",
+        false => "",
+    };
+    format!(
+        "no reader answered at {} baud\n{advice}{unsearched}",
+        rates.join(", ")
+    )
+}
+
+fn as_text(readers: &[Reader], baud: Option<u32>) -> String {
+    let paragraph = |reader: &Reader| {
+        let antenna = match reader.antenna {
+            Antenna::Ok => "ok",
+            Antenna::Overloaded => "overloaded: it is broken or badly detuned",
+            Antenna::Unknown => "not reported; only long-range readers can tell",
+        };
+        let trouble = reader.trouble.map(|trouble| match trouble {
+            Trouble::KeyInit => "it is in KeyInit mode, which `tagwire send ki_reset` ends",
+            Trouble::Rejecting => "it rejects sound requests: check the wire to its RX",
+            Trouble::Garbled if reader.node.is_some() => {
+                "its replies are garbled: two readers may have this address"
+            }
+            Trouble::Garbled => "its replies are garbled: check the cable",
+        });
+        let protocol = reader.protocol.map_or("rmxx1 or vegas", Protocol::name);
+        let rows = [
+            ("protocol", Some(protocol.to_owned())),
+            ("baud", baud.map(|baud| baud.to_string())),
+            (
+                "node",
+                Some(reader.node.map_or("none".into(), |it| it.to_string())),
+            ),
+            ("version", reader.version.clone()),
+            ("date", reader.date.clone()),
+            ("serial", reader.serial.clone()),
+            ("antenna", reader.version.as_ref().map(|_| antenna.into())),
+            ("trouble", trouble.map(str::to_owned)),
+        ];
+        let mut text = String::new();
+        for (label, value) in rows {
+            if let Some(value) = value {
+                let _ = writeln!(text, "{label:<10}{}", escape(&value));
+            }
+        }
+        text
+    };
+    readers.iter().map(paragraph).collect::<Vec<_>>().join("\n")
+}
+
+fn as_json(readers: &[Reader], baud: Option<u32>) -> String {
+    let safe = |text: &Option<String>| text.as_deref().map(|text| escape(text).into_owned());
+    let object = |reader: &Reader| {
+        json!({
+            "protocol": reader.protocol.map(Protocol::name),
+            "node": reader.node,
+            "version": safe(&reader.version),
+            "date": safe(&reader.date),
+            "reader_serial": safe(&reader.serial),
+            "antenna": reader.antenna.name(),
+            "trouble": reader.trouble.map(Trouble::name),
+        })
+    };
+    let readers: Vec<_> = readers.iter().map(object).collect();
+    format!("{}\n", json!({ "baud": baud, "readers": readers }))
+}

@@ -1,0 +1,1 @@
+//! `tagwire send` and `tagwire probe`, against `simulate`.
