@@ -1,5 +1,6 @@
 //! Finds a line's setting by reading a stretch of it in every likely way.
 
+use super::WINDOW_EDGES;
 use super::characters::{Character, Characters, Edges, Ending, Lock};
 use super::setting::{Parity, STANDARD_BAUDS, Setting};
 
@@ -128,9 +129,16 @@ pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<V
             samples_per_bit,
         })
     });
+    let locks = locks.filter(|lock| baud.is_some() || !is_doubled(&runs, lock.samples_per_bit));
+    // A line that is left alone returns to its idle level.
+    let is_whole = edges.at.len() < WINDOW_EDGES / 4 && edges.at.len().is_multiple_of(2);
+    let cost = |trial: &Trial| match is_whole && trial.lock.setting.inverted == edges.was_high {
+        true => trial.cost() + 1.5 * trial.error_rate(),
+        false => trial.cost(),
+    };
     let mut trial = locks
         .map(|lock| Trial::run(edges, lock))
-        .min_by(|a, b| a.cost().total_cmp(&b.cost()))?;
+        .min_by(|a, b| cost(a).total_cmp(&cost(b)))?;
     // The codes of tags never keep a level for three of their shortest.
     let shorter_than =
         |bits: f64| runs.partition_point(|&run| run < bits * trial.lock.samples_per_bit);
@@ -145,6 +153,14 @@ pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<V
         trial,
         is_convincing,
     })
+}
+
+/// Whether the bits come in pairs, as at twice a line's rate, where even damage may read well.
+fn is_doubled(sorted_runs: &[f64], samples_per_bit: f64) -> bool {
+    let bits = sorted_runs.iter().map(|run| (run / samples_per_bit).round() as u64);
+    let within_bytes = bits.take_while(|&bits| bits <= 9);
+    let (count, odd) = within_bytes.fold((0, 0), |(count, odd), bits| (count + 1, odd + bits % 2));
+    count >= 32 && 16 * odd < count
 }
 
 /// The rates whose bit is about as long as the short runs, slowest first, with that length.

@@ -73,10 +73,15 @@ impl Witness {
             return None;
         }
         let time = frame.time?;
+        // In a dialogue, only the first answer names the tag.
+        let earlier = (self.sightings.back()).filter(|it| {
+            frame.request.is_some() && it.family == frame.protocol && time.since(it.end) <= REPORT_DELAY
+        });
+        let id = frame.field("id").map(ToString::to_string);
         let sighting = Sighting {
             n: frame.n,
             family: frame.protocol,
-            id: frame.field("id").map(ToString::to_string),
+            id: id.or_else(|| earlier?.id.clone()),
             time,
             end: frame.end.unwrap_or(time),
         };
