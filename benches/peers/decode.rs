@@ -139,7 +139,7 @@ fn scramble(seed: u64) -> u64 {
 }
 
 /// A HITAG 1 tag is found, selected, read and halted; then four polls find none.
-fn rmxx1_frame(index: u64) -> Vec<u8> {
+pub(crate) fn rmxx1_frame(index: u64) -> Vec<u8> {
     let word = |seed| (scramble(seed) as u32).to_le_bytes();
     let (id, data) = (word(index / 16), word(index));
     let mut frame = match index % 16 {

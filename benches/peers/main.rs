@@ -10,6 +10,7 @@ mod measure;
 mod proxy;
 #[cfg(target_os = "linux")]
 mod soak;
+mod uart;
 
 use std::path::Path;
 
@@ -20,6 +21,7 @@ type Benchmark = fn(&Path) -> Result<()>;
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("decode", decode::run),
+    ("uart", uart::run),
     #[cfg(target_os = "linux")]
     ("proxy", proxy::run),
     #[cfg(target_os = "linux")]

@@ -1,6 +1,8 @@
 //! Runs a program and measures its time and memory; prints tables.
 
+use std::fs::File;
 use std::io::{self, Read};
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -55,6 +57,17 @@ pub(crate) fn best_of(runs: usize, command: &mut Command) -> Result<Cost> {
         .into_iter()
         .min_by(|a, b| a.seconds.total_cmp(&b.seconds));
     fastest.context("no run was asked for")
+}
+
+/// How long one core takes to inflate a sigrok session, which no decoder can do without.
+pub(crate) fn inflating_seconds(session: &Path) -> Result<f64> {
+    let (started, mut block) = (Instant::now(), vec![0; 1 << 18]);
+    let mut archive = zip::ZipArchive::new(File::open(session)?)?;
+    for index in 0..archive.len() {
+        let mut member = archive.by_index(index)?;
+        while member.read(&mut block)? > 0 {}
+    }
+    Ok(started.elapsed().as_secs_f64())
 }
 
 fn count_lines(mut output: impl Read) -> io::Result<u64> {

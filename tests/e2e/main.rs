@@ -14,5 +14,6 @@ mod imports;
 mod protocols;
 mod simulate;
 mod sniff;
+mod timeline;
 mod usage;
 mod wireshark;

@@ -84,11 +84,17 @@ impl Trial {
                 .map(|frame| frame.bytes().len())
                 .sum()
         };
-        // A reply or prompt proves nothing when its request is no command.
+        // A reply, prompt or echo proves nothing when its request is no command.
         let asked = |frame: &Frame| {
-            frame
-                .request
-                .is_none_or(|n| frames.get(n as usize - 1).is_some_and(is_sound))
+            let before = frames.get(..frame.n as usize).unwrap_or_default();
+            let request = match frame.request {
+                Some(n) => frames.get(n as usize - 1),
+                None if frame.name == crate::ECHO => {
+                    before.iter().rfind(|it| it.from == Sender::Host)
+                }
+                None => None,
+            };
+            request.is_none_or(is_sound)
         };
         Trial {
             detection: Detection {

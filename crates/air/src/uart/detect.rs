@@ -157,7 +157,9 @@ pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<V
 
 /// Whether the bits come in pairs, as at twice a line's rate, where even damage may read well.
 fn is_doubled(sorted_runs: &[f64], samples_per_bit: f64) -> bool {
-    let bits = sorted_runs.iter().map(|run| (run / samples_per_bit).round() as u64);
+    let bits = sorted_runs
+        .iter()
+        .map(|run| (run / samples_per_bit).round() as u64);
     let within_bytes = bits.take_while(|&bits| bits <= 9);
     let (count, odd) = within_bytes.fold((0, 0), |(count, odd), bits| (count + 1, odd + bits % 2));
     count >= 32 && 16 * odd < count

@@ -129,9 +129,10 @@ impl Waveform {
         })
     }
 
-    /// Gives the air frames that start up to `horizon`.
+    /// Gives the air frames that are over by `horizon`.
     fn give_air(&mut self, horizon: Time, heard: &mut Heard) {
-        while let Some(frame) = self.air_frames.pop_front_if(|it| it.time <= Some(horizon)) {
+        let is_over = |frame: &mut Frame| frame.end.or(frame.time) <= Some(horizon);
+        while let Some(frame) = self.air_frames.pop_front_if(is_over) {
             if self.serial.carries(frame.source) {
                 continue;
             }
@@ -194,7 +195,8 @@ impl Feed for Waveform {
         self.air_frames.extend(frames);
         let horizon = self.serial.give(searched, &self.info, heard);
         self.give_air(horizon, heard);
-        self.settled = horizon.min(now);
+        let waiting = self.air_frames.front().and_then(|frame| frame.time);
+        self.settled = horizon.min(waiting.unwrap_or(now)).min(now);
         if !has_more {
             heard.notices.extend(self.explain_silence());
         }

@@ -4,13 +4,13 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use tagwire_air::uart::{Receiver, Symbol};
-use tagwire_core::{CaptureInfo, Direction, Frame, Protocol, SampleBlock, Sender, SourceId, Time};
+use tagwire_core::{CaptureInfo, Direction, Frame, SampleBlock, SourceId, Time};
 
 use super::Role;
 use crate::Notice;
 use crate::timeline::Heard;
 
-/// A channel that reads as a serial line is one, unless a tag is found on it within this time.
+/// A channel that reads as a serial line is one, unless an ID is found on it within this time.
 const PROBATION: Duration = Duration::from_millis(500);
 
 /// With more symbols than this waiting for a channel that is in doubt, they go on without it.
@@ -79,13 +79,10 @@ impl SerialChannels {
         self.is_over = true;
     }
 
-    /// Gives up the channels on which `air` shows a known tag, and names those that are now
+    /// Gives up the channels on which `air` shows a tag's ID, and names those that are now
     /// certain to be serial lines. The air has been searched up to `searched`.
     pub(super) fn tell_from_air(&mut self, air: &[Frame], searched: Time) -> Vec<usize> {
-        let is_known = |frame: &&Frame| {
-            frame.protocol != Protocol::Raw && frame.from == Sender::Tag && !frame.is_damaged()
-        };
-        for frame in air.iter().filter(is_known) {
+        for frame in air.iter().filter(|frame| frame.field("id").is_some()) {
             (self.channels).retain(|channel| channel.is_certain || channel.source != frame.source);
         }
         let mut certain = Vec::new();

@@ -10,7 +10,7 @@ use tagwire_core::filter::Filter;
 use tagwire_core::{LineEvent, Wire};
 use tagwire_pipeline::{Frames, Rewrite, Rewriter, open_capture};
 
-use crate::args::{DecodingArgs, Window, WindowArgs, parse_filter};
+use crate::args::{OfflineArgs, Window, WindowArgs, parse_filter};
 use crate::reading::{Bar, Reading};
 use crate::{Outcome, report};
 use target::{Kind, Output, Target};
@@ -54,7 +54,7 @@ pub(crate) struct Arguments {
     window: WindowArgs,
 
     #[command(flatten)]
-    decoding: DecodingArgs,
+    decoding: OfflineArgs,
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {

@@ -75,7 +75,9 @@ impl Witness {
         let time = frame.time?;
         // In a dialogue, only the first answer names the tag.
         let earlier = (self.sightings.back()).filter(|it| {
-            frame.request.is_some() && it.family == frame.protocol && time.since(it.end) <= REPORT_DELAY
+            frame.request.is_some()
+                && it.family == frame.protocol
+                && time.since(it.end) <= REPORT_DELAY
         });
         let id = frame.field("id").map(ToString::to_string);
         let sighting = Sighting {
