@@ -24,6 +24,16 @@ pub const MAX_SCENARIO_BYTES: usize = 1 << 20;
 /// The format that this tagwire reads.
 const VERSION: i64 = 1;
 
+/// What the parser's messages call things, and what a user calls them.
+const IN_WORDS: [(&str, &str); 6] = [
+    ("expected f64", "expected a number, without quotes or unit"),
+    ("expected i64", "expected a whole number"),
+    ("expected u64", "expected a whole number, 0 or more"),
+    ("expected u32", "expected a whole number, 0 or more"),
+    ("expected u8", "expected a number from 0 to 255"),
+    ("unknown variant", "unknown value"),
+];
+
 /// Why a scenario cannot be played.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub struct ScenarioError {
@@ -59,7 +69,11 @@ impl ScenarioError {
             let (assigned, _) = before.rsplit('\n').next()?.rsplit_once('=')?;
             assigned.trim_end().rsplit([' ', '\t', '{', ',']).next()
         });
-        ScenarioError::new(before.map(line_after), key, error.message().trim())
+        let message = IN_WORDS.iter().fold(
+            error.message().trim().to_owned(),
+            |message, (name, words)| message.replace(name, words),
+        );
+        ScenarioError::new(before.map(line_after), key, message)
     }
 
     /// Points at the line of the key within its table, or else at the table's first.
@@ -120,6 +134,9 @@ impl Scenario {
             let message = format!("a scenario may have at most {MAX_SCENARIO_BYTES} bytes");
             return Err(ScenarioError::new(None, None, message));
         }
+        // Web pages and old editors leave these behind, and neither can be seen.
+        let text = text.replace('\u{A0}', " ").replace("\r\n", "\n");
+        let text = &text.replace('\r', "\n");
         check_version(text)?;
         let file = toml::from_str(text).map_err(|error| ScenarioError::from_toml(text, &error))?;
         let mut scenario = Scenario { file };

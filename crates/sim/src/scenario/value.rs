@@ -66,7 +66,7 @@ impl TryFrom<String> for Dialect {
     type Error = &'static str;
 
     fn try_from(name: String) -> Result<Dialect, Self::Error> {
-        Protocol::from_name(&name)
+        Protocol::from_name(&name.to_lowercase())
             .map(Dialect)
             .ok_or(Dialect::EXPECTED)
     }

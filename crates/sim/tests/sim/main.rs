@@ -2,4 +2,9 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod bench;
+mod binary;
+mod properties;
 mod runs;
+mod scenarios;
+mod scotty;

@@ -1,0 +1,107 @@
+//! Whatever a host sends, the reader survives, and answers as the dissector expects.
+
+use fastrand::Rng;
+use tagwire_core::{Chunk, Direction, Protocol, Record, Sender};
+use tagwire_host::binary::{Command, Envelope};
+use tagwire_host::{Dissector, Options, scotty};
+
+use crate::bench::Bench;
+
+const TAGS: &str = "tag = [{ id = 'hitag1:00000001' }, { id = 'hitag-s:00000002' },
+    { id = 'hitag2:00000003' }, { id = 'em4100:0400193CBE' }, { id = 'fdx-b:999000000004711' },
+    { id = 'tiris:0000000005B29C11', multipage = true }, { id = 'trovan:0001C4A7F2' },
+    { id = 'em4305:00000004' }, { id = 'em4x50:00000005' }, { id = 't55xx:E015000012345678' }]";
+
+const READERS: [Protocol; 3] = [Protocol::Rmxx1, Protocol::Vegas, Protocol::Scotty];
+
+/// Mostly the small numbers that are pages, modes and factory passwords.
+fn number(rng: &mut Rng) -> u8 {
+    match rng.u8(0..8) {
+        0..4 => 0,
+        4..7 => rng.u8(0..9),
+        _ => rng.u8(..),
+    }
+}
+
+fn any_request(protocol: Protocol, rng: &mut Rng) -> Vec<u8> {
+    if protocol == Protocol::Scotty {
+        let command = rng.choice(scotty::COMMANDS).unwrap();
+        let count = command.arguments.iter().map(|part| part.tokens().0).sum();
+        let words: String = (0..count)
+            .map(|_: usize| format!(" {}", number(rng)))
+            .collect();
+        return format!("@{}{words}\r", command.mnemonic).into_bytes();
+    }
+    // These would leave the reader at another address, or the dissector with a guess.
+    let is_wanted = |row: &&Command| row.name != "set_module_adr" && !row.is_undocumented();
+    let commands: Vec<_> = Command::all(protocol).filter(is_wanted).collect();
+    let command = rng.choice(commands).unwrap();
+    let lengths: Vec<usize> = (0..20).filter(|len| command.takes(*len)).collect();
+    let data: Vec<u8> = (0..rng.choice(lengths).unwrap())
+        .map(|_| number(rng))
+        .collect();
+    let envelope = Envelope {
+        title: command.opcode,
+        data: &data,
+        node: None,
+    };
+    envelope.emit(command.mode).to_vec()
+}
+
+#[test]
+fn every_reply_to_any_command_decodes_whole() {
+    for (protocol, seed) in READERS
+        .into_iter()
+        .flat_map(|it| (0..8).map(move |seed| (it, seed)))
+    {
+        let mut rng = Rng::with_seed(seed);
+        let mut bench = Bench::new(&format!("protocol = '{protocol}'\n{TAGS}"));
+        let mut dissector = Dissector::new(Options {
+            protocol: Some(protocol),
+            ..Options::default()
+        });
+        let mut frames = Vec::new();
+        for _ in 0..500 {
+            let (request, asked) = (any_request(protocol, &mut rng), bench.now);
+            if request.starts_with(b"@xl") {
+                continue;
+            }
+            let reply = [bench.raw(&request), bench.wait(3000)].concat();
+            for (side, bytes) in [(Direction::Host, request), (Direction::Reader, reply)] {
+                let chunk = Chunk::new(Some(asked), side, &bytes);
+                dissector.push(&Record::Chunk(chunk), &mut frames);
+            }
+        }
+        dissector.finish(&mut frames);
+        let replies = || frames.iter().filter(|frame| frame.from == Sender::Reader);
+        for reply in replies().filter(|frame| frame.name != "prompt") {
+            let before = &frames[(reply.n as usize).saturating_sub(4)..reply.n as usize];
+            let before: Vec<_> = before.iter().map(|it| (it.name, it.wire_text())).collect();
+            let is_whole = !reply.is_damaged() && reply.request.is_some();
+            assert!(
+                is_whole,
+                "{protocol}, seed {seed}: {before:?} {:?}",
+                reply.findings
+            );
+        }
+        assert!(replies().count() > 400);
+    }
+}
+
+#[test]
+fn a_reader_answers_again_after_a_flood_of_random_bytes() {
+    for protocol in READERS {
+        let mut rng = Rng::with_seed(1);
+        let mut bench = Bench::new(&format!("protocol = '{protocol}'\n{TAGS}"));
+        for _ in 0..3000 {
+            let noise: Vec<u8> = (0..rng.usize(1..40)).map(|_| rng.u8(..)).collect();
+            bench.simulator.receive(bench.now, &noise);
+            bench.wait(rng.u64(0..30));
+        }
+        bench.wait(10_000);
+        match protocol {
+            Protocol::Scotty => bench.talk("lx -> 1"),
+            _ => bench.play("72 -> 00"),
+        }
+    }
+}
