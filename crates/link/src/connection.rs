@@ -111,6 +111,11 @@ impl Connection {
         self.transport.peer_baud()
     }
 
+    /// How often a peer has closed our pty, as far as reads have noticed; 0 on other lines.
+    pub fn departures(&self) -> u64 {
+        self.transport.departures()
+    }
+
     /// Whether a program has our pty open or is connected to our server. A port always has a peer.
     pub fn has_peer(&self) -> Result<bool, Error> {
         self.check(self.transport.has_peer())

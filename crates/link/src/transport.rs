@@ -45,6 +45,10 @@ pub(crate) trait Transport: Send + Sync {
         None
     }
 
+    fn departures(&self) -> u64 {
+        0
+    }
+
     fn has_peer(&self) -> io::Result<bool> {
         Ok(true)
     }

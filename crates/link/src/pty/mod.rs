@@ -36,6 +36,7 @@ struct Presence {
     opens: u32,
     /// Bytes came since the last close. The kernel may report two opens as one.
     heard: bool,
+    departures: u64,
 }
 
 impl Pty {
@@ -100,6 +101,10 @@ impl Transport for Pty {
         (baud > 0).then_some(baud)
     }
 
+    fn departures(&self) -> u64 {
+        lock(&self.presence).departures
+    }
+
     fn has_peer(&self) -> io::Result<bool> {
         let Some(visits) = &self.visits else {
             return Ok(true);
@@ -110,7 +115,10 @@ impl Transport for Pty {
                 Visit::Opened => presence.opens += 1,
                 Visit::Closed if presence.opens > 1 => presence.opens -= 1,
                 Visit::Closed => {
-                    *presence = Presence::default();
+                    *presence = Presence {
+                        departures: presence.departures + 1,
+                        ..Presence::default()
+                    };
                     self.reset()?;
                 }
             }

@@ -139,9 +139,9 @@ fn why_none(survey: &Survey, scope: &Scope) -> String {
 fn as_text(readers: &[Reader], baud: Option<u32>) -> String {
     let paragraph = |reader: &Reader| {
         let antenna = match reader.antenna {
-            Antenna::Ok => "ok",
-            Antenna::Overloaded => "overloaded: it is broken or badly detuned",
-            Antenna::Unknown => "not reported; only long-range readers can tell",
+            Some(Antenna::Ok) => "ok",
+            Some(Antenna::Overloaded) => "overloaded: it is broken or badly detuned",
+            None => "not reported by this reader",
         };
         let trouble = reader.trouble.map(|trouble| match trouble {
             Trouble::KeyInit => "it is in KeyInit mode, which `tagwire send ki_reset` ends",
@@ -185,7 +185,7 @@ fn as_json(readers: &[Reader], baud: Option<u32>) -> String {
             "version": safe(&reader.version),
             "date": safe(&reader.date),
             "reader_serial": safe(&reader.serial),
-            "antenna": reader.antenna.name(),
+            "antenna": reader.antenna.map(Antenna::name),
             "trouble": reader.trouble.map(Trouble::name),
         })
     };

@@ -36,7 +36,8 @@ pub(super) struct Reader {
     pub(super) version: Option<String>,
     pub(super) date: Option<String>,
     pub(super) serial: Option<String>,
-    pub(super) antenna: Antenna,
+    /// Only long-range readers can tell.
+    pub(super) antenna: Option<Antenna>,
     pub(super) trouble: Option<Trouble>,
 }
 
@@ -47,15 +48,6 @@ tagwire_core::named_enum! {
         Ok = "ok",
         /// It is broken or badly detuned.
         Overloaded = "overloaded",
-        /// Only long-range readers can tell.
-        Unknown = "unknown",
-    }
-}
-
-#[allow(clippy::derivable_impls, reason = "the macro makes the enum")]
-impl Default for Antenna {
-    fn default() -> Antenna {
-        Antenna::Unknown
     }
 }
 
@@ -131,7 +123,8 @@ impl<'a> Search<'a> {
             }
             search.try_rate(baud)?;
         }
-        if !search.is_over() && scope.nodes.is_empty() && scope.allows(Protocol::Rmxx1) {
+        let may_be_bus = scope.nodes.is_empty() && scope.allows(Protocol::Rmxx1);
+        if !search.is_over() && may_be_bus && !search.survey.heard_garbage {
             search.set_baud(scope.rates[0])?;
             search.scan(HIGH_NODES)?;
         }
@@ -156,7 +149,8 @@ impl<'a> Search<'a> {
         let frames = dissect(&records, tagwire_host::Options::default(), None);
         let mut sound = frames.iter().filter(|frame| !frame.is_damaged());
         let is_request = |frame: &Frame| {
-            frame.from == Sender::Host && tagwire_host::risk(frame) == tagwire_host::Risk::Read
+            let mut commands = tagwire_host::catalogue(frame.protocol).into_iter();
+            frame.from == Sender::Host && commands.any(|command| command.name == frame.name)
         };
         ensure!(
             !sound.clone().any(is_request),
@@ -183,13 +177,13 @@ impl<'a> Search<'a> {
                 self.try_scotty()?;
             }
         }
-        // A reader without an address answers whatever it hears, even at the wrong rate.
-        if self.is_over() || !scope.allows(Protocol::Rmxx1) {
-            return Ok(());
-        }
         if !scope.nodes.is_empty() {
             return self.scan(scope.nodes.iter().copied().filter(|node| *node != 0));
         }
+        if self.is_over() || !scope.allows(Protocol::Rmxx1) {
+            return Ok(());
+        }
+        // A reader without an address answers whatever it hears, even at the wrong rate.
         if !is_garbled {
             self.scan(LOW_NODES)?;
         }
@@ -258,7 +252,7 @@ impl<'a> Search<'a> {
             let reply = self.ask("get_version", Some(node), self.scope.timeout)?;
             self.note_signs(&reply, Some(node));
         }
-        let late = self.talk.listen(PATIENCE)?;
+        let late = self.talk.listen(PATIENCE.max(self.scope.timeout))?;
         self.note_signs(&late, None);
         let signs = std::mem::take(&mut self.signs);
         // Garbage from every other address is noise on the line, and no sign of so many readers.
@@ -322,21 +316,21 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    fn ask_antenna(&mut self, node: Option<u8>) -> anyhow::Result<Antenna> {
+    fn ask_antenna(&mut self, node: Option<u8>) -> anyhow::Result<Option<Antenna>> {
         for _ in 0..TRIES {
             let reply = self.ask("read_lr_status", node, self.patience())?;
             let frame = first_frame(&reply).filter(|frame| frame.data.is_empty());
             match frame.map(|frame| frame.title as i8) {
-                Some(code::OK) => return Ok(Antenna::Ok),
-                Some(code::ANTENNA_OVERLOAD) => return Ok(Antenna::Overloaded),
+                Some(code::OK) => return Ok(Some(Antenna::Ok)),
+                Some(code::ANTENNA_OVERLOAD) => return Ok(Some(Antenna::Overloaded)),
                 _ => {}
             }
         }
-        Ok(Antenna::Unknown)
+        Ok(None)
     }
 
     fn patience(&self) -> Duration {
-        (3 * PATIENCE).max(self.scope.timeout)
+        PATIENCE.max(self.scope.timeout).saturating_mul(4)
     }
 
     /// Sends a command without fields, and lets the reader recover if that went wrong.

@@ -16,11 +16,23 @@ use crate::line::parse_baud;
 use crate::output::Printer;
 use crate::{Outcome, report};
 
+/// How long a reader has to confirm that it has stopped reading.
+const STOP_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// The fields that may be left out, and what they then are.
+const DEFAULTS: [(&str, &str); 4] = [
+    ("crypto", "false"),
+    ("security", "password"),
+    ("key_set", "a"),
+    ("dummy", "00000000"),
+];
+
 /// Send one command to a reader, and show its reply
 #[derive(clap::Args)]
 #[command(
-    after_help = "`tagwire protocols rmxx1` lists the commands, and `tagwire protocols rmxx1 NAME` gives the fields.
-The exit code is 0 if the reader answered, whatever its status, and 1 if no sound reply came.
+    after_help = "`tagwire protocols` lists the commands, and `tagwire protocols rmxx1 NAME` gives the fields.
+The exit code is 1 if no sound reply came or the reader rejected the request, and 0 for any other
+status, such as \"no tag\".
 
 Examples:
   tagwire send --port /dev/ttyUSB0 get_snr
@@ -65,7 +77,6 @@ pub(crate) struct Arguments {
 
 /// A request, and how to see it through.
 struct Plan {
-    protocol: Protocol,
     request: Vec<u8>,
     expect: Expect,
     /// How long the command itself asks the reader to wait.
@@ -113,7 +124,14 @@ impl Arguments {
     }
 
     fn plan(&self) -> anyhow::Result<Plan> {
-        let (protocol, values) = (self.protocol()?, self.values()?);
+        let (protocol, mut values) = (self.protocol()?, self.values()?);
+        let commands = catalogue(protocol).into_iter();
+        let fields = commands.filter(|command| command.name == self.name);
+        for field in fields.flat_map(|command| command.request) {
+            let default = DEFAULTS.iter().find(|(name, _)| *name == field.name);
+            // What the user gave comes first, and so is what counts.
+            values.extend(default.map(|(name, value)| (*name, Value::text(*value))));
+        }
         let node = Some(self.node).filter(|node| *node != 0);
         let request = tagwire_host::request(protocol, &self.name, &values, node).map_err(
             |error| match error {
@@ -122,7 +140,6 @@ impl Arguments {
             },
         )?;
         let mut plan = Plan {
-            protocol,
             request,
             expect: Expect::Line,
             pause: Duration::ZERO,
@@ -141,7 +158,7 @@ impl Arguments {
         } else if let Ok((command, fields)) = scotty::parse_request(&plan.request) {
             if command.answer == scotty::Answer::Stream {
                 plan.expect = Expect::Anything;
-                plan.stop = Some((b"@lx\r".to_vec(), Expect::Line));
+                plan.stop = Some((b"@lx\r".to_vec(), Expect::Anything));
             }
             let delay = fields.iter().find(|field| field.name == "delay_ms");
             let millis = delay.and_then(|delay| delay.value.as_number()).unwrap_or(0);
@@ -150,9 +167,10 @@ impl Arguments {
         Ok(plan)
     }
 
-    fn options(&self, plan: &Plan) -> tagwire_host::Options {
+    fn options(&self) -> tagwire_host::Options {
         tagwire_host::Options {
-            protocol: Some(plan.protocol),
+            // Without one, the reply may yet show that the reader is a Vegas.
+            protocol: self.protocol,
             reply_timeout: self.timeout,
         }
     }
@@ -164,7 +182,7 @@ impl Arguments {
             Record::event(None, Direction::Unknown, checkpoint),
             Record::Chunk(Chunk::new(None, Direction::Host, &plan.request)),
         ];
-        let frames = dissect(&records, self.options(plan), None);
+        let frames = dissect(&records, self.options(), None);
         let mut findings = frames.iter().flat_map(|frame| &frame.findings);
         if let Some(flaw) = findings.find(|finding| finding.code.is_damage()) {
             anyhow::bail!("these values make no {}: {}", self.name, flaw.message);
@@ -186,14 +204,12 @@ impl Arguments {
     }
 }
 
-const STOP_TIMEOUT: Duration = Duration::from_secs(2);
-
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let (plan, settings) = (arguments.plan()?, arguments.output.settings()?);
     arguments.check(&plan)?;
     arguments.port.converse(arguments.baud, |talk| {
         let exchanged = arguments.exchange(&plan, talk);
-        let mut frames = talk.frames(arguments.options(&plan));
+        let mut frames = talk.frames(arguments.options());
         let complaint = complain(&plan, &frames);
         let rate = accepted_rate(&frames);
         let mut printer = Printer::to_stdout(settings);
@@ -241,7 +257,13 @@ fn complain(plan: &Plan, frames: &[Frame]) -> Option<&'static str> {
         .any(|frame| frame.has(tagwire_core::Code::NoReply));
     let is_garbled = |frame: &Frame| frame.from != Sender::Host && frame.is_damaged();
     let answered = replies(frames).any(|reply| !reply.is_damaged());
-    if answered && !is_cut_short && !replies(frames).any(Frame::is_damaged) {
+    let is_rejection = |reply: &Frame| match (reply.protocol, reply.status) {
+        (Protocol::Scotty, Some(status)) => status.code > 0,
+        (_, status) => status.is_some_and(|it| it.code == i32::from(binary::code::SERIAL_ERROR)),
+    };
+    if replies(frames).any(is_rejection) {
+        Some("the reader rejected the request: it may lack this command, or be in the other mode")
+    } else if answered && !is_cut_short && !replies(frames).any(Frame::is_damaged) {
         None
     } else if frames.iter().any(is_garbled) {
         Some("the reply is damaged: check the cable, and find the rate with `tagwire probe`")

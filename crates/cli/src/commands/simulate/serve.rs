@@ -42,9 +42,10 @@ pub(super) fn serve(
 struct Rate {
     baud: u32,
     /// What the pty was set to when the readers changed their rate. Many scripts never set a
-    /// pty's rate, so a host that stays at this one is still understood.
+    /// pty's rate, so a host that stays at this one is understood until it closes the pty.
     left_behind: Option<u32>,
     warned_of: Option<u32>,
+    departures: u64,
 }
 
 impl Rate {
@@ -53,21 +54,22 @@ impl Rate {
             baud,
             left_behind: None,
             warned_of: None,
+            departures: 0,
         }
     }
 
     fn follow(&mut self, baud: u32, line: &Connection) -> Result<(), Error> {
+        if self.departures != line.departures() {
+            (self.left_behind, self.warned_of) = (None, None);
+            self.departures = line.departures();
+        }
         if self.baud != baud {
-            *self = Rate::new(baud);
-            self.left_behind = line.peer_baud();
+            (self.baud, self.left_behind, self.warned_of) = (baud, line.peer_baud(), None);
             // Only a port has a rate to change, and on a pty this would wait for the host.
             if self.left_behind.is_none() {
                 line.set_baud(baud)?;
             }
             report::note(format_args!("the reader is now at {baud} baud"));
-        }
-        if self.left_behind.is_some() && !line.has_peer()? {
-            (self.left_behind, self.warned_of) = (None, None);
         }
         Ok(())
     }
