@@ -55,7 +55,19 @@ impl Sandbox {
 
     /// The program, in UTC and untouched by the user's colour settings.
     pub(crate) fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_tagwire"));
+        self.program(env!("CARGO_BIN_EXE_tagwire"), arguments)
+    }
+
+    /// Runs a line of shell, in which `tagwire` is the program.
+    pub(crate) fn shell(&self, line: &str) -> Ran {
+        let own = Path::new(env!("CARGO_BIN_EXE_tagwire")).with_file_name("");
+        let path = format!("{}:{}", own.display(), std::env::var("PATH").unwrap());
+        let mut shell = self.program("sh", &["-c", line]);
+        shell.env("PATH", path).output().unwrap().into()
+    }
+
+    fn program(&self, name: &str, arguments: &[&str]) -> Command {
+        let mut command = Command::new(name);
         command.args(arguments).current_dir(self.0.path());
         command.env("TZ", "UTC").stdin(Stdio::null());
         command.env_remove("NO_COLOR").env_remove("CLICOLOR_FORCE");
