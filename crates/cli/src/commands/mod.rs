@@ -7,6 +7,7 @@ mod direct;
 mod doctor;
 mod ports;
 mod protocols;
+mod regression;
 mod simulate;
 mod sniff;
 mod synth;
@@ -21,6 +22,9 @@ pub(crate) enum Command {
     Doctor(doctor::Arguments),
     Convert(convert::Arguments),
     Sniff(sniff::Arguments),
+    Replay(regression::replay::Arguments),
+    Snapshot(regression::snapshot::Arguments),
+    Diff(regression::diff::Arguments),
     Send(direct::send::Arguments),
     Probe(direct::probe::Arguments),
     Simulate(simulate::Arguments),
@@ -39,6 +43,9 @@ impl Command {
             Command::Doctor(arguments) => doctor::run(arguments),
             Command::Convert(arguments) => convert::run(arguments),
             Command::Sniff(arguments) => sniff::run(arguments),
+            Command::Replay(arguments) => regression::replay::run(arguments),
+            Command::Snapshot(arguments) => regression::snapshot::run(arguments),
+            Command::Diff(arguments) => regression::diff::run(arguments),
             Command::Send(arguments) => direct::send::run(arguments),
             Command::Probe(arguments) => direct::probe::run(arguments),
             Command::Simulate(arguments) => simulate::run(arguments),

@@ -13,7 +13,8 @@ use super::Error;
 /// The most that is gathered for one write to the disk.
 const MOST_STAGED: usize = 64 << 10;
 
-pub(super) struct CaptureFile {
+/// A capture file that ends with a whole record, whatever happens to the disk.
+pub struct CaptureFile {
     pub(super) path: PathBuf,
     file: File,
     /// How much of the file is whole.
@@ -44,7 +45,7 @@ impl Write for Staged {
 
 impl CaptureFile {
     /// Starts a text capture if `path` ends in `.txt`, and pcapng otherwise.
-    pub(super) fn create(path: &Path, overwrite: bool, info: &CaptureInfo) -> Result<Self, Error> {
+    pub fn create(path: &Path, overwrite: bool, info: &CaptureInfo) -> Result<Self, Error> {
         let failed = |error| Error::Recording(path.into(), error);
         let staged = Staged::default();
         let is_text = path
@@ -75,7 +76,8 @@ impl CaptureFile {
         self.committed + self.staged.bytes().len() as u64
     }
 
-    pub(super) fn write(&mut self, record: &Record) -> Result<(), Error> {
+    /// Adds a record, which may wait in memory until [`CaptureFile::commit`].
+    pub fn write(&mut self, record: &Record) -> Result<(), Error> {
         let written = self.writer.write(record).and_then(|()| self.writer.flush());
         written.map_err(|error| Error::Recording(self.path.clone(), error))?;
         let is_full = self.staged.bytes().len() >= MOST_STAGED;
@@ -83,7 +85,7 @@ impl CaptureFile {
     }
 
     /// Hands what was written to the system, where it survives our being killed.
-    pub(super) fn commit(&mut self) -> Result<(), Error> {
+    pub fn commit(&mut self) -> Result<(), Error> {
         let mut staged = self.staged.bytes();
         if let Err(error) = self.file.write_all(&staged) {
             let _ = self.file.set_len(self.committed);

@@ -30,7 +30,7 @@ use tagwire_core::{CaptureInfo, Direction, Frame, LineEvent, Record, Severity, T
 use tagwire_host::{Detection, Dissector};
 use tagwire_link::{End, Listener, Port, Settings, Source};
 
-pub use self::file::save;
+pub use self::file::{CaptureFile, save};
 use self::follow::Follower;
 use self::recorder::Recorder;
 pub use self::recorder::{Recording, Rotation};

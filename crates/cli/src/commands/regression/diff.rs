@@ -1,0 +1,71 @@
+//! `tagwire diff`
+
+use std::path::{Path, PathBuf};
+
+use anyhow::ensure;
+use tagwire_replay::compare;
+
+use super::{ComparisonArgs, count, outcome, read_transcript, say};
+use crate::args::DecodingArgs;
+use crate::line::parse_baud;
+use crate::{Outcome, report};
+
+/// Align two captures and show what differs, by field
+#[derive(clap::Args)]
+#[command(
+    after_help = "Exits 1 if they differ. A change in latency is only a remark.
+
+Examples:
+  tagwire diff before.pcapng after.pcapng
+  tagwire diff monday.pcapng tuesday.pcapng --match loose --ignore id"
+)]
+pub(crate) struct Arguments {
+    /// The capture that says what was; - is standard input
+    #[arg(value_name = "A")]
+    before: PathBuf,
+
+    /// The capture that says what is now
+    #[arg(value_name = "B")]
+    after: PathBuf,
+
+    #[command(flatten)]
+    comparison: ComparisonArgs,
+
+    #[command(flatten)]
+    decoding: DecodingArgs,
+
+    /// The rate of a waveform's serial channels, where that is not found by itself
+    #[arg(long, value_name = "N", value_parser = parse_baud, help_heading = "Waveforms")]
+    baud: Option<u32>,
+}
+
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    let paths = [&arguments.before, &arguments.after];
+    ensure!(
+        paths.iter().any(|path| *path != Path::new("-")),
+        "only one of the two can be standard input"
+    );
+    let (rules, mut options) = (arguments.comparison.rules(), arguments.decoding.options()?);
+    options.waveform.baud = arguments.baud;
+    let before = read_transcript(paths[0], options.clone(), &rules)?;
+    let after = read_transcript(paths[1], options, &rules)?;
+    let sizes = [before.frames(), after.frames()];
+    for (path, _) in paths.iter().zip(sizes).filter(|(_, size)| *size == 0) {
+        report::warning(format_args!("{} holds no frames", path.display()));
+    }
+
+    let comparison = compare(before, after, &rules);
+    comparison.differences.iter().for_each(say);
+    for remark in &comparison.remarks {
+        say(format_args!("remark: {remark}"));
+    }
+    say(format_args!(
+        "{} between {} ({}) and {} ({})",
+        count(comparison.differences.len(), "difference"),
+        paths[0].display(),
+        count(sizes[0], "frame"),
+        paths[1].display(),
+        count(sizes[1], "frame"),
+    ));
+    Ok(outcome(comparison.differences.is_empty()))
+}

@@ -1,0 +1,329 @@
+//! A frame as it is compared and stored: who said what, and nothing of when.
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use compact_str::{CompactString, ToCompactString, format_compact};
+use tagwire_core::text::escape;
+use tagwire_core::{Code, Field, Frame, Protocol, Sender, Span, Value};
+use tagwire_host::{ECHO, ORPHAN, binary, scotty};
+
+use crate::Rules;
+
+/// What every version knows of every frame, so that its absence means something.
+pub(crate) const ENVELOPE: [&str; 4] = ["status", "node", "damage", "raw"];
+
+/// How a secret is written.
+pub(crate) const MASK: &str = "********";
+
+/// Fields in which an air decoder speaks of its own work and not of the tag.
+const DECODER_REMARKS: [&str; 4] = ["alternatives", "ambiguous", "layout", "wrapped"];
+
+/// A field's value. It has no `Debug`, which could show a secret.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) enum Content {
+    /// Spelled so that it is safe to show and is one word.
+    Plain(CompactString),
+    /// Compared, and never shown.
+    Secret(CompactString),
+    /// Blanked by redaction, or left out of a snapshot. It matches anything.
+    Blank,
+    Ignored,
+}
+
+#[derive(Clone)]
+pub(crate) struct Entry {
+    /// The frame's number, or the line of a snapshot.
+    pub(crate) n: u64,
+    pub(crate) from: Sender,
+    /// On the air, after the family and a slash.
+    pub(crate) name: CompactString,
+    pub(crate) fields: Vec<(CompactString, Content)>,
+    /// An air frame's bits, for a snapshot from before a field explained them.
+    pub(crate) spare_bits: Option<Content>,
+    /// The status in words, which is shown and never compared.
+    pub(crate) meaning: &'static str,
+    pub(crate) latency: Option<Duration>,
+    /// Whether a field may be absent because it is not known.
+    pub(crate) is_partial: bool,
+}
+
+/// How one field differs.
+pub(crate) struct Change<'a> {
+    pub(crate) field: &'a str,
+    pub(crate) was: Option<&'a Content>,
+    pub(crate) now: Option<&'a Content>,
+}
+
+impl Change<'_> {
+    pub(crate) fn is_secret(&self) -> bool {
+        let mut sides = [self.was, self.now].into_iter();
+        sides.any(|side| matches!(side, Some(Content::Secret(_))))
+    }
+}
+
+impl Entry {
+    pub(crate) fn bare(n: u64, from: Sender, name: CompactString) -> Entry {
+        Entry {
+            n,
+            from,
+            name,
+            fields: Vec::new(),
+            spare_bits: None,
+            meaning: "",
+            latency: None,
+            is_partial: false,
+        }
+    }
+
+    pub(crate) fn new(frame: &Frame, rules: &Rules) -> Entry {
+        let name = match frame.protocol.is_air() {
+            true => format_compact!("{}/{}", frame.protocol, frame.name),
+            false => CompactString::const_new(frame.name),
+        };
+        let mut entry = Entry {
+            meaning: frame.status.map_or("", |status| status.meaning),
+            latency: frame.latency,
+            is_partial: !frame.blanks.is_empty(),
+            ..Entry::bare(frame.n, frame.from, name)
+        };
+        let mut add = |name: &'static str, content| {
+            let is_ignored = rules.ignores(frame.name, name);
+            let content = if is_ignored {
+                Content::Ignored
+            } else {
+                content
+            };
+            entry.fields.push((CompactString::const_new(name), content));
+        };
+        if let Some(status) = frame.status {
+            add("status", Content::Plain(status.code.to_compact_string()));
+        }
+        if let Some(node) = frame.node {
+            add("node", Content::Plain(node.to_compact_string()));
+        }
+        for field in &frame.fields {
+            if let Some(content) = content_of(field, frame, rules) {
+                add(field.name, content);
+            }
+        }
+        for name in optional_fields(frame).filter(|name| frame.field(name).is_none()) {
+            add(name, Content::Plain(spell("")));
+        }
+        let damage = damage_of(frame);
+        let is_unread = !damage.is_empty() || is_unexplained(frame);
+        if !damage.is_empty() {
+            add("damage", Content::Plain(damage));
+        }
+        match frame.protocol.is_air() {
+            false if is_unread => add("raw", wire_of(frame)),
+            true if !has_spanned_field(frame) && !frame.is_damaged() => add("bits", wire_of(frame)),
+            true => entry.spare_bits = Some(wire_of(frame)),
+            false => {}
+        }
+        entry
+    }
+
+    pub(crate) fn field(&self, name: &str) -> Option<&Content> {
+        let found = self.fields.iter().find(|(known, _)| known == name);
+        found.map(|(_, content)| content)
+    }
+
+    pub(crate) fn is_damaged(&self) -> bool {
+        self.field("damage").is_some()
+    }
+
+    pub(crate) fn is_air(&self) -> bool {
+        self.name.contains('/')
+    }
+
+    /// What kind of frame it is, as a noun.
+    pub(crate) fn noun(&self) -> &'static str {
+        match (self.from, self.name.as_str()) {
+            (Sender::Host, _) => "request",
+            (_, Frame::UNFRAMED | ECHO | scotty::PROMPT | scotty::UNSOLICITED | ORPHAN) => "frame",
+            (Sender::Reader, _) if self.field("status").is_some() => "reply",
+            _ => "frame",
+        }
+    }
+
+    /// The fields in which `now` differs from this.
+    pub(crate) fn changes<'a>(&'a self, now: &'a Entry) -> impl Iterator<Item = Change<'a>> {
+        let known = self.fields.iter().map(move |(field, was)| {
+            let spare = now.spare_bits.as_ref().filter(|_| field == "bits");
+            (field, Some(was), now.field(field).or(spare))
+        });
+        let new = now.fields.iter().filter(|(it, _)| self.field(it).is_none());
+        let all = known.chain(new.map(|(field, content)| (field, None, Some(content))));
+        all.filter(move |&(field, old, new)| {
+            use Content::{Blank, Ignored, Plain, Secret};
+            match (old, new) {
+                (Some(Ignored), _) | (_, Some(Ignored)) => false,
+                (Some(Plain(old) | Secret(old)), Some(Plain(new) | Secret(new))) => old != new,
+                (Some(_), Some(_)) | (None, None) => false,
+                (Some(Blank), None) | (None, Some(Blank)) if field == "raw" => false,
+                (None, _) => !self.is_partial || ENVELOPE.contains(&field.as_str()),
+                (_, None) => !now.is_partial || ENVELOPE.contains(&field.as_str()),
+            }
+        })
+        .map(|(field, was, now)| Change { field, was, now })
+    }
+
+    pub(crate) fn matches(&self, now: &Entry) -> bool {
+        self.from == now.from && self.name == now.name && self.changes(now).next().is_none()
+    }
+
+    /// Forgets the secrets.
+    pub(crate) fn blank_secrets(&mut self) {
+        let contents = self.fields.iter_mut().map(|(_, content)| content);
+        for content in contents.chain(&mut self.spare_bits) {
+            if let Content::Secret(_) = content {
+                *content = Content::Blank;
+            }
+        }
+    }
+
+    /// Its fields, each with a space before it.
+    pub(crate) fn spelled_fields(&self) -> String {
+        let mut text = String::new();
+        for (name, content) in &self.fields {
+            let value = match content {
+                Content::Plain(value) => value,
+                Content::Secret(_) | Content::Blank => MASK,
+                Content::Ignored => continue,
+            };
+            let _ = write!(text, " {name}={value}");
+        }
+        text
+    }
+
+    /// Its line in a snapshot.
+    pub(crate) fn line(&self) -> String {
+        format!("{} {}{}", self.from, self.name, self.spelled_fields())
+    }
+}
+
+/// `None` for a field that is a measurement, or only repeats another.
+fn content_of(field: &Field, frame: &Frame, rules: &Rules) -> Option<Content> {
+    let is_remark = frame.protocol.is_air() && DECODER_REMARKS.contains(&field.name);
+    if is_remark || matches!(field.value, Value::Real(_)) {
+        return None;
+    }
+    let is_ignored = |field: &&Field| rules.ignores(frame.name, field.name);
+    let others = || (frame.fields.iter()).filter(|other| other.name != field.name);
+    let mut ignored = others().filter(is_ignored).peekable();
+    if field.detail {
+        let is_whole = |other: &Field| {
+            let is_taken_apart = || {
+                let mut parts = frame.fields.iter().filter(is_ignored);
+                !other.secret && parts.any(|it| it.detail && overlap(it.span, other.span))
+            };
+            !other.detail && overlap(other.span, field.span) && !is_taken_apart()
+        };
+        if field.span == Span::NONE || others().any(is_whole) {
+            return None;
+        }
+    }
+    let goes_with = |other: &Field| match other.detail && !field.detail {
+        true => !field.secret && overlap(other.span, field.span),
+        false => covers(other.span, field.span) && (!other.detail || other.span == field.span),
+    };
+    if ignored.any(goes_with) {
+        return Some(Content::Ignored);
+    }
+    if field.value == Value::Hidden || frame.blanks.overlaps(frame.positions(field)) {
+        return Some(Content::Blank);
+    }
+    let spelled = spell(&field.value.to_compact_string());
+    Some(match field.secret {
+        true => Content::Secret(spelled),
+        false => Content::Plain(spelled),
+    })
+}
+
+fn overlap(one: Span, other: Span) -> bool {
+    let (one, other) = (one.bit_range(), other.bit_range());
+    one.start.max(other.start) < one.end.min(other.end)
+}
+
+fn covers(outer: Span, inner: Span) -> bool {
+    let (outer, inner) = (outer.bit_range(), inner.bit_range());
+    !inner.is_empty() && outer.start <= inner.start && inner.end <= outer.end
+}
+
+/// Fields that a sound frame may lack with nothing else to show for it. They are given as empty,
+/// because a snapshot does not check a field that it does not name.
+fn optional_fields(frame: &Frame) -> impl Iterator<Item = &'static str> {
+    let succeeded = frame.request.is_some() && frame.status.is_some_and(|it| it.code == 0);
+    let is_request = frame.from == Sender::Host;
+    let applies = (is_request || succeeded) && !frame.is_damaged();
+    let (parts, data) = match frame.protocol {
+        Protocol::Scotty if applies => {
+            let parts = |command: &scotty::Command| match is_request {
+                true => command.arguments,
+                false => command.answer.parts(),
+            };
+            (scotty::Command::named(frame.name).map(parts), None)
+        }
+        Protocol::Rmxx1 | Protocol::Vegas if applies && frame.fields.is_empty() => {
+            let command = binary::Command::named(frame.protocol, frame.name);
+            let is_open = command.is_some_and(binary::Command::is_undocumented);
+            (None, is_open.then_some("data"))
+        }
+        _ => (None, None),
+    };
+    let optional = parts.into_iter().flatten().filter(|it| it.tokens().0 == 0);
+    optional.map(|part| part.name).chain(data)
+}
+
+/// The findings that a frame's own bytes cause. A port's error cannot be replayed, so it is none.
+fn damage_of(frame: &Frame) -> CompactString {
+    let is_damage = |code: &&Code| code.is_damage() && **code != Code::LineError;
+    let codes = Code::ALL.iter().filter(is_damage);
+    let codes = codes
+        .chain([&Code::ChecksumMode])
+        .filter(|it| frame.has(**it));
+    let names: Vec<&str> = codes.map(|code| code.name()).collect();
+    names.join(",").into()
+}
+
+/// Whether the fields of an undamaged frame leave some of it unsaid.
+fn is_unexplained(frame: &Frame) -> bool {
+    let is_stray_line = frame.protocol == Protocol::Scotty && frame.name == ORPHAN;
+    frame.has(Code::UnknownCommand) || frame.has(Code::LineError) || is_stray_line
+}
+
+fn has_spanned_field(frame: &Frame) -> bool {
+    let mut fields = frame.fields.iter();
+    fields.any(|field| !field.detail && (field.span != Span::NONE || field.name == "data"))
+}
+
+fn wire_of(frame: &Frame) -> Content {
+    match (frame.blanks.is_empty(), frame.secret.is_empty()) {
+        (false, _) => Content::Blank,
+        (true, false) => Content::Secret(frame.wire_text().into()),
+        (true, true) => Content::Plain(spell(&frame.wire_text())),
+    }
+}
+
+/// The one spelling of a value in snapshots and differences. This is a stored format.
+fn spell(text: &str) -> CompactString {
+    let is_plain = |it: char| it.is_ascii_alphanumeric() || "_-+.,:/".contains(it);
+    if !text.is_empty() && text.chars().all(is_plain) {
+        return text.into();
+    }
+    let mut quoted = CompactString::const_new("\"");
+    for character in text.chars() {
+        match character {
+            ' '..='~' if !matches!(character, '"' | '\\') => quoted.push(character),
+            '\0'..='\u{FF}' => quoted += &format!("\\x{:02X}", character as u32),
+            _ => quoted.extend(character.escape_unicode()),
+        }
+    }
+    quoted + "\""
+}
+
+/// A word of a snapshot file, which anybody may have edited.
+pub(crate) fn safe(word: &str) -> CompactString {
+    escape(word).as_ref().into()
+}

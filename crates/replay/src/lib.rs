@@ -1,0 +1,45 @@
+//! Timed playback, comparison and snapshots.
+//!
+//! A [`Transcript`] is what a capture says, without its times. [`compare`] aligns two and gives
+//! their [`Difference`]s, and a [`Snapshot`] is one stored as text. A [`Script`] is a capture made
+//! ready to [`play`] on a line, as its host or as its reader.
+//!
+//! ```
+//! use tagwire_pipeline::{Frames, Options};
+//! use tagwire_replay::{Rules, Transcript, compare};
+//!
+//! let rules = Rules::default();
+//! let read = |text: &'static str| -> Result<Transcript, tagwire_pipeline::Error> {
+//!     let capture = tagwire_capture::read(text.as_bytes())?;
+//!     let mut transcript = Transcript::default();
+//!     for frame in Frames::from_capture(capture, Options::default())? {
+//!         transcript.push(&frame?, &rules);
+//!     }
+//!     Ok(transcript)
+//! };
+//! let before = read("> 02 47 45\n< 07 00 78 56 34 12 00 0F\n")?;
+//! let after = read("> 02 47 45\n< 07 00 79 56 34 12 00 0E\n")?;
+//! let differences = compare(before, after, &rules).differences;
+//! assert_eq!(differences[0].to_string(), "frame 2 get_snr: id was 12345678, now 12345679");
+//! # Ok::<(), tagwire_pipeline::Error>(())
+//! ```
+
+mod align;
+mod compare;
+mod difference;
+mod entry;
+mod kind;
+mod latency;
+pub mod play;
+mod rules;
+mod safety;
+mod script;
+mod snapshot;
+mod transcript;
+
+pub use compare::{Comparison, compare};
+pub use difference::Difference;
+pub use rules::{Matching, Rules, parse_ignored};
+pub use script::{Script, ScriptError};
+pub use snapshot::{Settings, Snapshot, SnapshotError};
+pub use transcript::Transcript;

@@ -1,0 +1,102 @@
+//! Whether the reader has said all that it is going to say to a request.
+
+use std::time::Duration;
+
+use tagwire_core::{Code, Frame, Protocol};
+use tagwire_host::scotty::PROMPT;
+
+use crate::script::Step;
+use crate::{Rules, kind};
+
+/// Twice the longest pause that a frame may have (rmxx1 manual 3.4).
+pub(super) const SILENCE: Duration = Duration::from_millis(300);
+/// Longer than a USB adapter holds bytes back.
+const PAUSE: Duration = Duration::from_millis(20);
+
+pub(super) enum Progress {
+    Complete,
+    /// Complete, unless more comes within this time of the last byte.
+    Settling(Duration),
+    Waiting,
+}
+
+/// What the capture leads us to expect of a step.
+pub(super) struct Due<'a> {
+    pub(super) frames: Vec<&'a Frame>,
+    pub(super) bytes: Vec<u8>,
+    wants_reply: bool,
+    is_loose: bool,
+}
+
+impl<'a> Due<'a> {
+    pub(super) fn new(step: &'a Step, rules: &Rules) -> Due<'a> {
+        let responses = step.responses.iter();
+        let frames: Vec<&Frame> = responses.filter(|it| counts(it, step)).collect();
+        let asked = step.request.as_ref().map(|request| request.n);
+        let is_reply = |it: &&Frame| it.request == asked && !kind::is_spontaneous(it);
+        Due {
+            bytes: frames.iter().flat_map(|it| it.bytes()).copied().collect(),
+            wants_reply: asked.is_some() && (step.is_cut || frames.iter().any(is_reply)),
+            is_loose: rules.is_loose(),
+            frames,
+        }
+    }
+
+    /// Whether its absence is worth waiting out the timeout, which noise is not.
+    pub(super) fn is_awaited(&self) -> bool {
+        let is_noise = |it: &&Frame| it.name == Frame::UNFRAMED && it.protocol != Protocol::Unknown;
+        self.wants_reply || !self.frames.iter().all(is_noise)
+    }
+
+    /// How far the reader has got, which has sent `bytes`, or `heard`, since request number `asked`.
+    pub(super) fn progress(&self, bytes: &[u8], heard: &[&Frame], asked: u64) -> Progress {
+        let Some(last) = heard.last() else {
+            return Progress::Waiting;
+        };
+        let is_on_its_way = bytes.len() < self.bytes.len() && self.bytes.starts_with(bytes);
+        let is_reply = |it: &&Frame| it.request == Some(asked) && !kind::is_list_item(it);
+        let is_answered = heard.iter().any(is_reply);
+        if last.is_damaged() {
+            let is_noise = last.has(Code::Unframed) && self.wants_reply && !is_answered;
+            return match bytes == self.bytes {
+                true => Progress::Settling(PAUSE),
+                false if is_on_its_way || is_noise => Progress::Waiting,
+                false => Progress::Settling(SILENCE),
+            };
+        }
+        let lacks_reply = self.wants_reply && !is_answered && bytes != self.bytes;
+        if lacks_reply || kind::is_list_item(last) || self.tags(heard) < self.tags(&self.frames) {
+            return Progress::Waiting;
+        }
+        let has_prompt = |frames: &[&Frame]| frames.iter().any(|it| it.name == PROMPT);
+        // A reader that echoes is in human mode, and so ends with a prompt.
+        let wants_prompt =
+            has_prompt(&self.frames) || heard.iter().any(|it| kind::is_typing_echo(it));
+        let is_streaming = kind::is_spontaneous(last);
+        let is_short = heard.len() < self.frames.len() && !is_streaming;
+        match is_short || wants_prompt && !has_prompt(heard) && !is_streaming {
+            true => Progress::Settling(SILENCE),
+            false if is_on_its_way => Progress::Settling(PAUSE),
+            false => Progress::Complete,
+        }
+    }
+
+    /// How many times a tag is reported.
+    fn tags(&self, frames: &[&Frame]) -> usize {
+        let tags = frames
+            .iter()
+            .filter(|it| kind::is_spontaneous(it) && !it.is_damaged());
+        let mut tags: Vec<&[u8]> = tags.map(|frame| frame.bytes()).collect();
+        if self.is_loose {
+            tags.dedup();
+        }
+        tags.len()
+    }
+}
+
+/// Whether a frame of the reader's during `step` is compared. Before the first request only a tag
+/// is: the rest answers what came before the capture.
+pub(super) fn counts(frame: &Frame, step: &Step) -> bool {
+    let is_said = !kind::is_adapter_echo(frame) && !kind::says_nothing(frame);
+    is_said && (step.request.is_some() || kind::is_report(frame))
+}

@@ -1,0 +1,449 @@
+//! Drives a reader with a capture's requests.
+
+use std::time::{Duration, Instant};
+
+use tagwire_core::{Code, Frame, Protocol, Value};
+use tagwire_host::binary::code::SERIAL_ERROR;
+use tagwire_host::{Risk, new_baud, scotty};
+
+use super::due::{Due, Progress, SILENCE, counts};
+use super::line::{SPIN, Stop};
+use super::runs::Runs;
+use super::timing::{Schedule, parts, span};
+use super::{Ending, Speed, Stage};
+use crate::compare::compare_live;
+use crate::entry::Entry;
+use crate::script::Step;
+use crate::{Difference, kind};
+
+/// The silence after a serial error (rmxx1 manual 3.4).
+const BLOCK_DELAY: Duration = Duration::from_millis(160);
+/// The wait after the reply to `fft_command` (rmxx1 manual 3.7.43).
+const FFT_WAIT: Duration = Duration::from_millis(50);
+/// Readers answer well within this, if they answer at all.
+const REPLY_TIME: Duration = Duration::from_millis(250);
+/// How long a frame too many is waited for at the end.
+const LAST_LOOK: Duration = Duration::from_millis(50);
+/// The reader is given up after this many exchanges in a row without a byte.
+const MOST_SILENCES: usize = 3;
+
+pub(super) fn play(stage: &mut Stage) -> Ending {
+    let steps = &stage.script.steps;
+    let mut host = Host {
+        runs: Runs::new(steps, &stage.options.rules),
+        skipped: vec![false; steps.len()],
+        schedule: Schedule {
+            recorded: None,
+            live: Instant::now(),
+            speed: stage.options.speed,
+        },
+        at: 0,
+        sent_at: Instant::now(),
+        repeating_since: None,
+        silences: 0,
+        first_difference: None,
+        other_tag: None,
+        steps,
+        stage,
+    };
+    let ending = host.run().unwrap_or_else(|stop| match stop {
+        Stop::Interrupted | Stop::PeerEnded => Ending::Interrupted,
+        Stop::Broken(error) => Ending::Broken(format!("at {}: {error}", host.place())),
+    });
+    host.stage.doubts_tag |= host.first_difference.or(host.other_tag).is_some();
+    ending
+}
+
+struct Host<'a, 'b> {
+    stage: &'b mut Stage<'a>,
+    steps: &'a [Step],
+    runs: Runs,
+    /// The repeats that the reader has made needless.
+    skipped: Vec<bool>,
+    schedule: Schedule,
+    /// The step whose request was sent last, and when.
+    at: usize,
+    sent_at: Instant,
+    repeating_since: Option<Instant>,
+    silences: usize,
+    /// The numbers of the first request whose reply differed, and of the last with another ID.
+    first_difference: Option<u64>,
+    other_tag: Option<u64>,
+}
+
+impl<'a> Host<'a, '_> {
+    fn run(&mut self) -> Result<Ending, Stop> {
+        let patience = self.stage.options.time_to_open();
+        if !self.stage.line.await_peer(Instant::now() + patience)? {
+            return Ok(Ending::Abandoned(format!(
+                "timed out after {:.1} s waiting for a reader to open {}",
+                patience.as_secs_f64(),
+                self.stage.line.connection.name()
+            )));
+        }
+        self.start_clock()?;
+        loop {
+            let step = &self.steps[self.at];
+            let due = Due::new(step, &self.stage.options.rules);
+            let waited = self.await_responses(step, &due)?;
+            self.follow_rate(step)?;
+            let mut deadline = self.await_turn(step)?;
+            let is_repeated = self.judge(step, &due, waited);
+            if self.silences >= MOST_SILENCES {
+                return Ok(Ending::Abandoned(format!(
+                    "gave up at {}: the reader has not answered the last {MOST_SILENCES} requests; \
+                     check its power, the wiring and the baud rate",
+                    self.place()
+                )));
+            }
+            let mut later = (self.at + 1..self.steps.len()).filter(|next| !self.skipped[*next]);
+            let next = if is_repeated {
+                Some(self.at)
+            } else {
+                later.next()
+            };
+            let Some((next, request)) = next.and_then(|it| Some((it, self.request(it)?))) else {
+                return Ok(Ending::Finished);
+            };
+            if let Some(why) = self.objection(&self.steps[next]) {
+                let (n, name) = (request.n, request.name);
+                return Ok(Ending::Halted(format!(
+                    "stopped before frame {n} {name}, which writes: {why}, so another tag may be selected"
+                )));
+            }
+            if next != self.at + 1 {
+                deadline = deadline.max(Instant::now());
+                (self.schedule.recorded, self.schedule.live) = (request.time, deadline);
+            }
+            self.at = next;
+            self.send(request, deadline)?;
+        }
+    }
+
+    fn request(&self, step: usize) -> Option<&'a Frame> {
+        self.steps.get(step)?.request.as_ref()
+    }
+
+    fn place(&self) -> String {
+        let request = self.request(self.at);
+        request.map_or("the start".into(), |it| {
+            format!("frame {} {}", it.n, it.name)
+        })
+    }
+
+    /// Starts at the first frame that counts, once what the line held before has been read.
+    fn start_clock(&mut self) -> Result<(), Stop> {
+        self.stage.line.listen(Instant::now())?;
+        let reports = self.steps[0]
+            .responses
+            .iter()
+            .filter(|it| kind::is_report(it));
+        let mut frames = reports.chain(self.steps[1..].iter().flat_map(Step::frames));
+        self.schedule.recorded = frames.find_map(|frame| frame.time);
+        self.sent_at = Instant::now();
+        self.schedule.live = self.sent_at + 2 * SPIN;
+        Ok(())
+    }
+
+    /// Waits until nothing more is due. If that never was, it says how long it waited.
+    fn await_responses(&mut self, step: &Step, due: &Due) -> Result<Option<Duration>, Stop> {
+        let asked = step
+            .request
+            .as_ref()
+            .map_or(self.schedule.recorded, |it| it.end);
+        let recorded = span(asked, due.frames.last().and_then(|it| it.end)).unwrap_or_default();
+        let timeout = self.stage.options.timeout();
+        let limit = self.sent_at + recorded + timeout;
+        let patience = match due.is_awaited() {
+            true => limit,
+            false if step.request.is_none() => self.sent_at,
+            false => self.sent_at + self.time_for_a_surprise(step).max(recorded),
+        };
+        let line = &mut self.stage.line;
+        loop {
+            let (own_n, bytes) = (line.own_n(), line.pending().to_vec());
+            let heard = line.heard().iter().map(|heard| &heard.frame);
+            let heard: Vec<&Frame> = heard.filter(|frame| counts(frame, step)).collect();
+            let (until, is_timeout) = match due.progress(&bytes, &heard, own_n) {
+                Progress::Complete => return Ok(None),
+                Progress::Settling(quiet) => {
+                    ((line.last_heard + quiet).min(limit + SILENCE), false)
+                }
+                Progress::Waiting if heard.is_empty() => (patience, due.is_awaited()),
+                Progress::Waiting => (limit, true),
+            };
+            let is_over = Instant::now() >= until;
+            if !line.listen(until)? || is_over && Instant::now() >= limit + SILENCE {
+                return Ok(is_timeout.then(|| until - self.sent_at));
+            }
+        }
+    }
+
+    /// How long a request that the capture shows no reply to is given for one, at any speed.
+    fn time_for_a_surprise(&self, step: &Step) -> Duration {
+        let Some(request) = &step.request else {
+            return Duration::ZERO;
+        };
+        if [scotty::ABORTED, scotty::EMPTY_LINE].contains(&request.name) {
+            return Duration::ZERO;
+        }
+        let next = self.request(self.at + 1).and_then(|next| next.time);
+        // Less than the recorded gap, so that the schedule, which does not drift, decides.
+        let gap = span(request.end, next).map(|gap| gap.mul_f64(0.9).saturating_sub(SPIN));
+        gap.map_or(REPLY_TIME, |gap| gap.min(REPLY_TIME))
+    }
+
+    fn live_replies(&mut self) -> impl Iterator<Item = &Frame> {
+        let heard = self.stage.line.heard().iter().map(|heard| &heard.frame);
+        heard.filter(|frame| frame.request.is_some())
+    }
+
+    fn follow_rate(&mut self, step: &Step) -> Result<(), Stop> {
+        let rate = match step.request.as_ref().and_then(new_baud) {
+            Some(asked) => match self.live_replies().find_map(kind::is_granted) {
+                Some(is_granted) => is_granted.then_some(asked),
+                None => step.rate_after,
+            },
+            None => step.rate_after,
+        };
+        rate.map_or(Ok(()), |baud| self.stage.line.set_baud(baud))
+    }
+
+    /// Waits until just before the next request may go, and says when that is.
+    fn await_turn(&mut self, step: &Step) -> Result<Instant, Stop> {
+        let Some(next) = self.request(self.at + 1) else {
+            let end = Instant::now() + LAST_LOOK;
+            // A reader that hangs up after its last reply has done its part.
+            return match self.stage.line.approach(end) {
+                Ok(()) | Err(Stop::Broken(_)) => Ok(end),
+                Err(stop) => Err(stop),
+            };
+        };
+        let ready = Instant::now().max(self.end_of_rest(step, next));
+        let scheduled = self.schedule.due(next.time);
+        let mut deadline = scheduled.map_or(ready, |scheduled| scheduled.max(ready));
+        self.stage.line.approach(deadline)?;
+        // A frame that began meanwhile is not talked over.
+        let limit = deadline + self.stage.options.timeout();
+        while self.is_mid_frame() && Instant::now() < limit {
+            let quiet = self.stage.line.last_heard + SILENCE;
+            let has_more = self.stage.line.listen(quiet)?;
+            deadline = deadline.max(Instant::now());
+            if !has_more {
+                break;
+            }
+        }
+        let hold = scheduled.map_or(Duration::ZERO, |scheduled| deadline - scheduled);
+        if hold > SPIN {
+            let lateness = &mut self.stage.line.lateness;
+            lateness.held_back += 1;
+            lateness.longest_hold = lateness.longest_hold.max(hold);
+        }
+        Ok(deadline)
+    }
+
+    fn is_mid_frame(&mut self) -> bool {
+        let line = &mut self.stage.line;
+        let recorded = self.steps[self.at].responses.iter().flat_map(Frame::bytes);
+        let may_go_on = line.last_heard.elapsed() < SILENCE && !recorded.eq(line.pending());
+        may_go_on && (line.heard().last()).is_some_and(|last| last.frame.has(Code::Truncated))
+    }
+
+    /// When the wait that the spec demands after this exchange is over.
+    fn end_of_rest(&mut self, step: &Step, next: &Frame) -> Instant {
+        let since = self.sent_at.max(self.stage.line.last_heard);
+        let live = self.stage.line.heard().iter().map(|heard| &heard.frame);
+        let rest = rest_after(step.request.iter().chain(live));
+        // A host that was recorded breaking the rule is replayed breaking it.
+        let last = step.frames().next_back().and_then(|frame| frame.end);
+        let kept = span(last, next.time).filter(|_| self.schedule.speed != Speed::MAX);
+        let kept = kept.filter(|_| rest_after(step.frames()) == rest);
+        since + kept.map_or(rest, |kept| kept.min(rest))
+    }
+
+    /// Compares what the reader said with the capture, and says whether to ask the same again.
+    fn judge(&mut self, step: &'a Step, due: &Due, waited: Option<Duration>) -> bool {
+        let line = &mut self.stage.line;
+        let is_as_recorded = step.is_cut || line.pending() == due.bytes;
+        let heard = line.heard().iter().map(|heard| &heard.frame);
+        let mut live: Vec<Frame> = heard.filter(|it| counts(it, step)).cloned().collect();
+        line.take(usize::MAX);
+        self.silences = match live.is_empty() {
+            true => self.silences + usize::from(waited.is_some() && !step.is_cut),
+            false => 0,
+        };
+        let ends_early = self.at + 1 == self.steps.len()
+            && (due.frames.last()).is_some_and(|last| last.name != scotty::PROMPT);
+        live.pop_if(|last| ends_early && last.name == scotty::PROMPT);
+
+        let rules = &self.stage.options.rules;
+        // What cannot be compared stands as it was recorded.
+        let is_kept = |it: &&Frame| is_as_recorded || step.request.is_none() && !counts(it, step);
+        let kept = step.responses.iter().filter(is_kept);
+        let said = live.iter().filter(|_| !is_as_recorded);
+        for frame in step.request.iter().chain(kept).chain(said) {
+            self.stage.transcript.push_live(frame, rules);
+        }
+        self.note_tag(step, due, &live);
+        let mut differences = match is_as_recorded {
+            true => Vec::new(),
+            false => self.differences(self.at, &live),
+        };
+        if !differences.is_empty() && step.is_harmless() {
+            if self.is_still_in_last_run(&live) {
+                return true;
+            } else if self.skip_to_next_run(&live) {
+                differences.clear();
+            }
+        }
+        self.repeating_since = None;
+        if let Some(waited) = waited {
+            name_timeout(
+                &mut differences,
+                &self.entries(&due.frames),
+                live.len(),
+                waited,
+            );
+        }
+        if !differences.is_empty() {
+            let n = step.frames().next().map(|frame| frame.n);
+            self.first_difference = self.first_difference.or(n).or(Some(1));
+        }
+        self.stage.differ(differences);
+        false
+    }
+
+    fn entries(&self, frames: &[&Frame]) -> Vec<Entry> {
+        let rules = &self.stage.options.rules;
+        let mut entries: Vec<(bool, Entry)> = (frames.iter())
+            .map(|frame| (kind::is_spontaneous(frame), Entry::new(frame, rules)))
+            .collect();
+        entries
+            .dedup_by(|later, earlier| rules.is_loose() && later.0 && earlier.1.matches(&later.1));
+        entries.into_iter().map(|(_, entry)| entry).collect()
+    }
+
+    /// How `live` differs from the responses of a step.
+    fn differences(&self, step: usize, live: &[Frame]) -> Vec<Difference> {
+        let due = Due::new(&self.steps[step], &self.stage.options.rules);
+        let live: Vec<&Frame> = live.iter().collect();
+        let after = self.request(step).map(|request| request.n);
+        compare_live(&self.entries(&due.frames), &self.entries(&live), after)
+    }
+
+    /// Whether `other` asks what the present step does, and got what this got.
+    fn fits(&self, other: usize, live: &[Frame]) -> bool {
+        let bytes = |step| self.request(step).map(Frame::bytes);
+        bytes(other) == bytes(self.at) && self.differences(other, live).is_empty()
+    }
+
+    /// Whether the reader still gives the answer of the run before, and may be asked again.
+    fn is_still_in_last_run(&mut self, live: &[Frame]) -> bool {
+        let previous = self.runs.previous(self.at);
+        previous.is_some_and(|previous| self.fits(previous, live))
+            && (self.repeating_since.get_or_insert_with(Instant::now)).elapsed()
+                < self.stage.options.timeout()
+    }
+
+    /// Leaves out the rest of a run if the reader already gives the answer of the next.
+    fn skip_to_next_run(&mut self, live: &[Frame]) -> bool {
+        let runs = &self.runs;
+        let next_run = runs.following(self.at).find(|step| !runs.is_repeat(*step));
+        let Some(next_run) = next_run.filter(|it| runs.is_repeat(self.at) && self.fits(*it, live))
+        else {
+            return false;
+        };
+        for step in runs.following(self.at).take_while(|step| *step <= next_run) {
+            self.skipped[step] = true;
+        }
+        self.other_tag = None;
+        true
+    }
+
+    /// Follows which tag is in the field, even if its ID is ignored.
+    fn note_tag(&mut self, step: &Step, due: &Due, live: &[Frame]) {
+        let id = |frame: &Frame| frame.field("id").cloned();
+        let recorded: Vec<Value> = due.frames.iter().filter_map(|it| id(it)).collect();
+        let seen: Vec<Value> = live.iter().filter_map(id).collect();
+        if seen.iter().any(|id| !recorded.contains(id)) {
+            self.other_tag = step.frames().next().map(|frame| frame.n);
+        } else if !seen.is_empty() {
+            (self.other_tag, self.stage.doubts_tag) = (None, false);
+        }
+    }
+
+    /// Why `step` may no longer be sent.
+    fn objection(&self, step: &Step) -> Option<String> {
+        let is_for_good = step.risk == Some(Risk::Irreversible);
+        match (self.first_difference, self.other_tag) {
+            _ if step.is_harmless() => None,
+            (Some(n), _) => Some(format!("the reply to frame {n} differed")),
+            (_, Some(n)) if is_for_good => Some(format!("the reply to frame {n} had another id")),
+            _ if self.stage.doubts_tag => Some("a reply to an earlier capture differed".to_owned()),
+            _ => None,
+        }
+    }
+
+    fn send(&mut self, request: &Frame, start: Instant) -> Result<(), Stop> {
+        let speed = self.schedule.speed;
+        let was_impatient = request.has(Code::OutOfTurn) && speed != Speed::MAX;
+        // In human mode each character waits for the echo of the last (Scotty manual 1.1.1).
+        let mut awaits_echo = self.steps[self.at].echo().is_some() && !was_impatient;
+        let (mut sent, mut ready) = (0, start);
+        for (offset, mut bytes) in parts(request, speed) {
+            while !bytes.is_empty() {
+                let (now, later) = bytes.split_at(if awaits_echo { 1 } else { bytes.len() });
+                let echoed = self.stage.line.pending().len();
+                let written = self.stage.line.send_at((start + offset).max(ready), now);
+                self.sent_at = written.map_err(|stop| self.leave_no_half(request, sent, stop))?;
+                (sent, bytes) = (sent + now.len(), later);
+                if awaits_echo && sent < request.bytes().len() {
+                    let echo = self.await_echo(echoed, now);
+                    awaits_echo = echo.map_err(|stop| self.leave_no_half(request, sent, stop))?;
+                    ready = Instant::now();
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Says whether the echo of `typed` came, after the `before` bytes that were there.
+    fn await_echo(&mut self, before: usize, typed: &[u8]) -> Result<bool, Stop> {
+        let (line, limit) = (&mut self.stage.line, self.sent_at + REPLY_TIME);
+        while typed != b"\r" && line.pending().len() == before && line.listen(limit)? {}
+        Ok(line.pending().len() > before)
+    }
+
+    /// A Scotty reader keeps half a line until somebody's CR runs it, so ESC discards it.
+    fn leave_no_half(&mut self, request: &Frame, sent: usize, stop: Stop) -> Stop {
+        if sent > 0 && request.protocol == Protocol::Scotty {
+            let _ = self.stage.line.send_at(Instant::now(), b"\x1B");
+        }
+        stop
+    }
+}
+
+/// The silence that the spec demands after `frames`.
+fn rest_after<'a>(frames: impl Iterator<Item = &'a Frame>) -> Duration {
+    let rest = |frame: &Frame| match frame.status.map(|status| status.code) {
+        _ if frame.is_damaged() => BLOCK_DELAY,
+        Some(code) if code == i32::from(SERIAL_ERROR) => BLOCK_DELAY,
+        Some(0) if frame.name == "fft_command" => FFT_WAIT,
+        _ => Duration::ZERO,
+    };
+    let binary = frames.filter(|frame| kind::is_binary(frame));
+    binary.map(rest).max().unwrap_or_default()
+}
+
+/// Makes one timeout of the frames at the end of `due` that never came.
+fn name_timeout(differences: &mut Vec<Difference>, due: &[Entry], heard: usize, waited: Duration) {
+    let are_all_missing = differences.iter().all(|it| it.now.is_empty());
+    let absent = due.get(heard..).unwrap_or_default();
+    let is_the_end = differences
+        .iter()
+        .map(|it| it.was.concat())
+        .eq(absent.iter().map(Entry::line));
+    if !absent.is_empty() && are_all_missing && is_the_end {
+        *differences = vec![Difference::timed_out(absent, waited)];
+    }
+}

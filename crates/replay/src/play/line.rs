@@ -1,0 +1,261 @@
+//! The live line: waiting, sending on time, and the other side's bytes as frames.
+
+use std::time::{Duration, Instant};
+
+use tagwire_core::{Chunk, Direction, Frame, LineEvent, Record, Time};
+use tagwire_host::Dissector;
+use tagwire_link::{Connection, Received};
+
+use super::{Lateness, Supervisor};
+use crate::{Script, kind};
+
+/// A sleep ends this long before a deadline, and the rest is spun, since sleeps overshoot.
+pub(super) const SPIN: Duration = Duration::from_micros(if cfg!(windows) { 16_000 } else { 1000 });
+/// How often a wait looks for a reason to end.
+const GLANCE: Duration = Duration::from_millis(25);
+
+/// Why a wait cannot go on.
+pub(super) enum Stop {
+    Interrupted,
+    PeerEnded,
+    Broken(tagwire_link::Error),
+}
+
+impl From<tagwire_link::Error> for Stop {
+    fn from(error: tagwire_link::Error) -> Stop {
+        Stop::Broken(error)
+    }
+}
+
+/// A frame of the other side.
+#[derive(Clone)]
+pub(super) struct Heard {
+    pub(super) frame: Frame,
+    /// How many bytes that side had sent at its end.
+    pub(super) end: usize,
+}
+
+pub(super) struct Line<'a> {
+    pub(super) supervisor: &'a mut dyn Supervisor,
+    pub(super) connection: &'a Connection,
+    pub(super) lateness: Lateness,
+    /// When the other side last sent a byte.
+    pub(super) last_heard: Instant,
+    ours: Direction,
+    started: Instant,
+    dissector: Dissector,
+    /// The other side's bytes that have not been taken, and how many have.
+    pending: Vec<u8>,
+    taken: usize,
+    /// Its frames that have not been taken: the dissector's final ones, then a preview of the rest.
+    heard: Vec<Heard>,
+    finals: usize,
+    final_bytes: usize,
+    is_preview_stale: bool,
+    /// The number of our own last frame, as the dissector counts.
+    own_n: u64,
+}
+
+impl<'a> Line<'a> {
+    pub(super) fn new(
+        script: &Script,
+        connection: &'a Connection,
+        ours: Direction,
+        supervisor: &'a mut dyn Supervisor,
+    ) -> Line<'a> {
+        let mut dissector = Dissector::new(script.dissector);
+        if let Some(state) = &script.checkpoint {
+            // Long before the first byte, so that detection is over by then.
+            let (long_ago, state) = (Time::from_seconds(-60.0), state.clone());
+            let stated = LineEvent::Checkpoint(state);
+            let stated = Record::event(Some(long_ago), Direction::Unknown, stated);
+            dissector.push(&stated, &mut Vec::new());
+            dissector.advance(Time::ZERO, &mut Vec::new());
+        }
+        let started = Instant::now();
+        Line {
+            supervisor,
+            connection,
+            lateness: Lateness::default(),
+            last_heard: started,
+            ours,
+            started,
+            dissector,
+            pending: Vec::new(),
+            taken: 0,
+            heard: Vec::new(),
+            finals: 0,
+            final_bytes: 0,
+            is_preview_stale: false,
+            own_n: 0,
+        }
+    }
+
+    /// Waits for bytes until `deadline`, and says whether any came.
+    pub(super) fn listen(&mut self, deadline: Instant) -> Result<bool, Stop> {
+        loop {
+            if self.supervisor.is_interrupted() {
+                return Err(Stop::Interrupted);
+            }
+            // Asked before reading, so that the last bytes of a peer that has ended are heard.
+            let has_ended = self.supervisor.has_peer_ended();
+            let left = deadline.saturating_duration_since(Instant::now());
+            let patience = if has_ended {
+                Duration::ZERO
+            } else {
+                left.min(GLANCE)
+            };
+            match self.connection.read(patience)? {
+                Some(received) => {
+                    self.receive(received);
+                    return Ok(true);
+                }
+                None if has_ended => return Err(Stop::PeerEnded),
+                None if left <= GLANCE => return Ok(false),
+                None => {}
+            }
+        }
+    }
+
+    /// Listens until just before `deadline`.
+    pub(super) fn approach(&mut self, deadline: Instant) -> Result<(), Stop> {
+        while deadline.saturating_duration_since(Instant::now()) > SPIN {
+            self.listen(deadline - SPIN)?;
+        }
+        Ok(())
+    }
+
+    /// Waits until the other side has the line open, and says whether that was by `deadline`.
+    pub(super) fn await_peer(&mut self, deadline: Instant) -> Result<bool, Stop> {
+        while !self.connection.has_peer()? && self.pending.is_empty() {
+            if Instant::now() >= deadline {
+                return Ok(false);
+            }
+            self.listen(Instant::now() + Duration::from_millis(5))?;
+        }
+        Ok(true)
+    }
+
+    /// Sends `bytes` at `deadline`, and says when that was.
+    pub(super) fn send_at(&mut self, deadline: Instant, bytes: &[u8]) -> Result<Instant, Stop> {
+        self.approach(deadline)?;
+        while Instant::now() < deadline {
+            std::hint::spin_loop();
+        }
+        let now = Instant::now();
+        let sent = self.connection.write(bytes)?;
+        self.lateness.samples.push(now.duration_since(deadline));
+        self.note_bytes(now, self.ours, &bytes[..sent]);
+        Ok(now)
+    }
+
+    pub(super) fn set_baud(&mut self, baud: u32) -> Result<(), Stop> {
+        self.connection.set_baud(baud)?;
+        self.note_event(Instant::now(), Direction::Unknown, LineEvent::Baud(baud));
+        Ok(())
+    }
+
+    fn receive(&mut self, Received { at, bytes, faults }: Received) {
+        let (theirs, mut start) = (self.ours.opposite(), 0);
+        for (before, fault) in faults {
+            let before = before.clamp(start, bytes.len());
+            self.note_bytes(at, theirs, &bytes[start..before]);
+            self.note_event(at, theirs, fault);
+            start = before;
+        }
+        self.note_bytes(at, theirs, &bytes[start..]);
+        self.pending.extend_from_slice(&bytes);
+        self.last_heard = at;
+    }
+
+    fn time_of(&self, at: Instant) -> Option<Time> {
+        Some(Time::ZERO + at.saturating_duration_since(self.started))
+    }
+
+    fn note_bytes(&mut self, at: Instant, direction: Direction, bytes: &[u8]) {
+        if !bytes.is_empty() {
+            self.note(&Record::Chunk(Chunk::new(
+                self.time_of(at),
+                direction,
+                bytes,
+            )));
+        }
+    }
+
+    fn note_event(&mut self, at: Instant, direction: Direction, event: LineEvent) {
+        self.note(&Record::event(self.time_of(at), direction, event));
+    }
+
+    fn note(&mut self, record: &Record) {
+        self.supervisor.record(record);
+        let mut frames = Vec::new();
+        self.dissector.push(record, &mut frames);
+        self.heard.truncate(self.finals);
+        self.final_bytes = self.adopt(frames);
+        (self.finals, self.is_preview_stale) = (self.heard.len(), true);
+    }
+
+    /// Keeps the other side's new frames, and says how many bytes it had sent at their end.
+    fn adopt(&mut self, mut frames: Vec<Frame>) -> usize {
+        frames.sort_by_key(|frame| frame.pieces.first().map(|piece| piece.record));
+        let mut end = self.final_bytes;
+        for frame in frames.into_iter().filter(|it| !it.bytes().is_empty()) {
+            if frame.recorded_as == self.ours {
+                self.own_n = frame.n;
+                continue;
+            }
+            end += frame.bytes().len();
+            // The LF of a line that was taken at its CR.
+            let only_gained_lf = end == self.taken + 1 && frame.bytes().ends_with(b"\r\n");
+            if end > self.taken && !only_gained_lf && !kind::says_nothing(&frame) {
+                self.heard.push(Heard { frame, end });
+            }
+        }
+        end
+    }
+
+    /// The other side's frames that have not been taken. The last may be unfinished.
+    ///
+    /// A dissector holds a frame back until nothing can change it, and a replay cannot wait that
+    /// long. So a copy of it is told that the capture ends here.
+    pub(super) fn heard(&mut self) -> &[Heard] {
+        if std::mem::take(&mut self.is_preview_stale) {
+            let mut frames = Vec::new();
+            self.dissector.clone().finish(&mut frames);
+            self.adopt(frames);
+        }
+        &self.heard
+    }
+
+    /// The number that replies to our last frame name as their request.
+    pub(super) fn own_n(&mut self) -> u64 {
+        self.heard();
+        self.own_n
+    }
+
+    /// The other side's bytes that have not been taken.
+    pub(super) fn pending(&self) -> &[u8] {
+        &self.pending
+    }
+
+    /// Takes the first `len` of the pending bytes.
+    pub(super) fn take(&mut self, len: usize) {
+        let len = len.min(self.pending.len());
+        self.pending.drain(..len);
+        self.taken += len;
+        let gone = self.heard.partition_point(|heard| heard.end <= self.taken);
+        self.heard.drain(..gone);
+        self.finals = self.finals.saturating_sub(gone);
+    }
+
+    /// Takes the pending bytes up to the end of a frame.
+    pub(super) fn take_through(&mut self, heard: &Heard) {
+        self.take(heard.end.saturating_sub(self.taken));
+    }
+
+    pub(super) fn finish(mut self) -> Lateness {
+        self.note_event(Instant::now(), Direction::Unknown, LineEvent::Stopped);
+        self.lateness.samples.sort_unstable();
+        self.lateness
+    }
+}

@@ -1,0 +1,188 @@
+//! Plays one side of a [`Script`] on a line, and compares what the other side says.
+
+mod due;
+mod host;
+mod line;
+mod place;
+mod reader;
+mod runs;
+mod timing;
+
+use std::time::Duration;
+
+use tagwire_core::{Direction, Record, named_enum};
+use tagwire_host::{Risk, risk};
+use tagwire_link::Connection;
+
+use crate::{Difference, Rules, Script, Transcript};
+use line::Line;
+pub use timing::{Lateness, Speed};
+
+named_enum! {
+    /// The side that tagwire plays.
+    Role {
+        /// It sends the requests.
+        Host = "host",
+        /// It sends the replies.
+        Reader = "reader",
+    }
+}
+
+/// How a script is played.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The side that tagwire plays.
+    pub role: Role,
+    /// How fast.
+    pub speed: Speed,
+    /// What the comparison overlooks.
+    pub rules: Rules,
+    /// How much later than recorded a frame of the other side may come, if not the role's default.
+    pub timeout: Option<Duration>,
+    /// The most that a request may risk.
+    pub allowed: Risk,
+    /// Whether an earlier run differed, so that no write may be sent until a tag's ID has matched.
+    pub doubts_tag: bool,
+}
+
+impl Options {
+    /// At the recorded speed, strict, and without consent to any write.
+    pub fn new(role: Role) -> Options {
+        Options {
+            role,
+            speed: Speed::RECORDED,
+            rules: Rules::default(),
+            timeout: None,
+            allowed: Risk::Read,
+            doubts_tag: false,
+        }
+    }
+
+    fn timeout(&self) -> Duration {
+        let default = match self.role {
+            Role::Host => Duration::from_secs(2),
+            Role::Reader => Duration::from_secs(10),
+        };
+        self.timeout.unwrap_or(default).min(timing::FOREVER)
+    }
+
+    /// A person may have to start the other side.
+    fn time_to_open(&self) -> Duration {
+        let default = Duration::from_secs(30);
+        self.timeout.unwrap_or(default).min(timing::FOREVER)
+    }
+}
+
+/// Watches a run, and may end it.
+pub trait Supervisor {
+    /// Takes what went over the line.
+    fn record(&mut self, _record: &Record) {}
+
+    /// Takes a difference as soon as it is certain.
+    fn differ(&mut self, _difference: &Difference) {}
+
+    /// Whether the user has asked for the end.
+    fn is_interrupted(&mut self) -> bool {
+        false
+    }
+
+    /// Whether the other side is known to have ended for good.
+    fn has_peer_ended(&mut self) -> bool {
+        false
+    }
+}
+
+/// How a run ended. Each text says where, and what was awaited.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// The script was played to its end.
+    Finished,
+    /// The user asked for the end.
+    Interrupted,
+    /// The other side fell silent, or ended.
+    Abandoned(String),
+    /// The next request would have written, and that was no longer safe.
+    Halted(String),
+    /// The line broke.
+    Broken(String),
+}
+
+impl Ending {
+    /// Why the run failed, unless only its differences can say so.
+    pub fn failure(&self) -> Option<&str> {
+        match self {
+            Ending::Finished | Ending::Interrupted => None,
+            Ending::Abandoned(why) | Ending::Halted(why) | Ending::Broken(why) => Some(why),
+        }
+    }
+}
+
+/// What came of a run.
+pub struct Report {
+    /// How it ended.
+    pub ending: Ending,
+    /// How the other side differed from the capture.
+    pub differences: Vec<Difference>,
+    /// What both sides said.
+    pub transcript: Transcript,
+    /// How well the times were kept.
+    pub lateness: Lateness,
+    /// Whether a tag other than the recorded one may be selected now.
+    pub doubts_tag: bool,
+}
+
+/// Plays `script` on `connection`. As the host it sends nothing unless all of it is allowed.
+pub fn play(
+    script: &Script,
+    connection: &Connection,
+    options: &Options,
+    supervisor: &mut dyn Supervisor,
+) -> Report {
+    let ours = match options.role {
+        Role::Host => Direction::Host,
+        Role::Reader => Direction::Reader,
+    };
+    let mut stage = Stage {
+        line: Line::new(script, connection, ours, supervisor),
+        script,
+        options,
+        differences: Vec::new(),
+        transcript: Transcript::default(),
+        doubts_tag: options.doubts_tag,
+    };
+    let mut hazards = script.hazards().iter();
+    let refused = hazards.find(|it| risk(it) > options.allowed || !it.blanks.is_empty());
+    let ending = match (options.role, refused) {
+        (Role::Host, Some(frame)) => {
+            Ending::Halted(format!("frame {} {} may not be sent", frame.n, frame.name))
+        }
+        (Role::Host, None) => host::play(&mut stage),
+        (Role::Reader, _) => reader::play(&mut stage),
+    };
+    Report {
+        ending,
+        differences: stage.differences,
+        transcript: stage.transcript,
+        lateness: stage.line.finish(),
+        doubts_tag: stage.doubts_tag,
+    }
+}
+
+/// What both roles work with.
+struct Stage<'a> {
+    line: Line<'a>,
+    script: &'a Script,
+    options: &'a Options,
+    differences: Vec<Difference>,
+    transcript: Transcript,
+    doubts_tag: bool,
+}
+
+impl Stage<'_> {
+    fn differ(&mut self, differences: impl IntoIterator<Item = Difference>) {
+        for difference in differences {
+            self.line.supervisor.differ(&difference);
+            self.differences.push(difference);
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! What a comparison overlooks.
+
+use tagwire_core::named_enum;
+use tagwire_core::text::{escape, nearest};
+
+use crate::entry::ENVELOPE;
+
+named_enum! {
+    /// Whether the number of repeats matters.
+    Matching {
+        /// Every exchange counts.
+        Strict = "strict",
+        /// A run of equal exchanges counts as one.
+        Loose = "loose",
+    }
+}
+
+/// What a comparison overlooks.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Rules {
+    /// Whether the number of repeats matters.
+    pub matching: Matching,
+    /// Fields that may vary, each as `FIELD` or `COMMAND.FIELD`.
+    pub ignored: Vec<String>,
+}
+
+impl Default for Rules {
+    fn default() -> Rules {
+        Rules {
+            matching: Matching::Strict,
+            ignored: Vec::new(),
+        }
+    }
+}
+
+impl Rules {
+    pub(crate) fn is_loose(&self) -> bool {
+        self.matching == Matching::Loose
+    }
+
+    pub(crate) fn ignores(&self, command: &str, field: &str) -> bool {
+        if field == "unverified_id" && self.ignores(command, "id") {
+            return true;
+        }
+        self.ignored.iter().any(|rule| match rule.split_once('.') {
+            Some(parts) => parts == (command, field),
+            None => rule == field,
+        })
+    }
+}
+
+/// Checks a `FIELD` or `COMMAND.FIELD` that a person typed, since a slip would ignore nothing.
+pub fn parse_ignored(typed: &str) -> Result<String, String> {
+    let rule = typed.trim();
+    let rule = rule.strip_prefix("fields.").unwrap_or(rule);
+    let (command, field) = match rule.split_once('.') {
+        Some((command, field)) => (Some(command), field),
+        None => (None, rule),
+    };
+    if let Some(command) = command {
+        let mut names = tagwire_host::frame_names();
+        names.extend(tagwire_air::frame_names());
+        check_name("command", command, &names)?;
+    }
+    if ["time", "timestamp", "latency", "n"].contains(&field) {
+        return Err(format!("`{field}` is never compared"));
+    }
+    let mut names = tagwire_host::field_names();
+    names.extend(tagwire_air::field_names().chain(ENVELOPE).chain(["bits"]));
+    check_name("field", field, &names)?;
+    Ok(rule.to_owned())
+}
+
+fn check_name(what: &str, typed: &str, known: &[&str]) -> Result<(), String> {
+    if known.contains(&typed) {
+        return Ok(());
+    }
+    let hint = match nearest(typed, known.iter().copied()) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None => "`tagwire decode --format tree` shows the names".to_owned(),
+    };
+    Err(format!("there is no {what} `{}`; {hint}", escape(typed)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_slip_is_refused_with_the_nearest_name() {
+        assert_eq!(parse_ignored("fields.id").unwrap(), "id");
+        assert_eq!(parse_ignored("read_page.data").unwrap(), "read_page.data");
+        assert!(parse_ignored("stauts").unwrap_err().contains("`status`"));
+        let error = parse_ignored("read_pgae.data").unwrap_err();
+        assert!(error.contains("`read_page`"));
+    }
+}

@@ -1,0 +1,245 @@
+//! A capture made ready to be played.
+
+use std::time::Duration;
+
+use tagwire_core::{Code, Direction, Event, Frame, LineEvent, Protocol, Sender};
+use tagwire_host::{Risk, checkpoint, new_baud, risk};
+use tagwire_pipeline::{Frames, Notice};
+
+use crate::{kind, safety};
+
+/// Why a capture cannot be played.
+#[derive(Debug, thiserror::Error)]
+pub enum ScriptError {
+    /// It cannot be read.
+    #[error(transparent)]
+    Unreadable(#[from] tagwire_pipeline::Error),
+    /// It shows only the air.
+    #[error("it holds only frames of the air, which cannot be played on a serial line")]
+    AirOnly,
+    /// It has no bytes.
+    #[error("it holds no serial traffic")]
+    Empty,
+    /// Nothing tells the host's bytes from the reader's.
+    #[error(
+        "no known protocol fits, and it does not say who sent which bytes; \
+         name the protocol with --protocol"
+    )]
+    Undirected,
+}
+
+/// A request, and all that the reader sent before the next.
+#[derive(Default)]
+pub(crate) struct Step {
+    /// `None` for what came before the first.
+    pub(crate) request: Option<Frame>,
+    pub(crate) responses: Vec<Frame>,
+    /// The most that sending it may change.
+    pub(crate) risk: Option<Risk>,
+    /// The line's rate afterwards, if that is new.
+    pub(crate) rate_after: Option<u32>,
+    /// Whether the capture may lack some of the responses.
+    pub(crate) is_cut: bool,
+}
+
+impl Step {
+    pub(crate) fn frames(&self) -> impl DoubleEndedIterator<Item = &Frame> + Clone {
+        self.request.iter().chain(&self.responses)
+    }
+
+    pub(crate) fn is_harmless(&self) -> bool {
+        self.risk.is_none_or(|risk| risk == Risk::Read)
+    }
+
+    /// The echo with which a Scotty reader follows the request's typing.
+    pub(crate) fn echo(&self) -> Option<&Frame> {
+        self.responses.iter().find(|it| kind::is_typing_echo(it))
+    }
+
+    /// Whether the capture ends before the reply does.
+    fn stops_short(&self) -> bool {
+        let is_open = |request: &Frame| !request.has(Code::NoReply);
+        let mut replies = self.responses.iter();
+        let last = replies.rfind(|frame| frame.name != tagwire_host::ECHO);
+        self.request.as_ref().is_some_and(is_open)
+            && last.is_none_or(|last| last.has(Code::Truncated) || kind::is_list_item(last))
+    }
+}
+
+/// The serial frames of a capture, as requests and what followed each.
+pub struct Script {
+    /// The first has no request, and every other has one.
+    pub(crate) steps: Vec<Step>,
+    /// How a live line's dissector starts, so that it sees what the capture's did.
+    pub(crate) dissector: tagwire_host::Options,
+    pub(crate) checkpoint: Option<String>,
+    baud: Option<u32>,
+    hazards: Vec<Frame>,
+    notices: Vec<Notice>,
+}
+
+impl Script {
+    /// Reads all of `frames`, whose serial bytes are decoded with `options`.
+    pub fn read(frames: Frames, options: tagwire_host::Options) -> Result<Script, ScriptError> {
+        let mut frames = frames.for_rewriting();
+        let mut script = Script {
+            steps: vec![Step::default()],
+            dissector: options,
+            checkpoint: None,
+            baud: frames.info().baud,
+            hazards: Vec::new(),
+            notices: Vec::new(),
+        };
+        let mut has_air = false;
+        for frame in &mut frames {
+            match frame? {
+                frame if frame.protocol.is_air() => has_air = true,
+                frame => script.add(frame),
+            }
+        }
+        if script.frames() == 0 {
+            return Err(match (script.hazards.is_empty(), has_air) {
+                (false, _) => ScriptError::Undirected,
+                (true, true) => ScriptError::AirOnly,
+                (true, false) => ScriptError::Empty,
+            });
+        }
+        if let Some(last) = script.steps.last_mut() {
+            last.is_cut |= last.stops_short();
+        }
+        if script.checkpoint.is_none() {
+            script.dissector.protocol = Some(Protocol::Unknown);
+        }
+        script.notices = frames.take_notices();
+        script.follow_rates(&frames.take_events());
+        script.assess();
+        Ok(script)
+    }
+
+    fn add(&mut self, mut frame: Frame) {
+        let last = self.steps.len() - 1;
+        if frame.bytes().is_empty() {
+            self.steps[last].is_cut |= frame.is_damaged() && frame.name != "break";
+            return;
+        }
+        // A live line is never the wrong way round.
+        frame.recorded_as = Direction::Unknown;
+        if self.checkpoint.is_none() && frame.from != Sender::Unknown {
+            self.checkpoint = checkpoint(&frame);
+        }
+        if frame.from == Sender::Unknown {
+            let awaits_reply = last > 0 && self.steps[last].responses.is_empty();
+            if frame.protocol == Protocol::Unknown {
+                return self.hazards.push(frame);
+            } else if awaits_reply || frame.protocol == Protocol::Rdm630 {
+                self.hazards.push(frame.clone());
+                frame.from = Sender::Reader;
+            } else {
+                frame.from = Sender::Host;
+            }
+        }
+        if frame.from == Sender::Host {
+            return self.steps.push(Step {
+                request: Some(frame),
+                ..Step::default()
+            });
+        }
+        // Noise on the host's wire does not part a reply from its request.
+        let request_of = |step: usize| self.steps[step].request.as_ref();
+        let is_past_noise = request_of(last).is_some_and(Frame::is_damaged)
+            && request_of(last - 1).is_some_and(|earlier| frame.request == Some(earlier.n));
+        let owner = last - usize::from(is_past_noise);
+        self.steps[owner].responses.push(frame);
+    }
+
+    /// Finds each change of rate: those that were asked for, and those that were only recorded.
+    fn follow_rates(&mut self, events: &[(u64, Event)]) {
+        for step in &mut self.steps {
+            let mut replies = step.responses.iter().filter(|it| it.request.is_some());
+            let is_granted = replies.any(|reply| kind::is_granted(reply) == Some(true));
+            step.rate_after = step.request.as_ref().and_then(new_baud);
+            step.rate_after.take_if(|_| !is_granted);
+        }
+        for (place, event) in events {
+            let LineEvent::Baud(baud) = event.kind else {
+                continue;
+            };
+            let is_before = |step: &Step| {
+                let first = step.request.as_ref().and_then(|it| it.pieces.first());
+                first.is_none_or(|piece| piece.record < *place)
+            };
+            match self.steps.partition_point(is_before).saturating_sub(1) {
+                0 => self.baud = Some(baud),
+                step => self.steps[step].rate_after = Some(baud),
+            }
+        }
+        let mut rate = self.baud;
+        for step in &mut self.steps {
+            let was_asked = step.request.as_ref().and_then(new_baud).is_some();
+            step.rate_after
+                .take_if(|new| Some(*new) == rate && !was_asked);
+            rate = step.rate_after.or(rate);
+        }
+    }
+
+    fn assess(&mut self) {
+        for (index, hazard) in safety::hazards(&self.steps) {
+            let step = &mut self.steps[index];
+            step.risk = step.risk.max(Some(risk(&hazard)));
+            self.hazards.push(hazard);
+        }
+        self.hazards.sort_by_key(|frame| frame.n);
+    }
+
+    /// How many frames it has.
+    pub fn frames(&self) -> usize {
+        self.steps.iter().map(|step| step.frames().count()).sum()
+    }
+
+    /// How many of them the host sent.
+    pub fn requests(&self) -> usize {
+        self.steps.len() - 1
+    }
+
+    /// How many tags the reader reported unasked.
+    pub fn reports(&self) -> usize {
+        let frames = self.steps.iter().flat_map(|step| &step.responses);
+        frames.filter(|frame| kind::is_report(frame)).count()
+    }
+
+    /// The line's rate at the first request, if the capture says.
+    pub fn baud(&self) -> Option<u32> {
+        self.baud
+    }
+
+    /// How long it lasts, if it has times.
+    pub fn duration(&self) -> Option<Duration> {
+        let mut frames = self.steps.iter().flat_map(Step::frames);
+        let first = frames.clone().find_map(|frame| frame.time)?;
+        Some(frames.rfind(|it| it.end.is_some())?.end?.since(first))
+    }
+
+    /// Whether some of the reader's frames hold a redacted capture's filler.
+    pub fn has_blank_replies(&self) -> bool {
+        let mut frames = self.steps.iter().flat_map(|step| &step.responses);
+        frames.any(|frame| !frame.blanks.is_empty())
+    }
+
+    /// What playing the host would send that writes or is blanked, including the requests that a
+    /// reader could find within damaged bytes. Each has the number of the frame that it starts in.
+    pub fn hazards(&self) -> &[Frame] {
+        &self.hazards
+    }
+
+    /// What playing the reader would send unasked that a real reader would take for a write.
+    pub fn unasked_hazards(&self) -> Vec<Frame> {
+        let frames: Vec<&Frame> = self.steps[0].responses.iter().collect();
+        let hidden = safety::hidden_requests(&frames);
+        hidden.into_iter().map(|(_, frame)| frame).collect()
+    }
+
+    /// What the user should know about how the capture was read.
+    pub fn take_notices(&mut self) -> Vec<Notice> {
+        std::mem::take(&mut self.notices)
+    }
+}

@@ -1,0 +1,104 @@
+//! The options that a snapshot keeps.
+
+use std::fmt;
+
+use tagwire_air::Modulation;
+use tagwire_core::Protocol;
+use tagwire_core::text::escape;
+use tagwire_pipeline::{Options, Role};
+
+use crate::{Matching, Rules};
+
+/// How a capture is read and compared.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    /// What is overlooked.
+    pub rules: Rules,
+    /// How it is decoded. A key is never stored.
+    pub decoding: Options,
+    /// Whether it was decoded with a key.
+    pub needs_key: bool,
+}
+
+impl Settings {
+    /// Lets what `given` says take the place of what these do. Ignored fields add up.
+    pub fn overrule(&mut self, given: &Options, matching: Option<Matching>, ignored: &[String]) {
+        let stored = std::mem::replace(&mut self.decoding, given.clone());
+        let Options { host, waveform, .. } = &mut self.decoding;
+        host.protocol = host.protocol.or(stored.host.protocol);
+        let (air, stored_air) = (&mut waveform.air, stored.waveform.air);
+        air.sample_rate = air.sample_rate.or(stored_air.sample_rate);
+        air.modulation = air.modulation.or(stored_air.modulation);
+        air.clock = air.clock.or(stored_air.clock);
+        self.needs_key |= air.key.is_some();
+        waveform.baud = waveform.baud.or(stored.waveform.baud);
+        if waveform.channels.is_empty() {
+            waveform.channels = stored.waveform.channels;
+        }
+        self.rules.matching = matching.unwrap_or(self.rules.matching);
+        self.rules.ignored.extend_from_slice(ignored);
+        self.rules.ignored.sort();
+        self.rules.ignored.dedup();
+    }
+
+    /// Takes one line of a snapshot's header.
+    pub(super) fn read_line(&mut self, line: &str) -> Result<(), String> {
+        let (key, value) = line.trim().split_once(' ').unwrap_or((line, ""));
+        let value = value.trim();
+        let Options { host, waveform, .. } = &mut self.decoding;
+        let wrong = || format!("`{}` is no value for `{key}`", escape(value));
+        let air = &mut waveform.air;
+        match key {
+            "protocol" => {
+                let serial = Protocol::from_name(value).filter(|it| !it.is_air());
+                host.protocol = Some(serial.ok_or_else(wrong)?);
+            }
+            "match" => self.rules.matching = Matching::from_name(value).ok_or_else(wrong)?,
+            "ignore" => self.rules.ignored.push(escape(value).into_owned()),
+            "key" => self.needs_key = true,
+            "sample-rate" => air.sample_rate = Some(value.parse().map_err(|_| wrong())?),
+            "modulation" => air.modulation = Some(Modulation::from_name(value).ok_or_else(wrong)?),
+            "clock" => {
+                let clock = value.parse().ok().filter(|it| (8..=128).contains(it));
+                air.clock = Some(clock.ok_or_else(wrong)?);
+            }
+            "baud" => {
+                let baud = value.parse().ok().filter(|baud| *baud >= 50);
+                waveform.baud = Some(baud.ok_or_else(wrong)?);
+            }
+            "channel" => {
+                let (name, role) = value.rsplit_once('=').ok_or_else(wrong)?;
+                let role = Role::from_name(role).ok_or_else(wrong)?;
+                waveform.channels.push((name.to_owned(), role));
+            }
+            _ => return Err(format!("there is no option `{}`", escape(key))),
+        }
+        Ok(())
+    }
+}
+
+/// The lines of a snapshot's header.
+impl fmt::Display for Settings {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Options { host, waveform, .. } = &self.decoding;
+        let air = &waveform.air;
+        let matching = Some(self.rules.matching).filter(|it| *it != Matching::Strict);
+        let single = [
+            ("protocol", host.protocol.map(|it| it.to_string())),
+            ("match", matching.map(|it| it.to_string())),
+            ("sample-rate", air.sample_rate.map(|it| it.to_string())),
+            ("modulation", air.modulation.map(|it| it.name().to_owned())),
+            ("clock", air.clock.map(|it| it.to_string())),
+            ("baud", waveform.baud.map(|it| it.to_string())),
+            ("key", self.needs_key.then(|| "needed".to_owned())),
+        ];
+        for (key, value) in single {
+            value.map_or(Ok(()), |value| writeln!(out, "{key} {value}"))?;
+        }
+        for (name, role) in &waveform.channels {
+            writeln!(out, "channel {}={role}", escape(name))?;
+        }
+        let mut ignored = self.rules.ignored.iter();
+        ignored.try_for_each(|field| writeln!(out, "ignore {field}"))
+    }
+}

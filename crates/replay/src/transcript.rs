@@ -1,0 +1,151 @@
+//! A conversation as exchanges.
+
+use std::collections::HashMap;
+
+use tagwire_core::{Frame, Sender};
+
+use crate::entry::{Content, Entry};
+use crate::{Rules, kind};
+
+/// A reply looks this many exchanges back for its request.
+const REACH: usize = 8;
+
+/// A request and what came of it, or a frame that came unasked. It is never empty.
+#[derive(Clone)]
+pub(crate) struct Exchange(pub(crate) Vec<Entry>);
+
+impl Exchange {
+    pub(crate) fn head(&self) -> &Entry {
+        &self.0[0]
+    }
+
+    pub(crate) fn matches(&self, now: &Exchange) -> bool {
+        let mut pairs = self.0.iter().zip(&now.0);
+        self.0.len() == now.0.len() && pairs.all(|(was, now)| was.matches(now))
+    }
+
+    /// Whom it concerns. Each reader on a bus, and the air, has its own runs of equal exchanges.
+    pub(crate) fn lane(&self) -> Lane {
+        let node = match self.head().field("node") {
+            Some(Content::Plain(node)) => node.parse().ok(),
+            _ => None,
+        };
+        (self.head().is_air(), node)
+    }
+
+    /// Makes one of each run of equal lines, where their number is only a matter of time.
+    pub(crate) fn shorten_stream(&mut self) {
+        if kind::is_stream(&self.head().name) {
+            self.0.dedup_by(|later, earlier| earlier.matches(later));
+        }
+    }
+}
+
+/// Whether on the air, and at which node.
+pub(crate) type Lane = (bool, Option<u8>);
+
+/// What was said in a capture, without times, line events or findings.
+#[derive(Clone, Default)]
+pub struct Transcript {
+    pub(crate) exchanges: Vec<Exchange>,
+    /// Whether its entries are numbered by the lines of a snapshot.
+    pub(crate) is_stored: bool,
+    last_request: Option<usize>,
+}
+
+impl Transcript {
+    /// Adds the next frame of a capture.
+    pub fn push(&mut self, frame: &Frame, rules: &Rules) {
+        self.push_reply_to(frame.request, frame, rules);
+    }
+
+    /// Adds a frame whose number need not fit those before it.
+    pub(crate) fn push_live(&mut self, frame: &Frame, rules: &Rules) {
+        self.push_reply_to(None, frame, rules);
+    }
+
+    fn push_reply_to(&mut self, request: Option<u64>, frame: &Frame, rules: &Rules) {
+        if kind::says_nothing(frame) {
+            return;
+        }
+        let mut recent = self.exchanges.iter().enumerate().rev().take(REACH);
+        let asked = request.and_then(|n| recent.find(|(_, it)| it.head().n == n));
+        let follows = !frame.protocol.is_air() && frame.from != Sender::Host;
+        let follows = follows && !kind::is_report(frame);
+        let place = asked.map(|(place, _)| place);
+        let mut entry = Entry::new(frame, rules);
+        if kind::is_adapter_echo(frame) {
+            entry.name = ADAPTER_ECHO.into();
+        }
+        match place.or(self.last_request.filter(|_| follows)) {
+            Some(place) => self.exchanges[place].0.push(entry),
+            None => {
+                if frame.from == Sender::Host {
+                    self.last_request = Some(self.exchanges.len());
+                }
+                self.exchanges.push(Exchange(vec![entry]));
+            }
+        }
+    }
+
+    /// How many frames it has.
+    pub fn frames(&self) -> usize {
+        self.exchanges.iter().map(|exchange| exchange.0.len()).sum()
+    }
+
+    /// Its frames as the lines of a snapshot. They hold no secret.
+    pub fn lines(&self) -> impl Iterator<Item = String> {
+        self.indented()
+            .map(|(indent, it)| indent.to_owned() + &it.line())
+    }
+
+    pub(crate) fn indented(&self) -> impl Iterator<Item = (&'static str, &Entry)> {
+        let entries = self.exchanges.iter().flat_map(|it| it.0.iter().enumerate());
+        entries.map(|(place, entry)| (if place == 0 { "" } else { "  " }, entry))
+    }
+
+    pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.exchanges.iter().flat_map(|exchange| &exchange.0)
+    }
+
+    pub(crate) fn entries_mut(&mut self) -> impl Iterator<Item = &mut Entry> {
+        self.exchanges.iter_mut().flat_map(|it| &mut it.0)
+    }
+
+    /// Leaves out the secrets, and the echoes that depend on the adapter in use.
+    pub(crate) fn make_portable(&mut self) {
+        self.entries_mut().for_each(Entry::blank_secrets);
+        self.last_request = None;
+        self.exchanges.retain_mut(|exchange| {
+            exchange.0.retain(|entry| entry.name != ADAPTER_ECHO);
+            !exchange.0.is_empty()
+        });
+    }
+
+    /// Makes one of each run of equal exchanges, if `rules` say so.
+    pub(crate) fn collapse(&mut self, rules: &Rules) {
+        if !rules.is_loose() {
+            return;
+        }
+        let (mut kept, mut latest) = (Vec::<Exchange>::new(), HashMap::<Lane, usize>::new());
+        for mut exchange in std::mem::take(&mut self.exchanges) {
+            exchange.shorten_stream();
+            let before = latest.get(&exchange.lane());
+            if !before.is_some_and(|&before| kept[before].matches(&exchange)) {
+                latest.insert(exchange.lane(), kept.len());
+                kept.push(exchange);
+            }
+        }
+        (self.exchanges, self.last_request) = (kept, None);
+    }
+
+    /// This as a snapshot holds it: without secrets, and without repeats if `rules` are loose.
+    pub fn portable(mut self, rules: &Rules) -> Transcript {
+        self.make_portable();
+        self.collapse(rules);
+        self
+    }
+}
+
+/// Tells the wiring's echo from a reader's.
+const ADAPTER_ECHO: &str = "adapter_echo";

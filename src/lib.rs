@@ -1,0 +1,38 @@
+//! A recorded RFID reader for the tests of host software.
+//!
+//! A [`Replay`] stands in for the reader of a capture on a pty. It waits for each recorded request
+//! and answers as the real reader did. [`ReplayedReader::finish`] fails if the host asked for
+//! anything else, and otherwise gives the [`Conversation`], which suits a snapshot test.
+//!
+//! ```
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # #[cfg(unix)] {
+//! # use std::io::{Read, Write};
+//! # fn read_tag(port: &str) -> std::io::Result<u32> {
+//! #     let mut port = std::fs::File::options().read(true).write(true).open(port)?;
+//! #     let mut reply = [0; 8];
+//! #     port.write_all(&[0x02, 0x47, 0x45])?;
+//! #     port.read_exact(&mut reply)?;
+//! #     Ok(u32::from_le_bytes([reply[2], reply[3], reply[4], reply[5]]))
+//! # }
+//! let reader = tagwire::Replay::new("examples/one-tag.txt").start()?;
+//! assert_eq!(read_tag(reader.port())?, 0x12345678);
+//! insta::assert_snapshot!(reader.finish()?, @r"
+//! host get_snr
+//!   reader get_snr status=0 id=12345678 more=false
+//! ");
+//! # }
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! This is the only library of the project that keeps its API from one release to the next. The
+//! `tagwire-*` crates are its insides.
+
+mod conversation;
+mod error;
+mod replay;
+
+pub use conversation::Conversation;
+pub use error::{Error, ErrorKind};
+pub use replay::{Replay, ReplayedReader};

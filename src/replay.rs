@@ -1,0 +1,209 @@
+//! A capture's reader, played on a thread of its own.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use tagwire_link::{Connection, End, Settings};
+use tagwire_pipeline::Frames;
+use tagwire_replay::play::{Options, Report, Role, Speed, Supervisor, play};
+use tagwire_replay::{Matching, Rules, Script, ScriptError, parse_ignored};
+use tempfile::TempDir;
+
+use crate::{Conversation, Error, ErrorKind};
+
+/// A capture, and how its reader is to be played.
+#[derive(Clone, Debug)]
+#[must_use = "nothing is played until `start` is called"]
+pub struct Replay {
+    capture: PathBuf,
+    speed: f64,
+    is_loose: bool,
+    ignored: Vec<String>,
+    timeout: Option<Duration>,
+    is_tcp: bool,
+}
+
+impl Replay {
+    /// The reader of a serial capture in any format that tagwire reads, at the recorded speed.
+    pub fn new(capture: impl Into<PathBuf>) -> Replay {
+        Replay {
+            capture: capture.into(),
+            speed: 1.0,
+            is_loose: false,
+            ignored: Vec::new(),
+            timeout: None,
+            is_tcp: false,
+        }
+    }
+
+    /// Plays `factor` times as fast. With [`f64::INFINITY`] every reply comes at once.
+    pub fn speed(mut self, factor: f64) -> Replay {
+        self.speed = factor;
+        self
+    }
+
+    /// Lets the host repeat an exchange more or less often than recorded.
+    pub fn loose(mut self) -> Replay {
+        self.is_loose = true;
+        self
+    }
+
+    /// Leaves out a field that may vary, given as `FIELD` or `COMMAND.FIELD`.
+    pub fn ignore(mut self, field: impl Into<String>) -> Replay {
+        self.ignored.push(field.into());
+        self
+    }
+
+    /// How much later than recorded a request may come; 10 s unless this is called.
+    pub fn timeout(mut self, timeout: Duration) -> Replay {
+        self.timeout = Some(timeout);
+        self
+    }
+
+    /// Serves TCP on the loopback address in place of a pty, which Windows does not have.
+    pub fn over_tcp(mut self) -> Replay {
+        self.is_tcp = true;
+        self
+    }
+
+    /// Opens the port, and starts to wait for the host.
+    ///
+    /// # Errors
+    /// If an option is invalid, the capture cannot be replayed, or the port cannot be made.
+    pub fn start(self) -> Result<ReplayedReader, Error> {
+        let (options, script) = (self.options()?, self.script()?);
+        let no_port = |error: &dyn std::error::Error| Error::new(ErrorKind::Port, error);
+        let folder = TempDir::new().map_err(|error| no_port(&error))?;
+        let end = match self.is_tcp {
+            true => End::Listen("0".to_owned()),
+            false => End::Link(folder.path().join("reader")),
+        };
+        let settings = script.baud().map_or(Settings::default(), Settings::at);
+        let line = Connection::open(&end, settings).map_err(|error| no_port(&error))?;
+        let host_ended = HostEnded::default();
+        let port = line.name().to_owned();
+        let (mut supervisor, rules) = (host_ended.clone(), options.rules.clone());
+        let player = thread::Builder::new().name("tagwire replay".to_owned());
+        let player = player.spawn(move || {
+            let report = play(&script, &line, &options, &mut supervisor);
+            supervisor.outlast_host(&line);
+            report
+        });
+        Ok(ReplayedReader {
+            port,
+            player: Some(player.map_err(|error| no_port(&error))?),
+            host_ended,
+            rules,
+            _folder: folder,
+        })
+    }
+
+    fn options(&self) -> Result<Options, Error> {
+        let invalid = |why: String| Error::new(ErrorKind::InvalidOption, why);
+        let speed = Speed::times(self.speed);
+        let speed =
+            speed.ok_or_else(|| invalid(format!("a speed of {} is not above 0", self.speed)));
+        let ignored = self.ignored.iter().map(|field| parse_ignored(field));
+        let rules = Rules {
+            matching: if self.is_loose {
+                Matching::Loose
+            } else {
+                Matching::Strict
+            },
+            ignored: ignored.collect::<Result<_, _>>().map_err(invalid)?,
+        };
+        Ok(Options {
+            speed: speed?,
+            timeout: self.timeout,
+            rules,
+            ..Options::new(Role::Reader)
+        })
+    }
+
+    fn script(&self) -> Result<Script, Error> {
+        let frames = Frames::open(std::slice::from_ref(&self.capture), Default::default());
+        let script = frames.map_err(ScriptError::from);
+        let script = script.and_then(|frames| Script::read(frames, Default::default()));
+        script.map_err(|error| match error {
+            ScriptError::Unreadable(_) => Error::new(ErrorKind::Capture, error),
+            _ => Error::new(
+                ErrorKind::Capture,
+                format!("{}: {error}", self.capture.display()),
+            ),
+        })
+    }
+}
+
+/// A reader that is being played. Dropping it closes the port and checks nothing.
+#[derive(Debug)]
+#[must_use = "the host is only checked by `finish`"]
+pub struct ReplayedReader {
+    port: String,
+    player: Option<JoinHandle<Report>>,
+    host_ended: HostEnded,
+    rules: Rules,
+    _folder: TempDir,
+}
+
+impl ReplayedReader {
+    /// The path that the host opens as its serial port, or `tcp://127.0.0.1:N`.
+    ///
+    /// The port is closed two seconds after the replay has ended, so that a host which waits for a
+    /// reply that the capture does not have gets an error and does not hang.
+    pub fn port(&self) -> &str {
+        &self.port
+    }
+
+    /// Says that the host is done, and gives what the two have said.
+    ///
+    /// # Errors
+    /// With [`ErrorKind::Differs`] if a request was unexpected, differed or never came.
+    pub fn finish(mut self) -> Result<Conversation, Error> {
+        self.host_ended.0.store(true, Ordering::Release);
+        let report = match self.player.take().map(JoinHandle::join) {
+            Some(Ok(report)) => report,
+            Some(Err(panic)) => std::panic::resume_unwind(panic),
+            None => unreachable!("only this and drop take the player"),
+        };
+        let lines = report.transcript.portable(&self.rules).lines().collect();
+        let differences = report.differences.iter().map(ToString::to_string);
+        let reasons: Vec<String> = differences
+            .chain(report.ending.failure().map(str::to_owned))
+            .collect();
+        match reasons.is_empty() {
+            true => Ok(Conversation { lines }),
+            false => Err(Error::differs(&reasons, Conversation { lines })),
+        }
+    }
+}
+
+impl Drop for ReplayedReader {
+    fn drop(&mut self) {
+        self.host_ended.0.store(true, Ordering::Release);
+        let _ = self.player.take().map(JoinHandle::join);
+    }
+}
+
+/// Set once the test has said that its host is done.
+#[derive(Clone, Debug, Default)]
+struct HostEnded(Arc<AtomicBool>);
+
+impl HostEnded {
+    /// Keeps the port open for a moment, for a host that is still putting it in order.
+    fn outlast_host(&mut self, line: &Connection) {
+        for _ in 0..200 {
+            if self.has_peer_ended() || line.read(Duration::from_millis(10)).is_err() {
+                break;
+            }
+        }
+    }
+}
+
+impl Supervisor for HostEnded {
+    fn has_peer_ended(&mut self) -> bool {
+        self.0.load(Ordering::Acquire)
+    }
+}
