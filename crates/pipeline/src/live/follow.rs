@@ -1,9 +1,17 @@
 //! Notices when host and reader agree on a new rate.
 
-use tagwire_core::{Frame, Time};
+use std::time::Duration;
+
+use tagwire_core::{Frame, Record, Time};
 use tagwire_host::Dissector;
 
 use super::Batch;
+
+/// The opcode of `set_baudrate`.
+const SET_BAUDRATE: u8 = 0xA7;
+
+/// How long after that byte the reply is watched for.
+const ALERT: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub(super) struct Follower {
@@ -11,18 +19,29 @@ pub(super) struct Follower {
     asked: Option<(u64, u32)>,
     /// When the last change was agreed, so that a frame seen twice counts once.
     agreed_at: Option<Time>,
+    alert_until: Option<Time>,
 }
 
 impl Follower {
     /// The rate to change to, if `batch` brought one.
     pub(super) fn see(&mut self, batch: &Batch, dissector: &Dissector) -> Option<u32> {
-        if dissector.detection().is_some() || batch.records.is_empty() {
-            return self.hear_all(&batch.frames);
+        for record in &batch.records {
+            if let Record::Chunk(chunk) = record
+                && chunk.bytes.contains(&SET_BAUDRATE)
+            {
+                self.alert_until = chunk.time.map(|time| time + ALERT);
+            }
         }
-        // Hosts change the rate first thing, and do not wait for our detection.
+        let settled = self.hear_all(&batch.frames);
+        let now = batch.records.last().and_then(Record::time);
+        if now.is_none() || now > self.alert_until {
+            return settled;
+        }
+        // The dissector waits for a pause, or for detection, before it gives out the reply. The
+        // host does not, so a copy is made to say what it has.
         let mut early = Vec::new();
         dissector.clone().finish(&mut early);
-        self.hear_all(&early)
+        self.hear_all(&early).or(settled)
     }
 
     fn hear_all(&mut self, frames: &[Frame]) -> Option<u32> {
@@ -41,5 +60,37 @@ impl Follower {
             self.agreed_at = frame.time;
             baud
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tagwire_core::{Chunk, Direction};
+
+    use super::*;
+
+    #[test]
+    fn the_rate_changes_with_the_last_byte_of_the_reply_and_only_then() {
+        let poll: &[&[u8]] = &[&[0x02, 0x47, 0x45], &[0x02, 0xFD, 0xFF]];
+        let change: &[&[u8]] = &[&[0x03, 0xA7, 0x05, 0xA1], &[0x02, 0x00, 0x02]];
+        for polls_before in [0, 50] {
+            let frames = [&poll.repeat(polls_before), change, &poll.repeat(50)].concat();
+            let mut dissector = Dissector::new(tagwire_host::Options::default());
+            let (mut follower, mut changes) = (Follower::default(), Vec::new());
+            for (index, frame) in frames.iter().enumerate() {
+                let side = [Direction::Host, Direction::Reader][index % 2];
+                for (place, byte) in frame.iter().enumerate() {
+                    let now = Time::ZERO + Duration::from_millis((10 * index + place) as u64);
+                    let mut batch = Batch::default();
+                    let record = Record::Chunk(Chunk::new(Some(now), side, &[*byte]));
+                    dissector.push(&record, &mut batch.frames);
+                    dissector.advance(now, &mut batch.frames);
+                    batch.records.push(record);
+                    let rate = follower.see(&batch, &dissector);
+                    changes.extend(rate.map(|baud| (index, place, baud)));
+                }
+            }
+            assert_eq!(changes, [(2 * polls_before + 1, 2, 57600)]);
+        }
     }
 }
