@@ -61,6 +61,11 @@ impl Dialect for Rdm630 {
         if frame.from == Sender::Reader && frame.bytes()[0] == STX {
             frame.name = NAME;
         }
+        // One fault makes one odd byte. More may be another protocol's traffic, with its secrets.
+        let is_odd = |byte: &&u8| !byte.is_ascii_hexdigit() && ![STX, ETX].contains(byte);
+        if frame.bytes().iter().filter(is_odd).count() > 1 {
+            frame.secret.mark(0..frame.bytes().len());
+        }
         match read_id(&frame) {
             Ok(_) if frame.is_damaged() => {}
             Ok(id) => frame.fields.push(Field::new("id", id, Span::bytes(1, 10))),

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use super::damage::true_length;
 use super::envelope::{Envelope, Mode};
-use super::{COMMANDS, STATUSES, code};
+use super::{COMMANDS, Command, STATUSES, code};
 use crate::engine::{NotYet, Unread};
 
 /// The longest frame of the manuals: `get_version`'s reply with a node address.
@@ -80,6 +80,15 @@ pub fn is_listed_reply(title: u8, data_len: u8) -> bool {
 /// Whether `frame` starts as any frame of the tables does.
 pub(super) fn is_familiar(frame: &[u8]) -> bool {
     starts_reply(frame) || starts_request(frame)
+}
+
+/// Whether `frame` starts as one whose length the tables fix. An undescribed command may have any,
+/// so noise often starts like one.
+fn promises_its_length(frame: &[u8]) -> bool {
+    let is_described = |row: &Command| {
+        !row.is_undocumented() && Envelope::data_len(frame[0]).is_some_and(|len| row.takes(len))
+    };
+    starts_reply(frame) || starts_request(frame) && Command::with_opcode(frame[1]).any(is_described)
 }
 
 /// How many bytes the first frame has, sound or not.
@@ -165,7 +174,7 @@ impl Scan<'_> {
                 return Ok(end);
             }
             self.0.byte(end)?;
-            let promised = claimed.filter(|_| is_familiar(self.0.bytes));
+            let promised = claimed.filter(|_| promises_its_length(self.0.bytes));
             let as_claimed = claimed == Some(end)
                 && (promised.is_some() || Mode::any_accepts(&self.0.bytes[..end]));
             if (as_claimed && self.ends_well(end)?) || self.resumes(end, promised)? {

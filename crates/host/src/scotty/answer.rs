@@ -157,6 +157,10 @@ fn read_results(
             Transfer::ReadInverted,
             tokens,
         ),
+        // A tag may be set to send all its words, and the manual leaves open which is number 0.
+        (_, "qx") if address.is_none_or(|index| index >= 6) => {
+            explain_words(frame, Family::Q5, None, Transfer::Read, tokens)
+        }
         (_, "h2y") => raise_factory(frame, "the password that the tag accepted"),
         (_, "ro" | "xo") => check_crc(frame, command.group),
         // With no tag there, `hv` prints whatever its receiver idles at.

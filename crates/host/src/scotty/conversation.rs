@@ -89,10 +89,9 @@ impl Scotty {
             asked,
             end: frame.end,
         };
-        self.words_overdue = self
-            .open
-            .as_ref()
-            .is_some_and(|open| matches!(open.effect(), Effect::Read(_) | Effect::ReadInverted));
+        self.words_overdue = self.open.as_ref().is_some_and(|open| {
+            matches!(open.effect(), Effect::Read(_) | Effect::ReadInverted) || open.name == "qx"
+        });
         if self
             .open
             .as_ref()
@@ -303,6 +302,18 @@ fn describe(frame: &mut Frame, aborted: bool) -> Asked {
     asked
 }
 
+/// One fault makes one byte that is no text. More may be a binary reader's frames, with secrets.
+fn mask_if_binary(frame: &mut Frame) {
+    let is_understood = !frame.is_damaged() && Command::named(frame.name).is_some();
+    let is_odd = |byte: &&u8| !byte.is_ascii_graphic() && !byte.is_ascii_whitespace();
+    if !is_understood && frame.bytes().iter().filter(is_odd).count() > 1 {
+        frame.secret.mark(0..frame.bytes().len());
+        for field in &mut frame.fields {
+            field.secret = true;
+        }
+    }
+}
+
 fn check_ending(frame: &mut Frame) {
     if !frame.bytes().last().copied().is_some_and(is_line_end) {
         frame.raise(
@@ -422,6 +433,7 @@ impl Dialect for Scotty {
                 ..Field::new("text", text, line::span(0..body.len()))
             });
         }
+        mask_if_binary(&mut frame);
         outbox.add(frame);
     }
 

@@ -51,6 +51,7 @@ pub(super) fn read(frame: &mut Frame) -> Asked {
     let address = frame
         .field("page")
         .or(frame.field("address"))
+        .or(frame.field("index"))
         .and_then(Value::as_number)
         .map(|address| address as usize);
     raise_risks(frame, command, address, arguments);

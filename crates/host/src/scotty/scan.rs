@@ -98,8 +98,12 @@ impl Scanner {
             return Ok((typed.len(), Shape::Echo));
         }
         // A line that lost its ending stops where the next reply starts.
-        let restarts =
-            |at: usize| unread.gap(at).turn && matches!(unread.bytes[at], b'+' | b'-' | b'>');
+        let restarts = |at: usize| {
+            let (head, next) = (&unread.bytes[..at], unread.bytes[at]);
+            unread.gap(at).turn
+                && (matches!(next, b'+' | b'-' | b'>')
+                    || self.talk == Some(Talk::Machine) && cannot_go_on(head, next))
+        };
         let len = self.line(unread, restarts)?;
         let body = line::body(&unread.bytes[..len]);
         let as_typed = self.unechoed.as_deref().is_some_and(|typed| {
@@ -151,7 +155,12 @@ impl Scanner {
             b'>' => return Ok(vec![(1, Direction::Reader)]),
             _ => {}
         }
-        let len = self.line(unread, |at| matches!(unread.bytes[at], ESC | b'@'))?;
+        // No request has a sign, so one that is glued to a request starts its reply.
+        let interrupts = |at: usize| match unread.bytes[at] {
+            b'+' | b'-' => unread.bytes[0] == b'@' && unread.bytes[at - 1] != b' ',
+            byte => matches!(byte, ESC | b'@'),
+        };
+        let len = self.line(unread, interrupts)?;
         let (line, body) = (&unread.bytes[..len], line::body(&unread.bytes[..len]));
         let typed: Vec<u8> = body.iter().step_by(2).copied().collect();
         let doubled = body.len().is_multiple_of(2) && body.chunks(2).all(|pair| pair[0] == pair[1]);
@@ -164,7 +173,9 @@ impl Scanner {
             return Ok([(1, Direction::Host), (1, Direction::Reader)].repeat(typed.len() + 1));
         }
         let is_echo = !self.untangled.is_empty() && self.untangled[..] == *body;
+        let is_stray = len == 1 && !is_line_end(line[0]) && !line[0].is_ascii_graphic();
         let is_request = line[0] == b'@'
+            || is_stray
             || !is_echo
                 && (line::command(body).is_some()
                     || line[0].is_ascii_lowercase() && !looks_like_reply(body));
@@ -191,6 +202,18 @@ fn starts_with(unread: &Unread, expected: &[u8]) -> Result<bool, NotYet> {
         }
     }
     Ok(true)
+}
+
+/// Whether no reply starts with `head` and then has `next`.
+fn cannot_go_on(head: &[u8], next: u8) -> bool {
+    let is_over = match head {
+        b"." => true,
+        [b'-', ..] => !next.is_ascii_digit(),
+        [b'+', ..] => next == b'.',
+        // The longest bare value of a command that gets an answer.
+        _ => head.len() == 8 && head.iter().all(u8::is_ascii_hexdigit),
+    };
+    is_over && !next.is_ascii_whitespace()
 }
 
 fn looks_like_reply(body: &[u8]) -> bool {

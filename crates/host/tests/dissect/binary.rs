@@ -292,3 +292,21 @@ fn risk_follows_the_command_and_its_data() {
         );
     }
 }
+
+#[test]
+fn damage_that_starts_like_an_undescribed_command_costs_one_frame() {
+    // Without its length byte, `ki_read_control2` promises 17 bytes of `ki_read_control_s`.
+    let records = talk(&[
+        &[KEY_INIT, OK],
+        &["9092", "0300FF02"],
+        &["025254", OK],
+        &[&xor("450008"), &xor("000000000000000000")],
+    ]);
+    let frames = dissect(&on_one_wire(&records));
+    let damaged = frames.iter().filter(|frame| frame.is_damaged());
+    assert_eq!(
+        damaged.map(|it| it.wire_text()).collect::<Vec<_>>(),
+        ["9092"]
+    );
+    assert_eq!(frames.len(), 8);
+}

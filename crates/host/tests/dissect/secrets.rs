@@ -237,3 +237,22 @@ fn redaction_removes_the_secrets_and_keeps_the_findings() {
         );
     }
 }
+
+#[test]
+fn naming_the_wrong_protocol_unmasks_nothing() {
+    for (_, records) in conversations() {
+        for protocol in tagwire_host::SERIAL_PROTOCOLS {
+            let frames = dissect_as(Some(protocol), &records);
+            assert!(!leaks(&frames), "{protocol}\n{}", show(&frames));
+        }
+    }
+}
+
+#[test]
+fn a_q5_tag_may_send_its_password_as_its_last_word() {
+    let shows = |request| leaks(&dissect(&lines(&[&[request, "C3A5E1D7\r"]])));
+    assert_eq!(
+        ["@qx 5\r", "@qx 6\r", "@qx 7\r"].map(shows),
+        [true, false, false]
+    );
+}
