@@ -32,6 +32,17 @@ impl Interrupt {
         Ok(interrupt)
     }
 
+    /// The same, and also SIGHUP and SIGQUIT, for a command that must give its terminal back.
+    pub(crate) fn catch_with_hangup() -> anyhow::Result<Interrupt> {
+        let interrupt = Interrupt::catch()?;
+        #[cfg(unix)]
+        for signal in [signal_hook::consts::SIGHUP, signal_hook::consts::SIGQUIT] {
+            signal_hook::flag::register(signal, Arc::clone(&interrupt.0))
+                .context("cannot catch signals")?;
+        }
+        Ok(interrupt)
+    }
+
     fn set_after_grace(&self, is_overdue: &AtomicBool) {
         while !self.has_come() {
             std::thread::sleep(GRACE);

@@ -28,7 +28,7 @@ mod waveform;
 
 pub use error::Error;
 pub use files::open_capture;
-pub use frames::{Frames, Options};
+pub use frames::{Frames, Options, Origin};
 pub use notice::Notice;
 pub use rewrite::{Rewrite, Rewriter};
 pub use serial::DetectionReport;

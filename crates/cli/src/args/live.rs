@@ -15,10 +15,10 @@ pub(crate) struct LiveArgs {
     #[command(flatten)]
     source: SourceArguments,
 
-    /// The line's rate, or auto to find it on taps
-    #[arg(long, value_name = "N", default_value = "9600", value_parser = parse_rate)]
+    /// The line's rate, or auto to find it on taps [default: 9600]
+    #[arg(long, value_name = "N", value_parser = parse_rate)]
     #[arg(help_heading = "Line")]
-    baud: Rate,
+    baud: Option<Rate>,
 
     /// The line's parity bit
     #[arg(long, default_value = "none", value_parser = parity_parser(), help_heading = "Line")]
@@ -50,6 +50,11 @@ fn parity_parser() -> impl TypedValueParser<Value = Parity> {
 }
 
 impl LiveArgs {
+    /// The rate, if the user named one.
+    pub(crate) fn given_baud(&self) -> Option<u32> {
+        self.baud?.0
+    }
+
     /// `None` if no source was given.
     pub(crate) fn options(
         &self,
@@ -64,10 +69,10 @@ impl LiveArgs {
         Ok(self.source.given()?.map(|source| Options {
             source,
             settings: Settings {
-                baud: self.baud.0.unwrap_or(Settings::default().baud),
+                baud: self.given_baud().unwrap_or(Settings::default().baud),
                 parity: self.parity,
             },
-            find_baud: self.baud.0.is_none(),
+            find_baud: matches!(self.baud, Some(Rate(None))),
             dissector,
             recording: self.write.clone().map(|path| Recording {
                 path,

@@ -10,7 +10,7 @@ mod units;
 mod waveform;
 mod window;
 
-pub(crate) use capture::{CaptureArgs, OfflineArgs};
+pub(crate) use capture::{CaptureArgs, OfflineArgs, OffsetArgs};
 pub(crate) use consent::ConsentArgs;
 pub(crate) use decoding::DecodingArgs;
 pub(crate) use decoding::HostArgs;

@@ -5,6 +5,7 @@ mod convert;
 mod decode;
 mod direct;
 mod doctor;
+mod monitor;
 mod ports;
 mod protocols;
 mod regression;
@@ -18,6 +19,8 @@ use crate::Outcome;
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "there is only ever one")]
 pub(crate) enum Command {
+    Demo(monitor::demo::Arguments),
+    Monitor(monitor::Arguments),
     Decode(decode::Arguments),
     Doctor(doctor::Arguments),
     Convert(convert::Arguments),
@@ -39,6 +42,8 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self) -> anyhow::Result<Outcome> {
         match self {
+            Command::Demo(arguments) => monitor::demo::run(arguments),
+            Command::Monitor(arguments) => monitor::run(arguments),
             Command::Decode(arguments) => decode::run(arguments),
             Command::Doctor(arguments) => doctor::run(arguments),
             Command::Convert(arguments) => convert::run(arguments),

@@ -19,7 +19,7 @@ pub(super) struct Joint {
     /// Whether a frame's source names its file.
     names_files: bool,
     /// Where the current file's sources start in `info`.
-    first_source: usize,
+    pub(super) first_source: usize,
     /// For each file whose frames may still come: its first record, and its first source.
     file_starts: VecDeque<(u64, usize)>,
 }

@@ -1,6 +1,7 @@
 //! One stream of frames from one file or many.
 
 mod joint;
+mod origin;
 mod part;
 
 use std::collections::VecDeque;
@@ -10,8 +11,10 @@ use tagwire_capture::Capture;
 use tagwire_core::{CaptureInfo, Event, Frame, Time};
 
 use crate::serial::{Conversation, DetectionReport};
+use crate::timeline::Timeline;
 use crate::{Error, Notice, files};
 use joint::Joint;
+pub use origin::Origin;
 use part::{Decoder, Part};
 
 /// How many records are dissected at a time; few enough that their frames stay in the cache.
@@ -49,6 +52,7 @@ pub struct Frames {
     total_bytes: Option<u64>,
     bytes_of_closed_files: u64,
     unread: VecDeque<Frame>,
+    origins: Vec<Option<Origin>>,
 }
 
 impl Frames {
@@ -96,17 +100,23 @@ impl Frames {
             failure: None,
             bytes_of_closed_files: 0,
             unread: VecDeque::new(),
+            origins: Vec::new(),
         }
+    }
+
+    /// Keeps the line events for [`Frames::take_events`].
+    pub fn keeping_events(mut self) -> Frames {
+        self.events = Some(Vec::new());
+        self
     }
 
     /// Keeps what a [`Rewriter`](crate::Rewriter) needs: the line events, for
     /// [`Frames::take_events`], and each frame's own port as its source instead of its file.
     pub fn for_rewriting(mut self) -> Frames {
-        self.events = Some(Vec::new());
         if let Some(first) = &self.part {
             self.joint = Joint::new(first, false);
         }
-        self
+        self.keeping_events()
     }
 
     /// What is known of the capture. Only its sources grow as it is read.
@@ -117,6 +127,11 @@ impl Frames {
     /// The files, in the order in which they are read.
     pub fn files(&self) -> &[PathBuf] {
         &self.files
+    }
+
+    /// By source, where the samples are of those that are channels of the waveforms read so far.
+    pub fn origins(&self) -> &[Option<Origin>] {
+        &self.origins
     }
 
     /// How many bytes have been read, and how many there are, unless a pipe brings them.
@@ -208,6 +223,7 @@ impl Frames {
             Decoder::Timeline(timeline) => {
                 let has_more = timeline.read(out, &mut notices, keep);
                 self.conversation.records = timeline.records;
+                self.note_origins(timeline);
                 for frame in &mut out[start..] {
                     frame.time = frame.time.map(|time| time.shifted(shift));
                     frame.end = frame.end.map(|time| time.shifted(shift));
@@ -219,6 +235,27 @@ impl Frames {
             .extend(notices.into_iter().map(|notice| part.sign(notice)));
         self.joint.name_sources(part);
         has_more
+    }
+
+    fn note_origins(&mut self, timeline: &Timeline) {
+        let files = &self.files[self.opened.saturating_sub(timeline.files())..self.opened];
+        for (file, sources, shift) in timeline.waveforms() {
+            let Some(path) = files.get(file) else {
+                continue;
+            };
+            let first = self.joint.first_source + usize::from(sources.start);
+            if self.origins.len() <= first {
+                self.origins.resize(first, None);
+                self.origins.extend((0..sources.len()).map(|channel| {
+                    let shift = shift.saturating_add(self.joint.shift);
+                    Some(Origin {
+                        path: path.clone(),
+                        channel,
+                        shift,
+                    })
+                }));
+            }
+        }
     }
 
     /// Opens the file after `ended`, if there is one.

@@ -14,6 +14,8 @@ mod tie;
 mod track;
 mod wiring;
 
+use std::ops::Range;
+
 use tagwire_core::{CaptureInfo, Chunk, Event, Frame, Record, Time};
 
 use crate::{Error, Notice};
@@ -71,6 +73,18 @@ impl Timeline {
 
     pub(crate) fn info(&self) -> &CaptureInfo {
         &self.info
+    }
+
+    /// How many files lie on it.
+    pub(crate) fn files(&self) -> usize {
+        self.tracks.len()
+    }
+
+    /// Those of them that hold samples: each one's place, its sources and its shift.
+    pub(crate) fn waveforms(&self) -> impl Iterator<Item = (usize, Range<u16>, i64)> {
+        let tracks = self.tracks.iter().enumerate();
+        let sampled = tracks.filter(|(_, track)| track.feed.has_loose_wires());
+        sampled.map(|(place, track)| (place, track.sources.clone(), track.shift))
     }
 
     /// Does a bounded amount of work, and appends the frames that are final, which may be none.

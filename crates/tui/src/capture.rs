@@ -1,0 +1,139 @@
+//! The capture as the screen sees it: a snapshot, with the user's marks laid over it.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::rc::Rc;
+
+use tagwire_core::{CaptureInfo, Frame, Sender};
+use tagwire_doctor::{Diagnosis, Report};
+use tagwire_pipeline::Origin;
+
+use crate::feed::Snapshot;
+use crate::store::{Cache, Store};
+
+/// How many frames to either side of a request are searched for those tied to it.
+const REACH: u64 = 500;
+
+/// The comments that the user has put on a file's frames.
+pub(crate) type Marks = BTreeMap<u64, Vec<String>>;
+
+pub(crate) struct Capture {
+    pub(crate) snapshot: Snapshot,
+    pub(crate) marks: Marks,
+    cache: Cache,
+}
+
+impl Capture {
+    pub(crate) fn new(snapshot: Snapshot) -> Capture {
+        Capture {
+            snapshot,
+            marks: Marks::new(),
+            cache: Cache::default(),
+        }
+    }
+
+    pub(crate) fn store(&self) -> &Store {
+        &self.snapshot.store
+    }
+
+    pub(crate) fn numbers(&self) -> Range<u64> {
+        self.store().numbers()
+    }
+
+    pub(crate) fn report(&self) -> &Report {
+        &self.snapshot.report
+    }
+
+    pub(crate) fn info(&self) -> &CaptureInfo {
+        &self.report().info
+    }
+
+    /// None before the first frame, when "no traffic" would only be impatience.
+    pub(crate) fn diagnoses(&self) -> &[Diagnosis] {
+        match self.report().statistics.frames {
+            0 => &[],
+            _ => &self.report().diagnoses,
+        }
+    }
+
+    pub(crate) fn has_air(&self) -> bool {
+        self.report()
+            .protocols
+            .iter()
+            .any(|protocol| protocol.is_air())
+    }
+
+    pub(crate) fn has_both_links(&self) -> bool {
+        self.has_air() && self.report().statistics.bytes > 0
+    }
+
+    pub(crate) fn origin(&self, frame: &Frame) -> Option<&Origin> {
+        self.snapshot
+            .origins
+            .get(usize::from(frame.source.0))?
+            .as_ref()
+    }
+
+    /// With its secrets.
+    pub(crate) fn frame(&self, n: u64) -> Option<Rc<Frame>> {
+        let mut frame = self.cache.get(self.store(), n)?;
+        if let Some(marks) = self.marks.get(&n) {
+            Rc::make_mut(&mut frame).comments.extend_from_slice(marks);
+        }
+        Some(frame)
+    }
+
+    /// The request that `frame` goes back to, across both links; or else itself.
+    pub(crate) fn root(&self, frame: &Frame) -> u64 {
+        let through_request = |request| {
+            let cause = frame
+                .protocol
+                .is_air()
+                .then(|| self.frame(request)?.caused_by);
+            cause.flatten().unwrap_or(request)
+        };
+        frame
+            .caused_by
+            .or(frame.request.map(through_request))
+            .unwrap_or(frame.n)
+    }
+
+    /// The frames with the same root as `frame`, in order.
+    pub(crate) fn tied_to(&self, frame: &Frame) -> Vec<Rc<Frame>> {
+        let root = self.root(frame);
+        let mut numbers = vec![root, frame.n];
+        let ways: [&mut dyn Iterator<Item = u64>; 2] = [
+            &mut (root.saturating_sub(REACH)..root).rev(),
+            &mut (root + 1..root + REACH),
+        ];
+        for way in ways {
+            // A reply may be late for one request, but not for several.
+            let mut requests = 0;
+            for other in way.map_while(|n| self.frame(n)) {
+                requests += u8::from(other.from == Sender::Host);
+                if requests > 2 {
+                    break;
+                }
+                numbers.extend((self.root(&other) == root).then_some(other.n));
+            }
+        }
+        numbers.sort_unstable();
+        numbers.dedup();
+        numbers.into_iter().filter_map(|n| self.frame(n)).collect()
+    }
+}
+
+/// The frames of `store` from `n` to the end of their block, with `marks` on them.
+pub(crate) fn marked_block(store: &Store, marks: &Marks, n: u64) -> Vec<Frame> {
+    let mut frames = store
+        .block_of(n)
+        .map(|block| block.frames())
+        .unwrap_or_default();
+    frames.retain(|frame| frame.n >= n);
+    for frame in &mut frames {
+        frame
+            .comments
+            .extend(marks.get(&frame.n).into_iter().flatten().cloned());
+    }
+    frames
+}

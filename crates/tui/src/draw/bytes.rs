@@ -1,0 +1,109 @@
+//! The bytes or bits of the chosen frame, with those of the chosen field lit.
+
+use std::ops::Range;
+
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+use tagwire_core::{Frame, Wire, spell};
+use tagwire_doctor::words::counted;
+
+use super::paint::*;
+use crate::layout::{Grid, inside};
+use crate::state::{Monitor, Pane};
+
+pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
+    let has_focus = monitor.focus == Pane::Bytes;
+    let Some(frame) = monitor.chosen() else {
+        return heading(buffer, area, has_focus, "Bytes", "");
+    };
+    let (grid, digits) = (monitor.grid(&frame), frame.wire_text());
+    let (noun, each) = if matches!(frame.wire, Wire::Bits(_)) {
+        ("bit", 1)
+    } else {
+        ("byte", 2)
+    };
+    let lit_bits = monitor.lit().and_then(|twig| twig.bits()).unwrap_or(0..0);
+    let lit = lit_bits.start / grid.bits_each()..lit_bits.end.div_ceil(grid.bits_each());
+    let (len, top, lines) = (
+        digits.len() / each,
+        monitor.scroll(Pane::Bytes).top,
+        inside(area),
+    );
+    let count = len.div_ceil(grid.columns);
+    let remark = if lit.is_empty() {
+        more(top, lines.height, count)
+    } else {
+        spell::place(&lit)
+    };
+    heading(buffer, area, has_focus, &counted(len as u64, noun), &remark);
+
+    for (y, first) in (0..len)
+        .step_by(grid.columns)
+        .skip(top)
+        .take(lines.height.into())
+        .enumerate()
+    {
+        let line = line_of(lines, y);
+        put(buffer, line, [span(format!("{first:>3}"), FAINT)]);
+        for position in first..len.min(first + grid.columns) {
+            let mut style = if lit.contains(&position) { LIT } else { PLAIN };
+            if has_focus && position == monitor.position {
+                style = BADGE.underlined();
+            }
+            let (column, next) = (position - first, position + 1);
+            let is_joined =
+                lit.contains(&position) && lit.contains(&next) && column + 1 < grid.columns;
+            let gap = if is_joined {
+                grid.x_of(column + 1) - grid.x_of(column) - each
+            } else {
+                0
+            };
+            let unit = [
+                span(&digits[position * each..next * each], style),
+                span(" ".repeat(gap), LIT),
+            ];
+            put(buffer, from_column(line, grid.x_of(column)), unit);
+            if grid.has_text {
+                let x = Grid::MARGIN + grid.columns * 3 + 1 + column;
+                put(
+                    buffer,
+                    from_column(line, x),
+                    [span(
+                        letter(&frame, position),
+                        if style == PLAIN { FAINT } else { style },
+                    )],
+                );
+            }
+        }
+    }
+    let used = count.saturating_sub(top);
+    let spare = if used + 1 < lines.height.into() {
+        used + 1
+    } else {
+        used
+    };
+    draw_bits_of_byte(buffer, line_of(lines, spare), &frame, lit_bits);
+}
+
+fn letter(frame: &Frame, position: usize) -> String {
+    match frame.bytes().get(position) {
+        _ if frame.is_masked_at(position) => "*".into(),
+        Some(byte @ b' '..=b'~') => char::from(*byte).into(),
+        _ => "·".into(),
+    }
+}
+
+/// Opens up the byte that holds a field of a few bits.
+fn draw_bits_of_byte(buffer: &mut Buffer, line: Rect, frame: &Frame, lit: Range<usize>) {
+    let position = lit.start / 8;
+    if !(1..8).contains(&lit.len()) || position >= frame.bytes().len() {
+        return;
+    }
+    let mut digits = String::new();
+    spell::push_bits_of_byte(&mut digits, frame, position * 8..position * 8 + 8);
+    let bits = digits.chars().enumerate().map(|(at, digit)| {
+        let is_lit = digit != ' ' && lit.contains(&(position * 8 + at - at / 5));
+        span(digit.to_string(), if is_lit { LIT } else { PLAIN })
+    });
+    put(buffer, line, [span("bits ", FAINT)].into_iter().chain(bits));
+}

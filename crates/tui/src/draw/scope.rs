@@ -1,0 +1,351 @@
+//! The signal of the chosen frame in braille dots, above its bits, its fields and a time axis.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use ratatui::buffer::Buffer;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use tagwire_core::{Frame, Time};
+use tagwire_doctor::words::duration;
+
+use super::paint::*;
+use crate::bits::boundaries;
+use crate::layout::inside;
+use crate::signal::{Levels, widen};
+use crate::state::{Monitor, Pane, Sight};
+
+/// How many frames to either side of the chosen one may have secrets in sight.
+const NEIGHBOURS: u64 = 300;
+
+/// Turns seconds into columns.
+struct Ruler {
+    seconds: Range<f64>,
+    width: u16,
+}
+
+impl Ruler {
+    fn x(&self, seconds: f64) -> f64 {
+        (seconds - self.seconds.start) / (self.seconds.end - self.seconds.start)
+            * f64::from(self.width)
+    }
+
+    fn column(&self, seconds: f64) -> Option<usize> {
+        Some(self.x(seconds))
+            .filter(|x| (0.0..f64::from(self.width)).contains(x))
+            .map(|x| x as usize)
+    }
+
+    /// The columns of `area` that a stretch touches.
+    fn part(&self, area: Rect, seconds: Range<f64>) -> Rect {
+        let end = self.x(seconds.end).ceil().clamp(0.0, f64::from(self.width)) as u16;
+        from_column(Rect { width: end, ..area }, self.x(seconds.start) as usize)
+    }
+}
+
+pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
+    let has_focus = monitor.focus == Pane::Scope;
+    let explain = |buffer: &mut Buffer, text: &str| {
+        heading(buffer, area, has_focus, "Signal", "");
+        put_prose(buffer, inside(area), &[(text.to_owned(), FAINT)]);
+    };
+    let Some(sight) = monitor.sight() else {
+        return explain(buffer, "The capture holds no samples of this frame.");
+    };
+    let origin = monitor.capture.origin(&sight.frame);
+    let Some(trace) = monitor
+        .scope
+        .trace
+        .as_ref()
+        .filter(|trace| Some(&trace.wish.origin) == origin)
+    else {
+        return explain(buffer, "Reading the samples…");
+    };
+    let levels = match &trace.levels {
+        Ok(levels) => levels,
+        Err(problem) => return explain(buffer, problem),
+    };
+    let ruler = Ruler {
+        seconds: sight.seconds.clone(),
+        width: area.width,
+    };
+    let edges = boundaries(&sight.frame);
+    draw_heading(
+        buffer,
+        area,
+        monitor,
+        &sight,
+        &edges,
+        trace.wish.seconds != sight.seconds,
+    );
+
+    let below = |least: u16| Length(u16::from(area.height >= least));
+    let [plot, bits, fields, axis] =
+        Layout::vertical([Fill(1), below(4), below(8), below(6)]).areas(inside(area));
+    draw_bits(buffer, plot, bits, &ruler, &sight.frame, &edges);
+    draw_levels(
+        buffer,
+        plot,
+        &resampled(levels, &trace.wish.seconds, &ruler),
+    );
+    buffer.set_style(plot, FAINT);
+    for position in ruler.part(plot, sight.extent.clone()).positions() {
+        if buffer[position].symbol() != BOUNDARY {
+            buffer[position].set_style(of_sender(sight.frame.from).not_dim());
+        }
+    }
+    hide_secrets(buffer, plot, &ruler, monitor, &sight.frame);
+    draw_fields(buffer, fields, &ruler, &sight.frame, &edges);
+    if let Some(lit) = monitor
+        .lit()
+        .and_then(|twig| stretch(&edges, twig.span.bit_range()))
+    {
+        buffer.set_style(ruler.part(bits, lit), LIT.not_dim());
+    }
+    draw_axis(buffer, axis, &ruler, sight.extent.start);
+}
+
+fn draw_heading(
+    buffer: &mut Buffer,
+    area: Rect,
+    monitor: &Monitor,
+    sight: &Sight,
+    edges: &[f64],
+    is_stale: bool,
+) {
+    let (frame, Range { start, end }) = (&sight.frame, sight.seconds.clone());
+    let about = match monitor.lit() {
+        Some(twig) => format!("{} {}", twig.label, twig.value),
+        None => frame
+            .field("modulation")
+            .map_or(frame.name.into(), ToString::to_string),
+    };
+    let count = edges.len().saturating_sub(1);
+    let first = edges
+        .partition_point(|edge| *edge <= start)
+        .saturating_sub(1);
+    let last = edges.partition_point(|edge| *edge < end).min(count);
+    let width = duration(Duration::from_secs_f64((end - start).clamp(0.0, 1e9)));
+    let remark = match first < last {
+        _ if is_stale => "reading…".to_owned(),
+        true => format!("bits {first}-{} of {count}, {width} wide", last - 1),
+        false => format!("{width} wide"),
+    };
+    heading(
+        buffer,
+        area,
+        monitor.focus == Pane::Scope,
+        &format!("Signal of frame {}: {about}", frame.n),
+        &remark,
+    );
+}
+
+/// The seconds that some bits take.
+fn stretch(edges: &[f64], bits: Range<usize>) -> Option<Range<f64>> {
+    (!bits.is_empty()).then_some(*edges.get(bits.start)?..*edges.get(bits.end).or(edges.last())?)
+}
+
+/// A trace of an earlier view is moved into place until the new one has come.
+fn resampled(levels: &Levels, seconds: &Range<f64>, ruler: &Ruler) -> Levels {
+    let (dots, view) = (2 * usize::from(ruler.width), &ruler.seconds);
+    let level = |dot: usize| {
+        let time = view.start + (view.end - view.start) * (dot as f64 + 0.5) / dots as f64;
+        let place = (time - seconds.start) / (seconds.end - seconds.start) * levels.len() as f64;
+        *levels.get(place as usize).filter(|_| place >= 0.0)?
+    };
+    (0..dots).map(level).collect()
+}
+
+fn draw_levels(buffer: &mut Buffer, plot: Rect, levels: &Levels) {
+    /// The bit of each dot of a braille character, by column and row.
+    const DOTS: [[u32; 4]; 2] = [[0x01, 0x02, 0x04, 0x40], [0x08, 0x10, 0x20, 0x80]];
+    let Some((lowest, highest)) = levels
+        .iter()
+        .flatten()
+        .copied()
+        .reduce(widen)
+        .filter(|_| !plot.is_empty())
+    else {
+        return;
+    };
+    // A flat logic level is drawn where it belongs.
+    let (lowest, highest) = if highest > lowest {
+        (lowest, highest)
+    } else {
+        (lowest.min(0.0), highest.max(1.0))
+    };
+    let bottom = f64::from(plot.height) * 4.0 - 1.0;
+    let row = |level: f32| {
+        ((f64::from(highest) - f64::from(level)) / (f64::from(highest) - f64::from(lowest))
+            * bottom)
+            .round() as usize
+    };
+    for (x, pair) in (plot.x..plot.right()).zip(levels.chunks(2)) {
+        let mut cells = vec![0; plot.height.into()];
+        for (dots, (low, high)) in DOTS
+            .iter()
+            .zip(pair)
+            .filter_map(|(dots, level)| Some((dots, (*level)?)))
+        {
+            (row(high)..=row(low)).for_each(|y| cells[y / 4] |= dots[y % 4]);
+        }
+        for (y, dots) in (plot.y..plot.bottom())
+            .zip(cells)
+            .filter(|(_, dots)| *dots != 0)
+        {
+            buffer[(x, y)].set_char(char::from_u32(0x2800 + dots).unwrap_or(' '));
+        }
+    }
+}
+
+const BOUNDARY: &str = "┊";
+
+/// Where there is no room for every boundary, every eighth is drawn.
+fn draw_bits(
+    buffer: &mut Buffer,
+    plot: Rect,
+    line: Rect,
+    ruler: &Ruler,
+    frame: &Frame,
+    edges: &[f64],
+) {
+    let (Some(first), Some(last), digits) = (edges.first(), edges.last(), frame.wire_text()) else {
+        return;
+    };
+    let columns_a_bit = (ruler.x(*last) - ruler.x(*first)) / digits.len().max(1) as f64;
+    let every = [1, 8, 64]
+        .into_iter()
+        .find(|every| columns_a_bit * *every as f64 >= 2.5)
+        .unwrap_or(usize::MAX);
+    for x in edges
+        .iter()
+        .step_by(every)
+        .chain([last])
+        .filter_map(|edge| ruler.column(*edge))
+    {
+        for line in plot.rows().chain(line.rows().filter(|_| every == 1)) {
+            put(buffer, from_column(line, x), [span(BOUNDARY, FAINT)]);
+        }
+    }
+    for (pair, digit) in edges
+        .windows(2)
+        .zip(digits.chars())
+        .filter(|_| columns_a_bit >= 1.0)
+    {
+        if let Some(x) = ruler.column(pair[0].midpoint(pair[1])) {
+            put(
+                buffer,
+                from_column(line, x),
+                [span(digit.to_string(), STRONG.not_dim())],
+            );
+        }
+    }
+}
+
+/// A password can be read off its signal as well as off its bits.
+fn hide_secrets(buffer: &mut Buffer, plot: Rect, ruler: &Ruler, monitor: &Monitor, chosen: &Frame) {
+    let is_in_sight = |frame: &Frame| {
+        let seconds = |time: Option<Time>| time.map_or(0.0, Time::seconds);
+        // Frames are in the order of their starts, and none lasts for seconds.
+        seconds(frame.end) + 2.0 > ruler.seconds.start
+            && seconds(frame.time) < ruler.seconds.end + 0.1
+    };
+    let frames = |numbers: &mut dyn Iterator<Item = u64>| -> Vec<_> {
+        let is_passed = |frame: &Frame| {
+            !is_in_sight(frame)
+                && (frame.n < chosen.n)
+                    == (frame.time.map_or(0.0, Time::seconds) < ruler.seconds.start)
+        };
+        numbers
+            .map_while(|n| monitor.frame(n))
+            .take_while(|frame| frame.n == chosen.n || !is_passed(frame))
+            .collect()
+    };
+    let earlier = frames(&mut (chosen.n.saturating_sub(NEIGHBOURS)..chosen.n).rev());
+    for frame in earlier
+        .into_iter()
+        .chain(frames(&mut (chosen.n..chosen.n + NEIGHBOURS)))
+    {
+        if !frame.masked || frame.source != chosen.source {
+            continue;
+        }
+        let (edges, whole) = (boundaries(&frame), frame.time.zip(frame.end));
+        // A serial frame's end may be the start of its last byte.
+        let whole = whole.map(|(time, end)| time.seconds()..end.seconds() + 0.002);
+        for seconds in frame
+            .secret
+            .ranges()
+            .filter_map(|bits| stretch(&edges, bits).or(whole.clone()))
+        {
+            let part = ruler.part(plot, seconds);
+            for (y, line) in part.rows().enumerate() {
+                let text = if y == usize::from(part.height / 2) && part.width >= 22 {
+                    " secret: x shows it "
+                } else {
+                    ""
+                };
+                let style = ratatui::style::Style::reset().dim();
+                put(
+                    buffer,
+                    line,
+                    [span(
+                        format!("{text:░^width$}", width = part.width.into()),
+                        style,
+                    )],
+                );
+            }
+        }
+    }
+}
+
+fn draw_fields(buffer: &mut Buffer, line: Rect, ruler: &Ruler, frame: &Frame, edges: &[f64]) {
+    for field in frame.fields.iter().filter(|field| !field.detail) {
+        let Some(seconds) = stretch(edges, field.span.bit_range()) else {
+            continue;
+        };
+        let ends = [(seconds.start, "└"), (seconds.end, "┘")]
+            .map(|(time, corner)| ruler.column(time).map_or("─", |_| corner));
+        let part = ruler.part(line, seconds);
+        let room = usize::from(part.width).saturating_sub(2);
+        let labels = [
+            format!(" {}={} ", field.name, field.value),
+            format!(" {} ", field.name),
+            field.name.to_owned(),
+        ];
+        let label = labels
+            .into_iter()
+            .find(|label| label.len() <= room)
+            .unwrap_or_default();
+        put(
+            buffer,
+            part,
+            [span(
+                format!("{}{label:─^room$}{}", ends[0], ends[1]),
+                PLAIN,
+            )],
+        );
+    }
+}
+
+/// Ticks at round times from the frame's start.
+fn draw_axis(buffer: &mut Buffer, line: Rect, ruler: &Ruler, zero: f64) {
+    let Range { start, end } = ruler.seconds;
+    let least = (end - start) * 12.0 / f64::from(ruler.width.max(1));
+    let power = 10f64.powf(least.log10().floor());
+    let step = [1.0, 2.0, 5.0]
+        .into_iter()
+        .map(|times| times * power)
+        .find(|step| *step >= least)
+        .unwrap_or(10.0 * power);
+    let decimals = (-(step * 1e3).log10().floor()).clamp(0.0, 6.0) as usize;
+    let first = ((start - zero) / step).ceil();
+    for offset in (0..ruler.width / 12 + 1).map(|tick| (first + f64::from(tick)) * step + 0.0) {
+        let label = span(format!("╵{:.decimals$} ms", offset * 1e3), FAINT);
+        if let Some(x) = ruler
+            .column(zero + offset)
+            .filter(|x| x + label.width() <= line.width.into())
+        {
+            put(buffer, from_column(line, x), [label]);
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! What a feed and the screen share.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use tagwire_core::{CaptureInfo, Frame, Record, Severity};
+use tagwire_doctor::{Doctor, Report};
+use tagwire_pipeline::Origin;
+use tagwire_pipeline::live::Status;
+
+use crate::store::{Packer, Store};
+
+/// How many notices wait for a screen that takes none.
+const MOST_NOTICES: usize = 200;
+
+/// How a feed is doing. Unlike the frames, this is shown during a pause too.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Progress {
+    pub(crate) frames: u64,
+    /// The bytes read of a file, and how many it has.
+    pub(crate) bytes: (u64, Option<u64>),
+    pub(crate) line: Option<Status>,
+    pub(crate) is_over: bool,
+    /// Why the frames, or their recording, end early.
+    pub(crate) failure: Option<String>,
+}
+
+/// The capture as of one moment.
+pub(crate) struct Snapshot {
+    pub(crate) store: Store,
+    pub(crate) report: Report,
+    /// For each source, where its samples are.
+    pub(crate) origins: Vec<Option<Origin>>,
+}
+
+pub(crate) struct Contents {
+    pub(crate) packer: Packer,
+    pub(crate) doctor: Doctor,
+    pub(crate) progress: Progress,
+    pub(crate) origins: Vec<Option<Origin>>,
+    records: u64,
+    notices: VecDeque<(Severity, String)>,
+}
+
+impl Contents {
+    pub(super) fn add_frames(&mut self, frames: &[Frame]) {
+        for frame in frames {
+            self.doctor.observe(frame);
+            self.packer.push(frame);
+        }
+        self.progress.frames += frames.len() as u64;
+    }
+
+    /// Takes all records that a dissector was given, and keeps the events among them.
+    pub(super) fn add_records(&mut self, records: &[Record]) {
+        for record in records {
+            if let Record::Event(event) = record {
+                self.packer.push_event(self.records, event);
+            }
+            self.records += 1;
+        }
+    }
+
+    pub(super) fn add_notice(&mut self, severity: Severity, text: String) {
+        if self.notices.len() == MOST_NOTICES {
+            self.notices.pop_front();
+        }
+        self.notices.push_back((severity, text));
+    }
+}
+
+pub(crate) struct Inbox {
+    contents: Mutex<Contents>,
+    has_news: AtomicBool,
+    must_stop: AtomicBool,
+    /// Marks on their way to the feed.
+    comments: Mutex<Vec<String>>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Inbox {
+    pub(super) fn new(info: CaptureInfo, limit: usize) -> Inbox {
+        let mut doctor = Doctor::new();
+        doctor.set_info(&info);
+        Inbox {
+            contents: Mutex::new(Contents {
+                packer: Packer::new(limit),
+                doctor,
+                progress: Progress::default(),
+                origins: Vec::new(),
+                records: 0,
+                notices: VecDeque::new(),
+            }),
+            has_news: AtomicBool::new(false),
+            must_stop: AtomicBool::new(false),
+            comments: Mutex::default(),
+        }
+    }
+
+    pub(crate) fn deliver(&self, change: impl FnOnce(&mut Contents)) {
+        change(&mut lock(&self.contents));
+        self.has_news.store(true, Ordering::Release);
+    }
+
+    /// Whether anything was delivered since the last call.
+    pub(crate) fn take_news(&self) -> bool {
+        self.has_news.swap(false, Ordering::Acquire)
+    }
+
+    pub(crate) fn progress(&self) -> Progress {
+        lock(&self.contents).progress.clone()
+    }
+
+    pub(crate) fn take_notices(&self) -> VecDeque<(Severity, String)> {
+        std::mem::take(&mut lock(&self.contents).notices)
+    }
+
+    pub(crate) fn snapshot(&self) -> Snapshot {
+        let contents = lock(&self.contents);
+        Snapshot {
+            store: contents.packer.snapshot(),
+            report: contents.doctor.report(),
+            origins: contents.origins.clone(),
+        }
+    }
+
+    pub(crate) fn comment(&self, text: String) {
+        lock(&self.comments).push(text);
+    }
+
+    pub(super) fn take_comments(&self) -> Vec<String> {
+        std::mem::take(&mut lock(&self.comments))
+    }
+
+    pub(crate) fn stop(&self) {
+        self.must_stop.store(true, Ordering::Release);
+    }
+
+    pub(super) fn must_stop(&self) -> bool {
+        self.must_stop.load(Ordering::Acquire)
+    }
+}

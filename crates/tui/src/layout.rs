@@ -1,0 +1,292 @@
+//! Where everything is on the screen. Drawing, paging and the mouse all go by this.
+//!
+//! ```text
+//! header                     header                   header
+//! tabs                       tabs                     tabs
+//! list                       traffic  | latency       diagnoses
+//!                            commands | nodes         advice
+//! fields | bytes             tags                     messages
+//! status                     status                   status
+//! footer                     footer                   footer
+//! ```
+
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Position, Rect};
+
+use crate::state::keys::HELP;
+use crate::state::{Monitor, Pane, View};
+
+/// From this width on, the chosen frame stands beside the list and not below it.
+const WIDE: u16 = 150;
+
+/// From this height on, the signal is shown with the frames.
+const TALL: u16 = 34;
+
+/// Each area of a pane starts with a line for its heading.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Areas {
+    pub(crate) header: Rect,
+    pub(crate) tabs: Rect,
+    /// The filter and the search, while there is one.
+    pub(crate) queries: Rect,
+    pub(crate) body: Rect,
+    pub(crate) status: Rect,
+    pub(crate) footer: Rect,
+    pub(crate) panes: Vec<(Pane, Rect)>,
+    pub(crate) traffic: Rect,
+    pub(crate) latency: Rect,
+    pub(crate) advice: Rect,
+}
+
+/// What lies below a heading.
+pub(crate) fn inside(area: Rect) -> Rect {
+    let heading = u16::from(area.height > 1);
+    Rect {
+        y: area.y + heading,
+        height: area.height - heading,
+        ..area
+    }
+}
+
+fn above(area: Rect, height: u16) -> [Rect; 2] {
+    Layout::vertical([Length(height), Fill(1)]).areas(area)
+}
+
+fn below(area: Rect, height: u16) -> [Rect; 2] {
+    above(area, area.height.saturating_sub(height))
+}
+
+fn beside(area: Rect, right: u16) -> [Rect; 2] {
+    Layout::horizontal([Fill(1), Length(right)])
+        .spacing(1)
+        .areas(area)
+}
+
+fn lines(count: usize) -> u16 {
+    u16::try_from(count).unwrap_or(u16::MAX)
+}
+
+impl Areas {
+    pub(crate) fn of(monitor: &Monitor) -> Areas {
+        let screen = monitor.screen;
+        let from = |least: u16| u16::from(screen.height >= least);
+        let is_asking = monitor.prompt.is_some();
+        let [header, rest] = above(screen, from(4));
+        let [tabs, rest] = above(rest, from(7));
+        let [rest, footer] = below(rest, from(if is_asking { 2 } else { 5 }));
+        let [body, status] = below(
+            rest,
+            from(if is_asking || monitor.toast.is_some() {
+                1
+            } else {
+                9
+            }),
+        );
+        let has_list = matches!(monitor.focus.view(), View::Frames | View::Signal);
+        let has_query = monitor.rows.shown.query.is_some() || monitor.search.is_some();
+        let [queries, body] = above(
+            body,
+            u16::from(has_list && has_query && monitor.help.is_none()) * from(6),
+        );
+        let bare = Areas {
+            header,
+            tabs,
+            queries,
+            body,
+            status,
+            footer,
+            ..Areas::default()
+        };
+        let mut areas = bare.clone();
+        match monitor.focus.view() {
+            View::Frames => areas.place_frames(monitor),
+            View::Overview => areas.place_overview(monitor),
+            View::Doctor => areas.place_doctor(monitor),
+            View::Signal => {
+                let [list, scope] = above(
+                    body,
+                    if body.height >= 14 {
+                        (body.height / 4).min(12)
+                    } else {
+                        0
+                    },
+                );
+                areas.panes = vec![(Pane::List, list), (Pane::Scope, scope)];
+            }
+        }
+        areas.panes.retain(|(_, area)| !area.is_empty());
+        if areas.of_pane(monitor.focus).is_empty() || body.height < 9 || body.width < 44 {
+            // There is room for one pane only.
+            return Areas {
+                panes: vec![(monitor.focus, body)],
+                ..bare
+            };
+        }
+        areas
+    }
+
+    fn place_frames(&mut self, monitor: &Monitor) {
+        let has_scope = self.body.height >= TALL
+            && monitor.capture.snapshot.origins.iter().any(Option::is_some);
+        let [body, scope] = below(
+            self.body,
+            if has_scope {
+                (self.body.height / 4).clamp(10, 16)
+            } else {
+                0
+            },
+        );
+        let (list, [fields, bytes]) = if body.width >= WIDE {
+            let [list, side] = beside(body, (body.width / 3).clamp(50, 76));
+            (list, below(side, (side.height / 4).clamp(4, 10)))
+        } else {
+            let [list, under] = below(body, (body.height * 2 / 5).min(16));
+            (
+                list,
+                beside(
+                    under,
+                    (body.width * 2 / 5).min(if body.width < 130 { 39 } else { 72 }),
+                ),
+            )
+        };
+        self.panes = vec![
+            (Pane::List, list),
+            (Pane::Fields, fields),
+            (Pane::Bytes, bytes),
+            (Pane::Scope, scope),
+        ];
+    }
+
+    fn place_overview(&mut self, monitor: &Monitor) {
+        let [charts, tables] = above(self.body, (self.body.height * 2 / 5).min(18));
+        let side = (self.body.width * 2 / 5).min(60);
+        [self.traffic, self.latency] = beside(charts, side);
+        // Each table gets what it needs, and where they compete, half.
+        let needs = |pane| lines(monitor.len_of(pane).max(1) + 1);
+        let upper = needs(Pane::Commands).max(needs(Pane::Nodes));
+        let spare = tables.height.saturating_sub(needs(Pane::Tags));
+        let [upper, tags] = above(
+            tables,
+            upper
+                .saturating_add(u16::from(spare > upper))
+                .min(spare.max(tables.height / 2)),
+        );
+        let [commands, nodes] = match monitor.len_of(Pane::Nodes) {
+            0 => [upper, Rect::ZERO],
+            _ => beside(upper, side),
+        };
+        self.panes = vec![
+            (Pane::Commands, commands),
+            (Pane::Nodes, nodes),
+            (Pane::Tags, tags),
+        ];
+    }
+
+    fn place_doctor(&mut self, monitor: &Monitor) {
+        let share = |count: usize| lines(count + 1).min(self.body.height / 3);
+        let [diagnoses, rest] = above(self.body, share(monitor.len_of(Pane::Diagnoses).max(1) + 1));
+        let notices = monitor.len_of(Pane::Notices);
+        let [advice, notices] = below(rest, if notices > 0 { share(notices) } else { 0 });
+        (self.panes, self.advice) = (
+            vec![(Pane::Diagnoses, diagnoses), (Pane::Notices, notices)],
+            advice,
+        );
+    }
+
+    /// Empty for a pane that is not shown.
+    pub(crate) fn of_pane(&self, pane: Pane) -> Rect {
+        let found = self.panes.iter().find(|(known, _)| *known == pane);
+        found.map_or(Rect::ZERO, |(_, area)| *area)
+    }
+
+    /// How many rows a pane shows; at least 1.
+    pub(crate) fn rows(&self, pane: Pane) -> usize {
+        usize::from(inside(self.of_pane(pane)).height).max(1)
+    }
+
+    pub(crate) fn pane_at(&self, position: Position) -> Option<(Pane, Rect)> {
+        self.panes
+            .iter()
+            .copied()
+            .find(|(_, area)| area.contains(position))
+    }
+}
+
+/// How a frame's bytes or bits lie in the lines of their pane.
+#[derive(Clone, Copy)]
+pub(crate) struct Grid {
+    is_air: bool,
+    /// The bytes or bits in a line.
+    pub(crate) columns: usize,
+    pub(crate) has_text: bool,
+}
+
+impl Grid {
+    /// The room for a line's offset.
+    pub(crate) const MARGIN: usize = 5;
+
+    pub(crate) fn new(is_air: bool, width: u16) -> Grid {
+        let room = usize::from(width).saturating_sub(Grid::MARGIN);
+        let columns = match is_air {
+            true => 8 * ((room + 1) / 9).clamp(1, 8),
+            false => [16, 8, 4]
+                .into_iter()
+                .find(|count| count * 3 <= room + 1)
+                .unwrap_or(1),
+        };
+        Grid {
+            is_air,
+            columns,
+            has_text: !is_air && columns * 4 < room,
+        }
+    }
+
+    pub(crate) fn bits_each(self) -> usize {
+        if self.is_air { 1 } else { 8 }
+    }
+
+    /// Where a column starts, from the pane's left edge.
+    pub(crate) fn x_of(self, column: usize) -> usize {
+        Grid::MARGIN
+            + if self.is_air {
+                column + column / 8
+            } else {
+                column * 3
+            }
+    }
+
+    pub(crate) fn column_at(self, x: usize) -> usize {
+        (0..self.columns)
+            .rfind(|column| self.x_of(*column) <= x)
+            .unwrap_or(0)
+    }
+}
+
+/// The width of a column of the help.
+pub(crate) const HELP_WIDTH: usize = 40;
+
+/// How many lines the help has in `area`.
+pub(crate) fn help_lines(area: Rect) -> usize {
+    HELP.len()
+        .div_ceil((usize::from(area.width) / HELP_WIDTH).clamp(1, 2))
+}
+
+/// Each view's tab, and where it starts.
+pub(crate) fn tabs(monitor: &Monitor) -> Vec<(View, u16, String)> {
+    let mut x = 0;
+    let tab = |(number, view): (usize, View)| {
+        let count = monitor.capture.diagnoses().len();
+        let label = match view {
+            _ if monitor.screen.width < 60 && view != monitor.focus.view() => format!(" {number} "),
+            View::Doctor if count > 0 => format!(" {number} Doctor ({count}) "),
+            _ => format!(" {number} {view:?} "),
+        };
+        let start = x;
+        x += lines(label.len());
+        (view, start, label)
+    };
+    let views = View::ALL
+        .into_iter()
+        .filter(|view| *view != View::Signal || monitor.has_signal());
+    (1..).zip(views).map(tab).collect()
+}

@@ -1,0 +1,211 @@
+//! Reads a stretch of a waveform file again, as the lowest and highest level of each column.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use tagwire_air::{Decoder, Hints};
+use tagwire_capture::{Contents, WaveformReader};
+use tagwire_core::{SampleBlock, SampleRate, Samples};
+use tagwire_pipeline::Origin;
+
+/// How many samples or edges stay in memory, so that a step back needs no second reading.
+const MOST_KEPT: usize = 8 << 20;
+
+/// What the screen wants to show.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Wish {
+    pub(crate) origin: Origin,
+    /// In the capture's time.
+    pub(crate) seconds: Range<f64>,
+    pub(crate) columns: usize,
+}
+
+/// The lowest and the highest level in each column that has samples.
+pub(crate) type Levels = Vec<Option<(f32, f32)>>;
+
+pub(crate) struct Trace {
+    pub(crate) wish: Wish,
+    pub(crate) levels: Result<Levels, String>,
+}
+
+/// One channel's part of a block.
+struct Stretch {
+    samples: Range<u64>,
+    levels: Samples,
+}
+
+impl Stretch {
+    fn weight(&self) -> usize {
+        16 + match &self.levels {
+            Samples::Logic(logic) => logic.edges.len(),
+            Samples::Analog(levels) => levels.len(),
+        }
+    }
+
+    fn extremes(&self, samples: Range<u64>) -> Option<(f32, f32)> {
+        let offset = |sample: u64| {
+            (sample.clamp(self.samples.start, self.samples.end) - self.samples.start) as usize
+        };
+        let range = Some(offset(samples.start)..offset(samples.end)).filter(|it| !it.is_empty())?;
+        match &self.levels {
+            Samples::Analog(levels) => levels.get(range)?.iter().map(|it| (*it, *it)).reduce(widen),
+            Samples::Logic(logic) => {
+                let passed = logic
+                    .edges
+                    .partition_point(|edge| *edge as usize <= range.start);
+                let level = f32::from(u8::from(logic.starts_high == (passed % 2 == 0)));
+                let changes = logic
+                    .edges
+                    .get(passed)
+                    .is_some_and(|edge| (*edge as usize) < range.end);
+                Some(if changes { (0.0, 1.0) } else { (level, level) })
+            }
+        }
+    }
+}
+
+pub(crate) fn widen(a: (f32, f32), b: (f32, f32)) -> (f32, f32) {
+    (a.0.min(b.0), a.1.max(b.1))
+}
+
+/// An open file, and its latest samples.
+struct Tape {
+    origin: Origin,
+    /// `None` after the end.
+    reader: Option<Box<dyn WaveformReader>>,
+    rate: f64,
+    kept: VecDeque<Stretch>,
+    weight: usize,
+}
+
+impl Tape {
+    fn open(origin: &Origin, sample_rate: Option<f64>) -> Result<Tape, String> {
+        // Opening a pipe again would wait for ever.
+        if !origin.path.is_file() {
+            return Err("The samples are not in a file that can be read again.".into());
+        }
+        let capture = tagwire_capture::open(&origin.path).map_err(|error| error.to_string())?;
+        let Contents::Waveform(reader) = capture.contents else {
+            return Err("This file holds bits, but not their signal.".into());
+        };
+        let info = reader.info().clone();
+        let mut tape = Tape {
+            origin: origin.clone(),
+            reader: Some(reader),
+            rate: 1.0,
+            kept: VecDeque::new(),
+            weight: 0,
+        };
+        if let (Some(rate), _) | (None, SampleRate::Hertz(rate)) = (sample_rate, info.sample_rate) {
+            return Ok(Tape { rate, ..tape });
+        }
+        // Only the decoder knows what it took the rate to be.
+        let mut decoder =
+            Decoder::new(&info, &Hints::default()).map_err(|error| error.to_string())?;
+        while decoder.sample_rate().is_none() {
+            match tape.next_block() {
+                Some(block) => {
+                    decoder.push(&block, &mut Vec::new());
+                    tape.keep(block);
+                }
+                None => {
+                    decoder.finish(&mut Vec::new());
+                    break;
+                }
+            }
+        }
+        tape.rate = decoder
+            .sample_rate()
+            .ok_or("The rate of the samples is not known.")?;
+        Ok(tape)
+    }
+
+    /// The frames have told of any error, so here it is only the end.
+    fn next_block(&mut self) -> Option<SampleBlock> {
+        let block = self.reader.as_mut()?.next_block().ok().flatten();
+        self.reader.take_if(|_| block.is_none());
+        block
+    }
+
+    fn keep(&mut self, block: SampleBlock) {
+        let samples = block.first..block.first + u64::from(block.len);
+        if let Some(levels) = block.channels.into_iter().nth(self.origin.channel) {
+            let stretch = Stretch { samples, levels };
+            self.weight += stretch.weight();
+            self.kept.push_back(stretch);
+        }
+        while self.weight > MOST_KEPT
+            && self.kept.len() > 1
+            && let Some(oldest) = self.kept.pop_front()
+        {
+            self.weight -= oldest.weight();
+        }
+    }
+
+    /// Where a column starts, in samples; before the file's start, that is below 0.
+    fn position(&self, wish: &Wish, column: usize) -> f64 {
+        let Range { start, end } = wish.seconds;
+        let seconds = start + (end - start) * column as f64 / wish.columns as f64;
+        (seconds - self.origin.shift as f64 / 1e9) * self.rate
+    }
+
+    fn can_reach(&self, wish: &Wish) -> bool {
+        let oldest = self.kept.front().map_or(0, |stretch| stretch.samples.start);
+        self.origin == wish.origin && oldest <= self.position(wish, 0) as u64
+    }
+
+    fn levels(&mut self, wish: &Wish) -> Levels {
+        // A column also has the next one's first sample, which joins them up.
+        let column =
+            |at| self.position(wish, at) as u64..(self.position(wish, at + 1) + 1.0) as u64;
+        let columns: Vec<Range<u64>> = (0..wish.columns).map(column).collect();
+        let mut levels = vec![None; wish.columns];
+        let mut add = |stretch: &Stretch| {
+            let first = columns.partition_point(|column| column.end <= stretch.samples.start);
+            let pairs = columns.iter().zip(&mut levels).skip(first);
+            for (column, level) in
+                pairs.take_while(|(column, _)| column.start < stretch.samples.end)
+            {
+                *level = stretch
+                    .extremes(column.clone())
+                    .into_iter()
+                    .chain(*level)
+                    .reduce(widen);
+            }
+        };
+        self.kept.iter().for_each(&mut add);
+        let end = columns.last().map_or(0, |column| column.end);
+        while self
+            .kept
+            .back()
+            .is_none_or(|stretch| stretch.samples.end < end)
+            && let Some(block) = self.next_block()
+        {
+            self.keep(block);
+            self.kept.back().into_iter().for_each(&mut add);
+        }
+        levels
+    }
+}
+
+/// Grants wishes, which may take as long as reading the file up to them.
+pub(crate) struct Tracer {
+    sample_rate: Option<f64>,
+    tape: Option<Tape>,
+}
+
+impl Tracer {
+    pub(crate) fn new(sample_rate: Option<f64>) -> Tracer {
+        Tracer {
+            sample_rate,
+            tape: None,
+        }
+    }
+
+    pub(crate) fn trace(&mut self, wish: Wish) -> Trace {
+        let open = self.tape.take().filter(|tape| tape.can_reach(&wish));
+        let tape = open.map_or_else(|| Tape::open(&wish.origin, self.sample_rate), Ok);
+        let levels = tape.map(|tape| self.tape.insert(tape).levels(&wish));
+        Trace { wish, levels }
+    }
+}

@@ -1,0 +1,215 @@
+//! What events do to the state.
+
+use ratatui::crossterm::event::{Event, KeyEvent, KeyEventKind, KeyModifiers};
+use ratatui::layout::Rect;
+use tagwire_core::Severity;
+
+use super::jump::Jump;
+use super::keys::{self, Action, Stride};
+use super::panes::moved;
+use super::{Errand, Monitor, Pane, TAIL, View};
+use crate::layout::{Areas, help_lines, inside};
+use crate::rows::{Row, Way};
+use crate::tree::Link;
+use crate::words::Clock;
+
+impl Monitor {
+    pub(crate) fn handle(&mut self, event: Event) {
+        match event {
+            Event::Key(key) if key.kind != KeyEventKind::Release => self.press(key),
+            Event::Mouse(mouse) => self.point(mouse),
+            Event::Paste(text) => self
+                .prompt
+                .iter_mut()
+                .for_each(|prompt| prompt.insert(&text)),
+            Event::Resize(width, height) => self.screen = Rect::new(0, 0, width, height),
+            _ => {}
+        }
+        self.settle();
+    }
+
+    fn press(&mut self, key: KeyEvent) {
+        (self.toast, self.waiting) = (None, None);
+        match keys::action(key) {
+            Some(action @ (Action::Quit | Action::Repaint))
+                if key.modifiers == KeyModifiers::CONTROL =>
+            {
+                self.act(action)
+            }
+            _ if self.prompt.is_some() => self.type_key(key),
+            Some(action) => self.act(action),
+            None => {}
+        }
+    }
+
+    pub(super) fn act(&mut self, action: Action) {
+        if let Some(top) = self.help.take() {
+            match action {
+                Action::Move(way, stride) => {
+                    let area = Areas::of(self).body;
+                    let page = usize::from(inside(area).height);
+                    let last = help_lines(area).saturating_sub(page);
+                    return self.help = Some(moved(top, way, stride.lines(page)).min(last));
+                }
+                Action::Help | Action::Leave | Action::Open => return,
+                _ => {}
+            }
+        }
+        match action {
+            Action::Move(way, stride) => self.travel(self.focus, way, stride),
+            Action::Sideways(way) => self.sidestep(way),
+            Action::NextPane(way) if self.focus == Pane::Scope => self.light_next_field(way),
+            Action::NextPane(way) => self.next_pane(way),
+            Action::Show(view) => self.show(view),
+            Action::Open => self.open(),
+            Action::Leave => self.leave(),
+            Action::Partner => self.jump_to_partner(),
+            Action::AlongTie(way) => self.jump_along_tie(way),
+            Action::Finding(way) => self.jump(Jump::Finding(way)),
+            Action::Comment(way) => self.jump(Jump::Comment(way)),
+            Action::Match(way) => self.jump(Jump::Match(way)),
+            Action::Ask(ask) => self.ask(ask),
+            Action::Zoom(way) => self.zoom(way, 0.5),
+            Action::WholeFrame => self.scope.toggle_whole(),
+            Action::Fold => {
+                self.rows.is_flat ^= true;
+                self.say(
+                    Severity::Note,
+                    if self.rows.is_flat {
+                        "Every frame has a row."
+                    } else {
+                        "Loops are folded."
+                    },
+                );
+            }
+            Action::Clock => self.next_clock(),
+            Action::Secrets => self.shows_secrets ^= true,
+            Action::Pause => self.toggle_pause(),
+            Action::Help => self.help = Some(0),
+            Action::Repaint => self.errands.push(Errand::Repaint),
+            Action::Quit => self.errands.push(Errand::Quit),
+        }
+    }
+
+    pub(super) fn travel(&mut self, pane: Pane, way: Way, stride: Stride) {
+        let listed = if pane == Pane::Scope {
+            Pane::List
+        } else {
+            pane
+        };
+        let count = stride.lines(Areas::of(self).rows(listed));
+        match listed {
+            Pane::List if stride == Stride::All => {
+                self.cursor = if way == Way::Back { 0 } else { TAIL }
+            }
+            Pane::List => self.travel_list(way, count),
+            Pane::Bytes => {
+                let columns = self.chosen().map_or(1, |frame| self.grid(&frame).columns);
+                self.choose_position(moved(self.position, way, count.saturating_mul(columns)));
+            }
+            _ => {
+                let scroll = self.scroll_mut(pane);
+                scroll.cursor = moved(scroll.cursor, way, count);
+            }
+        }
+    }
+
+    fn travel_list(&mut self, way: Way, count: usize) {
+        let (rows, Some(row)) = (&self.rows, self.row()) else {
+            return;
+        };
+        let target = rows.step(row, way, count);
+        // A page moves the view with the cursor, as in a pager.
+        if let Some(top) = rows.near(self.top).filter(|_| count > 1) {
+            self.top = rows.step(top, way, count).first();
+        }
+        let runs_off_end = way == Way::Forward && target == row && self.kind.is_live();
+        self.cursor = if runs_off_end {
+            TAIL
+        } else {
+            rows.face(target)
+        };
+    }
+
+    fn sidestep(&mut self, way: Way) {
+        match self.focus {
+            Pane::List => self.set_loop_open(way == Way::Forward),
+            Pane::Bytes => self.choose_position(moved(self.position, way, 1)),
+            Pane::Scope => self.pan(if way == Way::Back { -0.25 } else { 0.25 }),
+            _ => self.next_pane(way),
+        }
+    }
+
+    pub(super) fn set_loop_open(&mut self, is_open: bool) {
+        let Some(n) = self.chosen_number() else {
+            return;
+        };
+        if let Some(found) = self.rows.loop_around(n) {
+            self.rows.set_open(found, is_open);
+            self.cursor = n;
+        }
+    }
+
+    pub(super) fn open(&mut self) {
+        match (self.focus, self.row(), self.link()) {
+            (Pane::List, Some(Row::Loop(_)), _) => self.set_loop_open(true),
+            (Pane::List, Some(_), _) => self.focus_on(Pane::Fields),
+            (_, _, Some(Link::Frame(n))) => self.jump(Jump::Frame(n)),
+            (_, _, Some(Link::Filter(text))) => match self.query(&text) {
+                Ok(query) => self.set_filter(Some(query)),
+                Err(mistake) => self.say(
+                    Severity::Warning,
+                    format!("No filter can ask for that: {mistake}"),
+                ),
+            },
+            _ => {}
+        }
+    }
+
+    fn leave(&mut self) {
+        if self.focus != Pane::List {
+            self.show(View::Frames);
+        } else if self.search.take().is_none() && self.rows.shown.query.is_some() {
+            self.set_filter(None);
+        }
+    }
+
+    fn next_clock(&mut self) {
+        let words;
+        (self.clock, words) = match self.clock {
+            Clock::Relative if self.capture.info().start_unix_nanos.is_some() => {
+                (Clock::Absolute, "Times are the local time of day.")
+            }
+            Clock::Relative | Clock::Absolute => {
+                (Clock::Delta, "Times are seconds from the frame before.")
+            }
+            Clock::Delta => (Clock::Relative, "Times are seconds from the start."),
+        };
+        self.say(Severity::Note, words);
+    }
+
+    fn toggle_pause(&mut self) {
+        if self.is_paused {
+            self.is_paused = false;
+            self.catch_up();
+        } else if self.progress.is_over {
+            self.say(
+                Severity::Note,
+                "There is nothing to pause: all frames have come.",
+            );
+        } else {
+            self.is_paused = true;
+        }
+    }
+}
+
+impl Stride {
+    fn lines(self, page: usize) -> usize {
+        match self {
+            Stride::Lines(count) => count,
+            Stride::HalfPage => page.div_ceil(2),
+            Stride::Page => page,
+            Stride::All => usize::MAX,
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! Which key means what, and how the help and the footer say so.
+
+use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+
+use super::prompt::Ask;
+use super::{Monitor, Pane, View};
+use crate::rows::Way::{self, Back, Forward};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stride {
+    Lines(usize),
+    HalfPage,
+    Page,
+    All,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Action {
+    Move(Way, Stride),
+    Sideways(Way),
+    NextPane(Way),
+    Show(View),
+    Open,
+    Leave,
+    Partner,
+    AlongTie(Way),
+    Finding(Way),
+    Comment(Way),
+    Match(Way),
+    Ask(Ask),
+    Zoom(Way),
+    WholeFrame,
+    Fold,
+    Clock,
+    Secrets,
+    Pause,
+    Help,
+    Repaint,
+    Quit,
+}
+
+pub(super) fn action(key: KeyEvent) -> Option<Action> {
+    use KeyCode::*;
+    if key.modifiers.contains(KeyModifiers::CONTROL) && !key.modifiers.contains(KeyModifiers::ALT) {
+        return Some(match key.code {
+            Char('c') => Action::Quit,
+            Char('l') => Action::Repaint,
+            Char('b') => Action::Move(Back, Stride::Page),
+            Char('f') => Action::Move(Forward, Stride::Page),
+            Char('u') => Action::Move(Back, Stride::HalfPage),
+            Char('d') => Action::Move(Forward, Stride::HalfPage),
+            Home => Action::Move(Back, Stride::All),
+            End => Action::Move(Forward, Stride::All),
+            _ => return None,
+        });
+    }
+    Some(match key.code {
+        Up | Char('k') => Action::Move(Back, Stride::Lines(1)),
+        Down | Char('j') => Action::Move(Forward, Stride::Lines(1)),
+        PageUp => Action::Move(Back, Stride::Page),
+        PageDown => Action::Move(Forward, Stride::Page),
+        Home | Char('g') => Action::Move(Back, Stride::All),
+        End | Char('G') => Action::Move(Forward, Stride::All),
+        Left | Char('h') => Action::Sideways(Back),
+        Right | Char('l') => Action::Sideways(Forward),
+        Tab => Action::NextPane(Forward),
+        BackTab => Action::NextPane(Back),
+        Char('1') => Action::Show(View::Frames),
+        Char('2' | 'o') => Action::Show(View::Overview),
+        Char('3' | 'd') => Action::Show(View::Doctor),
+        Char('4' | 'w') => Action::Show(View::Signal),
+        Enter => Action::Open,
+        Esc => Action::Leave,
+        Char('r') => Action::Partner,
+        Char('a') => Action::AlongTie(Forward),
+        Char('A') => Action::AlongTie(Back),
+        Char('e') => Action::Finding(Forward),
+        Char('E') => Action::Finding(Back),
+        Char(']') => Action::Comment(Forward),
+        Char('[') => Action::Comment(Back),
+        Char('n') => Action::Match(Forward),
+        Char('N') => Action::Match(Back),
+        Char('f') => Action::Ask(Ask::Filter),
+        Char('/') => Action::Ask(Ask::Search),
+        Char(':') => Action::Ask(Ask::Frame),
+        Char('m') => Action::Ask(Ask::Mark),
+        Char('s') => Action::Ask(Ask::Save),
+        Char('+' | '=') => Action::Zoom(Forward),
+        Char('-') => Action::Zoom(Back),
+        Char('0') => Action::WholeFrame,
+        Char('z') => Action::Fold,
+        Char('t') => Action::Clock,
+        Char('x') => Action::Secrets,
+        Char(' ' | 'p') => Action::Pause,
+        Char('?') | F(1) => Action::Help,
+        Char('q' | 'Q') => Action::Quit,
+        _ => return None,
+    })
+}
+
+/// Keys with what they do; one without a key is a heading. It fills two columns at 80x24.
+pub(crate) const HELP: &[(&str, &str)] = &[
+    ("", "Move"),
+    ("↑ ↓  k j", "a row"),
+    ("PgUp PgDn", "a page; also ^B ^F ^U ^D"),
+    ("Home  g", "to the start"),
+    ("End   G", "to the end, and follow it"),
+    ("Tab", "to the next pane"),
+    ("1 2 3 4", "to another view"),
+    ("Enter", "open; filter by this value"),
+    ("→ ←  l h", "open or close a loop"),
+    ("Esc", "back; end search or filter"),
+    ("", ""),
+    ("", "Jump"),
+    ("r", "between request and reply"),
+    ("a A", "along the tie to the air"),
+    ("e E", "next or previous finding"),
+    ("] [", "next or previous mark"),
+    ("n N", "next or previous match"),
+    (":", "to a frame's number"),
+    ("", "Find"),
+    ("f", "filter, as: status != 0"),
+    ("/", "search: the same, or a word"),
+    ("", ""),
+    ("", "Keep and show"),
+    ("Space  p", "pause; nothing is lost"),
+    ("m", "mark with a comment"),
+    ("s", "save the filtered frames"),
+    ("x", "show or hide secrets"),
+    ("z", "fold loops, or not"),
+    ("t", "time: relative, day, delta"),
+    ("q  ^C", "quit"),
+    ("", ""),
+    ("", "Signal"),
+    ("+ -  0", "zoom; the whole frame"),
+    ("← →  Tab", "pan; light the next field"),
+    ("", ""),
+    ("Mouse", "click, wheel, drag to pan"),
+];
+
+impl Monitor {
+    /// The keys that matter here, those that matter most first.
+    pub(crate) fn main_keys(&self) -> Vec<(&'static str, &'static str)> {
+        if self.help.is_some() {
+            return vec![("Esc", "back"), ("q", "quit"), ("↑↓", "scroll")];
+        }
+        let mut keys = vec![("?", "help"), ("q", "quit")];
+        if self.kind.is_live() || self.is_paused {
+            keys.push(("Space", if self.is_paused { "resume" } else { "pause" }));
+        }
+        match self.focus {
+            Pane::List => {
+                keys.push(("f", "filter"));
+                keys.push(if self.search.is_some() {
+                    ("n", "next")
+                } else {
+                    ("/", "search")
+                });
+                keys.push(("e", "finding"));
+                keys.extend(self.capture.has_both_links().then_some(("a", "air")));
+                keys.extend([
+                    ("r", "reply"),
+                    ("m", "mark"),
+                    ("s", "save"),
+                    ("Tab", "fields"),
+                    ("Enter", "open"),
+                ]);
+                keys.extend([("x", "secrets"), ("z", "fold"), ("t", "time")]);
+            }
+            Pane::Fields | Pane::Bytes => {
+                keys.extend([
+                    ("Esc", "list"),
+                    ("Enter", "filter by it"),
+                    ("x", "secrets"),
+                    ("Tab", "pane"),
+                ]);
+            }
+            Pane::Commands | Pane::Nodes | Pane::Tags => {
+                keys.extend([
+                    ("Tab", "table"),
+                    ("Enter", "show its frames"),
+                    ("t", "time"),
+                    ("Esc", "back"),
+                ]);
+            }
+            Pane::Diagnoses | Pane::Notices => {
+                keys.extend([
+                    ("↑↓", "choose"),
+                    ("Enter", "show the evidence"),
+                    ("Esc", "back"),
+                    ("Tab", "messages"),
+                ]);
+            }
+            Pane::Scope => {
+                keys.extend([
+                    ("+-", "zoom"),
+                    ("←→", "pan"),
+                    ("0", "whole"),
+                    ("↑↓", "frame"),
+                    ("Tab", "field"),
+                    ("Esc", "back"),
+                ]);
+            }
+        }
+        keys
+    }
+}

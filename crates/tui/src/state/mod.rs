@@ -1,0 +1,313 @@
+//! What the monitor knows and what the user has chosen. An event becomes an action, an action
+//! changes this state, and drawing only reads it. Nothing here touches a terminal or waits.
+
+mod act;
+mod jump;
+pub(crate) mod keys;
+mod mouse;
+mod panes;
+mod prompt;
+mod scope;
+mod submit;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use ratatui::layout::Rect;
+use tagwire_core::filter::Vocabulary;
+use tagwire_core::{Frame, Severity};
+
+use crate::capture::{Capture, marked_block};
+use crate::feed::{Inbox, Kind, Progress};
+use crate::layout::{Areas, inside};
+use crate::rows::{Row, Rows, Sieve, Way};
+use crate::signal::{Trace, Wish};
+use crate::tree::{self, Twig};
+use crate::words::Clock;
+use crate::{Selection, Source};
+pub(crate) use panes::{Pane, Scroll, View};
+pub(crate) use prompt::{Hint, Prompt};
+pub(crate) use scope::{Scope, Sight};
+
+/// The cursor of a list that follows its tail.
+const TAIL: u64 = u64::MAX;
+
+/// How many notices are kept.
+const MOST_NOTICES: usize = 200;
+
+/// What has to be done outside the state, since it takes time or a terminal.
+pub(crate) enum Errand {
+    Trace(Wish),
+    Save(Box<Selection>),
+    Repaint,
+    Quit,
+}
+
+/// A mark that is in no file yet.
+pub(crate) struct LooseMark {
+    /// Not known for a mark on a live line, which goes to the frame that comes next.
+    frame: Option<u64>,
+    pub(crate) words: String,
+    /// Whether the file that is being saved will hold it.
+    is_saving: bool,
+}
+
+pub(crate) struct Monitor {
+    pub(crate) name: String,
+    pub(crate) kind: Kind,
+    inbox: Arc<Inbox>,
+    pub(crate) capture: Capture,
+    pub(crate) progress: Progress,
+    pub(crate) notices: VecDeque<(Severity, String)>,
+    vocabulary: Vocabulary,
+
+    pub(crate) rows: Rows,
+    pub(crate) search: Option<Sieve>,
+    /// A frame in or near the chosen row, and one in or near the top row.
+    cursor: u64,
+    top: u64,
+    /// A jump that waits for frames to be read or sifted.
+    waiting: Option<jump::Jump>,
+
+    pub(crate) screen: Rect,
+    pub(crate) focus: Pane,
+    scrolls: BTreeMap<Pane, Scroll>,
+    /// The chosen byte or bit, while its pane has the focus.
+    pub(crate) position: usize,
+    pub(crate) scope: Scope,
+    pub(crate) prompt: Option<Prompt>,
+    /// The expressions that were entered, the latest last.
+    history: Vec<String>,
+    /// The first line of the help, while that is shown.
+    pub(crate) help: Option<usize>,
+    /// What the status line says for a moment.
+    pub(crate) toast: Option<(Severity, String)>,
+    pub(crate) clock: Clock,
+    pub(crate) shows_secrets: bool,
+    pub(crate) is_paused: bool,
+    pub(crate) is_saving: bool,
+    pub(crate) loose_marks: Vec<LooseMark>,
+    pub(crate) errands: Vec<Errand>,
+}
+
+impl Monitor {
+    pub(crate) fn new(source: &Source) -> Monitor {
+        let capture = Capture::new(source.inbox.snapshot());
+        let comments = capture.info().comments.iter();
+        Monitor {
+            name: source.name.clone(),
+            kind: source.kind,
+            inbox: Arc::clone(&source.inbox),
+            notices: comments
+                .take(MOST_NOTICES)
+                .map(|text| (Severity::Note, text.clone()))
+                .collect(),
+            capture,
+            progress: source.inbox.progress(),
+            vocabulary: tagwire_pipeline::vocabulary(),
+            rows: Rows::default(),
+            search: None,
+            cursor: if source.kind == Kind::File { 0 } else { TAIL },
+            top: 0,
+            waiting: None,
+            screen: Rect::ZERO,
+            focus: Pane::List,
+            scrolls: BTreeMap::new(),
+            position: 0,
+            scope: Scope::default(),
+            prompt: None,
+            history: Vec::new(),
+            help: None,
+            toast: None,
+            clock: Clock::default(),
+            shows_secrets: false,
+            is_paused: false,
+            is_saving: false,
+            loose_marks: Vec::new(),
+            errands: Vec::new(),
+        }
+    }
+
+    /// Takes in what the feed has delivered, and tells whether there was anything.
+    pub(crate) fn receive(&mut self) -> bool {
+        if !self.inbox.take_news() {
+            return false;
+        }
+        for (severity, text) in self.inbox.take_notices() {
+            self.note(severity, text);
+        }
+        self.progress = self.inbox.progress();
+        if !self.is_paused {
+            self.catch_up();
+        }
+        true
+    }
+
+    fn catch_up(&mut self) {
+        self.capture.snapshot = self.inbox.snapshot();
+        let oldest = self.capture.numbers().start;
+        self.rows.forget_before(oldest);
+        if let Some(search) = &mut self.search {
+            search.picked.forget_before(oldest);
+        }
+    }
+
+    /// Keeps a notice for the doctor's view, and shows it at once unless it is a mere note.
+    fn note(&mut self, severity: Severity, text: String) {
+        if severity > Severity::Note {
+            self.say(severity, text.clone());
+        }
+        self.notices.truncate(MOST_NOTICES - 1);
+        self.notices.push_front((severity, text));
+    }
+
+    fn say(&mut self, severity: Severity, text: impl Into<String>) {
+        self.toast = Some((severity, text.into()));
+    }
+
+    /// The first frame that the filter or the search has yet to see.
+    pub(crate) fn unsifted(&self) -> Option<u64> {
+        let numbers = self.capture.numbers();
+        let sieves = [&self.rows.shown].into_iter().chain(&self.search);
+        sieves
+            .map(|sieve| sieve.next.max(numbers.start))
+            .min()
+            .filter(|next| *next < numbers.end)
+    }
+
+    /// Sifts one block of frames, and tells whether there was one.
+    pub(crate) fn work(&mut self) -> bool {
+        let Some(next) = self.unsifted() else {
+            return false;
+        };
+        // The list comes first: it is what the user is looking at.
+        let listed = self.rows.shown.next.max(next);
+        let next = if listed < self.capture.numbers().end {
+            listed
+        } else {
+            next
+        };
+        let (capture, info) = (&self.capture, self.capture.info());
+        for frame in marked_block(capture.store(), &capture.marks, next) {
+            self.rows.sift(&frame, info);
+            if let Some(search) = self
+                .search
+                .as_mut()
+                .filter(|it| it.next.max(capture.numbers().start) == frame.n)
+            {
+                search.sift(&frame, info);
+            }
+        }
+        true
+    }
+
+    /// Brings all that follows from the state up to date. Call it before drawing.
+    pub(crate) fn settle(&mut self) {
+        self.resume_jump();
+        let areas = Areas::of(self);
+        self.keep_cursor_in_sight(areas.rows(Pane::List));
+        self.settle_panes(&areas);
+        self.wish_for_trace(&areas);
+    }
+
+    fn keep_cursor_in_sight(&mut self, height: usize) {
+        let (rows, Some(row)) = (&self.rows, self.row()) else {
+            return;
+        };
+        let margin = (height / 4).min(2);
+        let back = |row, count| rows.step(row, Way::Back, count).first();
+        let lowest = back(rows.step(row, Way::Forward, margin), height - 1);
+        let fullest = rows.near(TAIL).map_or(0, |last| back(last, height - 1));
+        self.top = self.top.min(back(row, margin)).max(lowest).min(fullest);
+    }
+
+    pub(crate) fn is_following(&self) -> bool {
+        self.cursor == TAIL
+    }
+
+    /// The chosen row.
+    pub(crate) fn row(&self) -> Option<Row> {
+        self.rows.near(self.cursor)
+    }
+
+    /// The rows from the top of the list on.
+    pub(crate) fn rows_in_sight(&self) -> impl Iterator<Item = Row> {
+        let top = self.rows.near(self.top).into_iter();
+        top.flat_map(|top| self.rows.walk(top, Way::Forward))
+    }
+
+    /// The number of the chosen frame.
+    fn chosen_number(&self) -> Option<u64> {
+        let is_shown =
+            self.rows.shown.picked.contains(self.cursor) || self.rows.guest == Some(self.cursor);
+        self.row().map(|row| {
+            if is_shown {
+                self.cursor
+            } else {
+                self.rows.face(row)
+            }
+        })
+    }
+
+    pub(crate) fn chosen(&self) -> Option<Rc<Frame>> {
+        self.frame(self.chosen_number()?)
+    }
+
+    /// A frame as it may be shown.
+    pub(crate) fn frame(&self, n: u64) -> Option<Rc<Frame>> {
+        let mut frame = self.capture.frame(n)?;
+        let has_secrets = !frame.secret.is_empty() || frame.fields.iter().any(|field| field.secret);
+        if has_secrets && !self.shows_secrets {
+            Rc::make_mut(&mut frame).mask_secrets();
+        }
+        Some(frame)
+    }
+
+    /// The field tree of the chosen frame.
+    pub(crate) fn twigs(&self) -> Vec<Twig> {
+        let width = match inside(Areas::of(self).of_pane(Pane::Fields)).width {
+            0 => self.screen.width,
+            width => width,
+        };
+        let grow =
+            |frame: Rc<Frame>| tree::twigs(&frame, &self.capture, width.saturating_sub(1).into());
+        self.chosen().map(grow).unwrap_or_default()
+    }
+
+    /// The line of the tree whose bytes or bits are lit.
+    pub(crate) fn lit(&self) -> Option<Twig> {
+        let is_choosing = match self.focus {
+            Pane::Fields | Pane::Bytes => true,
+            Pane::Scope => self.scope.shows_field,
+            _ => false,
+        };
+        let twig = is_choosing.then(|| {
+            self.twigs()
+                .into_iter()
+                .nth(self.scroll(Pane::Fields).cursor)
+        })??;
+        twig.bits().map(|_| twig)
+    }
+
+    pub(crate) fn has_signal(&self) -> bool {
+        self.capture.has_air() || self.capture.snapshot.origins.iter().any(Option::is_some)
+    }
+
+    pub(crate) fn take_trace(&mut self, trace: Trace) {
+        self.scope.trace = Some(trace);
+    }
+
+    /// Takes the outcome of [`Errand::Save`], in words.
+    pub(crate) fn take_saved(&mut self, outcome: Result<String, String>) {
+        self.is_saving = false;
+        self.loose_marks
+            .retain_mut(|mark| !(std::mem::take(&mut mark.is_saving) && outcome.is_ok()));
+        let (severity, text) = outcome.map_or_else(
+            |text| (Severity::Error, text),
+            |text| (Severity::Note, text),
+        );
+        self.say(severity, text.clone());
+        self.note(severity, text);
+    }
+}

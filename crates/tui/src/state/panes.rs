@@ -1,0 +1,237 @@
+//! The views, their panes, and the cursor within each.
+
+use tagwire_core::{Frame, Severity, Wire};
+use tagwire_doctor::{Tag, Tally};
+
+use super::Monitor;
+use crate::layout::{Areas, Grid};
+use crate::rows::Way;
+use crate::tree::{Link, quoted};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum View {
+    Frames,
+    Overview,
+    Doctor,
+    Signal,
+}
+
+impl View {
+    pub(crate) const ALL: [View; 4] = [View::Frames, View::Overview, View::Doctor, View::Signal];
+
+    /// Those that can have the focus, in the order of Tab.
+    fn panes(self) -> &'static [Pane] {
+        match self {
+            View::Frames => &[Pane::List, Pane::Fields, Pane::Bytes],
+            View::Overview => &[Pane::Commands, Pane::Nodes, Pane::Tags],
+            View::Doctor => &[Pane::Diagnoses, Pane::Notices],
+            View::Signal => &[Pane::Scope],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Pane {
+    List,
+    Fields,
+    Bytes,
+    Commands,
+    Nodes,
+    Tags,
+    Diagnoses,
+    Notices,
+    Scope,
+}
+
+impl Pane {
+    pub(crate) fn view(self) -> View {
+        let own = View::ALL
+            .into_iter()
+            .find(|view| view.panes().contains(&self));
+        own.unwrap_or(View::Frames)
+    }
+}
+
+/// The chosen line of a pane, and the first that is in sight.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Scroll {
+    pub(crate) cursor: usize,
+    pub(crate) top: usize,
+}
+
+impl Scroll {
+    fn fit(&mut self, len: usize, height: usize) {
+        self.cursor = self.cursor.min(len.saturating_sub(1));
+        let top = self
+            .top
+            .clamp((self.cursor + 1).saturating_sub(height), self.cursor);
+        self.top = top.min(len.saturating_sub(height));
+    }
+}
+
+pub(super) fn moved(place: usize, way: Way, count: usize) -> usize {
+    match way {
+        Way::Back => place.saturating_sub(count),
+        Way::Forward => place.saturating_add(count),
+    }
+}
+
+/// How many bytes or bits `frame` has.
+fn units(frame: &Frame) -> usize {
+    match &frame.wire {
+        Wire::Bytes(bytes) => bytes.len(),
+        Wire::Bits(bits) => bits.len(),
+    }
+}
+
+impl Monitor {
+    pub(crate) fn scroll(&self, pane: Pane) -> Scroll {
+        self.scrolls.get(&pane).copied().unwrap_or_default()
+    }
+
+    pub(super) fn scroll_mut(&mut self, pane: Pane) -> &mut Scroll {
+        self.scrolls.entry(pane).or_default()
+    }
+
+    /// The serial commands, then those on the air, which are marked `true`.
+    pub(crate) fn commands(&self) -> impl Iterator<Item = (&'static str, bool, &Tally)> {
+        let statistics = &self.capture.report().statistics;
+        let links = [
+            (&statistics.commands, false),
+            (&statistics.air_commands, true),
+        ];
+        links
+            .into_iter()
+            .flat_map(|(rows, is_air)| rows.iter().map(move |(name, tally)| (*name, is_air, tally)))
+    }
+
+    /// The newest first, so that a tag that is held to the reader appears at the top.
+    pub(crate) fn tags(&self) -> impl Iterator<Item = &Tag> {
+        self.capture.report().tags.iter().rev()
+    }
+
+    /// The rows of a table.
+    pub(crate) fn len_of(&self, pane: Pane) -> usize {
+        match pane {
+            Pane::Commands => self.commands().count(),
+            Pane::Nodes => self.capture.report().statistics.nodes.len(),
+            Pane::Tags => self.capture.report().tags.len(),
+            Pane::Diagnoses => self.capture.diagnoses().len(),
+            Pane::Notices => self.notices.len(),
+            Pane::List | Pane::Fields | Pane::Bytes | Pane::Scope => 0,
+        }
+    }
+
+    pub(crate) fn grid(&self, frame: &Frame) -> Grid {
+        let is_air = matches!(frame.wire, Wire::Bits(_));
+        Grid::new(is_air, Areas::of(self).of_pane(Pane::Bytes).width)
+    }
+
+    pub(super) fn settle_panes(&mut self, areas: &Areas) {
+        for &(pane, _) in &areas.panes {
+            let len = match (pane, self.chosen()) {
+                (Pane::Fields, _) => self.twigs().len(),
+                (Pane::Bytes, Some(frame)) => {
+                    let grid = self.grid(&frame);
+                    let lit = self
+                        .lit()
+                        .map_or(0, |twig| twig.span.bit_range().start / grid.bits_each());
+                    let wanted = if self.focus == Pane::Bytes {
+                        self.position
+                    } else {
+                        lit
+                    };
+                    self.position = wanted.min(units(&frame).saturating_sub(1));
+                    self.scroll_mut(pane).cursor = self.position / grid.columns;
+                    units(&frame).div_ceil(grid.columns)
+                }
+                _ => self.len_of(pane),
+            };
+            self.scroll_mut(pane).fit(len, areas.rows(pane));
+        }
+    }
+
+    pub(super) fn show(&mut self, view: View) {
+        match view {
+            View::Signal if !self.has_signal() => {
+                self.say(Severity::Note, "This capture has no waveform.")
+            }
+            _ => self.focus_on(view.panes()[0]),
+        }
+    }
+
+    pub(super) fn focus_on(&mut self, pane: Pane) {
+        if matches!(pane, Pane::Fields | Pane::Bytes) {
+            // The frame must hold still while it is read.
+            self.cursor = self.chosen_number().unwrap_or(self.cursor);
+        } else if pane == Pane::List {
+            *self.scroll_mut(Pane::Fields) = Scroll::default();
+        }
+        self.focus = pane;
+    }
+
+    pub(super) fn next_pane(&mut self, way: Way) {
+        let is_there =
+            |pane: &&Pane| !matches!(pane, Pane::Nodes | Pane::Notices) || self.len_of(**pane) > 0;
+        let panes: Vec<Pane> = self
+            .focus
+            .view()
+            .panes()
+            .iter()
+            .filter(is_there)
+            .copied()
+            .collect();
+        let place = panes
+            .iter()
+            .position(|pane| *pane == self.focus)
+            .unwrap_or(0);
+        self.focus_on(panes[moved(place + panes.len(), way, 1) % panes.len()]);
+        if self.focus == Pane::Bytes {
+            self.choose_position(self.position);
+        }
+    }
+
+    /// Chooses a byte or bit, and the narrowest field that holds all of it.
+    pub(super) fn choose_position(&mut self, position: usize) {
+        let Some(frame) = self.chosen() else { return };
+        self.position = position.min(units(&frame).saturating_sub(1));
+        let each = self.grid(&frame).bits_each();
+        let (first, twigs) = (self.position * each, self.twigs());
+        let spans = twigs
+            .iter()
+            .enumerate()
+            .filter_map(|(line, twig)| Some((line, twig.bits()?)));
+        let holders = spans.filter(|(_, bits)| bits.start < first + each && first < bits.end);
+        let narrowest = holders
+            .min_by_key(|(_, bits)| (bits.len() < each, bits.len()))
+            .map(|(line, _)| line);
+        let unlit = || twigs.iter().position(|twig| twig.bits().is_none());
+        self.scroll_mut(Pane::Fields).cursor = narrowest.or_else(unlit).unwrap_or(0);
+    }
+
+    /// Where Enter leads from the chosen line of a pane other than the list.
+    pub(super) fn link(&self) -> Option<Link> {
+        let (line, report) = (self.scroll(self.focus).cursor, self.capture.report());
+        let filter = match self.focus {
+            Pane::Fields | Pane::Bytes => {
+                return self
+                    .twigs()
+                    .into_iter()
+                    .nth(self.scroll(Pane::Fields).cursor)?
+                    .link;
+            }
+            Pane::Diagnoses => {
+                // Each Enter shows the next piece of evidence.
+                let frames = &self.capture.diagnoses().get(line)?.frames;
+                let shown = frames.iter().position(|n| *n == self.cursor);
+                let next = shown.and_then(|place| frames.get(place + 1));
+                return next.or(frames.first()).copied().map(Link::Frame);
+            }
+            Pane::Commands => format!("name == {}", quoted(self.commands().nth(line)?.0)),
+            Pane::Nodes => format!("node == {}", report.statistics.nodes.get(line)?.0),
+            Pane::Tags => format!("id == {}", quoted(&self.tags().nth(line)?.id)),
+            Pane::List | Pane::Notices | Pane::Scope => return None,
+        };
+        Some(Link::Filter(filter))
+    }
+}

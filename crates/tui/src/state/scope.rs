@@ -1,0 +1,147 @@
+//! Which stretch of the chosen frame's signal is in sight.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use tagwire_core::Frame;
+
+use super::{Errand, Monitor, Pane};
+use crate::bits::boundaries;
+use crate::layout::Areas;
+use crate::rows::Way;
+use crate::signal::{Trace, Wish};
+
+/// The columns that a bit gets at first, which leaves room for its boundary and its value.
+const COLUMNS_A_BIT: f64 = 4.0;
+
+/// The narrowest and the widest stretch in seconds, and how far it may lie from the frame.
+const SPANS: Range<f64> = 10e-6..20.0;
+
+/// All of a frame and a little more, in its lengths from its start.
+const WHOLE: Range<f64> = -0.03..1.03;
+
+#[derive(Default)]
+pub(crate) struct Scope {
+    /// In the frame's lengths from its start, so that it suits the next frame too. Without one,
+    /// the first bits are shown, or those of the lit field.
+    window: Option<Range<f64>>,
+    pub(super) shows_field: bool,
+    /// The column at which the mouse holds the signal.
+    pub(super) grip: Option<u16>,
+    wish: Option<Wish>,
+    /// The latest, which may be for an earlier wish.
+    pub(crate) trace: Option<Trace>,
+}
+
+impl Scope {
+    pub(super) fn toggle_whole(&mut self) {
+        self.window = (self.window != Some(WHOLE)).then_some(WHOLE);
+    }
+}
+
+/// A frame with the seconds that it takes, and those that are in sight.
+pub(crate) struct Sight {
+    pub(crate) frame: Rc<Frame>,
+    pub(crate) extent: Range<f64>,
+    pub(crate) seconds: Range<f64>,
+}
+
+impl Monitor {
+    /// `None` unless the chosen frame has a signal.
+    pub(crate) fn sight(&self) -> Option<Sight> {
+        let frame = self.chosen()?;
+        self.capture.origin(&frame)?;
+        let start = frame.time?.seconds();
+        let length = (frame.end?.seconds() - start).max(1e-4);
+        let window = self.scope.window.clone().unwrap_or_else(|| {
+            let (edges, width) = (
+                boundaries(&frame),
+                Areas::of(self).of_pane(Pane::Scope).width,
+            );
+            let span = f64::from(width.max(8)) / COLUMNS_A_BIT / edges.len() as f64;
+            if span >= 1.0 {
+                return WHOLE;
+            }
+            let first = self
+                .lit()
+                .and_then(|twig| edges.get(twig.span.bit_range().start).copied());
+            let from = first
+                .map_or(0.0, |first| (first - start) / length)
+                .min(1.0 - span * 0.9)
+                - span * 0.05;
+            from..from + span
+        });
+        let seconds = start + window.start * length..start + window.end * length;
+        Some(Sight {
+            frame,
+            extent: start..start + length,
+            seconds,
+        })
+    }
+
+    fn look_at(&mut self, Sight { extent, .. }: &Sight, start: f64, span: f64) {
+        let start = start.clamp(
+            (extent.start - SPANS.end)
+                .max(extent.start.min(0.0) - span / 2.0)
+                .min(extent.start),
+            extent.end + SPANS.end,
+        );
+        let relative = |seconds: f64| (seconds - extent.start) / (extent.end - extent.start);
+        self.scope.window = Some(relative(start)..relative(start + span));
+        self.cursor = self.chosen_number().unwrap_or(self.cursor);
+    }
+
+    /// Forward is closer. What lies at `anchor`, a share of the width, stays there.
+    pub(super) fn zoom(&mut self, way: Way, anchor: f64) {
+        let Some(sight) = self.sight() else { return };
+        let old = sight.seconds.end - sight.seconds.start;
+        let new = (old * if way == Way::Forward { 0.5 } else { 2.0 }).clamp(SPANS.start, SPANS.end);
+        self.look_at(&sight, sight.seconds.start + (old - new) * anchor, new);
+    }
+
+    /// Moves by a share of the width.
+    pub(super) fn pan(&mut self, share: f64) {
+        let Some(sight) = self.sight() else { return };
+        let span = sight.seconds.end - sight.seconds.start;
+        self.look_at(&sight, sight.seconds.start + span * share, span);
+    }
+
+    pub(super) fn light_next_field(&mut self, way: Way) {
+        let twigs = self.twigs();
+        let mut lines: Vec<usize> = (0..twigs.len())
+            .filter(|line| twigs[*line].bits().is_some() && twigs[*line].label != " ")
+            .collect();
+        if way == Way::Back {
+            lines.reverse();
+        }
+        let current = self
+            .scope
+            .shows_field
+            .then(|| self.scroll(Pane::Fields).cursor);
+        let place = lines.iter().position(|line| Some(*line) == current);
+        let next = lines.get(place.map_or(0, |place| place + 1)).copied();
+        self.scope.shows_field = next.is_some();
+        self.scope.window.take_if(|window| *window != WHOLE);
+        self.scroll_mut(Pane::Fields).cursor = next.unwrap_or(0);
+    }
+
+    pub(super) fn wish_for_trace(&mut self, areas: &Areas) {
+        // A braille character is two dots wide.
+        let columns = 2 * usize::from(areas.of_pane(Pane::Scope).width);
+        let wish = (columns > 0)
+            .then(|| self.sight())
+            .flatten()
+            .and_then(|sight| {
+                let origin = self.capture.origin(&sight.frame)?.clone();
+                Some(Wish {
+                    origin,
+                    seconds: sight.seconds,
+                    columns,
+                })
+            });
+        if let Some(wish) = wish.filter(|wish| self.scope.wish.as_ref() != Some(wish)) {
+            self.scope.wish = Some(wish.clone());
+            self.errands.push(Errand::Trace(wish));
+        }
+    }
+}

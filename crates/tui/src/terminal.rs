@@ -1,0 +1,75 @@
+//! Takes the terminal over, and gives it back whatever happens.
+
+use std::io::{self, BufWriter, IsTerminal, Stdout};
+use std::sync::Once;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use ratatui::backend::CrosstermBackend;
+use ratatui::crossterm::event::{
+    DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture,
+};
+use ratatui::crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
+use ratatui::crossterm::{cursor, execute, style};
+
+static IS_TAKEN: AtomicBool = AtomicBool::new(false);
+
+/// Whether stdout is a terminal that can show the monitor.
+pub fn has_terminal() -> bool {
+    io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|kind| kind != "dumb")
+}
+
+/// Dropping it restores the terminal.
+pub(crate) struct Screen(pub(crate) ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>);
+
+impl Screen {
+    pub(crate) fn take() -> io::Result<Screen> {
+        static HOOK: Once = Once::new();
+        // Before the message is printed, or it would vanish with the alternate screen.
+        HOOK.call_once(|| {
+            let report = std::panic::take_hook();
+            std::panic::set_hook(Box::new(move |panic| {
+                restore();
+                report(panic);
+            }));
+        });
+        let output = BufWriter::with_capacity(64 << 10, io::stdout());
+        let screen = Screen(ratatui::Terminal::new(CrosstermBackend::new(output))?);
+        terminal::enable_raw_mode()?;
+        IS_TAKEN.store(true, Ordering::SeqCst);
+        execute!(
+            io::stdout(),
+            EnterAlternateScreen,
+            terminal::Clear(terminal::ClearType::All)
+        )?;
+        // The keys do all that these do, so a console may lack them.
+        let _ = execute!(io::stdout(), EnableMouseCapture);
+        let _ = execute!(io::stdout(), EnableBracketedPaste);
+        Ok(screen)
+    }
+
+    /// `false` after a panic on any thread, and once the terminal has hung up.
+    pub(crate) fn is_usable(&self) -> bool {
+        IS_TAKEN.load(Ordering::SeqCst) && io::stdout().is_terminal()
+    }
+}
+
+impl Drop for Screen {
+    fn drop(&mut self) {
+        restore();
+    }
+}
+
+/// Each step is tried, even if the one before it failed.
+fn restore() {
+    if IS_TAKEN.swap(false, Ordering::SeqCst) {
+        let _ = execute!(io::stdout(), DisableBracketedPaste);
+        let _ = execute!(io::stdout(), DisableMouseCapture);
+        let _ = execute!(
+            io::stdout(),
+            style::ResetColor,
+            LeaveAlternateScreen,
+            cursor::Show
+        );
+        let _ = terminal::disable_raw_mode();
+    }
+}
