@@ -63,6 +63,23 @@ impl Capture {
             .any(|protocol| protocol.is_air())
     }
 
+    pub(crate) fn has_samples(&self) -> bool {
+        self.snapshot.origins.iter().any(Option::is_some)
+    }
+
+    /// The first frame that starts at or after `seconds`, as far as frames are in order of time.
+    pub(crate) fn first_from(&self, seconds: f64) -> u64 {
+        let Range { mut start, mut end } = self.numbers();
+        while start < end {
+            let middle = start.midpoint(end);
+            match self.frame(middle).and_then(|frame| frame.time) {
+                Some(time) if time.seconds() >= seconds => end = middle,
+                _ => start = middle + 1,
+            }
+        }
+        start
+    }
+
     pub(crate) fn has_both_links(&self) -> bool {
         self.has_air() && self.report().statistics.bytes > 0
     }

@@ -103,14 +103,12 @@ impl Areas {
             View::Overview => areas.place_overview(monitor),
             View::Doctor => areas.place_doctor(monitor),
             View::Signal => {
-                let [list, scope] = above(
-                    body,
-                    if body.height >= 14 {
-                        (body.height / 4).min(12)
-                    } else {
-                        0
-                    },
-                );
+                let listed = if body.height >= 14 {
+                    (body.height / 4).min(12)
+                } else {
+                    0
+                };
+                let [list, scope] = above(body, listed);
                 areas.panes = vec![(Pane::List, list), (Pane::Scope, scope)];
             }
         }
@@ -126,28 +124,37 @@ impl Areas {
     }
 
     fn place_frames(&mut self, monitor: &Monitor) {
-        let has_scope = self.body.height >= TALL
-            && monitor.capture.snapshot.origins.iter().any(Option::is_some);
-        let [body, scope] = below(
-            self.body,
-            if has_scope {
-                (self.body.height / 4).clamp(10, 16)
-            } else {
-                0
-            },
-        );
-        let (list, [fields, bytes]) = if body.width >= WIDE {
-            let [list, side] = beside(body, (body.width / 3).clamp(50, 76));
+        let Rect { width, height, .. } = self.body;
+        // A short capture leaves the rest of the list's room to the others.
+        let listed = match monitor.progress.is_over {
+            true => u16::try_from(monitor.progress.frames + 2)
+                .unwrap_or(u16::MAX)
+                .max(4),
+            false => u16::MAX,
+        };
+        let least = if width >= WIDE {
+            0
+        } else {
+            (height * 2 / 5).min(16)
+        };
+        let spare = (height - least).saturating_sub(listed).min(height / 2);
+        let scope = match monitor.capture.has_samples() {
+            true if height >= TALL => (height / 4).max(spare).clamp(10, 20),
+            true if spare >= 7 => spare,
+            _ => 0,
+        };
+        let [body, scope] = below(self.body, scope);
+        let (list, [fields, bytes]) = if width >= WIDE {
+            let [list, side] = beside(body, (width / 3).clamp(50, 76));
             (list, below(side, (side.height / 4).clamp(4, 10)))
         } else {
-            let [list, under] = below(body, (body.height * 2 / 5).min(16));
-            (
-                list,
-                beside(
-                    under,
-                    (body.width * 2 / 5).min(if body.width < 130 { 39 } else { 72 }),
-                ),
-            )
+            let [list, under] = above(body, body.height.saturating_sub(least).min(listed));
+            let room = match width {
+                ..80 => width * 2 / 5,
+                80..130 => 38,
+                _ => 70,
+            };
+            (list, beside(under, room))
         };
         self.panes = vec![
             (Pane::List, list),

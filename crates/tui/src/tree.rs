@@ -53,13 +53,19 @@ impl Twig {
 struct Tree {
     twigs: Vec<Twig>,
     width: usize,
+    label_width: usize,
 }
 
 /// The lines for `frame`, whose secrets are masked if they should be.
 pub(crate) fn twigs(frame: &Frame, capture: &Capture, width: usize) -> Vec<Twig> {
+    let labels = frame
+        .fields
+        .iter()
+        .map(|field| field.name.len() + 2 * usize::from(field.detail));
     let mut tree = Tree {
         twigs: Vec::new(),
         width,
+        label_width: labels.fold(LEAST_LABEL_WIDTH, usize::max),
     };
     for comment in &frame.comments {
         tree.prose(Tone::Comment, &format!("# {comment}"), None);
@@ -129,7 +135,7 @@ impl Tree {
                 byte(Some(1)),
                 filter("status", &status.code),
             );
-        } else if frame.from == Sender::Host || frame.fields.is_empty() {
+        } else if frame.from == Sender::Host || frame.fields.iter().all(|field| field.detail) {
             let opcode = byte((frame.from == Sender::Host).then_some(1));
             self.add(
                 Tone::Field,
@@ -183,10 +189,7 @@ impl Tree {
             is_public.then(test),
         );
         // A long value goes on below, so that all of it can be read.
-        let room = self
-            .width
-            .saturating_sub(LABEL_WIDTH.max(field.name.len() + 3) + 1)
-            .max(8);
+        let room = self.width.saturating_sub(self.label_width + 1).max(8);
         let characters: Vec<char> = value.chars().collect();
         for (index, part) in characters.chunks(room).enumerate() {
             let label = if index == 0 { field.name } else { " " };
@@ -288,8 +291,8 @@ impl Tree {
     }
 }
 
-/// The room for a label, unless it is longer.
-pub(crate) const LABEL_WIDTH: usize = 15;
+/// The room for labels, unless one is longer.
+pub(crate) const LEAST_LABEL_WIDTH: usize = 10;
 
 /// `word` as a value in an expression.
 pub(crate) fn quoted(word: &str) -> String {

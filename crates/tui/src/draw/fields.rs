@@ -8,7 +8,7 @@ use super::paint::*;
 use crate::layout::inside;
 use crate::rows::Row;
 use crate::state::{Monitor, Pane};
-use crate::tree::{LABEL_WIDTH, Tone};
+use crate::tree::{LEAST_LABEL_WIDTH, Tone, Twig};
 use crate::words::grouped;
 
 pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
@@ -21,6 +21,11 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         &title(monitor),
         &more(scroll.top, lines.height, twigs.len()),
     );
+    let indented = |twig: &Twig| twig.label.len() + if twig.tone == Tone::Detail { 2 } else { 0 };
+    let width = twigs
+        .iter()
+        .map(indented)
+        .fold(LEAST_LABEL_WIDTH, usize::max);
     for (y, twig) in twigs
         .iter()
         .skip(scroll.top)
@@ -38,7 +43,7 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         };
         let label = match twig.label {
             "" => " ".to_owned(),
-            label => format!(" {:LABEL_WIDTH$} ", format!("{indent}{label}")),
+            label => format!(" {:width$} ", format!("{indent}{label}")),
         };
         let line = line_of(lines, y);
         put(

@@ -59,7 +59,7 @@ impl Columns {
                 .max()
                 .unwrap_or(0)
                 .max(family + 4)
-                .min(width / 5)
+                .min(width / 4)
                 .max(10),
             latency: if has_latency && width >= if has_lanes { 90 } else { 70 } {
                 8

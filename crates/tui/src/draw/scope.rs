@@ -6,17 +6,20 @@ use std::time::Duration;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
-use tagwire_core::{Frame, Time};
+use tagwire_core::{Frame, Marks};
 use tagwire_doctor::words::duration;
 
 use super::paint::*;
-use crate::bits::boundaries;
+
 use crate::layout::inside;
 use crate::signal::{Levels, widen};
 use crate::state::{Monitor, Pane, Sight};
 
-/// How many frames to either side of the chosen one may have secrets in sight.
-const NEIGHBOURS: u64 = 300;
+/// No frame lasts for more seconds.
+const LONGEST_FRAME: f64 = 2.0;
+
+/// With more frames than this in sight, none can be read off the signal.
+const MOST_LEGIBLE: usize = 1000;
 
 /// Turns seconds into columns.
 struct Ruler {
@@ -50,7 +53,10 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         put_prose(buffer, inside(area), &[(text.to_owned(), FAINT)]);
     };
     let Some(sight) = monitor.sight() else {
-        return explain(buffer, "The capture holds no samples of this frame.");
+        let why = monitor
+            .chosen()
+            .map_or("", |_| "The capture holds no samples of this frame.");
+        return explain(buffer, why);
     };
     let origin = monitor.capture.origin(&sight.frame);
     let Some(trace) = monitor
@@ -69,7 +75,7 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         seconds: sight.seconds.clone(),
         width: area.width,
     };
-    let edges = boundaries(&sight.frame);
+    let edges = monitor.edges(&sight.frame);
     draw_heading(
         buffer,
         area,
@@ -230,7 +236,7 @@ fn draw_bits(
     for (pair, digit) in edges
         .windows(2)
         .zip(digits.chars())
-        .filter(|_| columns_a_bit >= 1.0)
+        .filter(|_| columns_a_bit >= 1.5)
     {
         if let Some(x) = ruler.column(pair[0].midpoint(pair[1])) {
             put(
@@ -244,32 +250,19 @@ fn draw_bits(
 
 /// A password can be read off its signal as well as off its bits.
 fn hide_secrets(buffer: &mut Buffer, plot: Rect, ruler: &Ruler, monitor: &Monitor, chosen: &Frame) {
-    let is_in_sight = |frame: &Frame| {
-        let seconds = |time: Option<Time>| time.map_or(0.0, Time::seconds);
-        // Frames are in the order of their starts, and none lasts for seconds.
-        seconds(frame.end) + 2.0 > ruler.seconds.start
-            && seconds(frame.time) < ruler.seconds.end + 0.1
-    };
-    let frames = |numbers: &mut dyn Iterator<Item = u64>| -> Vec<_> {
-        let is_passed = |frame: &Frame| {
-            !is_in_sight(frame)
-                && (frame.n < chosen.n)
-                    == (frame.time.map_or(0.0, Time::seconds) < ruler.seconds.start)
-        };
-        numbers
-            .map_while(|n| monitor.frame(n))
-            .take_while(|frame| frame.n == chosen.n || !is_passed(frame))
-            .collect()
-    };
-    let earlier = frames(&mut (chosen.n.saturating_sub(NEIGHBOURS)..chosen.n).rev());
-    for frame in earlier
-        .into_iter()
-        .chain(frames(&mut (chosen.n..chosen.n + NEIGHBOURS)))
-    {
+    let first = monitor
+        .capture
+        .first_from(ruler.seconds.start - LONGEST_FRAME);
+    let frames = (first..).map_while(|n| monitor.frame(n)).take(MOST_LEGIBLE);
+    for frame in frames.take_while(|frame| {
+        frame
+            .time
+            .is_some_and(|it| it.seconds() < ruler.seconds.end)
+    }) {
         if !frame.masked || frame.source != chosen.source {
             continue;
         }
-        let (edges, whole) = (boundaries(&frame), frame.time.zip(frame.end));
+        let (edges, whole) = (monitor.edges(&frame), frame.time.zip(frame.end));
         // A serial frame's end may be the start of its last byte.
         let whole = whole.map(|(time, end)| time.seconds()..end.seconds() + 0.002);
         for seconds in frame
@@ -299,7 +292,12 @@ fn hide_secrets(buffer: &mut Buffer, plot: Rect, ruler: &Ruler, monitor: &Monito
 }
 
 fn draw_fields(buffer: &mut Buffer, line: Rect, ruler: &Ruler, frame: &Frame, edges: &[f64]) {
+    let mut taken = Marks::default();
     for field in frame.fields.iter().filter(|field| !field.detail) {
+        if taken.overlaps(field.span.bit_range()) {
+            continue;
+        }
+        taken.mark(field.span.bit_range());
         let Some(seconds) = stretch(edges, field.span.bit_range()) else {
             continue;
         };

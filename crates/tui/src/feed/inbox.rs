@@ -44,7 +44,7 @@ pub(crate) struct Contents {
 }
 
 impl Contents {
-    pub(super) fn add_frames(&mut self, frames: &[Frame]) {
+    pub(crate) fn add_frames(&mut self, frames: &[Frame]) {
         for frame in frames {
             self.doctor.observe(frame);
             self.packer.push(frame);
@@ -83,7 +83,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Inbox {
-    pub(super) fn new(info: CaptureInfo, limit: usize) -> Inbox {
+    pub(crate) fn new(info: CaptureInfo, limit: usize) -> Inbox {
         let mut doctor = Doctor::new();
         doctor.set_info(&info);
         Inbox {

@@ -1,6 +1,6 @@
 //! What events do to the state.
 
-use ratatui::crossterm::event::{Event, KeyEvent, KeyEventKind, KeyModifiers};
+use ratatui::crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 use ratatui::layout::Rect;
 use tagwire_core::Severity;
 
@@ -29,6 +29,13 @@ impl Monitor {
     }
 
     fn press(&mut self, key: KeyEvent) {
+        // An Esc that another key follows at once, as over a slow link, arrives as Alt and that key.
+        if let (KeyModifiers::ALT, KeyCode::Char(_)) =
+            (key.modifiers - KeyModifiers::SHIFT, key.code)
+        {
+            self.press(KeyCode::Esc.into());
+            return self.press(key.code.into());
+        }
         (self.toast, self.waiting) = (None, None);
         match keys::action(key) {
             Some(action @ (Action::Quit | Action::Repaint))

@@ -291,7 +291,7 @@ impl Monitor {
     }
 
     pub(crate) fn has_signal(&self) -> bool {
-        self.capture.has_air() || self.capture.snapshot.origins.iter().any(Option::is_some)
+        self.capture.has_air() || self.capture.has_samples()
     }
 
     pub(crate) fn take_trace(&mut self, trace: Trace) {

@@ -47,6 +47,25 @@ pub(crate) struct Sight {
 }
 
 impl Monitor {
+    /// The boundaries of the bits of `shown`. Those of masked bits are spaced evenly, since the
+    /// length of a reader's bit tells its value.
+    pub(crate) fn edges(&self, shown: &Frame) -> Vec<f64> {
+        let mut edges = self
+            .capture
+            .frame(shown.n)
+            .map(|real| boundaries(&real))
+            .unwrap_or_default();
+        for bits in shown.secret.ranges().filter(|_| shown.masked) {
+            if let Some([first, inner @ .., last]) = edges.get_mut(bits.start..=bits.end) {
+                let step = (*last - *first) / bits.len() as f64;
+                (1..)
+                    .zip(inner)
+                    .for_each(|(bit, edge)| *edge = *first + step * f64::from(bit));
+            }
+        }
+        edges
+    }
+
     /// `None` unless the chosen frame has a signal.
     pub(crate) fn sight(&self) -> Option<Sight> {
         let frame = self.chosen()?;
@@ -55,7 +74,7 @@ impl Monitor {
         let length = (frame.end?.seconds() - start).max(1e-4);
         let window = self.scope.window.clone().unwrap_or_else(|| {
             let (edges, width) = (
-                boundaries(&frame),
+                self.edges(&frame),
                 Areas::of(self).of_pane(Pane::Scope).width,
             );
             let span = f64::from(width.max(8)) / COLUMNS_A_BIT / edges.len() as f64;

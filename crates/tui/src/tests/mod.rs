@@ -1,1 +1,6 @@
+//! The monitor from keys to screen, on ratatui's test backend.
 
+mod behaviour;
+mod robustness;
+mod screens;
+pub(crate) mod support;

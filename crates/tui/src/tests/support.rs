@@ -1,0 +1,338 @@
+//! Captures to look at, and a monitor that is driven without threads or a terminal.
+
+use std::fs::File;
+use std::io::Cursor;
+use std::path::Path;
+
+use ratatui::Terminal;
+use ratatui::backend::TestBackend;
+use ratatui::buffer::Buffer;
+use ratatui::crossterm::event::{
+    Event, KeyCode, KeyEvent, KeyModifiers, MouseEvent, MouseEventKind,
+};
+use ratatui::layout::Rect;
+use ratatui::style::Modifier;
+use tagwire_air::synth::{Recording, Tag};
+use tagwire_capture::WaveformFormat;
+use tagwire_core::{CaptureInfo, Frame};
+use tagwire_host::Dissector;
+use tagwire_pipeline::Frames;
+use tagwire_sim::Scenario;
+
+use crate::draw::draw;
+use crate::feed::Kind;
+use crate::signal::Tracer;
+use crate::state::{Errand, Monitor};
+use crate::{Selection, Source};
+
+pub(crate) const POLL: &str = "02 47 45";
+pub(crate) const NO_TAG: &str = "02 FD FF";
+pub(crate) const TAG: &str = "07 00 78 56 34 12 00 0F";
+
+/// A text capture with an exchange each 200 ms; an empty reply is none.
+pub(crate) fn exchanges<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
+    let line = |(place, (request, reply)): (usize, (&str, &str))| {
+        let time = place as f64 * 0.2;
+        let reply = if reply.is_empty() {
+            String::new()
+        } else {
+            format!("{:.3} < {reply}\n", time + 0.03)
+        };
+        format!("{time:.3} > {request}\n{reply}")
+    };
+    pairs.into_iter().enumerate().map(line).collect()
+}
+
+/// Frames 1-100 are idle polls, 101-102 read a tag, 103-142 are idle, 144 is damaged, 145-204 are
+/// idle, 205 is unanswered, and 206-225 are idle.
+pub(crate) fn gate() -> String {
+    let idle = |count| std::iter::repeat_n(NO_TAG, count);
+    let replies = idle(50)
+        .chain([TAG])
+        .chain(idle(20))
+        .chain(["02 FD FB"])
+        .chain(idle(30))
+        .chain([""])
+        .chain(idle(10));
+    format!(
+        "! baud 9600\n{}",
+        exchanges(replies.map(|reply| (POLL, reply)))
+    )
+}
+
+/// A HITAG 2 tag is found, and its password `SECR` is read.
+pub(crate) fn secret_page() -> String {
+    exchanges([
+        ("03 80 00 83", "07 00 C4 72 1E 1B 06 B2"),
+        ("03 82 01 80", "06 00 53 45 43 52 01"),
+    ])
+}
+
+/// Node 1 reads a tag now and then, and node 2 never answers.
+pub(crate) fn bus() -> String {
+    let first = |round: usize| {
+        (
+            "83 47 01 C5",
+            if round % 10 < 4 {
+                "88 00 78 56 34 12 00 01 81"
+            } else {
+                "83 FD 01 7F"
+            },
+        )
+    };
+    exchanges((0..30).flat_map(|round| [first(round), ("83 47 02 C6", "")]))
+}
+
+pub(crate) fn simulated_frames(protocol: &str) -> Vec<Frame> {
+    let tag = if protocol == "scotty" {
+        "em4100:0400193CBE"
+    } else {
+        "hitag2:1B1E72C4"
+    };
+    let scenario = format!(
+        "version = 1\nprotocol = '{protocol}'\nduration = 90\n\
+         tag = [{{ id = '{tag}', from = 1, until = 4, every = 8 }}]\nfault = [{{ kind = 'noise' }}]"
+    );
+    let scenario = Scenario::parse(&scenario);
+    let (mut dissector, mut frames) = (Dissector::new(Default::default()), Vec::new());
+    scenario
+        .unwrap()
+        .run()
+        .for_each(|record| dissector.push(&record, &mut frames));
+    dissector.finish(&mut frames);
+    frames
+}
+
+pub(crate) fn write_waveform(tag: &str, path: &Path) {
+    let tag: Tag = tag.parse().unwrap();
+    let signal = Recording::default().of(&[tag]).unwrap();
+    WaveformFormat::Wav
+        .write(File::create(path).unwrap(), &signal.samples, signal.rate)
+        .unwrap();
+}
+
+pub(crate) fn em4100_frames() -> Vec<Frame> {
+    let folder = tempfile::tempdir().unwrap();
+    let paths = [folder.path().join("tag.wav")];
+    write_waveform("em4100:0400193CBE", &paths[0]);
+    Frames::open(&paths, Default::default())
+        .unwrap()
+        .map(Result::unwrap)
+        .collect()
+}
+
+pub(crate) fn frames_of(text: &str) -> Frames {
+    let capture = tagwire_capture::read(Cursor::new(text.to_owned())).unwrap();
+    Frames::from_capture(capture, Default::default()).unwrap()
+}
+
+pub(crate) struct Desk {
+    pub(crate) monitor: Monitor,
+    pub(crate) source: Source,
+    pub(crate) saved: Vec<Selection>,
+    pub(crate) has_quit: bool,
+    pub(crate) has_colour: bool,
+    tracer: Tracer,
+}
+
+impl Desk {
+    /// At 80x24, before anything has come.
+    pub(crate) fn new(source: Source) -> Desk {
+        let mut monitor = Monitor::new(&source);
+        monitor.screen = Rect::new(0, 0, 80, 24);
+        Desk {
+            monitor,
+            source,
+            saved: Vec::new(),
+            has_quit: false,
+            has_colour: true,
+            tracer: Tracer::new(None),
+        }
+    }
+
+    pub(crate) fn of(frames: Frames) -> Desk {
+        let mut desk = Desk::new(Source {
+            kind: Kind::File,
+            ..Source::files("gate".into(), frames, None)
+        });
+        while desk.source.feed.step(&desk.source.inbox) {}
+        desk.catch_up();
+        desk
+    }
+
+    pub(crate) fn of_text(text: &str) -> Desk {
+        Desk::of(frames_of(text))
+    }
+
+    /// A live line whose frames the test delivers, of which `limit` bytes are kept.
+    pub(crate) fn live(limit: usize) -> Desk {
+        let source = Source::simulation(
+            "line".into(),
+            CaptureInfo::default(),
+            [].into_iter(),
+            Default::default(),
+        );
+        let inbox = crate::feed::Inbox::new(CaptureInfo::default(), limit).into();
+        Desk::new(Source { inbox, ..source })
+    }
+
+    pub(crate) fn deliver(&mut self, frames: &[Frame]) -> &mut Desk {
+        self.source
+            .inbox
+            .deliver(|contents| contents.add_frames(frames));
+        self.catch_up()
+    }
+
+    /// Does all that the threads would do.
+    pub(crate) fn catch_up(&mut self) -> &mut Desk {
+        self.monitor.receive();
+        while self.monitor.work() {}
+        self.monitor.settle();
+        for errand in std::mem::take(&mut self.monitor.errands) {
+            match errand {
+                Errand::Trace(wish) => self.monitor.take_trace(self.tracer.trace(wish)),
+                Errand::Save(selection) => self.saved.push(*selection),
+                Errand::Quit => self.has_quit = true,
+                Errand::Repaint => {}
+            }
+        }
+        self
+    }
+
+    pub(crate) fn send(&mut self, event: Event) -> &mut Desk {
+        self.monitor.handle(event);
+        self.catch_up()
+    }
+
+    pub(crate) fn key(&mut self, code: KeyCode) -> &mut Desk {
+        self.send(Event::Key(code.into()))
+    }
+
+    /// `\n` is Enter, `\t` is Tab, `\x1b` is Esc, and other control codes are Ctrl and a letter.
+    pub(crate) fn keys(&mut self, keys: &str) -> &mut Desk {
+        for key in keys.chars() {
+            self.send(Event::Key(match key {
+                '\n' => KeyCode::Enter.into(),
+                '\t' => KeyCode::Tab.into(),
+                '\x1b' => KeyCode::Esc.into(),
+                '\0'..' ' => KeyEvent::new(
+                    KeyCode::Char((key as u8 + 0x60).into()),
+                    KeyModifiers::CONTROL,
+                ),
+                _ => KeyCode::Char(key).into(),
+            }));
+        }
+        self
+    }
+
+    pub(crate) fn mouse(&mut self, kind: MouseEventKind, (column, row): (u16, u16)) -> &mut Desk {
+        self.send(Event::Mouse(MouseEvent {
+            kind,
+            column,
+            row,
+            modifiers: KeyModifiers::NONE,
+        }))
+    }
+
+    pub(crate) fn resize(&mut self, width: u16, height: u16) -> &mut Desk {
+        self.send(Event::Resize(width, height))
+    }
+
+    pub(crate) fn buffer(&self) -> Buffer {
+        let Rect { width, height, .. } = self.monitor.screen;
+        let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();
+        terminal
+            .draw(|frame| draw(frame, &self.monitor, self.has_colour))
+            .unwrap();
+        terminal.backend().buffer().clone()
+    }
+
+    pub(crate) fn screen(&self) -> String {
+        let buffer = self.buffer();
+        let line = |row: Rect| {
+            row.positions()
+                .map(|at| buffer[at].symbol())
+                .collect::<String>()
+                .trim_end()
+                .to_owned()
+        };
+        buffer.area.rows().map(line).collect::<Vec<_>>().join("\n")
+    }
+
+    /// The stretches of reversed text, which is how all that is chosen or lit is shown.
+    pub(crate) fn reversed(&self) -> Vec<String> {
+        let buffer = self.buffer();
+        let lines = buffer.content.chunks(buffer.area.width.into());
+        let runs =
+            lines.flat_map(|line| line.split(|cell| !cell.modifier.contains(Modifier::REVERSED)));
+        let texts = runs.map(|run| {
+            run.iter()
+                .map(|cell| cell.symbol())
+                .collect::<String>()
+                .trim()
+                .to_owned()
+        });
+        texts.filter(|text| !text.is_empty()).collect()
+    }
+
+    /// Where `text` starts on the screen.
+    pub(crate) fn find(&self, text: &str) -> (u16, u16) {
+        let screen = self.screen();
+        let place = |(y, line): (usize, &str)| {
+            Some((line[..line.find(text)?].chars().count() as u16, y as u16))
+        };
+        screen
+            .lines()
+            .enumerate()
+            .find_map(place)
+            .unwrap_or_else(|| panic!("no {text:?} in\n{screen}"))
+    }
+
+    #[track_caller]
+    pub(crate) fn shows(&mut self, text: &str) -> &mut Desk {
+        assert!(
+            self.screen().contains(text),
+            "no {text:?} in\n{}",
+            self.screen()
+        );
+        self
+    }
+
+    #[track_caller]
+    pub(crate) fn hides(&mut self, text: &str) -> &mut Desk {
+        assert!(
+            !self.screen().contains(text),
+            "{text:?} in\n{}",
+            self.screen()
+        );
+        self
+    }
+
+    #[track_caller]
+    pub(crate) fn is_at(&mut self, n: u64) -> &mut Desk {
+        assert_eq!(
+            self.monitor.chosen().map(|frame| frame.n),
+            Some(n),
+            "\n{}",
+            self.screen()
+        );
+        self
+    }
+}
+
+/// A host asks for a HITAG 2 tag, which answers on the air, and the reader says "no tag". The two
+/// links are in two files, and the air's starts 5.02 s later.
+pub(crate) fn both_links(folder: &Path) -> Desk {
+    let paths = [folder.join("line.txt"), folder.join("air.wav")];
+    std::fs::write(&paths[0], "5.0 > 03 80 00 83\n5.2 < 02 FD FF\n").unwrap();
+    write_waveform("hitag2:BC3B8810", &paths[1]);
+    let offsets = vec![tagwire_pipeline::Offset {
+        file: None,
+        nanos: 5_020_000_000,
+    }];
+    let options = tagwire_pipeline::Options {
+        offsets,
+        ..Default::default()
+    };
+    Desk::of(Frames::open(&paths, options).unwrap())
+}
