@@ -129,6 +129,12 @@ impl Waveform {
         })
     }
 
+    fn tell_serial_from_air(&mut self, searched: Time) {
+        for channel in self.serial.tell_from_air(searched) {
+            self.air.ignore(channel);
+        }
+    }
+
     /// Gives the air frames that are over by `horizon`.
     fn give_air(&mut self, horizon: Time, heard: &mut Heard) {
         let is_over = |frame: &mut Frame| frame.end.or(frame.time) <= Some(horizon);
@@ -174,8 +180,9 @@ impl Feed for Waveform {
         (heard.notices).extend(warnings.into_iter().map(Notice::Warning));
         let (mut frames, has_more) = (Vec::new(), matches!(block, Ok(Some(_))));
         if let Ok(Some(block)) = &block {
-            self.air.push(block, &mut frames);
             self.serial.push(block);
+            self.tell_serial_from_air(self.settled);
+            self.air.push(block, &mut frames);
             self.samples = block.first + u64::from(block.len);
         } else {
             self.air.finish(&mut frames);
@@ -189,9 +196,8 @@ impl Feed for Waveform {
             true => self.air.settled().min(now),
             false => Time::from_nanos(i64::MAX),
         };
-        for channel in self.serial.tell_from_air(&frames, searched) {
-            self.air.ignore(channel);
-        }
+        self.serial.note_tags(&frames);
+        self.tell_serial_from_air(searched);
         self.air_frames.extend(frames);
         let horizon = self.serial.give(searched, &self.info, heard);
         self.give_air(horizon, heard);

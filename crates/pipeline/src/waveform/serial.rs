@@ -10,7 +10,9 @@ use super::Role;
 use crate::Notice;
 use crate::timeline::Heard;
 
-/// A channel that reads as a serial line is one, unless an ID is found on it within this time.
+/// A channel is a serial line if it starts with this many bytes without an error...
+const CLEAN_BYTES: usize = 12;
+/// ...or reads as one at all, and shows no tag's ID within this time.
 const PROBATION: Duration = Duration::from_millis(500);
 
 /// With more symbols than this waiting for a channel that is in doubt, they go on without it.
@@ -29,6 +31,8 @@ struct Channel {
     receiver: Receiver,
     waiting: VecDeque<(Time, Symbol)>,
     is_certain: bool,
+    /// When the air decoder first found an ID on it.
+    tag_at: Option<Time>,
     has_spoken: bool,
 }
 
@@ -52,6 +56,7 @@ impl SerialChannels {
                 receiver: Receiver::new(rate?, baud, role.is_some()),
                 waiting: VecDeque::new(),
                 is_certain: role.is_some(),
+                tag_at: None,
                 has_spoken: false,
             })
         };
@@ -79,20 +84,29 @@ impl SerialChannels {
         self.is_over = true;
     }
 
-    /// Gives up the channels on which `air` shows a tag's ID, and names those that are now
-    /// certain to be serial lines. The air has been searched up to `searched`.
-    pub(super) fn tell_from_air(&mut self, air: &[Frame], searched: Time) -> Vec<usize> {
+    /// Notes where `air` shows a tag's ID.
+    pub(super) fn note_tags(&mut self, air: &[Frame]) {
         for frame in air.iter().filter(|frame| frame.field("id").is_some()) {
-            (self.channels).retain(|channel| channel.is_certain || channel.source != frame.source);
+            let own = self
+                .channels
+                .iter_mut()
+                .filter(|it| it.source == frame.source);
+            own.for_each(|channel| channel.tag_at = channel.tag_at.or(frame.time));
         }
+    }
+
+    /// Gives up the channels that show a tag instead, and names those that are now certain to be
+    /// serial lines. The air has been searched up to `searched`.
+    pub(super) fn tell_from_air(&mut self, searched: Time) -> Vec<usize> {
         let mut certain = Vec::new();
-        for channel in self.channels.iter_mut().filter(|it| !it.is_certain) {
-            let first = channel.waiting.front();
-            if first.is_some_and(|(time, _)| *time + PROBATION <= searched) {
-                channel.is_certain = true;
+        self.channels.retain_mut(|channel| {
+            let verdict = channel.is_certain.then_some(true);
+            let verdict = verdict.or_else(|| channel.verdict(searched));
+            if verdict == Some(true) && !std::mem::replace(&mut channel.is_certain, true) {
                 certain.push(channel.source.0.into());
             }
-        }
+            verdict != Some(false)
+        });
         certain
     }
 
@@ -140,6 +154,21 @@ impl SerialChannels {
 }
 
 impl Channel {
+    /// Whether it is a serial line, once that can be told.
+    fn verdict(&self, searched: Time) -> Option<bool> {
+        let Some(&(first, _)) = self.waiting.front() else {
+            let is_passed = |tag: Time| tag < self.receiver.settled();
+            return self.tag_at.is_some_and(is_passed).then_some(false);
+        };
+        let is_byte = |(_, symbol): &&(Time, Symbol)| matches!(symbol, Symbol::Byte(_));
+        let start = self.waiting.iter().skip(1).take(CLEAN_BYTES);
+        match self.tag_at {
+            _ if start.filter(is_byte).count() == CLEAN_BYTES => Some(true),
+            Some(_) => Some(false),
+            None => (first + PROBATION <= searched).then_some(true),
+        }
+    }
+
     /// Nothing that it may yet give, or claim from the air, starts before this.
     fn settled(&self) -> Time {
         match self.waiting.front() {
