@@ -36,6 +36,17 @@ impl Antenna {
         }
     }
 
+    /// Makes page 0 of each HITAG tag read as a binary reader sends its serial number: lowest byte
+    /// first. Hosts read that page to see the number again (Vegas manual 3.4.5).
+    pub(crate) fn with_serials_reversed(mut self) -> Antenna {
+        for tag in &mut self.tags {
+            if tag.is_of(Family::Hitag1) || tag.is_of(Family::Hitag2) {
+                tag.pages[0].reverse();
+            }
+        }
+        self
+    }
+
     /// Settles which tags and which faults the next command meets.
     pub(crate) fn sense(&mut self, world: &mut World, node: u8) {
         use FaultKind::*;

@@ -74,7 +74,7 @@ impl Reader {
                 Mode::Operating
             },
             baud: (scenario.baud(), scenario.baud(), Time::ZERO),
-            antenna,
+            antenna: antenna.with_serials_reversed(),
             settings: Settings::new(place, plan),
             vault: Vault::new(plan),
             last_found: None,

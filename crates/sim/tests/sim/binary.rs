@@ -29,7 +29,7 @@ fn a_hitag1_tag_is_selected_written_halted_and_woken() {
         "50 00 20 -> FD                   # not selected
         53 11111111 -> FD
         53 -> 00
-        50 00 00 -> 00 12345678
+        50 00 00 -> 00 78563412
         70 00 00 01020304 -> FD           # the serial number is fixed
         62 00 22 0102030405060708 -> 00
         42 00 21 -> 00 00000000 01020304 05060708
@@ -68,7 +68,7 @@ fn the_secret_area_needs_mutual_authentication_with_equal_keys() {
     enter_keyinit(&mut bench);
     bench.play("59 01 00000000 44332211 -> 00\n52 -> 00");
     bench.sums = false;
-    bench.play("41 00 -> 00");
+    bench.play("41 00 -> 00\n70 01 02 44332211 -> 00\n41 00 -> 00");
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn a_hitag2_tag_has_the_factory_pages_and_one_time_lock_bits() {
         "82 00 -> FD
         80 01 -> F9
         80 00 -> 00 10883BBC 06
-        82 00 -> 00 BC3B8810
+        82 00 -> 00 10883BBC
         82 01 -> 00 4D494B52
         82 02 -> 00 00004F4E
         82 03 -> 00 06AA4854
