@@ -114,12 +114,15 @@ fn names_and_statuses_equal_ours_for_every_serial_capture() {
             .extension()
             .is_some_and(|extension| extension == "txt" || extension == "pcapng")
         {
-            assert_agrees(
-                &sandbox,
-                &path,
-                &sandbox.decode(&[path.to_str().unwrap()]),
-                &[],
-            );
+            let mut frames = sandbox.decode(&[path.to_str().unwrap()]);
+            // A dissector sees one packet at a time, and so not that the capture ends in this line.
+            if let Some(last) = frames.last_mut()
+                && (last["protocol"] == "scotty" && last["from"] == "host")
+                && last["findings"][0]["code"] == "truncated"
+            {
+                last["name"] = "aborted".into();
+            }
+            assert_agrees(&sandbox, &path, &frames, &[]);
             compared += 1;
         }
     }
