@@ -26,10 +26,8 @@ fn readme() -> String {
 fn simulated() -> Vec<String> {
     let scenarios = names_in("captures/scenarios").into_iter();
     let captures = scenarios.map(|name| name.replace(".toml", ".pcapng"));
-    let captures: Vec<String> = captures
-        .filter(|name| repository("captures").join(name).exists())
-        .collect();
-    assert!(captures.len() >= 19);
+    let captures: Vec<String> = captures.collect();
+    assert!(!captures.is_empty());
     captures
 }
 

@@ -8,16 +8,12 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use tagwire_link::Connection;
 
-use crate::support::{Ran, Running, Sandbox, column, plug};
+use crate::support::{Ran, Running, Sandbox, column, plug, words};
 
 /// A simulated reader at `tty`.
 struct Bench {
     sandbox: Sandbox,
     _reader: Running,
-}
-
-fn words(line: &str) -> Vec<&str> {
-    line.split_whitespace().collect()
 }
 
 impl Bench {

@@ -5,23 +5,15 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, Instant};
 
-use tagwire_link::{Connection, Settings};
+use tagwire_link::Connection;
 
-use crate::support::{Sandbox, column, plug, wait_until};
+use crate::support::{Sandbox, column, open, plug, wait_until, words};
 
 const GET_SNR: &[u8] = &[0x02, 0x47, 0x45];
 const NO_TAG: &[u8] = &[0x02, 0xFD, 0xFF];
 const OK: &[u8] = &[0x02, 0x00, 0x02];
 const SERIAL: &[u8] = &[0x07, 0x00, 0x78, 0x56, 0x34, 0x12, 0x00, 0x0F];
 const LONG: Duration = Duration::from_secs(60);
-
-fn words(line: &str) -> Vec<&str> {
-    line.split(' ').collect()
-}
-
-fn open(port: &str, baud: u32) -> Connection {
-    Connection::to_port(&port.parse().unwrap(), Settings::at(baud)).unwrap()
-}
 
 fn open_link(sandbox: &Sandbox, baud: u32) -> Connection {
     open(sandbox.path("tty").to_str().unwrap(), baud)

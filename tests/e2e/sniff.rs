@@ -13,7 +13,7 @@ use rustix::process::{Pid, Resource, Rlimit, prlimit};
 use serde_json::Value;
 use tagwire_link::{Connection, End, Settings};
 
-use crate::support::{Running, Sandbox, column, plug, wait_until};
+use crate::support::{Running, Sandbox, column, open, plug, wait_until, words};
 
 const GET_SNR: &[u8] = &[0x02, 0x47, 0x45];
 const NO_TAG: &[u8] = &[0x02, 0xFD, 0xFF];
@@ -22,17 +22,8 @@ const SERIAL: &[u8] = &[0x07, 0x00, 0x78, 0x56, 0x34, 0x12, 0x00, 0x0F];
 const SET_57600: &[u8] = &[0x03, 0xA7, 0x05, 0xA1];
 const LONG: Duration = Duration::from_secs(60);
 
-/// Opens a port, as a host program does.
-fn open(port: &str, baud: u32) -> Connection {
-    Connection::to_port(&port.parse().unwrap(), Settings::at(baud)).unwrap()
-}
-
 fn open_link(sandbox: &Sandbox) -> Connection {
     open(sandbox.path("tty").to_str().unwrap(), 9600)
-}
-
-fn words(line: &str) -> Vec<&str> {
-    line.split(' ').collect()
 }
 
 /// Returns once the sniffer has read `bytes`.

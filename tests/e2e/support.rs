@@ -213,3 +213,14 @@ pub(crate) fn plug(sandbox: &Sandbox, name: &str) -> tagwire_link::Connection {
     let end = tagwire_link::End::Link(sandbox.path(name));
     tagwire_link::Connection::open(&end, tagwire_link::Settings::default()).unwrap()
 }
+
+/// Opens a port, as a host program does.
+pub(crate) fn open(port: &str, baud: u32) -> tagwire_link::Connection {
+    let settings = tagwire_link::Settings::at(baud);
+    tagwire_link::Connection::to_port(&port.parse().unwrap(), settings).unwrap()
+}
+
+/// The arguments of a command line that needs no quotes.
+pub(crate) fn words(line: &str) -> Vec<&str> {
+    line.split_whitespace().collect()
+}
