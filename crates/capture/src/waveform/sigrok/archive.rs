@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::sync::Arc;
 
-use flate2::CrcReader;
+use crc32fast::Hasher;
 use flate2::read::DeflateDecoder;
 use zip::{CompressionMethod, ZipArchive};
 
@@ -145,7 +145,8 @@ impl Read for At {
 pub(super) struct Stream {
     file: Arc<File>,
     members: VecDeque<Member>,
-    current: Option<CrcReader<Box<dyn Read + Send>>>,
+    /// The member that is being read, and its CRC so far; flate2's own uses narrower vectors.
+    current: Option<(Box<dyn Read + Send>, Hasher)>,
     progress: Progress,
     warnings: Warnings,
 }
@@ -157,20 +158,20 @@ impl Stream {
         while filled < buffer.len()
             && let Some(member) = self.members.front()
         {
-            let reader = self.current.get_or_insert_with(|| {
+            let (reader, crc) = self.current.get_or_insert_with(|| {
                 let at = At {
                     file: Arc::clone(&self.file),
                     position: member.start,
                 };
                 let packed = self.progress.count(at.take(member.packed_length));
-                CrcReader::new(if member.is_deflated {
-                    Box::new(DeflateDecoder::new(packed))
-                } else {
-                    Box::new(packed)
-                })
+                let reader: Box<dyn Read + Send> = match member.is_deflated {
+                    true => Box::new(DeflateDecoder::new(packed)),
+                    false => Box::new(packed),
+                };
+                (reader, Hasher::new())
             });
             match reader.read(&mut buffer[filled..]) {
-                Ok(0) if reader.crc().sum() == member.crc => {
+                Ok(0) if crc.clone().finalize() == member.crc => {
                     self.current = None;
                     self.members.pop_front();
                 }
@@ -179,7 +180,10 @@ impl Stream {
                     self.warnings.unreadable_rest(&reason);
                     self.members.clear();
                 }
-                Ok(count) => filled += count,
+                Ok(count) => {
+                    crc.update(&buffer[filled..][..count]);
+                    filled += count;
+                }
             }
         }
         filled

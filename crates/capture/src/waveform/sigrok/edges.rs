@@ -72,8 +72,14 @@ impl EdgeFinder {
         if changes.iter().fold(0, |any, word| any | word) == 0 {
             return;
         }
+        // One branch for each word that changed is far less often mispredicted than one for each word.
+        let flag = |(index, word): (usize, &u64)| u32::from(*word != 0) << index;
+        let mut words: u32 = changes.iter().enumerate().map(flag).sum();
         let bits_in_sample = self.unit as u32 * 8;
-        for (index, mut changed) in changes.into_iter().enumerate() {
+        while words != 0 {
+            let index = words.trailing_zeros() as usize;
+            let mut changed = changes[index];
+            words &= words - 1;
             while changed != 0 {
                 let bit = (position + index * 8) as u32 * 8 + changed.trailing_zeros();
                 if let Some(channel) = self.channel_of_bit[(bit % bits_in_sample) as usize] {
