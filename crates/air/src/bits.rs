@@ -46,10 +46,14 @@ pub(crate) fn to_parity_grid(data: &[u8], width: usize) -> Vec<u8> {
 }
 
 /// The data of what [`to_parity_grid`] makes, if every parity and the stop bit hold.
-pub(crate) fn from_parity_grid(grid: &[u8], width: usize) -> Option<Vec<u8>> {
-    let rows = grid[..grid.len().checked_sub(width + 1)?].chunks_exact(width + 1);
-    let data: Vec<u8> = rows.flat_map(|row| &row[..width]).copied().collect();
-    (to_parity_grid(&data, width) == grid).then_some(data)
+pub(crate) fn from_parity_grid(grid: &[u8], width: usize) -> Option<u64> {
+    let (rows, last) = grid.split_at(grid.len().checked_sub(width + 1)?);
+    let (mut data, mut columns) = (0, 0);
+    for row in rows.chunks(width + 1) {
+        let digit = (parity(row) == 0).then(|| msb_first(row) >> 1)?;
+        (data, columns) = (data << width | digit, columns ^ digit);
+    }
+    (msb_first(last) == columns << 1).then_some(data)
 }
 
 /// The EM word that carries `word`, highest bit first. An EM4305 wants `word.reverse_bits()`.
@@ -60,7 +64,7 @@ pub(crate) fn to_em_word(word: u32) -> Vec<u8> {
 /// What the EM word `bits` carries, its first bit being the highest, if all its checks hold.
 pub(crate) fn from_em_word(bits: &[u8]) -> Option<u32> {
     let data = from_parity_grid(bits, 8).filter(|_| bits.len() == EM_WORD_BITS)?;
-    Some(msb_first(&data) as u32)
+    Some(data as u32)
 }
 
 /// The bits that the 0s and 1s of `text` spell.

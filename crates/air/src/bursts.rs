@@ -85,7 +85,7 @@ fn unasked(bits: &[u8]) -> Vec<Frame> {
         let edges: Vec<f32> = pairs.iter().map(|[a, b]| (b - a) / 2.0).collect();
         let frames = every_tag(&edges, &[Manchester, DifferentialBiphase, Biphase]);
         let words = || {
-            em4x50::read(&edges)
+            em4x50::read(&edges, &edges)
                 .into_iter()
                 .map(|reading| reading.frame)
                 .collect()

@@ -70,7 +70,7 @@ impl Decoder {
         } else {
             self.listen(block);
         }
-        self.give(self.settled(), frames);
+        self.give(self.searched(), frames);
     }
 
     /// Appends the frames that were waiting for more samples.
@@ -84,8 +84,14 @@ impl Decoder {
         self.give(Time::from_nanos(i64::MAX), frames);
     }
 
-    /// No later frame starts before this.
+    /// No frame that is yet to come out starts before this.
     pub fn settled(&self) -> Time {
+        let waiting = self.listeners.iter().filter_map(|(_, it)| it.earliest());
+        waiting.fold(self.searched(), Time::min)
+    }
+
+    /// No frame that is yet to be found starts before this.
+    fn searched(&self) -> Time {
         let each = self
             .listeners
             .iter()

@@ -26,6 +26,7 @@ mod dsp;
 mod front;
 mod hints;
 mod listener;
+mod refrain;
 mod search;
 pub mod synth;
 mod tags;

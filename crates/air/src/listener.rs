@@ -6,8 +6,10 @@ use std::time::Duration;
 use tagwire_core::{ChannelKind, Frame, Protocol, Samples, Time, Value};
 
 use crate::dsp::clock::{Clock, Tracking};
-use crate::front::{Front, Piece};
-use crate::search::{LEAD_IN, Search, Sighting, gaps};
+use crate::dsp::stretches::gaps;
+use crate::front::{Front, Logic, Piece};
+use crate::refrain::Refrain;
+use crate::search::{LEAD_IN, Search, Sighting};
 use crate::tags::{CARRIER, tiris};
 use crate::{Hints, dialogue};
 
@@ -25,6 +27,8 @@ const DIALOGUE_REACH: f32 = 700.0;
 pub(crate) struct Listener {
     front: Front,
     air: Air,
+    /// While the channel keeps to one, its samples are not drawn.
+    refrain: Option<Refrain>,
 }
 
 impl Listener {
@@ -38,6 +42,7 @@ impl Listener {
             skipped: Duration::ZERO,
             last_clock: None,
             last_tag: None,
+            steady: None,
             dialogue: dialogue::Decoder::new(hints.key),
             exchanges: Vec::new(),
             half_duplex: tiris::Receiver::default(),
@@ -46,16 +51,28 @@ impl Listener {
         Listener {
             front: Front::new(kind, rate),
             air,
+            refrain: None,
         }
     }
 
     pub(crate) fn push(&mut self, samples: &Samples, len: u32) {
-        self.front
-            .push(samples, len, &mut |piece| self.air.take(piece));
+        match (&mut self.front, samples) {
+            (Front::Analog(front), Samples::Analog(samples)) => {
+                front.push(samples, &mut |piece| self.air.take(piece));
+            }
+            (Front::Logic(front), Samples::Logic(samples)) => {
+                front.push(samples, len);
+                self.air.read_edges(front, &mut self.refrain, false);
+            }
+            _ => {}
+        }
     }
 
     pub(crate) fn finish(&mut self) {
-        self.front.finish(&mut |piece| self.air.take(piece));
+        match &mut self.front {
+            Front::Analog(front) => front.finish(&mut |piece| self.air.take(piece)),
+            Front::Logic(front) => self.air.read_edges(front, &mut self.refrain, true),
+        }
         let mut frames = Vec::new();
         self.air.dialogue.finish(&mut frames);
         self.air.keep_exchanges(frames);
@@ -65,6 +82,11 @@ impl Listener {
     /// The frames found so far, in no order. Only a dialogue's have an `n`, for `request` to name.
     pub(crate) fn frames(&mut self) -> &mut Vec<Frame> {
         &mut self.air.frames
+    }
+
+    /// The start of the first of those.
+    pub(crate) fn earliest(&self) -> Option<Time> {
+        self.air.frames.iter().filter_map(|frame| frame.time).min()
     }
 
     /// No frame found later starts before this.
@@ -97,6 +119,8 @@ struct Air {
     last_clock: Option<(Clock, Tracking)>,
     /// The ID, if any, and the end of the last frame of a known family.
     last_tag: Option<(Option<Value>, Time)>,
+    /// The last frame, and the seconds since the one before, if the window ended with such repeats.
+    steady: Option<(Frame, f64)>,
     dialogue: dialogue::Decoder,
     /// When the dialogues' frames were on the air, as far as the window may hold them.
     exchanges: Vec<Range<Time>>,
@@ -105,6 +129,45 @@ struct Air {
 }
 
 impl Air {
+    /// Reads a logic channel as far as it is known: by its edges alone while they repeat.
+    fn read_edges(&mut self, front: &mut Logic, refrain: &mut Option<Refrain>, is_over: bool) {
+        loop {
+            if let Some(repeating) = refrain {
+                let known = self.frames.len();
+                let goes_on = repeating.follow(front.edges(), front.now(), &mut self.frames);
+                if let Some(end) = self.frames[known..].last().and_then(|frame| frame.end) {
+                    self.seek_past(end);
+                    front.seek(self.time(0.0).seconds());
+                }
+                if goes_on && !is_over {
+                    return;
+                }
+            }
+            *refrain = None;
+            if !front.draw_piece(is_over, &mut |piece| self.take(piece)) {
+                return;
+            }
+            let is_alone = self.exchanges.is_empty() && !front.shows_carrier();
+            if let Some((frame, period)) = self.steady.take().filter(|_| is_alone) {
+                *refrain = Refrain::new(frame, period, front.drawn_edges());
+            }
+        }
+    }
+
+    /// Empties the window, to go on where a repeat of the last tag's frame has ended.
+    fn seek_past(&mut self, end: Time) {
+        let passed = (end.seconds() - self.skipped.as_secs_f64()) * CARRIER;
+        self.first = self
+            .first
+            .max((passed as u64).saturating_sub(LEAD_IN as u64));
+        self.samples.clear();
+        self.fine.clear();
+        self.dialogue.seek(self.first);
+        if let Some((_, last_end)) = &mut self.last_tag {
+            *last_end = end;
+        }
+    }
+
     fn take(&mut self, piece: &Piece) {
         if piece.skipped > 0.0 {
             self.flush();
@@ -172,6 +235,7 @@ impl Air {
                 .rposition(is_final)
                 .map_or(0, |last| last + 1),
         );
+        let period = steady_period(&sightings, spent);
         for Sighting { mut frame, span } in sightings {
             spent = spent
                 .max((span.end as usize).saturating_sub(LEAD_IN))
@@ -188,6 +252,7 @@ impl Air {
             }
             self.frames.push(frame);
         }
+        self.steady = period.and_then(|period| Some((self.frames.last()?.clone(), period)));
         self.samples.drain(..spent);
         self.fine.drain(..2 * spent);
         self.first += spent as u64;
@@ -238,6 +303,21 @@ impl Air {
         sightings.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
         sightings
     }
+}
+
+/// The seconds between the last two frames, if they are flawless repeats that go beyond `spent`.
+fn steady_period(sightings: &[Sighting], spent: usize) -> Option<f64> {
+    let [before, last] = sightings.last_chunk()?;
+    let (period, len) = (
+        last.span.start - before.span.start,
+        last.span.end - last.span.start,
+    );
+    let is_steady = last.frame.wire == before.frame.wire
+        && last.frame.field("bit_errors") == Some(&Value::Number(0))
+        && last.frame.field("wrapped").is_none()
+        && period < 1.1 * len
+        && last.span.end > spent as f32;
+    is_steady.then_some(f64::from(period) / CARRIER)
 }
 
 /// Drops each wrapped frame that is only the beginning or the end of a tag's stay.

@@ -1,9 +1,10 @@
 //! Finding every tag that talks unasked in a window of the envelope.
 //!
 //! A window is first read as a whole, which suits a weak tag. What is left over is then read on
-//! its own, and a stretch that gives nothing is read again in shorter parts, which suits a tag
-//! that only passes by. Positions count the window's samples.
+//! its own. A stretch that gives nothing is cut where its strength changes, or else into shorter
+//! parts, which suits a tag that only passes by. Positions count the window's samples.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
 use tagwire_core::{Frame, Protocol};
@@ -12,8 +13,9 @@ use crate::Hints;
 use crate::Modulation::{self, Biphase, DifferentialBiphase, Fsk, Manchester, Nrz, Psk1, Psk2};
 use crate::dsp::clock::{self, Clock, Octaves, Tracking};
 use crate::dsp::edges::Run;
-use crate::dsp::quality::Gauge;
-use crate::dsp::stats::{Eye, extremes, quantile};
+use crate::dsp::quality::{Gauge, Quality};
+use crate::dsp::stats::{Eye, is_white, mean, quantile};
+use crate::dsp::stretches::{change_of_strength, gaps, lively};
 use crate::dsp::symbols::Symbols;
 use crate::dsp::{edges, subcarrier};
 use crate::tags::raw::{self, Keying};
@@ -24,6 +26,12 @@ const SHORTEST: usize = 768;
 
 /// The length of the parts that a stretch is cut into.
 const PART: usize = 16_384;
+
+/// The most times that a window is cut where its strength changes.
+const MOST_CUTS: usize = 8;
+
+/// A bitstream that explains its signal worse than this, in decibels, is a misreading.
+const LEAST_SNR_DB: f32 = -12.0;
 
 /// The samples before a frame that its first bit needs.
 pub(crate) const LEAD_IN: usize = 96;
@@ -54,25 +62,39 @@ pub(crate) struct Search<'a> {
 impl Search<'_> {
     /// The frames of the families that have checks, in order.
     pub(crate) fn tags(&mut self) -> Vec<Sighting> {
-        self.cover(0..self.samples.len(), Search::read_tag)
+        self.cover(0..self.samples.len(), Search::read_tag, false)
     }
 
     /// The frames of clean signals within `range`, in order.
     pub(crate) fn bitstreams(&mut self, range: Range<usize>) -> Vec<Sighting> {
-        self.cover(range, Search::read_bitstream)
+        // Without checks, a misreading of two signals as one would stand.
+        self.cover(range, Search::read_bitstream, true)
     }
 
     fn cover(
         &mut self,
         range: Range<usize>,
         read: fn(&mut Self, Range<usize>) -> Vec<Sighting>,
+        cuts_first: bool,
     ) -> Vec<Sighting> {
-        let mut sightings = Vec::new();
+        let (mut sightings, mut cuts) = (Vec::new(), 0);
         let mut stretches = vec![range];
         while let Some(stretch) = stretches.pop() {
-            let found = self.attempt(stretch.clone(), read);
-            if found.is_empty() && stretch.len() > PART * 5 / 4 {
-                sightings.extend(self.sweep(stretch, read));
+            let fine = self.fine;
+            let cut = LazyCell::new(|| change_of_strength(fine, &stretch));
+            let can_cut = cuts < MOST_CUTS;
+            let found = match cuts_first && can_cut && cut.is_some() {
+                true => Vec::new(),
+                false => self.attempt(stretch.clone(), read),
+            };
+            if found.is_empty()
+                && can_cut
+                && let Some(cut) = *cut
+            {
+                stretches.extend([stretch.start..cut, cut..stretch.end]);
+                cuts += 1;
+            } else if found.is_empty() && stretch.len() > PART * 5 / 4 {
+                sightings.extend(self.sweep(stretch.clone(), read));
             } else if let Some(first) = found.first() {
                 // Less than a frame's length is the same tag's, cut off.
                 let least =
@@ -118,17 +140,13 @@ impl Search<'_> {
         if range.len() < SHORTEST {
             return Vec::new();
         }
-        let mut found = read(self, range.clone());
-        for Sighting { span, .. } in &mut found {
-            *span = span.start + range.start as f32..span.end + range.start as f32;
-        }
-        found
+        shifted(read(self, range.clone()), range.start)
     }
 
     /// The frames of one tag, counted from the start of `range`.
     fn read_tag(&mut self, range: Range<usize>) -> Vec<Sighting> {
         let signal = Octaves::new(&self.samples[range.clone()]);
-        let fresh = std::iter::once_with(|| clocks(&signal)).flatten();
+        let fresh = std::iter::once_with(|| clocks(&signal, FAMILY_CHIPS)).flatten();
         for (clock, tracking) in self.last_clock.iter().copied().chain(fresh) {
             let Some(symbols) = Symbols::of_edges(&signal, &clock.track(&signal, tracking)) else {
                 continue;
@@ -136,10 +154,10 @@ impl Search<'_> {
             let mut readings =
                 cyclic::read(&symbols.values, &[Manchester, DifferentialBiphase, Biphase]);
             if readings.is_empty() {
-                readings = em4x50::read(&symbols.values);
+                readings = em4x50::read(&symbols.values, &symbols.steps);
             }
             if !readings.is_empty() {
-                *self.last_clock = Some((clock, tracking));
+                *self.last_clock = Some((clock.as_lately(&symbols.starts), tracking));
                 return place_symbols(signal.get(0), &symbols, readings);
             }
         }
@@ -160,9 +178,17 @@ impl Search<'_> {
             &self.samples[range.clone()],
             &self.fine[2 * range.start..2 * range.end],
         );
+        if is_white(samples) {
+            return Vec::new();
+        }
         let as_fsk = || {
-            let subcarrier::Fsk { levels, periods } = subcarrier::fsk(samples)?;
-            self.read_levels(&levels, Keying::Frequency(periods.0, periods.1))
+            let subcarrier::Fsk {
+                levels,
+                start,
+                periods,
+            } = subcarrier::fsk(samples)?;
+            let keying = Keying::Frequency(periods.0, periods.1);
+            Some(shifted(self.read_levels(&levels, keying)?, start))
         };
         let as_psk = |tone: subcarrier::Tone| {
             let levels = subcarrier::psk(fine, tone).filter(|levels| is_steady(levels))?;
@@ -177,13 +203,16 @@ impl Search<'_> {
 
     fn read_levels(&self, levels: &[f32], keying: Keying) -> Option<Vec<Sighting>> {
         // A bit lasts at least two periods of its subcarrier.
-        let (widths, shortest_chip) = match keying {
-            Keying::Amplitude => (&EDGE_WIDTHS[..], 0.0),
-            Keying::Phase(period) => (&[4, 14][..], f32::from(period).max(3.8) * 1.8),
-            Keying::Frequency(_, slow) => (&[8, 16][..], f32::from(slow) * 1.4),
+        // The edges of FSK are a period of its tone off, which a wide filter smooths if it fits.
+        let widths: &[(usize, f32)] = match keying {
+            Keying::Amplitude => &EDGE_WIDTHS.map(|width| (width, 0.0)),
+            Keying::Phase(period) => {
+                &[4, 14].map(|width| (width, f32::from(period).max(3.8) * 1.8))
+            }
+            Keying::Frequency(_, slow) => &[(16, 44.0), (8, f32::from(slow) * 1.4)],
         };
         let trials = self.chips_to_try();
-        widths.iter().find_map(|&width| {
+        widths.iter().find_map(|&(width, shortest_chip)| {
             let mut runs = edges::runs(levels, width);
             trials.iter().find_map(|&known| {
                 let chip = edges::count_chips(&mut runs, known)?;
@@ -196,10 +225,10 @@ impl Search<'_> {
     /// Manchester or biphase whose edges are lost in noise or run into each other.
     fn read_smeared(&self, samples: &[f32]) -> Option<Vec<Sighting>> {
         let signal = Octaves::new(samples);
-        clock::find(&signal, edges::CHIPS.start..FAMILY_CHIPS.end)
+        clocks(&signal, edges::CHIPS.start..FAMILY_CHIPS.end)
             .into_iter()
-            .find_map(|clock| {
-                let symbols = Symbols::of_edges(&signal, &clock.track(&signal, Tracking::Steady))?;
+            .find_map(|(clock, tracking)| {
+                let symbols = Symbols::of_edges(&signal, &clock.track(&signal, tracking))?;
                 let runs =
                     (Eye::of(&symbols.values).opening() > 3.7).then(|| edges::runs_of(&symbols))?;
                 self.read_runs(samples, &runs, clock.chip, Keying::Amplitude)
@@ -226,8 +255,16 @@ impl Search<'_> {
             stretches = raw::read(runs, keying, &self.allowed(keying, chip));
         }
         let gauge = (!stretches.is_empty()).then(|| Gauge::new(levels))?;
-        let place = |(chips, reading): raw::Stretch| place(&gauge, &chips, reading, is_envelope);
-        Some(stretches.into_iter().map(place).collect())
+        let place = |(chips, reading): raw::Stretch| {
+            // Measured on the runs as they were heard, of which a reading may have joined some.
+            let span = chips.span(&reading.symbols);
+            let within = |at: f32| runs.partition_point(|run| run.start + run.len / 2.0 < at);
+            let heard = raw::chips(&runs[within(span.start)..within(span.end)]);
+            let quality = gauge.measure(&heard.starts, &heard.values);
+            (quality.snr_db > LEAST_SNR_DB).then(|| place(quality, &chips, reading, is_envelope))
+        };
+        let sightings: Vec<Sighting> = stretches.into_iter().filter_map(place).collect();
+        (!sightings.is_empty()).then_some(sightings)
     }
 
     /// The chip lengths that the hints leave; `None` is any.
@@ -262,62 +299,46 @@ impl Search<'_> {
     }
 }
 
-/// Every clock of a known family that the signal may have, with each way to follow it.
-fn clocks(signal: &Octaves) -> Vec<(Clock, Tracking)> {
-    let clocks = clock::find(signal, FAMILY_CHIPS);
-    let ways = [Tracking::Steady, Tracking::Agile].into_iter();
-    ways.flat_map(|tracking| clocks.iter().map(move |&clock| (clock, tracking)))
-        .collect()
+fn shifted(mut sightings: Vec<Sighting>, by: usize) -> Vec<Sighting> {
+    for Sighting { span, .. } in &mut sightings {
+        *span = span.start + by as f32..span.end + by as f32;
+    }
+    sightings
+}
+
+/// Every clock with such `chips` that the signal may have, with each way to follow it.
+fn clocks(signal: &Octaves, chips: Range<f32>) -> Vec<(Clock, Tracking)> {
+    let clocks = clock::find(signal, chips);
+    let ways = [
+        (Tracking::Steady, usize::MAX),
+        (Tracking::Agile, usize::MAX),
+        (Tracking::Restless, 2),
+    ];
+    let trials = |(tracking, most)| {
+        clocks
+            .iter()
+            .take(most)
+            .map(move |&clock| (clock, tracking))
+    };
+    ways.into_iter().flat_map(trials).collect()
 }
 
 fn read_psk_tag(levels: &[f32]) -> Option<Vec<Sighting>> {
     let signal = Octaves::new(levels);
-    clocks(&signal).into_iter().find_map(|(clock, tracking)| {
-        let symbols = Symbols::of_levels(&signal, &clock.track(&signal, tracking))?;
-        let readings = cyclic::read(&symbols.values, &[Psk1, Psk2]);
-        (!readings.is_empty()).then(|| place_symbols(levels, &symbols, readings))
-    })
+    clocks(&signal, FAMILY_CHIPS)
+        .into_iter()
+        .find_map(|(clock, tracking)| {
+            let symbols = Symbols::of_levels(&signal, &clock.track(&signal, tracking))?;
+            let readings = cyclic::read(&symbols.values, &[Psk1, Psk2]);
+            (!readings.is_empty()).then(|| place_symbols(levels, &symbols, readings))
+        })
 }
 
 /// Whether a subcarrier is always there, unlike the harmonics of an edge.
 fn is_steady(levels: &[f32]) -> bool {
     let sizes: Vec<f32> = levels.iter().step_by(7).map(|level| level.abs()).collect();
-    quantile(sizes.clone(), 0.3) > 0.55 * quantile(sizes, 0.7)
-}
-
-/// `range` without the silence at its ends.
-fn lively(fine: &[f32], range: Range<usize>) -> Range<usize> {
-    const STEP: usize = 256;
-    let blocks = fine[2 * range.start..2 * range.end].chunks(2 * STEP);
-    let moves = |block: &[f32]| {
-        let (low, high) = extremes(block);
-        low < high
-    };
-    match (
-        blocks.clone().position(moves),
-        blocks.clone().rposition(moves),
-    ) {
-        (Some(first), Some(last)) => {
-            range.start + first.saturating_sub(1) * STEP
-                ..range.end.min(range.start + (last + 2) * STEP)
-        }
-        _ => 0..0,
-    }
-}
-
-/// The parts of `range` outside `spans`, which are in order.
-pub(crate) fn gaps(
-    range: Range<usize>,
-    spans: impl Iterator<Item = Range<f32>>,
-) -> Vec<Range<usize>> {
-    let (mut gaps, mut start) = (Vec::new(), range.start);
-    for span in spans {
-        gaps.push(start..range.end.min(span.start as usize));
-        start = start.max(span.end as usize);
-    }
-    gaps.push(start..range.end);
-    gaps.retain(|gap| !gap.is_empty());
-    gaps
+    let usual = quantile(sizes.clone(), 0.7).max(mean(&sizes));
+    quantile(sizes, 0.3) > 0.55 * usual
 }
 
 fn place_symbols(signal: &[f32], symbols: &Symbols, readings: Vec<Reading>) -> Vec<Sighting> {
@@ -331,7 +352,9 @@ fn place_symbols(signal: &[f32], symbols: &Symbols, readings: Vec<Reading>) -> V
             _ => (0.0, true),
         };
         let count = reading.symbols.len() as f32;
-        let Sighting { frame, span } = place(&gauge, symbols, reading, is_envelope);
+        let Range { start, end } = reading.symbols;
+        let quality = gauge.measure(&symbols.starts[start..=end], &symbols.values[start..end]);
+        let Sighting { frame, span } = place(quality, symbols, reading, is_envelope);
         let delay = late * (span.end - span.start) / count;
         Sighting {
             frame,
@@ -341,17 +364,13 @@ fn place_symbols(signal: &[f32], symbols: &Symbols, readings: Vec<Reading>) -> V
     readings.into_iter().map(place).collect()
 }
 
-fn place(gauge: &Gauge, symbols: &Symbols, reading: Reading, is_envelope: bool) -> Sighting {
+fn place(mut quality: Quality, symbols: &Symbols, reading: Reading, is_envelope: bool) -> Sighting {
     let Reading {
         mut frame,
         symbols: range,
         modulation,
     } = reading;
     let span = symbols.span(&range);
-    let mut quality = gauge.measure(
-        &symbols.starts[range.start..=range.end],
-        &symbols.values[range.clone()],
-    );
     quality.clipping = quality.clipping.filter(|_| is_envelope);
     let is_in_chips = matches!(frame.protocol, Protocol::Raw | Protocol::Pcf793x);
     let bits = range.len()

@@ -1,11 +1,14 @@
 //! The gaps that a reader makes in its field. Positions and lengths are in carrier cycles.
 
+use std::cell::OnceCell;
+
 use tagwire_core::Time;
 
 use super::CYCLE_NANOS;
 use super::message::{Message, Quality};
 use super::reply::noise;
 use super::watch::{BLOCK, Swing};
+use crate::dsp::stats;
 
 /// The longest gap that is part of a command; a longer one switches the tag off.
 const LONGEST_GAP: usize = 100;
@@ -14,6 +17,9 @@ const LONGEST_GAP: usize = 100;
 /// cannot split a gap.
 const ENTER: f32 = 0.55;
 const LEAVE: f32 = 0.35;
+
+/// The length of a stretch that shows the field's level: longer than any bit of a command.
+const LULL: usize = 128;
 
 /// A stretch of the envelope, and its place in the capture.
 #[derive(Clone, Copy)]
@@ -56,6 +62,9 @@ pub(super) struct Train<'a> {
     pub field: f32,
     /// From that level to the bottom of a gap, with its sign.
     pub depth: f32,
+    /// The block in which it starts, and the field's level in each block from there on.
+    origin: usize,
+    drift: OnceCell<Vec<f32>>,
 }
 
 impl<'a> Train<'a> {
@@ -80,6 +89,8 @@ impl<'a> Train<'a> {
             },
             field,
             depth,
+            origin: block / BLOCK,
+            drift: OnceCell::new(),
         };
         train.first = train.gap_within(onset.saturating_sub(8), BLOCK + 8)?;
         Some(train)
@@ -87,7 +98,30 @@ impl<'a> Train<'a> {
 
     /// How far down the envelope is at `at`: 0 in the field, 1 at the bottom of a gap.
     fn dip(&self, at: usize) -> Option<f32> {
-        Some((self.window.level(at)? - self.field) / self.depth)
+        let level = self.window.level(at)?;
+        let field = match (at / BLOCK).saturating_sub(self.origin) {
+            block if block * BLOCK < 2 * LULL => self.field,
+            block => *self.drift.get_or_init(|| self.follow_field()).get(block)?,
+        };
+        Some((level - field) / self.depth)
+    }
+
+    /// The field's level in each block, drawn from one lull to the next, as the offset may drift.
+    fn follow_field(&self) -> Vec<f32> {
+        let samples = &self.window.samples[self.origin * BLOCK..];
+        let (mut levels, mut level, depth) = (vec![self.field], self.field, self.depth.abs());
+        for (index, stretch) in samples.chunks_exact(LULL).enumerate() {
+            let (low, high) = stats::extremes(stretch);
+            let next = (low + high) / 2.0;
+            if high - low < 0.4 * depth && (next - level).abs() < 0.7 * depth {
+                let steps = (index * LULL + LULL / 2) / BLOCK + 1 - levels.len();
+                let between = |step: usize| level + (next - level) * step as f32 / steps as f32;
+                levels.extend((1..=steps).map(between));
+                level = next;
+            }
+        }
+        levels.resize(samples.len() / BLOCK + 1, level);
+        levels
     }
 
     /// Where the dip first passes `threshold`, going down into a gap or up out of it.

@@ -167,6 +167,12 @@ impl Decoder {
         }
     }
 
+    /// Forgets the samples that it holds; the next one pushed is number `sample`.
+    pub(crate) fn seek(&mut self, sample: u64) {
+        self.samples.clear();
+        (self.dropped, self.cursor, self.watch) = (sample, 0, Watch::new());
+    }
+
     /// Takes the next record of a HITAG trace.
     pub fn push_burst(&mut self, burst: &BitBurst, frames: &mut Vec<Frame>) {
         self.trace.push(burst);
@@ -181,7 +187,7 @@ impl Decoder {
 
     /// No later frame starts before this.
     pub fn settled(&self) -> Time {
-        let sample = (self.dropped + self.cursor as u64).saturating_sub(BLOCK as u64);
+        let sample = self.dropped + self.cursor.saturating_sub(BLOCK) as u64;
         self.trace
             .earliest()
             .unwrap_or(Time::from_nanos(sample as i64 * CYCLE_NANOS))

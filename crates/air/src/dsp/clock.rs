@@ -21,8 +21,9 @@ const OCTAVES: usize = 5;
 /// The chip lengths, in an octave's own samples, that its edge filter suits.
 const BANDS: [Range<f32>; 2] = [3.4..7.5, 7.0..16.0];
 
-/// How far a line must stand above the mean power around it.
-const LEAST_PROMINENCE: f32 = 10.0;
+/// By how much a line's prominence must pass the logarithm of the number of bins, which is about
+/// that of the highest peak in noise.
+const LEAST_PROMINENCE: f32 = 4.5;
 
 /// The clocks that are worth trying on one stretch.
 const MOST_CLOCKS: usize = 4;
@@ -95,7 +96,7 @@ pub(crate) fn find(signal: &Octaves, chips: Range<f32>) -> Vec<Clock> {
             prominence,
         }));
     }
-    lines.retain(|line| line.prominence > LEAST_PROMINENCE && chips.contains(&line.chip));
+    lines.retain(|line| chips.contains(&line.chip));
     lines.sort_by(|a, b| b.prominence.total_cmp(&a.prominence));
     let mut clocks: Vec<Clock> = Vec::new();
     for line in lines {
@@ -132,7 +133,8 @@ fn strongest_line(power: &[f32], band: &Range<f32>) -> Option<(f32, f32)> {
     let pairs = bins.windows(2).map(|pair| pair[0] + pair[1]).enumerate();
     let (at, peak) = pairs.reduce(|best, next| if next.1 > best.1 { next } else { best })?;
     let bin = (first + at) as f32 + bins[at + 1] / peak;
-    (peak > 0.0).then(|| (len / bin, peak / mean(bins) - 1.0))
+    let prominence = peak / mean(bins) - 1.0;
+    (prominence > LEAST_PROMINENCE + (bins.len() as f32).ln()).then_some((len / bin, prominence))
 }
 
 /// How closely a clock is followed.
@@ -142,9 +144,21 @@ pub(crate) enum Tracking {
     Steady,
     /// Quickly, for a clock that wanders.
     Agile,
+    /// Block by block, for a clean one that strays by several per cent.
+    Restless,
 }
 
 impl Clock {
+    /// This clock, at the pace of the last of the bits between `starts`, as it may have drifted.
+    pub(crate) fn as_lately(self, starts: &[f32]) -> Clock {
+        let late = &starts[starts.len() / 2..];
+        let chip = match late {
+            [first, .., last] if late.len() > 256 => (last - first) / (2 * (late.len() - 1)) as f32,
+            _ => self.chip,
+        };
+        Clock { chip, ..self }
+    }
+
     /// The positions of the chips' boundaries, all within the signal and rising.
     pub(crate) fn track(self, signal: &Octaves, tracking: Tracking) -> Vec<f32> {
         let scale = (1 << self.octave) as f32;
@@ -154,6 +168,7 @@ impl Clock {
         let reach = match tracking {
             Tracking::Steady => steady_reach(&blocks),
             Tracking::Agile => 2,
+            Tracking::Restless => 0,
         };
         let smooth = moving_sum(&moving_sum(&blocks, reach, reach), reach, reach);
 

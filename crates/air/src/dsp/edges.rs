@@ -161,6 +161,11 @@ impl Grid {
         (count, chips - count)
     }
 
+    /// The share of `runs` that are a whole number of chips.
+    fn share_of(self, runs: &[Run]) -> f32 {
+        runs.iter().filter(|run| self.count(run) > 0).count() as f32 / runs.len() as f32
+    }
+
     fn count(self, run: &Run) -> usize {
         let (count, error) = self.measure(run);
         if error.abs() < SLACK && count <= LONGEST_RUN {
@@ -178,16 +183,19 @@ pub(crate) fn count_chips(runs: &mut [Run], known: Option<f32>) -> Option<f32> {
     if sample.len() < FEWEST_RUNS {
         return None;
     }
+    let glance: Vec<Run> = sample
+        .iter()
+        .step_by((sample.len() / FEWEST_RUNS - 1) | 1)
+        .copied()
+        .collect();
     let range = known.map_or(CHIPS, |chip| chip * 0.92..chip * 1.08);
     let trials = std::iter::successors(Some(range.end), |chip| Some(chip * 0.975));
     let scored: Vec<(Grid, f32)> = trials
         .take_while(|&chip| chip >= range.start)
+        .filter(|&chip| Grid::fit(&glance, chip).share_of(&glance) > 0.55)
         .map(|chip| Grid::fit(&sample, chip))
         .filter(|grid| CHIPS.contains(&grid.chip))
-        .map(|grid| {
-            let whole = sample.iter().filter(|run| grid.count(run) > 0).count();
-            (grid, whole as f32 / sample.len() as f32)
-        })
+        .map(|grid| (grid, grid.share_of(&sample)))
         .collect();
     let best = scored.iter().map(|trial| trial.1).fold(0.75, f32::max);
     let (rough, _) = scored.iter().find(|trial| trial.1 >= best - 0.015)?;

@@ -1,7 +1,7 @@
 //! Sums and filters over samples. Each sum is kept in lanes, so that it vectorises.
 
 use std::iter::Sum;
-use std::ops::{Add, Sub};
+use std::ops::{Add, Range, Sub};
 
 const LANES: usize = 8;
 
@@ -34,27 +34,36 @@ pub(crate) fn mean(values: &[f32]) -> f32 {
 
 /// The lowest and the highest value.
 pub(crate) fn extremes(values: &[f32]) -> (f32, f32) {
-    let (chunks, rest) = values.as_chunks::<LANES>();
-    let (mut lows, mut highs) = ([f32::MAX; LANES], [f32::MIN; LANES]);
-    for chunk in chunks {
-        for (lane, &value) in chunk.iter().enumerate() {
-            lows[lane] = if value < lows[lane] {
-                value
-            } else {
-                lows[lane]
-            };
-            highs[lane] = if value > highs[lane] {
-                value
-            } else {
-                highs[lane]
-            };
-        }
-    }
-    let low = lows.iter().chain(rest).copied().fold(f32::MAX, f32::min);
+    // `f32::min` would cost a test for NaN on top of each comparison.
+    let low = fold_lanes(values, f32::MAX, |a, b| if a < b { a } else { b });
     (
         low,
-        highs.iter().chain(rest).copied().fold(f32::MIN, f32::max),
+        fold_lanes(values, f32::MIN, |a, b| if a > b { a } else { b }),
     )
+}
+
+#[inline]
+fn fold_lanes(values: &[f32], start: f32, join: impl Fn(f32, f32) -> f32) -> f32 {
+    let (chunks, rest) = values.as_chunks::<{ 2 * LANES }>();
+    let mut lanes = [start; 2 * LANES];
+    for chunk in chunks {
+        for lane in 0..2 * LANES {
+            lanes[lane] = join(lanes[lane], chunk[lane]);
+        }
+    }
+    // Seen through, the lanes would be shuffled in each round to suit the last step.
+    let lanes = std::hint::black_box(lanes);
+    lanes.iter().chain(rest).copied().fold(start, join)
+}
+
+/// Whether `samples` are so unlike their neighbours that no signal among them can be clean.
+pub(crate) fn is_white(samples: &[f32]) -> bool {
+    let centre = mean(samples);
+    let likeness = |lag: usize| {
+        let later = samples.get(lag..).unwrap_or_default();
+        sum_pairs(samples, later, |a, b| (a - centre) * (b - centre)).abs()
+    };
+    likeness(1).max(likeness(2)) < 0.04 * likeness(0)
 }
 
 /// The value that `share` of `values` are below; 0 if there are none.
@@ -78,6 +87,20 @@ pub(crate) fn sum_lowest<const N: usize>(values: impl Iterator<Item = f32>) -> f
         }
     }
     lowest.iter().sum()
+}
+
+/// The stretch of `gains` that has the greatest sum.
+pub(crate) fn best_stretch(gains: impl Iterator<Item = f32>) -> Range<usize> {
+    let (mut best, mut most, mut start, mut sum) = (0..0, 0.0, 0, 0.0);
+    for (at, gain) in gains.enumerate() {
+        sum += gain;
+        if sum > most {
+            (best, most) = (start..at + 1, sum);
+        } else if sum < 0.0 {
+            (start, sum) = (at + 1, 0.0);
+        }
+    }
+    best
 }
 
 /// The means of neighbouring pairs.

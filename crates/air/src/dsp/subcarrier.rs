@@ -1,11 +1,12 @@
 //! Turning a PSK or FSK subcarrier into a signal of two levels.
 
 use std::f32::consts::{PI, TAU};
+use std::ops::Range;
 
 use rustfft::num_complex::Complex32;
 
 use super::clock::{power_spectrum, unwind};
-use super::stats::{dot, mean, moving_sum, quantile};
+use super::stats::{best_stretch, dot, mean, moving_sum, quantile, sum_pairs};
 
 /// The periods of the subcarriers that PSK tags use.
 const PSK_PERIODS: [usize; 3] = [2, 4, 8];
@@ -15,6 +16,9 @@ const TOLERANCE: f32 = 0.12;
 
 /// The samples in each of the spectra that subcarriers are looked for in.
 const GLANCE: usize = 1024;
+
+/// The least sum of the periods of an FSK signal, each of which is counted twice.
+const SHORTEST_FSK: f32 = 2500.0;
 
 /// A subcarrier that stands out of the spectrum.
 #[derive(Clone, Copy)]
@@ -61,22 +65,22 @@ pub(crate) fn psk(fine: &[f32], tone: Tone) -> Option<Vec<f32>> {
     let mut baseband = moving_sum(&halved, reach, reach - 1);
 
     // Squaring hides the data and leaves twice the phase.
-    let square = |baseband: &[Complex32]| -> Vec<Complex32> {
+    let square = |baseband: &[Complex32], len: usize| -> Vec<Complex32> {
         baseband
-            .chunks(8)
+            .chunks(len)
             .map(|block| block.iter().map(|z| z * z).sum())
             .collect()
     };
-    for lag in [1, 8] {
-        let squares = square(&baseband);
+    for (len, lag) in [(3, 1), (8, 1), (8, 8)] {
+        let squares = square(&baseband, len);
         let turn: Complex32 = squares
             .iter()
             .zip(squares.get(lag..)?)
             .map(|(a, b)| b * a.conj())
             .sum();
-        unwind(&mut baseband, turn.arg() / TAU / (16 * lag) as f32);
+        unwind(&mut baseband, turn.arg() / TAU / (2 * len * lag) as f32);
     }
-    let phases = moving_sum(&square(&baseband), 24, 24);
+    let phases = moving_sum(&square(&baseband, 8), 24, 24);
     let (mut levels, mut reference) = (Vec::with_capacity(baseband.len()), Complex32::ONE);
     for (block, phase) in baseband.chunks(8).zip(phases) {
         let next = Complex32::cis(phase.arg() / 2.0);
@@ -96,11 +100,13 @@ fn spread(samples: &[f32]) -> f32 {
 /// A signal that is high during the slower of two tones.
 pub(crate) struct Fsk {
     pub(crate) levels: Vec<f32>,
+    /// The sample that the first of them belongs to.
+    pub(crate) start: usize,
     /// The nominal periods, the shorter first.
     pub(crate) periods: (u8, u8),
 }
 
-/// Reads `samples` as one of the two pairs of tones that tags use, if it is.
+/// The longest stretch of `samples` that keeps to one of the two pairs of tones that tags use.
 pub(crate) fn fsk(samples: &[f32]) -> Option<Fsk> {
     let centre = mean(samples);
     let centred: Vec<f32> = samples.iter().map(|sample| sample - centre).collect();
@@ -118,40 +124,78 @@ pub(crate) fn fsk(samples: &[f32]) -> Option<Fsk> {
         .windows(3)
         .map(|three| three[2] - three[0])
         .collect();
-    let (pair, fast, slow) = [(5, 8), (8, 10)]
+    let fits = [(5, 8), (8, 10)]
         .into_iter()
-        .find_map(|pair| fit(&periods, pair))?;
+        .filter_map(|pair| fit(&periods, pair));
+    let Fit {
+        pair,
+        fast,
+        slow,
+        stretch,
+        ..
+    } = fits.max_by(|a, b| a.time.total_cmp(&b.time))?;
 
-    let mut levels = Vec::with_capacity(samples.len());
-    for (period, three) in periods.iter().zip(crossings.windows(3)) {
-        let level = (period.clamp(fast, slow) - fast) / (slow - fast);
-        levels.resize(
-            levels.len().max(((three[1] + three[2]) / 2.0) as usize),
-            level,
-        );
+    let (mut levels, start) = (Vec::new(), crossings[stretch.start] as usize);
+    for at in stretch {
+        let level = (periods[at].clamp(fast, slow) - fast) / (slow - fast);
+        let until = ((crossings[at + 1] + crossings[at + 2]) / 2.0) as usize;
+        levels.resize(levels.len().max(until - start), level);
     }
     Some(Fsk {
         levels,
+        start,
         periods: pair,
     })
 }
 
-/// The two tones' measured periods, if nearly all of `periods` are one or the other of `pair`.
-fn fit(periods: &[f32], pair: (u8, u8)) -> Option<((u8, u8), f32, f32)> {
-    let time_near = |period: f32| -> f32 {
-        periods
-            .iter()
-            .filter(|&other| (other / period - 1.0).abs() < 0.09)
-            .sum()
+/// Two tones among periods.
+struct Fit {
+    pair: (u8, u8),
+    /// Their measured periods.
+    fast: f32,
+    slow: f32,
+    /// The periods that keep to them, and the time that they fill.
+    stretch: Range<usize>,
+    time: f32,
+}
+
+/// Where nearly all of `periods` are one or the other of `pair`, if both are there.
+fn fit(periods: &[f32], pair: (u8, u8)) -> Option<Fit> {
+    let near = |period: f32, tone: f32| {
+        if (period - tone).abs() < 0.09 * tone {
+            period
+        } else {
+            0.0
+        }
     };
-    let total: f32 = periods.iter().sum();
+    let time_near =
+        |periods: &[f32], tone: f32| sum_pairs(periods, periods, |period, _| near(period, tone));
     let trials = (-4..=4).map(|step| {
         let scale = 1.0 + step as f32 * TOLERANCE / 5.0;
         let (fast, slow) = (f32::from(pair.0) * scale, f32::from(pair.1) * scale);
-        (time_near(fast), time_near(slow), fast, slow)
+        (
+            time_near(periods, fast) + time_near(periods, slow),
+            fast,
+            slow,
+        )
     });
-    let (in_fast, in_slow, fast, slow) =
-        trials.max_by(|a, b| (a.0 + a.1).total_cmp(&(b.0 + b.1)))?;
-    let has_both = in_fast.min(in_slow) > 0.03 * total;
-    (has_both && in_fast + in_slow > 0.7 * total).then_some((pair, fast, slow))
+    let (_, fast, slow) = trials.max_by(|a, b| a.0.total_cmp(&b.0))?;
+    let gain = |&period: &f32| near(period, fast) + near(period, slow) - 0.65 * period;
+    let stretch = best_stretch(periods.iter().map(gain));
+    let [in_fast, in_slow] = [fast, slow].map(|tone| time_near(&periods[stretch.clone()], tone));
+    let time = in_fast + in_slow;
+    // A PSK subcarrier and its flips can be near enough to both, but are not in tune.
+    let count = sum_pairs(
+        &periods[stretch.clone()],
+        &periods[stretch.clone()],
+        |period, _| f32::from(near(period, fast) > 0.0),
+    );
+    let is_in_tune = (in_fast / count / f32::from(pair.0) - 1.0).abs() < 0.1;
+    (in_fast.min(in_slow) > 0.03 * time && time > SHORTEST_FSK && is_in_tune).then_some(Fit {
+        pair,
+        fast,
+        slow,
+        stretch,
+        time,
+    })
 }

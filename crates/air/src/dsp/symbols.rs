@@ -36,6 +36,8 @@ const SHAPES: [Filter; 3] = [
 /// Symbols whose sign is the decision and whose size is the confidence.
 pub(crate) struct Symbols {
     pub(crate) values: Vec<f32>,
+    /// For edges, the step right at each: noisier, but not misled by a receiver that sags.
+    pub(crate) steps: Vec<f32>,
     /// Where each starts, and where the last one ends.
     pub(crate) starts: Vec<f32>,
 }
@@ -62,7 +64,16 @@ impl Symbols {
             boundaries[chip] + within * (boundaries[chip + 1] - boundaries[chip])
         };
         let starts = (0..=values.len()).map(start).collect();
-        Some(Symbols { values, starts })
+        let step = |view: &Filter| {
+            view[TAPS / 2..][..2].iter().sum::<f32>()
+                - view[TAPS / 2 - 2..][..2].iter().sum::<f32>()
+        };
+        let steps = views(&bins[shift..]).map(step).collect();
+        Some(Symbols {
+            values,
+            steps,
+            starts,
+        })
     }
 
     /// The level of each chip, in a signal that holds its levels and has no offset.
@@ -72,6 +83,7 @@ impl Symbols {
         let values = levels.iter().map(|level| level + offset).collect();
         Some(Symbols {
             values,
+            steps: Vec::new(),
             starts: boundaries.to_vec(),
         })
     }
@@ -151,6 +163,13 @@ fn learn(bins: &[f32], mut filter: Filter) -> Filter {
     // A little pretended noise keeps the filter from leaning on what a clean signal barely has.
     let noise = 0.03 * mean_of(bins, |bin| bin * bin) * lessons.clone().count() as f32;
     (0..TAPS).for_each(|tap| covariance[tap][tap] += noise);
+    // A great deal of pretended offset keeps it from reading levels, in which a field that is
+    // switched on and off would pass for data.
+    let offset = 100.0 * noise;
+    covariance
+        .as_flattened_mut()
+        .iter_mut()
+        .for_each(|cell| *cell += offset);
     for _ in 0..2 {
         let mut wanted = [0.0; TAPS];
         for view in lessons.clone() {

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use super::resample::Resampler;
 use super::{LEAST_CARRIER_RATE, PIECE, Piece};
-use crate::dsp::stats::mean;
+use crate::dsp::stats::{mean, mean_of};
 
 /// A piece has at most this many samples, whatever the rate.
 const LONGEST_PIECE: f64 = 1e6;
@@ -23,6 +23,8 @@ pub(crate) struct Analog {
     held: Vec<f32>,
     band: Option<Band>,
     carrier: Option<Carrier>,
+    /// The greatest power of a piece that showed it.
+    carrier_power: f32,
     resampler: Resampler,
     piece: Piece,
 }
@@ -34,12 +36,13 @@ impl Analog {
             held: Vec::new(),
             band: (rate >= LEAST_CARRIER_RATE).then(|| Band::new(rate)),
             carrier: None,
+            carrier_power: 0.0,
             resampler: Resampler::new(rate),
             piece: Piece::default(),
         }
     }
 
-    pub(super) fn push(&mut self, mut samples: &[f32], sink: &mut dyn FnMut(&Piece)) {
+    pub(crate) fn push(&mut self, mut samples: &[f32], sink: &mut dyn FnMut(&Piece)) {
         let piece = (PIECE * self.rate).min(LONGEST_PIECE) as usize;
         while !samples.is_empty() {
             let (now, later) = samples.split_at(samples.len().min(piece - self.held.len()));
@@ -53,11 +56,18 @@ impl Analog {
     }
 
     /// Passes on what is held.
-    pub(super) fn finish(&mut self, sink: &mut dyn FnMut(&Piece)) {
+    pub(crate) fn finish(&mut self, sink: &mut dyn FnMut(&Piece)) {
         if let Some(band) = &mut self.band {
-            let found = band.follow(&self.held, &mut self.piece.cycles);
-            if self.carrier.is_none() {
-                self.carrier = found.map(|hertz| Carrier::new(hertz / self.rate));
+            let (found, share) = band.follow(&self.held, &mut self.piece.cycles);
+            let centre = mean(&self.held);
+            let power = mean_of(&self.held, |sample| (sample - centre).powi(2));
+            if let Some(hertz) = found {
+                self.carrier
+                    .get_or_insert_with(|| Carrier::new(hertz / self.rate));
+                self.carrier_power = self.carrier_power.max(power);
+            } else if share < 0.1 && power > 0.2 * self.carrier_power {
+                // A demodulator's output lets the carrier through only while no tag is there.
+                (self.carrier, self.carrier_power) = (None, 0.0);
             }
         }
         if let Some(carrier) = &mut self.carrier {
@@ -96,12 +106,17 @@ impl Band {
     }
 
     /// Appends the seconds of each rise through zero, and gives the carrier's frequency if most
-    /// of some stretch's power is in the band.
-    fn follow(&mut self, samples: &[f32], cycles: &mut Vec<f64>) -> Option<f64> {
-        let mut carrier = None;
+    /// of some stretch's power is in the band. Also gives the band's mean share of the power.
+    fn follow(&mut self, samples: &[f32], cycles: &mut Vec<f64>) -> (Option<f64>, f64) {
+        if self.taken == 0 {
+            // An offset that came as a step would ring like a carrier.
+            self.inputs = [samples.first().copied().map_or(0.0, f64::from); 2];
+        }
+        let (mut carrier, mut mean_share) = (None, 0.0);
         for stretch in samples.chunks((CARRIER_PROOF * self.rate) as usize) {
             let first = cycles.len();
             let share = self.filter(stretch, cycles);
+            mean_share += share * stretch.len() as f64 / samples.len() as f64;
             // White noise alone puts `gain` of its power in the band.
             if let [start, .., end] = cycles[first..]
                 && cycles.len() - first > 50
@@ -110,7 +125,7 @@ impl Band {
                 carrier.get_or_insert((cycles.len() - first - 1) as f64 / (end - start));
             }
         }
-        carrier
+        (carrier, mean_share)
     }
 
     /// Appends the rises, and gives the band's share of the power.
@@ -135,30 +150,40 @@ impl Band {
 }
 
 /// Measures a sine's amplitude from two samples about a quarter of a cycle apart. Unlike a
-/// rectifier, this leaves no ripple at any sample rate.
+/// rectifier, this leaves no ripple at any sample rate. Each is taken less the one half a cycle
+/// before, so that a level that stands still, as a comparator's does in a gap, is no carrier.
 struct Carrier {
+    /// The samples in a quarter of a cycle, and in half of one.
+    quarter: usize,
+    half: usize,
     /// The cosine of the angle between the two.
     cosine: f32,
-    /// The samples from the first of them up to the next input.
+    /// The samples before the next input that it needs.
     recent: Vec<f32>,
 }
 
 impl Carrier {
     fn new(cycles_a_sample: f64) -> Carrier {
-        let apart = (0.25 / cycles_a_sample).round().max(1.0);
+        let [quarter, half] = [0.25, 0.5].map(|cycles| (cycles / cycles_a_sample).round().max(1.0));
         Carrier {
-            cosine: (TAU * cycles_a_sample * apart).cos() as f32,
-            recent: vec![0.0; apart as usize],
+            quarter: quarter as usize,
+            half: half as usize,
+            cosine: (TAU * cycles_a_sample * quarter).cos() as f32,
+            recent: Vec::new(),
         }
     }
 
     /// Replaces the carrier by its amplitude.
     fn detect(&mut self, samples: &mut [f32]) {
-        let (centre, apart) = (mean(samples), self.recent.len());
-        self.recent
-            .extend(samples.iter().map(|sample| sample - centre));
-        let pairs = self.recent.iter().zip(&self.recent[apart..]);
-        for (sample, (a, b)) in samples.iter_mut().zip(pairs) {
+        self.recent.resize(self.quarter + self.half, mean(samples));
+        self.recent.extend_from_slice(samples);
+        let swings = |from: usize| {
+            let pairs = self.recent[from..]
+                .iter()
+                .zip(&self.recent[from + self.half..]);
+            pairs.map(|(before, after)| (after - before) * 0.5)
+        };
+        for (sample, (a, b)) in samples.iter_mut().zip(swings(0).zip(swings(self.quarter))) {
             *sample = (a * a + b * b - 2.0 * a * b * self.cosine).max(0.0).sqrt();
         }
         self.recent.drain(..samples.len());

@@ -16,18 +16,21 @@ const CARRIER_EDGES: usize = 512;
 /// More edges in a piece than this are not held back: no signal of a tag is so busy.
 const MOST_EDGES: usize = 1 << 20;
 
+/// The seconds for which drawn edges are kept: longer than a frame and the wait for it.
+const MEMORY: f64 = 0.4;
+
 pub(crate) struct Logic {
     rate: f64,
     /// The samples taken so far.
     taken: u64,
     /// The level after the last of them.
     is_high: Option<bool>,
-    /// The seconds of the edges that are not drawn yet.
+    /// The seconds of the latest edges.
     edges: Vec<f64>,
-    /// The level before those edges.
+    /// The first of them that is not drawn yet.
+    next: usize,
+    /// The level before that one.
     was_high: bool,
-    /// The last edge that was drawn.
-    last_edge: f64,
     /// The samples of the envelope that were drawn or skipped.
     drawn: u64,
     /// The pieces since the last edge.
@@ -43,8 +46,8 @@ impl Logic {
             taken: 0,
             is_high: None,
             edges: Vec::new(),
+            next: 0,
             was_high: false,
-            last_edge: -1.0,
             drawn: 0,
             silent: LONGEST_SILENCE,
             shows_carrier: false,
@@ -52,7 +55,15 @@ impl Logic {
         }
     }
 
-    pub(super) fn push(&mut self, samples: &LogicSamples, len: u32, sink: &mut dyn FnMut(&Piece)) {
+    /// Takes the next `len` samples, for [`Logic::draw_piece`].
+    pub(crate) fn push(&mut self, samples: &LogicSamples, len: u32) {
+        let horizon = self.drawn as f64 / FINE_RATE - MEMORY;
+        let forgotten =
+            (self.drawn_edges().partition_point(|&edge| edge < horizon)).saturating_sub(1);
+        if forgotten > self.edges.len() / 2 {
+            self.edges.drain(..forgotten);
+            self.next -= forgotten;
+        }
         if self.is_high.is_none() {
             self.was_high = samples.starts_high;
         }
@@ -63,51 +74,70 @@ impl Logic {
             .extend(edges.map(|&offset| (taken + f64::from(offset)) * tick));
         self.is_high = Some(samples.starts_high ^ (samples.edges.len() % 2 == 1));
         self.taken += u64::from(len);
-        self.draw_pieces((PIECE * FINE_RATE) as u64, sink);
     }
 
-    pub(super) fn finish(&mut self, sink: &mut dyn FnMut(&Piece)) {
-        self.draw_pieces(1, sink);
+    /// The seconds that have been taken.
+    pub(crate) fn now(&self) -> f64 {
+        self.taken as f64 / self.rate
     }
 
-    /// Draws while at least `least` samples of the envelope can be.
-    fn draw_pieces(&mut self, least: u64, sink: &mut dyn FnMut(&Piece)) {
+    pub(crate) fn edges(&self) -> &[f64] {
+        &self.edges
+    }
+
+    /// The latest edges that have been drawn.
+    pub(crate) fn drawn_edges(&self) -> &[f64] {
+        &self.edges[..self.next]
+    }
+
+    pub(crate) fn shows_carrier(&self) -> bool {
+        self.shows_carrier
+    }
+
+    /// Goes on drawing from this second, which is within the edges that are kept.
+    pub(crate) fn seek(&mut self, second: f64) {
+        self.drawn = (second * FINE_RATE).round() as u64;
+        let start = self.drawn as f64 / FINE_RATE;
+        let next = self.edges.partition_point(|&edge| edge < start);
+        self.was_high ^= next.abs_diff(self.next) % 2 == 1;
+        (self.next, self.silent) = (next, 0);
+    }
+
+    /// Hands on the next piece, or what is left of one once the channel `is_over`. False if there
+    /// is no more for now.
+    pub(crate) fn draw_piece(&mut self, is_over: bool, sink: &mut dyn FnMut(&Piece)) -> bool {
         let piece = (PIECE * FINE_RATE) as u64;
-        let known = (self.taken as f64 / self.rate * FINE_RATE) as u64;
-        let least = if self.edges.len() > MOST_EDGES {
+        let known = (self.now() * FINE_RATE) as u64;
+        let rest = &self.edges[self.next..];
+        let is_idle = self.silent >= LONGEST_SILENCE;
+        if is_idle {
+            let next = rest.first().map_or(known, |edge| (edge * FINE_RATE) as u64);
+            let skipped = (next.saturating_sub(self.drawn) / piece).saturating_sub(1) * piece;
+            self.drawn += skipped;
+            self.piece.skipped += skipped as f64 / FINE_RATE;
+        }
+        let len = known.saturating_sub(self.drawn).min(piece);
+        let least = if is_over || rest.len() > MOST_EDGES {
             1
         } else {
-            least
+            piece
         };
-        let edges = std::mem::take(&mut self.edges);
-        let mut rest = edges.as_slice();
-        loop {
-            if self.silent >= LONGEST_SILENCE {
-                let next = rest.first().map_or(known, |edge| (edge * FINE_RATE) as u64);
-                let skipped = (next.saturating_sub(self.drawn) / piece).saturating_sub(1) * piece;
-                self.drawn += skipped;
-                self.piece.skipped += skipped as f64 / FINE_RATE;
-                if rest.is_empty() {
-                    break;
-                }
-            }
-            let len = known.saturating_sub(self.drawn).min(piece);
-            if len < least {
-                break;
-            }
+        let can_draw = len >= least && !(is_idle && rest.is_empty());
+        if can_draw {
             let end = self.drawn.saturating_add(len) as f64 / FINE_RATE;
-            let (now, later) = rest.split_at(rest.partition_point(|&edge| edge < end));
-            self.draw(now, len as usize);
-            self.piece.hand_to(sink);
-            rest = later;
+            let count = rest.partition_point(|&edge| edge < end);
+            let edges = std::mem::take(&mut self.edges);
+            let last_edge = edges[..self.next].last().copied().unwrap_or(-1.0);
+            self.draw(last_edge, &edges[self.next..][..count], len as usize);
+            (self.edges, self.next) = (edges, self.next + count);
         }
-        if self.piece.skipped > 0.0 {
+        if can_draw || self.piece.skipped > 0.0 {
             self.piece.hand_to(sink);
         }
-        self.edges = rest.to_vec();
+        can_draw
     }
 
-    fn draw(&mut self, edges: &[f64], len: usize) {
+    fn draw(&mut self, last_edge: f64, edges: &[f64], len: usize) {
         self.silent = if edges.is_empty() {
             self.silent.saturating_add(1)
         } else {
@@ -116,11 +146,10 @@ impl Logic {
         self.judge(edges);
         self.piece.envelope.resize(len, 0.0);
         match self.shows_carrier {
-            true => self.draw_carrier(edges),
+            true => self.draw_carrier(last_edge, edges),
             false => self.draw_levels(edges),
         }
         self.was_high ^= edges.len() % 2 == 1;
-        self.last_edge = edges.last().copied().unwrap_or(self.last_edge);
         self.drawn += len as u64;
     }
 
@@ -151,8 +180,8 @@ impl Logic {
         }
     }
 
-    fn draw_carrier(&mut self, edges: &[f64]) {
-        let mut until = self.last_edge + CARRIER_PAUSE / 2.0;
+    fn draw_carrier(&mut self, last_edge: f64, edges: &[f64]) {
+        let mut until = last_edge + CARRIER_PAUSE / 2.0;
         let mut from = f64::NEG_INFINITY;
         for &edge in edges {
             if edge > until + CARRIER_PAUSE / 2.0 {

@@ -4,10 +4,10 @@ mod analog;
 mod logic;
 mod resample;
 
-use tagwire_core::{ChannelKind, Samples};
+use tagwire_core::ChannelKind;
 
 use analog::Analog;
-use logic::Logic;
+pub(crate) use logic::Logic;
 
 /// The rate of the envelope: twice a 125 kHz carrier's, to hold a subcarrier of half of that.
 pub(crate) const FINE_RATE: f64 = 250_000.0;
@@ -49,22 +49,6 @@ impl Front {
         match kind {
             ChannelKind::Logic => Front::Logic(Logic::new(rate)),
             ChannelKind::Analog => Front::Analog(Analog::new(rate)),
-        }
-    }
-
-    /// Takes the next `len` samples.
-    pub(crate) fn push(&mut self, samples: &Samples, len: u32, sink: &mut dyn FnMut(&Piece)) {
-        match (self, samples) {
-            (Front::Logic(front), Samples::Logic(samples)) => front.push(samples, len, sink),
-            (Front::Analog(front), Samples::Analog(samples)) => front.push(samples, sink),
-            _ => {}
-        }
-    }
-
-    pub(crate) fn finish(&mut self, sink: &mut dyn FnMut(&Piece)) {
-        match self {
-            Front::Logic(front) => front.finish(sink),
-            Front::Analog(front) => front.finish(sink),
         }
     }
 }

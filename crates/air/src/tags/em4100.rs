@@ -6,7 +6,7 @@ use super::cyclic::Family;
 use super::evidence::{Code, Word};
 use super::{hex_of, number_of};
 use crate::Modulation::{Biphase, DifferentialBiphase, Manchester, Psk1, Psk2};
-use crate::bits::{from_parity_grid, msb_first, to_msb_first, to_parity_grid};
+use crate::bits::{from_parity_grid, to_msb_first, to_parity_grid};
 
 const HEADER: usize = 9;
 const BITS: usize = 64;
@@ -19,8 +19,8 @@ pub(super) const FAMILY: Family = Family {
         most_doubt: 3.0,
     },
     modulations: &[Manchester, Biphase, DifferentialBiphase, Psk1, Psk2],
-    // Nine ones before any long run of zeros pass every check.
-    needs_repeat: |bits| id(bits) == Some(0),
+    // Any steady tone reads as a long run of like bits, which passes most of the checks.
+    needs_repeat: |bits| bits.chunk_by(u8::eq).any(|run| run.len() >= BITS / 2),
     describe,
 };
 
@@ -36,7 +36,7 @@ pub(super) const TERMINATED: Family = Family {
 };
 
 fn id(bits: &[u8]) -> Option<u64> {
-    from_parity_grid(&bits[HEADER..BITS], 4).map(|data| msb_first(&data))
+    from_parity_grid(&bits[HEADER..BITS], 4)
 }
 
 /// The ID, and the forms in which fobs have it printed and readers show it.

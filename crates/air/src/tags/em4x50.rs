@@ -19,32 +19,41 @@ const CODE: Code = Code {
     most_doubt: 1.5,
 };
 
-/// The words among `symbols`. If they are too weak, the tag's rounds are added up.
-pub(crate) fn read(symbols: &[f32]) -> Vec<Reading> {
-    let alone = read_words(symbols, 1);
+/// The words among `symbols`, whose `steps` show best where there is no edge. If they are too
+/// weak, the tag's rounds are added up.
+pub(crate) fn read(symbols: &[f32], steps: &[f32]) -> Vec<Reading> {
+    let alone = read_words(symbols, steps, 1);
     if alone.len() + 2 >= symbols.len() / SLOT {
         return alone;
     }
-    match add_rounds(symbols).map(|(sums, rounds)| read_words(&sums, rounds)) {
-        Some(combined) if combined.len() > alone.len() => combined,
-        _ => alone,
-    }
+    let combined = find_round(symbols).map(|round| {
+        let [symbols, steps] = [symbols, steps].map(|values| average(values, round));
+        read_words(&symbols, &steps, symbols.len() / round)
+    });
+    combined
+        .filter(|words| words.len() > alone.len())
+        .unwrap_or(alone)
 }
 
-/// Each symbol with the same symbol of every other round added, if all rounds are alike.
-fn add_rounds(symbols: &[f32]) -> Option<(Vec<f32>, usize)> {
+/// Each value replaced by its mean over all rounds.
+fn average(values: &[f32], round: usize) -> Vec<f32> {
+    let mut sums = vec![0.0; round];
+    for repeat in values.chunks(round) {
+        sums.iter_mut()
+            .zip(repeat)
+            .for_each(|(sum, value)| *sum += value);
+    }
+    let mean = |at: usize| sums[at % round] / (values.len() - at % round).div_ceil(round) as f32;
+    (0..values.len()).map(mean).collect()
+}
+
+/// The symbols in a round, if all rounds are alike.
+fn find_round(symbols: &[f32]) -> Option<usize> {
     let likeness = |lag: usize| dot(symbols, &symbols[lag..]) / (symbols.len() - lag) as f32;
     let lags = (SLOT + WINDOW..=symbols.len() / 2).step_by(SLOT);
     let best = lags.clone().map(likeness).fold(0.0, f32::max);
     let round = lags.into_iter().find(|&lag| likeness(lag) > 0.9 * best)?;
-    let mut sums = vec![0.0; round];
-    for repeat in symbols.chunks(round) {
-        sums.iter_mut()
-            .zip(repeat)
-            .for_each(|(sum, symbol)| *sum += symbol);
-    }
-    let mean = |at: usize| sums[at % round] / (symbols.len() - at % round).div_ceil(round) as f32;
-    let means: Vec<f32> = (0..symbols.len()).map(mean).collect();
+    let means = average(symbols, round);
     // A word that changed, or a tag that left, must not be painted over.
     let is_alike = |(heard, mean): (&[f32], &[f32])| {
         let eye = Eye::of(heard);
@@ -58,13 +67,13 @@ fn add_rounds(symbols: &[f32]) -> Option<(Vec<f32>, usize)> {
         .chunks_exact(SLOT)
         .zip(means.chunks(SLOT))
         .all(is_alike);
-    are_alike.then_some((means, symbols.len() / round))
+    are_alike.then_some(round)
 }
 
-fn read_words(symbols: &[f32], rounds: usize) -> Vec<Reading> {
+fn read_words(symbols: &[f32], steps: &[f32], rounds: usize) -> Vec<Reading> {
     let starts = WINDOW..(symbols.len() + 1).saturating_sub(EM_WORD_BITS);
     let words: Vec<Reading> = starts
-        .filter_map(|start| read_word(symbols, start, rounds))
+        .filter_map(|start| read_word(symbols, steps, start, rounds))
         .collect();
     // One word's checks are weak, so it needs a neighbour or the window after it.
     let is_framed = |word: &Reading| {
@@ -79,9 +88,15 @@ fn read_words(symbols: &[f32], rounds: usize) -> Vec<Reading> {
         .zip(framed)
         .filter_map(|(word, is_framed)| is_framed.then_some(word));
     let words: Vec<Reading> = words.collect();
-    // Any even tone with a pause before it is a word of zeros.
+    // Any even tone with a pause before it is a word of zeros, so these need real listen windows.
     let is_blank = |word: &Reading| word.frame.field("data") == Some(&hex_of(0, 4));
-    if words.len() < 4 && words.iter().all(is_blank) {
+    let is_first = |word: &Reading| word.frame.field("first").is_some();
+    let follows = |pair: &[Reading]| {
+        let windows = 1 + usize::from(is_first(&pair[1]));
+        pair[1].symbols.start == pair[0].symbols.end + windows * WINDOW
+    };
+    let are_rounds = words.len() >= 4 && rounds == 1 && words.windows(2).all(follows);
+    if words.iter().all(is_blank) && !are_rounds {
         Vec::new()
     } else {
         words
@@ -99,14 +114,23 @@ fn is_window_like(symbols: &[f32], start: usize, known: usize) -> bool {
     })
 }
 
-/// Whether the listen window that starts at `start` lacks the edges that data would have.
-fn is_window(symbols: &[f32], start: usize, amplitude: f32) -> bool {
-    mean_of(&symbols[start + 1..start + WINDOW], f32::abs) < 0.6 * amplitude
-}
-
-fn read_word(symbols: &[f32], start: usize, rounds: usize) -> Option<Reading> {
+fn read_word(symbols: &[f32], steps: &[f32], start: usize, rounds: usize) -> Option<Reading> {
     let heard = &symbols[start..start + EM_WORD_BITS];
-    if !is_window(symbols, start - WINDOW, mean_of(heard, f32::abs)) {
+    let both = [symbols, steps]
+        .map(|values| (values, mean_of(&values[start..][..EM_WORD_BITS], f32::abs)));
+    // How strong the edges are that a listen window lacks, beside those of the word.
+    let stirs = |window: usize| {
+        both.map(|(values, word)| mean_of(&values[window + 1..window + WINDOW], f32::abs) / word)
+    };
+    let is_window = |window: usize| matches!(stirs(window), [filtered, plain] if filtered < 0.6 || plain < 0.45);
+    // A bit early or late, a word often passes its parity checks too.
+    let is_best = |window: usize| {
+        let stir = |window: usize| stirs(window).iter().sum::<f32>();
+        [window.saturating_sub(1), window + 1]
+            .into_iter()
+            .all(|other| stir(window) <= stir(other))
+    };
+    if !is_window(start - WINDOW) || !is_best(start - WINDOW) {
         return None;
     }
     let eye = Some(Eye::of(heard)).filter(|eye| eye.opening() > 2.5)?;
@@ -119,7 +143,7 @@ fn read_word(symbols: &[f32], start: usize, rounds: usize) -> Option<Reading> {
     let bits = CODE.decide(&odds, 1.0)?.bits;
     let word = hex_of(from_em_word(&bits)?.into(), 4);
     let mut fields = vec![Field::new("data", word, Span::bits(0, 36))];
-    if start >= 2 * WINDOW && is_window(symbols, start - 2 * WINDOW, eye.amplitude) {
+    if start >= 2 * WINDOW && is_window(start - 2 * WINDOW) {
         fields.push(Field::new("first", Value::Flag(true), Span::NONE));
     }
     fields.push(remark("repeats", Value::Number(rounds as i64)));

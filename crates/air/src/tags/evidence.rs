@@ -60,9 +60,16 @@ impl Code {
                 b'0' | b'1' => kind - b'0',
                 _ => u8::from(odds > 0.0),
             });
-        let mut suspects: Vec<usize> = of_kind(b'c').collect();
-        suspects.sort_by(|&a, &b| odds[a].abs().total_cmp(&odds[b].abs()));
-        let bits = self.mend(likeliest.collect(), &suspects[..SUSPECTS])?;
+        let mut bits: Vec<u8> = likeliest.collect();
+        if !(self.holds)(&bits) {
+            let is_weak = |&at: &usize| odds[at].abs() <= self.most_doubt;
+            let mut suspects: Vec<usize> = of_kind(b'c').filter(is_weak).collect();
+            suspects.sort_by(|&a, &b| odds[a].abs().total_cmp(&odds[b].abs()));
+            suspects.truncate(SUSPECTS);
+            // Overruling a bit only lowers the lead.
+            let best = sum_lowest::<DISTANCE>(of_kind(b'c').map(|at| odds[at].abs())) / spread;
+            bits = (best >= LEAD).then(|| self.mend(bits, &suspects))??;
+        }
 
         let support = |at: usize| if bits[at] == 1 { odds[at] } else { -odds[at] };
         let checked = (0..odds.len()).filter(|&at| !matches!(self.layout[at], b'u' | b'-'));
@@ -79,7 +86,7 @@ impl Code {
                 bits[at] ^= (choice >> rank & 1) as u8;
             }
         };
-        let choices = 0..1_u32 << suspects.len();
+        let choices = 1..1_u32 << suspects.len();
         for choice in choices.filter(|choice| (choice.count_ones() as usize) < DISTANCE) {
             flip(&mut bits, choice);
             if (self.holds)(&bits) {

@@ -108,8 +108,6 @@ pub(crate) fn add_measurements(
     clock: f32,
     quality: Quality,
 ) {
-    let real =
-        |value: f32, steps: f64| Value::Real((f64::from(value) * steps).round() / steps + 0.0);
     let (nominal, error) = nominal_clock(frame.protocol, clock);
     let is_raw = frame.protocol == Protocol::Raw;
     let telling = |field: Field| Field {
@@ -128,6 +126,25 @@ pub(crate) fn add_measurements(
             .clipping
             .map(|share| remark("clipping", real(share, 100.0))),
     );
+}
+
+/// Brings those measurements up to date for a repeat of the frame that was heard otherwise.
+pub(crate) fn remeasure(frame: &mut Frame, clock: f32, snr_db: f32) {
+    let (nominal, error) = nominal_clock(frame.protocol, clock);
+    for field in &mut frame.fields {
+        field.value = match field.name {
+            "clock" => real(clock, 10.0),
+            "nominal_clock" => Value::Number(nominal.into()),
+            "clock_error_percent" => real(error * 100.0, 10.0),
+            "snr_db" => real(snr_db, 10.0),
+            _ => continue,
+        };
+    }
+}
+
+/// `value`, rounded to one of so many `steps` in a unit.
+fn real(value: f32, steps: f64) -> Value {
+    Value::Real((f64::from(value) * steps).round() / steps + 0.0)
 }
 
 /// The clock that the tag is set to, and by what share its bits come faster than they should.

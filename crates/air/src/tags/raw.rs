@@ -54,7 +54,7 @@ pub(crate) fn chips_in_bit(modulation: Modulation) -> usize {
 }
 
 /// The chips of `runs`, as 1 and -1.
-pub(super) fn chips(runs: &[Run]) -> Symbols {
+pub(crate) fn chips(runs: &[Run]) -> Symbols {
     let (mut values, mut starts) = (Vec::new(), Vec::new());
     for run in runs {
         values.extend(std::iter::repeat_n(
@@ -66,7 +66,11 @@ pub(super) fn chips(runs: &[Run]) -> Symbols {
         );
     }
     starts.extend(runs.last().map(Run::end));
-    Symbols { values, starts }
+    Symbols {
+        values,
+        steps: Vec::new(),
+        starts,
+    }
 }
 
 /// The clean stretches of `runs`, each read in the first way among `allowed` that fits it.

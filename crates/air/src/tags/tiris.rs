@@ -99,8 +99,19 @@ fn read(cycles: &[f64]) -> Option<Frame> {
     let soft_from = |shift: usize| -> Vec<f32> {
         let cycles = &cycles[shift..];
         let (zero, one) = paces(cycles);
-        let bits = LEAD_IN..((cycles.len() - 1) / CYCLES).min(LEAD_IN + TAIL.end);
-        bits.map(|bit| (2.0 * pace(cycles, bit, 1) - zero - one) / (one - zero).max(1.0))
+        let bit_pace = |bit: usize| {
+            // The tag falls silent as its last bit ends, so the last cycles may not show.
+            let len = if bit + 1 < LEAD_IN + TAIL.end {
+                CYCLES
+            } else {
+                CYCLES * 3 / 4
+            };
+            let seconds = cycles.get(bit * CYCLES + len)? - cycles[bit * CYCLES];
+            Some((seconds * 1e6) as f32 * CYCLES as f32 / len as f32)
+        };
+        let paces = (LEAD_IN..LEAD_IN + TAIL.end).map_while(bit_pace);
+        paces
+            .map(|pace| (2.0 * pace - zero - one) / (one - zero).max(1.0))
             .collect()
     };
     let clarity =
@@ -119,9 +130,11 @@ fn read(cycles: &[f64]) -> Option<Frame> {
         None if eye.opening() > 4.0 && !(CODE.holds)(&bits) => {}
         None => return None,
     }
-    let mut frame = describe(bits.clone())?;
-    let moment = |bit: usize| Some(Time::from_seconds(cycles[shift + (LEAD_IN + bit) * CYCLES]));
-    (frame.time, frame.end) = (moment(0), moment(bits.len().min(soft.len())));
+    let mut frame = describe(bits)?;
+    let start = |bit: usize| cycles[shift + (LEAD_IN + bit) * CYCLES];
+    let last = soft.len() - 1;
+    frame.time = Some(Time::from_seconds(start(0)));
+    frame.end = Some(Time::from_seconds(2.0 * start(last) - start(last - 1)));
     let sizes: Vec<f32> = soft[..CRC.end]
         .iter()
         .map(|bit| (bit.abs() - eye.amplitude).powi(2))

@@ -17,7 +17,7 @@ pub(super) const FAMILY: Family = Family {
     protocol: Protocol::Trovan,
     code: Code {
         layout: b"01111111cccccccccccccccccccccccccccccccccccccccccccccccccccccccc",
-        holds: |bits| frame(id(bits)) == bits,
+        holds,
         most_doubt: 3.0,
     },
     modulations: &[Psk1, Psk2],
@@ -30,6 +30,12 @@ fn id(bits: &[u8]) -> u64 {
         .chunks(4)
         .take(ROWS)
         .fold(0, |id, row| id << 3 | msb_first(&row[..3]))
+}
+
+fn holds(bits: &[u8]) -> bool {
+    let mut rows = bits[SYNC..].chunks(4);
+    let columns = |sum, row: &[u8]| (parity(row) == 1).then(|| sum ^ msb_first(&row[..3]));
+    rows.try_fold(0, columns) == Some(7)
 }
 
 fn frame(id: u64) -> Vec<u8> {
