@@ -47,6 +47,8 @@ pub(super) struct Sequence<S> {
     queue: VecDeque<Packet<S>>,
     /// The last request, while it has no reply.
     unanswered: Option<S>,
+    /// The last request, if it may get no reply or many.
+    open: Option<S>,
     /// Whether a reply would be a surplus one.
     all_answered: bool,
     /// When the last reply that the host had to wait for ended.
@@ -65,6 +67,7 @@ impl<S: Clone> Sequence<S> {
         Sequence {
             queue: VecDeque::new(),
             unanswered: None,
+            open: None,
             all_answered: true,
             reply_end: None,
         }
@@ -89,12 +92,26 @@ impl<S: Clone> Sequence<S> {
             horizon,
             fits,
         };
-        let next = match (self.queue.front()?.role, &self.unanswered) {
-            (Role::Request | Role::OpenRequest, Some(earlier)) => ahead.late_reply(earlier).ok()?,
-            (Role::Reply, None) if self.all_answered => ahead.late_request().ok()?,
+        let front = self.queue.front()?;
+        let next = match (front.role, &self.unanswered, &self.open) {
+            (Role::Request | Role::OpenRequest, Some(earlier), _) => {
+                ahead.late_reply(earlier).ok()?
+            }
+            (Role::Request | Role::OpenRequest, None, Some(open)) => {
+                ahead.crossed_reply(open).ok()?
+            }
+            (Role::Reply, None, open)
+                if self.all_answered || open.as_ref().is_some_and(|open| !fits(open, front)) =>
+            {
+                ahead.late_request().ok()?
+            }
+            (Role::Reply, Some(earlier), _) if !fits(earlier, front) => {
+                ahead.late_request().ok()?
+            }
             _ => None,
         };
-        if let Some(reply) = next.filter(|_| self.unanswered.is_some()) {
+        if let Some(reply) = next.filter(|_| self.unanswered.is_some() && front.role != Role::Reply)
+        {
             self.check_overtaking(reply, outbox);
         }
         let mut packet = match next {
@@ -133,6 +150,7 @@ impl<S: Clone> Sequence<S> {
                     frame.raise(Code::OutOfTurn, Severity::Warning, message);
                 }
                 self.unanswered = (packet.role == Role::Request).then(|| packet.shape.clone());
+                self.open = (packet.role == Role::OpenRequest).then(|| packet.shape.clone());
                 self.all_answered = false;
             }
             Role::Reply => {
@@ -205,7 +223,7 @@ impl<'a, S> Lookahead<'a, S> {
     /// The front is a request, though `earlier` has no reply. Where is that reply, if it follows?
     fn late_reply(&self, earlier: &S) -> Result<Option<usize>, NotYet> {
         let Some((found, _)) = self.reply_after(0, WINDOW)? else {
-            return Ok(None);
+            return self.reply_behind_run(earlier);
         };
         let (mut earlier, mut request, mut at) = (earlier, &self.queue[0], found);
         loop {
@@ -233,26 +251,64 @@ impl<'a, S> Lookahead<'a, S> {
         }
     }
 
+    /// The front starts a run of requests. Where is the reply to `earlier`, if one adapter held it
+    /// back together with theirs?
+    fn reply_behind_run(&self, earlier: &S) -> Result<Option<usize>, NotYet> {
+        let mut at = 0;
+        while let Some((next_at, next)) = self.after(at, super::lane::PAUSE)?
+            && within_jitter(self.queue[0].frame.time, next.frame.time)
+        {
+            if next.role == Role::Reply {
+                let has_company = self.reply_after(next_at, super::lane::PAUSE)?.is_some();
+                return Ok((has_company && (self.fits)(earlier, next)).then_some(next_at));
+            }
+            at = next_at;
+        }
+        Ok(None)
+    }
+
+    /// The front is a request. Where is a reply that can only be to `open`, if one follows at once?
+    fn crossed_reply(&self, open: &S) -> Result<Option<usize>, NotYet> {
+        let request = &self.queue[0];
+        let is_crossed = |(_, reply): &(usize, &Packet<S>)| {
+            within_jitter(request.frame.time, reply.frame.time)
+                && (self.fits)(open, reply)
+                && !(self.fits)(&request.shape, reply)
+        };
+        let reply = self.reply_after(0, super::lane::PAUSE)?;
+        Ok(reply.filter(is_crossed).map(|(at, _)| at))
+    }
+
     /// The front is a reply, though no request is open. Where is its request, if it follows?
     fn late_request(&self) -> Result<Option<usize>, NotYet> {
         let (mut found, mut at) = (None, 0);
-        while self.queue[at].frame.time.is_some() {
-            let reply = &self.queue[at];
-            let Some((request_at, request)) = self.after(at, super::lane::PAUSE)? else {
-                break;
-            };
-            if request.role == Role::Reply || !(self.fits)(&request.shape, reply) {
+        // One delivery of an adapter may hold the replies to several requests.
+        let mut early = VecDeque::from([0]);
+        while let Some(&first) = early.front()
+            && let Some((next_at, next)) = self.after(at, super::lane::PAUSE)?
+            && within_jitter(self.queue[first].frame.end, next.frame.time)
+        {
+            at = next_at;
+            if next.role == Role::Reply {
+                early.push_back(at);
+                continue;
+            }
+            if !(self.fits)(&next.shape, &self.queue[first]) {
                 break;
             }
-            found = found.or(Some(request_at));
-            match self.after(request_at, USUAL_LATENCY)? {
-                Some((next_at, next))
-                    if next.role == Role::Reply && (self.fits)(&request.shape, next) =>
-                {
-                    at = next_at
+            found = found.or(Some(at));
+            early.pop_front();
+            if early.is_empty() {
+                match self.after(at, USUAL_LATENCY)? {
+                    Some((reply_at, reply))
+                        if reply.role == Role::Reply && (self.fits)(&next.shape, reply) =>
+                    {
+                        at = reply_at;
+                        early.push_back(at);
+                    }
+                    None if self.window_is_spent(at) => break,
+                    _ => return Ok(found),
                 }
-                None if self.window_is_spent(request_at) => break,
-                _ => return Ok(found),
             }
         }
         Ok(None)

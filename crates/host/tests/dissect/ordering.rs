@@ -98,3 +98,22 @@ fn a_host_that_does_not_wait_is_out_of_turn() {
     ]);
     assert_eq!(findings(&list), [(3, Code::OutOfTurn)]);
 }
+
+#[test]
+fn replies_that_one_adapter_delivers_together_are_paired() {
+    let polls = |times: [f64; 3]| times.map(|at| host(at, GET_SNR));
+    let replies = |times: [f64; 3]| times.map(|at| reader(at, NO_TAG));
+    let early = [polls([0.9, 1.004, 1.004]), replies([0.91, 1.0, 1.0])];
+    let late = [polls([1.0, 1.004, 1.008]), replies([1.012; 3])];
+    for records in [early, late] {
+        assert_paired(&by_time(records.concat()));
+    }
+}
+
+#[test]
+fn a_reply_is_not_taken_for_the_end_of_permanent_reading_by_its_stamp() {
+    let (read_miro, stop, ok) = ("02 4D 4F", "02 A6 A4", "02 00 02");
+    let frames = dissect(&[host(1.0, read_miro), reader(1.246, ok), host(1.25, stop)]);
+    assert_eq!(findings(&frames), []);
+    assert_eq!((frames[2].name, frames[2].request), ("stop_cmd", Some(2)));
+}
