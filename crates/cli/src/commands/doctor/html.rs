@@ -10,6 +10,10 @@ use super::sheet::{self, Table};
 
 const MOST_TAGS: usize = 200;
 const MOST_MAPS: usize = 48;
+/// A table of so few rows is printed on one page.
+const SHORT_TABLE: usize = 20;
+/// A longer cell may wrap.
+const LONG_CELL: usize = 28;
 
 pub(super) fn render(report: &Report, name: &str) -> String {
     let mood = report
@@ -49,29 +53,48 @@ fn diagnosis(report: &Report, diagnosis: &Diagnosis) -> Markup {
     html! {
         article.(diagnosis.severity) {
             h3 { span.badge { (diagnosis.severity) } " " (diagnosis.cause.title()) " " code.faint { (diagnosis.cause) } }
-            p { (escape(&diagnosis.message)) }
-            p { b { "What to do: " } (escape(&diagnosis.advice)) }
-            @if let Some(evidence) = sheet::evidence(report, diagnosis) { p.faint { (evidence) } }
+            p { (prose(&diagnosis.message)) }
+            p { b { "What to do: " } (prose(&diagnosis.advice)) }
+            @if let Some(evidence) = sheet::evidence(report, diagnosis) { p.faint { (prose(&evidence)) } }
+        }
+    }
+}
+
+/// Sets what stands in backticks as code, and keeps units with their numbers.
+fn prose(text: &str) -> Markup {
+    let glue =
+        |text: String, unit: &str| text.replace(&format!(" {unit}"), &format!("\u{A0}{unit}"));
+    let text = ["s ", "s.", "ms ", "ms.", "ms,"]
+        .into_iter()
+        .fold(escape(text).into_owned(), glue);
+    html! {
+        @for (index, part) in text.split('`').enumerate() {
+            @if index % 2 == 1 { code { (part) } } @else { (part) }
         }
     }
 }
 
 fn table(table: &Table) -> Markup {
     html! {
-        h2 { (table.title) }
-        div.wide {
-            table {
-                thead { tr {
-                    @for (column, heading) in table.headings().iter().enumerate() { th.number[table.is_numeric(column)] { (heading) } }
-                } }
-                tbody {
-                    @for row in &table.rows { tr {
-                        @for (column, cell) in row.iter().enumerate() { td.number[table.is_numeric(column)] { (escape(cell)) } }
+        div.short[table.rows.len() <= SHORT_TABLE] {
+            h2 { (table.title) }
+            @if let Some(lead) = &table.lead { p.lead { (prose(lead)) } }
+            div.wide {
+                table {
+                    thead { tr {
+                        @for (column, heading) in table.headings().iter().enumerate() { th.number[table.is_numeric(column)] { (heading) } }
                     } }
+                    tbody {
+                        @for row in &table.rows { tr {
+                            @for (column, cell) in row.iter().enumerate() {
+                                td.number[table.is_numeric(column)].prose[cell.len() > LONG_CELL] { (escape(cell)) }
+                            }
+                        } }
+                    }
                 }
             }
+            @if let Some(remark) = &table.remark { p.faint { (remark) } }
         }
-        @if let Some(remark) = &table.remark { p.faint { (remark) } }
     }
 }
 

@@ -171,6 +171,8 @@ fn links(links: &Links) -> Json {
         })
     };
     json!({
+        "culprit": links.culprit.map(|culprit| culprit.name()),
+        "verdict": links.verdict,
         "air_frames": links.air_frames,
         "tied": links.tied,
         "disagreements": links.disagreements,

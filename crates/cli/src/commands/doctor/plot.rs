@@ -1,4 +1,6 @@
 //! The page's plots, in inline SVG: rows of bars over one axis of time.
+//!
+//! Widths are percentages, so a plot fits any screen while its text keeps its size.
 
 use std::time::Duration;
 
@@ -9,34 +11,34 @@ use tagwire_doctor::{Bin, Bucket, Diagnosis, Report};
 
 use super::sheet;
 
-const WIDTH: f64 = 860.0;
-/// Where the bars start and end; the rows' names and scales stand to the left.
-const LEFT: f64 = 170.0;
-const RIGHT: f64 = WIDTH - 36.0;
-const GAP: f64 = 16.0;
+/// The room above a row for its name.
+const HEADING: f64 = 22.0;
+const GAP: f64 = 4.0;
 const AXIS_HEIGHT: f64 = 22.0;
-const SPAN_HEIGHT: f64 = 8.0;
-const MOST_TICKS: f64 = 7.0;
+const SPAN_HEIGHT: f64 = 6.0;
+const MOST_TICKS: f64 = 8.0;
+/// The steps of an axis that reads as a clock, in seconds.
+const CLOCK_STEPS: [f64; 11] = [
+    30., 60., 120., 300., 600., 900., 1800., 3600., 7200., 21600., 43200.,
+];
 
 /// Rows stacked from the top.
+#[derive(Default)]
 struct Plot {
     rows: Vec<Markup>,
     height: f64,
 }
 
 impl Plot {
-    fn new() -> Plot {
-        Plot {
-            rows: Vec::new(),
-            height: GAP / 2.0,
-        }
-    }
-
-    fn add(&mut self, name: &str, height: f64, row: Markup) {
+    fn add(&mut self, name: &str, scale: &str, height: f64, row: Markup) {
         self.rows.push(html! {
-            g transform={"translate(0 " (self.height) ")"} { text.name x="0" y=(height / 2.0 + 4.0) { (name) } (row) }
+            g transform={"translate(0 " (self.height + HEADING) ")"} {
+                text.name x="0" y="-5" { (name) }
+                text x="100%" y="-5" text-anchor="end" { (scale) }
+                (row)
+            }
         });
-        self.height += height + GAP;
+        self.height += HEADING + height + GAP;
     }
 
     /// Adds a row with a bar for each value of each series, the later series in front.
@@ -47,55 +49,49 @@ impl Plot {
         series: &[(&str, Vec<f64>)],
         spell: impl Fn(f64) -> String,
     ) {
-        let top = series
-            .iter()
-            .flat_map(|(_, values)| values)
-            .copied()
-            .fold(0.0, f64::max);
+        let values = series.iter().flat_map(|(_, values)| values);
+        let top = values.copied().fold(0.0, f64::max);
+        let (scale, height) = match top > 0.0 {
+            true => (format!("up to {}", spell(top)), height),
+            false => ("none".to_owned(), 1.0),
+        };
         let row = html! {
-            @if top > 0.0 {
-                line.grid x1=(LEFT) x2=(RIGHT) y1="0" y2="0" {}
-                text x=(LEFT - 6.0) y="4" text-anchor="end" { (spell(top)) }
-            }
-            line.grid x1=(LEFT) x2=(RIGHT) y1=(height) y2=(height) {}
-            text x=(LEFT - 6.0) y=(height + 2.0) text-anchor="end" { "0" }
+            line.grid x1="0" x2="100%" y1=(height) y2=(height) {}
             @for (class, values) in series {
-                @let step = (RIGHT - LEFT) / values.len() as f64;
+                @let step = 1.0 / values.len() as f64;
                 @for (index, value) in values.iter().enumerate().filter(|(_, value)| **value > 0.0) {
                     // One error among thousands must still show.
-                    @let tall = (value / top * height).max(1.5);
-                    rect.(class) x=(round(LEFT + step * index as f64)) y=(round(height - tall)) width=(round(step * 0.85)) height=(round(tall)) {
+                    @let tall = (value / top * height).round().max(2.0);
+                    rect.(class) x=(across(step * index as f64)) y=(height - tall) width=(across(step * 0.85)) height=(tall) {
                         title { (spell(*value)) }
                     }
                 }
             }
         };
-        self.add(name, height, row);
+        self.add(name, &scale, height, row);
     }
 
-    /// The plot, with labels below it at these shares of its width.
-    fn finish(self, description: &str, labels: &[(f64, String)]) -> Markup {
-        let foot = self.height - GAP;
+    fn finish(self, description: &str, report: &Report) -> Markup {
+        let anchor = |share: f64| match share {
+            ..0.06 => "start",
+            0.94.. => "end",
+            _ => "middle",
+        };
         html! {
-            div.wide {
-                svg viewBox={"0 0 " (WIDTH) " " (foot + AXIS_HEIGHT)} role="img" aria-label=(description) {
-                    @for row in &self.rows { (row) }
-                    @for (share, label) in labels {
-                        line.grid x1=(x(*share)) x2=(x(*share)) y1=(foot) y2=(foot + 5.0) {}
-                        text x=(x(*share)) y=(foot + 18.0) text-anchor="middle" { (label) }
-                    }
+            svg height=(self.height + AXIS_HEIGHT) role="img" aria-label=(description) {
+                @for row in &self.rows { (row) }
+                @for (index, (share, label)) in ticks(report).into_iter().enumerate() {
+                    line.tick x1=(across(share)) x2=(across(share)) y1=(self.height - GAP) y2=(self.height + 2.0) {}
+                    text.minor[index % 2 == 1] x=(across(share)) y=(self.height + 16.0) text-anchor=(anchor(share)) { (label) }
                 }
             }
         }
     }
 }
 
-fn round(length: f64) -> f64 {
-    (length * 10.0).round() / 10.0
-}
-
-fn x(share: f64) -> f64 {
-    round(LEFT + share.clamp(0.0, 1.0) * (RIGHT - LEFT))
+/// A share of the plot's width.
+fn across(share: f64) -> String {
+    format!("{:.2}%", 100.0 * share.clamp(0.0, 1.0))
 }
 
 fn series(report: &Report, value: impl Fn(&Bucket) -> f64) -> Vec<f64> {
@@ -114,33 +110,61 @@ fn extent(report: &Report) -> f64 {
     timeline.step * timeline.buckets.len() as f64
 }
 
-fn time_labels(report: &Report) -> Vec<(f64, String)> {
+/// The least of 1, 2, 5, 10, 20 and so on that is no less than `least`.
+fn round_step(least: f64) -> f64 {
+    let decade = 10f64.powf(least.log10().floor());
+    let mut steps = [1.0, 2.0, 5.0].into_iter().map(|digit| digit * decade);
+    steps.find(|step| *step >= least).unwrap_or(10.0 * decade)
+}
+
+/// Round times or frame numbers, each with its share of the axis.
+fn ticks(report: &Report) -> Vec<(f64, String)> {
     let (start, extent) = (report.statistics.timeline.start, extent(report));
     let least = (extent / MOST_TICKS).max(if start.is_some() { 0.01 } else { 1.0 });
-    let decade = 10f64.powf(least.log10().floor());
-    let step = [1.0, 2.0, 5.0]
-        .map(|digit| digit * decade)
-        .into_iter()
-        .find(|step| *step >= least)
-        .unwrap_or(10.0 * decade);
-    let label = |place: f64| match start {
-        Some(start) => {
-            sheet::moment(report, start + Duration::from_secs_f64(place)).replace(".00 s", " s")
+    let date = start
+        .and_then(|start| report.info.unix_nanos(start))
+        .filter(|_| sheet::tells_time_of_day(report));
+    let (origin, step) = match date {
+        Some(nanos) => {
+            let step = CLOCK_STEPS.into_iter().find(|step| *step >= least);
+            (
+                nanos as f64 / 1e9,
+                step.unwrap_or(86400.0 * round_step(least / 86400.0).max(1.0)),
+            )
         }
-        None => format!("frame {place}"),
+        None => (start.map_or(1.0, Time::seconds), round_step(least)),
     };
-    let places = (0..=(extent / step) as u32).map(|tick| f64::from(tick) * step);
-    places.map(|place| (place / extent, label(place))).collect()
+    let label = |place: f64| match start {
+        Some(start) if date.is_some() => {
+            sheet::moment(report, start + Duration::from_secs_f64(place + 0.5))
+        }
+        Some(_) => format!(
+            "{:.*} s",
+            -step.log10().floor().min(0.0) as usize,
+            origin + place
+        ),
+        None => format!("frame {}", origin + place),
+    };
+    let first = (-origin).rem_euclid(step);
+    let places = (0..=MOST_TICKS as u32).map(|tick| first + f64::from(tick) * step);
+    places
+        .filter(|place| *place <= extent)
+        .map(|place| (place / extent, label(place)))
+        .collect()
 }
 
 /// From when to when a diagnosis was seen.
 fn span(report: &Report, diagnosis: &Diagnosis) -> Option<Markup> {
+    const NARROWEST: f64 = 0.006;
     let start = report.statistics.timeline.start?;
-    let place = |time: Time| x(time.since(start).as_secs_f64() / extent(report));
-    let (from, to) = (place(diagnosis.first?), place(diagnosis.last?));
-    Some(
-        html! { rect.span.(diagnosis.severity) x=(from) y="0" width=(round(to - from).max(3.0)) height=(SPAN_HEIGHT) rx="2" {} },
-    )
+    let place = |time: Time| time.since(start).as_secs_f64() / extent(report);
+    let (from, to) = (
+        place(diagnosis.first?).min(1.0 - NARROWEST),
+        place(diagnosis.last?),
+    );
+    Some(html! {
+        rect.span.(diagnosis.severity) x=(across(from)) y="0" width=(across((to - from).max(NARROWEST))) height=(SPAN_HEIGHT) rx="2" {}
+    })
 }
 
 pub(super) fn timeline(report: &Report) -> Markup {
@@ -148,37 +172,26 @@ pub(super) fn timeline(report: &Report) -> Markup {
     if timeline.buckets.is_empty() {
         return html! {};
     }
-    let mut plot = Plot::new();
+    let mut plot = Plot::default();
+    let counts = |count: fn(&Bucket) -> u64| series(report, |bucket| count(bucket) as f64);
     let rows = [
         (
             "Serial frames",
             "bar",
-            series(report, |bucket| (bucket.frames - bucket.air_frames) as f64),
+            counts(|bucket| bucket.frames - bucket.air_frames),
         ),
-        (
-            "Air frames",
-            "bar",
-            series(report, |bucket| bucket.air_frames as f64),
-        ),
-        (
-            "Tag reads",
-            "bar",
-            series(report, |bucket| bucket.reads as f64),
-        ),
-        (
-            "Errors",
-            "bad",
-            series(report, |bucket| bucket.errors as f64),
-        ),
+        ("Air frames", "bar", counts(|bucket| bucket.air_frames)),
+        ("Tag reads", "bar", counts(|bucket| bucket.reads)),
+        ("Errors", "bad", counts(|bucket| bucket.errors)),
     ];
     for (name, class, values) in rows {
         if !name.ends_with("frames") || values.iter().any(|value| *value > 0.0) {
-            plot.add_bars(name, 44.0, &[(class, values)], |count| count.to_string());
+            plot.add_bars(name, 40.0, &[(class, values)], |count| count.to_string());
         }
     }
     for diagnosis in &report.diagnoses {
         if let Some(span) = span(report, diagnosis) {
-            plot.add(diagnosis.cause.name(), SPAN_HEIGHT, span);
+            plot.add(diagnosis.cause.title(), "", SPAN_HEIGHT, span);
         }
     }
     let step = match timeline.start {
@@ -188,8 +201,8 @@ pub(super) fn timeline(report: &Report) -> Markup {
     html! {
         section {
             h2 { "Timeline" }
-            p.faint { "Each bar counts " (step) ". “No tag” is not an error." }
-            (plot.finish("Frames, tag reads and errors over time", &time_labels(report)))
+            p.faint { "Each bar covers " (step) ". “No tag” is not an error." }
+            (plot.finish("Frames, tag reads and errors over time", report))
         }
     }
 }
@@ -204,47 +217,45 @@ pub(super) fn latency(report: &Report) -> Markup {
         "bar",
         series(report, |bucket| seconds(bucket.mean_latency())),
     );
-    let mut plot = Plot::new();
-    plot.add_bars("Over time", 90.0, &[longest, mean], |seconds| {
-        duration(Duration::from_secs_f64(seconds))
-    });
+    let mut plot = Plot::default();
+    plot.add_bars(
+        "Mean (dark) and longest (pale)",
+        90.0,
+        &[longest, mean],
+        |seconds| duration(Duration::from_secs_f64(seconds)),
+    );
     html! {
         section {
             h2 { "Latency" }
             p.faint {
-                "From the end of a request to its reply: " (duration(latency.p50)) " in the median, "
-                (duration(latency.max)) " at most. Dark bars are the mean, and pale ones the longest."
+                "From the end of a request to its reply. Half of the replies came within "
+                (duration(latency.p50)) ", and all within " (duration(latency.max)) "."
             }
-            (plot.finish("Mean and longest latency over time", &time_labels(report)))
+            (plot.finish("Mean and longest latency over time", report))
             (histogram(&report.statistics.histogram))
         }
     }
 }
 
 fn histogram(bins: &[Bin]) -> Markup {
-    let label = |(index, bin): (usize, &Bin)| {
-        let (from, to) = (bin.from.as_millis(), bin.to.map(|to| to.as_millis()));
-        let text = match to {
-            Some(to @ ..=1000) => format!(
-                "{from}–{to}{}",
-                if bins.len() < 9 || index == 0 {
-                    " ms"
-                } else {
-                    ""
-                }
-            ),
-            Some(to) => format!("{}–{} s", from / 1000, to / 1000),
-            None => format!("≥ {} s", from / 1000),
-        };
-        ((index as f64 + 0.425) / bins.len() as f64, text)
+    let label = |bin: &Bin| match (bin.from.as_millis(), bin.to.map(|to| to.as_millis())) {
+        (from, Some(to @ ..=1000)) => format!("{from}–{to} ms"),
+        (from, Some(to)) => format!("{}–{} s", from / 1000, to / 1000),
+        (from, None) => format!("≥ {} s", from / 1000),
     };
-    let mut plot = Plot::new();
-    let counts = bins.iter().map(|bin| bin.count as f64).collect();
-    plot.add_bars("Replies", 70.0, &[("bar", counts)], |count| {
-        count.to_string()
-    });
-    plot.finish(
-        "Replies by latency",
-        &bins.iter().enumerate().map(label).collect::<Vec<_>>(),
-    )
+    let top = bins.iter().map(|bin| bin.count).max().unwrap_or(1) as f64;
+    html! {
+        table.histogram {
+            thead { tr { th.number { "latency" } th.number { "replies" } th {} } }
+            tbody {
+                @for bin in bins { tr {
+                    td.number { (label(bin)) }
+                    td.number { (bin.count) }
+                    td { @if bin.count > 0 {
+                        svg height="10" aria-hidden="true" { rect.bar width=(across((bin.count as f64 / top).max(0.004))) height="10" {} }
+                    } }
+                } }
+            }
+        }
+    }
 }

@@ -8,11 +8,16 @@ use jiff::tz::TimeZone;
 use tagwire_core::text::hex;
 use tagwire_core::{Severity, Time, Value};
 use tagwire_doctor::words::{counted, duration, percent};
-use tagwire_doctor::{Diagnosis, Links, MemoryMap, Moment, Page, Report, Tag, Tally};
+use tagwire_doctor::{Diagnosis, Links, MemoryMap, Moment, Page, Report, Setting, Tag, Tally};
+
+/// How many of a diagnosis's frames are named.
+const MOST_FRAMES: usize = 5;
 
 /// A table, whose headings that start with a space are those of numbers.
 pub(super) struct Table {
     pub(super) title: &'static str,
+    /// What the rows come to.
+    pub(super) lead: Option<String>,
     headings: Vec<&'static str>,
     pub(super) rows: Vec<Vec<String>>,
     /// What the rows leave out or mean.
@@ -27,6 +32,7 @@ impl Table {
     ) -> Table {
         let mut table = Table {
             title,
+            lead: None,
             headings: headings.to_vec(),
             rows: rows.collect(),
             remark: None,
@@ -117,19 +123,30 @@ fn date(report: &Report, time: Time, format: &str) -> Option<String> {
     )
 }
 
-/// The time of day in a long capture with a date, and else the time from its start.
+/// Whether the capture has a date, and is so long that the time from its start says little.
+pub(super) fn tells_time_of_day(report: &Report) -> bool {
+    report.info.start_unix_nanos.is_some()
+        && report.statistics.duration() >= Some(Duration::from_secs(120))
+}
+
+/// The time of day, or else the time from the capture's start.
 pub(super) fn moment(report: &Report, time: Time) -> String {
-    let dated = match report.statistics.duration().unwrap_or_default().as_secs() {
-        ..120 => None,
-        120..86400 => date(report, time, "%H:%M:%S"),
-        _ => date(report, time, "%b %d %H:%M:%S"),
+    let format = match report.statistics.duration().unwrap_or_default().as_secs() {
+        ..86400 => "%H:%M:%S",
+        _ => "%b %d %H:%M",
     };
+    let dated = date(report, time, format).filter(|_| tells_time_of_day(report));
     dated.unwrap_or_else(|| format!("{:.2} s", time.seconds()))
 }
 
 /// Where a diagnosis can be seen, and what else it accounts for.
 pub(super) fn evidence(report: &Report, diagnosis: &Diagnosis) -> Option<String> {
-    let frames: Vec<String> = diagnosis.frames.iter().map(u64::to_string).collect();
+    let frames: Vec<String> = diagnosis
+        .frames
+        .iter()
+        .take(MOST_FRAMES)
+        .map(u64::to_string)
+        .collect();
     let mut text = match (
         frames.len(),
         diagnosis.count.saturating_sub(frames.len() as u64),
@@ -164,13 +181,19 @@ pub(super) fn tables(report: &Report, most_tags: usize) -> Vec<Table> {
     let statistics = &report.statistics;
     let mut commands = statistics.commands.clone();
     commands.extend((commands.len() > 1).then_some(("all", statistics.total)));
-    let mut tables = vec![
-        tallies("Commands", "command", &commands),
+    let mut tables = Vec::from_iter(report.links.as_ref().map(both_links));
+    tables.extend([
+        Table {
+            remark: Some(
+                "The rate is that of errors, and the times are those of the replies.".to_owned(),
+            ),
+            ..tallies("Commands", "command", &commands)
+        },
         tallies("Nodes", "node", &statistics.nodes),
         tallies("Commands on the air", "command", &statistics.air_commands),
-    ];
-    tables.extend(report.links.as_ref().map(both_links));
-    tables.extend([tags(report, most_tags), settings(report)]);
+        tags(report, most_tags),
+        settings(report),
+    ]);
     tables.retain(|table| !table.rows.is_empty());
     tables
 }
@@ -257,19 +280,59 @@ fn tags(report: &Report, most: usize) -> Table {
     }
 }
 
+/// Each value of each setting once, with the readers that have it.
 fn settings(report: &Report) -> Table {
-    let rows = report.settings.iter().map(|setting| {
+    let mut rows: Vec<(&Setting, String, Vec<String>)> = Vec::new();
+    let is_bit = |word: &Setting, next: &Setting| {
+        word.frame == next.frame && matches!(next.value, Value::Flag(_))
+    };
+    let mut rest = &report.settings[..];
+    while let [setting, later @ ..] = rest {
+        // A control byte's bits are set at first, so those that are cleared say it all.
+        let is_control = setting.name.starts_with("control_");
+        let bits;
+        (bits, rest) = later.split_at(
+            later
+                .iter()
+                .take_while(|next| is_control && is_bit(setting, next))
+                .count(),
+        );
+        let cleared: Vec<&str> = bits
+            .iter()
+            .filter(|bit| bit.value == Value::Flag(false))
+            .map(|bit| bit.name)
+            .collect();
+        let value = match cleared.is_empty() {
+            true => setting.value.to_string(),
+            false => format!("{} (off: {})", setting.value, cleared.join(", ")),
+        };
+        let node = setting.node.map(|node| node.to_string());
+        match rows
+            .iter_mut()
+            .find(|row| (row.0.name, &row.1) == (setting.name, &value))
+        {
+            Some((.., nodes)) => nodes.extend(node),
+            None => {
+                let sibling = rows.iter().rposition(|row| row.0.name == setting.name);
+                rows.insert(
+                    sibling.map_or(rows.len(), |at| at + 1),
+                    (setting, value, Vec::from_iter(node)),
+                );
+            }
+        }
+    }
+    let row = |(setting, value, nodes): (&Setting, String, Vec<String>)| {
         vec![
-            or_blank(setting.node),
             setting.name.to_owned(),
-            setting.value.to_string(),
+            value,
             setting.frame.to_string(),
+            nodes.join(", "),
         ]
-    });
+    };
     Table::new(
         "Reader configuration",
-        &["node", "setting", "value", " frame"],
-        rows,
+        &["setting", "value", " frame", "nodes"],
+        rows.into_iter().map(row),
     )
 }
 
@@ -303,14 +366,19 @@ fn both_links(links: &Links) -> Table {
         ]
     };
     let remark = format!(
-        "An excerpt. In all: {}, {} tied to a request, and {}.",
+        "An excerpt of both links. In all: {}, {} tied to a request, and {}.",
         counted(links.air_frames, "air frame"),
         links.tied,
         counted(links.disagreements, "disagreement"),
     );
     Table {
+        lead: Some(links.verdict.clone()),
         remark: Some(remark),
-        ..Table::new("Both links", &headings, links.excerpt.iter().map(row))
+        ..Table::new(
+            "Is it the tag, the reader or the host?",
+            &headings,
+            links.excerpt.iter().map(row),
+        )
     }
 }
 

@@ -7,7 +7,7 @@ use tagwire_doctor::{Diagnosis, MemoryMap, Page, Report};
 use super::sheet::{self, Table};
 use crate::report::style_of;
 
-const WIDTH: usize = 100;
+const WIDTH: usize = 80;
 const MOST_TAGS: usize = 20;
 const MOST_MAPS: usize = 5;
 const BOLD: Style = Style::new().bold();
@@ -58,11 +58,12 @@ fn push_diagnosis(out: &mut String, report: &Report, diagnosis: &Diagnosis) {
     );
     push_paragraph(out, "  ", Some(&diagnosis.message));
     push_paragraph(out, "  ", sheet::evidence(report, diagnosis));
-    push_paragraph(out, "  ", Some(format!("Advice: {}", diagnosis.advice)));
+    push_paragraph(out, "  ", Some(format!("What to do: {}", diagnosis.advice)));
 }
 
 fn push_table(out: &mut String, table: &Table) {
     *out += &format!("\n{BOLD}{}{BOLD:#}\n", table.title);
+    push_paragraph(out, "  ", table.lead.as_ref());
     let headings = table.headings();
     let rows = || [&headings].into_iter().chain(&table.rows);
     let width = |column: usize| {
