@@ -106,7 +106,7 @@ fn tshark(capture: &Path, format: &str) -> Command {
 }
 
 /// A chunk a packet, 30 ms apart; the host sends the even ones.
-fn write_capture(
+pub(crate) fn write_capture(
     scratch: &Path,
     name: &str,
     chunks: u64,
@@ -133,7 +133,7 @@ fn write_capture(
 }
 
 /// Stands in for a seeded generator, so that any chunk can be made by its number.
-fn scramble(seed: u64) -> u64 {
+pub(crate) fn scramble(seed: u64) -> u64 {
     let mixed = (seed + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     (mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 8
 }
@@ -169,6 +169,6 @@ fn modbus_frame(index: u64) -> Vec<u8> {
     frame
 }
 
-fn noise(index: u64) -> Vec<u8> {
+pub(crate) fn noise(index: u64) -> Vec<u8> {
     scramble(index).to_le_bytes()[..6].to_vec()
 }

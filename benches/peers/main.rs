@@ -3,6 +3,7 @@
 //! `cargo bench --bench peers` runs all; `cargo bench --bench peers -- NAME` runs one.
 
 mod decode;
+mod doctor;
 #[cfg(target_os = "linux")]
 mod line;
 mod measure;
@@ -21,6 +22,7 @@ type Benchmark = fn(&Path) -> Result<()>;
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("decode", decode::run),
+    ("doctor", doctor::run),
     ("uart", uart::run),
     #[cfg(target_os = "linux")]
     ("proxy", proxy::run),

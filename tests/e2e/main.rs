@@ -10,6 +10,7 @@ mod captures;
 mod convert;
 mod decode;
 mod direct;
+mod doctor;
 mod imports;
 mod protocols;
 mod simulate;

@@ -107,6 +107,9 @@ causes! {
     OutOfTurn = "out-of-turn", "The host talks out of turn",
         "Wait for the whole reply before the next request, and end permanent reading with \
          stop_cmd. Start Scotty lines with @, or wait for each character's echo.";
+    LineError = "line-error", "The port reported errors",
+        "For framing and parity errors, check that both ends use 8N1. For lost bytes, record to a \
+         faster disk or with --quiet.";
     UnknownCommand = "unknown-command", "The host sends a command that the reader lacks",
         "Check the command against the reader's manual and firmware version, and that the host is \
          set up for this kind of reader.";
@@ -120,9 +123,6 @@ causes! {
     Unframed = "unframed", "Bytes belong to no frame",
         "A few stray bytes are usual when a device is switched on or plugged in. If they return, \
          check the cable and ground.";
-    LineError = "line-error", "The port reported errors",
-        "For framing and parity errors, check that both ends use 8N1. For lost bytes, record to a \
-         faster disk or with --quiet.";
     NoReply = "no-reply", "Requests go unanswered",
         "Check that the host waits long enough, and look at the cable between the tap and the \
          reader: a reader on a bus ignores a damaged request.";

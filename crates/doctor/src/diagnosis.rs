@@ -1,6 +1,7 @@
 //! Diagnoses, their evidence, and the triage that leaves one for each cause.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 use tagwire_core::{Frame, Severity, Time};
 
@@ -138,10 +139,11 @@ pub(crate) fn triage(mut suspicions: Vec<Suspicion>) -> Vec<Diagnosis> {
         let Diagnosis { cause, count, .. } = suspicion.diagnosis;
         let budgets = kept.iter().map(|root| root.budget_for(cause));
         let is_explained = count <= budgets.fold(0, u64::saturating_add);
+        // The likeliest root is the first that accounts for all of it, or else for the most.
         match kept
             .iter_mut()
             .rev()
-            .max_by_key(|root| root.budget_for(cause))
+            .max_by_key(|root| root.budget_for(cause).min(count))
         {
             Some(root) if is_explained && count > 0 => {
                 root.diagnosis.symptoms.push(cause);
@@ -153,5 +155,8 @@ pub(crate) fn triage(mut suspicions: Vec<Suspicion>) -> Vec<Diagnosis> {
     }
     let mut diagnoses: Vec<_> = kept.into_iter().map(|kept| kept.diagnosis).collect();
     diagnoses.sort_by_key(|diagnosis| Reverse(diagnosis.severity));
+    // A note adds nothing to an alarm of the same cause.
+    let mut causes = BTreeSet::new();
+    diagnoses.retain(|found| causes.insert(found.cause) || found.severity > Severity::Note);
     diagnoses
 }

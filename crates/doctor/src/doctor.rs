@@ -1,10 +1,13 @@
 //! Hands each frame to every check, and gathers what they conclude.
 
+use std::borrow::Cow;
+
 use tagwire_core::{CaptureInfo, Frame, Protocol, Severity};
 use tagwire_host::Detection;
 
 use crate::diagnosis::{Evidence, triage};
-use crate::exchange::Exchanges;
+use crate::edges::{Edges, Held};
+use crate::exchange::{Exchanges, Seen};
 use crate::field::FieldChecks;
 use crate::findings::Findings;
 use crate::line::LineChecks;
@@ -21,6 +24,7 @@ pub struct Doctor {
     detection: Option<Detection>,
     exchanges: Exchanges,
     counters: Counters,
+    edges: Edges,
     line: LineChecks,
     field: FieldChecks,
     findings: Findings,
@@ -79,14 +83,23 @@ impl Doctor {
     pub fn observe(&mut self, frame: &Frame) {
         let seen = self.exchanges.follow(frame);
         self.counters.observe(&seen);
-        if !frame.protocol.is_air() {
-            self.line.observe(&seen);
+        if frame.protocol.is_air() {
+            self.findings.observe(frame);
+        } else {
+            let (is_held, released) = self.edges.sift(&seen);
+            let mut examine = |seen: &Seen| {
+                self.line.observe(seen);
+                self.findings.observe(seen.frame);
+            };
+            released.iter().for_each(|held| examine(&held.seen()));
+            if !is_held {
+                examine(&seen);
+            }
             self.settings.observe(&seen);
         }
         self.field.observe(&seen);
-        self.findings.observe(frame);
         self.tags.observe(&seen);
-        self.links.observe(frame);
+        self.links.observe(&seen);
     }
 
     /// What is wrong so far, worst first.
@@ -100,9 +113,15 @@ impl Doctor {
                 message,
             ));
         }
-        self.line.suspect(self.info.baud, &mut suspicions);
+        let (mut line, mut findings) = (Cow::Borrowed(&self.line), Cow::Borrowed(&self.findings));
+        for seen in self.edges.unexplained().iter().map(Held::seen) {
+            line.to_mut().observe(&seen);
+            findings.to_mut().observe(seen.frame);
+        }
+        line.suspect(self.info.baud, &mut suspicions);
+        findings.suspect(line.probes(), &mut suspicions);
         self.field.suspect(&self.tags, &mut suspicions);
-        self.findings.suspect(self.line.excused(), &mut suspicions);
+        suspicions.extend(self.edges.suspect());
         triage(suspicions)
     }
 

@@ -3,13 +3,15 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use tagwire_core::{Code, Field, Frame, Protocol, Sender, Status, Value};
+use tagwire_core::{Code, Field, Frame, Protocol, Sender, Status, Time, Value};
 use tagwire_host::binary::{self, code};
 use tagwire_host::scotty::{self, Answer, Group};
 use tagwire_host::{ECHO, Family, ORPHAN};
 
 /// A late reply may belong to a request this far back.
 const REMEMBERED: usize = 4;
+/// For so long, an FFT spoils every tag command; only the first has a finding.
+const FFT_TIME: Duration = Duration::from_millis(60);
 
 /// What a request is for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,7 +43,8 @@ pub(crate) struct Purpose {
     pub(crate) gives_id: bool,
     /// Whether it takes as long as its work does, so that its latency is no fault.
     pub(crate) is_lengthy: bool,
-    group: Option<Group>,
+    /// The tag family that a Scotty command is for.
+    pub(crate) group: Option<Group>,
 }
 
 /// What a reply says happened.
@@ -55,6 +58,8 @@ pub(crate) enum Outcome {
     NoEnergy,
     Overload,
     ReaderFault,
+    /// The tags' answers could not be told apart.
+    Collision,
     /// The reader made no sense of the request.
     Rejected,
     Failed,
@@ -136,6 +141,11 @@ impl Seen<'_> {
         self.request.filter(is_prompt).and(self.frame.latency)
     }
 
+    /// The fingerprint of the ID that this frame reports.
+    pub(crate) fn id_fingerprint(&self) -> Option<u64> {
+        Some(fingerprint(self.id()?.as_bytes()?))
+    }
+
     /// The ID of the tag that this frame reports.
     pub(crate) fn id(&self) -> Option<&Value> {
         let reports = match self.frame.protocol.is_air() {
@@ -148,15 +158,27 @@ impl Seen<'_> {
 
 /// The last requests on the serial line, and on the air.
 #[derive(Clone, Default)]
-pub(crate) struct Exchanges([VecDeque<Request>; 2]);
+pub(crate) struct Exchanges {
+    recent: [VecDeque<Request>; 2],
+    /// The last request that came while the reader's FFT was running.
+    hasty: Option<Time>,
+}
 
 impl Exchanges {
     pub(crate) fn follow<'a>(&'a mut self, frame: &'a Frame) -> Seen<'a> {
-        let recent = &mut self.0[usize::from(frame.protocol.is_air())];
+        let recent = &mut self.recent[usize::from(frame.protocol.is_air())];
         let is_request = is_request(frame);
         if is_request {
             recent.truncate(REMEMBERED - 1);
-            recent.push_front(Request::new(frame));
+            if frame.has(Code::FftWait) {
+                self.hasty = frame.time;
+            }
+            let mut request = Request::new(frame);
+            request.is_faulty |= self
+                .hasty
+                .zip(frame.time)
+                .is_some_and(|(then, now)| now.since(then) < FFT_TIME);
+            recent.push_front(request);
         }
         let asked = frame
             .request
@@ -207,7 +229,7 @@ pub(crate) fn fingerprint(bytes: &[u8]) -> u64 {
     }) << 8
 }
 
-fn purpose(protocol: Protocol, name: &str) -> Purpose {
+pub(crate) fn purpose(protocol: Protocol, name: &str) -> Purpose {
     let listed = match protocol {
         Protocol::Rmxx1 | Protocol::Vegas => {
             binary::Command::named(protocol, name).map(binary_purpose)
@@ -286,6 +308,7 @@ fn binary_outcome(status: Status, request: Option<&Request>) -> Outcome {
         code::NO_TAG => Outcome::NoTag,
         code::SERIAL_ERROR => Outcome::Rejected,
         code::TIMEOUT => Outcome::NoEnergy,
+        code::ANTICOLLISION_ERROR => Outcome::Collision,
         code::ANTENNA_OVERLOAD => Outcome::Overload,
         code::WRONG_READER_PASSWORD
         | code::WRONG_TAG_PASSWORD

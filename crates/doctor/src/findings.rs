@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tagwire_core::{Code, Frame, Severity};
+use tagwire_core::{Code, Frame, Sender, Severity};
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion, error_if};
@@ -23,17 +23,10 @@ pub(crate) struct Findings {
 #[derive(Clone)]
 struct Kind {
     severity: Severity,
+    /// The first of them, and the frame that has it in words.
     example: String,
+    place: String,
     evidence: Evidence,
-}
-
-/// How many findings on the serial line are no fault.
-#[derive(Clone, Copy)]
-pub(crate) struct Excused {
-    /// Frames that the capture's start or end cut through.
-    pub(crate) cut_frames: u64,
-    /// Requests that only tried whether a reader has that address.
-    pub(crate) probes: u64,
 }
 
 impl Findings {
@@ -44,6 +37,7 @@ impl Findings {
             let first = || Kind {
                 severity: finding.severity,
                 example: finding.message.clone(),
+                place: in_words(frame),
                 evidence: Evidence::default(),
             };
             let kind = self
@@ -59,21 +53,11 @@ impl Findings {
         }
     }
 
-    pub(crate) fn suspect(&self, excused: Excused, out: &mut Vec<Suspicion>) {
-        let is_serial_damage = |(code, is_air): &(Code, bool)| code.is_damage() && !is_air;
-        let damaged = self.kinds.iter().filter(|(key, _)| is_serial_damage(key));
-        let only_cut =
-            damaged.map(|(_, kind)| kind.evidence.count).sum::<u64>() <= excused.cut_frames;
+    /// `probes` is how many requests only tried whether a reader has that address.
+    pub(crate) fn suspect(&self, probes: u64, out: &mut Vec<Suspicion>) {
         for (key @ &(code, is_air), kind) in &self.kinds {
-            let excuse = match code {
-                _ if is_serial_damage(key) && only_cut => {
-                    Some("The recording began or ended within a frame.")
-                }
-                Code::NoReply if !is_air && kind.evidence.count <= excused.probes => {
-                    Some("The host seems to scan the bus for readers.")
-                }
-                _ => None,
-            };
+            let is_scan = code == Code::NoReply && !is_air && kind.evidence.count <= probes;
+            let excuse = is_scan.then_some("The host seems to scan the bus for readers.");
             out.extend(Cause::of(code).map(|cause| self.sum_up(cause, *key, kind, excuse)));
         }
     }
@@ -86,9 +70,12 @@ impl Findings {
         excuse: Option<&str>,
     ) -> Suspicion {
         let Kind {
-            example, evidence, ..
+            example,
+            place,
+            evidence,
+            ..
         } = kind;
-        let (count, first) = (evidence.count, evidence.first_frame());
+        let count = evidence.count;
         let share = share(count, self.frames[usize::from(is_air)]);
         let is_loss = code.is_damage() || code == Code::NoReply;
         let severity = match kind.severity {
@@ -100,9 +87,9 @@ impl Findings {
         };
         let frames = counted(count, if is_air { "air frame" } else { "frame" });
         let message = match count {
-            1 => format!("In frame {first}: {example}."),
+            1 => format!("In {place}: {example}."),
             _ => format!(
-                "In {frames} ({}), first in frame {first}: {example}.",
+                "In {frames} ({}), first in {place}: {example}.",
                 percent(share)
             ),
         };
@@ -110,14 +97,29 @@ impl Findings {
         match (excuse, code) {
             (Some(excuse), _) => suspicion.advise(format!("Nothing to do. {excuse}")),
             (_, Code::WrongKey) => suspicion.advise("Give the installation's key with --key or --key-file to see the enciphered exchanges."),
+            (_, Code::LinksDisagree) if severity == Severity::Note => suspicion.advise("If this tag is meant to be read, have the host ask for its family."),
             _ if is_air && (is_loss || code == Code::UnknownCommand) => suspicion.advise(
                 "Move the pickup coil closer to the tag and record again. If the frames stay as they are, \
                  the tag is too far from the antenna, or several tags answer at once.",
             ),
             // The reader drops such a request, and the rest of it starts no frame.
             (_, Code::CharDelay) => suspicion.explains(&[Cause::Truncated, Cause::Unframed, Cause::BadLength, Cause::NoReply, Cause::UnexpectedReply, Cause::OutOfTurn], 3 * count),
-            (_, Code::ChecksumMode | Code::BlockDelay | Code::OutOfTurn | Code::UnknownCommand) => suspicion.explains(&[Cause::NoReply, Cause::UnexpectedReply], 2 * count),
+            (_, Code::ChecksumMode | Code::BlockDelay | Code::OutOfTurn | Code::UnknownCommand) => suspicion.explains(&[Cause::NoReply, Cause::UnexpectedReply], 2 * count).explains(&[Cause::BadLength], count / 2),
+            // One hole or bad frame leaves pieces, and an exchange without one of its halves.
+            (_, Code::LineError | Code::BadChecksum | Code::BadLength | Code::Truncated | Code::Unframed) if !is_air => {
+                let pieces = if code == Code::LineError { &[Cause::Truncated, Cause::BadLength, Cause::BadChecksum, Cause::UnknownCommand][..] } else { &[] };
+                suspicion.explains(pieces, 2 * count).explains(&[Cause::Unframed], 3 * count).explains(&[Cause::NoReply, Cause::UnexpectedReply], count)
+            }
             _ => suspicion,
         }
+    }
+}
+
+/// As in "frame 7 (read_page, from the host)".
+fn in_words(frame: &Frame) -> String {
+    match frame.from {
+        Sender::Unknown => format!("frame {}", frame.n),
+        from if frame.name == Frame::UNFRAMED => format!("frame {} (from the {from})", frame.n),
+        from => format!("frame {} ({}, from the {from})", frame.n, frame.name),
     }
 }

@@ -23,6 +23,7 @@
 mod cause;
 mod diagnosis;
 mod doctor;
+mod edges;
 mod exchange;
 mod field;
 mod findings;

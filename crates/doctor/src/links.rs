@@ -1,10 +1,11 @@
-//! The serial line beside the air: an excerpt of the merged timeline.
+//! The serial line beside the air: an excerpt of the merged timeline, and whom it blames.
 
 use std::collections::VecDeque;
 
-use tagwire_core::{Code, Frame, Protocol, Sender, Status, Time, Value};
+use tagwire_core::{Code, Protocol, Sender, Severity, Status, Time, Value};
 
-use crate::exchange::public;
+use crate::exchange::{Seen, public, purpose};
+use crate::words::{counted, rate};
 
 /// The excerpt has this many frames around the first sign of both links, and each disagreement...
 const CONTEXT: usize = 8;
@@ -20,6 +21,10 @@ pub struct Links {
     pub tied: u64,
     /// How many frames have the finding `links-disagree`.
     pub disagreements: u64,
+    /// Whether the tag, the reader or the host is at fault, if the links show that.
+    pub culprit: Option<Sender>,
+    /// Why, in a sentence or two.
+    pub verdict: String,
     /// The frames around the first tag's answer, and around the first disagreements.
     pub excerpt: Vec<Moment>,
 }
@@ -47,17 +52,153 @@ pub struct Moment {
     pub disagrees: bool,
 }
 
+/// What each of the three did.
+#[derive(Clone, Default)]
+struct Tally {
+    /// Whether the host has asked for a tag's ID.
+    has_looked: bool,
+    /// Its requests for another family than that of the tag on the air.
+    stray_looks: u64,
+    air_commands: u64,
+    sound_answers: u64,
+    damaged_answers: u64,
+    /// The reader's replies that give an ID, and those that the air contradicts.
+    reports: u64,
+    false_reports: u64,
+    /// Whether the reader waits to be asked.
+    is_polled: bool,
+}
+
+impl Tally {
+    fn add(&mut self, seen: &Seen) {
+        let frame = seen.frame;
+        if frame.protocol.is_air() {
+            let is_answer = frame.from == Sender::Tag && frame.protocol != Protocol::Raw;
+            self.air_commands += u64::from(frame.from == Sender::Reader);
+            self.sound_answers += u64::from(is_answer && !frame.is_damaged());
+            self.damaged_answers += u64::from(is_answer && frame.is_damaged());
+            return;
+        }
+        self.is_polled |= matches!(
+            frame.protocol,
+            Protocol::Rmxx1 | Protocol::Vegas | Protocol::Scotty
+        );
+        self.has_looked |=
+            !self.has_looked && seen.is_request && purpose(frame.protocol, frame.name).gives_id;
+        let disagreement = frame
+            .findings
+            .iter()
+            .find(|finding| finding.code == Code::LinksDisagree);
+        match disagreement.map(|finding| finding.severity) {
+            Some(Severity::Note) => self.stray_looks += 1,
+            Some(_) => self.false_reports += 1,
+            None => self.reports += u64::from(seen.id().is_some()),
+        }
+    }
+
+    fn verdict(&self) -> (Option<Sender>, String) {
+        let blame = |culprit: Sender, why: String| {
+            (Some(culprit), format!("Look at the {culprit}: {why}."))
+        };
+        match *self {
+            Tally {
+                false_reports: count @ 1..,
+                reports,
+                ..
+            } => {
+                let replies = rate(count, count + reports, "reply");
+                blame(
+                    Sender::Reader,
+                    format!(
+                        "the tag was on the air, yet it was missed or given another ID in {replies}"
+                    ),
+                )
+            }
+            Tally {
+                damaged_answers: count @ 1..,
+                sound_answers,
+                reports: 0,
+                ..
+            } if count > sound_answers => {
+                let frames = rate(count, count + sound_answers, "frame");
+                blame(
+                    Sender::Tag,
+                    format!("it is too weak or disturbed, with damage in {frames}"),
+                )
+            }
+            Tally {
+                reports: count @ 1..,
+                sound_answers: 0,
+                ..
+            } => (
+                None,
+                format!(
+                    "The reader gave a tag's ID in {}, but the probe heard no tag: move it closer.",
+                    counted(count, "frame")
+                ),
+            ),
+            Tally {
+                reports: count @ 1..,
+                ..
+            } => (
+                None,
+                format!(
+                    "The links agree: the reader gave a tag's ID in {}, and the air contradicts none.",
+                    counted(count, "frame")
+                ),
+            ),
+            Tally {
+                stray_looks: count @ 1..,
+                ..
+            } => blame(
+                Sender::Host,
+                format!(
+                    "a tag was on the air, but it asked for another family in {}",
+                    counted(count, "request")
+                ),
+            ),
+            Tally {
+                sound_answers: 1..,
+                has_looked: false,
+                is_polled: true,
+                ..
+            } => blame(
+                Sender::Host,
+                "a tag was on the air, but it never asked for one".to_owned(),
+            ),
+            Tally {
+                air_commands: count @ 1..,
+                sound_answers: 0,
+                ..
+            } => blame(
+                Sender::Tag,
+                format!(
+                    "if one was in the field, it left {} on the air unanswered",
+                    counted(count, "command")
+                ),
+            ),
+            _ => (
+                None,
+                "The reader reported no tag, and the air does not show why.".to_owned(),
+            ),
+        }
+    }
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct LinkWatch {
     links: Links,
     has_serial: bool,
+    tally: Tally,
     recent: VecDeque<Moment>,
     /// How many more frames go straight into the excerpt.
     wanted: usize,
 }
 
 impl LinkWatch {
-    pub(crate) fn observe(&mut self, frame: &Frame) {
+    pub(crate) fn observe(&mut self, seen: &Seen) {
+        let frame = seen.frame;
+        self.tally.add(seen);
         let (links, disagrees) = (&mut self.links, frame.has(Code::LinksDisagree));
         links.air_frames += u64::from(frame.protocol.is_air());
         links.tied += u64::from(frame.caused_by.is_some());
@@ -92,6 +233,13 @@ impl LinkWatch {
     }
 
     pub(crate) fn report(&self) -> Option<Links> {
-        (self.has_serial && self.links.air_frames > 0).then(|| self.links.clone())
+        (self.has_serial && self.links.air_frames > 0).then(|| {
+            let (culprit, verdict) = self.tally.verdict();
+            Links {
+                culprit,
+                verdict,
+                ..self.links.clone()
+            }
+        })
     }
 }

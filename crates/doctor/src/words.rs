@@ -47,7 +47,10 @@ pub(crate) fn share(part: u64, whole: u64) -> f64 {
 /// "3 of 40 replies (7.5%)".
 pub(crate) fn rate(part: u64, whole: u64, noun: &str) -> String {
     let (all, share) = (counted(whole.max(part), noun), share(part, whole));
-    format!("{part} of {all} ({})", percent(share))
+    match (part, whole) {
+        (1, ..=1) => all,
+        _ => format!("{part} of {all} ({})", percent(share)),
+    }
 }
 
 /// "a, b and c", or "a, b, c, d, e and 7 more".

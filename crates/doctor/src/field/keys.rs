@@ -1,5 +1,7 @@
 //! Logins that fail.
 
+use std::collections::{BTreeMap, HashMap};
+
 use tagwire_core::{Protocol, Severity};
 use tagwire_host::Family;
 
@@ -9,16 +11,34 @@ use crate::diagnosis::{Suspicion, error_if};
 use crate::exchange::{Action, Outcome, Request, Seen};
 use crate::words::{rate, share};
 
+/// How many pairs of a tag and a login are followed.
+const MOST_PAIRS: usize = 1024;
+
+/// How one tag took one kind of login.
+#[derive(Clone, Copy, Default)]
+struct Pair {
+    has_succeeded: bool,
+    refusals: u64,
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Keys {
     refusals: Complaints,
     successes: u64,
     /// Refusals after which the host tried another mode or key set, and got in.
     fallbacks: u64,
+    /// Refusals of a login that the same tag also took.
+    lapses: u64,
     /// The fingerprint of the last login, if that was refused.
     refused: Option<u64>,
+    /// The fingerprint of the ID that each reader reported last.
+    tags: BTreeMap<Option<u8>, u64>,
+    pairs: HashMap<(u64, u64), Pair>,
     /// Whether the last exchange read a HITAG 2 tag's ID without logging in.
     has_seen_tag: bool,
+    /// A login that the tag did not answer, which it may also have done by leaving.
+    snub: Option<(Complaints, u64)>,
+    has_snubs: bool,
 }
 
 impl Keys {
@@ -29,6 +49,16 @@ impl Keys {
             }
             return;
         };
+        if request.name == "h2s"
+            && let Some((snub, login)) = self.snub.take()
+            && seen.id_fingerprint() == self.tags.get(&None).copied()
+        {
+            self.refusals.merge(&snub);
+            self.has_snubs = true;
+            self.count(None, login, false);
+        }
+        self.tags
+            .extend(seen.id_fingerprint().map(|id| (request.node, id)));
         let had_seen_tag = std::mem::replace(
             &mut self.has_seen_tag,
             request.name == "h2s" && seen.id().is_some(),
@@ -39,28 +69,46 @@ impl Keys {
         match outcome {
             Outcome::Done if is_login(request) => {
                 self.successes += 1;
-                self.fallbacks += u64::from(
-                    self.refused
-                        .take()
-                        .is_some_and(|refused| refused != request.fingerprint),
-                );
+                let is_other = |refused| refused != request.fingerprint;
+                self.fallbacks += u64::from(self.refused.take().is_some_and(is_other));
+                self.count(request.node, request.fingerprint, true);
             }
-            Outcome::Refused => self.refuse(seen, request),
+            Outcome::Refused if !request.is_faulty => {
+                self.refusals.add(seen);
+                self.refused = Some(request.fingerprint);
+                // A login that gives the ID does not say which tag refused it.
+                if !request.purpose.gives_id {
+                    self.count(request.node, request.fingerprint, false);
+                }
+            }
             Outcome::NoTag | Outcome::Failed if is_snubbed => {
-                self.refuse(seen, request);
-                self.refusals.example.1 = "the tag gave its ID, but did not answer the login";
+                let mut snub = Complaints::default();
+                snub.add(seen);
+                snub.example.1 =
+                    "the tag gave its ID before and after, but did not answer the login";
+                self.snub = Some((snub, request.fingerprint));
             }
             Outcome::NoTag => self.refused = None,
             _ => {}
         }
     }
 
-    fn refuse(&mut self, seen: &Seen, request: &Request) {
-        self.refusals.add(seen);
-        self.refused = Some(request.fingerprint);
+    fn count(&mut self, node: Option<u8>, login: u64, is_success: bool) {
+        let Some(&tag) = self.tags.get(&node) else {
+            return;
+        };
+        if self.pairs.len() >= MOST_PAIRS {
+            self.pairs.clear();
+        }
+        let pair = self.pairs.entry((tag, login)).or_default();
+        pair.has_succeeded |= is_success;
+        pair.refusals += u64::from(!is_success);
+        if pair.has_succeeded {
+            self.lapses += std::mem::take(&mut pair.refusals);
+        }
     }
 
-    pub(super) fn suspect(&self) -> Option<Suspicion> {
+    pub(super) fn suspect(&self, is_tag_weak: bool) -> Option<Suspicion> {
         let evidence = Some(&self.refusals.evidence).filter(|evidence| evidence.count > 0)?;
         let (command, meaning) = self.refusals.example;
         let attempts = evidence.count + self.successes;
@@ -68,7 +116,12 @@ impl Keys {
             "{} failed, first {command}: {meaning}.",
             rate(evidence.count, attempts, "login")
         );
-        let lasting = evidence.count - self.fallbacks;
+        let lapses = if is_tag_weak || self.has_snubs {
+            self.lapses
+        } else {
+            0
+        };
+        let lasting = evidence.count.saturating_sub(self.fallbacks + lapses);
         let share = share(lasting, attempts - self.fallbacks);
         // A login also fails when the tag leaves the field in the middle of it.
         if self.successes > 0 && (lasting < 3 || share < 0.1) {

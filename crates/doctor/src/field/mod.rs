@@ -33,6 +33,13 @@ impl Complaints {
         self.evidence.add(frame);
     }
 
+    fn merge(&mut self, other: &Complaints) {
+        if self.evidence.count == 0 {
+            (self.example, self.nodes) = (other.example, other.nodes.clone());
+        }
+        self.evidence.merge(&other.evidence);
+    }
+
     fn readers(&self) -> String {
         listed(self.nodes.iter().copied().map(words::reader))
     }
@@ -46,6 +53,9 @@ pub(crate) struct FieldChecks {
     inventories: u64,
     false_collisions: u64,
     disturbed_inventories: Evidence,
+    failed_inventories: Evidence,
+    /// The looks for a tag that found one, or a collision.
+    sightings: u64,
     keys: keys::Keys,
     strength: strength::Strength,
     signal: signal::Signal,
@@ -60,6 +70,7 @@ impl FieldChecks {
             None => return,
             Some(Outcome::Overload) => self.overloads.add(seen),
             Some(Outcome::ReaderFault) => self.reader_faults.add(seen),
+            Some(Outcome::Collision) => self.failed_inventories.add(seen.frame),
             Some(_) => {}
         }
         self.antenna_checks += u64::from(seen.frame.name == "read_lr_status");
@@ -74,6 +85,8 @@ impl FieldChecks {
                 self.disturbed_inventories.add(seen.frame);
             }
         }
+        self.sightings +=
+            u64::from(seen.outcome == Some(Outcome::Collision) || seen.id().is_some());
         self.keys.observe(seen);
         self.strength.observe(seen);
     }
@@ -81,9 +94,10 @@ impl FieldChecks {
     pub(crate) fn suspect(&self, tags: &Tags, out: &mut Vec<Suspicion>) {
         out.extend(self.overload());
         out.extend(self.reader_fault());
-        out.extend(self.collisions());
-        out.extend(self.keys.suspect());
-        out.extend(self.strength.suspect(tags));
+        out.extend(self.collisions().or_else(|| self.failed_anticollision()));
+        let weakness = self.strength.suspect(tags);
+        out.extend(self.keys.suspect(weakness.is_some()));
+        out.extend(weakness);
         self.signal.suspect(out);
         if tags.locked.count > 0 {
             let frames = counted(tags.locked.count, "frame");
@@ -101,7 +115,7 @@ impl FieldChecks {
         let evidence = Some(&self.overloads.evidence).filter(|evidence| evidence.count > 0)?;
         let checks = rate(evidence.count, self.antenna_checks, "check");
         let message = format!(
-            "The antenna of {} was overloaded in {checks}.",
+            "The antenna was overloaded in {checks} by {}.",
             self.overloads.readers()
         );
         let overload = evidence.suggests(Cause::AntennaOverload, Severity::Error, message);
@@ -116,9 +130,26 @@ impl FieldChecks {
             self.reader_faults.readers(),
         );
         let message = format!(
-            "An internal failure is in {replies} from {readers}, first to {command}: {meaning}."
+            "An internal failure was reported in {replies} from {readers}, first to {command}: {meaning}."
         );
         Some(evidence.suggests(Cause::ReaderFault, Severity::Error, message))
+    }
+
+    /// An rmxx1 reader does not count false collisions, but gives up on them.
+    fn failed_anticollision(&self) -> Option<Suspicion> {
+        let count = Some(self.failed_inventories.count).filter(|count| *count > 0)?;
+        let severity = match count >= 4 && 20 * count >= self.sightings {
+            true => Severity::Warning,
+            false => Severity::Note,
+        };
+        let message = format!(
+            "Anticollision failed in {} that met a tag.",
+            rate(count, self.sightings, "scan")
+        );
+        Some(
+            self.failed_inventories
+                .suggests(Cause::FalseCollisions, severity, message),
+        )
     }
 
     fn collisions(&self) -> Option<Suspicion> {

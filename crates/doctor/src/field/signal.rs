@@ -8,6 +8,8 @@ use crate::words::{percent, rate};
 
 /// Below this, in a single sample, the noise is as strong as half the signal.
 const LOW_SNR_DB: f64 = 3.0;
+/// Nothing decodes at this ratio, so a frame that has it could not be measured.
+const UNMEASURED_SNR_DB: f64 = -20.0;
 /// A sine wave spends 7% of its time at its peaks, and a clipped one far more.
 const CLIPPED_SHARE: f64 = 0.25;
 /// A reader's crystal or resonator keeps well within this.
@@ -61,13 +63,19 @@ impl Signal {
             return;
         }
         let clipped_before = self.clipping.bad.count;
-        self.snr.read(frame, "snr_db", |snr| snr < LOW_SNR_DB);
+        self.snr.read(frame, "snr_db", |snr| {
+            UNMEASURED_SNR_DB < snr && snr < LOW_SNR_DB
+        });
         self.clipping
             .read(frame, "clipping", |share| share > CLIPPED_SHARE);
         self.clipped_and_damaged +=
             u64::from(self.clipping.bad.count > clipped_before && frame.is_damaged());
-        // An unknown family has no clock that it should keep.
-        if frame.protocol != Protocol::Raw {
+        // An unknown family has no clock that it should keep, and an EM4100 is made with few.
+        let is_clock_known = match (frame.protocol, frame.field("nominal_clock")) {
+            (Protocol::Em4100, Some(&Value::Number(clock))) => matches!(clock, 16 | 32 | 64),
+            (protocol, _) => protocol != Protocol::Raw,
+        };
+        if is_clock_known {
             self.clock.read(frame, "clock_error_percent", |error| {
                 error.abs() > CLOCK_ERROR_PERCENT
             });
@@ -86,8 +94,8 @@ impl Signal {
         if let Some((share, frames)) = self.clipping.verdict() {
             // Two levels survive clipping, so it only matters where frames are lost.
             let (severity, harm) = match self.clipped_and_damaged {
-                0 => (Severity::Note, "All of them still decode."),
-                _ => (Severity::Warning, "Some of them are damaged."),
+                0 => (Severity::Note, "No frame is lost to it."),
+                _ => (Severity::Warning, "Some frames are damaged."),
             };
             let message = format!(
                 "{} of the samples are at the recorder's limits in {frames}. {harm}",

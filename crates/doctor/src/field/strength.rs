@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use tagwire_core::{Severity, Value};
+use tagwire_host::scotty::Group;
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion, error_if};
@@ -14,10 +15,21 @@ use crate::words::{counted, listed, rate, share};
 pub(super) struct Strength {
     writes: u64,
     starved_writes: Evidence,
-    /// By command and page.
-    accesses: BTreeMap<(&'static str, u8), Accesses>,
-    /// Whether each reader's last tag command failed, after which the tag may simply be gone.
-    has_lost_tag: BTreeMap<Option<u8>, bool>,
+    accesses: BTreeMap<Place, Accesses>,
+    readers: BTreeMap<Option<u8>, Contact>,
+}
+
+/// A command and its page.
+type Place = (&'static str, u8);
+
+/// How one reader's last tag commands went.
+#[derive(Clone, Default)]
+struct Contact {
+    /// Whether the last one succeeded, and the family that it was for.
+    last: (bool, Option<Group>),
+    id: Option<u64>,
+    /// An access that failed, which counts once the tag turns out to be still there.
+    loss: Option<(Place, Option<Group>, Evidence)>,
 }
 
 #[derive(Clone, Default)]
@@ -44,20 +56,29 @@ impl Strength {
         if !is_access && !request.purpose.gives_id {
             return;
         }
-        let is_done = outcome == Outcome::Done;
-        let had_tag = self.has_lost_tag.insert(request.node, !is_done) == Some(false);
+        let (is_done, group) = (outcome == Outcome::Done, request.purpose.group);
+        let contact = self.readers.entry(request.node).or_default();
+        let had_tag = std::mem::replace(&mut contact.last, (is_done, group)) == (true, group);
+        let id = seen.id_fingerprint();
+        if (request.purpose.gives_id || matches!(action, Action::Select(_)))
+            && let Some((place, _, loss)) = contact.loss.take_if(|(_, lost, _)| *lost == group)
+            && is_done
+            && (id.is_none() || id == contact.id)
+        {
+            self.accesses.entry(place).or_default().lost.merge(&loss);
+        }
+        contact.id = id.or(contact.id);
         if is_access && had_tag && !request.is_faulty {
-            let page = request
-                .field("page")
-                .or(request.field("address"))
-                .and_then(Value::as_number);
-            let accesses = self
-                .accesses
-                .entry((request.name, page.unwrap_or(0) as u8))
-                .or_default();
-            accesses.done += u64::from(is_done);
+            let page = request.field("page").or(request.field("address"));
+            let place = (
+                request.name,
+                page.and_then(Value::as_number).unwrap_or(0) as u8,
+            );
+            self.accesses.entry(place).or_default().done += u64::from(is_done);
             if matches!(outcome, Outcome::NoTag | Outcome::Failed) {
-                accesses.lost.add(seen.frame);
+                let mut loss = Evidence::default();
+                loss.add(seen.frame);
+                contact.loss = Some((place, group, loss));
             }
         }
     }
@@ -87,10 +108,10 @@ impl Strength {
         let reachable = || self.accesses.values().filter(|accesses| accesses.done >= 2);
         let evidence = Evidence::sum(reachable().map(|accesses| &accesses.lost));
         let all = evidence.count + reachable().map(|accesses| accesses.done).sum::<u64>();
-        (evidence.count >= 5 && share(evidence.count, all) >= 0.15).then(|| Sign {
+        (evidence.count >= 5 && share(evidence.count, all) >= 0.1).then(|| Sign {
             severity: Severity::Warning,
             sentence: format!(
-                "{} lost a tag that had just answered.",
+                "{} failed on a tag that answered just before and after.",
                 rate(evidence.count, all, "command")
             ),
             evidence,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Time};
+use tagwire_core::{Frame, Protocol, Sender, Severity, Time};
 use tagwire_host::ORPHAN;
 
 use super::{CONFUSION, DAMAGE};
@@ -128,7 +128,7 @@ impl Bus {
         if !is_mangled {
             let node = self.nodes.entry(request.node).or_default();
             node.asked += 1;
-            if request.has(Code::NoReply) {
+            if super::is_ignored(request) {
                 node.miss(request, self.replies);
             }
         }
@@ -181,7 +181,15 @@ impl Bus {
         sign: impl Fn(&Node) -> Option<(Evidence, String)>,
     ) -> Option<(Evidence, String)> {
         let (mut sum, mut phrases) = (Evidence::default(), Vec::new());
-        for (address, node) in &self.nodes {
+        // On a bus, damage passes for a request without an address now and then.
+        let is_phantom = |node: &Node| {
+            self.nodes.len() > 1 && node.answered == 0 && 20 * node.asked < self.replies
+        };
+        let readers = self
+            .nodes
+            .iter()
+            .filter(|(address, node)| address.is_some() || !is_phantom(node));
+        for (address, node) in readers {
             if let Some((evidence, phrase)) = sign(node) {
                 sum.merge(&evidence);
                 phrases.push(format!("{} {phrase}", words::reader(*address)));
@@ -258,6 +266,7 @@ impl Bus {
         let suspicion = suspicion
             .explains(DAMAGE, 4 * evidence.count)
             .explains(CONFUSION, evidence.count);
+        let suspicion = suspicion.explains(&[Cause::SlowReply], evidence.count / 10);
         Some(suspicion.explains(&[Cause::NoisyLine, Cause::WeakTag], 3 * evidence.count))
     }
 

@@ -13,6 +13,8 @@ const CR: u8 = 0x0D;
 const LF: u8 = 0x0A;
 const XON: u8 = 0x11;
 const XOFF: u8 = 0x13;
+const OK: u8 = 0x00;
+const EE_WRITE: u8 = 0x65;
 /// No frame with a layout is longer.
 const LONGEST: usize = 34;
 
@@ -152,9 +154,19 @@ fn mends_by_replacing(bytes: &[u8], seen: u8, meant: u8) -> bool {
 
 /// Whether the frame is whole with one or two XON or XOFF more.
 fn mends_by_adding(bytes: &[u8]) -> bool {
+    // 02 11 13 has a right checksum, but a lone 02 is far likelier to be anything else.
+    if bytes.len() < 2 {
+        return false;
+    }
     let lost: [&[u8]; 5] = [&[XON], &[XOFF], &[XON, XON], &[XON, XOFF], &[XOFF, XOFF]];
     // Neither checksum depends on the order of the bytes before it.
-    let places = [0, 1, bytes.len()];
+    let places = [1, bytes.len(), 0];
+    // Only EEPROM data comes in frames whose length byte is XON or XOFF.
+    let places = &places[..if matches!(bytes[0], OK | EE_WRITE) {
+        3
+    } else {
+        2
+    }];
     lost.iter().any(|lost| {
         places.iter().any(|&at| {
             let mut mended = Bytes::from_slice(bytes);

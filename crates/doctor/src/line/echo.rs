@@ -31,6 +31,11 @@ pub(super) struct Echo {
     sent: [u64; 2],
     /// The copies of each side's frames.
     copies: [Evidence; 2],
+    /// On one wire: the request under way, if it came twice.
+    repeat: Option<Evidence>,
+    /// The requests that came twice and were then answered, and all that were answered.
+    doubled: Evidence,
+    answered: u64,
 }
 
 impl Echo {
@@ -38,6 +43,7 @@ impl Echo {
     pub(super) fn observe(&mut self, frame: &Frame) -> bool {
         let is_command =
             frame.from == Sender::Host && !frame.is_damaged() && !frame.has(Code::UnknownCommand);
+        self.follow_repeats(frame, is_command);
         let copied = self
             .last
             .take_if(|last| last.bytes[..] == *frame.bytes() && is_copy(last, frame));
@@ -58,6 +64,27 @@ impl Echo {
         false
     }
 
+    /// Without times or directions an echo looks like a retry, but no host has to retry everything.
+    fn follow_repeats(&mut self, frame: &Frame, is_command: bool) {
+        let Some(last) = self
+            .last
+            .as_ref()
+            .filter(|last| last.is_command && !last.awaits_echo)
+        else {
+            return;
+        };
+        if frame.recorded_as != Direction::Unknown {
+            return;
+        }
+        let repeat = self.repeat.take();
+        if frame.request.is_some() {
+            self.answered += 1;
+            repeat.inspect(|repeat| self.doubled.merge(repeat));
+        } else if is_command && last.bytes[..] == *frame.bytes() {
+            self.repeat.insert(Evidence::default()).add(frame);
+        }
+    }
+
     fn remember(&mut self, frame: &Frame, is_command: bool) {
         let is_scotty = frame.protocol == Protocol::Scotty;
         if is_scotty && frame.bytes().starts_with(b"@") {
@@ -76,21 +103,25 @@ impl Echo {
     }
 
     pub(super) fn suspect(&self) -> Option<Suspicion> {
-        let is_echoed = |side: usize| {
-            self.copies[side].count >= 2 && 10 * self.copies[side].count >= self.sent[side]
+        let is_doubled = self.doubled.count >= self.copies[0].count.max(3)
+            && 10 * self.doubled.count >= 9 * self.answered;
+        let (requests, asked) = match is_doubled {
+            true => (&self.doubled, self.answered),
+            false => (&self.copies[0], self.sent[0]),
         };
-        let [requests, replies] = &self.copies;
-        let evidence = Evidence::sum(&self.copies);
+        let replies = &self.copies[1];
+        let is_echoed = |copies: &Evidence, sent| copies.count >= 2 && 10 * copies.count >= sent;
+        let evidence = Evidence::sum([requests, replies]);
         let suspect = |severity, message| evidence.suggests(Cause::Echo, severity, message);
-        let suspicion = match (is_echoed(0), is_echoed(1)) {
+        let suspicion = match (is_echoed(requests, asked), is_echoed(replies, self.sent[1])) {
             (false, false) => return None,
             (true, true) => suspect(Severity::Error, format!("{} appeared in both directions at once.", counted(evidence.count, "frame")))
                 .advise("Both taps hear the same wire. For two-wire RS-485, record with one adapter and --tap."),
-            (true, false) if self.sent[1] <= self.sent[0] - requests.count.min(self.sent[0]) => {
+            (true, false) if self.sent[1] <= asked.saturating_sub(requests.count) => {
                 suspect(Severity::Error, format!("{} came back unchanged, and the reader never answered.", counted(requests.count, "request")))
                     .advise("Check that the reader's tap is not on the host's TX wire too, and that TX is not bridged to RX.")
             }
-            (true, false) => suspect(Severity::Warning, format!("{} came back unchanged before the reply.", rate(requests.count, self.sent[0], "request"))),
+            (true, false) => suspect(Severity::Warning, format!("{} came back unchanged before the reply.", rate(requests.count, asked, "request"))),
             (false, true) => suspect(Severity::Error, format!("{} went back to the reader unchanged.", rate(replies.count, self.sent[1], "reply")))
                 .advise("The host's tty echoes what it receives: open it in raw mode (stty -F PORT raw -echo)."),
         };

@@ -14,7 +14,6 @@ use tagwire_host::binary::{Envelope, Mode};
 use crate::Cause;
 use crate::diagnosis::Suspicion;
 use crate::exchange::Seen;
-use crate::findings::Excused;
 
 /// What damaged bytes are found to be, and what they do to the conversation.
 const DAMAGE: &[Cause] = &[
@@ -79,16 +78,14 @@ impl LineChecks {
         }
     }
 
-    pub(crate) fn excused(&self) -> Excused {
-        Excused {
-            cut_frames: self.noise.cut_frames(),
-            probes: self.bus.probes(),
-        }
+    /// How many requests only tried whether a reader has that address.
+    pub(crate) fn probes(&self) -> u64 {
+        self.bus.probes()
     }
 }
 
 /// Whether the bytes are not those that were sent, as opposed to a mistake of the sender's.
-fn is_mangled(frame: &Frame) -> bool {
+pub(crate) fn is_mangled(frame: &Frame) -> bool {
     let bytes = frame.bytes();
     match frame.protocol {
         Protocol::Rmxx1 | Protocol::Vegas if frame.has(Code::BadLength) => {
@@ -108,6 +105,11 @@ fn is_mangled(frame: &Frame) -> bool {
 fn is_whole(bytes: &[u8]) -> bool {
     bytes.first().and_then(|length| Envelope::size(*length)) == Some(bytes.len())
         && Mode::ALL.iter().any(|mode| mode.accepts(bytes))
+}
+
+/// Whether the request got no reply that it deserved: a reader drops one that the host dawdles over.
+fn is_ignored(request: &Frame) -> bool {
+    request.has(Code::NoReply) && !request.has(Code::CharDelay)
 }
 
 /// Which of the two directions, or the one shared wire, a frame was recorded on.

@@ -18,8 +18,8 @@ const ENOUGH: u64 = 3;
 const NEGLIGIBLE_SHARE: f64 = 1e-4;
 /// The variance of the gaps between incidents over their squared mean is 1 for steady noise.
 const BURSTY: f64 = 2.2;
-/// The longest tail of a frame that a recording may start in.
-const LONGEST_TAIL: usize = 32;
+/// Unframed bytes belong to the damage before them, until it is this long.
+const LONGEST_INCIDENT: usize = 16;
 /// How many of the host's frames are kept to compare the next with.
 const REMEMBERED: usize = 8;
 
@@ -30,10 +30,6 @@ struct Lane {
     incidents: Evidence,
     gap: u64,
     squared_gaps: f64,
-    has_begun: bool,
-    head_bytes: usize,
-    head_frames: u64,
-    ends_cut: bool,
 }
 
 impl Lane {
@@ -104,7 +100,7 @@ impl Noise {
         }
     }
 
-    /// Scotty has no checksum, but a bad line that is one bit from a good one was not typed so.
+    /// Scotty has no checksum, but a bad line that is one bit or byte from a good one was not typed so.
     fn is_misheard_line(&mut self, seen: &Seen) -> bool {
         let frame = seen.frame;
         if !seen.is_request {
@@ -120,9 +116,11 @@ impl Noise {
                 .map(|(a, b)| (a ^ b).count_ones())
                 .sum::<u32>()
         };
-        self.recent
-            .iter()
-            .any(|line| line.len() <= frame.bytes().len() && flips(line) == 1)
+        self.recent.iter().any(|line| {
+            line.len() <= frame.bytes().len() && flips(line) == 1
+                || lacks_one_byte(frame.bytes(), line)
+                || lacks_one_byte(line, frame.bytes())
+        })
     }
 
     /// Says whether the bytes were known already.
@@ -139,18 +137,9 @@ impl Noise {
         let (index, len) = (lane(frame), frame.bytes().len());
         let lane = &mut self.lanes[index];
         let earlier = self.incident.filter(|(lane, len)| {
-            *lane == index && *len < LONGEST_TAIL / 2 && frame.has(Code::Unframed)
+            *lane == index && *len < LONGEST_INCIDENT && frame.has(Code::Unframed)
         });
         self.incident = is_hit.then(|| (index, len + earlier.map_or(0, |(_, len)| len)));
-        lane.ends_cut = frame.has(Code::Truncated) || frame.has(Code::Unframed) && len == 1;
-        lane.has_begun |= !is_hit
-            || lane.head_bytes + len > LONGEST_TAIL
-            || frame.has(Code::BadChecksum)
-            || len == 0;
-        if !lane.has_begun {
-            lane.head_bytes += len;
-            return lane.head_frames += 1;
-        }
         if is_hit && earlier.is_some() {
             return;
         }
@@ -160,13 +149,6 @@ impl Noise {
             lane.squared_gaps += (std::mem::take(&mut lane.gap) as f64).powi(2);
             lane.incidents.add(frame);
         }
-    }
-
-    pub(super) fn cut_frames(&self) -> u64 {
-        let sound = self.lanes.iter().filter(|lane| lane.has_begun);
-        sound
-            .map(|lane| lane.head_frames + u64::from(lane.ends_cut))
-            .sum()
     }
 
     pub(super) fn suspect(&self, out: &mut Vec<Suspicion>) {
@@ -256,4 +238,9 @@ impl Noise {
             evidence.suggests(Cause::UnknownCommand, severity, message)
         })
     }
+}
+
+fn lacks_one_byte(short: &[u8], long: &[u8]) -> bool {
+    let same = short.iter().zip(long).take_while(|(a, b)| a == b).count();
+    long.get(same + 1..) == Some(&short[same..])
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use tagwire_core::{Code, Sender, Severity};
+use tagwire_core::{Sender, Severity};
 use tagwire_host::ORPHAN;
 
 use crate::Cause;
@@ -75,7 +75,7 @@ impl Outages {
         }
         if seen.is_request {
             self.unasked.end(true);
-            if frame.has(Code::NoReply) && self.alive.contains(&frame.node) {
+            if super::is_ignored(frame) && self.alive.contains(&frame.node) {
                 self.unanswered.current.add(frame);
                 self.missed.insert(frame.node);
             }

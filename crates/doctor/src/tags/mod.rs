@@ -2,7 +2,7 @@
 
 mod presence;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use tagwire_core::{Protocol, Time, Value};
@@ -81,7 +81,7 @@ impl Entry {
 
 #[derive(Clone, Default)]
 pub(crate) struct Tags {
-    entries: HashMap<Box<str>, Entry>,
+    entries: BTreeMap<Box<str>, Entry>,
     unlisted: u64,
     /// Of the tags that were dropped.
     past_flicker: Flicker,
@@ -170,7 +170,7 @@ impl Tags {
         let worth = |entry: &Entry| (entry.flicker().is_weak(), entry.last.0);
         let mut worths: Vec<_> = self.entries.values().map(worth).collect();
         let (_, &mut most, _) = worths.select_nth_unstable(DROPPED - 1);
-        for (_, entry) in self.entries.extract_if(|_, entry| worth(entry) <= most) {
+        for (_, entry) in self.entries.extract_if(.., |_, entry| worth(entry) <= most) {
             self.unlisted += 1;
             self.past_flicker.merge(entry.flicker());
         }

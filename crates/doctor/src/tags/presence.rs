@@ -14,7 +14,9 @@ const BLINK: Duration = Duration::from_secs(1);
 /// ...or, with a slow host, within this many polls...
 const FEW_POLLS: u64 = 3;
 /// ...unless they take longer than this.
-const FEW_POLLS_WITHIN: Duration = Duration::from_secs(10);
+const FEW_POLLS_WITHIN: Duration = Duration::from_secs(6);
+/// Even a turntable does not bring a tag back within this time.
+const TWINKLING: Duration = Duration::from_millis(300);
 /// Where no polls show that the tag was gone, a pause this long ends its visit.
 const PAUSE: Duration = Duration::from_secs(2);
 /// An RDM630 repeats itself no faster than this; closer reports were bunched by the adapter.
@@ -30,13 +32,20 @@ pub(crate) struct Flicker {
     pub(crate) misses: u64,
     /// The reads that ended a run of misses.
     pub(crate) dropouts: Evidence,
+    /// How many of those runs were a single poll, or over in a twinkling.
+    twinkles: u64,
 }
 
 impl Flicker {
-    /// A sound tag also drops out as it enters the field and as it leaves, so twice in a visit.
     pub(crate) fn is_weak(&self) -> bool {
         let dropouts = self.dropouts.count;
-        dropouts >= 4 && dropouts > 2 * self.visits && self.miss_rate() >= 0.05
+        // A sound tag also drops out as it enters the field and as it leaves, so twice in a visit.
+        let is_restless = dropouts > 2 * self.visits && self.miss_rate() >= 0.05;
+        // The weakest are seldom read twice in a row, and many of their gaps pass for absences.
+        let is_faint = self.reads <= 2 * (dropouts + self.visits) && 3 * dropouts >= self.visits;
+        // Chance makes short gaps most often; a tag that comes and goes at a pace makes none.
+        let is_random = self.twinkles >= 2 && 5 * self.twinkles >= dropouts;
+        dropouts >= 4 && is_random && (is_restless || is_faint)
     }
 
     pub(crate) fn miss_rate(&self) -> f64 {
@@ -47,6 +56,7 @@ impl Flicker {
         self.reads += other.reads;
         self.visits += other.visits;
         self.misses += other.misses;
+        self.twinkles += other.twinkles;
         if other.dropouts.count > 0 {
             self.dropouts.merge(&other.dropouts);
         }
@@ -172,6 +182,8 @@ impl Presence {
         if misses > 0 {
             self.flicker.misses += misses;
             self.flicker.dropouts.add(frame);
+            self.flicker.twinkles +=
+                u64::from(misses == 1 || elapsed.is_some() && within(TWINKLING));
         }
     }
 

@@ -14,10 +14,12 @@ pub(super) const PAUSE: Symbol = 256;
 const USUAL: u32 = 9600;
 const RATES: [u32; 9] = [USUAL, 19200, 38400, 57600, 115_200, 14400, 4800, 2400, 1200];
 
-/// A guess must predict each byte this many bits better than chance does...
-const BITS_PER_BYTE: f64 = 1.5;
-/// ...and all of them together this many.
+/// A guess must predict all bytes together this many bits better than chance does...
 const BITS_IN_ALL: f64 = 30.0;
+/// ...and each of them this many...
+const BITS_PER_BYTE: f64 = 1.5;
+/// ...or, as IDs and data cannot be predicted, this many if no other guess comes near it.
+const BITS_PER_BYTE_UNRIVALLED: f64 = 0.5;
 
 /// One explanation of the bytes.
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +36,18 @@ pub(super) struct Guess {
 impl Guess {
     pub(super) fn has_wrong_rate(&self) -> bool {
         self.line_rate != self.recorded_at
+    }
+
+    fn is_convincing(&self, all: &[Guess], bytes: f64) -> bool {
+        let wiring = |guess: &Guess| (guess.line_rate, guess.recorded_at, guess.is_inverted);
+        let is_rival =
+            |other: &Guess| wiring(other) != wiring(self) && other.gain > 0.75 * self.gain;
+        let needed = if all.iter().any(is_rival) {
+            BITS_PER_BYTE
+        } else {
+            BITS_PER_BYTE_UNRIVALLED
+        };
+        self.gain >= needed * bytes
     }
 
     /// The gain, less something for each way in which the guess is far-fetched.
@@ -79,8 +93,14 @@ pub(super) fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
         }
     }
     let bytes = symbols.iter().filter(|symbol| **symbol != PAUSE).count() as f64;
-    guesses.retain(|guess| guess.gain >= BITS_IN_ALL.max(BITS_PER_BYTE * bytes));
+    guesses.retain(|guess| guess.gain >= BITS_IN_ALL);
     guesses.sort_by(|a, b| b.merit().total_cmp(&a.merit()));
+    if !guesses
+        .first()
+        .is_some_and(|best| best.is_convincing(&guesses, bytes))
+    {
+        return Vec::new();
+    }
     let best = guesses.first().map_or(0.0, Guess::merit);
     guesses.retain(|guess| guess.merit() >= 0.93 * best);
     guesses

@@ -39,8 +39,8 @@ struct Lane {
     longest: Stretch,
     sound_in_a_row: u32,
     sound_bytes: u64,
-    /// The record and the time of the last damaged byte.
-    last: (u64, Option<Time>),
+    /// The record, time and length of the last damaged piece.
+    last: (u64, Option<Time>, u32),
 }
 
 impl Lane {
@@ -64,11 +64,14 @@ impl Lane {
             let Some(room) = SAMPLE.checked_sub(stretch.sample.len() + 1) else {
                 break;
             };
-            let (record, time) = std::mem::replace(&mut self.last, (piece.record, piece.time));
+            let (record, time, len) =
+                std::mem::replace(&mut self.last, (piece.record, piece.time, piece.len));
+            // A log of single bytes says nothing by where its records end.
+            let is_new_burst = piece.record != record && piece.len.min(len) > 1;
             let has_paused = piece
                 .time
                 .zip(time)
-                .map_or(piece.record != record, |(now, then)| now.since(then) > GAP);
+                .map_or(is_new_burst, |(now, then)| now.since(then) > GAP);
             if (std::mem::take(&mut is_new_turn) || has_paused) && !stretch.sample.is_empty() {
                 stretch.sample.push(PAUSE);
             }
@@ -155,7 +158,9 @@ impl Garble {
             found.push(unexplained(is_text, &evidence, &extent));
         }
         let others = [
+            Cause::SwappedTaps,
             Cause::OneDirection,
+            Cause::Echo,
             Cause::CookedTty,
             Cause::LinkLost,
             Cause::DuplicateNode,

@@ -13,15 +13,20 @@ pub(super) struct Speech {
     pub(super) bursts: Vec<Vec<u8>>,
 }
 
-pub(super) static SPEECHES: LazyLock<[Speech; 4]> = LazyLock::new(|| {
+pub(super) static SPEECHES: LazyLock<[Speech; 5]> = LazyLock::new(|| {
     let rng = &mut Rng::with_seed(1);
     let rdm630 = (0..100)
         .map(|_| rdm630_frame([(); 5].map(|()| payload(rng))))
         .collect();
+    let lines = scotty_bursts(rng);
     [
         ("rmxx1 or Vegas", binary_bursts(rng, false)),
         ("RS-485 rmxx1", binary_bursts(rng, true)),
-        ("Scotty", scotty_bursts(rng)),
+        (
+            "Scotty",
+            lines.iter().flat_map(|line| typed(line)).collect(),
+        ),
+        ("Scotty", lines),
         ("RDM630", rdm630),
     ]
     .map(|(name, bursts)| Speech { name, bursts })
@@ -37,11 +42,12 @@ fn payload(rng: &mut Rng) -> u8 {
 }
 
 fn binary_bursts(rng: &mut Rng, is_extended: bool) -> Vec<Vec<u8>> {
-    use binary::Effect::{Inventory, Poll, Select};
+    use binary::Effect::{FieldOff, Inventory, PermanentRead, Poll, Select, Stop};
     let mut bursts = Vec::new();
     for command in binary::COMMANDS {
         let turns = match command.effect {
-            Inventory | Poll | Select(_) => 10,
+            _ if command.lists() => 10,
+            Inventory | Poll | PermanentRead | Select(_) | Stop | FieldOff => 10,
             effect if effect.reaches_tag() => 3,
             _ => 1,
         };
@@ -71,11 +77,26 @@ fn binary_bursts(rng: &mut Rng, is_extended: bool) -> Vec<Vec<u8>> {
             frame(command.opcode, command.request);
             match command.replies.first() {
                 Some(reply) if turn % 2 == 0 => frame(code::OK as u8, reply.parts),
-                _ => frame(code::NO_TAG as u8, &[]),
+                _ => {
+                    let close = command
+                        .replies
+                        .iter()
+                        .find(|reply| reply.when == binary::When::Close);
+                    frame(code::NO_TAG as u8, close.map_or(&[], |close| close.parts))
+                }
             }
         }
     }
     bursts
+}
+
+/// In human mode, each character of a request waits for its echo.
+fn typed(line: &[u8]) -> Vec<Vec<u8>> {
+    match line {
+        [b'@', request @ ..] => request.iter().map(|byte| vec![*byte]).collect(),
+        [b'+' | b'-', .., b'\r'] => vec![[line, b">"].concat()],
+        _ => Vec::new(),
+    }
 }
 
 fn scotty_bursts(rng: &mut Rng) -> Vec<Vec<u8>> {

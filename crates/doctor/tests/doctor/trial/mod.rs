@@ -1,0 +1,50 @@
+//! One simulated installation with one fault or none, all drawn from a seed.
+
+mod air;
+mod faults;
+mod recorder;
+mod site;
+mod uart;
+mod wiring;
+
+use fastrand::Rng;
+use tagwire_core::{Frame, Record};
+use tagwire_doctor::Cause;
+
+/// What the doctor is given.
+pub(crate) struct Trial {
+    pub(crate) frames: Vec<Frame>,
+    /// The rate that the capture states.
+    pub(crate) baud: Option<u32>,
+    /// The rate that the line really has.
+    pub(crate) line_baud: u32,
+    /// The serial capture, and all that was drawn, to look into a miss.
+    pub(crate) records: Vec<Record>,
+    pub(crate) description: String,
+}
+
+impl Trial {
+    pub(crate) fn draw(fault: Option<Cause>, seed: u64) -> Trial {
+        let rng = &mut Rng::with_seed(seed);
+        match fault {
+            Some(cause) if air::CAUSES.contains(&cause) => air::draw(fault, rng),
+            Some(Cause::LinksDisagree) => air::draw_both_links(true, rng),
+            None if rng.u8(..20) == 0 => air::draw_both_links(false, rng),
+            None if rng.u8(..8) == 0 => air::draw(None, rng),
+            // A fault that happens never to strike is drawn again.
+            _ => std::iter::repeat_with(|| faults::draw(fault, rng))
+                .flatten()
+                .next()
+                .unwrap(),
+        }
+    }
+}
+
+fn pick<T: Copy>(rng: &mut Rng, items: &[T]) -> T {
+    items[rng.usize(..items.len())]
+}
+
+/// A number that is as likely to be in one decade as in the next.
+fn between(rng: &mut Rng, low: f64, high: f64) -> f64 {
+    low * (high / low).powf(rng.f64())
+}
