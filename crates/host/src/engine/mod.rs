@@ -44,6 +44,11 @@ pub(crate) trait Dialect: Clone + Send + Sync + 'static {
         true
     }
 
+    /// Whether `frame` is the last that a request of this shape gets, where it may get many or none.
+    fn closes(_request: &Self::Shape, _frame: &Packet<Self::Shape>) -> bool {
+        false
+    }
+
     /// Gives the frame its meaning in the conversation, and puts it in the outbox.
     fn hear(&mut self, packet: Packet<Self::Shape>, outbox: &mut Outbox);
 
@@ -284,7 +289,10 @@ impl<D: Dialect> Engine<D> {
     /// Hands the dialect every frame whose place is settled; no frame before `now` is to come.
     fn converse(&mut self, now: Option<Time>, ended: bool) {
         let horizon = Horizon { now, ended };
-        while let Some(packet) = self.sequence.pop(horizon, D::fits, &mut self.outbox) {
+        while let Some(packet) = self
+            .sequence
+            .pop(horizon, D::fits, D::closes, &mut self.outbox)
+        {
             if let Some(time) = packet.frame.time {
                 self.outbox.wait_until(time);
             }

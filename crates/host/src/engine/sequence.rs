@@ -47,7 +47,7 @@ pub(super) struct Sequence<S> {
     queue: VecDeque<Packet<S>>,
     /// The last request, while it has no reply.
     unanswered: Option<S>,
-    /// The last request, if it may get no reply or many.
+    /// The last request, if it may get no reply or many, until it has had the last.
     open: Option<S>,
     /// Whether a reply would be a surplus one.
     all_answered: bool,
@@ -85,6 +85,7 @@ impl<S: Clone> Sequence<S> {
         &mut self,
         horizon: Horizon,
         fits: Fits<S>,
+        closes: Fits<S>,
         outbox: &mut Outbox,
     ) -> Option<Packet<S>> {
         let ahead = Lookahead {
@@ -98,7 +99,7 @@ impl<S: Clone> Sequence<S> {
                 ahead.late_reply(earlier).ok()?
             }
             (Role::Request | Role::OpenRequest, None, Some(open)) => {
-                ahead.crossed_reply(open).ok()?
+                ahead.crossed_reply(open, closes).ok()?
             }
             (Role::Reply, None, open)
                 if self.all_answered || open.as_ref().is_some_and(|open| !fits(open, front)) =>
@@ -120,6 +121,9 @@ impl<S: Clone> Sequence<S> {
         };
         outbox.number(&mut packet.frame);
         self.follow(&mut packet);
+        if self.open.take_if(|open| closes(open, &packet)).is_some() {
+            self.all_answered = true;
+        }
         Some(packet)
     }
 
@@ -222,61 +226,70 @@ impl<'a, S> Lookahead<'a, S> {
 
     /// The front is a request, though `earlier` has no reply. Where is that reply, if it follows?
     fn late_reply(&self, earlier: &S) -> Result<Option<usize>, NotYet> {
-        let Some((found, _)) = self.reply_after(0, WINDOW)? else {
-            return self.reply_behind_run(earlier);
-        };
-        let (mut earlier, mut request, mut at) = (earlier, &self.queue[0], found);
-        loop {
-            let reply = &self.queue[at];
-            if !(self.fits)(earlier, reply) {
-                return Ok(None);
-            }
-            let close = within_jitter(request.frame.time, reply.frame.time);
-            if close && !(self.fits)(&request.shape, reply) {
-                return Ok(Some(found));
-            }
-            let Some((next_at, next)) = self.after(at, WINDOW)? else {
-                return Ok(None);
-            };
-            if next.role == Role::Reply {
-                let surplus = request.role == Role::Request && (self.fits)(&request.shape, next);
-                return Ok(surplus.then_some(found));
-            }
-            match self.reply_after(next_at, WINDOW)? {
-                Some((reply_at, _)) if close => {
-                    (earlier, request, at) = (&request.shape, next, reply_at)
+        // The request that the next reply would be to, and those stamped before that reply.
+        let (mut owed, mut is_owed_one, mut waiting) =
+            (earlier, true, VecDeque::from([&self.queue[0]]));
+        let (mut found, mut at) = (None, 0);
+        while let Some((next_at, next)) = self.after(at, WINDOW)? {
+            at = next_at;
+            let is_close = waiting
+                .front()
+                .is_none_or(|first| within_jitter(first.frame.time, next.frame.time));
+            if next.role != Role::Reply {
+                if !is_close {
+                    break;
                 }
-                _ => return Ok(None),
+                waiting.push_back(next);
+                continue;
             }
+            if !(self.fits)(owed, next) {
+                break;
+            }
+            found = found.or(Some(at));
+            let Some(request) = waiting.pop_front() else {
+                return Ok(found.filter(|_| is_owed_one));
+            };
+            if is_close && !(self.fits)(&request.shape, next) {
+                return Ok(found);
+            }
+            // Only a second reply in a row shows that the host really was ahead.
+            if !is_close && self.reply_after(at, WINDOW)?.is_none() {
+                break;
+            }
+            (owed, is_owed_one) = (&request.shape, request.role == Role::Request);
         }
+        Ok(None)
     }
 
-    /// The front starts a run of requests. Where is the reply to `earlier`, if one adapter held it
-    /// back together with theirs?
-    fn reply_behind_run(&self, earlier: &S) -> Result<Option<usize>, NotYet> {
+    /// The place of the first reply, if it is stamped so soon after the front that it may be older.
+    fn reply_in_jitter(&self) -> Result<Option<usize>, NotYet> {
         let mut at = 0;
         while let Some((next_at, next)) = self.after(at, super::lane::PAUSE)?
             && within_jitter(self.queue[0].frame.time, next.frame.time)
         {
             if next.role == Role::Reply {
-                let has_company = self.reply_after(next_at, super::lane::PAUSE)?.is_some();
-                return Ok((has_company && (self.fits)(earlier, next)).then_some(next_at));
+                return Ok(Some(next_at));
             }
             at = next_at;
         }
         Ok(None)
     }
 
-    /// The front is a request. Where is a reply that can only be to `open`, if one follows at once?
-    fn crossed_reply(&self, open: &S) -> Result<Option<usize>, NotYet> {
-        let request = &self.queue[0];
-        let is_crossed = |(_, reply): &(usize, &Packet<S>)| {
-            within_jitter(request.frame.time, reply.frame.time)
-                && (self.fits)(open, reply)
-                && !(self.fits)(&request.shape, reply)
+    /// The front is a request. Where is a frame that can only belong to `open`, if one follows at once?
+    fn crossed_reply(&self, open: &S, closes: Fits<S>) -> Result<Option<usize>, NotYet> {
+        let (request, reply) = (&self.queue[0], self.reply_in_jitter()?);
+        let is_prompt = |next: &Packet<S>| {
+            next.role == Role::Other
+                && closes(open, next)
+                && within_jitter(request.frame.time, next.frame.time)
         };
-        let reply = self.reply_after(0, super::lane::PAUSE)?;
-        Ok(reply.filter(is_crossed).map(|(at, _)| at))
+        if self.queue.get(1).is_some_and(is_prompt) {
+            return Ok(Some(1));
+        }
+        let is_crossed = |at: &usize| {
+            (self.fits)(open, &self.queue[*at]) && !(self.fits)(&request.shape, &self.queue[*at])
+        };
+        Ok(reply.filter(is_crossed))
     }
 
     /// The front is a reply, though no request is open. Where is its request, if it follows?
@@ -288,6 +301,10 @@ impl<'a, S> Lookahead<'a, S> {
             && let Some((next_at, next)) = self.after(at, super::lane::PAUSE)?
             && within_jitter(self.queue[first].frame.end, next.frame.time)
         {
+            // A reader that prompts also echoes, and so cannot answer before the request is seen.
+            if (at + 1..next_at).any(|between| self.queue[between].frame.bytes() == b">") {
+                break;
+            }
             at = next_at;
             if next.role == Role::Reply {
                 early.push_back(at);

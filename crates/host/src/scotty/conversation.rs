@@ -407,6 +407,10 @@ impl Dialect for Scotty {
         }
     }
 
+    fn closes(_request: &Shape, frame: &Packet<Shape>) -> bool {
+        matches!(frame.shape, Shape::Prompt)
+    }
+
     fn hear(
         &mut self,
         Packet {

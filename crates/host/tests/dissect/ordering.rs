@@ -111,9 +111,41 @@ fn replies_that_one_adapter_delivers_together_are_paired() {
 }
 
 #[test]
+fn late_replies_are_paired_across_requests_that_are_stamped_together() {
+    let polls = [1.0, 1.016, 1.064, 1.064].map(|at| host(at, GET_SNR));
+    let replies = [1.02, 1.068, 1.068, 1.068].map(|at| reader(at, NO_TAG));
+    assert_paired(&by_time([polls, replies].concat()));
+}
+
+#[test]
 fn a_reply_is_not_taken_for_the_end_of_permanent_reading_by_its_stamp() {
     let (read_miro, stop, ok) = ("02 4D 4F", "02 A6 A4", "02 00 02");
     let frames = dissect(&[host(1.0, read_miro), reader(1.246, ok), host(1.25, stop)]);
     assert_eq!(findings(&frames), []);
     assert_eq!((frames[2].name, frames[2].request), ("stop_cmd", Some(2)));
+}
+
+#[test]
+fn a_list_that_is_over_claims_no_early_reply() {
+    let (list, none) = ("02 9B 99", "04 FD 00 00 F9");
+    assert_paired(&[
+        host(1.0, list),
+        reader(1.012, none),
+        reader(1.196, none),
+        host(1.2, list),
+    ]);
+}
+
+#[test]
+fn a_prompt_stamped_after_the_next_line_began_still_ends_its_command() {
+    let text = |text: &str| tagwire_core::text::hex(text.as_bytes());
+    let mut records = vec![reader(0.5, &text(">"))];
+    for (at, prompt) in [(1.0, 1.105), (1.1, 1.2)] {
+        records.extend([
+            host(at, &text("ld1 1\r")),
+            reader(at + 0.012, &text("ld1 1\r")),
+            reader(prompt, &text(">")),
+        ]);
+    }
+    assert_eq!(findings(&dissect(&by_time(records))), []);
 }

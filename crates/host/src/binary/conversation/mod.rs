@@ -171,6 +171,18 @@ impl Dialect for Binary {
             && (request.commands().any(answers) || request.commands().next().is_none())
     }
 
+    fn closes(request: &Shape, reply: &Packet<Shape>) -> bool {
+        let is_sound = reply.role == Role::Reply && request.damage.or(reply.shape.damage).is_none();
+        let envelope =
+            Envelope::parse(reply.frame.bytes()).filter(|it| is_sound && it.node == request.node);
+        envelope.is_some_and(|Envelope { title, data, .. }| {
+            let mut layouts = request
+                .commands()
+                .filter_map(|row| row.reply_layout(title, data));
+            layouts.any(|layout| !layout.is_item())
+        })
+    }
+
     fn hear(
         &mut self,
         Packet {
