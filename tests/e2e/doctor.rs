@@ -153,7 +153,7 @@ fn the_page_overwrites_nothing_unasked_and_never_the_capture() {
 fn every_format_copes_with_no_traffic_and_with_any_times() {
     let sandbox = Sandbox::new();
     for capture in [
-        "",
+        "! tagwire 1\n! baud 9600\n",
         "5 > 024745\n",
         "0 > 024745\n9000000000 < 02FDFF\n",
         "90 > 024745\n90.02 < 02FDFF\n3 > 024745\n< 02FDFF\n",

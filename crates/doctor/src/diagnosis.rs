@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use tagwire_core::{Frame, Severity, Time};
 
@@ -46,10 +47,11 @@ impl Evidence {
     pub(crate) fn add(&mut self, frame: &Frame) {
         self.count += 1;
         if self.frames.len() < MOST_FRAMES {
-            self.frames.push(frame.n);
+            self.frames
+                .insert(self.frames.partition_point(|n| *n < frame.n), frame.n);
         }
-        self.first = self.first.or(frame.time);
-        self.last = frame.time.or(self.last);
+        self.first = self.first.into_iter().chain(frame.time).min();
+        self.last = self.last.max(frame.time);
     }
 
     pub(crate) fn merge(&mut self, other: &Evidence) {
@@ -71,6 +73,11 @@ impl Evidence {
     pub(crate) fn clear(&mut self) {
         self.frames.clear();
         (self.count, self.first, self.last) = (0, None, None);
+    }
+
+    /// The time from the first to the last.
+    pub(crate) fn span(&self) -> Option<Duration> {
+        Some(self.last?.since(self.first?))
     }
 
     pub(crate) fn first_frame(&self) -> u64 {
@@ -146,7 +153,9 @@ pub(crate) fn triage(mut suspicions: Vec<Suspicion>) -> Vec<Diagnosis> {
             .max_by_key(|root| root.budget_for(cause).min(count))
         {
             Some(root) if is_explained && count > 0 => {
-                root.diagnosis.symptoms.push(cause);
+                root.diagnosis
+                    .symptoms
+                    .extend((cause != root.diagnosis.cause).then_some(cause));
                 root.diagnosis.symptoms.dedup();
                 root.explains.extend(suspicion.explains);
             }

@@ -15,6 +15,8 @@ const MOST_FRAMES: usize = 4;
 const MOST_BYTES: usize = 48;
 /// The start is over after this many frames, even if none was answered.
 const START_FRAMES: u64 = 10;
+/// With two taps and a fast host, a cut can shift the replies for so many frames.
+const MISPAIRED_FRAMES: u64 = 16;
 
 /// A frame that is held back until it is known whether the recording's edge cut it.
 #[derive(Clone)]
@@ -51,6 +53,7 @@ pub(crate) struct Edges {
     has_started: bool,
     /// How many sound replies have come before that.
     answers: u64,
+    starts_within_frame: bool,
     has_sound_frame: bool,
     follows_sound_frame: bool,
     held: Vec<Held>,
@@ -81,7 +84,7 @@ impl Edges {
             if self.answers <= u64::from(is_cut) && self.frames < START_FRAMES {
                 return (false, Vec::new());
             }
-            self.has_started = true;
+            (self.has_started, self.starts_within_frame) = (true, is_cut && self.answers > 0);
             let is_excused = |held: &mut Held| {
                 self.answers > 0 || self.has_sound_frame && held.frame.is_damaged()
             };
@@ -109,7 +112,8 @@ impl Edges {
                 || self.held.iter().any(|held| held.frame.n == request);
         }
         let is_tail_of_line = frame.protocol == Protocol::Scotty
-            && self.frames == 1
+            && self.frames <= 2
+            && self.answers == 0
             && frame.has(Code::UnknownCommand)
             && !frame.bytes().starts_with(b"@");
         let is_copy = frame.name == ECHO && frame.protocol != Protocol::Scotty;
@@ -128,6 +132,15 @@ impl Edges {
             .zip(first.end)
             .is_some_and(|(now, then)| now.since(then) <= Time::JITTER);
         is_unfinished(frame) || frame.from != first.from && (is_meanwhile || frame.name == ECHO)
+    }
+
+    /// The frames up to this one may be paired wrongly, because the recording starts within a frame.
+    pub(crate) fn last_mispaired(&self) -> u64 {
+        if self.starts_within_frame {
+            MISPAIRED_FRAMES
+        } else {
+            0
+        }
     }
 
     /// The frames that are held back although a cut does not explain them, if the capture ends here.

@@ -27,6 +27,9 @@ struct Kind {
     example: String,
     place: String,
     evidence: Evidence,
+    last_frame: u64,
+    /// Whether a reply that is tied to the wrong request would explain all of them.
+    is_of_pairing: bool,
 }
 
 impl Findings {
@@ -34,28 +37,46 @@ impl Findings {
         let is_air = frame.protocol.is_air();
         self.frames[usize::from(is_air)] += 1;
         for finding in &frame.findings {
+            // A host that reads back has done its part, even if the tag has left by then.
+            let has_left = finding.code == Code::UnverifiedWrite
+                && frame.status.is_some_and(|status| status.code != 0);
+            let severity = if has_left {
+                Severity::Note
+            } else {
+                finding.severity
+            };
             let first = || Kind {
-                severity: finding.severity,
+                severity,
                 example: finding.message.clone(),
                 place: in_words(frame),
                 evidence: Evidence::default(),
+                last_frame: 0,
+                is_of_pairing: true,
             };
             let kind = self
                 .kinds
                 .entry((finding.code, is_air))
                 .or_insert_with(first);
-            if finding.severity > kind.severity {
+            if severity > kind.severity {
                 *kind = first();
             }
-            if finding.severity == kind.severity {
+            if severity == kind.severity {
                 kind.evidence.add(frame);
+                kind.last_frame = kind.last_frame.max(frame.n);
+                kind.is_of_pairing &= !is_air
+                    && (matches!(finding.code, Code::NoReply | Code::UnexpectedReply)
+                        || finding.code == Code::BadLength && frame.request.is_some());
             }
         }
     }
 
-    /// `probes` is how many requests only tried whether a reader has that address.
-    pub(crate) fn suspect(&self, probes: u64, out: &mut Vec<Suspicion>) {
+    /// `probes` is how many requests only tried whether a reader has that address, and the
+    /// frames up to `last_mispaired` may be tied to the wrong request.
+    pub(crate) fn suspect(&self, probes: u64, last_mispaired: u64, out: &mut Vec<Suspicion>) {
         for (key @ &(code, is_air), kind) in &self.kinds {
+            if kind.is_of_pairing && kind.last_frame <= last_mispaired {
+                continue;
+            }
             let is_scan = code == Code::NoReply && !is_air && kind.evidence.count <= probes;
             let excuse = is_scan.then_some("The host seems to scan the bus for readers.");
             out.extend(Cause::of(code).map(|cause| self.sum_up(cause, *key, kind, excuse)));

@@ -44,6 +44,8 @@ pub(super) struct Keys {
 impl Keys {
     pub(super) fn observe(&mut self, seen: &Seen) {
         let Some((request, outcome)) = seen.answer() else {
+            // Without its request, any success may be that of a login.
+            self.successes += u64::from(seen.outcome == Some(Outcome::Done));
             if seen.outcome == Some(Outcome::Refused) {
                 self.refusals.add(seen);
             }

@@ -115,7 +115,7 @@ impl FieldChecks {
         let evidence = Some(&self.overloads.evidence).filter(|evidence| evidence.count > 0)?;
         let checks = rate(evidence.count, self.antenna_checks, "check");
         let message = format!(
-            "The antenna was overloaded in {checks} by {}.",
+            "The antenna of {} was overloaded in {checks}.",
             self.overloads.readers()
         );
         let overload = evidence.suggests(Cause::AntennaOverload, Severity::Error, message);

@@ -1,6 +1,7 @@
 //! A link that worked and then stopped: a port that vanished, or a side that fell silent.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use tagwire_core::{Sender, Severity};
 use tagwire_host::ORPHAN;
@@ -10,8 +11,10 @@ use crate::diagnosis::{Evidence, Suspicion};
 use crate::exchange::Seen;
 use crate::words::counted;
 
-/// So many frames in a row without their other half are an outage.
+/// So many frames in a row without their other half are an outage...
 const RUN: u64 = 5;
+/// ...or so many, if they take this long.
+const SLOW_RUN: (u64, Duration) = (3, Duration::from_secs(8));
 
 /// Frames that lack their other half, and the runs of them that were long enough.
 #[derive(Clone, Default)]
@@ -23,7 +26,9 @@ struct Runs {
 
 impl Runs {
     fn end(&mut self, counts: bool) {
-        if counts && self.current.count >= RUN {
+        let is_slow_run =
+            self.current.count >= SLOW_RUN.0 && self.current.span() >= Some(SLOW_RUN.1);
+        if counts && (self.current.count >= RUN || is_slow_run) {
             self.past.merge(&self.current);
             self.ended += 1;
         }

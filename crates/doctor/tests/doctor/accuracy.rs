@@ -1,7 +1,7 @@
 //! How often the right cause comes first, on simulated installations.
 //!
-//! `TAGWIRE_ROUNDS=1000..1020` picks other rounds. With `TAGWIRE_MISSES=FOLDER`, each miss is saved
-//! there as a text capture.
+//! `TAGWIRE_ROUNDS=1000..1020` picks other rounds, and `TAGWIRE_ONLY` one code or `healthy`. With
+//! `TAGWIRE_MISSES=FOLDER`, each miss is saved there as a text capture.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -35,8 +35,12 @@ fn the_right_cause_comes_first_and_a_healthy_installation_gets_no_warning() {
         .chain([None; HEALTHY])
         .collect();
     let (mut scores, mut rates) = (BTreeMap::<Option<Cause>, Score>::new(), Score::default());
+    let only = std::env::var("TAGWIRE_ONLY").ok();
     for round in rounds() {
         for (seed, &fault) in (round * 100..).zip(&faults) {
+            if only.as_ref().is_some_and(|only| only != name_of(fault)) {
+                continue;
+            }
             let trial = Trial::draw(fault, seed);
             let report = judge(&trial.frames, trial.baud);
             let first = match fault {
@@ -44,11 +48,14 @@ fn the_right_cause_comes_first_and_a_healthy_installation_gets_no_warning() {
                 Some(Cause::Clipping) => report.diagnoses.first().map(|found| found.cause),
                 _ => alarms(&report).first().copied(),
             };
+            // The synthetic HITAG 2 tag does have the factory's password.
+            let is_alone =
+                alarms(&report).len() <= 1 + usize::from(fault == Some(Cause::AirTiming));
             let score = scores.entry(fault).or_default();
             score.trials += 1;
             score.right += u32::from(first == fault);
-            score.alone += u32::from(first == fault && alarms(&report).len() <= 1);
-            let mut is_miss = first != fault || alarms(&report).len() > 1;
+            score.alone += u32::from(first == fault && is_alone);
+            let mut is_miss = first != fault || !is_alone;
             // Without the rate of the recording, only the ratio of the two can be found.
             if fault == Some(Cause::WrongBaud) && trial.baud.is_some() {
                 let advice = format!("Record again with --baud {}.", trial.line_baud);
@@ -66,7 +73,7 @@ fn the_right_cause_comes_first_and_a_healthy_installation_gets_no_warning() {
         }
     }
 
-    let healthy = scores.remove(&None).unwrap();
+    let healthy = scores.remove(&None).unwrap_or_default();
     let mut all = Score::default();
     println!(
         "| Fault | Installations | Named first | And nothing else |\n| --- | --- | --- | --- |"
@@ -101,6 +108,10 @@ fn the_right_cause_comes_first_and_a_healthy_installation_gets_no_warning() {
     assert!(100 * all.right >= 95 * all.trials);
 }
 
+fn name_of(fault: Option<Cause>) -> &'static str {
+    fault.map_or("healthy", Cause::name)
+}
+
 fn rounds() -> Range<u64> {
     let Ok(text) = std::env::var("TAGWIRE_ROUNDS") else {
         return 0..4;
@@ -110,7 +121,7 @@ fn rounds() -> Range<u64> {
 }
 
 fn tell_of_miss(fault: Option<Cause>, seed: u64, trial: &Trial, report: &Report) {
-    let name = fault.map_or("healthy", Cause::name);
+    let name = name_of(fault);
     let found: Vec<&str> = alarms(report).into_iter().map(Cause::name).collect();
     println!("seed {seed}: {name} gave {found:?}");
     let Some(folder) = std::env::var_os("TAGWIRE_MISSES") else {

@@ -345,7 +345,7 @@ fn both_links(links: &Links) -> Table {
         "name",
         "says",
         " caused by",
-        "finding",
+        "",
     ];
     let row = |moment: &Moment| {
         let status = moment.status.map(|status| status.meaning.to_owned());
@@ -362,7 +362,7 @@ fn both_links(links: &Links) -> Table {
             moment.name.to_owned(),
             or_blank(moment.id.as_ref().map(Value::to_string).or(status)),
             or_blank(moment.caused_by),
-            or_blank(moment.disagrees.then_some("links-disagree")),
+            or_blank(moment.disagrees.then_some("disagrees")),
         ]
     };
     let remark = format!(

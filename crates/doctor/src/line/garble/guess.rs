@@ -31,6 +31,8 @@ pub(super) struct Guess {
     pub(super) speech: &'static str,
     /// How many bits better than chance it predicts the bytes.
     gain: f64,
+    /// Whether the line's rate is known to be one that such a reader does not have.
+    is_off_rate: bool,
 }
 
 impl Guess {
@@ -55,6 +57,7 @@ impl Guess {
         let is_double = self.is_inverted && self.has_wrong_rate();
         let odds = [
             (is_double, 0.75),
+            (self.is_off_rate, 0.5),
             (self.line_rate != USUAL, 0.97),
             (self.line_rate < USUAL, 0.9),
         ];
@@ -88,6 +91,7 @@ pub(super) fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
                     is_inverted,
                     speech: speech.name,
                     gain,
+                    is_off_rate: baud.is_some() && speech.has_one_rate && line_rate != USUAL,
                 });
             }
         }

@@ -10,6 +10,8 @@ use tagwire_host::{rdm630_frame, scotty};
 /// A kind of traffic, as bursts of bytes.
 pub(super) struct Speech {
     pub(super) name: &'static str,
+    /// Whether the reader speaks at 9600 baud alone.
+    pub(super) has_one_rate: bool,
     pub(super) bursts: Vec<Vec<u8>>,
 }
 
@@ -29,7 +31,11 @@ pub(super) static SPEECHES: LazyLock<[Speech; 5]> = LazyLock::new(|| {
         ("Scotty", lines),
         ("RDM630", rdm630),
     ]
-    .map(|(name, bursts)| Speech { name, bursts })
+    .map(|(name, bursts)| Speech {
+        name,
+        has_one_rate: !name.contains("rmxx1"),
+        bursts,
+    })
 });
 
 /// Arguments and pages are small numbers more often than not.
