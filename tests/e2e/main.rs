@@ -11,7 +11,10 @@ mod convert;
 mod decode;
 mod direct;
 mod doctor;
+#[cfg(target_os = "linux")]
+mod hostile;
 mod imports;
+mod manual;
 mod protocols;
 mod simulate;
 mod sniff;
