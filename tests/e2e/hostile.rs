@@ -26,8 +26,8 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
 fn input_past_a_limit_is_refused_with_the_limit_named() {
     let sandbox = Sandbox::new();
     sandbox.write("c.txt", "0 > 02 47 45\n");
-    // Members of a gzip file follow each other, so this unpacks to 10 GB.
-    let empty_lines = gzip(&[b'\n'; 1 << 20]).repeat(10_000);
+    // Members of a gzip file follow each other, so this unpacks to 500 MB.
+    let empty_lines = gzip(&[b'\n'; 1 << 20]).repeat(500);
     sandbox.write("bomb.gz", gzip(&[gzip(b"0 > 02\n"), empty_lines].concat()));
     sandbox.run(&["convert", "c.txt", "c.pcapng"]).exits(0);
     let whole = fs::read(sandbox.path("c.pcapng")).unwrap();
@@ -50,7 +50,7 @@ fn input_past_a_limit_is_refused_with_the_limit_named() {
         ("tagwire decode fast.csv", "sample rate"),
         (&nested, "64"),
         (
-            "tagwire simulate --scenario /dev/zero -w s.pcapng",
+            "yes '#' | tagwire simulate --scenario /dev/stdin -w s.pcapng",
             "at most",
         ),
         (

@@ -1,7 +1,6 @@
 //! Air frames and serial records from samples, and frames from bits that are already demodulated.
 
 mod bits;
-mod prefetch;
 mod serial;
 
 use std::collections::VecDeque;
@@ -13,7 +12,6 @@ use tagwire_core::{CaptureInfo, Frame, SampleRate, SourceId, Time, WaveformInfo,
 use crate::timeline::{Feed, Heard};
 use crate::{Error, Notice};
 pub(crate) use bits::Bits;
-use prefetch::Prefetch;
 use serial::SerialChannels;
 
 /// The slowest rate at which any tag's bits can be told apart: two samples a bit at RF/64.
@@ -70,7 +68,7 @@ impl WaveformOptions {
 /// A file of samples. Each of its channels is a source.
 pub(crate) struct Waveform {
     info: CaptureInfo,
-    blocks: Prefetch,
+    blocks: Box<dyn WaveformReader>,
     air: Decoder,
     /// Air frames wait here until their channel is known to be no serial line.
     air_frames: VecDeque<Frame>,
@@ -119,7 +117,7 @@ impl Waveform {
             is_guessing: hints.channels.is_empty() && info.sources.len() > 1,
             is_hinted: hints.modulation.is_some() || hints.clock.is_some(),
             info,
-            blocks: Prefetch::new(reader)?,
+            blocks: reader,
             air,
             air_frames: VecDeque::new(),
             serial: SerialChannels::new(&roles, rate, options.baud),
@@ -176,7 +174,7 @@ impl Feed for Waveform {
     }
 
     fn read(&mut self, heard: &mut Heard) -> Result<bool, Error> {
-        let (block, warnings) = self.blocks.next();
+        let (block, warnings) = (self.blocks.next_block(), self.blocks.take_warnings());
         (heard.notices).extend(warnings.into_iter().map(Notice::Warning));
         let (mut frames, has_more) = (Vec::new(), matches!(block, Ok(Some(_))));
         if let Ok(Some(block)) = &block {
