@@ -119,6 +119,9 @@ impl Capture {
     pub(crate) fn tied_to(&self, frame: &Frame) -> Vec<Rc<Frame>> {
         let root = self.root(frame);
         let mut numbers = vec![root, frame.n];
+        let is_hosts = self
+            .frame(root)
+            .is_some_and(|root| root.from == Sender::Host);
         let ways: [&mut dyn Iterator<Item = u64>; 2] = [
             &mut (root.saturating_sub(REACH)..root).rev(),
             &mut (root + 1..root + REACH),
@@ -127,11 +130,13 @@ impl Capture {
             // A reply may be late for one request, but not for several.
             let mut requests = 0;
             for other in way.map_while(|n| self.frame(n)) {
-                requests += u8::from(other.from == Sender::Host);
+                let own_root = self.root(&other);
+                requests +=
+                    u8::from(other.from == Sender::Host || !is_hosts && own_root == other.n);
                 if requests > 2 {
                     break;
                 }
-                numbers.extend((self.root(&other) == root).then_some(other.n));
+                numbers.extend((own_root == root).then_some(other.n));
             }
         }
         numbers.sort_unstable();

@@ -165,12 +165,17 @@ impl Areas {
     }
 
     fn place_overview(&mut self, monitor: &Monitor) {
-        let [charts, tables] = above(self.body, (self.body.height * 2 / 5).min(18));
         let side = (self.body.width * 2 / 5).min(60);
-        [self.traffic, self.latency] = beside(charts, side);
+
         // Each table gets what it needs, and where they compete, half.
         let needs = |pane| lines(monitor.len_of(pane).max(1) + 1);
         let upper = needs(Pane::Commands).max(needs(Pane::Nodes));
+        let unneeded = self
+            .body
+            .height
+            .saturating_sub(upper.saturating_add(needs(Pane::Tags)).saturating_add(2));
+        let [charts, tables] = above(self.body, unneeded.max(self.body.height * 2 / 5).min(20));
+        [self.traffic, self.latency] = beside(charts, side);
         let spare = tables.height.saturating_sub(needs(Pane::Tags));
         let [upper, tags] = above(
             tables,

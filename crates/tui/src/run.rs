@@ -6,6 +6,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use ratatui::Frame;
 use ratatui::crossterm::event::{self, Event, MouseEventKind};
 use tagwire_core::Severity;
 
@@ -79,6 +80,7 @@ pub fn run(source: Source, options: Options) -> io::Result<Ending> {
         sample_rate,
         ..
     } = source;
+    let screen = Screen::take()?;
     let fed = Arc::clone(&inbox);
     let feeding = thread::Builder::new().spawn(move || while feed.step(&fed) {})?;
     let (sender, messages) = mpsc::channel();
@@ -91,7 +93,7 @@ pub fn run(source: Source, options: Options) -> io::Result<Ending> {
         wishes,
         saving: None,
     };
-    let shown = Screen::take().and_then(|screen| session.show(screen));
+    let shown = session.show(screen);
 
     inbox.stop();
     // A recording must be closed, but a pipe may never answer.
@@ -174,11 +176,12 @@ impl Session {
             }
             let is_busy = self.monitor.unsifted().is_some();
             if is_stale && (is_due || !is_busy) {
-                screen.0.draw(|frame| {
+                let render = |frame: &mut Frame| {
                     self.monitor.screen = frame.area();
                     self.monitor.settle();
                     draw(frame, &self.monitor, has_colour);
-                })?;
+                };
+                screen.with(|terminal| terminal.draw(render).map(drop))?;
                 (is_stale, is_due) = (false, false);
             }
             let patience = if is_busy {
@@ -236,7 +239,7 @@ impl Session {
                 }
                 Errand::Repaint => {
                     // Unlike `clear`, this does not ask the terminal where its cursor is.
-                    screen.0.resize(self.monitor.screen)?;
+                    screen.with(|terminal| terminal.resize(self.monitor.screen))?;
                     let size = Event::Resize(self.monitor.screen.width, self.monitor.screen.height);
                     drop(self.sender.send(Message::Input(Ok(size))));
                 }

@@ -1,6 +1,7 @@
 //! Takes the terminal over, and gives it back whatever happens.
 
 use std::io::{self, BufWriter, IsTerminal, Stdout};
+use std::mem::ManuallyDrop;
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -18,8 +19,10 @@ pub fn has_terminal() -> bool {
     io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|kind| kind != "dumb")
 }
 
-/// Dropping it restores the terminal.
-pub(crate) struct Screen(pub(crate) ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>);
+type Terminal = ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>;
+
+/// Dropping it restores the terminal. Ratatui's own drop is left out: after a hang-up it panics.
+pub(crate) struct Screen(ManuallyDrop<Terminal>);
 
 impl Screen {
     pub(crate) fn take() -> io::Result<Screen> {
@@ -33,7 +36,9 @@ impl Screen {
             }));
         });
         let output = BufWriter::with_capacity(64 << 10, io::stdout());
-        let screen = Screen(ratatui::Terminal::new(CrosstermBackend::new(output))?);
+        let screen = Screen(ManuallyDrop::new(Terminal::new(CrosstermBackend::new(
+            output,
+        ))?));
         terminal::enable_raw_mode()?;
         IS_TAKEN.store(true, Ordering::SeqCst);
         execute!(
@@ -45,6 +50,18 @@ impl Screen {
         let _ = execute!(io::stdout(), EnableMouseCapture);
         let _ = execute!(io::stdout(), EnableBracketedPaste);
         Ok(screen)
+    }
+
+    /// Lends the terminal, unless a panic on another thread has given it back. That waits meanwhile.
+    pub(crate) fn with(
+        &mut self,
+        write: impl FnOnce(&mut Terminal) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let _alone = io::stdout().lock();
+        match IS_TAKEN.load(Ordering::SeqCst) {
+            true => write(&mut self.0),
+            false => Ok(()),
+        }
     }
 
     /// `false` after a panic on any thread, and once the terminal has hung up.
@@ -61,6 +78,7 @@ impl Drop for Screen {
 
 /// Each step is tried, even if the one before it failed.
 fn restore() {
+    let _alone = io::stdout().lock();
     if IS_TAKEN.swap(false, Ordering::SeqCst) {
         let _ = execute!(io::stdout(), DisableBracketedPaste);
         let _ = execute!(io::stdout(), DisableMouseCapture);

@@ -66,7 +66,11 @@ pub(super) fn draw_traffic(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
 
     let spell = |time: Option<Time>| match monitor.clock {
         Clock::Absolute => Clock::Absolute.spell(time, monitor.capture.info(), 0),
-        _ => time.map_or(String::new(), |time| duration(time.since(Time::ZERO))),
+        _ => match time.map(|time| time.since(Time::ZERO)) {
+            None => String::new(),
+            Some(since) if since.as_millis() < 10 => "0 s".into(),
+            Some(since) => duration(since),
+        },
     };
     let (first, last) = match is_timed {
         true => (spell(statistics.first), spell(statistics.last)),
@@ -81,18 +85,22 @@ pub(super) fn draw_traffic(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     put(buffer, from_column(axis, SCALE), [span(first, FAINT)]);
 }
 
-/// The mean count of a bucket in each of `width` columns.
+/// The mean count of a bucket in each of `width` columns. A bar takes in enough buckets for a
+/// dozen frames, or a steady loop would look ragged.
 fn columns(timeline: &Timeline, width: usize, count: fn(&Bucket) -> u64) -> Vec<f64> {
-    let len = timeline.buckets.len();
-    let mean = |column: usize| {
-        // In units of which a column has `len` and a bucket `width`.
-        let (start, end) = (column * len, (column + 1) * len);
-        let overlap = |at: usize| end.min((at + 1) * width) - start.max(at * width);
-        let parts = (start / width..end.div_ceil(width))
-            .map(|at| count(&timeline.buckets[at]) as f64 * overlap(at) as f64);
-        parts.sum::<f64>() / len as f64
-    };
-    (0..if len > 0 { width } else { 0 }).map(mean).collect()
+    let (buckets, len) = (&timeline.buckets, timeline.buckets.len());
+    let frames = buckets
+        .iter()
+        .map(|bucket| bucket.frames)
+        .sum::<u64>()
+        .max(1);
+    let enough = ((len as u64 * 12).div_ceil(frames) as usize).min(len / 8);
+    let group = len.div_ceil(width.max(1)).max(enough).max(1);
+    let mean = |bar: &[Bucket]| bar.iter().map(count).sum::<u64>() as f64 / bar.len() as f64;
+    let bars: Vec<f64> = buckets.chunks(group).map(mean).collect();
+    (0..width)
+        .filter_map(|column| bars.get(column * bars.len() / width).copied())
+        .collect()
 }
 
 fn ratios(parts: &[f64], wholes: &[f64]) -> Vec<f64> {

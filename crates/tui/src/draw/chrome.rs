@@ -176,7 +176,7 @@ fn activity(monitor: &Monitor) -> Vec<Vec<Span<'static>>> {
         Some((verb, bar)) => parts.push([spaced([span(verb, PLAIN)]), bar.to_vec()].concat()),
         None if progress.is_over => {}
         None if monitor.is_following() => add("following".into(), GOOD),
-        None => add("End follows".into(), FAINT),
+        None => add("End to follow".into(), FAINT),
     }
     let count = match numbers.end - numbers.start {
         1 => "1 frame".to_owned(),

@@ -9,7 +9,7 @@ use tagwire_core::{Frame, Sender, Severity, Time, spell};
 use super::paint::*;
 use crate::feed::Kind;
 use crate::layout::inside;
-use crate::rows::{Row, Way};
+use crate::rows::{Row, Sieve, Way};
 use crate::state::{Monitor, Pane};
 use crate::words::{Clock, grouped, sign};
 
@@ -105,6 +105,7 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     let columns = Columns::new(monitor, area.width.into());
     if list != area {
         put(buffer, area, [span(columns.heading(monitor.clock), FAINT)]);
+        buffer.set_style(line_of(area, 0), FAINT.underlined());
     }
     let rows: Vec<Row> = monitor.rows_in_sight().take(list.height.into()).collect();
     let tied: Vec<u64> = monitor
@@ -126,13 +127,7 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         spans.extend(start(monitor, &columns, row, &frame));
         push_contents(&mut spans, &frame);
         put(buffer, line, spans);
-        let is_match = |search: &crate::rows::Sieve| {
-            search.picked.contains(frame.n)
-                || search
-                    .picked
-                    .beyond(row.first() - 1, Way::Forward)
-                    .is_some_and(|n| n <= row.last())
-        };
+        let is_match = |search: &Sieve| search.picked.has_within(row.first(), row.last());
         if monitor.search.as_ref().is_some_and(is_match) {
             let number = Rect {
                 width: (columns.number as u16 + 2).min(line.width),
@@ -146,7 +141,8 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         if is_chosen && matches!(monitor.focus, Pane::List | Pane::Scope) {
             highlight(buffer, line);
         } else if is_chosen {
-            buffer.set_style(line, STRONG.not_dim().underlined());
+            buffer.set_style(line, STRONG.not_dim());
+            put(buffer, from_column(line, 1), [span("▸", ACCENT.bold())]);
         }
     }
     draw_scrollbar(buffer, list, monitor, &rows);

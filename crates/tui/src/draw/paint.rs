@@ -1,7 +1,7 @@
 //! Styles, and the few strokes that all parts are drawn with.
 //!
-//! Only the terminal's own colours are used, and never for a background, so that any theme is
-//! readable. No meaning rests on colour alone.
+//! A theme's own yellow or cyan may vanish on white, so the colours are fixed mid-tones, which can
+//! be read on white and on black. No background is set, and no meaning rests on colour alone.
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
@@ -12,20 +12,26 @@ use tagwire_core::{Sender, Severity};
 
 use crate::words::wrap;
 
+const BLUE: Color = Color::Indexed(32);
+const GREEN: Color = Color::Indexed(29);
+const ORANGE: Color = Color::Indexed(166);
+const PURPLE: Color = Color::Indexed(134);
+const RED: Color = Color::Indexed(197);
+
 pub(super) const PLAIN: Style = Style::new();
 pub(super) const FAINT: Style = Style::new().dim();
 pub(super) const STRONG: Style = Style::new().bold();
-pub(super) const ACCENT: Style = Style::new().cyan();
-pub(super) const GOOD: Style = Style::new().green();
-pub(super) const BAD: Style = Style::new().red();
-pub(super) const LIT: Style = Style::new().cyan().reversed();
+pub(super) const ACCENT: Style = Style::new().fg(BLUE);
+pub(super) const GOOD: Style = Style::new().fg(GREEN);
+pub(super) const BAD: Style = Style::new().fg(RED);
+pub(super) const LIT: Style = Style::new().fg(BLUE).reversed();
 pub(super) const BADGE: Style = Style::new().reversed().bold();
 
 pub(super) fn of_sender(sender: Sender) -> Style {
     match sender {
-        Sender::Host => Style::new().cyan(),
-        Sender::Reader => Style::new().green(),
-        Sender::Tag => Style::new().magenta(),
+        Sender::Host => Style::new().fg(BLUE),
+        Sender::Reader => Style::new().fg(GREEN),
+        Sender::Tag => Style::new().fg(PURPLE),
         Sender::Unknown => FAINT,
     }
 }
@@ -33,7 +39,7 @@ pub(super) fn of_sender(sender: Sender) -> Style {
 pub(super) fn of_severity(severity: Severity) -> Style {
     match severity {
         Severity::Error => BAD.bold(),
-        Severity::Warning => Style::new().yellow().bold(),
+        Severity::Warning => Style::new().fg(ORANGE).bold(),
         Severity::Note => PLAIN,
     }
 }

@@ -67,6 +67,20 @@ impl Set {
 
     /// The nearest member beyond `n`.
     pub(crate) fn beyond(&self, n: u64, way: Way) -> Option<u64> {
+        self.shared_beyond(self, n, way)
+    }
+
+    /// Whether it has a member from `first` to `last`.
+    pub(crate) fn has_within(&self, first: u64, last: u64) -> bool {
+        let (low, high) = (u64::MAX << (first % 64), u64::MAX >> (63 - last % 64));
+        (first / 64..=last / 64).any(|index| {
+            let mask = |edge: u64, mask| if index == edge / 64 { mask } else { u64::MAX };
+            self.word(index) & mask(first, low) & mask(last, high) != 0
+        })
+    }
+
+    /// The nearest beyond `n` that `other` has too.
+    pub(crate) fn shared_beyond(&self, other: &Set, n: u64, way: Way) -> Option<u64> {
         let (own, end) = (n / 64, self.skipped + self.words.len() as u64);
         let members = |index: u64| {
             let mask = match way {
@@ -74,7 +88,8 @@ impl Set {
                 Way::Back => (1 << (n % 64)) - 1,
                 Way::Forward => u64::MAX << (n % 64) << 1,
             };
-            Some((index * 64, self.word(index) & mask)).filter(|(_, word)| *word != 0)
+            let own = Some(self.word(index) & mask).filter(|word| *word != 0)?;
+            Some((index * 64, own & other.word(index))).filter(|(_, word)| *word != 0)
         };
         match way {
             Way::Back => (self.skipped..end.min(own + 1))
@@ -118,6 +133,11 @@ mod tests {
             assert_eq!(set.len(), list.len() as u64);
             for n in (0..1000).chain([u64::MAX]) {
                 assert_eq!(set.contains(n), list.contains(&n));
+                let last = n.saturating_add(n % 150);
+                assert_eq!(
+                    set.has_within(n, last),
+                    list.iter().any(|it| (n..=last).contains(it))
+                );
                 assert_eq!(
                     set.beyond(n, Way::Forward),
                     list.iter().copied().find(|it| *it > n)

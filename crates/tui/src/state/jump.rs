@@ -4,7 +4,7 @@ use tagwire_core::Severity;
 
 use super::{Monitor, Pane, TAIL};
 use crate::layout::Areas;
-use crate::rows::{Set, Way};
+use crate::rows::Way;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Jump {
@@ -56,10 +56,16 @@ impl Monitor {
             Jump::FirstMatch => row.first().saturating_sub(1),
             _ => row.edge(way),
         });
-        let ahead = self
-            .next_shown(set, from, way)
+        let ahead = set
+            .shared_beyond(&self.rows.shown.picked, from, way)
             .filter(|_| is_final || from < known);
-        let around = || self.next_shown(set, if way == Way::Back { TAIL } else { 0 }, way);
+        let around = || {
+            set.shared_beyond(
+                &self.rows.shown.picked,
+                if way == Way::Back { TAIL } else { 0 },
+                way,
+            )
+        };
         if let Some(n) = ahead {
             self.go_to(n);
         } else if !is_final {
@@ -83,12 +89,6 @@ impl Monitor {
             };
             self.say(Severity::Note, format!("There is no {what}{among}."));
         }
-    }
-
-    /// The nearest member of `set` beyond `from` that the filter picks.
-    pub(crate) fn next_shown(&self, set: &Set, from: u64, way: Way) -> Option<u64> {
-        let mut members = std::iter::successors(set.beyond(from, way), |n| set.beyond(*n, way));
-        members.find(|n| self.rows.shown.picked.contains(*n))
     }
 
     /// Chooses frame `n`, even if the filter hides it.

@@ -4,6 +4,7 @@ use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::prompt::Ask;
 use super::{Monitor, Pane, View};
+use crate::rows::Row;
 use crate::rows::Way::{self, Back, Forward};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -151,19 +152,23 @@ impl Monitor {
         match self.focus {
             Pane::List => {
                 keys.push(("f", "filter"));
+                let is_narrowed = self.search.is_some() || self.rows.shown.query.is_some();
+                keys.extend(is_narrowed.then_some(("Esc", "clear")));
                 keys.push(if self.search.is_some() {
                     ("n", "next")
                 } else {
                     ("/", "search")
                 });
                 keys.push(("e", "finding"));
+                keys.extend(
+                    matches!(self.row(), Some(Row::Loop(_))).then_some(("Enter", "unfold")),
+                );
                 keys.extend(self.capture.has_both_links().then_some(("a", "air")));
                 keys.extend([
+                    ("Tab", "fields"),
                     ("r", "reply"),
                     ("m", "mark"),
                     ("s", "save"),
-                    ("Tab", "fields"),
-                    ("Enter", "open"),
                 ]);
                 keys.extend([("x", "secrets"), ("z", "fold"), ("t", "time")]);
             }

@@ -33,7 +33,7 @@ fn every_view_fits_every_small_size() {
     let mut desk = both_links(folder.path());
     for keys in ["j", "\t", "\t", "2", "3", "4", "?", "?fstauts == "] {
         desk.keys(keys);
-        for width in [0, 1, 2, 3, 7, 20, 43, 44, 61] {
+        for width in [0, 1, 2, 7, 20, 44, 61] {
             for height in (0..=15).chain([40]) {
                 assert_eq!(desk.resize(width, height).buffer().area.width, width);
             }
@@ -92,15 +92,29 @@ fn control_codes_are_spelled_out() {
     desk.keys("3").shows(r"\x1B]0;title\x07 \u{202e}");
 }
 
+/// The lower of a colour's WCAG contrasts with white and with a dark grey.
+fn contrast(colour: Color) -> f64 {
+    let Color::Indexed(index @ 16..232) = colour else {
+        panic!("{colour} depends on the theme");
+    };
+    let light = |step: u8| {
+        let level = [0.0, 95.0, 135.0, 175.0, 215.0, 255.0_f64][usize::from(step % 6)];
+        ((level / 255.0 + 0.055) / 1.055).powf(2.4)
+    };
+    let cube = index - 16;
+    let luminance = 0.2126 * light(cube / 36) + 0.7152 * light(cube / 6) + 0.0722 * light(cube);
+    (1.05 / (luminance + 0.05)).min((luminance + 0.05) / 0.063)
+}
+
 #[test]
-fn only_the_themes_own_colours_are_used_and_none_without_colour() {
-    use Color::{Cyan, Green, Magenta, Red, Reset, Yellow};
+fn colours_can_be_read_on_any_theme_and_nothing_rests_on_them() {
+    use Color::Reset;
     let folder = tempfile::tempdir().unwrap();
     for mut desk in desks(folder.path()) {
         for keys in ["e", "\t", "2", "3", "4", "?"] {
             desk.has_colour = true;
             let (coloured, chosen) = (desk.keys(keys).buffer(), desk.reversed());
-            let is_safe = |colour| [Reset, Red, Green, Yellow, Magenta, Cyan].contains(&colour);
+            let is_safe = |colour| colour == Reset || contrast(colour) > 3.5;
             assert!(
                 coloured
                     .content

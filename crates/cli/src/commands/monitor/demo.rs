@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tagwire_core::{CaptureInfo, Severity, Time};
+use tagwire_core::{CaptureInfo, Direction, Record, Severity, Time};
 use tagwire_doctor::Doctor;
 use tagwire_host::{Dissector, Options};
 use tagwire_sim::Scenario;
@@ -19,7 +19,7 @@ const SCENARIO: &str = include_str!("demo.toml");
 const HEAD_START: Duration = Duration::from_secs(30);
 
 /// Without a terminal, this much is printed.
-const SHORT_RUN: Duration = Duration::from_secs(9);
+const SHORT_RUN: Duration = Duration::from_secs(7);
 
 /// Watch a simulated reader, with tags that come and go and a few faults; needs no hardware
 #[derive(clap::Args)]
@@ -51,7 +51,9 @@ pub(crate) fn run(Arguments {}: Arguments) -> anyhow::Result<Outcome> {
 fn print_short_run(scenario: &Scenario) -> anyhow::Result<Outcome> {
     let (mut dissector, mut frames) = (Dissector::new(Options::default()), Vec::new());
     for record in scenario.run() {
-        if record.time() > Some(Time::ZERO + SHORT_RUN) && dissector.is_idle() {
+        let is_request =
+            matches!(&record, Record::Chunk(chunk) if chunk.direction == Direction::Host);
+        if is_request && record.time() > Some(Time::ZERO + SHORT_RUN) {
             break;
         }
         dissector.push(&record, &mut frames);
