@@ -195,7 +195,8 @@ impl HostEnded {
     /// Keeps the port open for a moment, for a host that is still putting it in order.
     fn outlast_host(&mut self, line: &Connection) {
         for _ in 0..200 {
-            if self.has_peer_ended() || line.read(Duration::from_millis(10)).is_err() {
+            if self.has_peer_ended() == Some(true) || line.read(Duration::from_millis(10)).is_err()
+            {
                 break;
             }
         }
@@ -203,7 +204,7 @@ impl HostEnded {
 }
 
 impl Supervisor for HostEnded {
-    fn has_peer_ended(&mut self) -> bool {
-        self.0.load(Ordering::Acquire)
+    fn has_peer_ended(&mut self) -> Option<bool> {
+        Some(self.0.load(Ordering::Acquire))
     }
 }

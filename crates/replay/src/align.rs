@@ -43,13 +43,30 @@ pub(crate) fn align(first: &[Key], second: &[Key]) -> Vec<Edit> {
     if aligner.search(0..end.0, 0..end.1, EXACT_EDITS) == end {
         return aligner.edits;
     }
-    aligner.edits.clear();
-    let mut at = (0, 0);
-    for anchor in anchors(first, second).into_iter().chain([end]) {
-        aligner.bridge(at, anchor);
-        at = anchor;
-    }
-    aligner.edits
+    // Anchors carry the search over a long insertion, but may be there by chance and mislead it.
+    let anchors = anchors(first, second);
+    let plans = [
+        Some(&[][..]),
+        Some(&anchors[..]).filter(|it| !it.is_empty()),
+    ];
+    let follow = |stops: &[(usize, usize)]| {
+        aligner.edits.clear();
+        let mut at = (0, 0);
+        for &stop in stops.iter().chain([&end]) {
+            aligner.bridge(at, stop);
+            at = stop;
+        }
+        std::mem::take(&mut aligner.edits)
+    };
+    let is_same =
+        |edit: &&Edit| matches!(**edit, Edit::Pair(x, y) if first[x].content == second[y].content);
+    let cost = |edits: &Vec<Edit>| edits.len() - edits.iter().filter(is_same).count();
+    plans
+        .into_iter()
+        .flatten()
+        .map(follow)
+        .min_by_key(cost)
+        .unwrap_or_default()
 }
 
 struct Aligner<'a> {
@@ -266,6 +283,13 @@ mod tests {
     fn thousands_of_changes_among_equal_polls_are_one_edit_each() {
         let changed: Vec<u64> = (0..9000).map(|n| if n % 3 == 0 { 11 } else { 1 }).collect();
         assert_eq!(cost(&[1; 9000], &changed), 3000);
+    }
+
+    #[test]
+    fn an_item_that_has_moved_far_is_no_anchor() {
+        let (mut first, mut second) = (vec![1; 3000], vec![11; 3000]);
+        (first[0], second[2999]) = (21, 21);
+        assert_eq!(cost(&first, &second), 3000);
     }
 
     #[test]

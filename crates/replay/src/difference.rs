@@ -52,7 +52,14 @@ impl Difference {
         }
         let changes: Vec<Change> = was.changes(now).collect();
         let is_same_kind = was.from == now.from && was.name == now.name;
-        let how = if is_same_kind && was.is_damaged() == now.is_damaged() {
+        let is_hidden = |change: &Change| change.field == "raw" && change.is_secret();
+        let how = if is_same_kind
+            && was.is_damaged()
+            && now.is_damaged()
+            && changes.iter().any(is_hidden)
+        {
+            "raw: secret differs".to_owned()
+        } else if is_same_kind && was.is_damaged() == now.is_damaged() {
             let parts = changes.iter().map(|change| in_words(change, was, now));
             parts.collect::<Vec<_>>().join("; ")
         } else {
@@ -104,7 +111,7 @@ impl Difference {
             Sides::Captures => {
                 format!("{place}: extra {noun} {name}{fields}{outcome} (now frame {n})")
             }
-            Sides::Live => format!("{place}: extra {noun} {name}{fields}{outcome}"),
+            Sides::Live => format!("{place}: unexpected {noun} {name}{fields}{outcome}"),
         };
         Difference::new(text, &[], now)
     }
@@ -129,7 +136,7 @@ impl Difference {
 fn outcome(exchange: &[Entry]) -> String {
     match &exchange[1..] {
         [] => String::new(),
-        [_] => ", with its reply".to_owned(),
+        [reply] => format!(", with its reply{}", reply.spelled_fields()),
         rest => format!(", with the {} frames that answer it", rest.len()),
     }
 }

@@ -8,7 +8,7 @@ use tagwire_core::text::escape;
 use tagwire_core::{Code, Field, Frame, Protocol, Sender, Span, Value};
 use tagwire_host::{ECHO, ORPHAN, binary, scotty};
 
-use crate::Rules;
+use crate::{Rules, kind};
 
 /// What every version knows of every frame, so that its absence means something.
 pub(crate) const ENVELOPE: [&str; 4] = ["status", "node", "damage", "raw"];
@@ -102,7 +102,8 @@ impl Entry {
         if let Some(node) = frame.node {
             add("node", Content::Plain(node.to_compact_string()));
         }
-        for field in &frame.fields {
+        // An echo's text is its request's, and would tell each change of that twice.
+        for field in frame.fields.iter().filter(|_| frame.name != ECHO) {
             if let Some(content) = content_of(field, frame, rules) {
                 add(field.name, content);
             }
@@ -117,6 +118,7 @@ impl Entry {
         }
         match frame.protocol.is_air() {
             false if is_unread => add("raw", wire_of(frame)),
+            true if frame.field("cycle_bits").is_some() => add("bits", cycle_of(frame)),
             true if !has_spanned_field(frame) && !frame.is_damaged() => add("bits", wire_of(frame)),
             true => entry.spare_bits = Some(wire_of(frame)),
             false => {}
@@ -211,7 +213,6 @@ fn content_of(field: &Field, frame: &Frame, rules: &Rules) -> Option<Content> {
     }
     let is_ignored = |field: &&Field| rules.ignores(frame.name, field.name);
     let others = || (frame.fields.iter()).filter(|other| other.name != field.name);
-    let mut ignored = others().filter(is_ignored).peekable();
     if field.detail {
         let is_whole = |other: &Field| {
             let is_taken_apart = || {
@@ -228,7 +229,7 @@ fn content_of(field: &Field, frame: &Frame, rules: &Rules) -> Option<Content> {
         true => !field.secret && overlap(other.span, field.span),
         false => covers(other.span, field.span) && (!other.detail || other.span == field.span),
     };
-    if ignored.any(goes_with) {
+    if others().filter(is_ignored).any(goes_with) {
         return Some(Content::Ignored);
     }
     if field.value == Value::Hidden || frame.blanks.overlaps(frame.positions(field)) {
@@ -290,7 +291,8 @@ fn damage_of(frame: &Frame) -> CompactString {
 /// Whether the fields of an undamaged frame leave some of it unsaid.
 fn is_unexplained(frame: &Frame) -> bool {
     let is_stray_line = frame.protocol == Protocol::Scotty && frame.name == ORPHAN;
-    frame.has(Code::UnknownCommand) || frame.has(Code::LineError) || is_stray_line
+    let is_misheard = kind::is_typing_echo(frame) && frame.has(Code::UnexpectedReply);
+    frame.has(Code::UnknownCommand) || frame.has(Code::LineError) || is_stray_line || is_misheard
 }
 
 fn has_spanned_field(frame: &Frame) -> bool {
@@ -304,6 +306,19 @@ fn wire_of(frame: &Frame) -> Content {
         (true, false) => Content::Secret(frame.wire_text().into()),
         (true, true) => Content::Plain(spell(&frame.wire_text())),
     }
+}
+
+/// What repeats in the bits of an unknown tag, the same wherever a recording begins.
+fn cycle_of(frame: &Frame) -> Content {
+    let len = frame.field("cycle_bits").and_then(Value::as_number);
+    let bits = frame.wire_text();
+    let cycle = len.and_then(|len| bits.get(..len as usize));
+    let Some(cycle) = cycle.filter(|_| frame.secret.is_empty()) else {
+        return wire_of(frame);
+    };
+    let twice = cycle.repeat(2);
+    let rotations = (0..cycle.len()).map(|start| &twice[start..start + cycle.len()]);
+    Content::Plain(spell(rotations.min().unwrap_or_default()))
 }
 
 /// The one spelling of a value in snapshots and differences. This is a stored format.

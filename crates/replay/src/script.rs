@@ -38,8 +38,8 @@ pub(crate) struct Step {
     pub(crate) risk: Option<Risk>,
     /// The line's rate afterwards, if that is new.
     pub(crate) rate_after: Option<u32>,
-    /// Whether the capture may lack some of the responses.
-    pub(crate) is_cut: bool,
+    /// After how many responses the capture has a hole or ends, so that others may be lacking.
+    pub(crate) cut_at: Option<usize>,
 }
 
 impl Step {
@@ -54,6 +54,20 @@ impl Step {
     /// The echo with which a Scotty reader follows the request's typing.
     pub(crate) fn echo(&self) -> Option<&Frame> {
         self.responses.iter().find(|it| kind::is_typing_echo(it))
+    }
+
+    /// Notes a hole after the responses so far, which may have damaged the last.
+    fn cut(&mut self) {
+        let is_half_echo = |it: &Frame| kind::is_typing_echo(it) && !it.bytes().contains(&b'\r');
+        let last = self.responses.last();
+        let is_torn = last.is_some_and(|last| last.is_damaged() || is_half_echo(last));
+        let whole = self.responses.len() - usize::from(is_torn);
+        self.cut_at = self.cut_at.or(Some(whole));
+    }
+
+    /// The responses that the capture is known to hold as the reader sent them.
+    pub(crate) fn known_responses(&self) -> &[Frame] {
+        &self.responses[..self.cut_at.unwrap_or(self.responses.len())]
     }
 
     /// Whether the capture ends before the reply does.
@@ -104,8 +118,8 @@ impl Script {
                 (true, false) => ScriptError::Empty,
             });
         }
-        if let Some(last) = script.steps.last_mut() {
-            last.is_cut |= last.stops_short();
+        if let Some(last) = script.steps.last_mut().filter(|it| it.stops_short()) {
+            last.cut();
         }
         if script.checkpoint.is_none() {
             script.dissector.protocol = Some(Protocol::Unknown);
@@ -119,7 +133,9 @@ impl Script {
     fn add(&mut self, mut frame: Frame) {
         let last = self.steps.len() - 1;
         if frame.bytes().is_empty() {
-            self.steps[last].is_cut |= frame.is_damaged() && frame.name != "break";
+            if frame.is_damaged() && frame.name != "break" {
+                self.steps[last].cut();
+            }
             return;
         }
         // A live line is never the wrong way round.

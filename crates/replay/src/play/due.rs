@@ -25,18 +25,20 @@ pub(super) struct Due<'a> {
     pub(super) frames: Vec<&'a Frame>,
     pub(super) bytes: Vec<u8>,
     wants_reply: bool,
+    is_cut: bool,
     is_loose: bool,
 }
 
 impl<'a> Due<'a> {
     pub(super) fn new(step: &'a Step, rules: &Rules) -> Due<'a> {
-        let responses = step.responses.iter();
+        let responses = step.known_responses().iter();
         let frames: Vec<&Frame> = responses.filter(|it| counts(it, step)).collect();
         let asked = step.request.as_ref().map(|request| request.n);
         let is_reply = |it: &&Frame| it.request == asked && !kind::is_spontaneous(it);
         Due {
             bytes: frames.iter().flat_map(|it| it.bytes()).copied().collect(),
-            wants_reply: asked.is_some() && (step.is_cut || frames.iter().any(is_reply)),
+            wants_reply: asked.is_some() && (step.cut_at.is_some() || frames.iter().any(is_reply)),
+            is_cut: step.cut_at.is_some(),
             is_loose: rules.is_loose(),
             frames,
         }
@@ -64,11 +66,14 @@ impl<'a> Due<'a> {
                 false => Progress::Settling(SILENCE),
             };
         }
-        let lacks_reply = self.wants_reply && !is_answered && bytes != self.bytes;
+        let lacks_reply = self.wants_reply && !is_answered && (self.is_cut || bytes != self.bytes);
         if lacks_reply || kind::is_list_item(last) || self.tags(heard) < self.tags(&self.frames) {
             return Progress::Waiting;
         }
         let has_prompt = |frames: &[&Frame]| frames.iter().any(|it| it.name == PROMPT);
+        if is_on_its_way && has_prompt(&self.frames) && !has_prompt(heard) {
+            return Progress::Waiting;
+        }
         // A reader that echoes is in human mode, and so ends with a prompt.
         let wants_prompt =
             has_prompt(&self.frames) || heard.iter().any(|it| kind::is_typing_echo(it));

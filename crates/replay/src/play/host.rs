@@ -7,7 +7,7 @@ use tagwire_host::binary::code::SERIAL_ERROR;
 use tagwire_host::{Risk, new_baud, scotty};
 
 use super::due::{Due, Progress, SILENCE, counts};
-use super::line::{SPIN, Stop};
+use super::line::{SETUP_TIME, SPIN, Stop};
 use super::runs::Runs;
 use super::timing::{Schedule, parts, span};
 use super::{Ending, Speed, Stage};
@@ -39,6 +39,7 @@ pub(super) fn play(stage: &mut Stage) -> Ending {
         },
         at: 0,
         sent_at: Instant::now(),
+        free_at: Instant::now(),
         repeating_since: None,
         silences: 0,
         first_difference: None,
@@ -64,6 +65,8 @@ struct Host<'a, 'b> {
     /// The step whose request was sent last, and when.
     at: usize,
     sent_at: Instant,
+    /// When nothing more was due from the reader.
+    free_at: Instant,
     repeating_since: Option<Instant>,
     silences: usize,
     /// The numbers of the first request whose reply differed, and of the last with another ID.
@@ -74,12 +77,16 @@ struct Host<'a, 'b> {
 impl<'a> Host<'a, '_> {
     fn run(&mut self) -> Result<Ending, Stop> {
         let patience = self.stage.options.time_to_open();
+        let was_there = self.stage.line.connection.has_peer()?;
         if !self.stage.line.await_peer(Instant::now() + patience)? {
             return Ok(Ending::Abandoned(format!(
                 "timed out after {:.1} s waiting for a reader to open {}",
                 patience.as_secs_f64(),
                 self.stage.line.connection.name()
             )));
+        }
+        if !was_there {
+            self.stage.line.approach(Instant::now() + SETUP_TIME)?;
         }
         self.start_clock()?;
         loop {
@@ -133,6 +140,11 @@ impl<'a> Host<'a, '_> {
 
     /// Starts at the first frame that counts, once what the line held before has been read.
     fn start_clock(&mut self) -> Result<(), Stop> {
+        // A reader that greeted the recorded host is given the time to greet us.
+        let is_greeting = |it: &Frame| !kind::is_binary(it) && !kind::is_report(it);
+        if self.steps[0].responses.iter().any(is_greeting) {
+            self.stage.line.approach(Instant::now() + SILENCE)?;
+        }
         self.stage.line.listen(Instant::now())?;
         let reports = self.steps[0]
             .responses
@@ -165,15 +177,24 @@ impl<'a> Host<'a, '_> {
             let heard = line.heard().iter().map(|heard| &heard.frame);
             let heard: Vec<&Frame> = heard.filter(|frame| counts(frame, step)).collect();
             let (until, is_timeout) = match due.progress(&bytes, &heard, own_n) {
-                Progress::Complete => return Ok(None),
+                Progress::Complete => {
+                    self.free_at = line.last_heard;
+                    return Ok(None);
+                }
                 Progress::Settling(quiet) => {
                     ((line.last_heard + quiet).min(limit + SILENCE), false)
                 }
                 Progress::Waiting if heard.is_empty() => (patience, due.is_awaited()),
                 Progress::Waiting => (limit, true),
             };
-            let is_over = Instant::now() >= until;
-            if !line.listen(until)? || is_over && Instant::now() >= limit + SILENCE {
+            let is_owed = is_timeout && step.cut_at.is_none();
+            let has_more = match line.listen(until) {
+                // A reader that hangs up after its last reply has done its part.
+                Err(Stop::Broken(_)) if !is_owed && self.at + 1 == self.steps.len() => false,
+                has_more => has_more?,
+            };
+            if !has_more || Instant::now() >= limit + SILENCE {
+                self.free_at = until;
                 return Ok(is_timeout.then(|| until - self.sent_at));
             }
         }
@@ -213,13 +234,12 @@ impl<'a> Host<'a, '_> {
     fn await_turn(&mut self, step: &Step) -> Result<Instant, Stop> {
         let Some(next) = self.request(self.at + 1) else {
             let end = Instant::now() + LAST_LOOK;
-            // A reader that hangs up after its last reply has done its part.
             return match self.stage.line.approach(end) {
                 Ok(()) | Err(Stop::Broken(_)) => Ok(end),
                 Err(stop) => Err(stop),
             };
         };
-        let ready = Instant::now().max(self.end_of_rest(step, next));
+        let ready = self.free_at.max(self.end_of_rest(step, next));
         let scheduled = self.schedule.due(next.time);
         let mut deadline = scheduled.map_or(ready, |scheduled| scheduled.max(ready));
         self.stage.line.approach(deadline)?;
@@ -264,27 +284,22 @@ impl<'a> Host<'a, '_> {
     /// Compares what the reader said with the capture, and says whether to ask the same again.
     fn judge(&mut self, step: &'a Step, due: &Due, waited: Option<Duration>) -> bool {
         let line = &mut self.stage.line;
-        let is_as_recorded = step.is_cut || line.pending() == due.bytes;
+        let is_as_recorded = line.pending() == due.bytes;
         let heard = line.heard().iter().map(|heard| &heard.frame);
         let mut live: Vec<Frame> = heard.filter(|it| counts(it, step)).cloned().collect();
         line.take(usize::MAX);
         self.silences = match live.is_empty() {
-            true => self.silences + usize::from(waited.is_some() && !step.is_cut),
+            true => self.silences + usize::from(waited.is_some() && !due.frames.is_empty()),
             false => 0,
         };
+        self.note_tag(step, due, &live);
         let ends_early = self.at + 1 == self.steps.len()
             && (due.frames.last()).is_some_and(|last| last.name != scotty::PROMPT);
         live.pop_if(|last| ends_early && last.name == scotty::PROMPT);
-
-        let rules = &self.stage.options.rules;
-        // What cannot be compared stands as it was recorded.
-        let is_kept = |it: &&Frame| is_as_recorded || step.request.is_none() && !counts(it, step);
-        let kept = step.responses.iter().filter(is_kept);
-        let said = live.iter().filter(|_| !is_as_recorded);
-        for frame in step.request.iter().chain(kept).chain(said) {
-            self.stage.transcript.push_live(frame, rules);
+        if step.cut_at.is_some() {
+            live.truncate(due.frames.len());
         }
-        self.note_tag(step, due, &live);
+        self.transcribe(step, (!is_as_recorded).then_some(&live));
         let mut differences = match is_as_recorded {
             true => Vec::new(),
             false => self.differences(self.at, &live),
@@ -311,6 +326,16 @@ impl<'a> Host<'a, '_> {
         }
         self.stage.differ(differences);
         false
+    }
+
+    /// Adds a step with its `live` responses. What cannot be compared stands as it was recorded.
+    fn transcribe(&mut self, step: &Step, live: Option<&Vec<Frame>>) {
+        let (known, unknown) = step.responses.split_at(step.known_responses().len());
+        let is_kept = |it: &&Frame| live.is_none() || step.request.is_none() && !counts(it, step);
+        let kept = step.request.iter().chain(known.iter().filter(is_kept));
+        for frame in kept.chain(live.into_iter().flatten()).chain(unknown) {
+            (self.stage.transcript).push_live(frame, &self.stage.options.rules);
+        }
     }
 
     fn entries(&self, frames: &[&Frame]) -> Vec<Entry> {

@@ -11,6 +11,8 @@ use crate::{Script, kind};
 
 /// A sleep ends this long before a deadline, and the rest is spun, since sleeps overshoot.
 pub(super) const SPIN: Duration = Duration::from_micros(if cfg!(windows) { 16_000 } else { 1000 });
+/// The first frame waits this long for a peer that has opened its port to set it up and flush it.
+pub(super) const SETUP_TIME: Duration = Duration::from_millis(100);
 /// How often a wait looks for a reason to end.
 const GLANCE: Duration = Duration::from_millis(25);
 
@@ -41,6 +43,9 @@ pub(super) struct Line<'a> {
     pub(super) lateness: Lateness,
     /// When the other side last sent a byte.
     pub(super) last_heard: Instant,
+    /// A peer that has closed the port for longer than this has ended.
+    pub(super) longest_absence: Option<Duration>,
+    absent_since: Option<Instant>,
     ours: Direction,
     started: Instant,
     dissector: Dissector,
@@ -78,6 +83,8 @@ impl<'a> Line<'a> {
             connection,
             lateness: Lateness::default(),
             last_heard: started,
+            longest_absence: None,
+            absent_since: None,
             ours,
             started,
             dissector,
@@ -98,7 +105,10 @@ impl<'a> Line<'a> {
                 return Err(Stop::Interrupted);
             }
             // Asked before reading, so that the last bytes of a peer that has ended are heard.
-            let has_ended = self.supervisor.has_peer_ended();
+            let has_ended = match self.supervisor.has_peer_ended() {
+                Some(has_ended) => has_ended,
+                None => self.has_peer_left()?,
+            };
             let left = deadline.saturating_duration_since(Instant::now());
             let patience = if has_ended {
                 Duration::ZERO
@@ -115,6 +125,17 @@ impl<'a> Line<'a> {
                 None => {}
             }
         }
+    }
+
+    fn has_peer_left(&mut self) -> Result<bool, Stop> {
+        let Some(longest) = self.longest_absence else {
+            return Ok(false);
+        };
+        self.absent_since = match self.connection.has_peer()? {
+            true => None,
+            false => self.absent_since.or(Some(Instant::now())),
+        };
+        Ok(self.absent_since.is_some_and(|it| it.elapsed() > longest))
     }
 
     /// Listens until just before `deadline`.

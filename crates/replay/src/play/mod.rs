@@ -81,14 +81,17 @@ pub trait Supervisor {
     /// Takes a difference as soon as it is certain.
     fn differ(&mut self, _difference: &Difference) {}
 
+    /// Takes the first of a row of requests that get no reply. Its difference comes later.
+    fn unexpected(&mut self, _request: &str) {}
+
     /// Whether the user has asked for the end.
     fn is_interrupted(&mut self) -> bool {
         false
     }
 
-    /// Whether the other side is known to have ended for good.
-    fn has_peer_ended(&mut self) -> bool {
-        false
+    /// Whether the other side has ended for good, if that can be known.
+    fn has_peer_ended(&mut self) -> Option<bool> {
+        None
     }
 }
 

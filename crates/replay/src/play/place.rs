@@ -68,7 +68,12 @@ impl<'a> Place<'a> {
                     .request
                     .as_ref()
                     .is_some_and(|it| is_noise(it) || is_tail(it))
-            || has_company && index + 1 == self.steps.len() && step.is_cut && is_unheard
+            || has_company && index + 1 == self.steps.len() && step.cut_at.is_some() && is_unheard
+    }
+
+    /// Whether the host may leave out all that is left.
+    pub(super) fn is_satisfied(&self) -> bool {
+        self.next >= self.required
     }
 
     /// The first request that the host has yet to send and may not leave out.
@@ -91,14 +96,27 @@ impl<'a> Place<'a> {
     /// The step that answers `request`, which goes to `node`; `None` if it is a stray.
     pub(super) fn find(&mut self, request: Entry, node: Option<u8>) -> Option<usize> {
         let fits = |step: &usize| self.request(*step).matches(&request);
-        let found = self.upcoming().find(fits);
-        let found = found.or_else(|| self.repeatable(node).filter(fits));
-        let ahead = || (self.next..self.steps.len()).take(REACH).filter(fits);
-        let found = found.or_else(|| ahead().find(|step| self.is_borne_out(*step)));
-        if found.is_none() {
-            self.strays.push(request);
+        let in_turn = self.upcoming().find(fits);
+        if let Some(step) = in_turn.or_else(|| self.repeatable(node).filter(fits)) {
+            return Some(step);
         }
-        found
+        let mut ahead = (self.next..self.steps.len()).take(REACH).filter(fits);
+        let Some(step) = ahead.find(|step| self.is_borne_out(*step)) else {
+            self.strays.push(request);
+            return None;
+        };
+        // The same request twice: the host has gone on if the script does, and else asks again.
+        let is_twice = self.strays.last().is_some_and(|last| request.matches(last));
+        if is_twice && step + 1 < self.steps.len() && fits(&(step + 1)) {
+            return Some(step + 1);
+        }
+        while self.strays.pop_if(|last| request.matches(last)).is_some() {}
+        Some(step)
+    }
+
+    /// How many requests in a row have been unexpected.
+    pub(super) fn strays(&self) -> usize {
+        self.strays.len()
     }
 
     /// Whether the strays show that the host has got to `step`: it asks again or goes on after
@@ -117,9 +135,6 @@ impl<'a> Place<'a> {
     pub(super) fn arrive(&mut self, step: usize) -> Vec<Difference> {
         let node = self.steps[step].request.as_ref().and_then(|it| it.node);
         self.played.insert(node, step);
-        // Asking again for what went unanswered is no further difference.
-        let request = &self.requests[step - 1];
-        while self.strays.pop_if(|last| request.matches(last)).is_some() {}
         let differences = self.settle(step.max(self.next));
         self.next = self.next.max(step + 1);
         differences

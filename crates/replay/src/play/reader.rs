@@ -6,7 +6,7 @@ use tagwire_core::{Code, Frame, Protocol, Time};
 use tagwire_host::{ORPHAN, scotty};
 
 use super::due::SILENCE;
-use super::line::{SPIN, Stop};
+use super::line::{SETUP_TIME, SPIN, Stop};
 use super::place::Place;
 use super::timing::{Schedule, parts, span};
 use super::{Ending, Stage};
@@ -14,12 +14,12 @@ use crate::entry::Entry;
 use crate::kind;
 use crate::script::Step;
 
-/// The first frame waits this long for a host that has opened its port to set it up and flush it...
-const SETUP_TIME: Duration = Duration::from_millis(100);
-/// ...and at most this long, since a capture may be cut from the middle of a day.
+/// The first frame waits at most this long, since a capture may be cut from the middle of a day.
 const LONGEST_LEAD: Duration = Duration::from_secs(2);
 /// How much longer than recorded a request that the host may leave out is waited for.
-const GRACE: Duration = Duration::from_millis(500);
+const GRACE: Duration = Duration::from_secs(1);
+/// How much longer than the recorded pause a host may keep its port closed, unless a timeout is given.
+const TIME_TO_REOPEN: Duration = Duration::from_secs(3);
 /// How long a host that polls on is answered after the end, under loose matching.
 const LONGEST_ENCORE: Duration = Duration::from_secs(2);
 
@@ -28,7 +28,7 @@ pub(super) fn play(stage: &mut Stage) -> Ending {
     let mut reader = Reader {
         place: Place::new(steps, &stage.options.rules),
         last_played: 0,
-        unsent: None,
+        unsent: &steps[0].responses,
         echoed: 0,
         steps,
         stage,
@@ -46,7 +46,7 @@ pub(super) fn play(stage: &mut Stage) -> Ending {
             reader.patience().as_secs_f64()
         )),
         (Err(Stop::PeerEnded), Some(awaited)) => Ending::Abandoned(format!(
-            "the host ended while tagwire was waiting for {awaited}"
+            "the host ended or closed its port while tagwire was waiting for {awaited}"
         )),
         (Err(Stop::Broken(error)), Some(awaited)) => {
             Ending::Abandoned(format!("while waiting for {awaited}: {error}"))
@@ -59,8 +59,8 @@ struct Reader<'a, 'b> {
     steps: &'a [Step],
     place: Place<'a>,
     last_played: usize,
-    /// The next frame that the host must stay for, while a step is being played.
-    unsent: Option<&'a Frame>,
+    /// What is left of the step that is being played.
+    unsent: &'a [Frame],
     /// How many characters of the request that is being typed have been echoed.
     echoed: usize,
 }
@@ -69,7 +69,7 @@ impl<'a> Reader<'a, '_> {
     /// Plays until the host is done or silent. A text says why it could not.
     fn run(&mut self) -> Result<Option<String>, Stop> {
         let patience = self.stage.options.time_to_open();
-        self.unsent = self.steps[0].responses.iter().find(|it| self.is_needed(it));
+
         if !self.stage.line.await_peer(Instant::now() + patience)? {
             return Ok(Some(format!(
                 "timed out after {:.1} s waiting for a host to open {}{}",
@@ -91,6 +91,9 @@ impl<'a> Reader<'a, '_> {
                 true => deadline.min(Instant::now() + self.patience()),
                 false => deadline,
             };
+            let absence = self.recorded_gap() + TIME_TO_REOPEN;
+            let is_default = self.stage.options.timeout.is_none();
+            self.stage.line.longest_absence = is_default.then_some(absence);
             let Some(request) = self.next_request(until)? else {
                 break;
             };
@@ -123,8 +126,8 @@ impl<'a> Reader<'a, '_> {
 
     /// What the host has yet to do, if anything.
     fn awaited(&self) -> Option<String> {
-        let unsent = self.unsent.map(|frame| (frame.n, frame.name));
-        let unsent = unsent.map(|(n, name)| format!("the host to take frame {n} {name}"));
+        let unsent = self.unsent.iter().find(|frame| self.is_needed(frame));
+        let unsent = unsent.map(|it| format!("the host to take frame {} {}", it.n, it.name));
         unsent.or_else(|| {
             let request = self.place.awaited()?;
             let (n, name, fields) = (request.n, &request.name, request.spelled_fields());
@@ -134,16 +137,20 @@ impl<'a> Reader<'a, '_> {
 
     /// How long the next request is waited for: as long as it took, and the timeout on top.
     fn patience(&self) -> Duration {
+        match self.place.is_satisfied() {
+            false => self.recorded_gap() + self.stage.options.timeout(),
+            true => self.recorded_gap() + GRACE,
+        }
+    }
+
+    /// How long the next request took to come. A host keeps its own pace at any speed.
+    fn recorded_gap(&self) -> Duration {
         let next = self.place.next.min(self.steps.len() - 1).max(1);
         let before = self.steps[next - 1].frames().next_back();
         let request = self.steps.get(next).and_then(|step| step.request.as_ref());
         let gap = span(before.and_then(|it| it.end), request.and_then(|it| it.end));
         let gap = gap.unwrap_or_default();
-        let gap = gap.max(self.stage.options.speed.scale(gap));
-        match self.place.awaited() {
-            Some(_) => gap + self.stage.options.timeout(),
-            None => gap + GRACE,
-        }
+        gap.max(self.stage.options.speed.scale(gap))
     }
 
     /// The next whole request, or damaged bytes after which the host has paused.
@@ -250,6 +257,10 @@ impl<'a> Reader<'a, '_> {
         let rules = &self.stage.options.rules;
         self.stage.transcript.push_live(request, rules);
         let Some(step) = self.place.find(Entry::new(request, rules), request.node) else {
+            if self.place.strays() == 1 {
+                let fields = Entry::new(request, rules).spelled_fields();
+                (self.stage.line.supervisor).unexpected(&format!("{}{fields}", request.name));
+            }
             self.echoed = 0;
             return Ok(true);
         };
@@ -278,9 +289,7 @@ impl<'a> Reader<'a, '_> {
             if index == 0 && self.is_left_over(frame) {
                 continue;
             }
-            self.unsent = step.responses[position..]
-                .iter()
-                .find(|it| self.is_needed(it));
+            self.unsent = &step.responses[position..];
             let mut parts = parts(frame, speed);
             let mut start = frame.time;
             if kind::is_typing_echo(frame) && was_echoed {
@@ -302,13 +311,11 @@ impl<'a> Reader<'a, '_> {
             }
             for (offset, bytes) in parts {
                 self.stage.line.send_at(due + offset, bytes)?;
-                self.unsent = step.responses[position + 1..]
-                    .iter()
-                    .find(|it| self.is_needed(it));
+                self.unsent = &step.responses[position + 1..];
             }
             (self.stage.transcript).push_live(frame, &self.stage.options.rules);
         }
-        self.unsent = None;
+        self.unsent = &[];
         if let Some(baud) = step.rate_after {
             self.stage.line.set_baud(baud)?;
         }
@@ -338,9 +345,8 @@ impl<'a> Reader<'a, '_> {
 
     /// Whether a host that leaves before `frame` has left too soon.
     fn is_needed(&self, frame: &Frame) -> bool {
-        let is_tag = kind::is_spontaneous(frame) && !frame.is_damaged();
         match kind::is_spontaneous(frame) {
-            true => is_tag && !self.stage.options.rules.is_loose(),
+            true => !frame.is_damaged() && !self.stage.options.rules.is_loose(),
             false => frame.request.is_some() && frame.name != scotty::PROMPT,
         }
     }

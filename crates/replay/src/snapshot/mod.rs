@@ -111,6 +111,12 @@ impl Snapshot {
         Ok(())
     }
 
+    /// Leaves out the frames of the air, which a replay on a serial line cannot show.
+    pub fn drop_air(&mut self) {
+        let exchanges = &mut self.transcript.exchanges;
+        exchanges.retain(|exchange| !exchange.head().is_air());
+    }
+
     /// How `now`, whose frames were added under `rules`, differs from this.
     pub fn check(mut self, mut now: Transcript, rules: &Rules) -> Vec<Difference> {
         for entry in self.transcript.entries_mut() {

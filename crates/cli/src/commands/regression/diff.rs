@@ -6,8 +6,7 @@ use anyhow::ensure;
 use tagwire_replay::compare;
 
 use super::{ComparisonArgs, count, outcome, read_transcript, say};
-use crate::args::DecodingArgs;
-use crate::line::parse_baud;
+use crate::args::OfflineArgs;
 use crate::{Outcome, report};
 
 /// Align two captures and show what differs, by field
@@ -32,11 +31,7 @@ pub(crate) struct Arguments {
     comparison: ComparisonArgs,
 
     #[command(flatten)]
-    decoding: DecodingArgs,
-
-    /// The rate of a waveform's serial channels, where that is not found by itself
-    #[arg(long, value_name = "N", value_parser = parse_baud, help_heading = "Waveforms")]
-    baud: Option<u32>,
+    decoding: OfflineArgs,
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
@@ -45,8 +40,8 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         paths.iter().any(|path| *path != Path::new("-")),
         "only one of the two can be standard input"
     );
-    let (rules, mut options) = (arguments.comparison.rules(), arguments.decoding.options()?);
-    options.waveform.baud = arguments.baud;
+    let (rules, options) = (arguments.comparison.rules(), arguments.decoding.options()?);
+
     let before = read_transcript(paths[0], options.clone(), &rules)?;
     let after = read_transcript(paths[1], options, &rules)?;
     let sizes = [before.frames(), after.frames()];

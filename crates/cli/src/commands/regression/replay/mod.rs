@@ -208,11 +208,15 @@ impl Supervisor for Watch {
         say(difference);
     }
 
+    fn unexpected(&mut self, request: &str) {
+        report::note(format_args!("the capture has no reply here to {request}"));
+    }
+
     fn is_interrupted(&mut self) -> bool {
         self.interrupt.has_come()
     }
 
-    fn has_peer_ended(&mut self) -> bool {
-        self.program.as_mut().is_some_and(Program::has_ended)
+    fn has_peer_ended(&mut self) -> Option<bool> {
+        self.program.as_mut().map(Program::has_ended)
     }
 }

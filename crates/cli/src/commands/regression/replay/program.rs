@@ -10,6 +10,8 @@ use tagwire_link::{Connection, End};
 
 /// How long it gets to end by itself, and then to heed SIGTERM.
 const GRACE: Duration = Duration::from_secs(2);
+/// One that talks on past the capture's end is unlikely to stop by itself.
+const SHORT_GRACE: Duration = Duration::from_millis(500);
 const GLANCE: Duration = Duration::from_millis(5);
 
 /// It and all that it starts are killed when this is dropped.
@@ -56,7 +58,8 @@ impl Program {
     /// Ends it, and says how it failed if it did so by itself.
     pub(super) fn stop(mut self, line: &Connection, is_finished: bool) -> Option<String> {
         let (started, mut has_gone_on) = (Instant::now(), false);
-        while is_finished && !self.has_ended() && started.elapsed() < GRACE {
+        let grace = |has_gone_on| if has_gone_on { SHORT_GRACE } else { GRACE };
+        while is_finished && !self.has_ended() && started.elapsed() < grace(has_gone_on) {
             match line.read(GLANCE) {
                 Ok(received) => has_gone_on |= received.is_some(),
                 Err(_) => std::thread::sleep(GLANCE),

@@ -26,7 +26,7 @@ pub(super) enum Verdict {
 }
 
 impl Verdict {
-    pub(super) const LABELS: [&str; 5] = ["ok", "written", "changed", "missing", "error"];
+    pub(super) const LABELS: [&str; 5] = ["ok", "written", "failed", "missing", "error"];
 
     pub(super) fn label(&self) -> &'static str {
         Verdict::LABELS[match self {
@@ -126,7 +126,9 @@ impl Case {
         let live = bench
             .map(|bench| bench.play(capture, &settings))
             .transpose()?;
-        let (transcript, against_capture) = match live.flatten() {
+        let live = live.flatten();
+        let is_live = live.is_some();
+        let (transcript, against_capture) = match live {
             // What was never said is not shown as missing, and is not stored.
             Some(report) if report.ending.failure().is_some() => {
                 return Ok(Verdict::of(&report.differences, report.ending.failure()));
@@ -138,7 +140,11 @@ impl Case {
             }
         };
         if let Some(text) = text.as_ref().filter(|_| !update) {
-            let mut differences = Snapshot::parse(text)?.check(transcript, &settings.rules);
+            let mut snapshot = Snapshot::parse(text)?;
+            if is_live {
+                snapshot.drop_air();
+            }
+            let mut differences = snapshot.check(transcript, &settings.rules);
             // A snapshot has no secrets, but the capture does, and nothing else sets them apart.
             if against_capture
                 .iter()
