@@ -18,6 +18,7 @@ mod manual;
 mod monitor;
 mod protocols;
 mod pty;
+mod regression;
 mod simulate;
 mod sniff;
 mod timeline;

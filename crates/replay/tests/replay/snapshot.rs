@@ -1,0 +1,99 @@
+//! The stored format.
+
+use tagwire_replay::{Rules, Settings, Snapshot, SnapshotError};
+
+use crate::support::*;
+
+/// Never change these: they stand for the files in users' repositories.
+const CAPTURE: &str = include_str!("../samples/version-1.txt");
+const VERSION_1: &str = include_str!("../samples/version-1.txt.snap");
+
+fn check(snapshot: &str, capture: &str) -> Vec<String> {
+    let snapshot = Snapshot::parse(snapshot).unwrap();
+    let rules = snapshot.settings.rules.clone();
+    let differences = snapshot.check(transcript(capture, &rules), &rules);
+    differences.iter().map(ToString::to_string).collect()
+}
+
+fn snapshot_of(capture: &str) -> String {
+    Snapshot::new(transcript(capture, &Rules::default()), Settings::default()).to_string()
+}
+
+#[test]
+fn a_version_1_snapshot_still_passes_and_can_still_fail() {
+    assert_eq!(check(VERSION_1, CAPTURE), [""; 0]);
+    let other_tag = CAPTURE.replace("78 56 34 12 00 0F", "79 56 34 12 00 0E");
+    let expected = "frame 9 get_snr: id was 12345678, now 12345679 (line 12)";
+    assert_eq!(check(VERSION_1, &other_tag), [expected]);
+}
+
+#[test]
+fn what_is_written_today_has_the_layout_of_version_1() {
+    let settings = Snapshot::parse(VERSION_1).unwrap().settings;
+    let today = Snapshot::new(transcript(CAPTURE, &settings.rules), settings).to_string();
+    assert_eq!(today, VERSION_1);
+}
+
+#[test]
+fn line_endings_wording_and_fields_that_came_later_do_not_matter() {
+    for edited in [
+        format!("\u{FEFF}{}", VERSION_1.replace('\n', "\r\n")),
+        VERSION_1.replace("# no tag", "# nothing is \"there"),
+        VERSION_1.replace(" more=false", ""),
+        VERSION_1.replace("---\n", "---\n\n# The gate at noon.\n"),
+    ] {
+        assert_eq!(check(&edited, CAPTURE), [""; 0], "{edited}");
+    }
+    let gone = VERSION_1.replace("more=false", "more=false colour=red");
+    assert_eq!(check(&gone, CAPTURE).len(), 1);
+}
+
+#[test]
+fn a_value_that_appears_is_no_new_field() {
+    let setting = |line| typed('>', line) + &typed('<', ".\r");
+    let bare = snapshot_of(&setting("@hn\r"));
+    assert_eq!(check(&bare, &setting("@hn\r")), [""; 0]);
+    assert_eq!(check(&bare, &setting("@hn 5\r")).len(), 1);
+}
+
+#[test]
+fn text_from_the_wire_stays_one_word() {
+    let capture = typed('>', "@sv\r") + &typed('<', "1 \"#\\\x1b[2J ********\r");
+    let snapshot = snapshot_of(&capture);
+    assert!(
+        snapshot.contains(r#"version="1 \x22#\x5C\x1B[2J ********""#),
+        "{snapshot}"
+    );
+    assert_eq!(check(&snapshot, &capture), [""; 0]);
+}
+
+#[test]
+fn a_file_that_cannot_be_checked_says_why() {
+    let error = |text: &str| Snapshot::parse(text).err().unwrap();
+    assert_eq!(error("---\nsource: insta\n"), SnapshotError::Foreign);
+    assert_eq!(error("tagwire snapshot 2\n"), SnapshotError::Newer(2));
+    let conflict = VERSION_1.replace("host get_version", "<<<<<<< HEAD");
+    assert!(matches!(error(&conflict), SnapshotError::Line(7, _)));
+    assert!(Snapshot::settings_of(&conflict).unwrap().rules.ignored == ["get_version.date"]);
+}
+
+#[test]
+fn any_capture_matches_its_own_snapshot_and_no_edit_of_that_panics() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let scotty = typed('>', "h2r 4\r") + &typed('<', "h2r 4\r+ 11223344\r>");
+    for round in 0..300 {
+        let sound = [CAPTURE, &scotty.repeat(4)][round % 2].to_owned();
+        let garble = |it: char| match it.is_ascii_uppercase() && random.u8(..20) == 0 {
+            true => random.digit(10),
+            false => it,
+        };
+        let capture: String = sound.chars().map(garble).collect();
+        let mut snapshot = snapshot_of(&capture);
+        assert_eq!(check(&snapshot, &capture), [""; 0], "{capture}");
+        let at = random.usize(..snapshot.len());
+        snapshot.replace_range(at..=at, ["\"", " ", "\n", "=", "é", ""][round % 6]);
+        if Snapshot::parse(&snapshot).is_ok() {
+            check(&snapshot, &capture);
+        }
+    }
+}

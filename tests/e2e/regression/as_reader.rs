@@ -1,0 +1,192 @@
+//! tagwire stands in for the reader of a host, which the test plays.
+
+use std::time::{Duration, Instant};
+
+use super::wire::Wire;
+use super::*;
+use crate::support::{Ran, Running, Sandbox, wait_until};
+
+const SELECT: &[u8] = &[0x06, 0x53, 0x78, 0x56, 0x34, 0x12, 0x5D];
+const SELECT_OTHER: &[u8] = &[0x06, 0x53, 0x79, 0x56, 0x34, 0x12, 0x5C];
+const CONFIG: &[u8] = &[0x06, 0x00, 0xFF, 0x37, 0x00, 0x00, 0xCE];
+const HALT: &[u8] = &[0x02, 0x48, 0x4A];
+const NOTHING: &[u8] = &[];
+
+const VISIT: [Exchange; 6] = [
+    (GET_SNR, TAG),
+    (SELECT, CONFIG),
+    (HALT, OK),
+    (GET_SNR, NO_TAG),
+    (GET_SNR, NO_TAG),
+    (HF_RESET, OK),
+];
+
+fn start(capture: &str, flags: &str) -> (Sandbox, Wire, Running) {
+    let sandbox = Sandbox::new();
+    sandbox.write("c.txt", capture);
+    let words = format!("replay c.txt --as reader --link tty {flags}");
+    let running = sandbox.start(&words.split_whitespace().collect::<Vec<_>>());
+    let host = Wire::host(sandbox.path("tty").display());
+    (sandbox, host, running)
+}
+
+#[track_caller]
+fn replay(recorded: &[Exchange], live: &[Exchange], flags: &str) -> Ran {
+    let (_sandbox, mut host, running) = start(&capture(recorded), flags);
+    host.ask(live);
+    running.wait()
+}
+
+#[test]
+fn replies_wait_for_their_request_and_the_last_until_it_is_read() {
+    let text = "0 > 02 47 45\n0.2 < 02\n0.3 < FD FF\n";
+    let (_sandbox, mut host, mut running) = start(text, "--timeout 60");
+    host.hear_nothing(400);
+    let asked = host.say(GET_SNR);
+    assert!(host.hear(&NO_TAG[..1]) - asked >= Duration::from_millis(200));
+    assert!(host.hear(&NO_TAG[1..]) - asked >= Duration::from_millis(300));
+    running.wait().exits(0);
+
+    let _sandbox;
+    (_sandbox, host, running) = start(&capture(&[(GET_SNR, TAG)]), "--timeout 60");
+    host.say(GET_SNR);
+    std::thread::sleep(Duration::from_millis(400));
+    assert!(running.child.try_wait().unwrap().is_none());
+    host.hear(TAG);
+    running.wait().exits(0);
+}
+
+#[test]
+fn unsolicited_frames_come_at_their_time() {
+    let report = tagwire_core::text::hex(b"\x020400193CBE9F\x03");
+    let before = Instant::now();
+    let (_sandbox, mut host, running) = start(&format!("0.5 < {report}\n0.9 < {report}\n"), "");
+    for millis in [500, 900] {
+        let heard = host.hear(b"\x020400193CBE9F\x03");
+        assert!(heard - before >= Duration::from_millis(millis));
+    }
+    running.wait().exits(0);
+}
+
+#[test]
+fn an_unexpected_request_gets_no_reply_and_is_one_difference() {
+    let with = |before: usize, middle: &[Exchange<'static>], after: usize| {
+        [&VISIT[..before], middle, &VISIT[after..]].concat()
+    };
+    let changed = "frame 3 select_snr: id was 12345678, now 12345679\n";
+    for (live, told) in [
+        (
+            with(1, &[(HF_RESET, NOTHING)], 1),
+            "after frame 2: unexpected request hf_reset\n",
+        ),
+        (with(1, &[(SELECT_OTHER, NOTHING)], 2), changed),
+        (with(1, &[(SELECT_OTHER, NOTHING); 3], 2), changed),
+        (
+            with(1, &[(HALT, NOTHING)], 3),
+            "frame 3 select_snr: missing request id=12345678\n",
+        ),
+        (
+            with(1, &[(HALT, NOTHING)], 2),
+            "frame 3 select_snr: missing request id=12345678\n",
+        ),
+        (
+            with(2, &[(GET_SNR, NOTHING)], 4),
+            "frame 5 halt_selected: missing request\n",
+        ),
+    ] {
+        let ran = replay(&VISIT, &live, "").exits(1).says("has no reply here");
+        assert!(
+            ran.stdout.starts_with(&format!("{told}failed")),
+            "{told}{}",
+            ran.stdout
+        );
+    }
+    let other = with(1, &[(SELECT_OTHER, CONFIG)], 2);
+    replay(&VISIT, &other, "--ignore id").exits(0);
+}
+
+#[test]
+fn loosely_a_host_may_poll_more_or_less_often() {
+    let polls = |before, after| {
+        let idle = |count| vec![(GET_SNR, NO_TAG); count];
+        [idle(before), vec![(HF_RESET, OK)], idle(after)].concat()
+    };
+    for (before, after) in [(1, 1), (9, 6)] {
+        replay(&polls(4, 4), &polls(before, after), "--match loose").exits(0);
+    }
+}
+
+#[test]
+fn a_silent_host_is_given_up_with_what_was_awaited() {
+    let awaited = "waiting for the request of frame 3: select_snr id=12345678";
+    let ran = replay(&VISIT, &VISIT[..1], "--timeout 3").exits(1);
+    assert_has(&ran.stdout, &format!("timed out after 3.0 s {awaited}"));
+
+    let (sandbox, mut host, running) = start(&capture(&VISIT), "");
+    host.ask(&VISIT[..1]);
+    drop(host);
+    assert_has(&running.wait().exits(1).stdout, awaited);
+    let alone = sandbox.run(&[
+        "replay",
+        "c.txt",
+        "--as=reader",
+        "--link=tty",
+        "--timeout=50ms",
+    ]);
+    assert_has(&alone.exits(1).stdout, "waiting for a host to open tty");
+}
+
+#[test]
+fn a_redacted_request_matches_any_secret() {
+    let sandbox = Sandbox::new();
+    sandbox.write("whole.txt", capture(&[(b"@tl 0x11223344\r", b"+\r")]));
+    sandbox
+        .run(&["convert", "whole.txt", "c.txt", "--redact"])
+        .exits(0);
+    let (_sandbox, mut host, running) = start(&sandbox.read("c.txt"), "");
+    host.ask(&[(b"@tl 0x55667788\r", b"+\r")]);
+    running.wait().exits(0);
+}
+
+#[test]
+fn a_person_typing_to_a_scotty_reader_gets_each_echo() {
+    let typed: [Exchange; 2] = [(b"\x1b", b">"), (b"st 4\r", b"st 4\r4\r>")];
+    let (_sandbox, mut host, running) = start(&capture(&typed), "");
+    host.ask(&typed[..1]);
+    for character in b"st 0x4".chunks(1) {
+        host.ask(&[(character, character)]);
+    }
+    host.ask(&[(b"\r", b"\r4\r>")]);
+    running.wait().exits(0);
+}
+
+#[test]
+fn a_host_program_is_started_and_stopped() {
+    let sandbox = Sandbox::new();
+    sandbox.write("c.txt", capture(&[(GET_SNR, TAG)]));
+    let run =
+        |script: &str| sandbox.run(&["replay", "c.txt", "--as=reader", "--", "sh", "-c", script]);
+    let ask = r#"exec 3<>"$TAGWIRE_PORT"; printf '\002GE' >&3; head -c 8 <&3 >reply"#;
+
+    run(ask).exits(0);
+    assert_eq!(std::fs::read(sandbox.path("reply")).unwrap(), TAG);
+    let failing = run(&format!("{ask}; exit 3")).exits(1);
+    assert_has(
+        &failing.stdout,
+        "the host program failed with exit status: 3",
+    );
+    assert_has(
+        &run("true").exits(1).stdout,
+        "the request of frame 1: get_snr",
+    );
+
+    run(&format!(
+        "(trap 'echo >stopped; exit' TERM; sleep 600 & wait) & {ask}; wait"
+    ))
+    .exits(0);
+    wait_until("its child to be stopped", || {
+        sandbox.path("stopped").exists()
+    });
+    let missing = sandbox.run(&["replay", "c.txt", "--as=reader", "--", "./no-such-host"]);
+    missing.exits(2).says("cannot start ./no-such-host");
+}
