@@ -31,7 +31,7 @@ const PART: usize = 16_384;
 const MOST_CUTS: usize = 8;
 
 /// A bitstream that explains its signal worse than this, in decibels, is a misreading.
-const LEAST_SNR_DB: f32 = -12.0;
+const LEAST_SNR_DB: f32 = -8.0;
 
 /// The samples before a frame that its first bit needs.
 pub(crate) const LEAD_IN: usize = 96;

@@ -58,6 +58,13 @@ pub(crate) fn psk(fine: &[f32], tone: Tone) -> Option<Vec<f32>> {
     let apart = tone.period;
     let steps = fine.iter().zip(fine.get(apart..)?).map(|(a, b)| b - a);
     let scale = 1.0 / spread(fine);
+    // The edges of any square signal have such tones too, and nothing between them.
+    let still = sum_pairs(fine, &fine[apart..], |a, b| {
+        f32::from((b - a).abs() * scale < 1e-4)
+    });
+    if still > 0.6 * fine.len() as f32 {
+        return None;
+    }
     let mut mixed: Vec<Complex32> = steps.map(|step| Complex32::from(step * scale)).collect();
     unwind(&mut mixed, tone.frequency / 2.0);
     let halved: Vec<Complex32> = mixed.as_chunks().0.iter().map(|[a, b]| a + b).collect();

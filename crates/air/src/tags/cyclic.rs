@@ -7,7 +7,7 @@ use tagwire_core::{Field, Frame, Protocol, Span, Value};
 use super::evidence::{Code, DISTANCE, Word};
 use super::{Reading, em4100, fdx_b, remark, tag_frame, trovan};
 use crate::Modulation::{self, Biphase, DifferentialBiphase, Psk2};
-use crate::dsp::stats::{Eye, dot, sum_lowest};
+use crate::dsp::stats::{Eye, dot, mean_of, sum_lowest};
 
 const FAMILIES: [&Family; 4] = [
     &em4100::FAMILY,
@@ -38,6 +38,9 @@ pub(super) struct Family {
 
 /// The frames of the first tag that is found in `symbols`, sent in one of these ways.
 pub(crate) fn read(symbols: &[f32], modulations: &[Modulation]) -> Vec<Reading> {
+    if !has_lively_stretch(symbols) {
+        return Vec::new();
+    }
     let mut streams = modulations.iter().flat_map(|&modulation| {
         let possible = FAMILIES.into_iter().filter(move |family| {
             modulation == Modulation::Nrz || family.modulations.contains(&modulation)
@@ -51,6 +54,18 @@ pub(crate) fn read(symbols: &[f32], modulations: &[Modulation]) -> Vec<Reading> 
     streams
         .find_map(|stream| stream.read().filter(|readings| !readings.is_empty()))
         .unwrap_or_default()
+}
+
+/// Whether anywhere most of a frame's symbols are there at all. Where a signal is not in a line
+/// code, as a serial line's, it has no edge for many of them.
+fn has_lively_stretch(symbols: &[f32]) -> bool {
+    const BLOCK: usize = 16;
+    let is_lively = |block: &[f32]| {
+        let faint = 0.05 * mean_of(block, f32::abs);
+        block.iter().filter(|symbol| symbol.abs() <= faint).count() <= BLOCK / 4
+    };
+    let blocks: Vec<bool> = symbols.chunks(BLOCK).map(is_lively).collect();
+    blocks.windows(3).any(|three| three == [true; 3])
 }
 
 /// Whether a bit lies between two symbols, and not on one.
@@ -153,6 +168,9 @@ impl Stream<'_> {
             ),
             false => (symbols[..len].repeat(2), 1.0),
         };
+        if code.is_hopeless(&odds[..len]) {
+            return None;
+        }
         let senses: &[f32] = match self.modulation {
             Biphase => &[-1.0],
             DifferentialBiphase => &[1.0],

@@ -15,6 +15,9 @@ const LEAD: f32 = 11.0;
 /// The weakest bits, any of which may be overruled by the checks.
 const SUSPECTS: usize = 7;
 
+/// The fewest fixed ones whose strength says anything.
+const HEADER: usize = 7;
+
 /// A frame's format.
 pub(super) struct Code {
     /// What each bit is: `0` or `1` always, `c` covered by the checks, or `u` unchecked. A `-` is
@@ -36,6 +39,19 @@ pub(super) struct Word {
 }
 
 impl Code {
+    /// Whether so many bits are open that no word would explain them, wherever it starts.
+    pub(super) fn is_hopeless(&self, odds: &[f32]) -> bool {
+        // The doubt that a bit adds at odds of 1.
+        const DOUBT: f32 = 0.31;
+        let open = odds.iter().filter(|odds| odds.abs() < 1.0).count();
+        let unchecked = self
+            .layout
+            .iter()
+            .filter(|kind| b"u-".contains(kind))
+            .count();
+        open.saturating_sub(unchecked) as f32 * DOUBT > self.most_doubt
+    }
+
     /// Whether the fixed bits allow a word here, given the odds at each place.
     pub(super) fn may_start(&self, odds: impl Fn(usize) -> f32) -> bool {
         let mut against = 0.0;
@@ -76,7 +92,11 @@ impl Code {
         let doubt: f32 = checked.map(|at| (-support(at)).exp().ln_1p()).sum();
         let lead = sum_lowest::<DISTANCE>(of_kind(b'c').map(support)) / spread;
         let is_whole = of_kind(b'u').all(|at| support(at) > LEAD);
-        (doubt <= self.most_doubt && lead >= LEAD).then_some(Word { bits, is_whole })
+        let strength =
+            |kind: u8| of_kind(kind).map(support).sum::<f32>() / of_kind(kind).count() as f32;
+        // A header is as loud as the rest; a break in a steady tone, which reads as like bits, is not.
+        let is_even = || of_kind(b'1').count() < HEADER || strength(b'1') > 0.6 * strength(b'c');
+        (doubt <= self.most_doubt && lead >= LEAD && is_even()).then_some(Word { bits, is_whole })
     }
 
     /// `bits` with those of `suspects` flipped that make the checks hold, sparing the later ones.

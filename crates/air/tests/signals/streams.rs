@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use fastrand::Rng;
-use tagwire_air::Hints;
 use tagwire_air::synth::Recording;
+use tagwire_air::{Hints, Modulation};
 use tagwire_core::{
-    Channel, ChannelKind, Frame, LogicSamples, SampleBlock, SampleRate, Samples, WaveformInfo,
+    Channel, ChannelKind, Frame, LogicSamples, Protocol, SampleBlock, SampleRate, Samples, Sender,
+    WaveformInfo,
 };
 
 use crate::families::any_id;
@@ -180,6 +181,60 @@ fn a_field_that_is_switched_on_and_off_is_no_tag() {
             rate: 125e3,
         };
         assert_eq!(ids(&wave.frames()).len(), 0, "{bit}");
+    }
+}
+
+#[test]
+fn a_tone_that_breaks_off_is_no_tag() {
+    let mut random = Rng::with_seed(8);
+    for modulation in [Modulation::Fsk1, Modulation::Fsk2a, Modulation::Manchester].repeat(40) {
+        let recording = Recording {
+            modulation: Some(modulation),
+            clock: random.choice([32, 50, 64]),
+            snr_db: Some(30.0),
+            ..Recording::default()
+        };
+        let tone = Wave::of(
+            &format!("raw:0000{:02X}0000", 1 << random.u8(..9) & 0xFF),
+            &recording,
+        );
+        let (hertz, share) = (20.0 + 180.0 * random.f64(), 0.1 + 0.15 * random.f64());
+        let broken = |second: f64, level| {
+            if (second * hertz).fract() < share {
+                0.0
+            } else {
+                level
+            }
+        };
+        let frames = tone.normalised().map(broken).frames();
+        let named = frames.iter().find(|frame| frame.field("id").is_some());
+        assert_eq!(named, None, "{hertz} Hz in {recording:?}");
+    }
+}
+
+#[test]
+fn a_serial_line_is_no_tag() {
+    let mut random = Rng::with_seed(7);
+    for baud in [2400.0, 4800.0, 9600.0, 14400.0, 19200.0, 57600.0].repeat(4) {
+        // A host that polls says the same again and again, as a tag does.
+        let byte = |_| [0, 0x55, 0xFF, random.u8(..)][random.usize(..4)];
+        let bytes: Vec<u8> = (0..12).map(byte).collect();
+        let character = |&byte| (0..10).map(move |bit| (0x200 | u16::from(byte) << 1) >> bit & 1);
+        let mut round: Vec<u16> = bytes[random.usize(..10)..]
+            .iter()
+            .flat_map(character)
+            .collect();
+        round.resize(*random.choice(&[128, 128, 256, 150, 300]).unwrap(), 1);
+        let level = |at: usize| round[(at as f64 * baud / 500e3) as usize % round.len()];
+        let wave = Wave {
+            samples: (0..150_000).map(|at| level(at).into()).collect(),
+            rate: 500e3,
+        };
+        for frames in [wave.frames(), wave.noisy(10.0, &mut random).frames()] {
+            let is_tag =
+                |frame: &&Frame| frame.from == Sender::Tag && frame.protocol != Protocol::Raw;
+            assert_eq!(frames.iter().find(is_tag), None, "{round:?} at {baud}");
+        }
     }
 }
 
