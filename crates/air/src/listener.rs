@@ -19,6 +19,9 @@ const WINDOW: usize = 65_536;
 /// The samples at a window's end that the next one looks at again: more than the longest frame.
 const OVERLAP: usize = 12_288;
 
+/// The samples in which a new refrain is looked for first: five frames at RF/64.
+const GLANCE: usize = 20_480;
+
 /// How far from a tag's frame, and from a dialogue's, bits are taken to be part of it.
 const TAG_REACH: f32 = 4400.0;
 const DIALOGUE_REACH: f32 = 700.0;
@@ -43,6 +46,7 @@ impl Listener {
             last_clock: None,
             last_tag: None,
             steady: None,
+            is_hopeful: kind == ChannelKind::Logic,
             dialogue: dialogue::Decoder::new(hints.key),
             exchanges: Vec::new(),
             half_duplex: tiris::Receiver::default(),
@@ -121,6 +125,8 @@ struct Air {
     last_tag: Option<(Option<Value>, Time)>,
     /// The last frame, and the seconds since the one before, if the window ended with such repeats.
     steady: Option<(Frame, f64)>,
+    /// Whether the window may well start with such repeats, and has not been looked at.
+    is_hopeful: bool,
     dialogue: dialogue::Decoder,
     /// When the dialogues' frames were on the air, as far as the window may hold them.
     exchanges: Vec<Range<Time>>,
@@ -143,7 +149,7 @@ impl Air {
                     return;
                 }
             }
-            *refrain = None;
+            self.is_hopeful |= refrain.take().is_some();
             if !front.draw_piece(is_over, &mut |piece| self.take(piece)) {
                 return;
             }
@@ -187,11 +193,21 @@ impl Air {
         let mut frames = Vec::new();
         self.dialogue.push(&self.samples[known..], &mut frames);
         self.keep_exchanges(frames);
-        while self.samples.len() >= WINDOW
-            && self.dialogue.settled() + self.skipped >= self.time(WINDOW as f32)
-        {
+        if self.is_hopeful && self.has_heard(GLANCE) {
+            self.is_hopeful = false;
+            let sightings = self.sight(GLANCE);
+            if steady_period(&sightings, 0).is_some() {
+                self.keep(sightings, GLANCE, 0);
+            }
+        }
+        while self.has_heard(WINDOW) {
             self.search(WINDOW, WINDOW - OVERLAP);
         }
+    }
+
+    /// Whether the window has `len` samples, and the dialogues among them are known.
+    fn has_heard(&self, len: usize) -> bool {
+        self.samples.len() >= len && self.dialogue.settled() + self.skipped >= self.time(len as f32)
     }
 
     fn flush(&mut self) {
@@ -222,8 +238,12 @@ impl Air {
     }
 
     /// Reads the first `len` samples and drops at least `spent`; what starts later may wait.
-    fn search(&mut self, len: usize, mut spent: usize) {
-        let mut sightings = self.sight(len);
+    fn search(&mut self, len: usize, spent: usize) {
+        let sightings = self.sight(len);
+        self.keep(sightings, len, spent);
+    }
+
+    fn keep(&mut self, mut sightings: Vec<Sighting>, len: usize, mut spent: usize) {
         let is_final = |sighting: &Sighting| {
             let is_whole = sighting.frame.protocol != Protocol::Raw
                 && sighting.frame.field("wrapped").is_none();

@@ -7,7 +7,7 @@
 use std::cell::LazyCell;
 use std::ops::Range;
 
-use tagwire_core::{Frame, Protocol};
+use tagwire_core::{Frame, Protocol, Wire};
 
 use crate::Hints;
 use crate::Modulation::{self, Biphase, DifferentialBiphase, Fsk, Manchester, Nrz, Psk1, Psk2};
@@ -19,7 +19,7 @@ use crate::dsp::stretches::{change_of_strength, gaps, lively};
 use crate::dsp::symbols::Symbols;
 use crate::dsp::{edges, subcarrier};
 use crate::tags::raw::{self, Keying};
-use crate::tags::{Reading, add_measurements, cyclic, em4x50, pcf793x};
+use crate::tags::{Reading, add_measurements, cyclic, em4x50, em4100, pcf793x};
 
 /// The shortest stretch that can hold a frame: three quarters of 64 bits at RF/16.
 const SHORTEST: usize = 768;
@@ -32,6 +32,9 @@ const MOST_CUTS: usize = 8;
 
 /// A bitstream that explains its signal worse than this, in decibels, is a misreading.
 const LEAST_SNR_DB: f32 = -8.0;
+
+/// The share of a signal's power that a line code has at the least; a third harmonic has a ninth.
+const LEAST_SHARE: f32 = 0.16;
 
 /// The samples before a frame that its first bit needs.
 pub(crate) const LEAD_IN: usize = 96;
@@ -153,6 +156,10 @@ impl Search<'_> {
             };
             let mut readings =
                 cyclic::read(&symbols.values, &[Manchester, DifferentialBiphase, Biphase]);
+            readings.retain(|reading| {
+                !is_plain(reading)
+                    || symbols.share_of(signal.get(0), &reading.symbols) > LEAST_SHARE
+            });
             if readings.is_empty() {
                 readings = em4x50::read(&symbols.values, &symbols.steps);
             }
@@ -329,9 +336,17 @@ fn read_psk_tag(levels: &[f32]) -> Option<Vec<Sighting>> {
         .into_iter()
         .find_map(|(clock, tracking)| {
             let symbols = Symbols::of_levels(&signal, &clock.track(&signal, tracking))?;
-            let readings = cyclic::read(&symbols.values, &[Psk1, Psk2]);
+            let mut readings = cyclic::read(&symbols.values, &[Psk1, Psk2]);
+            readings.retain(|reading| !is_plain(reading));
             (!readings.is_empty()).then(|| place_symbols(levels, &symbols, readings))
         })
+}
+
+/// Whether it is an EM4100 frame that a tone with a slip of phase could give too.
+fn is_plain(reading: &Reading) -> bool {
+    let frame = &reading.frame;
+    frame.protocol == Protocol::Em4100
+        && matches!(&frame.wire, Wire::Bits(bits) if em4100::is_plain(bits))
 }
 
 /// Whether a subcarrier is always there, unlike the harmonics of an edge.

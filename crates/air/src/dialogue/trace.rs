@@ -1,4 +1,4 @@
-//! HITAG bits that another tool has demodulated, without start bits.
+//! HITAG bits that another tool has demodulated, with or without start bits.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -46,19 +46,30 @@ impl Trace {
 
 impl Listener for Trace {
     fn listen(&mut self, formats: &[Format], _wait: Range<f32>) -> Option<Reply> {
-        let burst = self
+        let mut burst = self
             .waiting
             .pop_front_if(|burst| burst.from == Sender::Tag)?;
         let is_hitag_s = self
             .waiting
             .front()
             .is_some_and(|next| hitag1::is_command(&next.bits));
+        let header = |format: &Format| {
+            let data = burst.bits.strip_prefix(format.header);
+            data.filter(|data| data.len() == format.len)
+                .map_or(0, |_| format.header.len())
+        };
         let misfit = |format: &&Format| {
             let is_other_family = (format.coding == Coding::Anticollision) != is_hitag_s;
-            (format.len != burst.bits.len(), is_other_family)
+            (
+                header(format) + format.len != burst.bits.len(),
+                is_other_family,
+            )
         };
+        let format = *formats.iter().min_by_key(misfit)?;
+        let start_bits = header(&format);
+        burst.bits.drain(..start_bits);
         Some(Reply {
-            format: *formats.iter().min_by_key(misfit)?,
+            format,
             message: message(burst),
         })
     }

@@ -88,6 +88,23 @@ impl Symbols {
         })
     }
 
+    /// The share of the power of `samples` that lies between the halves of these symbols. It is
+    /// most of it in a line code, and little in a faster tone that happens to keep step.
+    pub(crate) fn share_of(&self, samples: &[f32], symbols: &Range<usize>) -> f32 {
+        let within =
+            |from: f32, to: f32| samples.get(from as usize..to as usize).unwrap_or_default();
+        let spans = self.starts[symbols.start..=symbols.end].windows(2);
+        let shares = spans.map(|span| {
+            let (all, middle) = (within(span[0], span[1]), (span[0] + span[1]) / 2.0);
+            let step = mean(within(middle, span[1])) - mean(within(span[0], middle));
+            let centre = mean(all);
+            step * step
+                / 4.0
+                / mean_of(all, |sample| (sample - centre).powi(2)).max(f32::MIN_POSITIVE)
+        });
+        shares.sum::<f32>() / symbols.len() as f32
+    }
+
     /// Where these symbols lie.
     pub(crate) fn span(&self, symbols: &Range<usize>) -> Range<f32> {
         let start = |symbol: usize| self.starts[symbol.min(self.values.len())];

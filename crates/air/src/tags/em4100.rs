@@ -19,8 +19,7 @@ pub(super) const FAMILY: Family = Family {
         most_doubt: 3.0,
     },
     modulations: &[Manchester, Biphase, DifferentialBiphase, Psk1, Psk2],
-    // Any steady tone reads as a long run of like bits, which passes most of the checks.
-    needs_repeat: |bits| bits.chunk_by(u8::eq).any(|run| run.len() >= BITS / 2),
+    needs_repeat: is_plain,
     describe,
 };
 
@@ -34,6 +33,11 @@ pub(super) const TERMINATED: Family = Family {
     needs_repeat: |_| true,
     ..FAMILY
 };
+
+/// Whether half of the frame is like bits, as any steady tone reads. That passes most checks.
+pub(crate) fn is_plain(bits: &[u8]) -> bool {
+    bits.chunk_by(u8::eq).any(|run| run.len() >= BITS / 2)
+}
 
 fn id(bits: &[u8]) -> Option<u64> {
     from_parity_grid(&bits[HEADER..BITS], 4)

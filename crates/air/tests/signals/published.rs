@@ -184,3 +184,16 @@ fn an_em4x50_word_follows_its_listen_windows() {
     let frames = drawn(round.repeat(4).into_iter(), 32).frames();
     assert_fields(&frames[1], &[("data", "0144537D"), ("first", "true")]);
 }
+
+/// HITAG 2 spec, 4.2.2 and 5.4.3.3: a login to a tag as it is delivered.
+#[test]
+fn a_typed_hitag2_login_may_have_its_start_bits_or_not() {
+    for start in ["", "11111 "] {
+        let (uid, password, page_3) = (0xFC3B_8810_u32, 0x4D49_4B52, 0x06AA_4854);
+        let frames = typed(&format!(
+            "reader: 11000\ntag: {start}{uid:032b}\nreader: {password:032b}\ntag: {start}{page_3:032b}"
+        ));
+        assert_fields(&frames[1], &[("id", "FC3B8810")]);
+        assert_fields(&frames[3], &[("data", "06AA4854"), ("config", "06")]);
+    }
+}
