@@ -36,6 +36,8 @@ pub(crate) struct Refrain {
     span: [f64; 2],
     /// The edge that the next repeat starts with.
     next: f64,
+    /// How long the last one took, as the clock may drift.
+    latest: f64,
 }
 
 impl Refrain {
@@ -64,6 +66,7 @@ impl Refrain {
             period: (period / chip).round() * chip,
             span: [start - origin, end - origin],
             next: edges[count],
+            latest: period,
         };
         (is_line_code && refrain.agreement(0, &edges[count..]) == count).then_some(refrain)
     }
@@ -84,7 +87,7 @@ impl Refrain {
                 soon.drain(..start);
             }
             frames.push(self.repeat(&soon[..=len]));
-            self.next = soon[len];
+            (self.next, self.latest) = (soon[len], soon[len] - soon[0]);
         }
         true
     }
@@ -108,7 +111,7 @@ impl Refrain {
         let mut trials = firsts.flat_map(|first| (1..=len).map(move |run| (first, run)));
         let (first, run) =
             trials.find(|&(first, run)| goes_on(first, run) && goes_on(first + len - run, 0))?;
-        let periods = (edges[first + len - run] - self.next) / self.period;
+        let periods = (edges[first + len - run] - self.next) / self.latest;
         ((periods - periods.round()).abs() * self.period > self.chip).then_some(first + len - run)
     }
 
