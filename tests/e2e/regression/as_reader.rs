@@ -161,6 +161,19 @@ fn a_person_typing_to_a_scotty_reader_gets_each_echo() {
 }
 
 #[test]
+fn an_echo_that_lost_a_character_is_replayed_so() {
+    let typed: [Exchange; 2] = [(b"\x1b", b">"), (b"st 4\r", b"st4\rError: 54\r>")];
+    let (_sandbox, mut host, running) = start(&capture(&typed), "--protocol scotty");
+    host.ask(&[
+        typed[0],
+        (b"st", b"st"),
+        (b" 4", b"4"),
+        (b"\r", b"\rError: 54\r>"),
+    ]);
+    running.wait().exits(0);
+}
+
+#[test]
 fn a_host_program_is_started_and_stopped() {
     let sandbox = Sandbox::new();
     sandbox.write("c.txt", capture(&[(GET_SNR, TAG)]));

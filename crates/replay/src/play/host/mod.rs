@@ -1,20 +1,21 @@
 //! Drives a reader with a capture's requests.
 
+mod judge;
+mod send;
+
 use std::time::{Duration, Instant};
 
-use tagwire_core::{Code, Frame, Protocol, Value};
+use tagwire_core::{Code, Frame, Time};
 use tagwire_host::binary::code::SERIAL_ERROR;
-use tagwire_host::{Risk, new_baud, scotty};
+use tagwire_host::{new_baud, scotty};
 
-use super::due::{Due, Progress, SILENCE, counts};
-use super::line::{SETUP_TIME, SPIN, Stop};
-use super::runs::Runs;
-use super::timing::{Schedule, parts, span};
-use super::{Ending, Speed, Stage};
-use crate::compare::compare_live;
-use crate::entry::Entry;
+use crate::kind;
+use crate::play::due::{Due, Progress, SILENCE, counts};
+use crate::play::line::{SETUP_TIME, SPIN, Stop};
+use crate::play::runs::Runs;
+use crate::play::timing::{Schedule, span};
+use crate::play::{Ending, Speed, Stage};
 use crate::script::Step;
-use crate::{Difference, kind};
 
 /// The silence after a serial error (rmxx1 manual 3.4).
 const BLOCK_DELAY: Duration = Duration::from_millis(160);
@@ -233,13 +234,14 @@ impl<'a> Host<'a, '_> {
     /// Waits until just before the next request may go, and says when that is.
     fn await_turn(&mut self, step: &Step) -> Result<Instant, Stop> {
         let Some(next) = self.request(self.at + 1) else {
-            let end = Instant::now() + LAST_LOOK;
+            // Another capture may follow on this line.
+            let end = (Instant::now() + LAST_LOOK).max(self.end_of_rest(step, None));
             return match self.stage.line.approach(end) {
                 Ok(()) | Err(Stop::Broken(_)) => Ok(end),
                 Err(stop) => Err(stop),
             };
         };
-        let ready = self.free_at.max(self.end_of_rest(step, next));
+        let ready = self.free_at.max(self.end_of_rest(step, next.time));
         let scheduled = self.schedule.due(next.time);
         let mut deadline = scheduled.map_or(ready, |scheduled| scheduled.max(ready));
         self.stage.line.approach(deadline)?;
@@ -270,181 +272,15 @@ impl<'a> Host<'a, '_> {
     }
 
     /// When the wait that the spec demands after this exchange is over.
-    fn end_of_rest(&mut self, step: &Step, next: &Frame) -> Instant {
+    fn end_of_rest(&mut self, step: &Step, next: Option<Time>) -> Instant {
         let since = self.sent_at.max(self.stage.line.last_heard);
         let live = self.stage.line.heard().iter().map(|heard| &heard.frame);
         let rest = rest_after(step.request.iter().chain(live));
         // A host that was recorded breaking the rule is replayed breaking it.
         let last = step.frames().next_back().and_then(|frame| frame.end);
-        let kept = span(last, next.time).filter(|_| self.schedule.speed != Speed::MAX);
+        let kept = span(last, next).filter(|_| self.schedule.speed != Speed::MAX);
         let kept = kept.filter(|_| rest_after(step.frames()) == rest);
         since + kept.map_or(rest, |kept| kept.min(rest))
-    }
-
-    /// Compares what the reader said with the capture, and says whether to ask the same again.
-    fn judge(&mut self, step: &'a Step, due: &Due, waited: Option<Duration>) -> bool {
-        let line = &mut self.stage.line;
-        let is_as_recorded = line.pending() == due.bytes;
-        let heard = line.heard().iter().map(|heard| &heard.frame);
-        let mut live: Vec<Frame> = heard.filter(|it| counts(it, step)).cloned().collect();
-        line.take(usize::MAX);
-        self.silences = match live.is_empty() {
-            true => self.silences + usize::from(waited.is_some() && !due.frames.is_empty()),
-            false => 0,
-        };
-        self.note_tag(step, due, &live);
-        let ends_early = self.at + 1 == self.steps.len()
-            && (due.frames.last()).is_some_and(|last| last.name != scotty::PROMPT);
-        live.pop_if(|last| ends_early && last.name == scotty::PROMPT);
-        if step.cut_at.is_some() {
-            live.truncate(due.frames.len());
-        }
-        self.transcribe(step, (!is_as_recorded).then_some(&live));
-        let mut differences = match is_as_recorded {
-            true => Vec::new(),
-            false => self.differences(self.at, &live),
-        };
-        if !differences.is_empty() && step.is_harmless() {
-            if self.is_still_in_last_run(&live) {
-                return true;
-            } else if self.skip_to_next_run(&live) {
-                differences.clear();
-            }
-        }
-        self.repeating_since = None;
-        if let Some(waited) = waited {
-            name_timeout(
-                &mut differences,
-                &self.entries(&due.frames),
-                live.len(),
-                waited,
-            );
-        }
-        if !differences.is_empty() {
-            let n = step.frames().next().map(|frame| frame.n);
-            self.first_difference = self.first_difference.or(n).or(Some(1));
-        }
-        self.stage.differ(differences);
-        false
-    }
-
-    /// Adds a step with its `live` responses. What cannot be compared stands as it was recorded.
-    fn transcribe(&mut self, step: &Step, live: Option<&Vec<Frame>>) {
-        let (known, unknown) = step.responses.split_at(step.known_responses().len());
-        let is_kept = |it: &&Frame| live.is_none() || step.request.is_none() && !counts(it, step);
-        let kept = step.request.iter().chain(known.iter().filter(is_kept));
-        for frame in kept.chain(live.into_iter().flatten()).chain(unknown) {
-            (self.stage.transcript).push_live(frame, &self.stage.options.rules);
-        }
-    }
-
-    fn entries(&self, frames: &[&Frame]) -> Vec<Entry> {
-        let rules = &self.stage.options.rules;
-        let mut entries: Vec<(bool, Entry)> = (frames.iter())
-            .map(|frame| (kind::is_spontaneous(frame), Entry::new(frame, rules)))
-            .collect();
-        entries
-            .dedup_by(|later, earlier| rules.is_loose() && later.0 && earlier.1.matches(&later.1));
-        entries.into_iter().map(|(_, entry)| entry).collect()
-    }
-
-    /// How `live` differs from the responses of a step.
-    fn differences(&self, step: usize, live: &[Frame]) -> Vec<Difference> {
-        let due = Due::new(&self.steps[step], &self.stage.options.rules);
-        let live: Vec<&Frame> = live.iter().collect();
-        let after = self.request(step).map(|request| request.n);
-        compare_live(&self.entries(&due.frames), &self.entries(&live), after)
-    }
-
-    /// Whether `other` asks what the present step does, and got what this got.
-    fn fits(&self, other: usize, live: &[Frame]) -> bool {
-        let bytes = |step| self.request(step).map(Frame::bytes);
-        bytes(other) == bytes(self.at) && self.differences(other, live).is_empty()
-    }
-
-    /// Whether the reader still gives the answer of the run before, and may be asked again.
-    fn is_still_in_last_run(&mut self, live: &[Frame]) -> bool {
-        let previous = self.runs.previous(self.at);
-        previous.is_some_and(|previous| self.fits(previous, live))
-            && (self.repeating_since.get_or_insert_with(Instant::now)).elapsed()
-                < self.stage.options.timeout()
-    }
-
-    /// Leaves out the rest of a run if the reader already gives the answer of the next.
-    fn skip_to_next_run(&mut self, live: &[Frame]) -> bool {
-        let runs = &self.runs;
-        let next_run = runs.following(self.at).find(|step| !runs.is_repeat(*step));
-        let Some(next_run) = next_run.filter(|it| runs.is_repeat(self.at) && self.fits(*it, live))
-        else {
-            return false;
-        };
-        for step in runs.following(self.at).take_while(|step| *step <= next_run) {
-            self.skipped[step] = true;
-        }
-        self.other_tag = None;
-        true
-    }
-
-    /// Follows which tag is in the field, even if its ID is ignored.
-    fn note_tag(&mut self, step: &Step, due: &Due, live: &[Frame]) {
-        let id = |frame: &Frame| frame.field("id").cloned();
-        let recorded: Vec<Value> = due.frames.iter().filter_map(|it| id(it)).collect();
-        let seen: Vec<Value> = live.iter().filter_map(id).collect();
-        if seen.iter().any(|id| !recorded.contains(id)) {
-            self.other_tag = step.frames().next().map(|frame| frame.n);
-        } else if !seen.is_empty() {
-            (self.other_tag, self.stage.doubts_tag) = (None, false);
-        }
-    }
-
-    /// Why `step` may no longer be sent.
-    fn objection(&self, step: &Step) -> Option<String> {
-        let is_for_good = step.risk == Some(Risk::Irreversible);
-        match (self.first_difference, self.other_tag) {
-            _ if step.is_harmless() => None,
-            (Some(n), _) => Some(format!("the reply to frame {n} differed")),
-            (_, Some(n)) if is_for_good => Some(format!("the reply to frame {n} had another id")),
-            _ if self.stage.doubts_tag => Some("a reply to an earlier capture differed".to_owned()),
-            _ => None,
-        }
-    }
-
-    fn send(&mut self, request: &Frame, start: Instant) -> Result<(), Stop> {
-        let speed = self.schedule.speed;
-        let was_impatient = request.has(Code::OutOfTurn) && speed != Speed::MAX;
-        // In human mode each character waits for the echo of the last (Scotty manual 1.1.1).
-        let mut awaits_echo = self.steps[self.at].echo().is_some() && !was_impatient;
-        let (mut sent, mut ready) = (0, start);
-        for (offset, mut bytes) in parts(request, speed) {
-            while !bytes.is_empty() {
-                let (now, later) = bytes.split_at(if awaits_echo { 1 } else { bytes.len() });
-                let echoed = self.stage.line.pending().len();
-                let written = self.stage.line.send_at((start + offset).max(ready), now);
-                self.sent_at = written.map_err(|stop| self.leave_no_half(request, sent, stop))?;
-                (sent, bytes) = (sent + now.len(), later);
-                if awaits_echo && sent < request.bytes().len() {
-                    let echo = self.await_echo(echoed, now);
-                    awaits_echo = echo.map_err(|stop| self.leave_no_half(request, sent, stop))?;
-                    ready = Instant::now();
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Says whether the echo of `typed` came, after the `before` bytes that were there.
-    fn await_echo(&mut self, before: usize, typed: &[u8]) -> Result<bool, Stop> {
-        let (line, limit) = (&mut self.stage.line, self.sent_at + REPLY_TIME);
-        while typed != b"\r" && line.pending().len() == before && line.listen(limit)? {}
-        Ok(line.pending().len() > before)
-    }
-
-    /// A Scotty reader keeps half a line until somebody's CR runs it, so ESC discards it.
-    fn leave_no_half(&mut self, request: &Frame, sent: usize, stop: Stop) -> Stop {
-        if sent > 0 && request.protocol == Protocol::Scotty {
-            let _ = self.stage.line.send_at(Instant::now(), b"\x1B");
-        }
-        stop
     }
 }
 
@@ -458,17 +294,4 @@ fn rest_after<'a>(frames: impl Iterator<Item = &'a Frame>) -> Duration {
     };
     let binary = frames.filter(|frame| kind::is_binary(frame));
     binary.map(rest).max().unwrap_or_default()
-}
-
-/// Makes one timeout of the frames at the end of `due` that never came.
-fn name_timeout(differences: &mut Vec<Difference>, due: &[Entry], heard: usize, waited: Duration) {
-    let are_all_missing = differences.iter().all(|it| it.now.is_empty());
-    let absent = due.get(heard..).unwrap_or_default();
-    let is_the_end = differences
-        .iter()
-        .map(|it| it.was.concat())
-        .eq(absent.iter().map(Entry::line));
-    if !absent.is_empty() && are_all_missing && is_the_end {
-        *differences = vec![Difference::timed_out(absent, waited)];
-    }
 }

@@ -1,0 +1,157 @@
+//! Compares what the reader said with the capture, and decides what may follow.
+
+use std::time::{Duration, Instant};
+
+use tagwire_core::{Frame, Value};
+use tagwire_host::{Risk, scotty};
+
+use super::Host;
+use crate::compare::compare_live;
+use crate::entry::Entry;
+use crate::play::due::{Due, counts};
+use crate::script::Step;
+use crate::{Difference, kind};
+
+impl<'a> Host<'a, '_> {
+    /// Compares what the reader said with the capture, and says whether to ask the same again.
+    pub(super) fn judge(&mut self, step: &'a Step, due: &Due, waited: Option<Duration>) -> bool {
+        let line = &mut self.stage.line;
+        let is_as_recorded = line.pending() == due.bytes;
+        let heard = line.heard().iter().map(|heard| &heard.frame);
+        let mut live: Vec<Frame> = heard.filter(|it| counts(it, step)).cloned().collect();
+        line.take(usize::MAX);
+        self.silences = match live.is_empty() {
+            true => self.silences + usize::from(waited.is_some() && !due.frames.is_empty()),
+            false => 0,
+        };
+        self.note_tag(step, due, &live);
+        let ends_early = self.at + 1 == self.steps.len()
+            && (due.frames.last()).is_some_and(|last| last.name != scotty::PROMPT);
+        live.pop_if(|last| ends_early && last.name == scotty::PROMPT);
+        if step.cut_at.is_some() {
+            live.truncate(due.frames.len());
+        }
+        self.transcribe(step, (!is_as_recorded).then_some(&live));
+        let mut differences = match is_as_recorded {
+            true => Vec::new(),
+            false => self.differences(self.at, &live),
+        };
+        if !differences.is_empty() && step.is_harmless() {
+            if self.is_still_in_last_run(&live) {
+                return true;
+            } else if self.skip_to_next_run(&live) {
+                differences.clear();
+            }
+        }
+        self.repeating_since = None;
+        if let Some(waited) = waited {
+            name_timeout(
+                &mut differences,
+                &self.entries(&due.frames),
+                live.len(),
+                waited,
+            );
+        }
+        if !differences.is_empty() {
+            let n = step.frames().next().map(|frame| frame.n);
+            self.first_difference = self.first_difference.or(n).or(Some(1));
+        }
+        self.stage.differ(differences);
+        false
+    }
+
+    /// Adds a step with its `live` responses. What cannot be compared stands as it was recorded.
+    fn transcribe(&mut self, step: &Step, live: Option<&Vec<Frame>>) {
+        let (known, unknown) = step.responses.split_at(step.known_responses().len());
+        let is_kept = |it: &&Frame| live.is_none() || step.request.is_none() && !counts(it, step);
+        let kept = step.request.iter().chain(known.iter().filter(is_kept));
+        for frame in kept.chain(live.into_iter().flatten()).chain(unknown) {
+            (self.stage.transcript).push_live(frame, &self.stage.options.rules);
+        }
+    }
+
+    fn entries(&self, frames: &[&Frame]) -> Vec<Entry> {
+        let rules = &self.stage.options.rules;
+        let mut entries: Vec<(bool, Entry)> = (frames.iter())
+            .map(|frame| (kind::is_spontaneous(frame), Entry::new(frame, rules)))
+            .collect();
+        entries
+            .dedup_by(|later, earlier| rules.is_loose() && later.0 && earlier.1.matches(&later.1));
+        entries.into_iter().map(|(_, entry)| entry).collect()
+    }
+
+    /// How `live` differs from the responses of a step.
+    fn differences(&self, step: usize, live: &[Frame]) -> Vec<Difference> {
+        let due = Due::new(&self.steps[step], &self.stage.options.rules);
+        let live: Vec<&Frame> = live.iter().collect();
+        let after = self.request(step).map(|request| request.n);
+        compare_live(&self.entries(&due.frames), &self.entries(&live), after)
+    }
+
+    /// Whether `other` asks what the present step does, and got what this got.
+    fn fits(&self, other: usize, live: &[Frame]) -> bool {
+        let bytes = |step| self.request(step).map(Frame::bytes);
+        bytes(other) == bytes(self.at) && self.differences(other, live).is_empty()
+    }
+
+    /// Whether the reader still gives the answer of the run before, and may be asked again.
+    fn is_still_in_last_run(&mut self, live: &[Frame]) -> bool {
+        let previous = self.runs.previous(self.at);
+        previous.is_some_and(|previous| self.fits(previous, live))
+            && (self.repeating_since.get_or_insert_with(Instant::now)).elapsed()
+                < self.stage.options.timeout()
+    }
+
+    /// Leaves out the rest of a run if the reader already gives the answer of the next.
+    fn skip_to_next_run(&mut self, live: &[Frame]) -> bool {
+        let runs = &self.runs;
+        let next_run = runs.following(self.at).find(|step| !runs.is_repeat(*step));
+        let next_run = next_run.filter(|step| self.steps[*step].rate_after.is_none());
+        let Some(next_run) = next_run.filter(|it| runs.is_repeat(self.at) && self.fits(*it, live))
+        else {
+            return false;
+        };
+        for step in runs.following(self.at).take_while(|step| *step <= next_run) {
+            self.skipped[step] = true;
+        }
+        self.other_tag = None;
+        true
+    }
+
+    /// Follows which tag is in the field, even if its ID is ignored.
+    fn note_tag(&mut self, step: &Step, due: &Due, live: &[Frame]) {
+        let id = |frame: &Frame| frame.field("id").cloned();
+        let recorded: Vec<Value> = due.frames.iter().filter_map(|it| id(it)).collect();
+        let seen: Vec<Value> = live.iter().filter_map(id).collect();
+        if seen.iter().any(|id| !recorded.contains(id)) {
+            self.other_tag = step.frames().next().map(|frame| frame.n);
+        } else if !seen.is_empty() {
+            (self.other_tag, self.stage.doubts_tag) = (None, false);
+        }
+    }
+
+    /// Why `step` may no longer be sent.
+    pub(super) fn objection(&self, step: &Step) -> Option<String> {
+        let is_for_good = step.risk == Some(Risk::Irreversible);
+        match (self.first_difference, self.other_tag) {
+            _ if step.is_harmless() => None,
+            (Some(n), _) => Some(format!("the reply to frame {n} differed")),
+            (_, Some(n)) if is_for_good => Some(format!("the reply to frame {n} had another id")),
+            _ if self.stage.doubts_tag => Some("a reply to an earlier capture differed".to_owned()),
+            _ => None,
+        }
+    }
+}
+
+/// Makes one timeout of the frames at the end of `due` that never came.
+fn name_timeout(differences: &mut Vec<Difference>, due: &[Entry], heard: usize, waited: Duration) {
+    let are_all_missing = differences.iter().all(|it| it.now.is_empty());
+    let absent = due.get(heard..).unwrap_or_default();
+    let is_the_end = differences
+        .iter()
+        .map(|it| it.was.concat())
+        .eq(absent.iter().map(Entry::line));
+    if !absent.is_empty() && are_all_missing && is_the_end {
+        *differences = vec![Difference::timed_out(absent, waited)];
+    }
+}

@@ -1,0 +1,135 @@
+//! Sends the recorded responses.
+
+use std::time::{Duration, Instant};
+
+use tagwire_core::{Frame, Protocol, Time};
+use tagwire_host::{ORPHAN, scotty};
+
+use super::{Reader, text_len};
+use crate::entry::Entry;
+use crate::kind;
+use crate::play::line::{SPIN, Stop};
+use crate::play::timing::{Schedule, parts};
+
+impl Reader<'_, '_> {
+    /// Answers `request` if the script has it here, and says whether the host stayed for that.
+    pub(super) fn answer(&mut self, request: &Frame) -> Result<bool, Stop> {
+        let rules = &self.stage.options.rules;
+        self.stage.transcript.push_live(request, rules);
+        let Some(step) = self.place.find(Entry::new(request, rules), request.node) else {
+            if self.place.strays() == 1 {
+                let fields = Entry::new(request, rules).spelled_fields();
+                (self.stage.line.supervisor).unexpected(&format!("{}{fields}", request.name));
+            }
+            self.echoed = 0;
+            return Ok(true);
+        };
+        let recorded = self.steps[step].request.as_ref();
+        if self.echoed > 0 && recorded.is_some_and(|it| it.bytes() != request.bytes()) {
+            // It was spelled otherwise, so only the end of the recorded echo is left to send.
+            self.echoed = usize::MAX;
+        }
+        let differences = self.place.arrive(step);
+        self.stage.differ(differences);
+        let asked = recorded.and_then(|it| it.end);
+        self.respond(step, asked, self.stage.line.last_heard)
+    }
+
+    /// Sends the responses of a step, on a clock that shows `recorded` at `live`.
+    pub(super) fn respond(
+        &mut self,
+        index: usize,
+        recorded: Option<Time>,
+        live: Instant,
+    ) -> Result<bool, Stop> {
+        let (step, speed) = (&self.steps[index], self.stage.options.speed);
+        let schedule = Schedule {
+            recorded,
+            live,
+            speed,
+        };
+        let echoed = std::mem::take(&mut self.echoed);
+        self.last_played = index;
+        for (position, frame) in step.responses.iter().enumerate() {
+            if index == 0 && self.is_left_over(frame) {
+                continue;
+            }
+            self.unsent = &step.responses[position..];
+            let mut parts = parts(frame, speed);
+            let mut start = frame.time;
+            if kind::is_typing_echo(frame) && echoed > 0 {
+                let ending = &frame.bytes()[echoed.min(text_len(frame))..];
+                (parts, start) = (vec![(Duration::ZERO, ending)], frame.end);
+            }
+            let mut due = schedule.due(start).unwrap_or(live);
+            if frame.request.is_none() || kind::is_spontaneous(frame) {
+                due = self.await_unless_asked(due)?;
+            }
+            self.stage.line.approach(due)?;
+            if self.is_needed(frame) && !self.stage.line.connection.has_peer()? {
+                let limit = Instant::now() + self.stage.options.timeout();
+                if !self.stage.line.await_peer(limit)? {
+                    return Ok(false);
+                }
+                due = Instant::now();
+            }
+            for (offset, bytes) in parts {
+                self.stage.line.send_at(due + offset, bytes)?;
+                self.unsent = &step.responses[position + 1..];
+            }
+            (self.stage.transcript).push_live(frame, &self.stage.options.rules);
+        }
+        self.unsent = &[];
+        if let Some(baud) = step.rate_after {
+            self.stage.line.set_baud(baud)?;
+        }
+        Ok(true)
+    }
+
+    /// Waits until just before `due`. A host that is ahead of the capture is not kept waiting for
+    /// its reply, so what came unasked before that reply is then due at once.
+    fn await_unless_asked(&mut self, due: Instant) -> Result<Instant, Stop> {
+        let line = &mut self.stage.line;
+        while due.saturating_duration_since(Instant::now()) > SPIN {
+            if self.place.next < self.steps.len() && !line.heard().is_empty() {
+                return Ok(Instant::now());
+            }
+            line.listen(due - SPIN)?;
+        }
+        Ok(due)
+    }
+
+    /// Whether a frame before the first request answers one from before the capture.
+    fn is_left_over(&self, frame: &Frame) -> bool {
+        let is_banner = frame.protocol == Protocol::Scotty && frame.status.is_none();
+        let is_stray = [ORPHAN, Frame::UNFRAMED].contains(&frame.name) && !is_banner;
+        let is_stray = is_stray && frame.protocol != Protocol::Unknown;
+        self.steps.len() > 1 && (is_stray || frame.name == tagwire_host::ECHO)
+    }
+
+    /// Whether a host that leaves before `frame` has left too soon.
+    pub(super) fn is_needed(&self, frame: &Frame) -> bool {
+        match kind::is_spontaneous(frame) {
+            true => !frame.is_damaged() && !self.stage.options.rules.is_loose(),
+            false => frame.request.is_some() && frame.name != scotty::PROMPT,
+        }
+    }
+
+    /// Waits until the host has read all that was sent, since closing a pty would discard it.
+    pub(super) fn await_reading(&mut self) -> Result<Option<String>, Stop> {
+        let (timeout, line) = (self.stage.options.timeout(), &mut self.stage.line);
+        let deadline = Instant::now() + timeout;
+        while !line.connection.drain(Duration::ZERO)? {
+            if Instant::now() >= deadline {
+                let played = self.steps[..=self.last_played].iter();
+                let last = played.flat_map(|step| &step.responses).next_back();
+                return Ok(last.map(|last| {
+                    let (seconds, n, name) = (timeout.as_secs_f64(), last.n, last.name);
+                    format!("timed out after {seconds:.1} s waiting for the host to read frame {n} {name}")
+                }));
+            }
+            line.listen(Instant::now() + Duration::from_millis(2))?;
+        }
+        Ok(None)
+    }
+}

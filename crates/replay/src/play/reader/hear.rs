@@ -1,0 +1,108 @@
+//! Takes the host's bytes as requests, and echoes them where a reader would.
+
+use std::time::Instant;
+
+use tagwire_core::{Code, Frame, Protocol};
+
+use super::{Reader, text_len};
+use crate::kind;
+use crate::play::due::SILENCE;
+use crate::play::line::Stop;
+
+impl Reader<'_, '_> {
+    /// The next whole request, or damaged bytes after which the host has paused.
+    pub(super) fn next_request(&mut self, deadline: Instant) -> Result<Option<Frame>, Stop> {
+        let expected = self
+            .steps
+            .get(self.place.next)
+            .and_then(|it| it.request.as_ref());
+        let recorded = expected.map_or(&[][..], Frame::bytes);
+        loop {
+            let line = &mut self.stage.line;
+            if expected.is_some_and(|it| it.protocol == Protocol::Scotty) {
+                line.take(usize::from(line.pending().starts_with(b"\n")));
+            }
+            let pending = line.pending();
+            // Damaged bytes may be the start of sound ones, but for a protocol that is unknown.
+            let stands_alone = |it: &&Frame| !it.has(Code::Truncated) || pending == recorded;
+            if let Some(request) = expected.filter(stands_alone)
+                && pending.starts_with(recorded)
+                && self.is_whole_as_recorded(request)
+            {
+                self.stage.line.take(recorded.len());
+                return Ok(Some(request.clone()));
+            }
+            let line = &mut self.stage.line;
+            let is_on_its_way = recorded.starts_with(line.pending());
+            let quiet = line.last_heard + SILENCE;
+            let heard = line.heard();
+            let (first, is_followed) = (heard.first().cloned(), heard.len() > 1);
+            let mut until = deadline;
+            if let Some(first) = first {
+                let is_typed = first.frame.protocol == Protocol::Scotty;
+                let may_grow = match is_typed {
+                    true => first.frame.has(Code::Truncated),
+                    false => first.frame.is_damaged(),
+                };
+                let is_patient = is_typed || is_on_its_way;
+                let waits = may_grow && !is_followed && (is_patient || Instant::now() < quiet);
+                if !waits || Instant::now() >= deadline {
+                    self.echo_typing()?;
+                    self.stage.line.take_through(&first);
+                    if self.is_own_echo(&first.frame) {
+                        continue;
+                    }
+                    return Ok(Some(first.frame));
+                }
+                until = if is_patient {
+                    deadline
+                } else {
+                    quiet.min(deadline)
+                };
+                self.echo_typing()?;
+            }
+            if !self.stage.line.listen(until)? && self.stage.line.heard().is_empty() {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// Whether recorded bytes that the host has sent are no mere beginning of something else.
+    fn is_whole_as_recorded(&mut self, request: &Frame) -> bool {
+        let is_open = request.is_damaged() && request.protocol != Protocol::Unknown;
+        let first = is_open.then(|| self.stage.line.heard().first()).flatten();
+        first.is_none_or(|first| first.frame.is_damaged())
+    }
+
+    /// An RS-485 adapter hears what it sends.
+    fn is_own_echo(&self, frame: &Frame) -> bool {
+        let mut sent = self.steps[self.last_played].responses.iter();
+        sent.any(|it| it.bytes() == frame.bytes() && it.name != tagwire_host::ECHO)
+            && kind::is_binary(frame)
+    }
+
+    /// In human mode the host waits for each character's echo (Scotty manual 1.1.1).
+    fn echo_typing(&mut self) -> Result<(), Stop> {
+        let repeated = self.place.repeatable(None);
+        let steps = [Some(self.place.next), repeated].into_iter().flatten();
+        let mut steps = steps.filter_map(|step| self.steps.get(step));
+        let Some((request, echo)) = steps.find_map(|it| it.request.as_ref().zip(it.echo())) else {
+            return Ok(());
+        };
+        let line = &mut self.stage.line;
+        let typed = line
+            .pending()
+            .iter()
+            .take_while(|it| !b"\r\n@\x1B".contains(it));
+        let typed: Vec<u8> = typed.copied().collect();
+        // The recorded echo may show that the reader misheard.
+        let is_as_recorded = request.bytes().starts_with(&typed) && echo.blanks.is_empty();
+        let recorded = &echo.bytes()[..text_len(echo).min(typed.len())];
+        let said = if is_as_recorded { recorded } else { &typed };
+        if let Some(new) = said.get(self.echoed..).filter(|new| !new.is_empty()) {
+            line.send_at(Instant::now(), new)?;
+            self.echoed = said.len();
+        }
+        Ok(())
+    }
+}

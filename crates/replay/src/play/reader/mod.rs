@@ -1,0 +1,163 @@
+//! Stands in for a reader: waits for each recorded request, and answers as recorded.
+
+mod answer;
+mod hear;
+
+use std::time::{Duration, Instant};
+
+use tagwire_core::{Frame, Time};
+
+use crate::entry::Entry;
+use crate::play::line::{SETUP_TIME, Stop};
+use crate::play::place::Place;
+use crate::play::timing::span;
+use crate::play::{Ending, Stage};
+use crate::script::Step;
+
+/// The first frame waits at most this long, since a capture may be cut from the middle of a day.
+const LONGEST_LEAD: Duration = Duration::from_secs(2);
+/// How much longer than recorded a request that the host may leave out is waited for.
+const GRACE: Duration = Duration::from_secs(1);
+/// How much longer than the recorded pause a host may keep its port closed, unless a timeout is given.
+const TIME_TO_REOPEN: Duration = Duration::from_secs(3);
+/// How long a host that polls on is answered after the end, under loose matching.
+const LONGEST_ENCORE: Duration = Duration::from_secs(2);
+
+pub(super) fn play(stage: &mut Stage) -> Ending {
+    let steps = &stage.script.steps;
+    let mut reader = Reader {
+        place: Place::new(steps, &stage.options.rules),
+        last_played: 0,
+        unsent: &steps[0].responses,
+        echoed: 0,
+        steps,
+        stage,
+    };
+    let outcome = reader.run();
+    let differences = reader.place.give_up();
+    reader.stage.differ(differences);
+    let awaited = reader.awaited();
+    match (outcome, awaited) {
+        (Ok(Some(why)), _) => Ending::Abandoned(why),
+        (Err(Stop::Interrupted), _) => Ending::Interrupted,
+        (_, None) => Ending::Finished,
+        (Ok(None), Some(awaited)) => Ending::Abandoned(format!(
+            "timed out after {:.1} s waiting for {awaited}",
+            reader.patience().as_secs_f64()
+        )),
+        (Err(Stop::PeerEnded), Some(awaited)) => Ending::Abandoned(format!(
+            "the host ended or closed its port while tagwire was waiting for {awaited}"
+        )),
+        (Err(Stop::Broken(error)), Some(awaited)) => {
+            Ending::Abandoned(format!("while waiting for {awaited}: {error}"))
+        }
+    }
+}
+
+struct Reader<'a, 'b> {
+    stage: &'b mut Stage<'a>,
+    steps: &'a [Step],
+    place: Place<'a>,
+    last_played: usize,
+    /// What is left of the step that is being played.
+    unsent: &'a [Frame],
+    /// How many characters of the request that is being typed have been echoed.
+    echoed: usize,
+}
+
+impl<'a> Reader<'a, '_> {
+    /// Plays until the host is done or silent. A text says why it could not.
+    fn run(&mut self) -> Result<Option<String>, Stop> {
+        let patience = self.stage.options.time_to_open();
+
+        if !self.stage.line.await_peer(Instant::now() + patience)? {
+            return Ok(Some(format!(
+                "timed out after {:.1} s waiting for a host to open {}{}",
+                patience.as_secs_f64(),
+                self.stage.line.connection.name(),
+                self.awaited()
+                    .map_or(String::new(), |it| format!(", and then for {it}"))
+            )));
+        }
+        let first = self.steps[0].responses.first().and_then(|frame| frame.time);
+        let speed = self.stage.options.speed;
+        let lead = speed.scale(span(Some(Time::ZERO), first).unwrap_or_default());
+        let start = Instant::now() + lead.clamp(SETUP_TIME, LONGEST_LEAD);
+        let mut is_host_there = self.respond(0, first, start)?;
+        let mut deadline = Instant::now() + self.patience();
+        while is_host_there && (self.place.next < self.steps.len() || self.may_go_on()) {
+            let is_encore = self.place.next == self.steps.len();
+            let until = match is_encore {
+                true => deadline.min(Instant::now() + self.patience()),
+                false => deadline,
+            };
+            let absence = self.recorded_gap() + TIME_TO_REOPEN;
+            let is_default = self.stage.options.timeout.is_none();
+            self.stage.line.longest_absence = is_default.then_some(absence);
+            let Some(request) = self.next_request(until)? else {
+                break;
+            };
+            let before = self.place.next;
+            if is_encore && !self.is_repeat(&request) {
+                break;
+            }
+            is_host_there = self.answer(&request)?;
+            if self.place.next == self.steps.len() && !is_encore {
+                deadline = Instant::now() + LONGEST_ENCORE;
+            } else if self.place.next > before {
+                deadline = Instant::now() + self.patience();
+            } else if Instant::now() > deadline {
+                break;
+            }
+        }
+        self.await_reading()
+    }
+
+    fn may_go_on(&self) -> bool {
+        self.stage.options.rules.is_loose() && self.steps.len() > 1
+    }
+
+    fn is_repeat(&self, request: &Frame) -> bool {
+        let rules = &self.stage.options.rules;
+        let step = self.place.repeatable(request.node);
+        let recorded = step.and_then(|step| self.steps[step].request.as_ref());
+        recorded.is_some_and(|it| Entry::new(it, rules).matches(&Entry::new(request, rules)))
+    }
+
+    /// What the host has yet to do, if anything.
+    fn awaited(&self) -> Option<String> {
+        let unsent = self.unsent.iter().find(|frame| self.is_needed(frame));
+        let unsent = unsent.map(|it| format!("the host to take frame {} {}", it.n, it.name));
+        unsent.or_else(|| {
+            let request = self.place.awaited()?;
+            let (n, name, fields) = (request.n, &request.name, request.spelled_fields());
+            Some(format!("the request of frame {n}: {name}{fields}"))
+        })
+    }
+
+    /// How long the next request is waited for: as long as it took, and the timeout on top.
+    fn patience(&self) -> Duration {
+        match self.place.is_satisfied() {
+            false => self.recorded_gap() + self.stage.options.timeout(),
+            true => self.recorded_gap() + GRACE,
+        }
+    }
+
+    /// How long the next request took to come. A host keeps its own pace at any speed.
+    fn recorded_gap(&self) -> Duration {
+        let next = self.place.next.min(self.steps.len() - 1).max(1);
+        let before = self.steps[next - 1].frames().next_back();
+        let request = self.steps.get(next).and_then(|step| step.request.as_ref());
+        let gap = span(before.and_then(|it| it.end), request.and_then(|it| it.end));
+        let gap = gap.unwrap_or_default();
+        gap.max(self.stage.options.speed.scale(gap))
+    }
+}
+
+/// The length of a Scotty line without its ending.
+fn text_len(line: &Frame) -> usize {
+    line.bytes()
+        .iter()
+        .take_while(|it| !b"\r\n".contains(it))
+        .count()
+}
