@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench peers` runs all; `cargo bench --bench peers -- NAME` runs one.
 
+mod air;
 mod decode;
 mod doctor;
 #[cfg(target_os = "linux")]
@@ -12,6 +13,7 @@ mod proxy;
 #[cfg(target_os = "linux")]
 mod soak;
 mod uart;
+mod weak;
 
 use std::path::Path;
 
@@ -23,6 +25,8 @@ type Benchmark = fn(&Path) -> Result<()>;
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("decode", decode::run),
     ("doctor", doctor::run),
+    ("air", air::run),
+    ("weak", weak::run),
     ("uart", uart::run),
     #[cfg(target_os = "linux")]
     ("proxy", proxy::run),

@@ -6,6 +6,7 @@
 #[allow(dead_code)]
 mod support;
 
+mod air;
 mod captures;
 mod convert;
 mod decode;
