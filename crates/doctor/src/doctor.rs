@@ -119,7 +119,7 @@ impl Doctor {
             findings.to_mut().observe(seen.frame);
         }
         line.suspect(self.info.baud, &mut suspicions);
-        findings.suspect(line.probes(), self.edges.last_mispaired(), &mut suspicions);
+        findings.suspect(line.probes(), self.edges.cuts(), &mut suspicions);
         self.field.suspect(&self.tags, &mut suspicions);
         suspicions.extend(self.edges.suspect());
         triage(suspicions)

@@ -15,8 +15,6 @@ const MOST_FRAMES: usize = 4;
 const MOST_BYTES: usize = 48;
 /// The start is over after this many frames, even if none was answered.
 const START_FRAMES: u64 = 10;
-/// With two taps and a fast host, a cut can shift the replies for so many frames.
-const MISPAIRED_FRAMES: u64 = 16;
 
 /// A frame that is held back until it is known whether the recording's edge cut it.
 #[derive(Clone)]
@@ -134,13 +132,12 @@ impl Edges {
         is_unfinished(frame) || frame.from != first.from && (is_meanwhile || frame.name == ECHO)
     }
 
-    /// The frames up to this one may be paired wrongly, because the recording starts within a frame.
-    pub(crate) fn last_mispaired(&self) -> u64 {
-        if self.starts_within_frame {
-            MISPAIRED_FRAMES
-        } else {
-            0
-        }
+    /// Whether the recording starts within a frame, and whether it ends within one.
+    pub(crate) fn cuts(&self) -> [bool; 2] {
+        [
+            self.starts_within_frame,
+            self.has_started && !self.held.is_empty(),
+        ]
     }
 
     /// The frames that are held back although a cut does not explain them, if the capture ends here.

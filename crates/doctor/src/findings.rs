@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tagwire_core::{Code, Frame, Sender, Severity};
+use tagwire_core::{Code, Frame, Sender, Severity, Time};
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion, error_if};
@@ -10,6 +10,9 @@ use crate::words::{counted, percent, share};
 
 /// Rarer losses than this are a warning: hosts retry, and the installation works.
 pub(crate) const ERROR_SHARE: f64 = 0.02;
+/// So many frames at a recording's start, and at its end, may be paired wrongly.
+const START_FRAMES: u64 = 20;
+const END_FRAMES: u64 = 4;
 
 #[derive(Clone, Default)]
 pub(crate) struct Findings {
@@ -17,6 +20,9 @@ pub(crate) struct Findings {
     kinds: BTreeMap<(Code, bool), Kind>,
     /// On the serial line, and on the air.
     frames: [u64; 2],
+    last_frame: u64,
+    /// The last reply that may as well have come before its request.
+    last_quick_reply: u64,
 }
 
 /// The worst findings of one kind.
@@ -28,14 +34,18 @@ struct Kind {
     place: String,
     evidence: Evidence,
     last_frame: u64,
-    /// Whether a reply that is tied to the wrong request would explain all of them.
-    is_of_pairing: bool,
+    /// How many of them are at the start, and would follow from a reply tied to the wrong request.
+    early_misfits: u64,
 }
 
 impl Findings {
     pub(crate) fn observe(&mut self, frame: &Frame) {
         let is_air = frame.protocol.is_air();
         self.frames[usize::from(is_air)] += 1;
+        self.last_frame = frame.n;
+        if frame.latency.is_some_and(|latency| latency <= Time::JITTER) {
+            self.last_quick_reply = frame.n;
+        }
         for finding in &frame.findings {
             // A host that reads back has done its part, even if the tag has left by then.
             let has_left = finding.code == Code::UnverifiedWrite
@@ -51,7 +61,7 @@ impl Findings {
                 place: in_words(frame),
                 evidence: Evidence::default(),
                 last_frame: 0,
-                is_of_pairing: true,
+                early_misfits: 0,
             };
             let kind = self
                 .kinds
@@ -63,24 +73,35 @@ impl Findings {
             if severity == kind.severity {
                 kind.evidence.add(frame);
                 kind.last_frame = kind.last_frame.max(frame.n);
-                kind.is_of_pairing &= !is_air
-                    && (matches!(finding.code, Code::NoReply | Code::UnexpectedReply)
-                        || finding.code == Code::BadLength && frame.request.is_some());
+                let is_misfit = matches!(finding.code, Code::NoReply | Code::UnexpectedReply)
+                    || finding.code == Code::BadLength && frame.request.is_some();
+                kind.early_misfits += u64::from(is_misfit && frame.n <= START_FRAMES);
             }
         }
     }
 
-    /// `probes` is how many requests only tried whether a reader has that address, and the
-    /// frames up to `last_mispaired` may be tied to the wrong request.
-    pub(crate) fn suspect(&self, probes: u64, last_mispaired: u64, out: &mut Vec<Suspicion>) {
+    /// `probes` is how many requests only tried whether a reader has that address, and `cuts` says
+    /// whether the recording starts, and ends, within a frame.
+    pub(crate) fn suspect(&self, probes: u64, cuts: [bool; 2], out: &mut Vec<Suspicion>) {
         for (key @ &(code, is_air), kind) in &self.kinds {
-            if kind.is_of_pairing && kind.last_frame <= last_mispaired {
+            if !is_air && kind.evidence.count <= self.mispaired(code, kind, cuts) {
                 continue;
             }
             let is_scan = code == Code::NoReply && !is_air && kind.evidence.count <= probes;
             let excuse = is_scan.then_some("The host seems to scan the bus for readers.");
             out.extend(Cause::of(code).map(|cause| self.sum_up(cause, *key, kind, excuse)));
         }
+    }
+
+    /// With two taps, only the frames around a reply tell which request it belongs to. How many of
+    /// these findings may be due to the recording's lack of them?
+    fn mispaired(&self, code: Code, kind: &Kind, [starts_cut, ends_cut]: [bool; 2]) -> u64 {
+        let is_last =
+            kind.last_frame > START_FRAMES && kind.last_frame + END_FRAMES >= self.last_frame;
+        let is_overtaken = code == Code::NoReply
+            && is_last
+            && (ends_cut || self.last_quick_reply > kind.last_frame);
+        u64::from(starts_cut) * kind.early_misfits + u64::from(is_overtaken)
     }
 
     fn sum_up(

@@ -34,6 +34,8 @@ struct Node {
     /// How many replies the whole bus had given at its last unanswered request.
     replies_then: u64,
     past_silences: Evidence,
+    /// Every request that it has left unanswered.
+    missed: Evidence,
     second_replies: Evidence,
     collisions: Evidence,
     timed: u64,
@@ -44,6 +46,7 @@ struct Node {
 impl Node {
     fn miss(&mut self, request: &Frame, replies: u64) {
         self.silence.add(request);
+        self.missed.add(request);
         self.missed_turns +=
             u64::from(std::mem::replace(&mut self.replies_then, replies) != replies);
     }
@@ -200,6 +203,21 @@ impl Bus {
         Some((sum, sentence))
     }
 
+    /// Whether a reader misses far more requests than the others do, as with a loose wire.
+    fn is_fitful(&self, node: &Node) -> bool {
+        let others = || {
+            self.nodes
+                .values()
+                .filter(|other| !std::ptr::eq(*other, node) && !other.is_silent())
+        };
+        let others_share = share(
+            others().map(|other| other.missed.count).sum::<u64>() + 1,
+            others().map(|other| other.asked).sum(),
+        );
+        node.missed.count > ENOUGH
+            && share(node.missed.count, node.asked) >= (8.0 * others_share).max(0.1)
+    }
+
     fn silent(&self) -> Option<Suspicion> {
         let (evidence, sentence) = self
             .gather(|node| {
@@ -209,6 +227,11 @@ impl Bus {
                         .into_iter()
                         .chain([&node.past_silences]),
                 );
+                if node.missed.count > evidence.count + evidence.count / 10 && self.is_fitful(node)
+                {
+                    let missed = rate(node.missed.count, node.asked, "request");
+                    return Some((node.missed.clone(), format!("missed {missed}")));
+                }
                 let phrase = match (evidence.count, node.answered, node.is_silent()) {
                     (0, ..) => return None,
                     (count, 0, _) => format!("answered none of {}", counted(count, "request")),

@@ -205,6 +205,20 @@ fn a_silent_or_doubled_node_is_named_and_a_scan_is_no_fault() {
         Cause::DuplicateNode,
         "Node 7 answered 10 of 10 requests (100%) twice",
     );
+    let fitful = times(
+        20,
+        &[
+            poll_node(1, 1),
+            poll_node(7, 0),
+            poll_node(9, 1),
+            poll_node(7, 1),
+        ],
+    );
+    only(
+        &report_on(&fitful),
+        Cause::SilentNode,
+        "Node 7 missed 20 of 40 requests",
+    );
     let scan: Vec<Exchange> = (10..30)
         .map(|node| poll_node(node, 0))
         .chain(bus(1))

@@ -105,6 +105,13 @@ impl Site {
 
     /// Adds a tag with further keys, and gives its `KIND:ID`.
     pub(super) fn add_tag(&mut self, kind: &str, keys: &str, rng: &mut Rng) -> String {
+        // The model host cannot tell these two apart, and would log in to one as to the other.
+        let mut kinds = ["hitag1", "hitag-s"]
+            .into_iter()
+            .filter(|_| matches!(kind, "hitag1" | "hitag-s"));
+        let kind = kinds
+            .find(|known| self.tags.iter().any(|tag| tag.contains(known)))
+            .unwrap_or(kind);
         let id = match kind {
             "em4100" => format!("{kind}:{:010X}", rng.u64(..1 << 40)),
             "trovan" => format!("{kind}:{:010X}", rng.u64(..1 << 38)),
