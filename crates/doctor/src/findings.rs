@@ -146,7 +146,8 @@ impl Findings {
             ),
             // The reader drops such a request, and the rest of it starts no frame.
             (_, Code::CharDelay) => suspicion.explains(&[Cause::Truncated, Cause::Unframed, Cause::BadLength, Cause::NoReply, Cause::UnexpectedReply, Cause::OutOfTurn], 3 * count),
-            (_, Code::ChecksumMode | Code::BlockDelay | Code::OutOfTurn | Code::UnknownCommand) => suspicion.explains(&[Cause::NoReply, Cause::UnexpectedReply], 2 * count).explains(&[Cause::BadLength], count / 2),
+            (_, Code::OutOfTurn) => suspicion.explains(&[Cause::NoReply, Cause::UnexpectedReply, Cause::BadLength], 2 * count),
+            (_, Code::ChecksumMode | Code::BlockDelay | Code::UnknownCommand) => suspicion.explains(&[Cause::NoReply, Cause::UnexpectedReply], 2 * count),
             // One hole or bad frame leaves pieces, and an exchange without one of its halves.
             (_, Code::LineError | Code::BadChecksum | Code::BadLength | Code::Truncated | Code::Unframed) if !is_air => {
                 let pieces = if code == Code::LineError { &[Cause::Truncated, Cause::BadLength, Cause::BadChecksum, Cause::UnknownCommand][..] } else { &[] };

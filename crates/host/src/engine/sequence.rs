@@ -8,7 +8,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use tagwire_core::{Code, Frame, Severity, Time};
+use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Time};
 
 use super::lane::NotYet;
 use super::outbox::Outbox;
@@ -49,6 +49,8 @@ pub(super) struct Sequence<S> {
     unanswered: Option<S>,
     /// The last request, if it may get no reply or many, until it has had the last.
     open: Option<S>,
+    /// Whether the reader has prompted since the last request.
+    has_prompted: bool,
     /// Whether a reply would be a surplus one.
     all_answered: bool,
     /// When the last reply that the host had to wait for ended.
@@ -68,6 +70,7 @@ impl<S: Clone> Sequence<S> {
             queue: VecDeque::new(),
             unanswered: None,
             open: None,
+            has_prompted: false,
             all_answered: true,
             reply_end: None,
         }
@@ -94,12 +97,14 @@ impl<S: Clone> Sequence<S> {
             fits,
         };
         let front = self.queue.front()?;
+        let crossed = ahead.crossed_prompt(self.has_prompted).ok()?;
         let next = match (front.role, &self.unanswered, &self.open) {
+            _ if crossed.is_some() => crossed,
             (Role::Request | Role::OpenRequest, Some(earlier), _) => {
                 ahead.late_reply(earlier).ok()?
             }
             (Role::Request | Role::OpenRequest, None, Some(open)) => {
-                ahead.crossed_reply(open, closes).ok()?
+                ahead.crossed_reply(open).ok()?
             }
             (Role::Reply, None, open)
                 if self.all_answered || open.as_ref().is_some_and(|open| !fits(open, front)) =>
@@ -111,7 +116,8 @@ impl<S: Clone> Sequence<S> {
             }
             _ => None,
         };
-        if let Some(reply) = next.filter(|_| self.unanswered.is_some() && front.role != Role::Reply)
+        if let Some(reply) = next
+            .filter(|_| crossed.is_none() && self.unanswered.is_some() && front.role != Role::Reply)
         {
             self.check_overtaking(reply, outbox);
         }
@@ -140,9 +146,11 @@ impl<S: Clone> Sequence<S> {
     }
 
     fn follow(&mut self, packet: &mut Packet<S>) {
+        self.has_prompted |= is_prompt(packet);
         let frame = &mut packet.frame;
         match packet.role {
             Role::Request | Role::OpenRequest => {
+                self.has_prompted = false;
                 if let (Some(start), Some(end)) = (frame.time, self.reply_end.take())
                     && end.since(start) > Time::JITTER
                     && !frame.has(Code::OutOfTurn)
@@ -165,6 +173,10 @@ impl<S: Clone> Sequence<S> {
             Role::Other => {}
         }
     }
+}
+
+fn is_prompt<S>(packet: &Packet<S>) -> bool {
+    packet.frame.protocol == Protocol::Scotty && packet.frame.bytes() == b">"
 }
 
 fn within_jitter(first: Option<Time>, second: Option<Time>) -> bool {
@@ -246,6 +258,13 @@ impl<'a, S> Lookahead<'a, S> {
                 break;
             }
             found = found.or(Some(at));
+            // A reader that prompts would have echoed the front's request before answering it.
+            if at == 1 && is_close && next.frame.protocol == Protocol::Scotty {
+                self.after(at, super::lane::PAUSE)?;
+                if self.queue.get(2).is_some_and(is_prompt) {
+                    return Ok(found);
+                }
+            }
             let Some(request) = waiting.pop_front() else {
                 return Ok(found.filter(|_| is_owed_one));
             };
@@ -259,6 +278,36 @@ impl<'a, S> Lookahead<'a, S> {
             (owed, is_owed_one) = (&request.shape, request.role == Role::Request);
         }
         Ok(None)
+    }
+
+    /// A prompt, a request and its echo come in that order. Gives the place of the second in the
+    /// queue, if it is the prompt before the front's request, or the request of the front's echo.
+    fn crossed_prompt(&self, has_prompted: bool) -> Result<Option<usize>, NotYet> {
+        let front = &self.queue[0];
+        let is_request =
+            |packet: &Packet<S>| matches!(packet.role, Role::Request | Role::OpenRequest);
+        let is_echo =
+            front.role == Role::Other && front.frame.from == Sender::Reader && !is_prompt(front);
+        let may_cross = if has_prompted {
+            is_echo
+        } else {
+            is_request(front)
+        };
+        if !may_cross || front.frame.protocol != Protocol::Scotty {
+            return Ok(None);
+        }
+        if self.queue.len() == 1 {
+            self.after(0, super::lane::PAUSE)?;
+        }
+        let is_crossed = |next: &&Packet<S>| {
+            within_jitter(front.frame.time, next.frame.time)
+                && if has_prompted {
+                    is_request(next)
+                } else {
+                    is_prompt(next)
+                }
+        };
+        Ok(self.queue.get(1).filter(is_crossed).map(|_| 1))
     }
 
     /// The place of the first reply, if it is stamped so soon after the front that it may be older.
@@ -276,16 +325,8 @@ impl<'a, S> Lookahead<'a, S> {
     }
 
     /// The front is a request. Where is a frame that can only belong to `open`, if one follows at once?
-    fn crossed_reply(&self, open: &S, closes: Fits<S>) -> Result<Option<usize>, NotYet> {
+    fn crossed_reply(&self, open: &S) -> Result<Option<usize>, NotYet> {
         let (request, reply) = (&self.queue[0], self.reply_in_jitter()?);
-        let is_prompt = |next: &Packet<S>| {
-            next.role == Role::Other
-                && closes(open, next)
-                && within_jitter(request.frame.time, next.frame.time)
-        };
-        if self.queue.get(1).is_some_and(is_prompt) {
-            return Ok(Some(1));
-        }
         let is_crossed = |at: &usize| {
             (self.fits)(open, &self.queue[*at]) && !(self.fits)(&request.shape, &self.queue[*at])
         };
@@ -302,7 +343,7 @@ impl<'a, S> Lookahead<'a, S> {
             && within_jitter(self.queue[first].frame.end, next.frame.time)
         {
             // A reader that prompts also echoes, and so cannot answer before the request is seen.
-            if (at + 1..next_at).any(|between| self.queue[between].frame.bytes() == b">") {
+            if (at + 1..next_at).any(|between| is_prompt(&self.queue[between])) {
                 break;
             }
             at = next_at;

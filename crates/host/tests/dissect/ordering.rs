@@ -149,3 +149,17 @@ fn a_prompt_stamped_after_the_next_line_began_still_ends_its_command() {
     }
     assert_eq!(findings(&dissect(&by_time(records))), []);
 }
+
+#[test]
+fn an_echo_stamped_just_before_its_line_is_its_echo() {
+    let text = |text: &str| tagwire_core::text::hex(text.as_bytes());
+    let mut records = vec![reader(0.5, &text(">"))];
+    for (at, line) in [(1.0, "ru\r"), (2.0, "rz\r"), (3.0, "ru\r")] {
+        records.extend([
+            reader(at, &text(line)),
+            host(at + 0.002, &text(line)),
+            reader(at + 0.1, &text("-1\r>")),
+        ]);
+    }
+    assert_eq!(findings(&dissect(&records)), []);
+}
