@@ -9,7 +9,7 @@ use tagwire_host::ORPHAN;
 use super::{CONFUSION, DAMAGE};
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::Seen;
+use crate::exchange::{Outcome, Seen};
 use crate::words::{self, counted, duration, listed, rate, share};
 
 /// Fewer signs than this are chance.
@@ -141,7 +141,10 @@ impl Bus {
         let Some((request, latency)) = seen
             .request
             .zip(seen.latency())
-            .filter(|(request, _)| !request.purpose.is_lengthy)
+            // A list takes no time for tags that are not there.
+            .filter(|(request, _)| {
+                !request.purpose.is_lengthy || seen.outcome == Some(Outcome::NoTag)
+            })
         else {
             return;
         };

@@ -282,6 +282,22 @@ fn a_tag_that_comes_and_goes_is_not_weak() {
 }
 
 #[test]
+fn a_list_is_slow_only_if_it_finds_no_tag() {
+    let late = |reply: Vec<u8>| {
+        let exchange = |turn| {
+            [
+                chunk(turn, Direction::Host, &frame(0x9B, &[], None)),
+                chunk(turn + 0.8, Direction::Reader, &reply),
+            ]
+        };
+        judge(&dissect(&[0.0, 1.0, 2.0, 3.0].map(exchange).concat()), None)
+    };
+    let closing = |status| frame(status, &[0, 0], None);
+    only(&late(closing(-3)), Cause::SlowReply, "4 of 4 replies");
+    assert_clean(&late([frame(0, &[1, 2, 3, 4], None), closing(0)].concat()));
+}
+
+#[test]
 fn a_write_without_energy_is_a_weak_tag() {
     let select = ask(0x53, &[1, 2, 3, 4], 0, &[0xFF, 0x37, 0, 0]);
     let write = |status| ask(0x70, &[0, 32, 1, 2, 3, 4], status, &[]);
