@@ -4,12 +4,15 @@
 
 mod air;
 mod decode;
+mod diff;
 mod doctor;
 #[cfg(target_os = "linux")]
 mod line;
 mod measure;
 #[cfg(target_os = "linux")]
 mod proxy;
+#[cfg(target_os = "linux")]
+mod replay;
 #[cfg(target_os = "linux")]
 mod soak;
 mod uart;
@@ -24,12 +27,15 @@ type Benchmark = fn(&Path) -> Result<()>;
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("decode", decode::run),
+    ("diff", diff::run),
     ("doctor", doctor::run),
     ("air", air::run),
     ("weak", weak::run),
     ("uart", uart::run),
     #[cfg(target_os = "linux")]
     ("proxy", proxy::run),
+    #[cfg(target_os = "linux")]
+    ("replay", replay::run),
     #[cfg(target_os = "linux")]
     ("soak", soak::run),
 ];
