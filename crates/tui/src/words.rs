@@ -1,7 +1,7 @@
 //! Spellings for the screen.
 
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use jiff::{Timestamp, civil};
 use tagwire_core::text::escape;
 use tagwire_core::{CaptureInfo, Severity, Time};
 
@@ -28,6 +28,28 @@ impl Clock {
             None => format!("{:.digits$}", time.seconds()),
         }
     }
+}
+
+/// The seconds from the capture's start to a local time of day such as `3:12` or `03:12:30.5`,
+/// the first time that it comes from the minute of `first` on.
+pub(crate) fn seconds_at(text: &str, info: &CaptureInfo, first: Time) -> Result<f64, &'static str> {
+    let padding = if text.find(':') == Some(1) { "0" } else { "" };
+    let wanted: civil::Time = format!("{padding}{text}")
+        .parse()
+        .map_err(|_| "expected a time of day such as 03:12 or 03:12:30")?;
+    let nanos = info
+        .unix_nanos(first)
+        .ok_or("the capture has no date; give seconds, such as 12.5s")?;
+    let wait = || {
+        let start = Timestamp::from_nanosecond(nanos.into())?.to_zoned(TimeZone::system());
+        let today = start.with().time(wanted).build()?;
+        let is_past = start.duration_since(&today).as_secs() >= 60;
+        let moment = if is_past { today.tomorrow()? } else { today };
+        Ok::<_, jiff::Error>(moment.duration_since(&start).as_secs_f64())
+    };
+    wait()
+        .map(|wait| first.seconds() + wait)
+        .map_err(|_| "that is outside the calendar")
 }
 
 /// Tells severities apart without colour.

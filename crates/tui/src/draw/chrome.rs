@@ -71,7 +71,11 @@ fn draw_header(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     let room = usize::from(area.width).saturating_sub(width_of(&facts) + 1);
     let brand = Some(span(" tagwire ", BADGE))
         .filter(|brand| room >= brand.width() + monitor.name.len().min(24));
-    let name = tail(&monitor.name, (room - width_of(brand.as_slice())).max(8));
+    let room = (room - width_of(brand.as_slice())).max(8);
+    let name = match monitor.name.len() > room {
+        true => tail(&monitor.name.replace("/dev/", ""), room),
+        false => monitor.name.clone(),
+    };
     put(
         buffer,
         area,

@@ -16,6 +16,7 @@ use crate::words::{Clock, grouped, sign};
 /// The widths of the columns. They go by the whole capture, so that scrolling moves none.
 struct Columns {
     number: usize,
+    /// 0 where there is no room for it.
     time: usize,
     /// The digits of a second.
     digits: usize,
@@ -52,7 +53,7 @@ impl Columns {
             monitor.commands().any(|(_, _, tally)| tally.replies > 0) && statistics.last.is_some();
         Columns {
             number: capture.numbers().end.to_string().len().max(3),
-            time: time.max(digits + 3),
+            time: if width >= 50 { time.max(digits + 3) } else { 0 },
             digits,
             has_lanes,
             name: names
@@ -92,7 +93,7 @@ impl Columns {
             FROM_WIDTH
         };
         format!(
-            "  {:>number$} {when:>time$}  {lanes}{:from$} {:name$} {waited:>latency$} contents",
+            "  {:>number$} {when:>time$.time$}  {lanes}{:from$} {:name$} {waited:>latency$} contents",
             "#", "from", "name"
         )
     }
@@ -219,6 +220,7 @@ fn start(monitor: &Monitor, columns: &Columns, row: Row, frame: &Frame) -> Vec<S
         monitor.capture.info(),
         columns.digits,
     );
+    let when = if time > 0 { when.as_str() } else { "" };
     let is_opened = matches!(row, Row::Frame(n) if monitor.rows.loop_around(n).is_some());
     let place = format!(
         "{first:>number$} {when:>time$}{}",

@@ -118,7 +118,7 @@ pub(crate) const HELP: &[(&str, &str)] = &[
     ("e E", "next or previous finding"),
     ("] [", "next or previous mark"),
     ("n N", "next or previous match"),
-    (":", "to a frame's number"),
+    (":", "to a frame number or time"),
     ("", "Find"),
     ("f", "filter, as: status != 0"),
     ("/", "search: the same, or a word"),

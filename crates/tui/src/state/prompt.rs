@@ -66,7 +66,7 @@ impl Prompt {
         match self.ask {
             Ask::Filter => "Filter",
             Ask::Search => "Search",
-            Ask::Frame => "Go to frame",
+            Ask::Frame => "Go to",
             Ask::Mark => "Mark",
             Ask::Save => "Save as",
         }
@@ -231,7 +231,7 @@ impl Monitor {
             Ask::Search => {
                 "An expression, or a word of a name, ID, finding or comment; Tab completes"
             }
-            Ask::Frame => "Its number, as in the first column",
+            Ask::Frame => "A frame's number, seconds such as 12.5s, or a time of day such as 03:12",
             Ask::Mark if self.kind.is_live() => {
                 "A comment on this moment, such as: door did not open"
             }

@@ -11,7 +11,7 @@ use super::prompt::{Ask, Hint, Prompt};
 use super::{Errand, LooseMark, Monitor, Pane};
 use crate::Selection;
 use crate::rows::{Query, Sieve};
-use crate::words::Clock;
+use crate::words::{Clock, seconds_at};
 
 /// Where a search looks for a plain word.
 const SEARCHED: [&str; 7] = [
@@ -99,12 +99,10 @@ impl Monitor {
         let refuse = |problem: &str| Hint::Mistake(0..text.len(), problem.to_owned());
         let done = match prompt.ask {
             Ask::Filter | Ask::Search => self.submit_expression(prompt.ask, &text),
-            Ask::Frame => text
-                .trim()
-                .replace(',', "")
-                .parse()
+            Ask::Frame => self
+                .frame_named(text.trim())
                 .map(|n| self.jump(Jump::Frame(n)))
-                .map_err(|_| refuse("expected a frame's number")),
+                .map_err(refuse),
             Ask::Mark => {
                 self.mark(
                     prompt.frame,
@@ -119,6 +117,31 @@ impl Monitor {
         if let Err(refusal) = done {
             prompt.refusal = Some(refusal);
             self.prompt = Some(prompt);
+        }
+    }
+
+    /// The frame with this number, or the first from this time on.
+    fn frame_named(&self, text: &str) -> Result<u64, &'static str> {
+        if let Ok(n) = text.replace(',', "").parse() {
+            return Ok(n);
+        }
+        let statistics = &self.capture.report().statistics;
+        let seconds = match text.contains(':') {
+            true => seconds_at(
+                text,
+                self.capture.info(),
+                statistics.first.unwrap_or_default(),
+            )?,
+            false => text
+                .trim_end_matches(['s', ' '])
+                .parse()
+                .map_err(|_| "expected a number such as 120, 12.5s or 03:12")?,
+        };
+        let first = self.capture.first_from(seconds);
+        match statistics.last {
+            None => Err("the capture has no times"),
+            Some(_) if first == self.capture.numbers().end => Err("no frame so far is that late"),
+            Some(_) => Ok(first),
         }
     }
 

@@ -8,6 +8,7 @@ use tagwire_capture::{RecordWriter, TextWriter};
 use tagwire_core::Frame;
 
 use super::support::*;
+use crate::words::Clock;
 use crate::{Selection, Source};
 
 fn all_frames(text: &str) -> Vec<Frame> {
@@ -87,6 +88,25 @@ fn jumps_go_to_the_partner_the_finding_and_the_number() {
         .keys(":999\n")
         .is_at(102)
         .shows("the last is 225");
+}
+
+#[test]
+fn a_jump_goes_to_a_time_too() {
+    let mut desk = Desk::of_text(&gate());
+    desk.keys(":14.1s\n")
+        .is_at(143)
+        .keys(":99s\n")
+        .shows("that late")
+        .keys("\x153:12\n")
+        .shows("has no date");
+
+    let mut desk = Desk::of_text(&format!("! start 2026-12-22T23:59:50Z\n{}", gate()));
+    let time = desk.keys(":101\n").monitor.chosen().unwrap().time;
+    let local = Clock::Absolute.spell(time, desk.monitor.capture.info(), 0);
+    desk.keys(&format!("g:{local}\n"))
+        .is_at(101)
+        .keys("t")
+        .shows(&format!("101 {local}.000"));
 }
 
 #[test]
