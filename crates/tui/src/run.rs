@@ -25,7 +25,7 @@ const EAGER_REFRESH: Duration = Duration::from_millis(5);
 const EAGER_FOR: Duration = Duration::from_millis(500);
 
 /// How long a filter may work before the keys get their turn.
-const SLICE: Duration = Duration::from_millis(2);
+const SLICE: Duration = Duration::from_millis(1);
 
 /// How long the status line keeps a message that is no error.
 const TOAST: Duration = Duration::from_secs(6);
@@ -170,10 +170,7 @@ impl Session {
                 next_refresh = Instant::now() + if is_eager { EAGER_REFRESH } else { REFRESH };
                 is_due = true;
             }
-            let slice = Instant::now();
-            while slice.elapsed() < SLICE && self.monitor.work() {
-                is_stale = true;
-            }
+            is_stale |= self.work_a_slice();
             let is_busy = self.monitor.unsifted().is_some();
             if is_stale && (is_due || !is_busy) {
                 let render = |frame: &mut Frame| {
@@ -198,9 +195,20 @@ impl Session {
                 self.take(message)?;
                 (is_stale, is_due) = (true, true);
                 next = self.messages.try_recv().ok();
+                // Keys that were typed ahead should meet the rows that the last one asked for.
+                if next.is_some() && self.work_a_slice() {
+                    self.monitor.settle();
+                }
             }
         }
         Ok(())
+    }
+
+    /// Tells whether there was anything to sift.
+    fn work_a_slice(&mut self) -> bool {
+        let (started, has_worked) = (Instant::now(), self.monitor.work());
+        while started.elapsed() < SLICE && self.monitor.work() {}
+        has_worked
     }
 
     fn take(&mut self, message: Message) -> io::Result<()> {
@@ -209,10 +217,6 @@ impl Session {
             Message::Traced(trace) => self.monitor.take_trace(trace),
             Message::Saved(outcome) => self.monitor.take_saved(outcome),
         }
-        // Keys that were typed ahead should meet the rows that the last one asked for.
-        let slice = Instant::now();
-        while slice.elapsed() < SLICE && self.monitor.work() {}
-        self.monitor.settle();
         Ok(())
     }
 
