@@ -128,7 +128,7 @@ fn append_frame(id: u64, samples: &mut Vec<u8>, random: &mut Rng) {
     let frame = digits.fold(0x1FF, row) << 5 | columns << 1;
     let bits = (0..64).rev().map(|place| (frame >> place & 1) as u8);
     let start = samples.len();
-    for (sent, level) in (1..).zip(bits.flat_map(|bit| [1 - bit, bit])) {
+    for (sent, level) in (1..).zip(bits.flat_map(|bit| [bit, 1 - bit])) {
         let late = if sent < 128 { random.usize(..8) } else { 0 };
         samples.resize(start + sent * CHIP + late, level);
     }
