@@ -79,7 +79,13 @@ impl Refrain {
             let within =
                 |periods: f64| steadied(rest, self.chip, self.next + periods * self.period);
             let mut soon = within(1.1);
-            if self.agreement(0, &soon) < len {
+            let agreeing = self.agreement(0, &soon);
+            if agreeing + 1 == len {
+                // The last run ends a fixed bit, and is cut short or drawn out when the tag stops.
+                let whole = [&soon[..len], &[soon[agreeing] + self.runs[agreeing]]].concat();
+                frames.push(self.repeat(&whole));
+            }
+            if agreeing < len {
                 soon = within(PATIENCE);
                 let Some(start) = self.fresh_start(&soon) else {
                     return false;
