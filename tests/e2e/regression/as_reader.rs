@@ -194,7 +194,7 @@ fn a_host_program_is_started_and_stopped() {
     );
 
     run(&format!(
-        "(trap 'echo >stopped; exit' TERM; sleep 600 & wait) & {ask}; wait"
+        "(trap 'sleep 0.2; echo >stopped; exit' TERM; sleep 600 & wait) & {ask}; wait"
     ))
     .exits(0);
     wait_until("its child to be stopped", || {

@@ -70,7 +70,7 @@ impl Program {
         let failure = self.status().filter(|it| !it.success() && !has_gone_on);
         self.signal(false);
         let started = Instant::now();
-        while self.status().is_none() && started.elapsed() < GRACE {
+        while (self.status().is_none() || self.has_offspring()) && started.elapsed() < GRACE {
             std::thread::sleep(GLANCE);
         }
         failure.map(|status| format!("the host program failed with {status}"))
