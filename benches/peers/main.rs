@@ -10,7 +10,12 @@ mod doctor;
 mod line;
 mod measure;
 #[cfg(target_os = "linux")]
+mod monitor;
+#[cfg(target_os = "linux")]
 mod proxy;
+#[allow(dead_code)]
+#[path = "../../tests/e2e/pty.rs"]
+mod pty;
 #[cfg(target_os = "linux")]
 mod replay;
 #[cfg(target_os = "linux")]
@@ -32,6 +37,8 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("air", air::run),
     ("weak", weak::run),
     ("uart", uart::run),
+    #[cfg(target_os = "linux")]
+    ("monitor", monitor::run),
     #[cfg(target_os = "linux")]
     ("proxy", proxy::run),
     #[cfg(target_os = "linux")]
