@@ -89,7 +89,9 @@ fn dumps_by_xxd_and_od_decode() {
         "xxd -p",
         "xxd -e",
         "xxd -u -g1 -c8",
+        "xxd -b",
         "od -tx1",
+        "od -tx4",
         "od -Ax -tx1z",
     ] {
         let mut words = tool.split(' ');

@@ -100,6 +100,9 @@ fn recognise_text(input: Input, head: &str) -> Recognised {
     if let Some(open) = import::find(head) {
         return open(input);
     }
+    if import::dump::has_offsets(head) {
+        return Err(wrong_kind::of_dump());
+    }
     if waveform::is_vcd(head) {
         return Ok(("VCD", waveform::open_vcd(input)?));
     }

@@ -39,6 +39,10 @@ pub(crate) fn of_text(head: &str) -> Error {
         Some(first) if first.starts_with('{') && head.contains("\"findings\"") => {
             "tagwire's JSON output".into()
         }
+        Some(first) if first.starts_with("n,time,timestamp,") => "tagwire's CSV output".into(),
+        Some(first) if first.starts_with("tagwire snapshot ") => {
+            "a snapshot (name the capture beside it)".into()
+        }
         Some(first) if first.starts_with(['{', '[']) && head.contains("\":") => "JSON".into(),
         Some(first) => format!("prose or other text (it starts with {})", quoted(first)),
     })
@@ -57,4 +61,11 @@ pub(crate) fn is_binary(head: &[u8]) -> bool {
 /// What binary data without a signature is called.
 pub(crate) fn of_binary() -> Error {
     Error::WrongKind("binary data with no reader's frames in it (if it did come off a serial line, pass it through xxd)".into())
+}
+
+/// What the output of `od` or `hexdump` is called where no importer reads it.
+pub(crate) fn of_dump() -> Error {
+    Error::WrongKind(
+        "a dump in octal, decimal or characters (make it with xxd or hexdump -C)".into(),
+    )
 }

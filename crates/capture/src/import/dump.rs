@@ -3,12 +3,29 @@
 use tagwire_core::Direction;
 use tagwire_core::text::parse_hex;
 
-use super::{Importer, chunk, hex_pair, lost};
+use super::{Importer, binary_byte, chunk, hex_pair, lost, without_escapes};
 use crate::error::quoted;
 use crate::lines::head_lines;
 use crate::note::first_word;
 use crate::records::Output;
 use crate::{Error, limits};
+
+/// Reads a group of digits.
+type Spelling = fn(&str) -> Option<Vec<u8>>;
+
+/// As `xxd -b` prints a byte.
+fn binary_group(word: &str) -> Option<Vec<u8>> {
+    binary_byte(word).map(|byte| vec![byte])
+}
+
+/// Whether `head` starts with the offsets that `od` and `hexdump` print, whatever follows them.
+pub(crate) fn has_offsets(head: &str) -> bool {
+    let mut offsets = head_lines(head).map(|line| first_word(line).0);
+    offsets.next() == Some("0000000")
+        && offsets
+            .take(3)
+            .any(|it| matches!(it, "0000010" | "0000020"))
+}
 
 struct Row<'a> {
     offset: &'a str,
@@ -20,7 +37,7 @@ struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
-    fn parse(line: &'a str) -> Option<Row<'a>> {
+    fn parse(line: &'a str, spelling: Spelling) -> Option<Row<'a>> {
         let (word, rest) = first_word(line);
         let offset = word.strip_suffix(':').unwrap_or(word);
         let has_colon = offset.len() < word.len();
@@ -36,16 +53,20 @@ impl<'a> Row<'a> {
                     .and_then(hex_pair)
                     .is_some()
         };
+        // `hexdump -x` sets its words wide apart, and has no text.
+        let is_wide = !has_colon && rest.split("    ").all(|word| word.len() == 4);
+        let tab = rest.find('\t').filter(|&tab| rest[..tab].contains(' '));
         let gaps = rest
             .match_indices("  ")
             .map(|(gap, _)| gap)
-            .filter(|gap| !is_middle(*gap));
+            .filter(|gap| !is_middle(*gap) && !is_wide)
+            .chain(tab);
         let (hex, text) = rest.split_at(
             gaps.chain(rest.find(['|', '>']))
                 .min()
                 .unwrap_or(rest.len()),
         );
-        let groups: Vec<_> = hex.split_whitespace().map_while(parse_hex).collect();
+        let groups: Vec<_> = hex.split_whitespace().map_while(spelling).collect();
         Some(Row {
             offset,
             has_colon,
@@ -90,6 +111,7 @@ impl<'a> Row<'a> {
 
 pub(super) struct Dump {
     radix: u32,
+    spelling: Spelling,
     /// Whether groups are little-endian words, as plain `hexdump` and `xxd -e` print them.
     is_swapped: bool,
     /// The latest row and its offset. The next offset may show that its last byte is padding.
@@ -102,22 +124,41 @@ impl Importer for Dump {
     const KIND: &'static str = "hex dump";
 
     fn recognise(head: &str) -> Option<Dump> {
+        // xxd colours its output on a terminal.
+        let head = &without_escapes(head);
+        let is_binary = |line| {
+            Row::parse(line, binary_group).is_some_and(|row| {
+                row.has_colon
+                    && row.wrong.is_none()
+                    && !row.groups.is_empty()
+                    && row.text.len() <= row.groups.len()
+                    && row.matches_text(false)
+            })
+        };
+        let spelling: Spelling = match head_lines(head).take(3).any(is_binary) {
+            true => binary_group,
+            false => parse_hex,
+        };
+        let parse = |line| Row::parse(line, spelling);
         let is_row = |row: &Row| !row.groups.is_empty() && row.wrong.is_none();
         let mut lines = head_lines(head)
             .take(30)
-            .skip_while(|line| !Row::parse(line).is_some_and(|row| is_row(&row)));
-        let first = Row::parse(lines.next()?)?;
+            .skip_while(|line| !parse(line).is_some_and(|row| is_row(&row)));
+        let first = parse(lines.next()?)?;
         let length = first.bytes(false).len() as u64;
         let step = |second: &Row, radix| second.offset(radix)?.checked_sub(first.offset(radix)?);
         let second = lines.next();
-        let radix = second.and_then(Row::parse).and_then(|second| {
-            let is_padded = |step| second.groups.is_empty() && step + 1 == length;
+        let radix = second.and_then(parse).and_then(|second| {
+            let is_padded = |step| {
+                second.groups.is_empty()
+                    && (1..first.groups[0].len() as u64).contains(&length.wrapping_sub(step))
+            };
             [16, 8, 10].into_iter().find(|radix| {
                 step(&second, *radix).is_some_and(|step| step == length || is_padded(step))
             })
         });
         let is_swapped = match first.text {
-            "" => !first.has_colon && first.groups[0].len() == 2,
+            "" => !first.has_colon && matches!(first.groups[0].len(), 2 | 4 | 8),
             _ => !first.matches_text(false) && first.matches_text(true),
         };
         let has_text = !first.text.is_empty() && first.matches_text(is_swapped);
@@ -125,17 +166,22 @@ impl Importer for Dump {
         let counts_from_zero = (radix.is_some() || second == Some("*"))
             && first.offset(16) == Some(0)
             && (length >= 8 || first.offset.len() >= 6);
-        (has_text || is_xxd || counts_from_zero).then_some(Dump {
-            radix: radix.unwrap_or(16),
-            is_swapped,
-            held: None,
-            repeats: false,
-        })
+        let is_first_row = first.offset == "00000000" && first.groups[0].len() == 1;
+        (has_text || is_xxd || counts_from_zero || (is_first_row && second.is_none())).then_some(
+            Dump {
+                radix: radix.unwrap_or(16),
+                spelling,
+                is_swapped,
+                held: None,
+                repeats: false,
+            },
+        )
     }
 
     fn line(&mut self, line: &str, out: &mut Output) -> Result<(), String> {
+        let line = &without_escapes(line)[..];
         let Some((offset, mut row)) =
-            Row::parse(line).and_then(|row| Some((row.offset(self.radix)?, row)))
+            Row::parse(line, self.spelling).and_then(|row| Some((row.offset(self.radix)?, row)))
         else {
             match line {
                 "*" => self.repeats = true,

@@ -1,7 +1,7 @@
 //! Other tools' logs. To add one, implement [`Importer`] in a new file and list it in [`find`].
 
 mod candidates;
-mod dump;
+pub(crate) mod dump;
 mod evidence;
 mod jpnevulator;
 mod pyserial;
@@ -12,6 +12,8 @@ mod socat;
 mod strace;
 mod terminal;
 pub(crate) mod usb;
+
+use std::borrow::Cow;
 
 use tagwire_core::{Bytes, Chunk, Direction, LineEvent, Record, Time};
 
@@ -35,6 +37,13 @@ trait Importer: Sized + Send + 'static {
     /// Takes a line that is not empty, trimmed. An error says what is wrong with it.
     fn line(&mut self, line: &str, out: &mut Output) -> Result<(), String>;
 
+    /// Takes a last line that has no end, which most tools leave only when they are cut off.
+    fn unended_line(&mut self, line: &str, out: &mut Output) -> Ending {
+        // Whatever is wrong with it is put down to the cut.
+        let _ = self.line(line, out);
+        Ending::Cut
+    }
+
     /// Gives what is still held back at the end of the file.
     fn finish(&mut self, _out: &mut Output) -> Result<(), Error> {
         Ok(())
@@ -44,6 +53,13 @@ trait Importer: Sized + Send + 'static {
     fn sides(&self) -> Sides {
         Sides::Known
     }
+}
+
+/// How a log ends whose last line does not.
+#[derive(PartialEq)]
+enum Ending {
+    Whole,
+    Cut,
 }
 
 /// Opens a file whose importer has been found.
@@ -56,6 +72,7 @@ pub(crate) fn find(head: &str) -> Option<Opener> {
         opener::<strace::Strace>,
         opener::<pyserial::Spy>,
         opener::<saleae::AsyncSerial>,
+        opener::<usb::UsbmonText>,
         opener::<jpnevulator::Jpnevulator>,
         opener::<dump::Dump>,
         opener::<terminal::Terminal>,
@@ -92,15 +109,15 @@ impl<I: Importer> Parser for Log<I> {
             return Ok(true);
         }
         // A log that went through a web page or a mail program may have lost its plain spaces.
-        let outcome = if text.is_ascii() {
-            self.importer.line(text, out)
-        } else {
-            self.importer.line(&text.replace('\u{A0}', " "), out)
+        let text = match text.is_ascii() {
+            true => Cow::Borrowed(text),
+            false => Cow::Owned(text.replace('\u{A0}', " ")),
         };
-        match outcome {
-            Err(problem) if line.is_whole => return Err(line.error(problem)),
-            Err(_) => out.warnings.cut_short(&format!("in line {}", line.number)),
-            Ok(()) => {}
+        if line.is_whole {
+            let outcome = self.importer.line(&text, out);
+            outcome.map_err(|problem| line.error(problem))?;
+        } else if self.importer.unended_line(&text, out) == Ending::Cut {
+            out.warnings.cut_short(&format!("in line {}", line.number));
         }
         Ok(true)
     }
@@ -122,13 +139,27 @@ fn hex_pair(word: &str) -> Option<u8> {
     }
 }
 
+/// The byte that a word of eight binary digits spells.
+fn binary_byte(word: &str) -> Option<u8> {
+    u8::from_str_radix(word, 2).ok().filter(|_| word.len() == 8)
+}
+
 /// Gives `take` the bytes that `words` spell, up to a word that is not a byte, which is an error.
 fn hex_words<'a>(
+    words: impl Iterator<Item = &'a str>,
+    take: impl FnOnce(&[u8]),
+) -> Result<(), String> {
+    spelled_words(words, hex_pair, take)
+}
+
+/// Like [`hex_words`], for another spelling of a byte.
+fn spelled_words<'a>(
     mut words: impl Iterator<Item = &'a str>,
+    byte: impl Fn(&str) -> Option<u8>,
     take: impl FnOnce(&[u8]),
 ) -> Result<(), String> {
     let mut bytes = Bytes::new();
-    let wrong = words.find(|word| hex_pair(word).map(|byte| bytes.push(byte)).is_none());
+    let wrong = words.find(|word| byte(word).map(|byte| bytes.push(byte)).is_none());
     if !bytes.is_empty() {
         take(&bytes);
     }

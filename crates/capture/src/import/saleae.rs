@@ -3,12 +3,25 @@
 use tagwire_core::{LineEvent, Record};
 
 use super::sides::Ports;
-use super::{Importer, Sides, chunk, control_character};
+use super::{Ending, Importer, Sides, chunk, control_character};
 use crate::cells::{Delimiter, cells};
 use crate::error::quoted;
+use crate::limits;
 use crate::lines::{decode, head_lines};
 use crate::records::Output;
 use crate::stamp::Stamp;
+
+/// The names that Logic gives other analyzers, and the kinds of row with which those begin.
+const OTHER_BUSES: [&str; 5] = ["I2C", "SPI", "CAN", "1-Wire", "Manchester"];
+const OTHER_KINDS: [&str; 7] = [
+    "start",
+    "address",
+    "stop",
+    "enable",
+    "result",
+    "disable",
+    "identifier_field",
+];
 
 pub(super) struct AsyncSerial {
     columns: Columns,
@@ -16,6 +29,8 @@ pub(super) struct AsyncSerial {
     is_decimal: bool,
     is_past_header: bool,
     ports: Ports,
+    /// The analyzers of other buses, whose rows are passed over.
+    others: Vec<String>,
 }
 
 struct Columns {
@@ -23,6 +38,7 @@ struct Columns {
     time: usize,
     value: usize,
     analyzer: Option<usize>,
+    kind: Option<usize>,
     parity_error: Option<usize>,
     framing_error: Option<usize>,
     /// Logic 2 has one column that names the error.
@@ -55,6 +71,7 @@ impl Columns {
             time: find(&["time [s]", "start_time"])?,
             value: find(&["value", "data", "decoded protocol result"])?,
             analyzer: find(&["name", "analyzer name"]),
+            kind: find(&["type"]),
             parity_error: find(&["parity error"]),
             framing_error: find(&["framing error"]),
             error: find(&["error"]),
@@ -97,6 +114,7 @@ impl Importer for AsyncSerial {
             columns,
             is_past_header: false,
             ports: Ports::default(),
+            others: Vec::new(),
         })
     }
 
@@ -121,20 +139,37 @@ impl Importer for AsyncSerial {
             }
             return Ok(());
         };
+        let name = cell(self.columns.analyzer);
+        if self.others.iter().any(|other| other == name) {
+            return Ok(());
+        }
+        if OTHER_BUSES.contains(&name) || OTHER_KINDS.contains(&cell(self.columns.kind)) {
+            if self.others.len() < limits::SOURCES {
+                self.others.push(name.to_owned());
+                out.warnings.add(format!(
+                    "the analyzer {} is not for a serial line, and was left out",
+                    quoted(name)
+                ));
+            }
+            return Ok(());
+        }
         let (value, remark) = value
             .rsplit_once(" (")
             .filter(|(_, remark)| remark.contains("error"))
             .unwrap_or((value, ""));
+        // Cells come trimmed, and Logic 2 writes a space as it is.
+        let value = if value.is_empty() && line.contains(", ,") {
+            " "
+        } else {
+            value
+        };
         let byte = parse_value(value, self.is_decimal).ok_or_else(|| {
             format!(
                 "{} is not a byte; export with the radix set to hexadecimal",
                 quoted(value)
             )
         })?;
-        let Some(direction) = self
-            .ports
-            .direction(cell(self.columns.analyzer), &out.warnings)
-        else {
+        let Some(direction) = self.ports.direction(name, &out.warnings) else {
             return Ok(());
         };
         let time = Some(out.clock.time(stamp));
@@ -156,6 +191,20 @@ impl Importer for AsyncSerial {
         }
         out.push(chunk(time, direction, &[byte]));
         Ok(())
+    }
+
+    fn unended_line(&mut self, line: &str, out: &mut Output) -> Ending {
+        // The start of a value may be another value.
+        let row = texts(line, self.columns.delimiter);
+        let is_whole = match row.get(self.columns.value..) {
+            Some([value]) => value.len() == 4 && value.starts_with("0x"),
+            Some([_, _, ..]) => true,
+            _ => false,
+        };
+        match is_whole && self.line(line, out).is_ok() {
+            true => Ending::Whole,
+            false => Ending::Cut,
+        }
     }
 
     fn sides(&self) -> Sides {

@@ -5,7 +5,7 @@
 
 use tagwire_core::{Direction, Time};
 
-use super::{Importer, chunk, without_escapes};
+use super::{Ending, Importer, chunk, without_escapes};
 use crate::Error;
 use crate::lines::head_lines;
 use crate::records::Output;
@@ -127,6 +127,10 @@ impl Importer for Terminal {
             )),
         }
         Ok(())
+    }
+
+    fn unended_line(&mut self, line: &str, out: &mut Output) -> Ending {
+        self.line(line, out).map_or(Ending::Cut, |()| Ending::Whole)
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<(), Error> {

@@ -96,6 +96,16 @@ fn strace_that_was_attached_later_picks_the_descriptor_by_its_traffic() {
     assert!(refusal("write(1, \"hello\\n\", 6) = 6\n").contains("no traffic of a serial port"));
 }
 
+#[test]
+fn strace_with_raw_flags_still_shows_the_port() {
+    let log = r#"openat(-100, "/etc/gate.conf", 0x80000) = 4
+read(4, "\2GE\2GE", 64) = 6
+openat(-100, "/run/reader", 0x80902) = 3
+write(3, "\2GE", 3) = 3
+"#;
+    assert_eq!(serial(log).lines(), ["> 024745"]);
+}
+
 pub(crate) const SPY: &str = "\
 \x1b[37m000000.000 Q-RX reset_input_buffer
 \x1b[31m000000.000 TX   0000  02 47 45                                          .GE
@@ -135,6 +145,21 @@ fn jpnevulator_finds_the_host_even_when_the_reader_speaks_first() {
     );
 }
 
+#[test]
+fn jpnevulator_is_read_with_aliases_and_in_binary() {
+    for log in [
+        "pc\n02 47 45\ngate\n02 FD FF",
+        "pc\n00000000\t02 47 45\t.GE\ngate\n00000000\t02 FD FF\t...",
+        "/dev/ttyS0\n00000010 01000111 01000101\n/dev/ttyS1\n00000010 11111101 11111111",
+    ] {
+        let read = serial(log);
+        assert_eq!(read.lines(), ["> 024745", "< 02FDFF"], "{log}");
+        assert_eq!(read.warnings, [""; 0]);
+    }
+    let one_port = serial("00000000\t02 47 45\t.GE\n00000003\t02 FD FF\t...\n");
+    assert_eq!(one_port.bytes(), b"\x02GE\x02\xFD\xFF");
+}
+
 pub(crate) const SALEAE: &str = r#"name,type,start_time,duration,"data","error"
 "RX","data",0.1,0.001,0x02,
 "RX","data",0.101,0.001,0xFD,"framing"
@@ -168,6 +193,52 @@ fn saleae_exports_read_in_every_radix() {
             (b"\x02,5\r ".to_vec(), "0.5 ? 02")
         );
     }
+}
+
+#[test]
+fn saleae_rows_of_other_buses_are_left_out_and_a_bare_space_is_kept() {
+    let read = serial(
+        r#"name,type,start_time,duration,"data","ack"
+"EEPROM","start",-2.5e-05,2e-09,,
+"EEPROM","data",0.05,0.001,0x55,true
+"RX","data",0.1,0.001,+,
+"RX","data",0.2,0.001, ,
+"#,
+    );
+    assert_eq!(read.lines(), ["0.1 ? 2B", "0.2 ? 20"]);
+    assert!(read.warnings[0].contains("EEPROM"), "{:?}", read.warnings);
+}
+
+#[test]
+fn a_log_that_is_cut_in_a_line_says_so_and_makes_up_no_byte() {
+    for (log, bytes) in [
+        ("000000.000 TX   0000  02 47", &b"\x02G"[..]),
+        ("write(3, \"\\2GE\", 3) = 3\nread(3, ", b"\x02GE"),
+        ("00000000  02 47 45 02", b"\x02GE\x02"),
+        ("2026-03-17 03:12:00.5:\n02 47 45\n20", b"\x02GE"),
+        (
+            "name,type,start_time,duration,data\nA,data,1,0,0x02\nA,data,2,0,0",
+            b"\x02",
+        ),
+    ] {
+        let read = serial(log);
+        assert_eq!(read.bytes(), bytes, "{log}");
+        assert!(read.warnings.concat().contains("cut short"), "{log}");
+    }
+}
+
+#[test]
+fn dumps_in_binary_or_long_words_are_read_and_those_in_octal_refused() {
+    for dump in [
+        "00000000: 00000010 01000111 01000101  .GE\n00000003: 00000010 11111101           ..\n",
+        "0000000 02454702 000000fd\n0000005\n",
+        "0000000    4702    0245    00fd\n0000005\n",
+        "00000000: \x1b[1;31m02\x1b[0m47 4502 fd  .GE..\n",
+    ] {
+        assert_eq!(serial(dump).bytes(), b"\x02GE\x02\xFD", "{dump}");
+    }
+    let octal = "0000000 043402 001105 177775\n0000020 043402 001105 177775\n";
+    assert!(refusal(octal).contains("a dump in octal"));
 }
 
 pub(crate) const HEXDUMP: &str = "\

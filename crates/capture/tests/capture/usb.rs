@@ -166,6 +166,26 @@ fn each_chip_tells_its_baud_rate() {
 }
 
 #[test]
+fn the_text_of_usbmon_is_read_across_a_wrap_of_its_clock() {
+    let read = serial(
+        "\
+ffff8800d5e1a0c0 4095750000 S Co:1:005:0 s 40 03 4138 0000 0000 0
+ffff8800d5e1a0c0 4095750100 C Co:1:005:0 0 0
+ffff8800d5e1a180 4095800000 C Ii:1:002:1 0:8 4 = 00010000
+ffff8800d5e1a240 4095850000 S Bi:1:005:1 -115 512 <
+ffff8800d5e1a300 4095950000 S Bo:1:005:2 -115 3 = 024745
+ffff8800d5e1a300 4095950100 C Bo:1:005:2 0 3 >
+ffff8800d5e1a240 250000 C Bi:1:005:1 0 7 = 016002fd ff
+",
+    );
+    assert_eq!(
+        read.lines(),
+        ["0.2 > 024745", "0.5 < 02FDFF", "0.5 < Lost(Some(2))"]
+    );
+    assert_eq!(read.info.baud, Some(9600));
+}
+
+#[test]
 fn a_capture_of_other_devices_is_refused() {
     assert!(refusal(capture(220, &FTDI[2..3])).contains("no traffic of a serial adapter"));
 }

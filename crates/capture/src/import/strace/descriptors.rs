@@ -67,13 +67,13 @@ impl Descriptors {
         self.close(pid, descriptor);
         let name = String::from_utf8_lossy(&call.strings(1)).into_owned();
         // A link to a port can have any name.
-        let flags_rank = if call.arguments.contains("O_NOCTTY") {
+        let flags_rank = if call.has_flag("O_NOCTTY", 0x100) {
             score::PLAUSIBLE
         } else {
             0
         };
         let rank = rank_of_path(&name);
-        if rank > 0 || (call.arguments.contains("O_RDWR") && name != PTY_MASTER) {
+        if rank > 0 || (call.has_flag("O_RDWR", 0x2) && name != PTY_MASTER) {
             self.add_port(
                 pid,
                 descriptor,

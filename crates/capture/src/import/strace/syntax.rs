@@ -104,6 +104,16 @@ impl<'a> Call<'a> {
         bytes
     }
 
+    /// Whether the flags after a path have this one: by its name, or with `-X raw` by its bit.
+    pub(super) fn has_flag(&self, name: &str, bit: u32) -> bool {
+        let flags = self.arguments.rsplit('"').next().unwrap_or_default();
+        let raw = flags
+            .split([',', ' '])
+            .find_map(|word| word.strip_prefix("0x"));
+        let raw = raw.and_then(|digits| u32::from_str_radix(digits, 16).ok());
+        flags.contains(name) || raw.is_some_and(|flags| flags & bit != 0)
+    }
+
     /// The rate that a terminal's new settings name.
     pub(super) fn baud(&self) -> Option<u32> {
         let words = self.arguments.split([' ', ',', '|', '{', '}']);

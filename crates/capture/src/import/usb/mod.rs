@@ -2,6 +2,7 @@
 
 mod chip;
 mod ftdi;
+mod text;
 mod transfer;
 
 use std::collections::BTreeMap;
@@ -10,6 +11,7 @@ use std::fmt;
 use tagwire_core::{Direction, LineEvent, Record, Time};
 
 use self::chip::Chip;
+pub(super) use self::text::UsbmonText;
 pub(crate) use self::transfer::is_usb;
 use self::transfer::{Address, Setup, Stage, Transfer};
 use super::candidates::{Candidates, score};
@@ -58,14 +60,17 @@ impl Usb {
         time: Option<Time>,
         out: &mut Output,
     ) {
-        let Some(Transfer {
+        if let Some(transfer) = Transfer::parse(link_type, order, packet) {
+            self.transfer(transfer, time, out);
+        }
+    }
+
+    fn transfer(&mut self, transfer: Transfer, time: Option<Time>, out: &mut Output) {
+        let Transfer {
             address,
             stage,
             data,
-        }) = Transfer::parse(link_type, order, packet)
-        else {
-            return;
-        };
+        } = transfer;
         if self.devices.len() == limits::SOURCES && !self.devices.contains_key(&address) {
             return;
         }

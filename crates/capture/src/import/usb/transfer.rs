@@ -8,7 +8,7 @@ const USBPCAP: u16 = 249;
 
 const CONTROL: u8 = 2;
 const BULK: u8 = 3;
-const IN: u8 = 0x80;
+pub(super) const IN: u8 = 0x80;
 
 pub(crate) fn is_usb(link_type: u16) -> bool {
     [USBMON, USBMON_MAPPED, USBPCAP].contains(&link_type)
@@ -104,7 +104,7 @@ impl<'a> Transfer<'a> {
 }
 
 /// Data goes out with a transfer's submission, and comes in with its completion.
-fn bulk(endpoint: u8, is_submission: bool, length: u32, data: &[u8]) -> Option<Stage> {
+pub(super) fn bulk(endpoint: u8, is_submission: bool, length: u32, data: &[u8]) -> Option<Stage> {
     let is_in = endpoint & IN != 0;
     let missing = u64::from(length).saturating_sub(data.len() as u64);
     (is_in != is_submission && length > 0).then_some(Stage::Bulk {
