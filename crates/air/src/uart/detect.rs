@@ -7,6 +7,12 @@ use super::setting::{Parity, STANDARD_BAUDS, Setting};
 /// With fewer samples a bit, the edges do not show where the bits lie.
 const LEAST_SAMPLES_PER_BIT: f64 = 2.9;
 
+/// With fewer, a rate that no port offers can be made to fit almost any pulses.
+const LEAST_SAMPLES_PER_ODD_BIT: f64 = 6.0;
+
+/// Pulses that keep a steady beat above this many hertz are a carrier or a subcarrier.
+const SLOWEST_CARRIER: f64 = 50e3;
+
 /// How far a port's clock may be from a standard rate. The bit rates of tags are further off.
 const CLOCK_TOLERANCE: f64 = 0.03;
 
@@ -67,7 +73,7 @@ impl Trial {
     }
 
     fn has_standard_rate(&self) -> bool {
-        STANDARD_BAUDS.contains(&self.lock.setting.baud)
+        self.lock.setting.has_standard_rate()
     }
 
     /// The usual settings win unless another reads clearly better.
@@ -92,6 +98,11 @@ impl Trial {
             2..=5 => is_usual && self.unclean == 0,
             _ if is_usual => self.share(self.off_grid) <= 0.25 && self.error_rate() <= 0.5,
             6..=15 => false,
+            _ if !self.has_standard_rate()
+                && self.lock.samples_per_bit < LEAST_SAMPLES_PER_ODD_BIT =>
+            {
+                false
+            }
             _ => self.error_rate() <= 0.03,
         };
         is_clean && self.share(self.alternating) < 0.6
@@ -104,14 +115,21 @@ pub(super) struct Verdict {
     pub is_convincing: bool,
 }
 
+/// The samples from each edge to the next, fewest first.
+pub(super) fn sorted_runs(edges: Edges<'_>) -> Vec<f64> {
+    let pairs = edges.at.windows(2);
+    let mut runs: Vec<f64> = pairs.map(|pair| (pair[1] - pair[0]) as f64).collect();
+    runs.sort_unstable_by(f64::total_cmp);
+    runs
+}
+
 /// How `edges`, sampled `rate` times a second, are best read; at `baud` if that is given.
 pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<Verdict> {
-    let mut runs: Vec<f64> = edges
-        .at
-        .windows(2)
-        .map(|pair| (pair[1] - pair[0]) as f64)
-        .collect();
-    runs.sort_unstable_by(f64::total_cmp);
+    let beat = beat(edges).filter(|_| baud.is_none());
+    if beat.is_some_and(|period| rate / period as f64 > SLOWEST_CARRIER) {
+        return None;
+    }
+    let runs = sorted_runs(edges);
     let rates = match baud {
         Some(baud) => vec![(baud, rate / f64::from(baud))],
         None => likely_rates(&runs, rate),
@@ -142,16 +160,39 @@ pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<V
     // The codes of tags never keep a level for three of their shortest.
     let shorter_than =
         |bits: f64| runs.partition_point(|&run| run < bits * trial.lock.samples_per_bit);
-    let has_long_runs = 12 * (runs.len() - shorter_than(2.6)) >= runs.len();
+    let long_runs = runs.len() - shorter_than(2.6);
+    // A word or two has few runs of any kind, and the silence after it counts as one.
+    let has_long_runs = long_runs > 0 && 12 * (long_runs + usize::from(is_whole)) >= runs.len();
     // At a multiple of its rate, any signal has long runs.
     let has_lone_bits =
         8 * (shorter_than(1.5) - shorter_than(0.5)) >= runs.len() || trial.unclean == 0;
-    let is_convincing =
-        runs.len() >= 7 && has_long_runs && has_lone_bits && trial.is_convincing(baud.is_some());
+    // One byte over and over has a beat too.
+    let is_tone = beat.is_some() && !(trial.unclean == 0 && trial.has_standard_rate());
+    let is_convincing = runs.len() >= 7
+        && !is_tone
+        && has_long_runs
+        && has_lone_bits
+        && trial.is_convincing(baud.is_some());
     trial.lock.setting = with_parity(trial.lock.setting, Characters::new(edges, trial.lock));
     Some(Verdict {
         trial,
         is_convincing,
+    })
+}
+
+/// The samples from one pulse to the next, if that is nearly always the same, whatever their widths.
+fn beat(edges: Edges<'_>) -> Option<u64> {
+    // A pulse that widens may move only one of its edges.
+    (0..2).find_map(|first| {
+        let pulses = edges.at.windows(3).skip(first).step_by(2);
+        let mut periods: Vec<u64> = pulses.map(|it| it[2] - it[0]).collect();
+        if periods.len() < 16 {
+            return None;
+        }
+        let middle = periods.len() / 2;
+        let usual = *periods.select_nth_unstable(middle).1;
+        let is_usual = |period: &&u64| period.abs_diff(usual) <= 1 + usual / 12;
+        (4 * periods.iter().filter(is_usual).count() >= 3 * periods.len()).then_some(usual)
     })
 }
 
@@ -222,7 +263,11 @@ fn with_parity(setting: Setting, characters: impl Iterator<Item = Character>) ->
         8 => {
             payloads.sort_unstable();
             payloads.dedup();
-            (9, 1.0)
+            // Text that sets the eighth bit hardly does so for any other reason.
+            let is_text =
+                |payload: &u16| matches!(payload & 0x7F, 0x0A | 0x0D | 0x1B | 0x20..=0x7E);
+            let is_marked_text = payloads.iter().all(is_text) && payloads.last() >= Some(&0x80);
+            (if is_marked_text { 4 } else { 9 }, 1.0)
         }
         _ => return setting,
     };

@@ -19,6 +19,7 @@ mod characters;
 mod detect;
 mod setting;
 mod slicer;
+mod spikes;
 #[cfg(test)]
 mod tests;
 
@@ -38,6 +39,9 @@ const WINDOW_SECONDS: f64 = 1.0;
 /// Edges that are too few to tell anything are kept for this long, in case more come.
 const PATIENCE_SECONDS: f64 = 30.0;
 const FEW_EDGES: usize = 40;
+
+/// Fewer edges than this are a stray pulse, even where they read as a byte.
+const LEAST_EDGES: usize = 4;
 
 /// After this many windows that were no serial line, only one in [`GLANCE`] is looked at.
 const DOUBTS: u32 = 8;
@@ -94,6 +98,10 @@ pub struct Receiver {
     was_high: bool,
     taken: u64,
     lock: Option<Lock>,
+    /// The setting of another channel, which may be this line's other wire.
+    neighbour: Option<Lock>,
+    /// The width in samples of the spikes that are taken out, where they hid the line.
+    spikes: Option<u64>,
     /// Errors before this sample are known not to come from a change of setting.
     trusted_until: u64,
     /// How many windows were no serial line.
@@ -113,6 +121,8 @@ impl Receiver {
             was_high: true,
             taken: 0,
             lock: None,
+            neighbour: None,
+            spikes: None,
             trusted_until: 0,
             misses: 0,
         }
@@ -121,6 +131,16 @@ impl Receiver {
     /// The line's setting, once it is known to be a serial line.
     pub fn setting(&self) -> Option<Setting> {
         self.lock.map(|lock| lock.setting)
+    }
+
+    /// Lets `other`'s setting stand for this channel's, should that say too little to tell.
+    pub fn learn_from(&mut self, other: &Receiver) {
+        self.neighbour = self.neighbour.or(other.lock);
+    }
+
+    /// How many edges are waiting to be read.
+    pub fn backlog(&self) -> usize {
+        self.edges.len()
     }
 
     /// No later symbol starts before this.
@@ -175,6 +195,10 @@ impl Receiver {
     }
 
     fn read(&mut self, is_over: bool, out: &mut Vec<(Time, Symbol)>) {
+        self.spikes = self.spikes.or_else(|| self.find_spikes(is_over));
+        if let Some(width) = self.spikes {
+            spikes::remove(&mut self.edges, width);
+        }
         let mut edges = std::mem::take(&mut self.edges);
         let mut rest = Edges {
             at: &edges,
@@ -190,6 +214,36 @@ impl Receiver {
         self.edges = edges;
     }
 
+    /// The start of `rest`, once it is enough to seek a setting in.
+    fn window<'a>(&self, rest: Edges<'a>, is_over: bool) -> Option<Edges<'a>> {
+        let (&first, count) = (rest.at.first()?, rest.at.len().min(WINDOW_EDGES));
+        let wait = if count < FEW_EDGES && self.lock.is_none() {
+            PATIENCE_SECONDS
+        } else {
+            WINDOW_SECONDS
+        };
+        let has_waited = (rest.until - first) as f64 >= wait * self.rate;
+        (count < rest.at.len() || is_over || has_waited).then(|| rest.first(count))
+    }
+
+    /// The width of the spikes that keep the first edges from reading as a serial line.
+    fn find_spikes(&self, is_over: bool) -> Option<u64> {
+        if self.lock.is_some() || self.misses > DOUBTS {
+            return None;
+        }
+        let all = Edges {
+            at: &self.edges,
+            was_high: self.was_high,
+            until: self.taken,
+        };
+        let window = self.window(all, is_over)?;
+        let width = spikes::width(window, self.rate, self.baud)?;
+        // The bits of a faster rate, before or after a change, are short pulses too.
+        let is_readable = detect(window, self.rate, self.baud).is_some_and(|it| it.is_convincing)
+            || self.flawless(window.first(WINDOW_EDGES / 4)).is_some();
+        (!is_readable).then_some(width)
+    }
+
     /// Reads up to the first trouble and looks into it. Gives where to go on, if that is known.
     fn step<'a>(
         &mut self,
@@ -200,16 +254,8 @@ impl Receiver {
         if let Some(lock) = self.lock {
             self.read_until_trouble(rest, lock, out)?;
         }
-        let (&first, count) = (rest.at.first()?, rest.at.len().min(WINDOW_EDGES));
-        let window = rest.first(count);
-        let wait = if count < FEW_EDGES && self.lock.is_none() {
-            PATIENCE_SECONDS
-        } else {
-            WINDOW_SECONDS
-        };
-        if count == rest.at.len() && !is_over && ((rest.until - first) as f64) < wait * self.rate {
-            return None;
-        }
+        let window = self.window(*rest, is_over)?;
+        let (first, count) = (window.at[0], window.at.len());
         let found = self
             .examine(window)
             .map(|lock| self.before_change(window, lock).unwrap_or(lock));
@@ -292,7 +338,15 @@ impl Receiver {
         if self.misses > DOUBTS && !self.misses.is_multiple_of(GLANCE) {
             return None;
         }
-        let verdict = detect(window, self.rate, self.baud)?;
+        let is_brief = (LEAST_EDGES..FEW_EDGES).contains(&window.at.len());
+        let fits = |lock: &Lock| is_brief && Trial::run(window, *lock).error_rate() == 0.0;
+        let verdict = detect(window, self.rate, self.baud);
+        if !verdict.as_ref().is_some_and(|own| own.is_convincing)
+            && let Some(lock) = self.neighbour.filter(fits)
+        {
+            return Some(lock);
+        }
+        let verdict = verdict?;
         // A given rate holds even where it is wrong: the errors then show it.
         let is_serial = verdict.is_convincing
             || (self.is_serial && (self.baud.is_some() || verdict.trial.error_rate() < 0.75))

@@ -43,6 +43,11 @@ impl Setting {
         }
     }
 
+    /// Whether ports offer its rate.
+    pub fn has_standard_rate(self) -> bool {
+        STANDARD_BAUDS.contains(&self.baud)
+    }
+
     /// The bits between the start bit and the stop bit.
     pub(super) fn payload_bits(self) -> u32 {
         u32::from(self.data_bits) + u32::from(self.parity != Parity::None)

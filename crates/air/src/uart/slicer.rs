@@ -3,6 +3,9 @@
 /// The samples that are checked at once for staying on their side of the threshold.
 const STRIDE: usize = 32;
 
+/// A level counts only if it is there again this many samples later, which a spike is not.
+const HELD: usize = 3;
+
 /// A comparator with hysteresis, midway between the lowest and the highest level so far.
 pub(super) struct Slicer {
     low: f32,
@@ -21,10 +24,13 @@ impl Slicer {
     pub(super) fn widen(&mut self, samples: &[f32]) -> bool {
         let before = self.high - self.low;
         let (mut lows, mut highs) = ([self.low; 8], [self.high; 8]);
-        for eight in samples.chunks(8) {
-            for ((low, high), &sample) in lows.iter_mut().zip(&mut highs).zip(eight) {
-                *low = if sample < *low { sample } else { *low };
-                *high = if sample > *high { sample } else { *high };
+        let later = samples.get(HELD..).unwrap_or_default();
+        for (eight, later) in samples.chunks(8).zip(later.chunks(8)) {
+            let pairs = eight.iter().zip(later);
+            for ((low, high), (&a, &b)) in lows.iter_mut().zip(&mut highs).zip(pairs) {
+                let (lesser, greater) = (if a < b { a } else { b }, if a > b { a } else { b });
+                *low = if greater < *low { greater } else { *low };
+                *high = if lesser > *high { lesser } else { *high };
             }
         }
         self.low = lows.into_iter().fold(self.low, f32::min);

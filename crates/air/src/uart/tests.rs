@@ -161,6 +161,52 @@ fn one_short_command_from_a_port_that_runs_fast_is_enough() {
 }
 
 #[test]
+fn a_lone_reply_of_two_characters_is_enough() {
+    for reply in [b"-\r", b"+\r"] {
+        let heard = hear(Line::default().send(Setting::plain(9600), reply, 0.0));
+        assert_eq!(heard, sent(Setting::plain(9600), reply));
+    }
+}
+
+#[test]
+fn parity_is_found_in_text_of_few_different_characters() {
+    let (setting, text) = (framed(7, Parity::Even), b"@ru\r".repeat(3));
+    assert_eq!(
+        hear(Line::default().send(setting, &text, 0.0)),
+        sent(setting, &text)
+    );
+}
+
+#[test]
+fn chattering_edges_and_spikes_do_not_hide_a_line() {
+    let setting = Setting::plain(9600);
+    for text in [&TEXT[..3], TEXT] {
+        let clean = Line::default().send(setting, text, 2.0).samples(RATE);
+        let (mut chattering, mut spiked) = (clean.clone(), clean.clone());
+        for at in 1..clean.len() - 2 {
+            chattering[at + 1] ^= clean[at] != clean[at - 1];
+            spiked[at] ^= at % 311 == 0;
+        }
+        for samples in [chattering, spiked] {
+            let heard = receive(Receiver::new(RATE, None, false), &samples, 4096, logic);
+            assert_eq!(symbols(heard), sent(setting, text));
+        }
+    }
+}
+
+#[test]
+fn a_spike_does_not_move_an_analog_threshold() {
+    let setting = Setting::plain(9600);
+    let levels = Line::default().send(setting, TEXT, 0.0).samples(RATE);
+    let mut volts: Vec<f32> = levels.into_iter().map(f32::from).collect();
+    volts[100..103].fill(4.0);
+    let heard = receive(Receiver::new(RATE, None, false), &volts, 5000, |block| {
+        Samples::Analog(block.to_vec())
+    });
+    assert_eq!(symbols(heard), sent(setting, TEXT));
+}
+
+#[test]
 fn errors_come_before_the_byte_that_they_concern() {
     let (even, bit) = (framed(8, Parity::Even), 1.0 / 9600.0);
     let mut line = Line::default();
@@ -277,6 +323,36 @@ fn what_happens_on_the_air_is_no_serial_line() {
             .collect(),
     );
     assert_eq!(hear(&manchester), []);
+}
+
+#[test]
+fn a_carrier_whose_pulses_swell_and_shrink_is_no_serial_line() {
+    for rate in [1e6, 2e6, 4e6, 12e6] {
+        for (hertz, cycles_a_swell) in [
+            (125e3, 9.0),
+            (125e3, 64.0),
+            (124_320.0, 23.0),
+            (134.2e3, 32.0),
+        ] {
+            for (least, most) in [(0.05, 0.95), (0.05, 0.4), (0.3, 0.7), (0.6, 0.95)] {
+                let mut carrier = Line::default();
+                for cycle in 0..1500 {
+                    let swell = (f64::from(cycle) / cycles_a_swell * std::f64::consts::TAU).sin();
+                    let duty = least + (most - least) * (swell + 1.0) / 2.0;
+                    carrier
+                        .hold(true, duty / hertz)
+                        .hold(false, (1.0 - duty) / hertz);
+                }
+                let receiver = Receiver::new(rate, None, false);
+                let heard = receive(receiver, &carrier.samples(rate), 4096, logic);
+                assert_eq!(
+                    heard.first(),
+                    None,
+                    "{hertz} Hz at {rate}, {least} to {most}"
+                );
+            }
+        }
+    }
 }
 
 proptest! {
