@@ -95,6 +95,51 @@ fn a_reader_that_wakes_late_joins_its_host() {
 }
 
 #[test]
+fn a_wire_with_a_single_byte_takes_the_setting_of_the_other() {
+    let sandbox = Sandbox::new();
+    let host = ("TX", false, polled(0.01, 0..1, b"\x1B"));
+    let reader = (
+        "RX",
+        false,
+        vec![(0.02, &b">"[..]), (0.5, b"+ 0400193CBE\r")],
+    );
+    sandbox.write("short.vcd", vcd(9600.0, 1.0, &[host, reader]));
+    let frames = sandbox.decode(&["short.vcd", "--protocol", "scotty"]);
+    assert_eq!(column(&frames, "/raw")[..2], ["1B", "3E"]);
+}
+
+#[test]
+fn a_reader_whose_every_reply_is_damaged_is_still_joined_to_its_host() {
+    let sandbox = Sandbox::new();
+    let mut wires = [
+        ("D0", false, polled(0.01, 0..8, GET_SNR)),
+        ("D1", false, polled(0.04, 0..8, &[0x02, 0xFD, 0x7F])),
+    ];
+    for _ in 0..2 {
+        sandbox.write("bad.vcd", vcd(9600.0, 2.1, &wires));
+        let frames = sandbox.decode(&["bad.vcd"]);
+        assert_eq!(column(&frames, "/from"), ["host", "reader"].repeat(8));
+        assert_eq!(findings(&frames), ["error bad-checksum"; 8]);
+        wires.reverse();
+    }
+}
+
+#[test]
+fn a_reader_that_repeats_the_tag_before_is_caught() {
+    let sandbox = Sandbox::new();
+    synth(&sandbox, "em4100:0400193CBE first.wav --duration 300ms");
+    synth(&sandbox, "em4100:1122334455 second.wav --duration 1s");
+    let exchange = |time: f64| format!("{time} > 024D4F\n{} < 07000400193CBE98\n", time + 0.1);
+    sandbox.write("host.txt", exchange(0.1) + &exchange(1.0));
+    let files = ["host.txt", "first.wav", "second.wav", "--offset", "0.5"];
+    assert_eq!(findings(&sandbox.decode(&files)), ["error links-disagree"]);
+    assert_eq!(
+        findings(&sandbox.decode(&["host.txt", "first.wav", "--offset", "0"])),
+        [""; 0]
+    );
+}
+
+#[test]
 fn both_wires_of_an_rs485_pair_are_one_line() {
     let sandbox = Sandbox::new();
     let traffic = [polled(0.01, 0..8, GET_SNR), polled(0.04, 0..8, SERIAL)].concat();
@@ -126,6 +171,8 @@ fn a_console_beside_the_line_is_kept_apart_and_whole() {
 
     let without = sandbox.decode(&["three.vcd", "--channel", "log=off"]);
     assert_eq!(column(&without, "/name"), ["get_snr"; 16]);
+    let mixed = sandbox.run(&["convert", "three.vcd", "three.txt"]);
+    mixed.exits(0).says("more than one serial line");
     let crossed = [
         "doctor",
         "three.vcd",

@@ -20,6 +20,9 @@ use part::{Decoder, Part};
 /// How many records are dissected at a time; few enough that their frames stay in the cache.
 const BATCH: usize = 1024;
 
+const MIXED_LINES: &str = "the channels are more than one serial line, and their bytes get mixed; \
+                           leave the others out with --channel NAME=off";
+
 /// How captures are to be understood.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -47,6 +50,8 @@ pub struct Frames {
     detection: DetectionReport,
     notices: Vec<Notice>,
     events: Option<Vec<(u64, Event)>>,
+    /// Whether a second serial line is yet to be warned of.
+    wants_one_line: bool,
     /// Comes out after the frames that were decoded before it.
     failure: Option<Error>,
     total_bytes: Option<u64>,
@@ -97,6 +102,7 @@ impl Frames {
             detection: DetectionReport::default(),
             notices: Vec::new(),
             events: None,
+            wants_one_line: false,
             failure: None,
             bytes_of_closed_files: 0,
             unread: VecDeque::new(),
@@ -116,6 +122,7 @@ impl Frames {
         if let Some(first) = &self.part {
             self.joint = Joint::new(first, false);
         }
+        self.wants_one_line = true;
         self.keeping_events()
     }
 
@@ -224,6 +231,9 @@ impl Frames {
                 let has_more = timeline.read(out, &mut notices, keep);
                 self.conversation.records = timeline.records;
                 self.note_origins(timeline);
+                if timeline.serial_lines() > 1 && std::mem::take(&mut self.wants_one_line) {
+                    notices.push(Notice::Warning(MIXED_LINES.into()));
+                }
                 for frame in &mut out[start..] {
                     frame.time = frame.time.map(|time| time.shifted(shift));
                     frame.end = frame.end.map(|time| time.shifted(shift));

@@ -112,6 +112,10 @@ impl Lines {
         settled
     }
 
+    pub(super) fn count(&self) -> usize {
+        self.lines.len()
+    }
+
     /// Each line's frames that are final, to be taken.
     pub(super) fn frames(&mut self) -> impl Iterator<Item = &mut Vec<Frame>> {
         self.lines.iter_mut().map(|line| &mut line.frames)

@@ -80,6 +80,11 @@ impl Timeline {
         self.tracks.len()
     }
 
+    /// How many separate serial lines it has so far.
+    pub(crate) fn serial_lines(&self) -> usize {
+        self.lines.count()
+    }
+
     /// Those of them that hold samples: each one's place, its sources and its shift.
     pub(crate) fn waveforms(&self) -> impl Iterator<Item = (usize, Range<u16>, i64)> {
         let tracks = self.tracks.iter().enumerate();

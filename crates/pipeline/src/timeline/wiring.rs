@@ -62,8 +62,17 @@ impl Sample {
             true => tried.opposite(),
             false => tried,
         };
-        let belong = together.answers > 0 && together.answers >= alone(self) + alone(other);
-        belong.then_some((side.unwrap_or(found), together.answers))
+        if together.answers < alone(self) + alone(other) {
+            return None;
+        }
+        // A line on which every reply is damaged is the one that most needs looking at.
+        let reversed = || Trial::run(&[(self, tried.opposite()), (other, tried)], options);
+        match together.answers {
+            0 if together.takes_turns => Some((side.unwrap_or(found), 0)),
+            0 if side.is_none() && reversed().takes_turns => Some((tried.opposite(), 0)),
+            0 => None,
+            answers => Some((side.unwrap_or(found), answers)),
+        }
     }
 }
 
@@ -79,6 +88,8 @@ pub(super) fn direct(record: &mut Record, side: Direction) {
 struct Trial {
     /// Sound replies to requests.
     answers: usize,
+    /// Whether most frames are sound requests and their replies, damaged or not.
+    takes_turns: bool,
     is_swapped: bool,
 }
 
@@ -97,12 +108,14 @@ impl Trial {
             .for_each(|it| dissector.push(it, &mut frames));
         dissector.finish(&mut frames);
         let is_sound = |frame: &Frame| !frame.is_damaged() && !frame.has(Code::UnknownCommand);
-        let is_answer = |frame: &&Frame| {
+        let is_reply = |frame: &&Frame| {
             let request = frame.request.and_then(|n| frames.get(n as usize - 1));
-            frame.name != ECHO && is_sound(frame) && request.is_some_and(is_sound)
+            ![ECHO, Frame::UNFRAMED].contains(&frame.name) && request.is_some_and(is_sound)
         };
+        let replies = || frames.iter().filter(is_reply);
         Trial {
-            answers: frames.iter().filter(is_answer).count(),
+            answers: replies().filter(|reply| is_sound(reply)).count(),
+            takes_turns: 4 * replies().count() > frames.len(),
             is_swapped: dissector.detection().is_some_and(|it| it.swapped),
         }
     }

@@ -1,18 +1,19 @@
 //! The channels of a waveform that are, or may be, serial lines.
 
+use std::cmp::Reverse;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use tagwire_air::uart::{Receiver, Symbol};
+use tagwire_air::uart::{Receiver, Setting, Symbol};
 use tagwire_core::{CaptureInfo, Direction, Frame, SampleBlock, SourceId, Time};
 
 use super::Role;
 use crate::Notice;
 use crate::timeline::Heard;
 
-/// A channel is a serial line if it starts with this many bytes without an error...
+/// A channel is a serial line if it has this many bytes at a standard rate, and hardly an error...
 const CLEAN_BYTES: usize = 12;
-/// ...or reads as one at all, and shows no tag's ID within this time.
+/// ...or if it is not mostly errors, and shows no tag's ID within this time.
 const PROBATION: Duration = Duration::from_millis(500);
 
 /// With more symbols than this waiting for a channel that is in doubt, they go on without it.
@@ -31,6 +32,8 @@ struct Channel {
     receiver: Receiver,
     waiting: VecDeque<(Time, Symbol)>,
     is_certain: bool,
+    /// Errors may then come from a wrong rate, which they are to show.
+    is_rate_given: bool,
     /// When the air decoder first found an ID on it.
     tag_at: Option<Time>,
     has_spoken: bool,
@@ -56,6 +59,7 @@ impl SerialChannels {
                 receiver: Receiver::new(rate?, baud, role.is_some()),
                 waiting: VecDeque::new(),
                 is_certain: role.is_some(),
+                is_rate_given: baud.is_some(),
                 tag_at: None,
                 has_spoken: false,
             })
@@ -68,20 +72,41 @@ impl SerialChannels {
     }
 
     pub(super) fn push(&mut self, block: &SampleBlock) {
-        for channel in &mut self.channels {
+        for index in 0..self.channels.len() {
+            let channel = &mut self.channels[index];
             if let Some(samples) = block.channels.get(usize::from(channel.source.0)) {
+                let was_known = channel.receiver.setting().is_some();
                 channel.receiver.push(samples, block.len, &mut self.fresh);
                 channel.waiting.extend(self.fresh.drain(..));
+                if !was_known {
+                    self.share_setting(index);
+                }
             }
         }
     }
 
     pub(super) fn finish(&mut self) {
-        for channel in &mut self.channels {
+        // Those with the most to go on come first, so that the others can learn from them.
+        let mut order: Vec<usize> = (0..self.channels.len()).collect();
+        order.sort_by_key(|&index| Reverse(self.channels[index].receiver.backlog()));
+        for index in order {
+            let channel = &mut self.channels[index];
             channel.receiver.finish(&mut self.fresh);
             channel.waiting.extend(self.fresh.drain(..));
+            self.share_setting(index);
         }
         self.is_over = true;
+    }
+
+    /// Tells the other channels the setting of the one at `index`, if it has one.
+    fn share_setting(&mut self, index: usize) {
+        let (before, rest) = self.channels.split_at_mut(index);
+        if let [own, after @ ..] = rest
+            && own.receiver.setting().is_some()
+        {
+            let others = before.iter_mut().chain(after);
+            others.for_each(|other| other.receiver.learn_from(&own.receiver));
+        }
     }
 
     /// Notes where `air` shows a tag's ID.
@@ -161,11 +186,19 @@ impl Channel {
             return self.tag_at.is_some_and(is_passed).then_some(false);
         };
         let is_byte = |(_, symbol): &&(Time, Symbol)| matches!(symbol, Symbol::Byte(_));
-        let start = self.waiting.iter().skip(1).take(CLEAN_BYTES);
+        let bytes = self.waiting.iter().filter(is_byte).count();
+        // The first symbol is the setting.
+        let errors = self.waiting.len() - 1 - bytes;
+        let is_standard = self
+            .receiver
+            .setting()
+            .is_some_and(Setting::has_standard_rate);
         match self.tag_at {
-            _ if start.filter(is_byte).count() == CLEAN_BYTES => Some(true),
+            _ if is_standard && bytes >= CLEAN_BYTES * (1 + 4 * errors) => Some(true),
             Some(_) => Some(false),
-            None => (first + PROBATION <= searched).then_some(true),
+            None => {
+                (first + PROBATION <= searched).then_some(self.is_rate_given || 2 * errors <= bytes)
+            }
         }
     }
 

@@ -123,9 +123,12 @@ impl Witness {
         exchange: Option<&Exchange>,
     ) -> Option<(Severity, String)> {
         let lately = |age| (self.sightings.iter()).filter(move |it| said.since(it.end) <= age);
-        if lately(MEMORY).any(|it| it.id.as_ref() == Some(&id)) {
-            (self.antenna, self.agreed) = (Antenna::Found(node), Some(id));
-            return None;
+        if let Some(own) = lately(MEMORY).rfind(|it| it.id.as_ref() == Some(&id)) {
+            (self.antenna, self.agreed) = (Antenna::Found(node), Some(id.clone()));
+            // A tag that left well before the request does not excuse missing the one that came.
+            if exchange.is_none_or(|it| it.asked.since(own.end) <= REPORT_DELAY) {
+                return None;
+            }
         }
         let could_be_meant = |seen: &&Sighting| {
             seen.id.as_ref().is_some_and(|own| own.len() == id.len())
