@@ -3,7 +3,7 @@
 // Clippy's allowance for tests does not reach their helpers.
 #![allow(clippy::unwrap_used)]
 
-#[allow(dead_code)]
+#[cfg_attr(not(unix), allow(dead_code))]
 mod support;
 
 mod air;

@@ -38,7 +38,6 @@ enum Outcome {
     /// The work is done, or the check passed.
     Done,
     /// The check failed.
-    #[allow(dead_code)]
     CheckFailed,
 }
 

@@ -31,10 +31,10 @@ use evaluate::Expression;
 pub use vocabulary::{Completion, Vocabulary};
 
 /// How deep parentheses and negations may nest.
-pub const MAX_NESTING: usize = 64;
+const MAX_NESTING: usize = 64;
 
 /// How many bytes long an expression may be; room for thousands of tag IDs.
-pub const MAX_LENGTH: usize = 100_000;
+const MAX_LENGTH: usize = 100_000;
 
 /// An expression that was understood.
 #[derive(Clone, Debug)]
