@@ -12,7 +12,6 @@
 mod args;
 mod commands;
 mod interrupt;
-mod line;
 mod output;
 mod reading;
 mod report;

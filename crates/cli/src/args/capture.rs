@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use tagwire_pipeline::{Frames, Offset};
 
-use super::{DecodingArgs, parse_duration};
-use crate::line::parse_baud;
+use super::{DecodingArgs, parse_baud, parse_duration};
 
 /// For a command that reads one capture of any kind, and no port.
 #[derive(clap::Args)]

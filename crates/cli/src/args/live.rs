@@ -7,13 +7,13 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tagwire_link::{Parity, Settings};
 use tagwire_pipeline::live::{Options, Recording};
 
-use crate::line::{SourceArguments, parse_baud};
+use super::line::{SourceArgs, parse_baud};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Recording")]
 pub(crate) struct LiveArgs {
     #[command(flatten)]
-    source: SourceArguments,
+    source: SourceArgs,
 
     /// The line's rate, or auto to find it on taps [default: 9600]
     #[arg(long, value_name = "N", value_parser = parse_rate)]

@@ -3,6 +3,7 @@
 mod capture;
 mod consent;
 mod decoding;
+mod line;
 mod live;
 mod moment;
 mod output;
@@ -12,8 +13,8 @@ mod window;
 
 pub(crate) use capture::{CaptureArgs, OfflineArgs, OffsetArgs};
 pub(crate) use consent::ConsentArgs;
-pub(crate) use decoding::DecodingArgs;
-pub(crate) use decoding::HostArgs;
+pub(crate) use decoding::{DecodingArgs, HostArgs};
+pub(crate) use line::{EndArgs, parse_baud};
 pub(crate) use live::LiveArgs;
 pub(crate) use output::{OutputArgs, parse_filter};
 pub(crate) use units::parse_duration;

@@ -13,9 +13,8 @@ use tagwire_link::Port;
 
 use super::PortArgs;
 use super::search::{Antenna, FIRST_RATE, Reader, Scope, Search, Survey, Trouble};
-use crate::args::parse_duration;
+use crate::args::{parse_baud, parse_duration};
 use crate::commands::simulate::reader_parser;
-use crate::line::parse_baud;
 use crate::{Outcome, report};
 
 /// Find the readers on a port: rate, protocol, addresses, version and antenna. It only reads

@@ -10,9 +10,8 @@ use tagwire_host::{EmitError, binary, catalogue, new_baud, scotty};
 
 use super::PortArgs;
 use super::talk::{Expect, Talk, dissect};
-use crate::args::{ConsentArgs, OutputArgs, parse_duration};
+use crate::args::{ConsentArgs, OutputArgs, parse_baud, parse_duration};
 use crate::commands::simulate::{READERS, reader_parser};
-use crate::line::parse_baud;
 use crate::output::Printer;
 use crate::{Outcome, report};
 

@@ -15,9 +15,8 @@ use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::live;
 use tagwire_sim::{MAX_SCENARIO_BYTES, Overrides, Scenario, TagId};
 
-use crate::args::parse_duration;
+use crate::args::{EndArgs, parse_baud, parse_duration};
 use crate::interrupt::Interrupt;
-use crate::line::{EndArguments, parse_baud};
 use crate::{Outcome, report};
 
 /// Play a reader and its tags for a host program, or record them with a model host
@@ -59,7 +58,7 @@ pub(crate) struct Arguments {
     duration: Option<Duration>,
 
     #[command(flatten)]
-    end: EndArguments,
+    end: EndArgs,
 
     /// The line's rate at the start [default: the scenario's, or 9600]
     #[arg(long, value_name = "N", value_parser = parse_baud, help_heading = "Line")]

@@ -14,9 +14,8 @@ use tagwire_pipeline::live::{Live, Options};
 use tagwire_pipeline::{Rewrite, Rewriter};
 
 use crate::Outcome;
-use crate::args::HostArgs;
+use crate::args::{HostArgs, parse_baud};
 use crate::interrupt::Interrupt;
-use crate::line::parse_baud;
 
 /// How soon a signal is noticed on a quiet line.
 const TICK: Duration = Duration::from_millis(100);

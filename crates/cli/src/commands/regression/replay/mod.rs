@@ -15,9 +15,8 @@ use tagwire_replay::{Difference, Script};
 
 use self::program::Program;
 use super::{ComparisonArgs, PlayArgs, count, outcome, read_script, say};
-use crate::args::DecodingArgs;
+use crate::args::{DecodingArgs, EndArgs, parse_baud};
 use crate::interrupt::Interrupt;
-use crate::line::{EndArguments, parse_baud};
 use crate::reading::tell;
 use crate::{Outcome, report};
 
@@ -42,7 +41,7 @@ pub(crate) struct Arguments {
     command: Vec<OsString>,
 
     #[command(flatten)]
-    end: EndArguments,
+    end: EndArgs,
 
     /// The line's rate at the start [default: the capture's, or 9600]
     #[arg(long, value_name = "N", value_parser = parse_baud, help_heading = "Line")]

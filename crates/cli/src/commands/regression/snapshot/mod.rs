@@ -15,8 +15,7 @@ use self::bench::Bench;
 use self::case::{Case, Verdict};
 use super::{ComparisonArgs, PlayArgs, count, outcome, say};
 use crate::Outcome;
-use crate::args::DecodingArgs;
-use crate::line::parse_baud;
+use crate::args::{DecodingArgs, parse_baud};
 
 /// Check captures against the .snap files beside them
 #[derive(clap::Args)]

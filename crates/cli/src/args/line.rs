@@ -18,7 +18,7 @@ pub(crate) fn parse_baud(text: &str) -> Result<u32, String> {
 /// END: where the other party meets tagwire.
 #[derive(clap::Args)]
 #[group(id = "end", multiple = false)]
-pub(crate) struct EndArguments {
+pub(crate) struct EndArgs {
     /// Use a port that exists: an adapter, one side of a com0com pair, or tcp://HOST:PORT
     #[arg(long, help_heading = "Line")]
     port: Option<Port>,
@@ -30,7 +30,7 @@ pub(crate) struct EndArguments {
     listen: Option<String>,
 }
 
-impl EndArguments {
+impl EndArgs {
     /// The end, if one was given.
     pub(crate) fn given(&self) -> Option<End> {
         let port = self.port.clone().map(End::Port);
@@ -51,7 +51,7 @@ impl EndArguments {
 /// SOURCE: how a live line is heard.
 #[derive(clap::Args)]
 #[group(skip)]
-pub(crate) struct SourceArguments {
+pub(crate) struct SourceArgs {
     /// The receive-only adapter on the host's transmit wire
     #[arg(long, value_name = "PORT", help_heading = "Line")]
     #[arg(requires = "reader_tap", conflicts_with_all = ["tap", "proxy", "end"])]
@@ -68,10 +68,10 @@ pub(crate) struct SourceArguments {
     #[arg(long, value_name = "PORT", help_heading = "Line")]
     proxy: Option<Port>,
     #[command(flatten)]
-    end: EndArguments,
+    end: EndArgs,
 }
 
-impl SourceArguments {
+impl SourceArgs {
     /// The source, if one was given.
     pub(crate) fn given(&self) -> anyhow::Result<Option<Source>> {
         if let (Some(host), Some(reader)) = (self.host_tap.clone(), self.reader_tap.clone()) {
