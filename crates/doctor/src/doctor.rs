@@ -8,10 +8,10 @@ use tagwire_host::Detection;
 use crate::diagnosis::{Evidence, triage};
 use crate::edges::{Edges, Held};
 use crate::exchange::{Exchanges, Seen};
-use crate::field::FieldChecks;
 use crate::findings::Findings;
 use crate::line::LineChecks;
 use crate::links::LinkWatch;
+use crate::radio::RadioChecks;
 use crate::settings::Settings;
 use crate::statistics::Counters;
 use crate::tags::Tags;
@@ -26,7 +26,7 @@ pub struct Doctor {
     counters: Counters,
     edges: Edges,
     line: LineChecks,
-    field: FieldChecks,
+    radio: RadioChecks,
     findings: Findings,
     tags: Tags,
     settings: Settings,
@@ -97,7 +97,7 @@ impl Doctor {
             }
             self.settings.observe(&seen);
         }
-        self.field.observe(&seen);
+        self.radio.observe(&seen);
         self.tags.observe(&seen);
         self.links.observe(&seen);
     }
@@ -120,7 +120,7 @@ impl Doctor {
         }
         line.suspect(self.info.baud, &mut suspicions);
         findings.suspect(line.probes(), self.edges.cuts(), &mut suspicions);
-        self.field.suspect(&self.tags, &mut suspicions);
+        self.radio.suspect(&self.tags, &mut suspicions);
         suspicions.extend(self.edges.suspect());
         triage(suspicions)
     }

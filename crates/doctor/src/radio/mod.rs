@@ -46,7 +46,7 @@ impl Complaints {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct FieldChecks {
+pub(crate) struct RadioChecks {
     overloads: Complaints,
     antenna_checks: u64,
     reader_faults: Complaints,
@@ -61,7 +61,7 @@ pub(crate) struct FieldChecks {
     signal: signal::Signal,
 }
 
-impl FieldChecks {
+impl RadioChecks {
     pub(crate) fn observe(&mut self, seen: &Seen) {
         if seen.frame.protocol.is_air() {
             return self.signal.observe(seen.frame);
