@@ -59,6 +59,13 @@ pub struct Status {
     pub meaning: &'static str,
 }
 
+impl Status {
+    /// Whether the reader found no tag, which an idle line says all day and is no fault.
+    pub fn is_no_tag(self) -> bool {
+        self.meaning.starts_with("no tag")
+    }
+}
+
 /// The part of a serial frame that one chunk brought.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Piece {

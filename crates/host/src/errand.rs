@@ -35,7 +35,7 @@ pub fn errand(request: &Frame) -> Option<Errand> {
 pub fn says_no_tag(reply: &Frame) -> bool {
     match reply.status {
         _ if reply.is_damaged() => false,
-        Some(status) if reply.protocol == Scotty => status.meaning.starts_with("no tag"),
+        Some(status) if reply.protocol == Scotty => status.is_no_tag(),
         Some(status) => status.code == code::NO_TAG.into(),
         None => reply.name == KEYBOARD_POLL && reply.field("id").is_none(),
     }

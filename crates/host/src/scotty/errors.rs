@@ -41,6 +41,7 @@ pub enum Group {
     Titan,
 }
 
+// `Status::is_no_tag` goes by the first two words of a meaning.
 const NO_TAG: (i32, &str) = (1, "no tag");
 const LONG_BIT: (i32, &str) = (1, "no tag, or a bit was too long");
 
