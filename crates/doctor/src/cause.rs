@@ -116,7 +116,8 @@ causes! {
     BadChecksum = "bad-checksum", "A checksum is wrong",
         "If it happens again, record for longer to see a pattern, and check the cable and ground.";
     BadLength = "bad-length", "A frame has the wrong length",
-        "Compare the frame with the manual. The length byte counts itself but not the checksum.";
+        "Compare the frame with the manual. A length byte, where the protocol has one, counts itself \
+         but not the checksum.";
     Truncated = "truncated", "A frame stops short",
         "Check that the sender was not reset in mid-frame, and that no other program reads the \
          same port.";

@@ -112,8 +112,9 @@ pub(super) fn share<'a, 't>(
         } else {
             format!("{least} to {most}")
         };
+        let plural = if expected == "1" { "" } else { "s" };
         return Err(format!(
-            "expected {expected} values, but got {}",
+            "expected {expected} value{plural}, but got {}",
             tokens.len()
         ));
     }
