@@ -53,3 +53,11 @@ fn say(line: &str) {
     // With stderr closed there is nobody left to tell.
     let _ = anstream::stderr().write_all(line.as_bytes());
 }
+
+/// Passes over a closed stdout, for a command whose verdict is its exit code.
+pub(crate) fn unless_closed(written: std::io::Result<()>) -> std::io::Result<()> {
+    match written {
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        written => written,
+    }
+}

@@ -47,7 +47,7 @@ const DIALOGUE: u64 = 6000;
 const FAMILY_MEMORY: u64 = 50_000;
 
 /// The names of the frames that a [`Decoder`] gives.
-pub const FRAME_NAMES: &[&str] = &[
+pub(crate) const FRAME_NAMES: &[&str] = &[
     "anticollision",
     "authenticate",
     "change_password",
@@ -174,7 +174,7 @@ impl Decoder {
     }
 
     /// Takes the next record of a HITAG trace.
-    pub fn push_burst(&mut self, burst: &BitBurst, frames: &mut Vec<Frame>) {
+    pub(crate) fn push_burst(&mut self, burst: &BitBurst, frames: &mut Vec<Frame>) {
         self.trace.push(burst);
         self.read_trace(false, frames);
     }

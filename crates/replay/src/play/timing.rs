@@ -19,7 +19,7 @@ pub struct Speed(f64);
 
 impl Speed {
     /// As recorded.
-    pub const RECORDED: Speed = Speed(1.0);
+    pub(crate) const RECORDED: Speed = Speed(1.0);
     /// With only the waits that the spec demands.
     pub const MAX: Speed = Speed(f64::INFINITY);
 

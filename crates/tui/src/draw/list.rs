@@ -316,7 +316,7 @@ fn push_contents(spans: &mut Vec<Span<'static>>, frame: &Frame) {
         let style = match status.code {
             0 => GOOD,
             // An idle line says this all day, and it is no fault.
-            _ if status.meaning.starts_with("no tag") => PLAIN,
+            _ if status.is_no_tag() => PLAIN,
             _ => of_severity(Severity::Warning),
         };
         add(style, &|out| spell::push_status(out, status));

@@ -116,7 +116,7 @@ struct Operation {
     page: u32,
     /// A block runs to the end of its group of four pages.
     pages: u32,
-    /// HITAG 1's cipher is not public.
+    /// Nothing enciphered can be read, as no description of HITAG 1's cipher is known.
     is_enciphered: bool,
 }
 

@@ -94,7 +94,7 @@ impl Importer for Strace {
         }
         if self.has_early_stamps {
             out.warnings.add(
-                "without -T, strace stamps a read when the wait began, so replies may look early",
+                "this log was made without -T, so a reply has the time at which the program began to wait for it",
             );
         }
         Ok(())

@@ -212,10 +212,9 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         let complaint = complain(&plan, &frames);
         let rate = accepted_rate(&frames);
         let mut printer = Printer::to_stdout(settings);
-        for frame in &mut frames {
-            printer.print(frame, talk.info())?;
-        }
-        printer.flush()?;
+        let printed =
+            (frames.iter_mut()).try_for_each(|it| printer.print(it, talk.info()).map(drop));
+        report::unless_closed(printed.and_then(|()| printer.flush()))?;
         exchanged?;
         if let Some(baud) = rate {
             report::note(format_args!(

@@ -116,10 +116,6 @@ fn observe_all(
     Ok(())
 }
 
-/// The exit code is the verdict, even for a reader that stops at the first lines.
 fn print(report: &str) -> io::Result<()> {
-    match anstream::stdout().write_all(report.as_bytes()) {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        written => written,
-    }
+    crate::report::unless_closed(anstream::stdout().write_all(report.as_bytes()))
 }

@@ -58,7 +58,7 @@ impl Exchange {
 }
 
 fn is_request(frame: &Frame) -> bool {
-    frame.from == Sender::Host && !frame.bytes().is_empty()
+    frame.from == Sender::Host && !frame.bytes().is_empty() && frame.name != Frame::UNFRAMED
 }
 
 impl Tie {
