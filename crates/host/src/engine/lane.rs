@@ -186,6 +186,7 @@ impl Lane {
     }
 
     /// Moves the first `len` bytes into a frame that has no meaning yet.
+    #[inline]
     pub(super) fn take(&mut self, len: usize, protocol: Protocol) -> Frame {
         let wire = Wire::bytes(&self.bytes[self.head..self.head + len]);
         let mut frame = Frame::new(protocol, Frame::UNFRAMED, self.direction.into(), wire);

@@ -289,9 +289,10 @@ impl<D: Dialect> Engine<D> {
     /// Hands the dialect every frame whose place is settled; no frame before `now` is to come.
     fn converse(&mut self, now: Option<Time>, ended: bool) {
         let horizon = Horizon { now, ended };
-        while let Some(packet) = self
-            .sequence
-            .pop(horizon, D::fits, D::closes, &mut self.outbox)
+        while self.sequence.front().is_some()
+            && let Some(packet) = self
+                .sequence
+                .pop(&horizon, D::fits, D::closes, &mut self.outbox)
         {
             if let Some(time) = packet.frame.time {
                 self.outbox.wait_until(time);

@@ -43,6 +43,7 @@ impl Outbox {
         }
     }
 
+    #[inline]
     pub(crate) fn add(&mut self, mut frame: Frame) {
         hide_blanks(&mut frame);
         match self.held.last() {

@@ -84,9 +84,10 @@ impl<S: Clone> Sequence<S> {
         self.queue.front().map(|packet| &packet.frame)
     }
 
+    #[inline]
     pub(super) fn pop(
         &mut self,
-        horizon: Horizon,
+        horizon: &Horizon,
         fits: Fits<S>,
         closes: Fits<S>,
         outbox: &mut Outbox,
@@ -188,7 +189,7 @@ fn within_jitter(first: Option<Time>, second: Option<Time>) -> bool {
 
 struct Lookahead<'a, S> {
     queue: &'a VecDeque<Packet<S>>,
-    horizon: Horizon,
+    horizon: &'a Horizon,
     fits: Fits<S>,
 }
 
