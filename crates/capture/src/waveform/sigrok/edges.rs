@@ -42,8 +42,18 @@ impl EdgeFinder {
     pub(super) fn find(&self, bytes: &[u8], first: u32, channels: &mut [LogicSamples]) {
         let (earlier, earlier_rest) = bytes[..bytes.len() - self.unit].as_chunks::<STRIDE>();
         let (later, later_rest) = bytes[self.unit..].as_chunks::<STRIDE>();
-        for (index, (earlier, later)) in earlier.iter().zip(later).enumerate() {
-            self.compare(earlier, later, index * STRIDE, first, channels);
+        for (group, (earlier, later)) in earlier.chunks(64).zip(later.chunks(64)).enumerate() {
+            // A branch for each stride would be mispredicted at every edge.
+            let pairs = earlier.iter().zip(later).rev();
+            let mut changed = pairs.fold(0_u64, |flags, (earlier, later)| {
+                flags << 1 | u64::from(self.differ(earlier, later))
+            });
+            while changed != 0 {
+                let index = changed.trailing_zeros() as usize;
+                let position = (group * 64 + index) * STRIDE;
+                self.compare(&earlier[index], &later[index], position, first, channels);
+                changed &= changed - 1;
+            }
         }
         let padded =
             |rest: &[u8]| std::array::from_fn(|index| rest.get(index).copied().unwrap_or(0));
@@ -57,6 +67,12 @@ impl EdgeFinder {
     }
 
     #[inline(always)]
+    fn differ(&self, earlier: &[u8; STRIDE], later: &[u8; STRIDE]) -> bool {
+        let changes = (0..STRIDE / 8).map(|index| word(earlier, index) ^ word(later, index));
+        changes.fold(0, |any, word| any | word) & self.mask != 0
+    }
+
+    #[inline(always)]
     fn compare(
         &self,
         earlier: &[u8; STRIDE],
@@ -65,13 +81,8 @@ impl EdgeFinder {
         first: u32,
         channels: &mut [LogicSamples],
     ) {
-        let word =
-            |bytes: &[u8; STRIDE], index: usize| u64::from_le_bytes(bytes.as_chunks().0[index]);
         let changes: [u64; STRIDE / 8] =
             std::array::from_fn(|index| (word(earlier, index) ^ word(later, index)) & self.mask);
-        if changes.iter().fold(0, |any, word| any | word) == 0 {
-            return;
-        }
         // One branch for each word that changed is far less often mispredicted than one for each word.
         let flag = |(index, word): (usize, &u64)| u32::from(*word != 0) << index;
         let mut words: u32 = changes.iter().enumerate().map(flag).sum();
@@ -89,4 +100,9 @@ impl EdgeFinder {
             }
         }
     }
+}
+
+#[inline(always)]
+fn word(bytes: &[u8; STRIDE], index: usize) -> u64 {
+    u64::from_le_bytes(bytes.as_chunks().0[index])
 }
