@@ -140,6 +140,22 @@ fn a_reader_that_repeats_the_tag_before_is_caught() {
 }
 
 #[test]
+fn a_slow_line_is_paired_though_its_first_request_is_cut() {
+    let sandbox = Sandbox::new();
+    let slowly = |delay, bytes| Vec::from([0.0, 20.0, 40.0].map(|time: f64| (time + delay, bytes)));
+    let wires = [
+        ("TX", false, slowly(0.0, GET_SNR)),
+        ("RX", false, slowly(0.03, SERIAL)),
+    ];
+    sandbox.write("slow.vcd", vcd(9600.0, 41.0, &wires));
+    let frames = sandbox.decode(&["slow.vcd"]);
+    assert_eq!(
+        column(&frames[frames.len() - 4..], "/fields/id"),
+        ["-", "12345678"].repeat(2)
+    );
+}
+
+#[test]
 fn both_wires_of_an_rs485_pair_are_one_line() {
     let sandbox = Sandbox::new();
     let traffic = [polled(0.01, 0..8, GET_SNR), polled(0.04, 0..8, SERIAL)].concat();

@@ -16,6 +16,10 @@ use crate::Notice;
 const PROOF: Duration = Duration::from_secs(3);
 const PROOF_RECORDS: usize = 4096;
 
+/// A line that has said less is given longer, as the capture may have cut its first exchange.
+const FEW_RECORDS: usize = 64;
+const SLOW_PROOF: Duration = Duration::from_secs(120);
+
 /// A lone wire remembers this many records, for the request that a new wire's first bytes answer.
 const RECENT: usize = 64;
 
@@ -92,7 +96,12 @@ impl Lines {
         info: &CaptureInfo,
         notices: &mut Vec<Notice>,
     ) -> Time {
-        let is_proved = self.new_since.is_none_or(|it| now.since(it) >= PROOF);
+        let proof = if self.held.len() < FEW_RECORDS {
+            SLOW_PROOF
+        } else {
+            PROOF
+        };
+        let is_proved = self.new_since.is_none_or(|it| now.since(it) >= proof);
         if !self.held.is_empty() && (is_proved || self.held.len() >= PROOF_RECORDS) {
             self.place_new_wires(info, notices);
             for (wire, place, record) in std::mem::take(&mut self.held) {
@@ -164,7 +173,13 @@ impl Lines {
                 self.wires[wire].state = State::Copy;
             }
         }
-        while let Some((wire, other, side)) = self.best_pair(&samples) {
+        for (wire, other, side) in self.likely_pairs(&samples) {
+            if [wire, other]
+                .iter()
+                .any(|&it| matches!(self.wires[it].state, State::Side(..)))
+            {
+                continue;
+            }
             let line = self.wires[other].line().unwrap_or_else(|| self.add_line());
             self.wires[wire].state = State::Side(line, side);
             self.wires[other].state = State::Side(line, side.opposite());
@@ -183,8 +198,8 @@ impl Lines {
         }
     }
 
-    /// A new wire, the wire that it most surely shares a line with, and the new one's side.
-    fn best_pair(&self, samples: &[Sample]) -> Option<(usize, usize, Direction)> {
+    /// A new wire, a wire that it may share a line with, and the new one's side; surest first.
+    fn likely_pairs(&self, samples: &[Sample]) -> Vec<(usize, usize, Direction)> {
         let states = || self.wires.iter().map(|wire| wire.state).enumerate();
         let pairs = (states().filter(|(_, state)| *state == State::New)).flat_map(|(wire, _)| {
             let is_free = move |&(other, state): &(usize, State)| match state {
@@ -199,8 +214,9 @@ impl Lines {
             let (side, merit) = samples[wire].side_beside(&samples[other], self.options)?;
             Some((merit, (wire, other, side)))
         });
-        let best = tried.min_by_key(|(merit, _)| Reverse(*merit));
-        best.map(|(_, pair)| pair)
+        let mut tried: Vec<_> = tried.collect();
+        tried.sort_by_key(|(merit, _)| Reverse(*merit));
+        tried.into_iter().map(|(_, pair)| pair).collect()
     }
 
     fn add_line(&mut self) -> usize {

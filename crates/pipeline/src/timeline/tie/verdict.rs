@@ -22,7 +22,6 @@ const PRESENT: f64 = 0.75;
 /// A sound frame of a tag.
 #[derive(Clone)]
 pub(super) struct Sighting {
-    n: u64,
     family: Protocol,
     id: Option<String>,
     time: Time,
@@ -31,9 +30,8 @@ pub(super) struct Sighting {
 
 impl fmt::Display for Sighting {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "the {} tag ", self.family)?;
-        self.id.iter().try_for_each(|id| write!(out, "{id} "))?;
-        write!(out, "of frame {}", self.n)
+        write!(out, "the {} tag", self.family)?;
+        self.id.iter().try_for_each(|id| write!(out, " {id}"))
     }
 }
 
@@ -81,7 +79,6 @@ impl Witness {
         });
         let id = frame.field("id").map(ToString::to_string);
         let sighting = Sighting {
-            n: frame.n,
             family: frame.protocol,
             id: id.or_else(|| earlier?.id.clone()),
             time,
@@ -136,7 +133,9 @@ impl Witness {
                 && exchange.is_none_or(|it| it.errand.families.contains(&seen.family))
         };
         let seen = lately(REPORT_DELAY).rfind(could_be_meant)?;
-        let message = format!("expected the reader to report {seen}, but it reported {id}");
+        let message = format!(
+            "expected the reader to report {seen}, which was on the air, but it reported {id}"
+        );
         Some((Severity::Error, message))
     }
 
