@@ -7,20 +7,15 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 use fastrand::Rng;
-use zip::write::SimpleFileOptions;
 
 use crate::measure::{best_of, inflating_seconds, print_table, tagwire};
+use crate::session::{CHUNK, RATE, Session};
 
-/// The rate of most of sigrok's own EM4100 captures.
-const RATE: usize = 1_000_000;
 const SECONDS: usize = 300;
 
 /// The samples in half a bit at RF/64, and in a frame.
 const CHIP: usize = 256;
 const FRAME: usize = 128 * CHIP;
-
-/// The samples in each member of the archive, as sigrok writes them.
-const CHUNK: usize = 4 << 20;
 
 /// Appends some more samples of a channel.
 type Scene = fn(&mut Vec<u8>, &mut Rng);
@@ -144,28 +139,22 @@ fn chatter(samples: &mut Vec<u8>, random: &mut Rng) {
 
 fn write_session(scratch: &Path, seconds: usize, scene: Scene) -> Result<PathBuf> {
     let path = scratch.join("air.sr");
-    let mut zip = zip::ZipWriter::new(BufWriter::new(File::create(&path)?));
-    let options = SimpleFileOptions::default();
-    zip.start_file("version", options)?;
-    write!(zip, "2")?;
-    zip.start_file("metadata", options)?;
-    writeln!(zip, "[device 1]\ncapturefile=logic-1\ntotal probes=1")?;
-    writeln!(zip, "samplerate={RATE} Hz\nprobe1=RFID\nunitsize=1")?;
+    let mut session = Session::create(&path, &["RFID"])?;
     let (mut samples, mut random) = (Vec::new(), Rng::with_seed(0));
-    for (member, first) in (1..).zip((0..seconds * RATE).step_by(CHUNK)) {
-        zip.start_file(format!("logic-1-{member}"), options)?;
+    for first in (0..seconds * RATE).step_by(CHUNK) {
+        let member = session.next_member()?;
         // A little at a time, because this program's memory counts as its children's.
         let mut wanted = CHUNK.min(seconds * RATE - first);
         while wanted > 0 {
             scene(&mut samples, &mut random);
             while !samples.is_empty() && wanted > 0 {
-                let written = zip.write(&samples[..wanted.min(samples.len())])?;
+                let written = member.write(&samples[..wanted.min(samples.len())])?;
                 samples.drain(..written);
                 wanted -= written;
             }
         }
     }
-    zip.finish()?.flush()?;
+    session.finish()?;
     Ok(path)
 }
 

@@ -18,6 +18,7 @@ mod proxy;
 mod pty;
 #[cfg(target_os = "linux")]
 mod replay;
+mod session;
 #[cfg(target_os = "linux")]
 mod soak;
 mod uart;

@@ -1,21 +1,16 @@
 //! Serial channels of a logic capture, beside sigrok-cli's uart decoder.
 
-use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
-use zip::write::SimpleFileOptions;
 
 use crate::decode::rmxx1_frame;
 use crate::measure::{best_of, inflating_seconds, print_table, tagwire};
+use crate::session::{CHUNK, RATE, Session};
 
-const RATE: usize = 1_000_000;
 const FRAMES: u64 = 20_000;
-
-/// The samples in each member of the archive, as sigrok writes them.
-const CHUNK: usize = 4 << 20;
 
 pub(crate) fn run(scratch: &Path) -> Result<()> {
     let mut rows = Vec::new();
@@ -57,17 +52,8 @@ fn sigrok(session: &Path, baud: usize) -> Command {
 fn write_session(scratch: &Path, baud: usize, frames: u64) -> Result<(PathBuf, u64)> {
     const IDLE: u8 = 0b11;
     let path = scratch.join("uart.sr");
-    let mut zip = zip::ZipWriter::new(BufWriter::new(File::create(&path)?));
-    let options = SimpleFileOptions::default();
-    zip.start_file("version", options)?;
-    write!(zip, "2")?;
-    zip.start_file("metadata", options)?;
-    writeln!(
-        zip,
-        "[device 1]\ncapturefile=logic-1\ntotal probes=2\nsamplerate={RATE} Hz"
-    )?;
-    writeln!(zip, "probe1=TX\nprobe2=RX\nunitsize=1")?;
-    let (mut samples, mut members, mut bytes) = (Vec::new(), 0, 0);
+    let mut session = Session::create(&path, &["TX", "RX"])?;
+    let (mut samples, mut bytes) = (Vec::new(), 0);
     for index in 0..frames {
         let frame = rmxx1_frame(index);
         let character = |&byte| (0..10).map(move |bit| (0x200 | u16::from(byte) << 1) >> bit & 1);
@@ -78,12 +64,10 @@ fn write_session(scratch: &Path, baud: usize, frames: u64) -> Result<(PathBuf, u
         }
         bytes += frame.len() as u64;
         if samples.len() >= CHUNK || index + 1 == frames {
-            members += 1;
-            zip.start_file(format!("logic-1-{members}"), options)?;
-            zip.write_all(&samples)?;
+            session.next_member()?.write_all(&samples)?;
             samples.clear();
         }
     }
-    zip.finish()?.flush()?;
+    session.finish()?;
     Ok((path, bytes))
 }
