@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::ensure;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tagwire_link::{Parity, Settings};
 use tagwire_pipeline::live::{Options, Recording};
 
 use super::line::{SourceArgs, parse_baud};
+use super::one_of;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Recording")]
@@ -21,7 +21,7 @@ pub(crate) struct LiveArgs {
     baud: Option<Rate>,
 
     /// The line's parity bit
-    #[arg(long, default_value = "none", value_parser = parity_parser(), help_heading = "Line")]
+    #[arg(long, default_value = "none", value_parser = one_of(Parity::ALL, Parity::name), help_heading = "Line")]
     parity: Parity,
 
     /// Record to FILE: text if it ends in .txt, else pcapng
@@ -42,11 +42,6 @@ fn parse_rate(text: &str) -> Result<Rate, String> {
         "auto" => Ok(Rate(None)),
         _ => parse_baud(text).map(|baud| Rate(Some(baud))),
     }
-}
-
-fn parity_parser() -> impl TypedValueParser<Value = Parity> {
-    PossibleValuesParser::new(Parity::ALL.iter().map(|parity| parity.name()))
-        .map(|name| Parity::from_name(&name).unwrap_or(Parity::None))
 }
 
 impl LiveArgs {

@@ -1,6 +1,7 @@
 //! Groups of flags that several subcommands share.
 
 mod capture;
+mod choice;
 mod consent;
 mod decoding;
 mod line;
@@ -12,6 +13,7 @@ mod waveform;
 mod window;
 
 pub(crate) use capture::{CaptureArgs, OfflineArgs, OffsetArgs};
+pub(crate) use choice::one_of;
 pub(crate) use consent::ConsentArgs;
 pub(crate) use decoding::{DecodingArgs, HostArgs};
 pub(crate) use line::{EndArgs, parse_baud};

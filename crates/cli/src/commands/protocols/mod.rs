@@ -5,13 +5,12 @@ mod reference;
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use anyhow::Context;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::{Value, json};
 use tagwire_core::Protocol;
 use tagwire_host::{CommandInfo, EmitError, FieldInfo, MISPRINTS, SERIAL_PROTOCOLS, catalogue};
 
 use crate::Outcome;
+use crate::args::one_of;
 
 /// List the commands of the readers' protocols, or describe one
 #[derive(clap::Args)]
@@ -20,7 +19,7 @@ use crate::Outcome;
   tagwire protocols rmxx1 ht2_write_page")]
 pub(crate) struct Arguments {
     /// Only this protocol
-    #[arg(value_parser = protocol_parser())]
+    #[arg(value_parser = one_of(&SERIAL_PROTOCOLS, Protocol::name))]
     protocol: Option<Protocol>,
 
     /// Describe this command: its fields, its failures and the manual's misprints
@@ -40,11 +39,6 @@ enum Format {
     Json,
     /// The protocol reference
     Markdown,
-}
-
-fn protocol_parser() -> impl TypedValueParser<Value = Protocol> {
-    PossibleValuesParser::new(SERIAL_PROTOCOLS.map(Protocol::name))
-        .try_map(|name| Protocol::from_name(&name).context("not a protocol"))
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {

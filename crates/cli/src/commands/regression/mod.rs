@@ -10,13 +10,12 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Context;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tagwire_core::text::escape;
 use tagwire_pipeline::{Frames, Notice};
 use tagwire_replay::play::{self, Role, Speed};
 use tagwire_replay::{Matching, Rules, Script, ScriptError, Transcript, parse_ignored};
 
-use crate::args::{ConsentArgs, parse_duration};
+use crate::args::{ConsentArgs, one_of, parse_duration};
 use crate::reading::Bar;
 use crate::{Outcome, report};
 
@@ -24,17 +23,12 @@ use crate::{Outcome, report};
 #[command(next_help_heading = "Comparison")]
 struct ComparisonArgs {
     /// With loose, a run of equal exchanges counts as one [default: strict]
-    #[arg(long = "match", value_name = "HOW", value_parser = matching_parser())]
+    #[arg(long = "match", value_name = "HOW", value_parser = one_of(Matching::ALL, Matching::name))]
     matching: Option<Matching>,
 
     /// Leave out a field that may vary, as FIELD or COMMAND.FIELD; may be repeated
     #[arg(long = "ignore", value_name = "FIELD", value_delimiter = ',', value_parser = parse_ignored)]
     ignored: Vec<String>,
-}
-
-fn matching_parser() -> impl TypedValueParser<Value = Matching> {
-    PossibleValuesParser::new(Matching::ALL.iter().map(|matching| matching.name()))
-        .map(|name| Matching::from_name(&name).unwrap_or(Matching::Strict))
 }
 
 impl ComparisonArgs {

@@ -8,14 +8,14 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::TypedValueParser;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use tagwire_core::Protocol;
 use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::live;
 use tagwire_sim::{MAX_SCENARIO_BYTES, Overrides, Scenario, TagId};
 
-use crate::args::{EndArgs, parse_baud, parse_duration};
+use crate::args::{EndArgs, one_of, parse_baud, parse_duration};
 use crate::interrupt::Interrupt;
 use crate::{Outcome, report};
 
@@ -79,8 +79,7 @@ pub(super) const READERS: [Protocol; 3] = [Protocol::Rmxx1, Protocol::Vegas, Pro
 
 /// Parses one of [`READERS`].
 pub(super) fn reader_parser() -> impl TypedValueParser<Value = Protocol> {
-    PossibleValuesParser::new(READERS.map(Protocol::name))
-        .map(|name| Protocol::from_name(&name.to_lowercase()).unwrap_or(Protocol::Rmxx1))
+    one_of(&READERS, Protocol::name)
 }
 
 impl Arguments {

@@ -8,14 +8,13 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tagwire_air::Modulation;
 use tagwire_air::synth::{KINDS, Recording, Signal, Tag};
 use tagwire_capture::{WaveformFormat, create_private};
 use tagwire_core::Protocol;
 
 use crate::Outcome;
-use crate::args::{modulation_parser, parse_clock, parse_duration, parse_sample_rate};
+use crate::args::{modulation_parser, one_of, parse_clock, parse_duration, parse_sample_rate};
 use reader::Reader;
 
 /// Make the waveform of a tag, for tests and demonstrations
@@ -63,7 +62,7 @@ pub(crate) struct Arguments {
     clock_error: f64,
 
     /// Also record the serial line of this reader, which is asked for each tag's ID
-    #[arg(long, value_name = "PROTOCOL", value_parser = reader_parser())]
+    #[arg(long, value_name = "PROTOCOL", value_parser = one_of(&tagwire_host::SERIAL_PROTOCOLS, Protocol::name))]
     reader: Option<Protocol>,
 
     /// The ID that the reader gives in place of the tag's own, or none
@@ -93,11 +92,6 @@ impl FromStr for NamedTag {
             signal: text.parse()?,
         })
     }
-}
-
-fn reader_parser() -> impl TypedValueParser<Value = Protocol> {
-    PossibleValuesParser::new(tagwire_host::SERIAL_PROTOCOLS.iter().map(|it| it.name()))
-        .map(|name| Protocol::from_name(&name).unwrap_or(Protocol::Rmxx1))
 }
 
 fn help() -> String {

@@ -6,7 +6,6 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tagwire_core::{CaptureInfo, Record};
 use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::live::CaptureFile;
@@ -15,7 +14,7 @@ use tagwire_replay::{Difference, Script};
 
 use self::program::Program;
 use super::{ComparisonArgs, PlayArgs, count, outcome, read_script, say};
-use crate::args::{DecodingArgs, EndArgs, parse_baud};
+use crate::args::{DecodingArgs, EndArgs, one_of, parse_baud};
 use crate::interrupt::Interrupt;
 use crate::reading::tell;
 use crate::{Outcome, report};
@@ -33,7 +32,7 @@ pub(crate) struct Arguments {
     file: PathBuf,
 
     /// The side that tagwire plays: the host, to test a reader, or the reader, to test a host
-    #[arg(long = "as", value_name = "SIDE", value_parser = role_parser())]
+    #[arg(long = "as", value_name = "SIDE", value_parser = one_of(Role::ALL, Role::name))]
     role: Role,
 
     /// A host program to start, with its port in TAGWIRE_PORT, and to stop at the end
@@ -63,11 +62,6 @@ pub(crate) struct Arguments {
 
     #[command(flatten)]
     decoding: DecodingArgs,
-}
-
-fn role_parser() -> impl TypedValueParser<Value = Role> {
-    PossibleValuesParser::new(Role::ALL.iter().map(|role| role.name()))
-        .map(|name| Role::from_name(&name).unwrap_or(Role::Reader))
 }
 
 impl Arguments {
