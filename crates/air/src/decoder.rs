@@ -81,7 +81,7 @@ impl Decoder {
         self.listeners
             .iter_mut()
             .for_each(|(_, listener)| listener.finish());
-        self.give(Time::from_nanos(i64::MAX), frames);
+        self.give(Time::MAX, frames);
     }
 
     /// No frame that is yet to come out starts before this.

@@ -11,6 +11,12 @@ impl Time {
     /// The capture's start.
     pub const ZERO: Time = Time(0);
 
+    /// No moment is earlier.
+    pub const MIN: Time = Time(i64::MIN);
+
+    /// No moment is later.
+    pub const MAX: Time = Time(i64::MAX);
+
     /// The longest that a USB serial adapter holds bytes back, and so the error of any stamp.
     pub const JITTER: Duration = Duration::from_millis(16);
 

@@ -80,9 +80,7 @@ fn occurrence(
     if let Some(since) = since {
         return Some(of.around(date(frames.info(), since)?)?.1);
     }
-    let (first, _) = frames
-        .extent_up_to(Time::from_nanos(i64::MIN))
-        .unwrap_or_default();
+    let (first, _) = frames.extent_up_to(Time::MIN).unwrap_or_default();
     let (before, after) = of.around(date(frames.info(), first)?)?;
     // A pipe cannot be looked through, and is taken to be long enough.
     let Some((_, last)) = frames.extent_up_to(time_of(after, start)) else {

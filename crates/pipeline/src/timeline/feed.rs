@@ -47,7 +47,7 @@ pub(crate) fn feed(
     Ok(match contents {
         Contents::Records(reader) => Box::new(SerialFile {
             records: Records::new(reader, length)?,
-            latest: Time::from_nanos(i64::MIN),
+            latest: Time::MIN,
         }),
         Contents::Waveform(reader) => Box::new(Waveform::new(reader, options)?),
         Contents::Bits(bursts) => Box::new(Bits::new(bursts, &options.air)),

@@ -68,7 +68,7 @@ impl Line {
     /// Tells the time before which no later frame starts.
     pub(super) fn advance(&mut self, now: Time, ends: bool, notices: &mut Vec<Notice>) -> Time {
         if self.is_over {
-            return Time::from_nanos(i64::MAX);
+            return Time::MAX;
         }
         let known = self.frames.len();
         let has_looked = self.began.is_none_or(|it| now.since(it) > LONGEST_LOOK);
@@ -83,7 +83,7 @@ impl Line {
         let detection = self.dissector.detection();
         notices.extend(self.detection.news(detection, &self.options, ends));
         match self.open.front().and_then(|open| open.time) {
-            _ if ends => Time::from_nanos(i64::MAX),
+            _ if ends => Time::MAX,
             _ if self.dissector.is_idle() => now,
             oldest => oldest.unwrap_or(now).shifted(-EVENT_DELAY_NANOS),
         }

@@ -109,12 +109,12 @@ impl Lines {
             }
         }
         if !self.held.is_empty() {
-            return Time::from_nanos(i64::MIN);
+            return Time::MIN;
         }
         let mut settled = now;
         for (index, line) in self.lines.iter_mut().enumerate() {
             let mut own = self.wires.iter().filter(|wire| wire.line() == Some(index));
-            let end = own.try_fold(Time::from_nanos(i64::MIN), |end, it| Some(end.max(it.end?)));
+            let end = own.try_fold(Time::MIN, |end, it| Some(end.max(it.end?)));
             let end = end.filter(|end| *end <= now);
             settled = settled.min(line.advance(end.unwrap_or(now), end.is_some(), notices));
         }

@@ -105,7 +105,7 @@ impl Timeline {
             self.tracks.iter_mut().for_each(|it| it.is_over = true);
         }
         let horizon = self.tracks.iter().map(Track::settled).min();
-        let horizon = horizon.unwrap_or(Time::from_nanos(i64::MAX));
+        let horizon = horizon.unwrap_or(Time::MAX);
         self.pass_records(horizon, on_event);
         for track in self.tracks.iter().filter(|track| track.is_over) {
             self.lines.hang_up(track.sources.clone(), track.reached());

@@ -35,7 +35,7 @@ impl Track {
     /// Nothing that is yet to be read starts before this.
     pub(super) fn settled(&self) -> Time {
         match self.is_over {
-            true => Time::from_nanos(i64::MAX),
+            true => Time::MAX,
             false => self.reached(),
         }
     }

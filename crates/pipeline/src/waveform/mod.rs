@@ -192,7 +192,7 @@ impl Feed for Waveform {
         });
         let searched = match has_more {
             true => self.air.settled().min(now),
-            false => Time::from_nanos(i64::MAX),
+            false => Time::MAX,
         };
         self.serial.note_tags(&frames);
         self.tell_serial_from_air(searched);

@@ -176,8 +176,8 @@ mod tests {
     #[test]
     fn frames_come_back_as_they_were() {
         let mut extreme = em4100_frames();
-        extreme[0].time = Some(Time::from_nanos(i64::MIN));
-        extreme[0].end = Some(Time::from_nanos(i64::MAX));
+        extreme[0].time = Some(Time::MIN);
+        extreme[0].end = Some(Time::MAX);
         extreme[0].caused_by = Some(u64::MAX);
         extreme[0].comments.push("é".repeat(BLOCK_BYTES));
         for frames in [
