@@ -12,6 +12,7 @@ mod convert;
 mod decode;
 mod direct;
 mod doctor;
+mod golden;
 #[cfg(target_os = "linux")]
 mod hostile;
 mod imports;
