@@ -76,6 +76,23 @@ fn a_snapshot_keeps_its_options() {
 }
 
 #[test]
+fn a_snapshot_is_read_with_any_line_ends() {
+    let sandbox = Sandbox::new();
+    sandbox.write("c.txt", gate(TAG, 2));
+    run(&sandbox, "snapshot c.txt --update --ignore more").exits(0);
+    let stored = sandbox.read("c.txt.snap");
+    for end in ["\r", "\r\n", "\r\r\n"] {
+        sandbox.write("c.txt.snap", stored.replace('\n', end));
+        run(&sandbox, "snapshot c.txt").exits(0);
+        run(&sandbox, "snapshot c.txt --update").exits(0);
+        assert_eq!(sandbox.read("c.txt.snap"), stored.replace('\n', end));
+        let changed = stored.replace("12345678", "12345679");
+        sandbox.write("c.txt.snap", changed.replace('\n', end));
+        run(&sandbox, "snapshot c.txt").exits(1);
+    }
+}
+
+#[test]
 fn what_cannot_be_checked_is_an_error_and_is_not_overwritten() {
     let sandbox = Sandbox::new();
     for (name, snapshot) in [("newer", "tagwire snapshot 2\n"), ("foreign", "precious\n")] {

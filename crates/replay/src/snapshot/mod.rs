@@ -52,7 +52,9 @@ impl Snapshot {
         let is_said = |(_, line): &(u64, &str)| {
             !matches!(line.trim_start().bytes().next(), None | Some(b'#'))
         };
-        let mut lines = (1..).zip(text.lines().map(str::trim_end)).filter(is_said);
+        let mut lines = (1..)
+            .zip(Snapshot::lines(text).map(str::trim_end))
+            .filter(is_said);
         let title = lines.next().and_then(|(_, line)| line.strip_prefix(TITLE));
         match title.and_then(|version| version.trim().parse().ok()) {
             Some(VERSION) => {}
@@ -77,9 +79,15 @@ impl Snapshot {
         }
     }
 
+    /// The lines of a snapshot's text, which end in LF, CR LF or a lone CR.
+    pub fn lines(text: &str) -> impl Iterator<Item = &str> {
+        // A line that was converted twice ends in CR CR LF.
+        (text.lines()).flat_map(|line| line.trim_end_matches('\r').split('\r'))
+    }
+
     /// The options of a snapshot whose frames may be unreadable.
     pub fn settings_of(text: &str) -> Result<Settings, SnapshotError> {
-        let header = text.lines().take_while(|line| line.trim_end() != DIVIDER);
+        let header = Snapshot::lines(text).take_while(|line| line.trim_end() != DIVIDER);
         let header: Vec<&str> = header.chain([DIVIDER]).collect();
         Ok(Snapshot::parse(&header.join("\n"))?.settings)
     }

@@ -161,7 +161,7 @@ impl Case {
             ));
         }
         let new = Snapshot::new(transcript, settings).to_string();
-        if text.is_some_and(|old| old.lines().eq(new.lines())) {
+        if text.is_some_and(|old| Snapshot::lines(&old).eq(new.lines())) {
             return Ok(Verdict::Passed);
         }
         let path = snapshot_of(capture);
