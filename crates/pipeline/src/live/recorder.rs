@@ -59,8 +59,11 @@ impl Recorder {
         let open = |rotation| Series::open(&path).map(|series| (rotation, series));
         let opened = rotation.map(open).transpose();
         let mut rotation = opened.map_err(|error| Error::Recording(path.clone(), error.into()))?;
-        if let Some((_, series)) = &mut rotation {
+        let mut notices = Vec::new();
+        if let Some((rotation, series)) = &mut rotation {
             path = series.next(0, Timestamp::now());
+            // Earlier runs may have filled the disk.
+            notices = prune(rotation, series, 0);
         }
         Ok(Recorder {
             file: Ok(CaptureFile::create(&path, overwrite, info)?),
@@ -70,7 +73,7 @@ impl Recorder {
             head_size: 0,
             undecided: 0,
             triggers: 0,
-            notices: Vec::new(),
+            notices,
         })
     }
 
@@ -108,6 +111,7 @@ impl Recorder {
             return;
         };
         let path = series.next(self.records, Timestamp::now());
+        self.prune();
         match CaptureFile::create(&path, false, &self.info) {
             Ok(next) => self.file = Ok(next),
             Err(error) => self.fail(&error),
@@ -117,7 +121,6 @@ impl Recorder {
             self.on_file(|file| file.write(&checkpoint));
         }
         self.head_size = self.file.as_ref().map_or(0, CaptureFile::size);
-        self.prune();
     }
 
     /// Looks for the trigger among the frames that `dissector` has just given out.
@@ -169,20 +172,8 @@ impl Recorder {
 
     /// After a failure nothing more is deleted: the old files are all that is left.
     fn prune(&mut self) {
-        if let (
-            Ok(_),
-            Some((
-                Rotation {
-                    keep: Some(keep), ..
-                },
-                series,
-            )),
-        ) = (&self.file, &mut self.rotation)
-        {
-            for (path, error) in series.prune(*keep, self.undecided) {
-                let message = format!("cannot delete {}: {error}", path.display());
-                self.notices.push((Severity::Warning, message));
-            }
+        if let (Ok(_), Some((rotation, series))) = (&self.file, &mut self.rotation) {
+            self.notices.extend(prune(rotation, series, self.undecided));
         }
     }
 
@@ -215,4 +206,14 @@ impl Recorder {
         self.notices.push((Severity::Error, message));
         self.file = Err(error.to_string());
     }
+}
+
+/// Deletes the files beyond those to keep, and returns a warning for each failure.
+fn prune(rotation: &Rotation, series: &mut Series, undecided: u64) -> Vec<(Severity, String)> {
+    let failures = series.prune(rotation.keep.unwrap_or(usize::MAX), undecided);
+    let warning = |(path, error): (PathBuf, _)| {
+        let message = format!("cannot delete {}: {error}", path.display());
+        (Severity::Warning, message)
+    };
+    failures.into_iter().map(warning).collect()
 }
