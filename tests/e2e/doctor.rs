@@ -146,7 +146,7 @@ fn the_page_overwrites_nothing_unasked_and_never_the_capture() {
     sandbox
         .run(&["doctor", "gate.pcapng", "--html", "gate.pcapng", "--force"])
         .exits(2)
-        .says("the capture itself");
+        .says("is being read");
 }
 
 #[test]

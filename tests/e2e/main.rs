@@ -18,9 +18,13 @@ mod hostile;
 mod imports;
 mod manual;
 mod monitor;
+#[cfg(unix)]
+mod outputs;
 mod protocols;
 mod pty;
 mod regression;
+#[cfg(target_os = "linux")]
+mod signals;
 mod simulate;
 mod sniff;
 mod timeline;

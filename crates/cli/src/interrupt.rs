@@ -1,45 +1,60 @@
-//! A clean end on SIGINT and SIGTERM.
+//! A clean end on SIGINT, SIGTERM, SIGQUIT and SIGHUP.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::Context;
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::TERM_SIGNALS;
+use signal_hook::flag::{register, register_conditional_default};
+use tagwire_link::Source;
 
 /// Some senders signal twice at once. After this, another signal kills a program that hangs.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// Catches SIGINT and SIGTERM from now on. Make it before saying `ready:`.
+/// Catches those signals from now on. Make it before saying `ready:`.
 #[derive(Clone)]
-pub(crate) struct Interrupt(Arc<AtomicBool>);
+pub(crate) struct Interrupt {
+    has_come: Arc<AtomicBool>,
+    is_abort: Arc<AtomicBool>,
+}
 
 impl Interrupt {
     pub(crate) fn catch() -> anyhow::Result<Interrupt> {
-        let (flag, is_overdue) = (Arc::default(), Arc::default());
-        for signal in [SIGINT, SIGTERM] {
-            signal_hook::flag::register_conditional_default(signal, Arc::clone(&is_overdue))
-                .and_then(|_| signal_hook::flag::register(signal, Arc::clone(&flag)))
-                .context("cannot catch signals")?;
-        }
-        // Past `ulimit -f` a write then fails, as on a full disk, instead of killing us.
-        #[cfg(unix)]
-        signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())
-            .context("cannot catch signals")?;
-        let interrupt = Interrupt(flag);
-        let watched = interrupt.clone();
-        std::thread::spawn(move || watched.set_after_grace(&is_overdue));
-        Ok(interrupt)
+        Interrupt::register(true).context("cannot catch signals")
     }
 
-    /// The same, and also SIGHUP and SIGQUIT, for a command that must give its terminal back.
-    pub(crate) fn catch_with_hangup() -> anyhow::Result<Interrupt> {
-        let interrupt = Interrupt::catch()?;
+    /// A proxy ignores SIGHUP: a dropped SSH session must not cut the installation's line.
+    pub(crate) fn catch_for(source: &Source) -> anyhow::Result<Interrupt> {
+        let is_proxy = matches!(source, Source::Proxy { .. });
+        Interrupt::register(!is_proxy).context("cannot catch signals")
+    }
+
+    #[cfg_attr(not(unix), allow(unused_variables))]
+    fn register(ends_on_hangup: bool) -> std::io::Result<Interrupt> {
+        let [flag, is_abort, is_overdue] = <[Arc<AtomicBool>; 3]>::default();
         #[cfg(unix)]
-        for signal in [signal_hook::consts::SIGHUP, signal_hook::consts::SIGQUIT] {
-            signal_hook::flag::register(signal, Arc::clone(&interrupt.0))
-                .context("cannot catch signals")?;
+        {
+            // Past `ulimit -f` a write then fails, as on a full disk, instead of killing us.
+            register(libc::SIGXFSZ, Arc::default())?;
+            register(libc::SIGQUIT, Arc::clone(&is_abort))?;
+            if !ends_on_hangup {
+                register(libc::SIGHUP, Arc::default())?;
+            } else if !is_ignored(libc::SIGHUP) {
+                register(libc::SIGHUP, Arc::clone(&is_abort))?;
+                register(libc::SIGHUP, Arc::clone(&flag))?;
+            }
         }
+        for &signal in TERM_SIGNALS {
+            register_conditional_default(signal, Arc::clone(&is_overdue))?;
+            register(signal, Arc::clone(&flag))?;
+        }
+        let interrupt = Interrupt {
+            has_come: flag,
+            is_abort,
+        };
+        let watched = interrupt.clone();
+        std::thread::spawn(move || watched.set_after_grace(&is_overdue));
         Ok(interrupt)
     }
 
@@ -51,13 +66,25 @@ impl Interrupt {
         is_overdue.store(true, Ordering::Relaxed);
     }
 
-    /// The flag that a signal sets, for a library loop to look at.
-    pub(crate) fn flag(&self) -> &AtomicBool {
-        &self.0
+    /// True after SIGHUP or SIGQUIT. A check that they cut short must not count as passed.
+    pub(crate) fn is_abort(&self) -> bool {
+        self.is_abort.load(Ordering::Relaxed)
     }
 
     /// Whether the user has asked for the end.
     pub(crate) fn has_come(&self) -> bool {
-        self.flag().load(Ordering::Relaxed)
+        self.has_come.load(Ordering::Relaxed)
+    }
+}
+
+/// True if the parent has set `signal` to be ignored, as `nohup` does with SIGHUP.
+#[cfg(unix)]
+#[allow(unsafe_code, reason = "no safe interface reads a signal's disposition")]
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and without a new action the call only fills it.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
     }
 }

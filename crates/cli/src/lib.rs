@@ -11,6 +11,7 @@
 
 mod args;
 mod commands;
+mod guard;
 mod interrupt;
 mod output;
 mod reading;

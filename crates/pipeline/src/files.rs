@@ -58,6 +58,11 @@ pub(crate) fn list(paths: &[PathBuf], notices: &mut Vec<Notice>) -> Result<Vec<P
     Ok(files.into_iter().map(|(_, path)| path).collect())
 }
 
+/// The files that make up the capture at `path`: those of a folder, or else `path` itself.
+pub fn capture_files(path: &Path) -> Result<Vec<PathBuf>, Error> {
+    list(&[path.to_owned()], &mut Vec::new())
+}
+
 fn is_missing(path: &Path) -> bool {
     !is_stdin(path) && !path.exists()
 }

@@ -27,7 +27,7 @@ mod vocabulary;
 mod waveform;
 
 pub use error::Error;
-pub use files::open_capture;
+pub use files::{capture_files, open_capture};
 pub use frames::{Frames, Options, Origin};
 pub use notice::Notice;
 pub use rewrite::{Rewrite, Rewriter};

@@ -14,7 +14,7 @@ use crate::draw::draw;
 use crate::feed::Kind;
 use crate::signal::{Trace, Tracer, Wish};
 use crate::state::{Errand, Monitor};
-use crate::terminal::Screen;
+use crate::terminal::{self, Screen};
 use crate::{Selection, Source};
 
 /// How often new frames are taken in, and how soon a signal is noticed.
@@ -78,6 +78,7 @@ pub fn run(source: Source, options: Options) -> io::Result<Ending> {
         inbox,
         kind,
         sample_rate,
+        outlives_terminal,
         ..
     } = source;
     let screen = Screen::take()?;
@@ -93,7 +94,14 @@ pub fn run(source: Source, options: Options) -> io::Result<Ending> {
         wishes,
         saving: None,
     };
-    let shown = session.show(screen);
+    let mut shown = session.show(screen);
+    if shown.is_err() && terminal::has_hung_up() {
+        shown = Ok(());
+        terminal::block_input();
+        while outlives_terminal && !(session.options.must_end)() && !feeding.is_finished() {
+            thread::sleep(REFRESH);
+        }
+    }
 
     inbox.stop();
     // A recording must be closed, but a pipe may never answer.

@@ -19,6 +19,20 @@ pub fn has_terminal() -> bool {
     io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|kind| kind != "dumb")
 }
 
+/// True once the terminal that was taken is gone.
+pub(crate) fn has_hung_up() -> bool {
+    !io::stdout().is_terminal()
+}
+
+/// Makes stdin a pipe that stays empty. Crossterm reads a hung-up terminal in a busy loop.
+pub(crate) fn block_input() {
+    #[cfg(unix)]
+    if let Ok((reader, writer)) = io::pipe() {
+        std::mem::forget(writer);
+        let _ = rustix::stdio::dup2_stdin(reader);
+    }
+}
+
 type Terminal = ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>;
 
 /// Dropping it restores the terminal. Ratatui's own drop is left out: after a hang-up it panics.
@@ -66,7 +80,7 @@ impl Screen {
 
     /// `false` after a panic on any thread, and once the terminal has hung up.
     pub(crate) fn is_usable(&self) -> bool {
-        IS_TAKEN.load(Ordering::SeqCst) && io::stdout().is_terminal()
+        IS_TAKEN.load(Ordering::SeqCst) && !has_hung_up()
     }
 }
 

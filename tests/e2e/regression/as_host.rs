@@ -107,7 +107,7 @@ fn a_changed_reply_is_told_by_field_and_the_run_is_recorded() {
     sandbox
         .run(&arguments("-w c.txt --force"))
         .exits(2)
-        .says("being replayed");
+        .says("is being read");
     replay(&recorded, &live, "--ignore id,data").exits(0);
 }
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use tagwire_pipeline::{Frames, Offset};
 
 use super::{DecodingArgs, parse_baud, parse_duration};
+use crate::guard::Guard;
 
 /// For a command that reads one capture of any kind, and no port.
 #[derive(clap::Args)]
@@ -23,7 +24,13 @@ pub(crate) struct CaptureArgs {
 impl CaptureArgs {
     pub(crate) fn open(&self) -> anyhow::Result<Frames> {
         let options = self.offsets.apply_to(self.decoding.options()?);
-        Ok(Frames::open(&self.files, options)?)
+        let frames = Frames::open(&self.files, options)?;
+        self.guard(&frames).check_stdout()?;
+        Ok(frames)
+    }
+
+    pub(crate) fn guard(&self, frames: &Frames) -> Guard {
+        self.decoding.guard().files(frames.files())
     }
 }
 
@@ -39,6 +46,10 @@ pub(crate) struct OfflineArgs {
 }
 
 impl OfflineArgs {
+    pub(crate) fn guard(&self) -> Guard {
+        self.decoding.guard()
+    }
+
     pub(crate) fn options(&self) -> anyhow::Result<tagwire_pipeline::Options> {
         let mut options = self.decoding.options()?;
         options.waveform.baud = self.baud;

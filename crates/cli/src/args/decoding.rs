@@ -7,6 +7,7 @@ use tagwire_core::Protocol;
 
 use super::parse_duration;
 use super::waveform::WaveformArgs;
+use crate::guard::Guard;
 
 /// For the serial line, recorded or live.
 #[derive(clap::Args, Clone, Debug)]
@@ -53,6 +54,11 @@ pub(crate) struct DecodingArgs {
 }
 
 impl DecodingArgs {
+    /// A guard that knows the files which these flags name.
+    pub(crate) fn guard(&self) -> Guard {
+        Guard::default().files(&self.waveform.key_file)
+    }
+
     pub(crate) fn options(&self) -> anyhow::Result<tagwire_pipeline::Options> {
         Ok(tagwire_pipeline::Options {
             host: self.host.options(),

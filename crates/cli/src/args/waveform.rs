@@ -22,7 +22,7 @@ pub(crate) struct WaveformArgs {
 
     /// A file that holds the key, which keeps it out of the shell's history
     #[arg(long, value_name = "FILE")]
-    key_file: Option<PathBuf>,
+    pub(super) key_file: Option<PathBuf>,
 
     /// Samples a second, such as 48000, 500k or 2MHz, where the file does not say or is wrong
     #[arg(long, value_name = "HZ", value_parser = parse_sample_rate)]

@@ -49,6 +49,7 @@ pub struct Source {
     pub(crate) inbox: Arc<Inbox>,
     /// The rate of a waveform's samples, where the user gave it.
     pub(crate) sample_rate: Option<f64>,
+    pub(crate) outlives_terminal: bool,
 }
 
 impl Source {
@@ -66,14 +67,13 @@ impl Source {
     }
 
     /// A running capture, which is stopped when the monitor ends.
-    pub fn live(live: Live) -> Source {
-        let info = live.info().clone();
-        Source::new(
-            info.sources.join(" + "),
-            Kind::Line,
-            info,
-            live::Line::new(live),
-        )
+    /// With `outlives_terminal` it goes on after a hang-up, until `must_end` says so.
+    pub fn live(live: Live, outlives_terminal: bool) -> Source {
+        let (name, info) = (live.info().sources.join(" + "), live.info().clone());
+        Source {
+            outlives_terminal,
+            ..Source::new(name, Kind::Line, info, live::Line::new(live))
+        }
     }
 
     /// Records that are played as their times come, those of the first `head_start` at once.
@@ -103,6 +103,7 @@ impl Source {
             feed: Box::new(feed),
             inbox: Arc::new(Inbox::new(info, limit)),
             sample_rate: None,
+            outlives_terminal: false,
         }
     }
 }

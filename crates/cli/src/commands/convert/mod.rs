@@ -1,5 +1,6 @@
 //! `tagwire convert`
 
+mod draft;
 pub(super) mod target;
 
 use std::path::PathBuf;
@@ -11,6 +12,7 @@ use tagwire_core::{LineEvent, Wire};
 use tagwire_pipeline::{Frames, Rewrite, Rewriter, open_capture};
 
 use crate::args::{OfflineArgs, Window, WindowArgs, parse_filter};
+use crate::guard::Guard;
 use crate::reading::{Bar, Reading};
 use crate::{Outcome, report};
 use target::{Kind, Output, Target};
@@ -68,7 +70,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     };
     let target = Target::new(arguments.output, arguments.to, arguments.force)?;
     let inputs = [arguments.input];
-    target.check(&inputs)?;
+    target.check(&arguments.decoding.guard().files(&inputs))?;
     let frames = if how.redact || how.frame_a_chunk || how.cut || inputs[0].is_dir() {
         Frames::open(&inputs, options)?
     } else {
@@ -83,7 +85,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
             capture => Frames::from_capture(capture, options)?,
         }
     };
-    target.check(frames.files())?;
+    target.check(&Guard::default().files(frames.files()))?;
     let window = arguments.window.resolve(&frames)?;
     rewrite(
         frames.for_rewriting(),

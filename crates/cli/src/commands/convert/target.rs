@@ -6,7 +6,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail, ensure};
 use tagwire_capture::{Error, PcapngWriter, RecordWriter, TextWriter, create_private};
 use tagwire_core::{CaptureInfo, Record};
-use tempfile::TempPath;
+
+use super::draft::Draft;
+use crate::guard::Guard;
+use crate::interrupt::Interrupt;
 
 /// The formats that tagwire writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -52,18 +55,11 @@ impl Target {
         })
     }
 
-    /// Fails if writing would destroy one of `inputs`, or a file that was not to be overwritten.
-    pub(crate) fn check(&self, inputs: &[PathBuf]) -> anyhow::Result<()> {
-        let (own, name) = (
-            identity(&self.path, same_file::Handle::stdout),
-            self.path.display(),
-        );
-        let is_own = |input: &PathBuf| identity(input, same_file::Handle::stdin) == own;
-        let is_input = own.is_some() && inputs.iter().any(is_own);
-        ensure!(!is_input, "{name} is being read: write to another file");
-        let is_taken = !is_stdout(&self.path) && self.path.is_file();
-        ensure!(self.overwrites || !is_taken, "{name}: {}", Error::Exists);
-        Ok(())
+    pub(crate) fn check(&self, guard: &Guard) -> anyhow::Result<()> {
+        match is_stdout(&self.path) {
+            true => guard.check_stdout_strictly(),
+            false => guard.check(&self.path, self.overwrites),
+        }
     }
 
     pub(crate) fn open(self, info: &CaptureInfo) -> anyhow::Result<Output> {
@@ -82,23 +78,18 @@ impl Target {
         })
     }
 
-    fn create(&self) -> Result<(Box<dyn Write + Send>, Option<TempPath>), Error> {
+    fn create(&self) -> Result<(Box<dyn Write + Send>, Option<Draft>), Error> {
         if is_stdout(&self.path) {
             return Ok((Box::new(io::stdout()), None));
         }
-        if self.path.exists() && !self.path.is_file() {
-            return Ok((Box::new(create_private(&self.path, false)?), None));
+        // A rename would replace the device, or the link that /dev/stdout is.
+        let is_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
+            .iter()
+            .any(|name| self.path.starts_with(name));
+        if is_descriptor || self.path.exists() && !self.path.is_file() {
+            return Ok((Box::new(create_private(&self.path, self.overwrites)?), None));
         }
-        let folder = self.path.parent().unwrap_or(Path::new(""));
-        let draft = tempfile::Builder::new()
-            .prefix(".tagwire-")
-            .make_in(folder, |path| {
-                create_private(path, false).map_err(|error| match error {
-                    Error::Io(error) => error,
-                    _ => io::ErrorKind::AlreadyExists.into(),
-                })
-            });
-        let (file, draft) = draft?.into_parts();
+        let (draft, file) = Draft::beside(&self.path)?;
         Ok((Box::new(file), Some(draft)))
     }
 
@@ -114,28 +105,11 @@ fn is_stdout(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-/// What tells one regular file from another, whatever its name.
-fn identity(
-    path: &Path,
-    standard: fn() -> io::Result<same_file::Handle>,
-) -> Option<same_file::Handle> {
-    let handle = match is_stdout(path) {
-        true => standard().ok()?,
-        false => same_file::Handle::from_path(path.is_file().then_some(path)?).ok()?,
-    };
-    handle
-        .as_file()
-        .metadata()
-        .ok()?
-        .is_file()
-        .then_some(handle)
-}
-
 /// A target that is being written. Dropping it leaves nothing behind.
 pub(crate) struct Output {
     target: Target,
     writer: Box<dyn RecordWriter>,
-    draft: Option<TempPath>,
+    draft: Option<Draft>,
 }
 
 impl Output {
@@ -159,12 +133,12 @@ impl Output {
         } = self;
         writer.flush().map_err(|error| target.explain(error))?;
         drop(writer);
-        let named = match draft {
-            Some(draft) if target.overwrites => draft.persist(&target.path),
-            Some(draft) => draft.persist_noclobber(&target.path),
-            None => Ok(()),
+        let Some(draft) = draft else {
+            return Ok(());
         };
-        (named.map_err(|failure| failure.error))
+        // The draft has a temporary name for a moment, during which no signal may end us.
+        Interrupt::catch()?;
+        (draft.persist(&target.path, target.overwrites))
             .with_context(|| format!("cannot write {}", target.path.display()))
     }
 }

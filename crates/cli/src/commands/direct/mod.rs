@@ -6,14 +6,14 @@ pub(super) mod send;
 mod search;
 mod talk;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::ensure;
-use tagwire_capture::Error::Exists;
 use tagwire_link::Port;
 use tagwire_pipeline::live;
 
 use self::talk::Talk;
+use crate::guard::Guard;
 
 /// The reader's port, and where what is said on it is kept.
 #[derive(clap::Args)]
@@ -39,12 +39,7 @@ impl PortArgs {
         conversation: impl FnOnce(&mut Talk) -> anyhow::Result<T>,
     ) -> anyhow::Result<T> {
         if let Some(path) = &self.write {
-            ensure!(path != Path::new("-"), "-w needs a file's name");
-            ensure!(
-                self.force || !path.is_file(),
-                "cannot write {}: {Exists}",
-                path.display()
-            );
+            (Guard::default().port(&self.port)).check_recording(path, self.force)?;
         }
         let mut talk = Talk::open(&self.port, baud)?;
         // A file that cannot be written must show before anything is sent.
@@ -55,6 +50,7 @@ impl PortArgs {
         let saved = self.write.as_ref().map(|path| talk.save(path));
         let outcome = outcome?;
         saved.transpose()?;
+        ensure!(!talk.interrupt.is_abort(), "aborted by a signal");
         Ok(outcome)
     }
 }

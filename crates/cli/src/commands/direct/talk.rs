@@ -72,7 +72,7 @@ pub(super) fn first_frame(bytes: &[u8]) -> Option<Envelope<'_>> {
 
 pub(super) struct Talk {
     line: Connection,
-    interrupt: Interrupt,
+    pub(super) interrupt: Interrupt,
     baud: u32,
     started: Instant,
     info: CaptureInfo,

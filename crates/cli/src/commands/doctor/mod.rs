@@ -9,8 +9,8 @@ mod text;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
-use tagwire_capture::{Error, create_private};
+use anyhow::Context;
+use tagwire_capture::create_private;
 use tagwire_core::Severity;
 use tagwire_doctor::Doctor;
 
@@ -60,7 +60,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         .as_deref()
         .filter(|path| *path != Path::new("-"));
     if let Some(path) = page {
-        check_target(path, arguments.force, frames.files())?;
+        (arguments.capture.guard(&frames)).check(path, arguments.force)?;
     }
     let mut window = arguments.window.resolve(&frames)?;
     let (mut reading, mut doctor) = (Reading::new(frames), Doctor::new());
@@ -87,20 +87,6 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         Some(Severity::Error) => Outcome::CheckFailed,
         _ => Outcome::Done,
     })
-}
-
-/// Refuses before the capture is read, which may take long.
-fn check_target(page: &Path, force: bool, captures: &[PathBuf]) -> anyhow::Result<()> {
-    let is_page = |capture: &PathBuf| same_file::is_same_file(capture, page).unwrap_or(false);
-    if page.is_file() {
-        ensure!(
-            !captures.iter().any(is_page),
-            "{} is the capture itself; give the page another name",
-            page.display()
-        );
-        ensure!(force, "{}: {}", page.display(), Error::Exists);
-    }
-    Ok(())
 }
 
 fn observe_all(

@@ -45,7 +45,7 @@ pub(crate) fn run(Arguments {}: Arguments) -> anyhow::Result<Outcome> {
         reply_timeout: Options::default().reply_timeout,
     };
     let source = Source::simulation("demo".into(), info, scenario.run(), HEAD_START);
-    conclude(screen.show(source, Interrupt::catch_with_hangup()?)?)
+    conclude(screen.show(source, Interrupt::catch()?)?)
 }
 
 fn print_short_run(scenario: &Scenario) -> anyhow::Result<Outcome> {

@@ -73,13 +73,14 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         reply_timeout: options.host.reply_timeout,
     };
     if let Some(line) = line {
+        arguments.decoding.guard().check_live(&line)?;
         return watch(line, screen);
     }
     options.waveform.baud = arguments.live.given_baud();
     let sample_rate = options.waveform.air.sample_rate;
     let frames = Frames::open(&arguments.files, options)?;
     let source = Source::files(name_of(&arguments.files), frames, sample_rate);
-    conclude(screen.show(source, Interrupt::catch_with_hangup()?)?)
+    conclude(screen.show(source, Interrupt::catch()?)?)
 }
 
 fn name_of(files: &[PathBuf]) -> String {
@@ -98,13 +99,14 @@ fn watch(line: live::Options, screen: Screen) -> anyhow::Result<Outcome> {
         .recording
         .as_ref()
         .map(|recording| recording.path.clone());
-    let interrupt = Interrupt::catch_with_hangup()?;
+    let interrupt = Interrupt::catch_for(&line.source)?;
+    let is_proxy = matches!(line.source, tagwire_link::Source::Proxy { .. });
     let live = Live::start(line)?;
     report::ready(format_args!(
         "monitoring {}",
         live.info().sources.join(" and ")
     ));
-    let ending = screen.show(Source::live(live), interrupt)?;
+    let ending = screen.show(Source::live(live, is_proxy), interrupt)?;
     if let Some(path) = recording.filter(|_| ending.failure.is_none()) {
         report::note(format_args!(
             "recorded {} in {}",

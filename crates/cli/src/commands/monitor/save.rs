@@ -8,10 +8,12 @@ use tagwire_doctor::words::counted;
 use tagwire_tui::Selection;
 
 use crate::commands::convert::target::Target;
+use crate::guard::Guard;
 use crate::output::{Format, Printer, Settings};
 
 /// The name's ending chooses the format. Says what was written.
 pub(super) fn save(selection: &Selection, reply_timeout: Duration) -> anyhow::Result<String> {
+    Guard::default().check(&selection.path, false)?;
     let ending = selection
         .path
         .extension()

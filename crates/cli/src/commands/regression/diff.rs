@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
+use tagwire_pipeline::capture_files;
 use tagwire_replay::compare;
 
 use super::{ComparisonArgs, count, outcome, read_transcript, say};
@@ -41,6 +42,8 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         "only one of the two can be standard input"
     );
     let (rules, options) = (arguments.comparison.rules(), arguments.decoding.options()?);
+    let files = [capture_files(paths[0])?, capture_files(paths[1])?].concat();
+    arguments.decoding.guard().files(files).check_stdout()?;
 
     let before = read_transcript(paths[0], options.clone(), &rules)?;
     let after = read_transcript(paths[1], options, &rules)?;

@@ -16,6 +16,7 @@ use tagwire_pipeline::live;
 use tagwire_sim::{MAX_SCENARIO_BYTES, Overrides, Scenario, TagId};
 
 use crate::args::{EndArgs, one_of, parse_baud, parse_duration};
+use crate::guard::Guard;
 use crate::interrupt::Interrupt;
 use crate::{Outcome, report};
 
@@ -126,7 +127,11 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         report::warning(format_args!("{protocol} readers cannot read {tag}"));
     }
     match (&arguments.write, arguments.end.given()) {
-        (Some(path), _) => record(&scenario, path, arguments.force)?,
+        (Some(path), _) => {
+            let guard = Guard::default().files(&arguments.scenario);
+            guard.check_recording(path, arguments.force)?;
+            record(&scenario, path, arguments.force)?
+        }
         (None, end) => {
             let end = end.context(
                 "say where the host is: --port PORT, --link PATH or --listen ADDR; \
@@ -139,10 +144,6 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
 }
 
 fn record(scenario: &Scenario, path: &Path, overwrite: bool) -> anyhow::Result<()> {
-    ensure!(
-        path != Path::new("-"),
-        "-w needs a file's name; to record into a pipe, give -w /dev/stdout"
-    );
     ensure!(
         scenario.duration().is_some(),
         "say how long the recording is: --duration T, or `duration` in the scenario"

@@ -5,7 +5,7 @@ mod metrics;
 mod outlet;
 mod tally;
 
-use std::io;
+use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -19,6 +19,7 @@ use tagwire_pipeline::live::{self, Batch, Live, RecordingState, Rotation};
 use self::outlet::Outlet;
 use self::tally::Tally;
 use crate::args::{HostArgs, LiveArgs, OutputArgs, parse_duration, parse_filter};
+use crate::guard::Guard;
 use crate::interrupt::Interrupt;
 use crate::output::{self, Printer};
 use crate::{Outcome, report};
@@ -88,6 +89,7 @@ impl Arguments {
                 trigger: parse_filter("--trigger", self.trigger.as_deref())?,
             });
         }
+        Guard::default().check_live(&options)?;
         Ok(options)
     }
 }
@@ -99,7 +101,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         .as_deref()
         .map(tagwire_link::listen)
         .transpose()?;
-    let interrupt = Interrupt::catch()?;
+    let interrupt = Interrupt::catch_for(&options.source)?;
     let source = options.source.clone();
     let live = Live::start(options)?;
     let mut sniffer = Sniffer::new(live, &source, (!arguments.quiet).then_some(settings));
@@ -150,6 +152,8 @@ fn lock(tally: &Mutex<Tally>) -> MutexGuard<'_, Tally> {
 struct Sniffer {
     live: Live,
     is_proxy: bool,
+    /// Whether stdout was a terminal at the start.
+    had_terminal: bool,
     printer: Option<Printer>,
     stdout: Outlet,
     stderr: Outlet,
@@ -168,6 +172,7 @@ impl Sniffer {
         Sniffer {
             live,
             is_proxy: matches!(source, Source::Proxy { .. }),
+            had_terminal: io::stdout().is_terminal(),
             printer: settings.map(|settings| Printer::new(settings, colour, stdout.inlet())),
             stdout,
             stderr: Outlet::new(anstream::stderr()),
@@ -271,7 +276,10 @@ impl Sniffer {
         if let RecordingState::Failed(reason) = &self.live.status().recording {
             bail!("the recording is incomplete: {reason}");
         }
-        printed?;
+        // A terminal that has hung up is like a closed pipe: no failure of ours.
+        if !self.had_terminal {
+            printed?;
+        }
         Ok(Outcome::Done)
     }
 }

@@ -15,6 +15,7 @@ use tagwire_core::Protocol;
 
 use crate::Outcome;
 use crate::args::{modulation_parser, one_of, parse_clock, parse_duration, parse_sample_rate};
+use crate::guard::Guard;
 use reader::Reader;
 
 /// Make the waveform of a tag, for tests and demonstrations
@@ -122,6 +123,7 @@ fn within(limit: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let (path, name) = (&arguments.output, arguments.output.display());
     let format = format_of(path)?;
+    Guard::default().check(path, arguments.force)?;
     let recording = Recording {
         sample_rate: arguments.sample_rate,
         carrier: arguments.carrier,

@@ -15,6 +15,7 @@ use tagwire_pipeline::{Rewrite, Rewriter};
 
 use crate::Outcome;
 use crate::args::{HostArgs, parse_baud};
+use crate::guard::Guard;
 use crate::interrupt::Interrupt;
 
 /// How soon a signal is noticed on a quiet line.
@@ -43,6 +44,8 @@ pub(crate) struct Arguments {
     capture: bool,
     #[arg(long)]
     fifo: Option<PathBuf>,
+    #[arg(long, requires = "fifo")]
+    force: bool,
     #[arg(long)]
     tap: Option<Port>,
     #[arg(long)]
@@ -98,9 +101,13 @@ fn configuration() -> anyhow::Result<String> {
 
 /// Writes a frame a packet to `fifo`. Wireshark takes anything on stderr for an error.
 fn capture(arguments: &Arguments, fifo: &Path) -> anyhow::Result<Outcome> {
+    let taps = arguments.tap.iter().chain(&arguments.reader_tap);
+    let guard = taps.fold(Guard::default(), Guard::port);
+    guard.check_renewable(fifo, arguments.force, "a pipe", |_| false)?;
     // Wireshark waits for the pipe to open, even when it is only to be told of an error.
     let pipe = OpenOptions::new()
         .write(true)
+        .truncate(fifo.is_file())
         .open(fifo)
         .with_context(|| format!("cannot open {}", fifo.display()))?;
     let source = match (arguments.tap.clone(), arguments.reader_tap.clone()) {

@@ -4,9 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, bail};
 
 use super::{Arguments, MARK};
+use crate::guard::Guard;
 use crate::report;
 
 pub(super) fn run(arguments: &Arguments, dissector: &str) -> anyhow::Result<()> {
@@ -25,20 +26,16 @@ pub(super) fn run(arguments: &Arguments, dissector: &str) -> anyhow::Result<()> 
             .or_else(old_extcap)
             .map_or_else(|| usual_folder("extcap"), Ok)?,
     };
-    let (name, launcher) =
-        launcher(&std::env::current_exe().context("cannot find this program's path")?)?;
+    let program = std::env::current_exe().context("cannot find this program's path")?;
+    let (name, launcher) = launcher(&program)?;
     let files = [
         (plugins.join("tagwire.lua"), dissector),
         (extcap.join(name), &launcher),
     ];
+    let guard = Guard::default().files([program]);
     for (path, _) in &files {
-        let is_foreign =
-            fs::read(path).is_ok_and(|old| !String::from_utf8_lossy(&old).contains(MARK));
-        ensure!(
-            arguments.force || !is_foreign,
-            "{} exists and is not tagwire's; --force overwrites it",
-            path.display()
-        );
+        let is_ours = |head: &str| head.contains(MARK);
+        guard.check_renewable(path, arguments.force, "tagwire's", is_ours)?;
     }
     for (path, text) in &files {
         write(path, text).with_context(|| format!("cannot write {}", path.display()))?;

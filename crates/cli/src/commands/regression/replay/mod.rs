@@ -3,11 +3,12 @@
 mod program;
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
 use tagwire_core::{CaptureInfo, Record};
 use tagwire_link::{Connection, End, Settings};
+use tagwire_pipeline::capture_files;
 use tagwire_pipeline::live::CaptureFile;
 use tagwire_replay::play::{Ending, Report, Role, Speed, Supervisor, play};
 use tagwire_replay::{Difference, Script};
@@ -92,13 +93,14 @@ impl Arguments {
                 .context("the reader's side of this capture holds requests")?,
             (Role::Reader, _) => {}
         }
+        let guard = self
+            .decoding
+            .guard()
+            .files(capture_files(&self.file)?)
+            .end(end);
+        guard.check_stdout()?;
         if let Some(path) = &self.write {
-            ensure!(path != Path::new("-"), "-w needs a file's name");
-            let is_input = same_file::is_same_file(path, &self.file).unwrap_or(false);
-            ensure!(
-                !is_input,
-                "-w would overwrite {name}, which is being replayed"
-            );
+            (guard.files(&self.command)).check_recording(path, self.force)?;
         }
         if script.duration().is_none() && self.playing.speed != Speed::MAX {
             report::note(format_args!(
@@ -157,7 +159,8 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     if let Ending::Broken(why) = &report.ending {
         bail!("{why}");
     }
-    let has_failed = report.ending.failure().is_some() || complaint.is_some();
+    let is_aborted = report.ending == Ending::Interrupted && watch.interrupt.is_abort();
+    let has_failed = is_aborted || report.ending.failure().is_some() || complaint.is_some();
     Ok(outcome(report.differences.is_empty() && !has_failed))
 }
 

@@ -15,6 +15,21 @@ const SUITE: &str = "tagwire.snapshot";
 
 type Xml = Writer<Vec<u8>>;
 
+/// True if a file that starts with `head` is a JUnit report.
+pub(super) fn is_report(head: &str) -> bool {
+    let mut xml = quick_xml::Reader::from_str(head);
+    loop {
+        match xml.read_event() {
+            Ok(Event::Start(root) | Event::Empty(root)) => {
+                return root.name().as_ref().starts_with(b"testsuite");
+            }
+            Ok(Event::Text(text)) if text.trim_ascii().is_empty() => {}
+            Ok(Event::Decl(_) | Event::Comment(_) | Event::PI(_)) => {}
+            _ => return false,
+        }
+    }
+}
+
 pub(super) fn write(path: &Path, results: &[Checked]) -> io::Result<()> {
     let with = |element| {
         let chosen = results

@@ -16,6 +16,7 @@ use self::case::{Case, Verdict};
 use super::{ComparisonArgs, PlayArgs, count, outcome, say};
 use crate::Outcome;
 use crate::args::{DecodingArgs, parse_baud};
+use crate::guard::Guard;
 
 /// Check captures against the .snap files beside them
 #[derive(clap::Args)]
@@ -40,6 +41,10 @@ pub(crate) struct Arguments {
     /// Report to a CI server, in JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
+
+    /// Overwrite FILE even if it is no JUnit report
+    #[arg(long, requires = "junit")]
+    force: bool,
 
     /// Replay each capture against the reader at PORT, and check the live conversation
     #[arg(long, help_heading = "Line")]
@@ -70,13 +75,12 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let mut given = arguments.decoding.options()?;
     given.waveform.baud = arguments.baud.filter(|_| arguments.port.is_none());
     let captures = find::captures(&arguments.paths)?;
+    let guard = arguments.decoding.guard().files(&captures);
+    let guard = (captures.iter().map(|it| find::snapshot_of(it))).fold(guard, Guard::reserve);
+    let guard = arguments.port.iter().fold(guard, Guard::port);
+    guard.check_stdout()?;
     if let Some(path) = &arguments.junit {
-        let is_it = |capture| same_file::is_same_file(capture, path).unwrap_or(false);
-        let name = path.display();
-        ensure!(
-            !captures.iter().any(is_it),
-            "--junit would overwrite the capture {name}"
-        );
+        guard.check_renewable(path, arguments.force, "a JUnit report", junit::is_report)?;
     }
     let open = |path: PathBuf| Case::open(path, &given, &arguments);
     let cases: Vec<Case> = captures.into_iter().map(open).collect();
