@@ -108,6 +108,13 @@ fn send_puts_nothing_on_the_line_without_consent_or_with_a_mistake() {
             "--allow-irreversible",
         ),
         ("ke --allow-writes", "--allow-irreversible"),
+        ("key_init_mode password=11223344", "--allow-writes"),
+        ("qR password=11223344 address=1", "--allow-writes"),
+        (
+            "qw address=15 data=11223344 --allow-writes",
+            "overwrites a key",
+        ),
+        ("write_page page=1 data=CA1200AA --allow-writes", "LCON"),
         ("ke --allow-irreversible", "--allow-writes"),
         ("get_srn", "did you mean `get_snr`?"),
         ("ru --protocol vegas", "vegas has no command `ru`"),
@@ -136,7 +143,7 @@ fn send_follows_keyinit_mode_and_takes_a_secret_from_stdin() {
     bench.send("ki_read_control").exits(1).says("rejected");
     let password = bench.sandbox.write("password.txt", "C0FFEE42\r\n");
     let mut command = bench.sandbox.command(&words(
-        "send --port tty --timeout 60 key_init_mode password=-",
+        "send --port tty --timeout 60 --allow-writes key_init_mode password=-",
     ));
     let entered = Ran::from(
         command

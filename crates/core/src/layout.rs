@@ -102,6 +102,19 @@ pub const HITAG1_CONFIG: &[BitField] = &[
     BitField::set("blocks_4_7_public", 0).in_byte(1),
 ];
 
+/// Page 1 of a HITAG S tag, whose bytes are CON0, CON1 and CON2.
+pub const HITAG_S_CONFIG: &[BitField] = &[
+    BitField::new(
+        "memory",
+        0x03,
+        Reading::Choice(&["32_bits", "256_bits", "2048_bits"]),
+    ),
+    BitField::set("authentication_required", 7).in_byte(1),
+    BitField::set("config_locked", 1).in_byte(1),
+    BitField::set("keys_locked", 0).in_byte(1),
+    BitField::new("lock_bits", 0xFF, Reading::Number).in_byte(2),
+];
+
 /// The first byte of page 3 of a HITAG 2 tag (rmxx1 manual 4.2.2.2).
 pub const HITAG2_CONFIG: &[BitField] = &[
     BitField::set("pages_1_2_locked", 7),
@@ -127,6 +140,8 @@ pub mod factory {
     pub const HITAG2_KEY_HIGH: [u8; 2] = *b"ON";
     /// The last three bytes of HITAG 2 page 3.
     pub const HITAG2_TAG_PASSWORD: [u8; 3] = [0xAA, 0x48, 0x54];
+    /// HITAG S page 2: the password's low part, then the key's high part.
+    pub const HITAG_S_PAGE_2: [u8; 4] = *b"HTON";
 }
 
 #[cfg(test)]

@@ -36,6 +36,8 @@ pub struct Page {
 /// What one frame shows of the selected tag's memory.
 pub(crate) struct Glimpse<'a> {
     pub(crate) family: Family,
+    /// Which chip of the family, if this frame tells.
+    chip: Option<Protocol>,
     pages: Vec<Page>,
     config: &'a [Field],
 }
@@ -61,7 +63,7 @@ impl<'a> Glimpse<'a> {
             }
             Some(Action::Write(family)) => (family, asked, true),
             _ => (
-                air_family(frame.protocol)?,
+                Family::of(frame.protocol)?,
                 &frame.fields[..],
                 frame.from == Sender::Reader,
             ),
@@ -72,21 +74,20 @@ impl<'a> Glimpse<'a> {
             .into_iter()
             .flat_map(|first| (first..=u8::MAX).zip(words(fields)));
         let page = |(number, data): (u8, Option<[u8; 4]>)| Page {
-            // A HITAG 2 command has three address bits on the air.
-            number: if family == Family::Hitag2 {
-                number % 8
-            } else {
-                number
-            },
-            data: data
-                .filter(|_| !family.is_secret(number.into()))
-                .map(|data| data.map(|byte| if is_inverted { !byte } else { byte })),
+            number: family.page(number.into()) as u8,
+            data: data.map(|data| data.map(|byte| if is_inverted { !byte } else { byte })),
             is_written,
             frame: frame.n,
         };
         let (pages, config): (Vec<_>, _) = (words.map(page).collect(), config(fields));
+        let chip = match config.first().and_then(|field| field.value.as_bytes()) {
+            _ if frame.protocol.is_air() => Some(frame.protocol),
+            Some(config) if !is_written => family.identify(config),
+            _ => None,
+        };
         (!pages.is_empty() || !config.is_empty()).then_some(Glimpse {
             family,
+            chip,
             pages,
             config,
         })
@@ -94,20 +95,13 @@ impl<'a> Glimpse<'a> {
 
     /// Whether the configuration has a bit set that can never be cleared.
     pub(crate) fn shows_lock(&self) -> bool {
-        let is_lock =
-            |field: &Field| field.name.ends_with("_locked") && field.value == Value::Flag(true);
+        // The `keys_locked` of a HITAG S can be cleared until its configuration is locked.
+        let is_lock = |field: &Field| {
+            field.name.ends_with("_locked")
+                && field.name != "keys_locked"
+                && field.value == Value::Flag(true)
+        };
         self.config.iter().any(is_lock)
-    }
-}
-
-fn air_family(protocol: Protocol) -> Option<Family> {
-    match protocol {
-        Protocol::Hitag1 | Protocol::HitagS => Some(Family::Hitag1),
-        Protocol::Hitag2 => Some(Family::Hitag2),
-        Protocol::Em4305 => Some(Family::Em4305),
-        Protocol::T55xx => Some(Family::Q5),
-        Protocol::Em4x50 => Some(Family::Titan),
-        _ => None,
     }
 }
 
@@ -156,15 +150,20 @@ fn config(fields: &[Field]) -> &[Field] {
 #[derive(Clone, Default)]
 pub(crate) struct Memory {
     family: Option<Family>,
+    chip: Option<Protocol>,
     pages: BTreeMap<u8, Page>,
     config: Vec<(&'static str, Value)>,
 }
 
 impl Memory {
     pub(crate) fn learn(&mut self, glimpse: &Glimpse) {
-        self.family = Some(glimpse.family);
-        self.pages
-            .extend(glimpse.pages.iter().map(|page| (page.number, *page)));
+        let same_family = self.family.replace(glimpse.family) == Some(glimpse.family);
+        self.chip = glimpse.chip.or(self.chip.filter(|_| same_family));
+        for page in &glimpse.pages {
+            let is_secret = glimpse.family.is_secret_on(self.chip, page.number.into());
+            let data = page.data.filter(|_| !is_secret);
+            self.pages.insert(page.number, Page { data, ..*page });
+        }
         if !glimpse.config.is_empty() {
             let public = |field: &Field| Some((field.name, public_value(field)?.clone()));
             self.config.clear();
@@ -173,13 +172,7 @@ impl Memory {
     }
 
     pub(crate) fn family(&self) -> Option<Protocol> {
-        Some(match self.family? {
-            Family::Hitag1 => Protocol::Hitag1,
-            Family::Hitag2 => Protocol::Hitag2,
-            Family::Em4305 => Protocol::Em4305,
-            Family::Q5 => Protocol::T55xx,
-            Family::Titan => Protocol::Em4x50,
-        })
+        self.chip.or(self.family?.chips().next())
     }
 
     pub(crate) fn map(&self, id: Option<&str>) -> Option<MemoryMap> {

@@ -2,11 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use tagwire_core::layout::{HITAG1_CONFIG, HITAG2_CONFIG};
 use tagwire_core::{Frame, Protocol, Status};
 
 use crate::binary::{self, Kind, When};
-use crate::{Risk, rdm630, scotty};
+use crate::{Family, Risk, rdm630, scotty};
 
 /// The protocols that readers speak to their hosts.
 pub const SERIAL_PROTOCOLS: [Protocol; 4] = [
@@ -98,7 +97,20 @@ fn binary_info(command: &binary::Command, protocol: Protocol) -> CommandInfo {
         let named = parts
             .iter()
             .filter(|part| !matches!(part.kind, Kind::Filler(_)));
-        let details = |part: &binary::Part| part.details().iter().map(|bits| bits.name).collect();
+        let details = |part: &binary::Part| {
+            let others = part
+                .config_of
+                .into_iter()
+                .flat_map(Family::layouts)
+                .flatten();
+            let mut names = Vec::new();
+            for bits in part.details().iter().chain(others) {
+                if !names.contains(&bits.name) {
+                    names.push(bits.name);
+                }
+            }
+            names
+        };
         named
             .map(|part| FieldInfo {
                 name: part.name,
@@ -171,9 +183,8 @@ fn scotty_info(command: &scotty::Command) -> CommandInfo {
 pub fn field_names() -> Vec<&'static str> {
     let mut names: BTreeSet<&str> = DERIVED_FIELDS.iter().copied().collect();
     names.extend(
-        HITAG1_CONFIG
-            .iter()
-            .chain(HITAG2_CONFIG)
+        (Family::Hitag1.layouts().chain(Family::Hitag2.layouts()))
+            .flatten()
             .map(|bits| bits.name),
     );
     for command in SERIAL_PROTOCOLS.into_iter().flat_map(catalogue) {

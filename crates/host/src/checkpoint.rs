@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use tagwire_core::{Frame, Protocol, Sender, named_enum};
+use tagwire_core::{Frame, Protocol, Sender, Value, named_enum};
 
 use crate::Family;
 use crate::binary::Mode;
@@ -58,6 +58,8 @@ pub(crate) struct State {
     pub(crate) access: Access,
     /// The HITAG 2 page that must be read back next.
     pub(crate) written: Option<u8>,
+    /// Whether the selected tag is a HITAG 1 or a HITAG S, once it has shown that.
+    pub(crate) chip: Option<Protocol>,
 }
 
 impl State {
@@ -66,13 +68,25 @@ impl State {
         talk: None,
         access: Access::Unknown,
         written: None,
+        chip: None,
     };
+
+    /// Takes the chip from the configuration page in a sound reply, if it has one.
+    pub(crate) fn learn_chip(&mut self, reply: &Frame) {
+        if let Some(config) = reply.field("config").and_then(Value::as_bytes) {
+            self.chip = Family::Hitag1.identify(config);
+        }
+    }
 
     /// The form that [`Frame::context`] holds.
     pub(crate) fn pack(self) -> u32 {
         let mode = self.mode.map_or(0, |mode| mode as u8 + 1);
         let talk = self.talk.map_or(0, |talk| talk as u8 + 1);
-        let flags = talk << 1 | u8::from(self.written.is_some());
+        let chip = Family::Hitag1
+            .chips()
+            .position(|chip| Some(chip) == self.chip);
+        let chip = chip.map_or(0, |index| index as u8 + 1);
+        let flags = chip << 3 | talk << 1 | u8::from(self.written.is_some());
         u32::from_le_bytes([mode, self.access as u8, flags, self.written.unwrap_or(0)])
     }
 
@@ -80,9 +94,10 @@ impl State {
         let [mode, access, flags, page] = context.to_le_bytes().map(usize::from);
         State {
             mode: Mode::ALL.get(mode.wrapping_sub(1)).copied(),
-            talk: Talk::ALL.get((flags >> 1).wrapping_sub(1)).copied(),
+            talk: Talk::ALL.get((flags >> 1 & 3).wrapping_sub(1)).copied(),
             access: Access::ALL.get(access).copied().unwrap_or(Access::Unknown),
             written: (flags & 1 == 1).then_some(page as u8),
+            chip: Family::Hitag1.chips().nth((flags >> 3).wrapping_sub(1)),
         }
     }
 }
@@ -123,6 +138,7 @@ impl Checkpoint {
                     state.access = Access::from_name(access).unwrap_or(Access::Unknown)
                 }
                 ("written", page) => state.written = page.parse().ok(),
+                ("chip", chip) => state.chip = Protocol::from_name(chip),
                 _ => {}
             }
         }
@@ -137,6 +153,7 @@ impl fmt::Display for Checkpoint {
             talk,
             access,
             written,
+            chip,
         } = self.state;
         let words = [
             Some(self.protocol.to_string()),
@@ -147,9 +164,15 @@ impl fmt::Display for Checkpoint {
                 .map(|mode| format!("mode={mode}")),
             (access != Access::Unknown).then(|| format!("tag={access}")),
             written.map(|page| format!("written={page}")),
+            chip.map(|chip| format!("chip={chip}")),
         ];
         out.write_str(&words.into_iter().flatten().collect::<Vec<_>>().join(" "))
     }
+}
+
+/// The chip that was known to be selected when `frame` came.
+pub(crate) fn chip(frame: &Frame) -> Option<Protocol> {
+    State::unpack(frame.context).chip
 }
 
 /// The checkpoint to write before `frame` when what came before it has been cut away.
@@ -177,12 +200,13 @@ mod tests {
 
     #[test]
     fn the_stored_words_keep_their_meaning() {
-        let text = "rmxx1 swapped node=7 mode=keyinit tag=hitag2 written=4";
+        let text = "rmxx1 swapped node=7 mode=keyinit tag=hitag2 written=4 chip=hitag-s";
         let state = State {
             mode: Some(Mode::KeyInit),
             talk: None,
             access: Access::Hitag2,
             written: Some(4),
+            chip: Some(Protocol::HitagS),
         };
         let checkpoint = Checkpoint {
             protocol: Protocol::Rmxx1,

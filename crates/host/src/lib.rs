@@ -45,8 +45,8 @@ pub use errand::{Errand, errand, says_no_tag};
 pub use misprints::{MISPRINTS, Misprint};
 pub use rdm630::emit as rdm630_frame;
 pub use redact::redact;
-pub use risk::{Risk, risk};
-pub use tag_memory::Family;
+pub use risk::{Assessment, Risk, Rule, assess, risk};
+pub use tag_memory::{Family, Pattern};
 
 /// The name of the reader's copy of what the host sent.
 pub const ECHO: &str = "echo";

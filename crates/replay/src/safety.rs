@@ -110,8 +110,15 @@ fn line_at(bytes: &[u8]) -> Option<Frame> {
     let text = text.take_while(|byte| **byte == b'\n' || !is_line_break(**byte));
     let text = text.map(|&byte| if byte == b'\n' { b' ' } else { byte });
     let line: Vec<u8> = text.chain([b'\r']).collect();
-    scotty::parse_request(&line).ok()?;
-    dissect(Protocol::Scotty, &line)
+    let parsed = scotty::parse_request(&line);
+    if parsed
+        .as_ref()
+        .is_err_and(|&error| error == scotty::NO_COMMAND)
+    {
+        return None;
+    }
+    // A reader may take arguments that the table does not, such as an address that wraps.
+    dissect(Protocol::Scotty, &line).filter(|it| parsed.is_ok() || risk(it) == Risk::Irreversible)
 }
 
 fn dissect(protocol: Protocol, request: &[u8]) -> Option<Frame> {

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use anyhow::bail;
 use tagwire_core::{Code, Frame, Sender};
-use tagwire_host::{Risk, UNKNOWN, risk};
+use tagwire_host::{Risk, UNKNOWN, assess, risk};
 
 /// A refusal lists this many frames of each kind, and counts the rest.
 const MOST_LISTED: usize = 20;
@@ -120,7 +120,10 @@ impl Listing {
         let remark = match for_good {
             Some(finding) => format!(": {}", finding.message),
             None if frame.name != UNKNOWN && frame.is_damaged() => ": it is damaged".to_owned(),
-            None => String::new(),
+            None => assess(frame)
+                .does
+                .map(|does| format!(": at worst, this {does}"))
+                .unwrap_or_default(),
         };
         self.lines += &format!("\n  frame {} {}{remark}", frame.n, frame.name);
     }

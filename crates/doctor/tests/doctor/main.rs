@@ -6,6 +6,7 @@
 mod accuracy;
 mod alarms;
 mod bounds;
+mod memory;
 mod report;
 mod support;
 mod trial;

@@ -11,7 +11,11 @@ use crate::Family::{Hitag1, Hitag2};
 use crate::Risk;
 
 const fn part(name: &'static str, kind: Kind) -> Part {
-    Part { name, kind }
+    Part {
+        name,
+        kind,
+        config_of: None,
+    }
 }
 
 const fn bits(name: &'static str, layout: &'static [tagwire_core::layout::BitField]) -> Part {
@@ -39,7 +43,10 @@ const PAGE: Part = part("page", Kind::Number);
 const PAGE_DATA: Part = part("data", Kind::Data(4));
 const BLOCK_DATA: Part = part("data", Kind::Rest(4, 16, 4));
 const PUBLIC_B_DATA: Part = part("data", Kind::Data(16));
-const CONFIG_1: Part = part("config", Kind::Bits(4, HITAG1_CONFIG));
+const CONFIG_1: Part = Part {
+    config_of: Some(Hitag1),
+    ..part("config", Kind::Bits(4, HITAG1_CONFIG))
+};
 const CONFIG_2: Part = bits("config", HITAG2_CONFIG);
 const KEY_SET: Part = part("key_set", Kind::Choice(KEY_SETS));
 const LOGIN: Part = part("security", Kind::Choice(SECURITY));
@@ -732,12 +739,13 @@ pub static COMMANDS: &[Command] = &[
     Command {
         name: "key_init_mode",
         opcode: 0x4B,
-        summary: "Enter KeyInit mode, in which the checksum is a sum.",
+        summary: "Enter KeyInit mode, in which the checksum is a sum and no tag is read.",
         rmxx1: Some("3.7.51"),
         vegas: Some("3.5.1"),
         request: &[part("password", Kind::Secret)],
         failures: &[WRONG_OLD_DATA],
         effect: Effect::EnterKeyInit,
+        risk: Risk::Write,
         ..PLAIN
     },
     Command {

@@ -1,14 +1,14 @@
 //! The meaning of one sound frame: its fields, its secrets and its risks.
 
 use tagwire_core::layout::factory;
-use tagwire_core::{Code, Field, Frame, Severity, Span, Value};
+use tagwire_core::{Code, Field, Frame, Protocol, Severity, Span, Value};
 
 use super::envelope::{DATA_START, Envelope};
 use super::table::{Command, Effect, Reply, When};
 use super::{code, part, scan, status};
 use crate::redact::is_factory;
 use crate::tag_memory::{Pages, Transfer, raise_factory, raise_irreversible, withdraw_id};
-use crate::{Family, animal};
+use crate::{Family, animal, checkpoint};
 
 /// What a request asked, as far as its reply's meaning depends on it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -17,6 +17,8 @@ pub(super) struct Asked {
     pub(super) crypto: bool,
     /// Which of the reader's secrets.
     pub(super) item: Option<&'static str>,
+    /// The chip that it went to, if that is known.
+    pub(super) chip: Option<Protocol>,
 }
 
 impl Asked {
@@ -55,6 +57,7 @@ pub(super) fn read_request(
         } else {
             None
         },
+        chip: checkpoint::chip(frame).filter(|_| command.effect.needs_selected().is_some()),
     };
     if let Effect::Write(family) = command.effect {
         explain_pages(frame, family, asked, Transfer::Write);
@@ -161,6 +164,7 @@ fn explain_pages(frame: &mut Frame, family: Family, asked: Asked, transfer: Tran
     match asked.page.map(usize::from) {
         Some(first) if data.len() >= 4 => Pages {
             family,
+            chip: asked.chip,
             first,
             transfer,
             data: &data,

@@ -6,6 +6,7 @@ use tagwire_core::layout::{BitField, spell_out};
 use tagwire_core::{Bytes, Field, Frame, Span, Value};
 
 use super::words::BAUD_RATES;
+use crate::Family;
 use crate::emit::{self, EmitError};
 
 /// The word for a byte that is none of a part's choices; the field `unlisted_value` follows.
@@ -51,6 +52,8 @@ pub struct Part {
     pub name: &'static str,
     /// Its layout.
     pub kind: Kind,
+    /// Whose configuration page it is, if its bit fields depend on the chip.
+    pub config_of: Option<Family>,
 }
 
 impl Part {
@@ -116,9 +119,10 @@ impl Part {
         frame
             .fields
             .extend(is_unlisted.then(|| unlisted(first, span)));
-        frame
-            .fields
-            .extend(spell_out(self.details(), bytes, start * 8));
+        let layout = self
+            .config_of
+            .map_or(self.details(), |family| family.layout(None, bytes));
+        frame.fields.extend(spell_out(layout, bytes, start * 8));
     }
 
     /// Appends its bytes, from its own value or else from those of its bit fields.

@@ -2,14 +2,15 @@
 
 use std::time::Duration;
 
-use tagwire_core::{Code, Frame, Sender, Severity, Time, Value};
+use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Time, Value};
 
 use super::code;
 use super::envelope::Mode;
 use super::message::Asked;
 use super::table::{Command, Effect};
+use crate::Family;
 use crate::checkpoint::{Access, State};
-use crate::{Family, Risk};
+use crate::risk::Listed;
 
 /// How long the host must wait after the reply to `fft_command` (manual 3.7.43).
 const FFT_WAIT: Duration = Duration::from_millis(50);
@@ -37,6 +38,21 @@ pub(super) struct Exchange {
 impl Exchange {
     pub(super) fn effect(&self) -> Effect {
         self.command.map_or(Effect::Other, |command| command.effect)
+    }
+
+    /// Whether the tag that was selected before it surely still is.
+    pub(super) fn keeps_tag(&self) -> bool {
+        let is_understood =
+            !self.doubtful && self.command.is_some_and(|row| !row.is_undocumented());
+        is_understood
+            && matches!(
+                self.effect(),
+                Effect::Read(Family::Hitag1)
+                    | Effect::Write(Family::Hitag1)
+                    | Effect::Authenticate
+                    | Effect::Unlock
+                    | Effect::Other
+            )
     }
 }
 
@@ -158,6 +174,13 @@ impl Reader {
                 (self.state.written, self.written_data) = (exchange.asked.page, exchange.page_data);
             }
             Effect::Read(Family::Hitag2) => check_written(frame, exchange, ok),
+            // After an unanswered request, the reply may be to that one.
+            _ if !ok || self.abandoned.is_some() => {}
+            Effect::Select(Family::Hitag1) | Effect::Read(Family::Hitag1) => {
+                self.state.learn_chip(frame)
+            }
+            Effect::Authenticate => self.state.chip = self.state.chip.or(Some(Protocol::Hitag1)),
+            Effect::Unlock => self.state.chip = self.state.chip.or(Some(Protocol::HitagS)),
             _ => {}
         }
         if status != code::SERIAL_ERROR {
@@ -222,20 +245,26 @@ fn check_written(frame: &mut Frame, exchange: &Exchange, ok: bool) {
 }
 
 /// What the table says of a request, if it has it.
-pub(crate) fn risk(frame: &Frame) -> Option<Risk> {
+pub(crate) fn risk(frame: &Frame) -> Option<Listed> {
     let named = Command::named(frame.protocol, frame.name)?;
     // A reader in the other mode, which a replay cannot rule out, may know the bytes too.
     let as_sent = super::Envelope::parse(frame.bytes())
         .into_iter()
         .flat_map(|envelope| {
-            let modes = Mode::ALL
-                .iter()
-                .filter(|mode| **mode == Mode::KeyInit && mode.accepts(frame.bytes()));
+            let modes = Mode::ALL.iter().filter(|mode| mode.accepts(frame.bytes()));
             modes.filter_map(move |mode| {
                 Command::find(frame.protocol, *mode, envelope.title, envelope.data.len())
             })
         });
-    as_sent.chain([named]).map(|command| command.risk).max()
+    let risk = as_sent.chain([named]).map(|command| command.risk).max()?;
+    let writes = match named.effect {
+        Effect::Write(family) => Some((family, 1)),
+        _ => None,
+    };
+    Some(Listed {
+        writes,
+        ..Listed::plain(risk)
+    })
 }
 
 /// The rate that a sound `set_baudrate` request asks for. It applies after a reply with status 0.

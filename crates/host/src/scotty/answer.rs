@@ -1,6 +1,5 @@
 //! The meaning of a line from the reader.
 
-use tagwire_core::layout::HITAG1_CONFIG;
 use tagwire_core::{Code, Field, Frame, Severity, Status, Value};
 
 use super::errors::{Group, HOST_ERRORS, meaning};
@@ -215,12 +214,9 @@ fn read_result(frame: &mut Frame, part: &Part, tokens: &[Token]) -> Option<()> {
             return Some(());
         }
         Kind::ConfigPage => {
-            push_config(
-                frame,
-                HITAG1_CONFIG,
-                join(part, tokens, hex)?.as_bytes()?,
-                place,
-            );
+            let page = join(part, tokens, hex)?;
+            let page = page.as_bytes()?;
+            push_config(frame, Family::Hitag1.layout(None, page), page, place);
             return Some(());
         }
         _ => join(part, tokens, hex)?,
@@ -249,6 +245,7 @@ fn explain_words(
     let place = |bytes| line::place_in_words(words, bytes, 0);
     Pages {
         family,
+        chip: crate::checkpoint::chip(frame),
         first,
         transfer,
         data: &bytes,

@@ -3,7 +3,7 @@
 use super::errors::Group::{self, *};
 use super::table::Answer::{self, Nothing, Outcome, Stream, Unspecified, Value};
 use super::table::{Command, Effect, Kind, Part};
-use crate::{Family, Risk};
+use crate::{Family, Pattern, Risk, Rule};
 
 const fn part(name: &'static str, kind: Kind) -> Part {
     Part { name, kind }
@@ -28,6 +28,8 @@ const fn row(
         effect: Effect::Other,
         risk: Risk::Read,
         locks: None,
+        rules: &[],
+        overwrites: None,
     }
 }
 
@@ -43,7 +45,24 @@ const fn loose(
 
 impl Command {
     const fn does(self, effect: Effect) -> Command {
-        Command { effect, ..self }
+        match effect {
+            Effect::Write(family) => Command {
+                effect,
+                ..self.overwrites(family)
+            },
+            _ => Command { effect, ..self },
+        }
+    }
+
+    const fn overwrites(self, family: Family) -> Command {
+        Command {
+            overwrites: Some(family),
+            ..self
+        }
+    }
+
+    const fn rules(self, rules: &'static [Rule]) -> Command {
+        Command { rules, ..self }
     }
 
     const fn writes(self) -> Command {
@@ -68,6 +87,47 @@ impl Command {
     }
 }
 
+/// A value with which a request may do lasting harm.
+const fn may_lock(field: &'static str, when: Pattern, does: &'static str) -> Rule {
+    Rule {
+        field,
+        when,
+        risk: Risk::Irreversible,
+        certain: false,
+        does,
+    }
+}
+
+/// An argument that does lasting harm unless it is 0.
+const fn locks_if_set(field: &'static str, does: &'static str) -> Rule {
+    Rule {
+        certain: true,
+        ..may_lock(field, Pattern::any_set(u32::MAX), does)
+    }
+}
+
+/// The two low bits of a write address tell the tag what to do, whichever command carries them.
+#[rustfmt::skip]
+const TIRIS_FUNCTION: &[Rule] = &[
+    may_lock("write_address", Pattern::equal(3, 2), "locks a page, as its write address asks"),
+    Rule { risk: Risk::Write, ..may_lock("write_address", Pattern::equal(3, 1), "programs a page, as its write address asks") },
+];
+
+/// A read with a password has the bits of a write without one: a lock bit, a word and an address.
+#[rustfmt::skip]
+const Q5_READ_AS_WRITE: &[Rule] = &[
+    may_lock("address", Pattern::equal(7, 0), "overwrites the configuration of a tag that has no password"),
+    may_lock("address", Pattern::equal(7, 7), "overwrites the password word of a tag whose password mode is off"),
+    may_lock("password", Pattern::any_set(1 << 31), "overwrites and locks a word of a tag that has no password"),
+];
+
+#[rustfmt::skip]
+const Q5_FRONT_END: &[Rule] = &[may_lock("address", Pattern::equal(7, 3), "sets the front end of an ATA5577 so that it no longer hears the reader")];
+
+/// A tag has 16 units, and the reader refuses only the number 0.
+#[rustfmt::skip]
+const UNIT_0: &[Rule] = &[may_lock("address", Pattern::equal(15, 0), "overwrites the configuration and the key's hash in unit 0")];
+
 const ARGUMENTS: Part = part("arguments", Kind::Text);
 const VALUE: Part = part("value", Kind::Number);
 const ON: Part = part("on", Kind::Flag);
@@ -75,6 +135,8 @@ const PAGE: Part = part("page", Kind::Number);
 const ADDRESS: Part = part("address", Kind::Number);
 const WORD: Part = part("data", Kind::Words(1, 1));
 const BLOCK: Part = part("data", Kind::Words(1, 4));
+/// Without words, the reader takes them from its variables (manual 4.10.8).
+const BLOCK_OR_VARIABLES: Part = part("data", Kind::Words(0, 4));
 const UNIT: Part = part("data", Kind::Words(4, 4));
 const PASSWORD: Part = part("password", Kind::Secret(1));
 const SERIAL: Part = part("id", Kind::Id(4));
@@ -162,18 +224,18 @@ pub static COMMANDS: &[Command] = &[
     row(TirisMultipage, "xmr", "4.8.1", &[], TIRIS_PAGE, "Read any TIRIS tag by charging it.").does(Effect::Identify),
     row(TirisMultipage, "xmw", "4.8.2", &[LONG_DATA, CRC], TIRIS_PAGE, "Write a read/write tag with this CRC.").writes(),
     row(TirisMultipage, "xmx", "4.8.3", &[LONG_DATA], TIRIS_PAGE, "Write a read/write tag; the reader adds the CRC.").writes(),
-    row(TirisMultipage, "xmg", "4.8.4", &[WRITE_ADDRESS], TIRIS_PAGE, "Read a page of a multipage tag."),
-    row(TirisMultipage, "xmp", "4.8.5", &[WRITE_ADDRESS, LONG_DATA, CRC], TIRIS_PAGE, "Write a page of a multipage tag with this CRC.").writes(),
-    row(TirisMultipage, "xmk", "4.8.6", &[WRITE_ADDRESS, LONG_DATA], TIRIS_PAGE, "Write a page of a multipage tag; the reader adds the CRC.").writes(),
+    row(TirisMultipage, "xmg", "4.8.4", &[WRITE_ADDRESS], TIRIS_PAGE, "Read a page of a multipage tag.").rules(TIRIS_FUNCTION),
+    row(TirisMultipage, "xmp", "4.8.5", &[WRITE_ADDRESS, LONG_DATA, CRC], TIRIS_PAGE, "Write a page of a multipage tag with this CRC.").writes().rules(TIRIS_FUNCTION),
+    row(TirisMultipage, "xmk", "4.8.6", &[WRITE_ADDRESS, LONG_DATA], TIRIS_PAGE, "Write a page of a multipage tag; the reader adds the CRC.").writes().rules(TIRIS_FUNCTION),
     row(TirisMultipage, "xml", "4.8.7", &[WRITE_ADDRESS], TIRIS_PAGE, "Lock a page of a multipage tag.").locks("locks a page of the tag"),
-    row(TirisMultipage, "xmsr", "4.8.8", &[SELECTIVE, WRITE_ADDRESS], TIRIS_PAGE, "Read a page of the tag with this address."),
-    row(TirisMultipage, "xmsp", "4.8.9", &[SELECTIVE, WRITE_ADDRESS, LONG_DATA, CRC], TIRIS_PAGE, "Write a page of the tag with this address with this CRC.").writes(),
-    row(TirisMultipage, "xmsk", "4.8.10", &[SELECTIVE, WRITE_ADDRESS, LONG_DATA], TIRIS_PAGE, "Write a page of the tag with this address; the reader adds the CRC.").writes(),
+    row(TirisMultipage, "xmsr", "4.8.8", &[SELECTIVE, WRITE_ADDRESS], TIRIS_PAGE, "Read a page of the tag with this address.").rules(TIRIS_FUNCTION),
+    row(TirisMultipage, "xmsp", "4.8.9", &[SELECTIVE, WRITE_ADDRESS, LONG_DATA, CRC], TIRIS_PAGE, "Write a page of the tag with this address with this CRC.").writes().rules(TIRIS_FUNCTION),
+    row(TirisMultipage, "xmsk", "4.8.10", &[SELECTIVE, WRITE_ADDRESS, LONG_DATA], TIRIS_PAGE, "Write a page of the tag with this address; the reader adds the CRC.").writes().rules(TIRIS_FUNCTION),
     row(TirisMultipage, "xmsl", "4.8.11", &[SELECTIVE, WRITE_ADDRESS], TIRIS_PAGE, "Lock a page of the tag with this address.").locks("locks a page of the tag"),
 
     row(Em4305, "vl", "4.9.1", &[PASSWORD], DONE, "Log in to an EM4305 tag.").does(Effect::Select(Family::Em4305)),
     row(Em4305, "vw", "4.9.2", &[ADDRESS, WORD], DONE, "Write an EM4305 word.").does(Effect::Write(Family::Em4305)).writes(),
-    row(Em4305, "vk", "4.9.3", &[part("protection", Kind::Data(4))], DONE, "Write the EM4305 protection word.").locks("protects words of the tag"),
+    row(Em4305, "vk", "4.9.3", &[part("protection", Kind::Data(4))], DONE, "Write the EM4305 protection word.").changes_keys().rules(&[locks_if_set("protection", "protects words of the tag")]),
     row(Em4305, "vr", "4.9.4", &[ADDRESS], ONE_WORD, "Read an EM4305 word.").does(Effect::Read(Family::Em4305)),
     row(Em4305, "vd", "4.9.5", &[], DONE, "Disable an EM4305 tag until it leaves the field.").does(Effect::Halt(Family::Em4305)),
     row(Em4305, "vpD", "4.9.6", &[], Nothing, "Restore the EM4305 timing.").writes(),
@@ -195,7 +257,7 @@ pub static COMMANDS: &[Command] = &[
     row(Hitag1, "hr", "4.10.5", &[PAGE], ONE_WORD, "Read a HITAG 1 or S page.").does(Effect::Read(Family::Hitag1)),
     row(Hitag1, "hw", "4.10.6", &[PAGE, WORD], DONE, "Write a HITAG 1 or S page.").does(Effect::Write(Family::Hitag1)).writes(),
     row(Hitag1, "hR", "4.10.7", &[PAGE], Outcome(&[BLOCK]), "Read from a page to the end of its block of four.").does(Effect::Read(Family::Hitag1)),
-    row(Hitag1, "hW", "4.10.8", &[PAGE, BLOCK], DONE, "Write from a page to the end of its block of four.").does(Effect::Write(Family::Hitag1)).writes(),
+    row(Hitag1, "hW", "4.10.8", &[PAGE, BLOCK_OR_VARIABLES], DONE, "Write from a page to the end of its block of four; without data, from the reader's variables.").does(Effect::Write(Family::Hitag1)).writes(),
     row(Hitag1, "hpD", "4.10.9", &[], Nothing, "Restore the HITAG 1 and S timing.").writes(),
     loose(Hitag1, "hprs", "4.10.10", "Show the HITAG S reset gap, less 400 cycles."),
     loose(Hitag1, "hprd", "4.10.11", "Show the HITAG S start-up pause, less 200 cycles."),
@@ -249,28 +311,29 @@ pub static COMMANDS: &[Command] = &[
     row(Safer, "ke", "4.12.3", &[], DONE, "Erase all tag keys.").locks("erases every tag key in the reader"),
     row(Safer, "ks", "4.12.4", &[KEY_INDEX, TAG_KEY], DONE, "Store a 96-bit tag key.").changes_keys(),
     row(Safer, "kv", "4.12.5", &[KEY_INDEX, TAG_KEY], DONE, "Check whether a tag key is the stored one."),
-    row(Safer, "kf", "4.12.6", &[KEY_INDEX, part("lock", Kind::Flag)], DONE, "Format a HITAG S tag with a key, for good if `lock` is set.").changes_keys(),
+    row(Safer, "kf", "4.12.6", &[KEY_INDEX, part("lock", Kind::Flag)], DONE, "Format a HITAG S tag with a key, for good if `lock` is set.").changes_keys().rules(&[locks_if_set("lock", "formats the tag so that it can never be formatted again")]),
     row(Safer, "ka", "4.12.7", &[KEY_INDEX], ID_32, "Authenticate a formatted tag; an index above 9 tries every key.").does(Effect::Identify),
-    row(Safer, "kl", "4.12.8", &[KEY_INDEX, LOCK_BITS], DONE, "Set the lock bits (CON2) of a formatted tag.").locks("sets lock bits, which stay set on a tag that was formatted with `lock`"),
-    row(Safer, "kw", "4.12.9", &[KEY_INDEX, ADDRESS, UNIT], DONE, "Write 128 bits to a formatted tag.").writes(),
+    row(Safer, "kl", "4.12.8", &[KEY_INDEX, LOCK_BITS], DONE, "Set the lock bits (CON2) of a formatted tag.").changes_keys().rules(&[locks_if_set("lock_bits", "sets lock bits, which stay set on a tag that was formatted with `lock`")]),
+    row(Safer, "kw", "4.12.9", &[KEY_INDEX, ADDRESS, UNIT], DONE, "Write 128 bits to a formatted tag.").writes().rules(UNIT_0),
     row(Safer, "kr", "4.12.10", &[KEY_INDEX, ADDRESS], Outcome(&[UNIT]), "Read 128 bits from a formatted tag."),
 
     row(Safer, "kke", "4.13.1", &[], DONE, "Erase all communication keys.").locks("erases every communication key in the reader"),
     row(Safer, "kks", "4.13.2", &[LINK_KEY_INDEX, LINK_KEY], DONE, "Store a 128-bit communication key.").changes_keys(),
     row(Safer, "kkv", "4.13.3", &[LINK_KEY_INDEX, LINK_KEY], DONE, "Check whether a communication key is the stored one."),
-    row(Safer, "kkw", "4.13.4", &[LINK_KEY_INDEX, KEY_INDEX, ADDRESS, UNIT], DONE, "Write 128 bits that are enciphered on the serial line.").writes(),
+    row(Safer, "kkw", "4.13.4", &[LINK_KEY_INDEX, KEY_INDEX, ADDRESS, UNIT], DONE, "Write 128 bits that are enciphered on the serial line.").writes().rules(UNIT_0),
     row(Safer, "kkr", "4.13.5", &[LINK_KEY_INDEX, KEY_INDEX, ADDRESS], Outcome(&[UNIT]), "Read 128 bits, enciphered on the serial line."),
 
     row(Q5, "qw", "4.14.1", &[ADDRESS, WORD], DONE, "Write a Q5 word of page 0, unverified.").does(Effect::Write(Family::Q5)).writes(),
-    row(Q5, "qy", "4.14.2", &[ADDRESS, WORD], DONE, "Write a Q5 word of page 1, unverified.").writes(),
+    // Word 0 is the same in both pages, and a tag without page 1 may take any word for page 0's.
+    row(Q5, "qy", "4.14.2", &[ADDRESS, WORD], DONE, "Write a Q5 word of page 1, unverified.").writes().overwrites(Family::Q5).rules(Q5_FRONT_END),
     row(Q5, "qW", "4.14.3", &[PASSWORD, ADDRESS, WORD], DONE, "Write a Q5 word with a password, unverified.").does(Effect::Write(Family::Q5)).writes(),
     row(Q5, "ql", "4.14.4", &[ADDRESS, WORD], DONE, "Write and lock a Q5 word of page 0.").does(Effect::Write(Family::Q5)).locks("locks a word of the tag"),
-    row(Q5, "qz", "4.14.5", &[ADDRESS, WORD], DONE, "Write and lock a Q5 word of page 1.").locks("locks a word of the tag"),
+    row(Q5, "qz", "4.14.5", &[ADDRESS, WORD], DONE, "Write and lock a Q5 word of page 1.").locks("locks a word of the tag").overwrites(Family::Q5),
     row(Q5, "qL", "4.14.6", &[PASSWORD, ADDRESS, WORD], DONE, "Write and lock a word of a password-protected Q5 tag.").does(Effect::Write(Family::Q5)).locks("locks a word of the tag"),
     row(Q5, "qa", "4.14.7", &[PASSWORD], DONE, "Wake a Q5 tag that answers only on request."),
     row(Q5, "qx", "4.14.8", &[part("index", Kind::Number)], Value(&[WORD]), "Read a word of what a woken Q5 tag sends."),
     row(Q5, "qr", "4.14.9", &[ADDRESS], ONE_WORD, "Read a Q5 word.").does(Effect::Read(Family::Q5)),
-    row(Q5, "qR", "4.14.10", &[PASSWORD, ADDRESS], ONE_WORD, "Read a word of a password-protected Q5 tag.").does(Effect::Read(Family::Q5)),
+    row(Q5, "qR", "4.14.10", &[PASSWORD, ADDRESS], ONE_WORD, "Read a word of a password-protected Q5 tag; any other takes this for a write.").does(Effect::Read(Family::Q5)).writes().rules(Q5_READ_AS_WRITE),
     row(Q5, "q2", "4.14.11", &[], Outcome(&[LONG_DATA]), "Read a Q5 tag's 64-bit page."),
     row(Q5, "q0", "4.14.12", &[], DONE, "Reset a Q5 tag."),
     row(Q5, "qm", "4.14.13", &[], DONE, "Make a Q5 tag fall silent."),

@@ -100,6 +100,13 @@ impl Scotty {
             self.state.access = Access::Unknown;
         }
         self.check_access(frame, exchange.effect());
+        let keeps_tag = matches!(
+            exchange.effect(),
+            Effect::Read(Family::Hitag1) | Effect::Write(Family::Hitag1)
+        );
+        self.state
+            .chip
+            .take_if(|_| !keeps_tag || frame.is_damaged());
         let may_be_silent =
             exchange.answer() == Answer::Stream || exchange.effect() == Effect::Boot;
         if asked.command.is_some() && !may_be_silent && !frame.has(Code::Truncated) {
@@ -205,6 +212,7 @@ impl Scotty {
         let mut asked = exchange.asked;
         asked.address = asked.address.filter(|_| !self.words_overdue);
         let untouched = (frame.findings.clone(), frame.secret.clone());
+        frame.context = self.state.pack();
         answer::read(frame, asked);
         if frame.has(Code::BadLength) {
             // A tag that is reported unasked may come between a line and its reply.
@@ -242,6 +250,14 @@ impl Scotty {
             .zip(exchange.end)
             .map(|(start, asked)| start.since(asked));
         outbox.settle(exchange.n);
+        if matches!(
+            exchange.effect(),
+            Effect::Select(Family::Hitag1) | Effect::Read(Family::Hitag1)
+        ) && !frame.is_damaged()
+            && !self.words_overdue
+        {
+            self.state.learn_chip(frame);
+        }
         self.state.access = match (
             exchange.effect(),
             frame

@@ -15,7 +15,7 @@ pub(crate) use conversation::Scotty;
 pub use errors::{Group, HOST_ERRORS};
 pub(crate) use line::{blank, may_hold_secret};
 pub(crate) use request::risk;
-pub use serve::parse_request;
+pub use serve::{NO_COMMAND, parse_request};
 pub use table::{Answer, Command, Effect, Kind, Part};
 
 /// The name of the `>` with which a reader in human mode asks for a command.

@@ -5,11 +5,12 @@ use tagwire_core::text::nearest;
 use tagwire_core::{Code, Field, Frame, Severity, Value};
 
 use super::line::{self, Token};
-use super::table::{Command, Effect, Kind, Part};
+use super::table::{Command, Kind, Part};
 use super::{ABORTED, COMMANDS, EMPTY_LINE, ESCAPE};
-use crate::Risk;
 use crate::redact::is_factory;
+use crate::risk::{Listed, known_word};
 use crate::tag_memory::{Pages, Transfer, raise_factory, raise_irreversible};
+use crate::{Risk, Rule, checkpoint};
 
 /// No tag has more words than this, so a greater address is more likely a misplaced password.
 const LAST_ADDRESS: u64 = 0xFF;
@@ -161,6 +162,7 @@ fn read_arguments(
                 line::push_text(frame, part.name, bytes, tokens, false);
                 continue;
             }
+            _ if tokens.is_empty() => continue,
             Kind::Number => number()
                 .filter(|number| *number <= most)
                 .map(|number| Value::Number(number as i64)),
@@ -188,11 +190,12 @@ fn raise_risks(frame: &mut Frame, command: &Command, address: Option<usize>, arg
         .field("data")
         .and_then(Value::as_bytes)
         .map(<[u8]>::to_vec);
-    if let (Effect::Write(family), Some(first), Some(data)) = (command.effect, address, data) {
+    if let (Some(family), Some(first), Some(data)) = (command.overwrites, address, data) {
         let words = &arguments[arguments.len() - data.len() / 4..];
         let place = |bytes| line::place_in_words(words, bytes, 2);
         Pages {
             family,
+            chip: checkpoint::chip(frame),
             first,
             transfer: Transfer::Write,
             data: &data,
@@ -207,22 +210,25 @@ fn raise_risks(frame: &mut Frame, command: &Command, address: Option<usize>, arg
             raise_factory(frame, "the password");
         }
     }
-    let sets_nothing = frame.field("lock_bits") == Some(&Value::Number(0))
-        || frame.field("protection") == Some(&Value::hex(&[0; 4]));
-    if let Some(lock) = command.locks.filter(|_| !sets_nothing) {
+    let holds = |rule: &&Rule| {
+        rule.certain && known_word(frame, rule.field).is_some_and(|word| rule.when.matches(word))
+    };
+    let by_rule = command.rules.iter().find(holds).map(|rule| rule.does);
+    if let Some(lock) = command.locks.or(by_rule) {
         raise_irreversible(frame, lock);
-    } else if frame.field("lock") == Some(&Value::Flag(true)) {
-        raise_irreversible(
-            frame,
-            "formats the tag so that it can never be formatted again",
-        );
     }
 }
 
 /// What the table says of a request, if it has it.
-pub(crate) fn risk(frame: &Frame) -> Option<Risk> {
-    match frame.name {
-        ESCAPE | EMPTY_LINE | ABORTED => Some(Risk::Read),
-        name => Command::named(name).map(|command| command.risk),
+pub(crate) fn risk(frame: &Frame) -> Option<Listed> {
+    if matches!(frame.name, ESCAPE | EMPTY_LINE | ABORTED) {
+        return Some(Listed::plain(Risk::Read));
     }
+    let command = Command::named(frame.name)?;
+    let block = command.arguments.last().map_or(1, |data| data.tokens().1);
+    Some(Listed {
+        risk: command.risk,
+        rules: command.rules,
+        writes: command.overwrites.map(|family| (family, block)),
+    })
 }

@@ -10,7 +10,8 @@ use crate::emit;
 const NUMBER_EXPECTED: i32 = 6;
 const SYNTAX: i32 = 9;
 const BAD_HEX: i32 = 21;
-const NO_COMMAND: i32 = 54;
+/// The error with which a reader refuses an unknown mnemonic.
+pub const NO_COMMAND: i32 = 54;
 
 /// The command and arguments of a line, or the number after `Error:` with which a reader refuses it.
 pub fn parse_request(text: &[u8]) -> Result<(&'static Command, Vec<Field>), i32> {

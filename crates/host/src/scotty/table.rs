@@ -8,7 +8,7 @@ use tagwire_core::text::hex;
 
 use super::{COMMANDS, Group};
 use crate::emit::{self, EmitError};
-use crate::{Family, Risk};
+use crate::{Family, Risk, Rule};
 
 /// How an argument or a result is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -213,6 +213,10 @@ pub struct Command {
     pub risk: Risk,
     /// What it does for good, if anything.
     pub locks: Option<&'static str>,
+    /// The values of its arguments that raise its risk.
+    pub rules: &'static [Rule],
+    /// The family by whose memory map its `data` is judged and masked.
+    pub overwrites: Option<Family>,
 }
 
 static BY_MNEMONIC: LazyLock<HashMap<&'static [u8], &'static Command>> = LazyLock::new(|| {

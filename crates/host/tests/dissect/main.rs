@@ -4,6 +4,7 @@
 mod binary;
 mod detection;
 mod findings;
+mod guard;
 mod ordering;
 mod properties;
 mod scotty;

@@ -40,6 +40,8 @@ pub(crate) struct Reader {
     shown: BTreeMap<String, i64>,
     /// The serial number that `hS` stands for.
     last_found: Vec<u8>,
+    /// The variables c to f, which HITAG 1 and S commands fill and `hW` may write.
+    variables: [u8; 16],
     deaf_until: Time,
     sending_until: Time,
     /// The command that reads until a character comes, and its next try.
@@ -55,6 +57,7 @@ impl Reader {
             line: Vec::new(),
             shown: BTreeMap::new(),
             last_found: Vec::new(),
+            variables: [0; 16],
             deaf_until: Time::ZERO,
             sending_until: Time::ZERO,
             streaming: None,
@@ -128,6 +131,12 @@ impl Reader {
             Group::Tiris | Group::TirisMultipage => self.run_tiris(command, fields),
             _ => self.reach_tag(command, fields),
         };
+        if command.group == Group::Hitag1
+            && let Some((_, result)) = outcome.iter().flatten().last()
+            && let Some(bytes) = result.as_bytes()
+        {
+            self.variables[..bytes.len()].copy_from_slice(bytes);
+        }
         self.show("ss", if outcome.is_ok() { 812 } else { 9 });
         outcome
     }

@@ -78,6 +78,10 @@ impl Reader {
             (_, "hR") => return data(self.antenna.read(Hitag1, page, rest_of_block(page))?),
             (Effect::Read(family), _) => return data(self.antenna.read(family, page, 1)?),
             (Effect::ReadInverted, _) => return data(self.antenna.read_inverted(page)?),
+            (Effect::Write(family), _) if fields.get("data").is_none() => {
+                let words = &self.variables[..4 * rest_of_block(page)];
+                self.antenna.write(family, page, words)?;
+            }
             (_, "hW") if fields.bytes("data").len() != 4 * rest_of_block(page) => {
                 return Err(Failure::Refused);
             }

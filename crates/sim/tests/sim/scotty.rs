@@ -61,7 +61,10 @@ fn hitag_tags_must_be_selected_and_keep_what_is_written() {
         hR 33 -> + 00000000 00000001 00000002
         hs 0x11111111 -> -1
         hc -> + 12345678
-        hr 35 -> + 00000002",
+        hr 35 -> + 00000002
+        hR 34 -> + 00000001 00000002
+        hW 38 -> +                         # from the variables that hR filled
+        hR 38 -> + 00000001 00000002",
     );
     with("hitag2:BC3B8810").talk(
         "h2s -> + BC3B8810

@@ -37,7 +37,7 @@ Examples:
   tagwire send --port /dev/ttyUSB0 get_snr
   tagwire send --port COM3 --node 2 ht2_read_page page=4
   tagwire send --port COM3 --allow-writes ht2_write_page page=4 data=00004711
-  tagwire send --port COM3 key_init_mode password=- < password.txt"
+  tagwire send --port COM3 --allow-writes key_init_mode password=- < password.txt"
 )]
 pub(crate) struct Arguments {
     /// The command

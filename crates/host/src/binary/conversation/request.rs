@@ -37,6 +37,7 @@ impl Binary {
         self.check_block_delay(frame);
 
         let reader = &mut self.readers[self.addressed];
+        reader.state.chip.take_if(|_| !exchange.keeps_tag());
         if exchange.doubtful {
             reader.state.written = None;
         } else {
