@@ -1,4 +1,4 @@
-//! The command line of tagwire: arguments, wiring and output formats.
+//! The command line of tagwire: arguments and wiring.
 //!
 //! Each subcommand is a module of `commands`, with an `Arguments` struct and a `run` function.
 //! Results go to stdout and all else to stderr. The exit code is 0 when the work is done or the
@@ -13,9 +13,9 @@ mod args;
 mod commands;
 mod guard;
 mod interrupt;
-mod output;
 mod reading;
 mod report;
+mod stdout;
 
 use std::io;
 use std::process::ExitCode;

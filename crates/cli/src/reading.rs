@@ -81,6 +81,20 @@ impl Bar {
     }
 }
 
+impl tagwire_replay::Observer for Bar {
+    fn notice(&mut self, notice: Notice) {
+        tell(notice);
+    }
+
+    fn progress(&mut self, done: u64, total: Option<u64>) {
+        self.show(done, total);
+    }
+
+    fn progress_ended(&mut self) {
+        self.hide();
+    }
+}
+
 fn new_bar(done: u64, total: Option<u64>) -> ProgressBar {
     let template = match total {
         Some(_) => "{wide_bar} {bytes} of {total_bytes}, {eta} left",

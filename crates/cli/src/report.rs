@@ -3,9 +3,10 @@
 use std::fmt::Display;
 use std::io::Write;
 
-use anstyle::{AnsiColor, Style};
+use anstyle::Style;
 use tagwire_core::Severity;
 use tagwire_core::text::escape;
+use tagwire_export::report::style_of;
 
 /// Says why the command cannot go on.
 pub(crate) fn error(message: impl Display) {
@@ -30,16 +31,6 @@ pub(crate) fn ready(message: impl Display) {
 /// The line that [`error`], [`warning`] or [`note`] prints, for a caller that must not wait.
 pub(crate) fn compose(severity: Severity, message: impl Display) -> String {
     labelled(severity.name(), style_of(severity), &message)
-}
-
-/// How a severity's name is shown.
-pub(crate) fn style_of(severity: Severity) -> Style {
-    let style = match severity {
-        Severity::Error => AnsiColor::Red.on_default(),
-        Severity::Warning => AnsiColor::Yellow.on_default(),
-        Severity::Note => Style::new(),
-    };
-    style.bold()
 }
 
 /// Messages quote files and the wire, so each of their lines is escaped.

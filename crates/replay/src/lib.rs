@@ -2,7 +2,8 @@
 //!
 //! A [`Transcript`] is what a capture says, without its times. [`compare`] aligns two and gives
 //! their [`Difference`]s, and a [`Snapshot`] is one stored as text. A [`Script`] is a capture made
-//! ready to [`play`] on a line, as its host or as its reader.
+//! ready to [`play`] on a line, as its host or as its reader. A [`client::Client`] sends single
+//! requests, and searches a bus.
 //!
 //! ```
 //! use tagwire_pipeline::{Frames, Options};
@@ -25,20 +26,23 @@
 //! ```
 
 mod align;
+pub mod client;
 mod compare;
 mod difference;
 mod entry;
 mod kind;
 mod latency;
 pub mod play;
+mod read;
 mod rules;
 mod safety;
 mod script;
-mod snapshot;
+pub mod snapshot;
 mod transcript;
 
 pub use compare::{Comparison, compare};
 pub use difference::Difference;
+pub use read::{Observer, read_script, read_transcript};
 pub use rules::{Matching, Rules, parse_ignored};
 pub use script::{Script, ScriptError};
 pub use snapshot::{Settings, Snapshot, SnapshotError};

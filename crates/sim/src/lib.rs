@@ -37,9 +37,11 @@ mod scenario;
 mod scotty;
 mod simulator;
 mod tag;
+mod waveform;
 mod wire;
 
 pub use program::Run;
 pub use scenario::{MAX_SCENARIO_BYTES, Overrides, Scenario, ScenarioError};
 pub use simulator::Simulator;
 pub use tag::TagId;
+pub use waveform::{NamedTag, RecordedReader};

@@ -13,7 +13,7 @@ mod waveform;
 mod window;
 
 pub(crate) use capture::{CaptureArgs, OfflineArgs, OffsetArgs};
-pub(crate) use choice::one_of;
+pub(crate) use choice::{Choice, described, one_of};
 pub(crate) use consent::ConsentArgs;
 pub(crate) use decoding::{DecodingArgs, HostArgs};
 pub(crate) use line::{EndArgs, parse_baud};

@@ -3,10 +3,10 @@
 use anyhow::{Context, ensure};
 use jiff::Timestamp;
 use tagwire_core::{CaptureInfo, Frame, Time};
+use tagwire_export::frames::local_date;
 use tagwire_pipeline::Frames;
 
 use super::moment::{Moment, Recurring};
-use crate::output::local_date;
 use crate::report;
 
 #[derive(clap::Args, Clone, Debug)]

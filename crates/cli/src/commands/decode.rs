@@ -7,9 +7,9 @@ use std::thread;
 
 use anyhow::ensure;
 use tagwire_core::{CaptureInfo, Frame};
+use tagwire_export::frames::{Printer, TimeStyle};
 
 use crate::args::{CaptureArgs, OutputArgs, Window, WindowArgs};
-use crate::output::{Printer, TimeStyle};
 use crate::reading::Reading;
 use crate::{Outcome, report};
 
@@ -40,7 +40,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     );
     let mut screen = Screen {
         window: arguments.window.resolve(&frames)?,
-        printer: Printer::to_stdout(settings),
+        printer: crate::stdout::printer(settings),
         count: 0,
     };
     let mut reading = Reading::new(frames);

@@ -15,6 +15,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod counters;
 mod cut;
 mod file;
 mod follow;
@@ -36,6 +37,7 @@ use self::recorder::Recorder;
 pub use self::recorder::{Recording, Rotation};
 use self::search::{Search, Verdict};
 pub use self::status::{PortState, RecordingState, Status};
+pub use counters::{Counters, LATENCY_BOUNDS, NodeCounters};
 
 /// How often the dissector is told the time while it waits for something.
 const TICK: Duration = Duration::from_millis(10);

@@ -3,17 +3,15 @@
 pub(super) mod probe;
 pub(super) mod send;
 
-mod search;
-mod talk;
-
 use std::path::PathBuf;
 
 use anyhow::ensure;
 use tagwire_link::Port;
 use tagwire_pipeline::live;
+use tagwire_replay::client::Client;
 
-use self::talk::Talk;
 use crate::guard::Guard;
+use crate::interrupt::Interrupt;
 
 /// The reader's port, and where what is said on it is kept.
 #[derive(clap::Args)]
@@ -33,24 +31,26 @@ struct PortArgs {
 
 impl PortArgs {
     /// Holds `conversation`, and records it even if it fails.
-    fn converse<T>(
+    fn connect<T>(
         &self,
         baud: u32,
-        conversation: impl FnOnce(&mut Talk) -> anyhow::Result<T>,
+        conversation: impl FnOnce(&mut Client) -> anyhow::Result<T>,
     ) -> anyhow::Result<T> {
         if let Some(path) = &self.write {
             (Guard::default().port(&self.port)).check_recording(path, self.force)?;
         }
-        let mut talk = Talk::open(&self.port, baud)?;
+        let interrupt = Interrupt::catch()?;
+        let watched = interrupt.clone();
+        let mut client = Client::open(&self.port, baud, move || watched.has_come())?;
         // A file that cannot be written must show before anything is sent.
         if let Some(path) = self.write.as_ref().filter(|path| !path.exists()) {
-            live::save(path, false, talk.info(), [])?;
+            live::save(path, false, client.info(), [])?;
         }
-        let outcome = conversation(&mut talk);
-        let saved = self.write.as_ref().map(|path| talk.save(path));
+        let outcome = conversation(&mut client);
+        let saved = self.write.as_ref().map(|path| client.save(path));
         let outcome = outcome?;
         saved.transpose()?;
-        ensure!(!talk.interrupt.is_abort(), "aborted by a signal");
+        ensure!(!interrupt.is_abort(), "aborted by a signal");
         Ok(outcome)
     }
 }

@@ -10,9 +10,11 @@ use serde_json::json;
 use tagwire_core::Protocol;
 use tagwire_core::text::escape;
 use tagwire_link::Port;
+use tagwire_replay::client::search::{
+    Antenna, DEFAULT_BAUD, Fault, Reader, Scope, Search, SearchResult,
+};
 
 use super::PortArgs;
-use super::search::{Antenna, FIRST_RATE, Reader, Scope, Search, Survey, Trouble};
 use crate::args::{parse_baud, parse_duration};
 use crate::commands::simulate::reader_parser;
 use crate::{Outcome, report};
@@ -86,7 +88,7 @@ impl Arguments {
             protocol: self.protocol,
             rates: match self.baud {
                 None if self.has_rate() => Scope::rates_of(self.protocol),
-                baud => vec![baud.unwrap_or(FIRST_RATE)],
+                baud => vec![baud.unwrap_or(DEFAULT_BAUD)],
             },
             nodes,
             timeout: self.timeout,
@@ -96,31 +98,34 @@ impl Arguments {
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let scope = arguments.scope()?;
-    let (survey, was_interrupted) = arguments.port.converse(scope.rates[0], |talk| {
-        Ok((Search::run(talk, &scope)?, talk.is_interrupted()))
+    let (result, was_interrupted) = arguments.port.connect(scope.rates[0], |client| {
+        Ok((
+            Search::run(client, &scope, &mut report::note)?,
+            client.is_interrupted(),
+        ))
     })?;
-    let is_found = !survey.readers.is_empty();
-    let baud = (is_found && arguments.has_rate()).then_some(survey.baud);
+    let is_found = !result.readers.is_empty();
+    let baud = (is_found && arguments.has_rate()).then_some(result.baud);
     let text = match arguments.format {
-        Format::Text => as_text(&survey.readers, baud),
-        Format::Json => as_json(&survey.readers, baud),
+        Format::Text => as_text(&result.readers, baud),
+        Format::Json => as_json(&result.readers, baud),
     };
     io::stdout().write_all(text.as_bytes())?;
     if was_interrupted {
         report::warning("the search was cut short");
     } else if !is_found {
-        report::error(why_none(&survey, &scope));
+        report::error(why_none(&result, &scope));
         return Ok(Outcome::CheckFailed);
     }
     Ok(Outcome::Done)
 }
 
-fn why_none(survey: &Survey, scope: &Scope) -> String {
+fn why_none(result: &SearchResult, scope: &Scope) -> String {
     let rates: Vec<String> = scope.rates.iter().map(u32::to_string).collect();
-    let advice = if survey.heard_garbage {
+    let advice = if result.received_garbage {
         "Bytes came, but made no sense: check the rate, the polarity (A and B on RS-485), \
          the ground wire, and that the adapter has the reader's levels (RS-232 or TTL)."
-    } else if survey.heard_echo {
+    } else if result.received_echo {
         "Only the requests came back, so the adapter works: check the reader's power and cable."
     } else {
         "Not a byte came: check the reader's power, and that its TX goes to the adapter's RX."
@@ -142,13 +147,13 @@ fn as_text(readers: &[Reader], baud: Option<u32>) -> String {
             Some(Antenna::Overloaded) => "overloaded: it is broken or badly detuned",
             None => "not reported by this reader",
         };
-        let trouble = reader.trouble.map(|trouble| match trouble {
-            Trouble::KeyInit => "it is in KeyInit mode, which `tagwire send ki_reset` ends",
-            Trouble::Rejecting => "it rejects sound requests: check the wire to its RX",
-            Trouble::Garbled if reader.node.is_some() => {
+        let trouble = reader.fault.map(|trouble| match trouble {
+            Fault::KeyInit => "it is in KeyInit mode, which `tagwire send ki_reset` ends",
+            Fault::Rejecting => "it rejects sound requests: check the wire to its RX",
+            Fault::Garbled if reader.node.is_some() => {
                 "its replies are garbled: two readers may have this address"
             }
-            Trouble::Garbled => "its replies are garbled: check the cable",
+            Fault::Garbled => "its replies are garbled: check the cable",
         });
         let protocol = reader.protocol.map_or("rmxx1 or vegas", Protocol::name);
         let rows = [
@@ -185,7 +190,7 @@ fn as_json(readers: &[Reader], baud: Option<u32>) -> String {
             "date": safe(&reader.date),
             "reader_serial": safe(&reader.serial),
             "antenna": reader.antenna.map(Antenna::name),
-            "trouble": reader.trouble.map(Trouble::name),
+            "trouble": reader.fault.map(Fault::name),
         })
     };
     let readers: Vec<_> = readers.iter().map(object).collect();

@@ -7,12 +7,11 @@ use anyhow::{Context, anyhow, ensure};
 use tagwire_core::text::nearest;
 use tagwire_core::{Chunk, Direction, Frame, LineEvent, Protocol, Record, Sender, Value};
 use tagwire_host::{EmitError, binary, catalogue, new_baud, scotty};
+use tagwire_replay::client::{Client, Expect, dissect};
 
 use super::PortArgs;
-use super::talk::{Expect, Talk, dissect};
 use crate::args::{ConsentArgs, OutputArgs, parse_baud, parse_duration};
 use crate::commands::simulate::{READERS, reader_parser};
-use crate::output::Printer;
 use crate::{Outcome, report};
 
 /// How long a reader has to confirm that it has stopped reading.
@@ -189,15 +188,15 @@ impl Arguments {
         self.consent.check(&frames)
     }
 
-    fn exchange(&self, plan: &Plan, talk: &mut Talk) -> anyhow::Result<()> {
-        talk.discard_stale()?;
-        talk.mark(LineEvent::Checkpoint(plan.checkpoint.clone()));
+    fn exchange(&self, plan: &Plan, client: &mut Client) -> anyhow::Result<()> {
+        client.discard_stale()?;
+        client.mark(LineEvent::Checkpoint(plan.checkpoint.clone()));
         let timeout = self.timeout.saturating_add(plan.pause);
-        let reply = talk.ask(&plan.request, plan.expect, timeout)?;
+        let reply = client.ask(&plan.request, plan.expect, timeout)?;
         if let Some((stop, expect)) = &plan.stop
             && (reply.is_empty() || matches!(plan.expect, Expect::Anything))
         {
-            talk.ask(stop, *expect, STOP_TIMEOUT)?;
+            client.ask(stop, *expect, STOP_TIMEOUT)?;
         }
         Ok(())
     }
@@ -206,14 +205,14 @@ impl Arguments {
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let (plan, settings) = (arguments.plan()?, arguments.output.settings()?);
     arguments.check(&plan)?;
-    arguments.port.converse(arguments.baud, |talk| {
-        let exchanged = arguments.exchange(&plan, talk);
-        let mut frames = talk.frames(arguments.options());
+    arguments.port.connect(arguments.baud, |client| {
+        let exchanged = arguments.exchange(&plan, client);
+        let mut frames = client.frames(arguments.options());
         let complaint = complain(&plan, &frames);
         let rate = accepted_rate(&frames);
-        let mut printer = Printer::to_stdout(settings);
+        let mut printer = crate::stdout::printer(settings);
         let printed =
-            (frames.iter_mut()).try_for_each(|it| printer.print(it, talk.info()).map(drop));
+            (frames.iter_mut()).try_for_each(|it| printer.print(it, client.info()).map(drop));
         report::unless_closed(printed.and_then(|()| printer.flush()))?;
         exchanged?;
         if let Some(baud) = rate {
@@ -221,7 +220,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
                 "until it loses power, the reader needs --baud {baud}"
             ));
         }
-        Ok(match complaint.filter(|_| !talk.is_interrupted()) {
+        Ok(match complaint.filter(|_| !client.is_interrupted()) {
             Some(complaint) => {
                 report::error(complaint);
                 Outcome::CheckFailed

@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use tagwire_core::{CaptureInfo, Direction, Record, Severity, Time};
 use tagwire_doctor::Doctor;
+use tagwire_export::frames::Settings;
 use tagwire_host::{Dissector, Options};
 use tagwire_sim::Scenario;
 use tagwire_tui::Source;
 
 use super::{Screen, conclude};
 use crate::interrupt::Interrupt;
-use crate::output::{Printer, Settings};
 use crate::{Outcome, report};
 
 const SCENARIO: &str = include_str!("demo.toml");
@@ -61,7 +61,7 @@ fn print_short_run(scenario: &Scenario) -> anyhow::Result<Outcome> {
     dissector.finish(&mut frames);
     let (info, mut doctor) = (scenario.info(), Doctor::new());
     doctor.set_info(&info);
-    let mut printer = Printer::to_stdout(Settings::default());
+    let mut printer = crate::stdout::printer(Settings::default());
     for frame in &mut frames {
         doctor.observe(frame);
         printer.print(frame, &info)?;

@@ -5,11 +5,11 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use tagwire_capture::create_private;
 use tagwire_doctor::words::counted;
+use tagwire_export::frames::{Format, Printer, Settings};
 use tagwire_tui::Selection;
 
 use crate::commands::convert::target::Target;
 use crate::guard::Guard;
-use crate::output::{Format, Printer, Settings};
 
 /// The name's ending chooses the format. Says what was written.
 pub(super) fn save(selection: &Selection, reply_timeout: Duration) -> anyhow::Result<String> {

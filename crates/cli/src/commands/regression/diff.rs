@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 use tagwire_pipeline::capture_files;
-use tagwire_replay::compare;
+use tagwire_replay::{compare, read_transcript};
 
-use super::{ComparisonArgs, count, outcome, read_transcript, say};
+use super::{ComparisonArgs, count, outcome, say};
 use crate::args::OfflineArgs;
+use crate::reading::Bar;
 use crate::{Outcome, report};
 
 /// Align two captures and show what differs, by field
@@ -45,8 +46,8 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let files = [capture_files(paths[0])?, capture_files(paths[1])?].concat();
     arguments.decoding.guard().files(files).check_stdout()?;
 
-    let before = read_transcript(paths[0], options.clone(), &rules)?;
-    let after = read_transcript(paths[1], options, &rules)?;
+    let before = read_transcript(paths[0], options.clone(), &rules, &mut Bar::new())?;
+    let after = read_transcript(paths[1], options, &rules, &mut Bar::new())?;
     let sizes = [before.frames(), after.frames()];
     for (path, _) in paths.iter().zip(sizes).filter(|(_, size)| *size == 0) {
         report::warning(format_args!("{} holds no frames", path.display()));

@@ -6,18 +6,14 @@ pub(super) mod snapshot;
 
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::path::Path;
 use std::time::Duration;
 
-use anyhow::Context;
 use tagwire_core::text::escape;
-use tagwire_pipeline::{Frames, Notice};
 use tagwire_replay::play::{self, Role, Speed};
-use tagwire_replay::{Matching, Rules, Script, ScriptError, Transcript, parse_ignored};
+use tagwire_replay::{Matching, Rules, parse_ignored};
 
+use crate::Outcome;
 use crate::args::{ConsentArgs, one_of, parse_duration};
-use crate::reading::Bar;
-use crate::{Outcome, report};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Comparison")]
@@ -65,50 +61,6 @@ impl PlayArgs {
             rules,
             ..play::Options::new(role)
         }
-    }
-}
-
-/// Reads a capture to its end. Of its notices only the warnings are told, with its name.
-fn read_transcript(
-    path: &Path,
-    options: tagwire_pipeline::Options,
-    rules: &Rules,
-) -> anyhow::Result<Transcript> {
-    let mut frames = Frames::open(&[path.to_owned()], options)?;
-    let (mut transcript, mut batch, mut bar) = (Transcript::default(), Vec::new(), Bar::new());
-    let ended = loop {
-        let has_more = frames.read(&mut batch);
-        batch
-            .drain(..)
-            .for_each(|frame| transcript.push(&frame, rules));
-        let (done, total) = frames.progress();
-        match has_more {
-            Ok(true) => bar.show(done, total),
-            _ => break has_more,
-        }
-    };
-    bar.hide();
-    warn_of(path, frames.take_notices());
-    ended?;
-    Ok(transcript)
-}
-
-fn warn_of(path: &Path, notices: Vec<Notice>) {
-    let name = path.display().to_string();
-    for notice in notices {
-        match notice {
-            Notice::Warning(text) if text.starts_with(&name) => report::warning(text),
-            Notice::Warning(text) => report::warning(format_args!("{name}: {text}")),
-            Notice::Note(_) => {}
-        }
-    }
-}
-
-fn read_script(path: &Path, options: tagwire_pipeline::Options) -> anyhow::Result<Script> {
-    let dissector = options.host;
-    match Script::read(Frames::open(&[path.to_owned()], options)?, dissector) {
-        Err(ScriptError::Unreadable(error)) => Err(error.into()),
-        script => script.with_context(|| format!("cannot replay {}", path.display())),
     }
 }
 

@@ -1,9 +1,7 @@
 //! `tagwire sniff`
 
 mod http;
-mod metrics;
 mod outlet;
-mod tally;
 
 use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
@@ -13,15 +11,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, bail};
 use tagwire_core::Severity;
 use tagwire_doctor::Doctor;
+use tagwire_export::frames::{Printer, Settings};
 use tagwire_link::Source;
-use tagwire_pipeline::live::{self, Batch, Live, RecordingState, Rotation};
+use tagwire_pipeline::live::{self, Batch, Counters, Live, RecordingState, Rotation};
 
 use self::outlet::Outlet;
-use self::tally::Tally;
 use crate::args::{HostArgs, LiveArgs, OutputArgs, parse_duration, parse_filter};
 use crate::guard::Guard;
 use crate::interrupt::Interrupt;
-use crate::output::{self, Printer};
 use crate::{Outcome, report};
 
 /// How soon a signal is noticed on a quiet line.
@@ -108,10 +105,10 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     if let Some(server) = server {
         let address = server.local_addr()?;
         report::note(format_args!("metrics are at http://{address}/metrics"));
-        let tally = Arc::clone(&sniffer.tally);
+        let counters = Arc::clone(&sniffer.counters);
         http::serve(server, move || {
-            let snapshot = lock(&tally).clone();
-            metrics::render(&snapshot)
+            let snapshot = lock(&counters).clone();
+            tagwire_export::prometheus::render(&snapshot)
         });
     }
     report::ready(describe(&source, sniffer.live.status()));
@@ -144,11 +141,11 @@ fn describe(source: &Source, status: &live::Status) -> String {
     }
 }
 
-fn lock(tally: &Mutex<Tally>) -> MutexGuard<'_, Tally> {
-    tally.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock(counters: &Mutex<Counters>) -> MutexGuard<'_, Counters> {
+    counters.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Passes what the line brings to the tally and the terminal, and never waits for the latter.
+/// Passes what the line brings to the counters and the terminal, and never waits for the latter.
 struct Sniffer {
     live: Live,
     is_proxy: bool,
@@ -157,18 +154,18 @@ struct Sniffer {
     printer: Option<Printer>,
     stdout: Outlet,
     stderr: Outlet,
-    tally: Arc<Mutex<Tally>>,
+    counters: Arc<Mutex<Counters>>,
     doctor: Doctor,
     /// Whether frames are being left out of the output.
     is_stalled: bool,
 }
 
 impl Sniffer {
-    fn new(live: Live, source: &Source, settings: Option<output::Settings>) -> Sniffer {
-        let (colour, stdout) = output::stdout();
+    fn new(live: Live, source: &Source, settings: Option<Settings>) -> Sniffer {
+        let (colour, stdout) = crate::stdout::open();
         let stdout = Outlet::new(stdout);
-        let mut tally = Tally::default();
-        tally.line.clone_from(live.status());
+        let mut counters = Counters::default();
+        counters.line.clone_from(live.status());
         Sniffer {
             live,
             is_proxy: matches!(source, Source::Proxy { .. }),
@@ -176,7 +173,7 @@ impl Sniffer {
             printer: settings.map(|settings| Printer::new(settings, colour, stdout.inlet())),
             stdout,
             stderr: Outlet::new(anstream::stderr()),
-            tally: Arc::new(Mutex::new(tally)),
+            counters: Arc::new(Mutex::new(counters)),
             doctor: Doctor::new(),
             is_stalled: false,
         }
@@ -197,10 +194,10 @@ impl Sniffer {
         for (severity, message) in &batch.notices {
             self.say(*severity, message);
         }
-        let mut tally = lock(&self.tally);
-        tally.line.clone_from(self.live.status());
-        batch.frames.iter().for_each(|frame| tally.count(frame));
-        drop(tally);
+        let mut counters = lock(&self.counters);
+        counters.line.clone_from(self.live.status());
+        batch.frames.iter().for_each(|frame| counters.count(frame));
+        drop(counters);
         batch
             .frames
             .iter()
@@ -226,7 +223,7 @@ impl Sniffer {
             }
         }
         printer.flush()?;
-        lock(&self.tally).unshown += unshown;
+        lock(&self.counters).unshown += unshown;
         if unshown > 0 && !std::mem::replace(&mut self.is_stalled, true) {
             let message = "the output is not being read: frames are left out of it, but not out of the recording";
             self.say(Severity::Warning, message);
@@ -267,7 +264,7 @@ impl Sniffer {
                 "the output is not being read, so its end is left out",
             );
         }
-        let summary = lock(&self.tally).summary();
+        let summary = lock(&self.counters).summary();
         summary
             .iter()
             .for_each(|line| self.say(Severity::Note, line));

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, bail};
+use tagwire_export::wireshark::MARK;
 
-use super::{Arguments, MARK};
+use super::Arguments;
 use crate::guard::Guard;
 use crate::report;
 

@@ -11,10 +11,10 @@ use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::capture_files;
 use tagwire_pipeline::live::CaptureFile;
 use tagwire_replay::play::{Ending, Report, Role, Speed, Supervisor, play};
-use tagwire_replay::{Difference, Script};
+use tagwire_replay::{Difference, Script, ScriptError, read_script};
 
 use self::program::Program;
-use super::{ComparisonArgs, PlayArgs, count, outcome, read_script, say};
+use super::{ComparisonArgs, PlayArgs, count, outcome, say};
 use crate::args::{DecodingArgs, EndArgs, one_of, parse_baud};
 use crate::interrupt::Interrupt;
 use crate::reading::tell;
@@ -127,7 +127,10 @@ impl Arguments {
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let mut scratch = None;
     let end = arguments.end(&mut scratch)?;
-    let mut script = read_script(&arguments.file, arguments.decoding.options()?)?;
+    let mut script = match read_script(&arguments.file, arguments.decoding.options()?) {
+        Err(ScriptError::Unreadable(error)) => bail!(error),
+        script => script.with_context(|| format!("cannot replay {}", arguments.file.display()))?,
+    };
     script.take_notices().into_iter().for_each(tell);
     arguments.check(&script, &end)?;
 

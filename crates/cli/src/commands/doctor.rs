@@ -1,0 +1,102 @@
+//! `tagwire doctor`
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use tagwire_capture::create_private;
+use tagwire_core::Severity;
+use tagwire_doctor::Doctor;
+use tagwire_export::report::{html, json, name_of, text};
+
+use crate::Outcome;
+use crate::args::{CaptureArgs, Window, WindowArgs};
+use crate::reading::Reading;
+
+/// Say what is wrong with an installation, and what to do; exit 1 if anything is an error
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tagwire doctor gate.pcapng
+  tagwire doctor recordings/ --html report.html
+  tagwire doctor gate.pcapng --format json | jq -r '.diagnoses[].code'")]
+pub(crate) struct Arguments {
+    /// How to print the report
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    format: Format,
+
+    /// Also write the report as one self-contained page, without secrets; - prints only that
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+
+    /// Overwrite the page if it exists
+    #[arg(long, requires = "html")]
+    force: bool,
+
+    #[command(flatten)]
+    window: WindowArgs,
+
+    #[command(flatten)]
+    capture: CaptureArgs,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Format {
+    /// For people
+    #[default]
+    Text,
+    /// One object
+    Json,
+}
+
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    let frames = arguments.capture.open()?;
+    let page = arguments
+        .html
+        .as_deref()
+        .filter(|path| *path != Path::new("-"));
+    if let Some(path) = page {
+        (arguments.capture.guard(&frames)).check(path, arguments.force)?;
+    }
+    let mut window = arguments.window.resolve(&frames)?;
+    let (mut reading, mut doctor) = (Reading::new(frames), Doctor::new());
+    observe_all(&mut reading, &mut window, &mut doctor)?;
+    window.explain(reading.frames.info())?;
+    doctor.set_info(reading.frames.info());
+
+    let (report, name) = (doctor.report(), name_of(&arguments.capture.files));
+    print(&match arguments.format {
+        _ if arguments.html.is_some() && page.is_none() => html(&report, &name),
+        Format::Text => text(&report, &name),
+        Format::Json => json(&report),
+    })?;
+    if let Some(path) = page {
+        let write = || {
+            anyhow::Ok(
+                create_private(path, arguments.force)?
+                    .write_all(html(&report, &name).as_bytes())?,
+            )
+        };
+        write().with_context(|| path.display().to_string())?;
+    }
+    Ok(match report.severity() {
+        Some(Severity::Error) => Outcome::CheckFailed,
+        _ => Outcome::Done,
+    })
+}
+
+fn observe_all(
+    reading: &mut Reading,
+    window: &mut Window,
+    doctor: &mut Doctor,
+) -> anyhow::Result<()> {
+    let mut batch = Vec::new();
+    while reading.next_batch(&mut batch)? {
+        let admitted = batch.iter().filter(|frame| window.admits(frame));
+        admitted.for_each(|frame| doctor.observe(frame));
+    }
+    Ok(())
+}
+
+fn print(report: &str) -> io::Result<()> {
+    crate::report::unless_closed(anstream::stdout().write_all(report.as_bytes()))
+}

@@ -1,0 +1,130 @@
+//! A block a frame: each field beside its place and its bytes or bits.
+
+use std::ops::Range;
+
+use tagwire_core::text::escape;
+use tagwire_core::{CaptureInfo, Field, Frame, Wire};
+
+use super::Layout;
+use super::clock::Clock;
+use super::style::{
+    Ink, Paint, place, push_bits_of_byte, push_integer, push_latency, push_left, push_spaces,
+    push_value,
+};
+use super::text::Text;
+
+const INDENT: usize = 8;
+const LABEL_WIDTH: usize = 27;
+const VALUE_WIDTH: usize = 21;
+
+pub(super) struct Tree {
+    heading: Text,
+    paint: Paint,
+    /// The frame's hex digits or bits, masked.
+    wire: String,
+}
+
+impl Tree {
+    pub(super) fn new(clock: Clock, paint: Paint) -> Tree {
+        Tree {
+            heading: Text::new(clock, paint),
+            paint,
+            wire: String::new(),
+        }
+    }
+
+    /// Bytes in pairs of digits, bits in one run.
+    fn push_wire(&self, out: &mut String, frame: &Frame, positions: Range<usize>) {
+        if matches!(frame.wire, Wire::Bits(_)) {
+            return out.push_str(self.wire.get(positions).unwrap_or(""));
+        }
+        let pairs = positions.map_while(|byte| self.wire.get(byte * 2..byte * 2 + 2));
+        for (index, pair) in pairs.enumerate() {
+            out.extend([if index > 0 { " " } else { "" }, pair]);
+        }
+    }
+
+    fn push_field(&self, out: &mut String, frame: &Frame, field: &Field) {
+        let depth = if field.detail { 2 } else { 0 };
+        push_spaces(out, INDENT + depth);
+        push_left(out, field.name, LABEL_WIDTH - depth);
+        out.push(' ');
+        let value_start = out.len();
+        push_value(out, &field.value);
+        let (bits, positions) = (field.span.bit_range(), frame.positions(field));
+        if !bits.is_empty() {
+            let value_width = out[value_start..].chars().count();
+            push_spaces(out, VALUE_WIDTH.saturating_sub(value_width) + 1);
+            self.paint.with(Ink::FAINT, out, |out| {
+                push_left(out, &place(&positions), 9);
+                out.push(' ');
+                match frame.wire {
+                    Wire::Bytes(_) if bits.len() < 8 && positions.len() == 1 => {
+                        push_bits_of_byte(out, frame, bits);
+                    }
+                    _ => self.push_wire(out, frame, positions),
+                }
+            });
+        }
+        out.push('\n');
+    }
+
+    fn push_envelope(&self, out: &mut String, frame: &Frame, info: &CaptureInfo) {
+        if !self.wire.is_empty() {
+            let is_air = matches!(frame.wire, Wire::Bits(_));
+            row(out, if is_air { "bits" } else { "raw" }, |out| {
+                self.push_wire(out, frame, 0..self.wire.len());
+            });
+        }
+        row(out, "protocol", |out| out.push_str(frame.protocol.name()));
+        if let Some(source) = info.source_name(frame.source) {
+            row(out, "source", |out| out.push_str(&escape(source)));
+        }
+        let numbers = [
+            ("node", frame.node.map(u64::from)),
+            ("request", frame.request),
+            ("caused_by", frame.caused_by),
+        ];
+        for (label, number) in numbers {
+            if let Some(number) = number {
+                row(out, label, |out| push_integer(out, number));
+            }
+        }
+        if let Some(latency) = frame.latency {
+            row(out, "latency", |out| push_latency(out, latency, 0));
+        }
+        if let Some(status) = frame.status {
+            row(out, "status", |out| self.paint.push_status(out, status));
+        }
+    }
+}
+
+fn row(out: &mut String, label: &str, push_value: impl FnOnce(&mut String)) {
+    push_spaces(out, INDENT);
+    push_left(out, label, LABEL_WIDTH + 1);
+    push_value(out);
+    out.push('\n');
+}
+
+impl Layout for Tree {
+    fn push(&mut self, out: &mut String, frame: &Frame, info: &CaptureInfo) {
+        self.wire.clear();
+        frame.push_wire_text(&mut self.wire);
+        self.heading.push_start(out, frame, info);
+        out.push('\n');
+        self.push_envelope(out, frame, info);
+        for field in &frame.fields {
+            self.push_field(out, frame, field);
+        }
+        for finding in &frame.findings {
+            push_spaces(out, INDENT);
+            self.paint.push_finding(out, finding);
+            out.push('\n');
+        }
+        for comment in &frame.comments {
+            push_spaces(out, INDENT);
+            self.paint.push_comment(out, comment);
+            out.push('\n');
+        }
+    }
+}

@@ -1,0 +1,436 @@
+//! The sentences and tables that the text report and the page share. Nothing here is escaped yet.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use tagwire_core::text::hex;
+use tagwire_core::{Severity, Time, Value};
+use tagwire_doctor::words::{counted, duration, percent};
+use tagwire_doctor::{Diagnosis, Links, MemoryMap, Moment, Page, Report, Setting, Tag, Tally};
+
+/// How many of a diagnosis's frames are named.
+const MOST_FRAMES: usize = 5;
+
+/// A table, whose headings that start with a space are those of numbers.
+pub(super) struct Table {
+    pub(super) title: &'static str,
+    /// What the rows come to.
+    pub(super) lead: Option<String>,
+    headings: Vec<&'static str>,
+    pub(super) rows: Vec<Vec<String>>,
+    /// What the rows leave out or mean.
+    pub(super) remark: Option<String>,
+}
+
+impl Table {
+    fn new(
+        title: &'static str,
+        headings: &[&'static str],
+        rows: impl Iterator<Item = Vec<String>>,
+    ) -> Table {
+        let mut table = Table {
+            title,
+            lead: None,
+            headings: headings.to_vec(),
+            rows: rows.collect(),
+            remark: None,
+        };
+        for column in (0..headings.len()).rev() {
+            if table.rows.iter().all(|row| row[column].is_empty()) {
+                table.headings.remove(column);
+                table
+                    .rows
+                    .iter_mut()
+                    .for_each(|row| drop(row.remove(column)));
+            }
+        }
+        table
+    }
+
+    pub(super) fn headings(&self) -> Vec<String> {
+        self.headings
+            .iter()
+            .map(|heading| heading.trim().to_owned())
+            .collect()
+    }
+
+    pub(super) fn is_numeric(&self, column: usize) -> bool {
+        self.headings[column].starts_with(' ')
+    }
+}
+
+/// The capture's name, without the folders above it: the page is for other people.
+pub fn name_of(files: &[PathBuf]) -> String {
+    let name = match files[0].file_name() {
+        Some(name) if name == "-" => "standard input".into(),
+        name => name.unwrap_or(files[0].as_os_str()).to_string_lossy(),
+    };
+    match files.len() - 1 {
+        0 => name.into_owned(),
+        more => format!("{name} and {}", counted(more as u64, "more file")),
+    }
+}
+
+/// As in "rmxx1, 9600 baud, 640 frames in 80.0 s".
+pub(super) fn overview(report: &Report) -> String {
+    let statistics = &report.statistics;
+    let mut parts: Vec<String> = report.protocols.iter().map(ToString::to_string).collect();
+    parts.extend(report.info.baud.map(|baud| format!("{baud} baud")));
+    let length = statistics
+        .duration()
+        .map(|length| format!(" in {}", duration(length)));
+    parts.push(counted(statistics.frames, "frame") + &length.unwrap_or_default());
+    parts.extend(
+        statistics
+            .first
+            .and_then(|first| date(report, first, "from %Y-%m-%d %H:%M:%S %Z")),
+    );
+    parts.join(", ")
+}
+
+/// As in "1 error, 2 warnings".
+pub(super) fn verdict(report: &Report) -> String {
+    let count = |severity: Severity| {
+        let count = report
+            .diagnoses
+            .iter()
+            .filter(|diagnosis| diagnosis.severity == severity)
+            .count();
+        (count > 0).then(|| counted(count as u64, severity.name()))
+    };
+    let counts: Vec<String> = Severity::ALL
+        .iter()
+        .rev()
+        .copied()
+        .filter_map(count)
+        .collect();
+    match report.severity() {
+        None => "No fault found".to_owned(),
+        Some(Severity::Note) => format!("No fault found; {}", counts.concat()),
+        Some(_) => counts.join(", "),
+    }
+}
+
+fn date(report: &Report, time: Time, format: &str) -> Option<String> {
+    let moment = Timestamp::from_nanosecond(report.info.unix_nanos(time)?.into()).ok()?;
+    Some(
+        moment
+            .to_zoned(TimeZone::system())
+            .strftime(format)
+            .to_string(),
+    )
+}
+
+/// Whether the capture has a date, and is so long that the time from its start says little.
+pub(super) fn tells_time_of_day(report: &Report) -> bool {
+    report.info.start_unix_nanos.is_some()
+        && report.statistics.duration() >= Some(Duration::from_secs(120))
+}
+
+/// The time of day, or else the time from the capture's start.
+pub(super) fn moment(report: &Report, time: Time) -> String {
+    let format = match report.statistics.duration().unwrap_or_default().as_secs() {
+        ..86400 => "%H:%M:%S",
+        _ => "%b %d %H:%M",
+    };
+    let dated = date(report, time, format).filter(|_| tells_time_of_day(report));
+    dated.unwrap_or_else(|| format!("{:.2} s", time.seconds()))
+}
+
+/// Where a diagnosis can be seen, and what else it accounts for.
+pub(super) fn evidence(report: &Report, diagnosis: &Diagnosis) -> Option<String> {
+    let frames: Vec<String> = diagnosis
+        .frames
+        .iter()
+        .take(MOST_FRAMES)
+        .map(u64::to_string)
+        .collect();
+    let mut text = match (
+        frames.len(),
+        diagnosis.count.saturating_sub(frames.len() as u64),
+    ) {
+        (0, _) => return None,
+        (1, 0) => format!("Frame {}", frames[0]),
+        (_, 0) => format!("Frames {}", frames.join(", ")),
+        (_, more) => format!("Frames {} and {more} more", frames.join(", ")),
+    };
+    match [diagnosis.first, diagnosis.last].map(|time| time.map(|time| moment(report, time))) {
+        [Some(first), Some(last)] if first != last => text += &format!(", from {first} to {last}"),
+        [Some(first), _] => text += &format!(", at {first}"),
+        _ => {}
+    }
+    let symptoms: Vec<&str> = diagnosis
+        .symptoms
+        .iter()
+        .map(|cause| cause.name())
+        .collect();
+    if !symptoms.is_empty() {
+        text += &format!(". This also accounts for {}", symptoms.join(", "));
+    }
+    Some(text + ".")
+}
+
+fn or_blank(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
+
+/// Every table that has rows, with at most `most_tags` tags.
+pub(super) fn tables(report: &Report, most_tags: usize) -> Vec<Table> {
+    let statistics = &report.statistics;
+    let mut commands = statistics.commands.clone();
+    commands.extend((commands.len() > 1).then_some(("all", statistics.total)));
+    let mut tables = Vec::from_iter(report.links.as_ref().map(both_links));
+    tables.extend([
+        Table {
+            remark: Some(
+                "The rate is that of errors, and the times are those of the replies.".to_owned(),
+            ),
+            ..tallies("Commands", "command", &commands)
+        },
+        tallies("Nodes", "node", &statistics.nodes),
+        tallies("Commands on the air", "command", &statistics.air_commands),
+        tags(report, most_tags),
+        settings(report),
+    ]);
+    tables.retain(|table| !table.rows.is_empty());
+    tables
+}
+
+fn tallies(title: &'static str, key: &'static str, rows: &[(impl ToString, Tally)]) -> Table {
+    let headings = [
+        key,
+        " requests",
+        " no tag",
+        " no reply",
+        " errors",
+        " rate",
+        " median",
+        " 95%",
+        " 99%",
+        " longest",
+    ];
+    let rows = rows.iter().map(|(key, tally)| {
+        let counts = [tally.requests, tally.no_tag, tally.unanswered, tally.errors]
+            .map(|count| count.to_string());
+        let latencies = tally
+            .latency
+            .map(|latency| [latency.p50, latency.p95, latency.p99, latency.max].map(duration));
+        [
+            &[key.to_string()][..],
+            &counts,
+            &[percent(tally.error_rate())],
+            &latencies.unwrap_or_default(),
+        ]
+        .concat()
+    });
+    Table::new(title, &headings, rows)
+}
+
+fn tags(report: &Report, most: usize) -> Table {
+    let headings = [
+        "id",
+        "protocol",
+        " node",
+        " first",
+        " last",
+        " visits",
+        " in field",
+        " reads",
+        " read rate",
+    ];
+    let when = |time: Option<Time>, frame| {
+        time.map_or(format!("frame {frame}"), |time| moment(report, time))
+    };
+    let row = |tag: &Tag| {
+        vec![
+            tag.id.clone(),
+            tag.protocol.to_string(),
+            or_blank(tag.node),
+            when(tag.first, tag.first_frame),
+            when(tag.last, tag.last_frame),
+            tag.visits.to_string(),
+            or_blank((tag.dwell > Duration::ZERO).then(|| duration(tag.dwell))),
+            tag.reads.to_string(),
+            percent(tag.read_rate()),
+        ]
+    };
+    let mut shown: Vec<&Tag> = report.tags.iter().collect();
+    // Where not all fit, those that are read worst matter most.
+    shown.sort_by(|a, b| a.read_rate().total_cmp(&b.read_rate()));
+    shown.truncate(most);
+    shown.sort_by_key(|tag| tag.first_frame);
+    let left_out = (report.tags.len() - shown.len()) as u64;
+    let remark = match (left_out, report.unlisted_tags) {
+        (0, 0) => None,
+        (more, 0) => Some(format!(
+            "And {}, which --format json lists.",
+            counted(more, "more tag")
+        )),
+        (more, dropped) => Some(format!(
+            "And up to {} more; --format json lists the latest {}.",
+            more + dropped,
+            report.tags.len()
+        )),
+    };
+    Table {
+        remark,
+        ..Table::new("Tags", &headings, shown.into_iter().map(row))
+    }
+}
+
+/// Each value of each setting once, with the readers that have it.
+fn settings(report: &Report) -> Table {
+    let mut rows: Vec<(&Setting, String, Vec<String>)> = Vec::new();
+    let is_bit = |word: &Setting, next: &Setting| {
+        word.frame == next.frame && matches!(next.value, Value::Flag(_))
+    };
+    let mut rest = &report.settings[..];
+    while let [setting, later @ ..] = rest {
+        // A control byte's bits are set at first, so those that are cleared say it all.
+        let is_control = setting.name.starts_with("control_");
+        let bits;
+        (bits, rest) = later.split_at(
+            later
+                .iter()
+                .take_while(|next| is_control && is_bit(setting, next))
+                .count(),
+        );
+        let cleared: Vec<&str> = bits
+            .iter()
+            .filter(|bit| bit.value == Value::Flag(false))
+            .map(|bit| bit.name)
+            .collect();
+        let value = match cleared.is_empty() {
+            true => setting.value.to_string(),
+            false => format!("{} (off: {})", setting.value, cleared.join(", ")),
+        };
+        let node = setting.node.map(|node| node.to_string());
+        match rows
+            .iter_mut()
+            .find(|row| (row.0.name, &row.1) == (setting.name, &value))
+        {
+            Some((.., nodes)) => nodes.extend(node),
+            None => {
+                let sibling = rows.iter().rposition(|row| row.0.name == setting.name);
+                rows.insert(
+                    sibling.map_or(rows.len(), |at| at + 1),
+                    (setting, value, Vec::from_iter(node)),
+                );
+            }
+        }
+    }
+    let row = |(setting, value, nodes): (&Setting, String, Vec<String>)| {
+        vec![
+            setting.name.to_owned(),
+            value,
+            setting.frame.to_string(),
+            nodes.join(", "),
+        ]
+    };
+    Table::new(
+        "Reader configuration",
+        &["setting", "value", " frame", "nodes"],
+        rows.into_iter().map(row),
+    )
+}
+
+fn both_links(links: &Links) -> Table {
+    let headings = [
+        " frame",
+        " time",
+        "link",
+        "from",
+        "name",
+        "says",
+        " caused by",
+        "",
+    ];
+    let row = |moment: &Moment| {
+        let status = moment.status.map(|status| status.meaning.to_owned());
+        vec![
+            moment.n.to_string(),
+            or_blank(moment.time.map(|time| format!("{:.3} s", time.seconds()))),
+            if moment.protocol.is_air() {
+                "air"
+            } else {
+                "serial"
+            }
+            .to_owned(),
+            moment.from.to_string(),
+            moment.name.to_owned(),
+            or_blank(moment.id.as_ref().map(Value::to_string).or(status)),
+            or_blank(moment.caused_by),
+            or_blank(moment.disagrees.then_some("disagrees")),
+        ]
+    };
+    let remark = format!(
+        "An excerpt of both links. In all: {}, {} tied to a request, and {}.",
+        counted(links.air_frames, "air frame"),
+        links.tied,
+        counted(links.disagreements, "disagreement"),
+    );
+    Table {
+        lead: Some(links.verdict.clone()),
+        remark: Some(remark),
+        ..Table::new(
+            "Is it the tag, the reader or the host?",
+            &headings,
+            links.excerpt.iter().map(row),
+        )
+    }
+}
+
+/// As in "12345678 (hitag1)".
+pub(super) fn memory_title(memory: &MemoryMap) -> String {
+    format!(
+        "{} ({})",
+        memory.id.as_deref().unwrap_or("Unidentified tags"),
+        memory.family
+    )
+}
+
+/// The blocks of four pages of which any is known, each with its first page's number.
+pub(super) fn blocks(memory: &MemoryMap) -> Vec<(u8, [Option<&Page>; 4])> {
+    let blocks = memory.pages.chunk_by(|a, b| a.number / 4 == b.number / 4);
+    let spread = |pages| {
+        let pages: &[Page] = pages;
+        let find = |place| {
+            pages
+                .iter()
+                .find(|page| usize::from(page.number % 4) == place)
+        };
+        (pages[0].number & !3, std::array::from_fn(find))
+    };
+    blocks.map(spread).collect()
+}
+
+pub(super) fn contents(page: &Page) -> String {
+    page.data
+        .map_or(Value::Hidden.to_string(), |data| hex(&data))
+}
+
+/// The configuration word, with the flags that hold and the choices made.
+pub(super) fn configuration(memory: &MemoryMap) -> Option<String> {
+    let ((_, word), details) = memory.config.split_first()?;
+    let format = |(name, value): &(&str, Value)| match value {
+        Value::Flag(holds) => holds.then(|| (*name).to_owned()),
+        value => Some(format!("{name}={value}")),
+    };
+    let details: Vec<String> = details.iter().filter_map(format).collect();
+    Some(format!("Configuration {word}: {}", details.join(", ")))
+}
+
+/// What is said of the maps past the first `most`.
+pub(super) fn more_memories(report: &Report, most: usize) -> Option<String> {
+    let more = report
+        .memories
+        .len()
+        .checked_sub(most)
+        .filter(|more| *more > 0)?;
+    Some(format!(
+        "And {}, which --format json has.",
+        counted(more as u64, "more map")
+    ))
+}

@@ -1,0 +1,118 @@
+//! The report for a terminal.
+
+use anstyle::{AnsiColor, Style};
+use tagwire_core::Severity;
+use tagwire_core::text::escape;
+use tagwire_doctor::{Diagnosis, MemoryMap, Page, Report};
+
+use super::content::{self, Table};
+
+const WIDTH: usize = 80;
+const MOST_TAGS: usize = 20;
+const MOST_MAPS: usize = 5;
+const BOLD: Style = Style::new().bold();
+
+/// The terminal style of a severity's name.
+pub fn style_of(severity: Severity) -> Style {
+    let style = match severity {
+        Severity::Error => AnsiColor::Red.on_default(),
+        Severity::Warning => AnsiColor::Yellow.on_default(),
+        Severity::Note => Style::new(),
+    };
+    style.bold()
+}
+
+/// The report on the capture `name`, with ANSI styles.
+pub fn render(report: &Report, name: &str) -> String {
+    let mut out = format!(
+        "{}: {}\n{BOLD}{}.{BOLD:#}\n",
+        escape(name),
+        content::overview(report),
+        content::verdict(report)
+    );
+    for diagnosis in &report.diagnoses {
+        push_diagnosis(&mut out, report, diagnosis);
+    }
+    for table in content::tables(report, MOST_TAGS) {
+        push_table(&mut out, &table);
+    }
+    if !report.memories.is_empty() {
+        out += &format!(
+            "\n{BOLD}Tag memory{BOLD:#} (******** is secret; w is written and not read back)\n"
+        );
+    }
+    for memory in report.memories.iter().take(MOST_MAPS) {
+        push_memory(&mut out, memory);
+    }
+    push_paragraph(&mut out, "  ", content::more_memories(report, MOST_MAPS));
+    out
+}
+
+fn push_paragraph(out: &mut String, indent: &str, text: Option<impl AsRef<str>>) {
+    let Some(text) = text else { return };
+    let options = textwrap::Options::new(WIDTH)
+        .initial_indent(indent)
+        .subsequent_indent(indent);
+    let options = options.word_splitter(textwrap::WordSplitter::NoHyphenation);
+    *out += &textwrap::fill(&escape(text.as_ref()), options);
+    out.push('\n');
+}
+
+fn push_diagnosis(out: &mut String, report: &Report, diagnosis: &Diagnosis) {
+    let Diagnosis {
+        cause, severity, ..
+    } = diagnosis;
+    let style = style_of(*severity);
+    *out += &format!(
+        "\n{style}{severity}:{style:#} {BOLD}{}{BOLD:#} [{cause}]\n",
+        cause.title()
+    );
+    push_paragraph(out, "  ", Some(&diagnosis.message));
+    push_paragraph(out, "  ", content::evidence(report, diagnosis));
+    push_paragraph(out, "  ", Some(format!("What to do: {}", diagnosis.advice)));
+}
+
+fn push_table(out: &mut String, table: &Table) {
+    *out += &format!("\n{BOLD}{}{BOLD:#}\n", table.title);
+    push_paragraph(out, "  ", table.lead.as_ref());
+    let headings = table.headings();
+    let rows = || [&headings].into_iter().chain(&table.rows);
+    let width = |column: usize| {
+        rows()
+            .map(|row| escape(&row[column]).chars().count())
+            .max()
+            .unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..headings.len()).map(width).collect();
+    for row in rows() {
+        let cell =
+            |(column, (cell, &width)): (usize, (&String, &usize))| match table.is_numeric(column) {
+                true => format!("  {:>width$}", escape(cell)),
+                false => format!("  {:width$}", escape(cell)),
+            };
+        *out += row
+            .iter()
+            .zip(&widths)
+            .enumerate()
+            .map(cell)
+            .collect::<String>()
+            .trim_end();
+        out.push('\n');
+    }
+    push_paragraph(out, "  ", table.remark.as_ref());
+}
+
+fn push_memory(out: &mut String, memory: &MemoryMap) {
+    push_paragraph(out, "  ", Some(content::memory_title(memory)));
+    push_paragraph(out, "    ", content::configuration(memory));
+    for (first, pages) in content::blocks(memory) {
+        let cell = |page: Option<&Page>| match page {
+            Some(page) => content::contents(page) + if page.is_written { "w" } else { " " },
+            None => "........ ".to_owned(),
+        };
+        *out += &format!(
+            "    page {first:>3}  {}\n",
+            pages.map(cell).join(" ").trim_end()
+        );
+    }
+}

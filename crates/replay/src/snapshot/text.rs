@@ -1,0 +1,202 @@
+//! A conversation stored as text. `docs/regression-testing.md` defines the format.
+
+use std::collections::HashSet;
+use std::fmt;
+
+use tagwire_core::Sender;
+
+use super::Settings;
+use crate::entry::{Content, ENVELOPE, Entry, MASK, safe};
+use crate::transcript::Exchange;
+use crate::{Difference, Rules, Transcript, compare};
+
+const TITLE: &str = "tagwire snapshot";
+const VERSION: u32 = 1;
+const DIVIDER: &str = "---";
+
+/// Why a text is no snapshot that this version can check.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SnapshotError {
+    /// It is some other file.
+    #[error("this is no snapshot of tagwire's: it does not start with `{TITLE}`")]
+    Foreign,
+    /// A later tagwire wrote it.
+    #[error("it has format version {0}, and this tagwire reads version {VERSION}; upgrade tagwire")]
+    Newer(u32),
+    /// A line, counted from 1, makes no sense.
+    #[error("line {0}: {1}")]
+    Line(u64, String),
+}
+
+/// A conversation without its secrets, and the options that it was read with.
+pub struct Snapshot {
+    /// The options.
+    pub settings: Settings,
+    transcript: Transcript,
+}
+
+impl Snapshot {
+    /// A snapshot of frames that were added under the rules of `settings`.
+    pub fn new(transcript: Transcript, settings: Settings) -> Snapshot {
+        Snapshot {
+            transcript: transcript.portable(&settings.rules),
+            settings,
+        }
+    }
+
+    /// Reads a snapshot, with any line endings.
+    pub fn parse(text: &str) -> Result<Snapshot, SnapshotError> {
+        let text = text.trim_start_matches('\u{FEFF}');
+        let is_said = |(_, line): &(u64, &str)| {
+            !matches!(line.trim_start().bytes().next(), None | Some(b'#'))
+        };
+        let mut lines = (1..)
+            .zip(Snapshot::lines(text).map(str::trim_end))
+            .filter(is_said);
+        let title = lines.next().and_then(|(_, line)| line.strip_prefix(TITLE));
+        match title.and_then(|version| version.trim().parse().ok()) {
+            Some(VERSION) => {}
+            Some(version) if version > VERSION => return Err(SnapshotError::Newer(version)),
+            _ => return Err(SnapshotError::Foreign),
+        }
+        let mut snapshot = Snapshot::new(Transcript::default(), Settings::default());
+        snapshot.transcript.is_stored = true;
+        let (mut in_header, mut last) = (true, 1);
+        for (n, line) in lines {
+            let read = match in_header {
+                true if line == DIVIDER => Ok(()),
+                true => snapshot.settings.read_line(line),
+                false => snapshot.read_frame(n, line),
+            };
+            read.map_err(|problem| SnapshotError::Line(n, problem))?;
+            (in_header, last) = (in_header && line != DIVIDER, n);
+        }
+        match in_header {
+            true => Err(SnapshotError::Line(last, format!("no `{DIVIDER}` follows"))),
+            false => Ok(snapshot),
+        }
+    }
+
+    /// The lines of a snapshot's text, which end in LF, CR LF or a lone CR.
+    pub fn lines(text: &str) -> impl Iterator<Item = &str> {
+        // A line that was converted twice ends in CR CR LF.
+        (text.lines()).flat_map(|line| line.trim_end_matches('\r').split('\r'))
+    }
+
+    /// The options of a snapshot whose frames may be unreadable.
+    pub fn settings_of(text: &str) -> Result<Settings, SnapshotError> {
+        let header = Snapshot::lines(text).take_while(|line| line.trim_end() != DIVIDER);
+        let header: Vec<&str> = header.chain([DIVIDER]).collect();
+        Ok(Snapshot::parse(&header.join("\n"))?.settings)
+    }
+
+    fn read_frame(&mut self, n: u64, line: &str) -> Result<(), String> {
+        let mut words = words(line)?.into_iter();
+        let from = words.next().and_then(Sender::from_name);
+        let (Some(from), Some(name)) = (from, words.next()) else {
+            return Err("expected a sender and a name, as in `host get_snr`".to_owned());
+        };
+        let mut entry = Entry::bare(n, from, safe(name));
+        entry.is_partial = true;
+        for word in words {
+            let (field, value) = word.split_once('=').ok_or("expected FIELD=VALUE")?;
+            let content = match value {
+                MASK => Content::Blank,
+                _ => Content::Plain(safe(value)),
+            };
+            entry.fields.push((safe(field), content));
+        }
+        let exchanges = &mut self.transcript.exchanges;
+        match exchanges
+            .last_mut()
+            .filter(|_| line.starts_with([' ', '\t']))
+        {
+            Some(exchange) => exchange.0.push(entry),
+            None => exchanges.push(Exchange(vec![entry])),
+        }
+        Ok(())
+    }
+
+    /// Leaves out the frames of the air, which a replay on a serial line cannot show.
+    pub fn drop_air(&mut self) {
+        let exchanges = &mut self.transcript.exchanges;
+        exchanges.retain(|exchange| !exchange.head().is_air());
+    }
+
+    /// How `now`, whose frames were added under `rules`, differs from this.
+    pub fn check(mut self, mut now: Transcript, rules: &Rules) -> Vec<Difference> {
+        for entry in self.transcript.entries_mut() {
+            let command = entry.name.rsplit('/').next().unwrap_or_default();
+            for (field, content) in &mut entry.fields {
+                if rules.ignores(command, field) {
+                    *content = Content::Ignored;
+                }
+            }
+        }
+        now.make_portable();
+        self.drop_new_fields(&mut now);
+        compare(self.transcript, now, rules).differences
+    }
+
+    /// A field that a later version added must not split a run or shift the alignment.
+    fn drop_new_fields(&self, now: &mut Transcript) {
+        let (mut kinds, mut known) = (HashSet::new(), HashSet::new());
+        let kind_of = |entry: &Entry| {
+            let status = match entry.field("status") {
+                Some(Content::Plain(status)) => Some(status.clone()),
+                _ => None,
+            };
+            (entry.from, entry.name.clone(), status, entry.is_damaged())
+        };
+        for entry in self.transcript.entries() {
+            let kind = kind_of(entry);
+            known.extend(entry.fields.iter().map(|it| (kind.clone(), it.0.clone())));
+            kinds.insert(kind);
+        }
+        for entry in now.entries_mut() {
+            let kind = kind_of(entry);
+            // A frame of a new kind is a difference anyway, and is shown whole.
+            if kinds.contains(&kind) {
+                entry.fields.retain(|(field, _)| {
+                    ENVELOPE.contains(&field.as_str())
+                        || known.contains(&(kind.clone(), field.clone()))
+                });
+            }
+        }
+    }
+}
+
+/// Splits at spaces outside quotes, up to a comment.
+fn words(line: &str) -> Result<Vec<&str>, String> {
+    let mut is_quoted = false;
+    let words = line.split(|character: char| {
+        is_quoted ^= character == '"';
+        !is_quoted && character.is_whitespace()
+    });
+    let words = words.filter(|word| !word.is_empty());
+    let words: Vec<&str> = words.take_while(|word| !word.starts_with('#')).collect();
+    match is_quoted
+        && words
+            .last()
+            .is_some_and(|it| it.matches('"').count() % 2 == 1)
+    {
+        true => Err("a quote is not closed".to_owned()),
+        false => Ok(words),
+    }
+}
+
+impl fmt::Display for Snapshot {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "{TITLE} {VERSION}\n{}{DIVIDER}", self.settings)?;
+        for (indent, entry) in self.transcript.indented() {
+            write!(out, "{indent}{}", entry.line())?;
+            match entry.field("status") {
+                Some(Content::Plain(code)) if code != "0" && !entry.meaning.is_empty() => {
+                    writeln!(out, "  # {}", entry.meaning)?
+                }
+                _ => writeln!(out)?,
+            }
+        }
+        Ok(())
+    }
+}
