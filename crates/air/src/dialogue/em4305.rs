@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tagwire_core::{Code, Protocol, Value};
+use tagwire_core::{Code, Field, Protocol, Span, Value};
 
 use super::coding::{Coding, Format};
 use super::config;
@@ -148,9 +148,12 @@ fn listen(tag: &mut Ear<'_>, command: &str) -> Option<Reply> {
 
 fn answer(command: &Draft, reply: &Reply, address: u64) -> Draft {
     let mut draft = command.answer(reply);
-    draft.put_flag("accepted", reply.format.header == ACCEPTED);
-    if reply.format.len > 0 {
-        let data = checked_word(&mut draft, 0);
+    let data = (reply.format.len > 0).then(|| checked_word(&mut draft, 0));
+    // The header says this, so it holds even if the word is damaged.
+    let accepted = Value::Flag(reply.format.header == ACCEPTED);
+    let accepted = Field::new("accepted", accepted, Span::NONE);
+    draft.frame.fields.push(accepted);
+    if let Some(data) = data {
         draft.put("word", Value::Number(address as i64), 0..0);
         put_word(&mut draft, address, data, 0..EM_WORD_BITS);
         if address == UID_WORD && command.is_sound() {

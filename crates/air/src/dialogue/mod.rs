@@ -13,6 +13,7 @@ mod gaps;
 mod hitag;
 mod message;
 mod reply;
+mod residual;
 mod synth;
 mod t55xx;
 #[cfg(test)]

@@ -8,6 +8,8 @@ use std::ops::Range;
 use super::coding::{Coding, Format};
 use super::gaps::{Gap, Train, mean};
 use super::message::{Listener, Message, Quality, Reply};
+use super::residual::local_variances;
+use crate::dsp::stats::quantile;
 
 /// How far a recorder's clock, or the carrier, may be off.
 const CLOCK_TOLERANCE: f32 = 0.09;
@@ -53,9 +55,10 @@ impl Ear<'_> {
 }
 
 fn likeliest(readings: impl IntoIterator<Item = Reading>) -> Option<Reading> {
-    readings
-        .into_iter()
-        .max_by(|a, b| a.likelihood.total_cmp(&b.likelihood))
+    readings.into_iter().max_by(|a, b| {
+        let by_header = a.has_header().cmp(&b.has_header());
+        by_header.then(a.likelihood.total_cmp(&b.likelihood))
+    })
 }
 
 impl Listener for Ear<'_> {
@@ -73,9 +76,10 @@ impl Listener for Ear<'_> {
         // A strong tag swings as far as a gap, and so does any behind a reader's demodulator.
         if next_gap.is_some() && !best.as_ref().is_some_and(Reading::is_whole) {
             let across = self.read(formats, &starts, end).into_iter();
-            best =
-                likeliest(across.filter(|reading| reading.is_whole() && reading.bits.len() >= 15))
-                    .or(best);
+            let is_reply = |reading: &Reading| {
+                reading.is_framed || (reading.is_whole() && reading.bits.len() >= 15)
+            };
+            best = likeliest(across.filter(is_reply)).or(best);
         }
         let best = best?;
         let (format, grid, window) = (best.format, best.grid, self.train.window);
@@ -115,6 +119,8 @@ struct Reading {
     /// With the header.
     bits: Vec<u8>,
     doubtful: usize,
+    /// True for a word of full length with silence on both sides: a reply, even if it is damaged.
+    is_framed: bool,
     /// The height of an edge.
     swing: f32,
     noise: f32,
@@ -122,6 +128,10 @@ struct Reading {
 }
 
 impl Reading {
+    fn has_header(&self) -> bool {
+        self.bits.starts_with(self.format.header)
+    }
+
     fn is_whole(&self) -> bool {
         self.doubtful == 0 && self.bits.len() == self.format.header.len() + self.format.len
     }
@@ -195,7 +205,8 @@ impl Envelope {
             .into_iter()
             .filter_map(|grid| self.decide(format, self.fit(format, grid)));
         readings.reduce(|best, other| {
-            if other.likelihood > 1.02 * best.likelihood {
+            if (other.has_header(), other.likelihood) > (best.has_header(), 1.02 * best.likelihood)
+            {
                 other
             } else {
                 best
@@ -300,24 +311,55 @@ impl Envelope {
             };
         let soft = self.soft_bits(coding, grid, &strobes, upright, swing);
         let bits: Vec<u8> = soft.iter().map(|&soft| u8::from(soft > 0.0)).collect();
-        let weak = soft[header.len()..]
-            .iter()
-            .filter(|soft| soft.abs() < least)
-            .count();
         let is_clear = self.stands_clear(format, grid, bits.len() as f32, swing, variance);
         // A long reply shows itself by its length; a short one must be beyond doubt.
         let is_there = bits.len() > 16
             || (is_clear
                 && soft[1..].iter().all(|soft| soft.abs() > least)
                 && self.unevenness(coding, grid, bits.len()) < 0.6 * swing);
-        (is_there && bits.starts_with(header)).then(|| Reading {
+        let is_framed = is_clear
+            && !header.contains(&0)
+            && format.len >= 32
+            && bits.len() == header.len() + format.len;
+        if !(is_there && bits.starts_with(header) || is_framed) {
+            return None;
+        }
+        let cell = grid.clock / coding.cells() as f32;
+        // A tag that moves grows stronger or weaker as it replies.
+        let (early, late) = strobes.split_at(strobes.len() / 2);
+        let [early, late] =
+            [early, late].map(|half| quantile(half.iter().map(|edge| edge.abs()).collect(), 0.5));
+        let fade = (2.0 * (late - early) / swing).clamp(-0.5, 0.5);
+        let gain =
+            |at: f32| swing * (1.0 + fade * (at / (bits.len() * coding.cells()) as f32 - 0.5));
+        let edge = |at: f32, width: f32| {
+            upright * self.edge(grid.start + at * cell, width * cell) / gain(at)
+        };
+        let local = local_variances(coding, &bits, edge);
+        // An edge that is stronger than the others is no surer than they are.
+        let is_weak = |&bit: &usize| {
+            soft[bit].abs().min(swing) < least.max(CERTAIN * local[bit] * swing / 2.0)
+        };
+        // A click can hide the first bit or pass for one, which would shift every other bit. In
+        // biphase even the silence after the reply reads as a bit, so less of a click will do.
+        let quiet = if coding == Coding::Biphase {
+            0.15_f32
+        } else {
+            0.4
+        };
+        let quiet = quiet.max(4.0 * edge_noise / swing);
+        let follows_silence =
+            [-1.0, -2.0, -3.0, -4.0].map(|at| edge(at, 1.0).abs() < quiet) == [true; 4];
+        let has_sure_start = header.contains(&0) || (follows_silence && !is_weak(&0));
+        let is_placed = is_clear && has_sure_start && bits.starts_with(header);
+        Some(Reading {
             format: *format,
             grid,
-            doubtful: if is_clear {
-                weak
-            } else {
-                bits.len() - header.len()
+            doubtful: match is_placed {
+                true => (header.len()..bits.len()).filter(is_weak).count(),
+                false => bits.len() - header.len(),
             },
+            is_framed,
             swing,
             noise: self.noise,
             likelihood: upright * self.correlation(coding, grid, &bits),
@@ -348,9 +390,12 @@ impl Envelope {
         } else {
             0.0
         };
-        let has_ended = is_heard(1.5) && share(after + 1.0) < 0.7 && last < 0.45;
+        // A real tag overshoots when it lets go of the field, which can look like one more bit.
+        let cell = grid.clock / format.coding.cells() as f32;
+        let overshoots = self.edge(grid.at(len), cell).abs() > 1.4 * swing;
+        let has_extra_bit = share(after) > 0.7 && !overshoots;
+        let has_ended = is_heard(1.5) && !has_extra_bit && share(after + 1.0) < 0.7 && last < 0.45;
         let goes_on = !format.header.contains(&0) && !has_ended;
-        // When a real tag lets go of the field, that can look like one more bit.
         let margins = [
             first - share(after).min(0.5),
             share(len - 1.0) - share(-1.0),

@@ -514,6 +514,29 @@ fn noise_loses_ids_but_invents_none() {
 }
 
 #[test]
+fn a_click_in_either_coding_costs_the_id_and_never_changes_it() {
+    let (mut dice, mut withheld) = (Dice(7), 0);
+    for round in 0..1000 {
+        let (uid, mut air) = (dice.roll(), Air::new());
+        air.hitag_exchange(&START_AUTH, hitag2::formats(32)[round % 2], &bits(uid, 32));
+        let mut samples = dice.noisy(&air.finish(), 0.01);
+        let start = 2250 + dice.roll() as usize % 1260;
+        let size = (dice.roll() % 200) as f32 / 100.0 - 1.0;
+        let len = (4 + dice.roll() % 30) as f32;
+        for (at, sample) in samples[start..].iter_mut().enumerate() {
+            *sample += size * (-(at as f32) / len).exp();
+        }
+        let frames = decode(&samples);
+        for id in frames.iter().filter_map(|frame| frame.field("id")) {
+            let click = format!("round {round}: {size} for {len} at {start}");
+            assert_eq!(id.to_string(), format!("{uid:08X}"), "{click}");
+        }
+        withheld += usize::from(frames.iter().any(Frame::is_damaged));
+    }
+    assert!((500..950).contains(&withheld), "{withheld}");
+}
+
+#[test]
 fn noise_and_tags_that_talk_unasked_give_no_frames() {
     let mut dice = Dice(4);
     assert_eq!(decode(&dice.noisy(&[0.0; 300_000], 1.0)), []);

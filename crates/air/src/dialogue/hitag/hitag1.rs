@@ -172,6 +172,7 @@ impl Hitag1 {
     ) -> (Hitag1, Exchange) {
         let heard = reply
             .as_ref()
+            .filter(|reply| reply.message.doubtful == 0 && reply.message.bits.len() == 32)
             .map(|reply| msb_first(&reply.message.bits) as u32);
         let protocol = match earlier {
             _ if mode == Mode::Fast || command.bits == START_AUTH => Protocol::HitagS,
