@@ -61,15 +61,45 @@ fn scotty_outcome(status: Status, request: Option<&Request>) -> Outcome {
     let Purpose { action, group, .. } = request.map(|request| request.purpose).unwrap_or_default();
     let is_login = matches!(action, Action::Select(_));
     match (group, status.code) {
+        _ if status.is_no_tag() => Outcome::NoTag,
         (_, 55) => Outcome::Done,
         (_, 128..=132) => Outcome::ReaderFault,
         (_, 1..) => Outcome::Rejected,
         (Some(Group::Em4305), -2) | (Some(Group::Titan), -3) if is_login => Outcome::Refused,
         (Some(Group::Safer), -6 | -10 | -11 | -16) => Outcome::Refused,
         (Some(Group::Safer), -4 | -8 | -9 | -12) => Outcome::NoEnergy,
-        (Some(Group::Safer), -21) => Outcome::NoTag,
-        (Some(Group::Safer), _) => Outcome::Failed,
-        (_, -1) => Outcome::NoTag,
         _ => Outcome::Failed,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tagwire_core::{Chunk, Direction, Record};
+    use tagwire_host::{Dissector, Options};
+
+    use super::*;
+
+    #[test]
+    fn a_bare_minus_is_no_tag_only_where_the_dissector_says_so() {
+        let cases = [
+            ("@ru\r", "-\r", Outcome::NoTag),
+            ("@h2s\r", "-\r", Outcome::Failed),
+            ("@h2s\r", "- 1\r", Outcome::NoTag),
+            ("@ka 0\r", "- 1\r", Outcome::Failed),
+            ("@ka 0\r", "- 21\r", Outcome::NoTag),
+        ];
+        for (request, reply, expected) in cases {
+            let (mut dissector, mut frames) = (Dissector::new(Options::default()), Vec::new());
+            for (direction, line) in [(Direction::Host, request), (Direction::Reader, reply)] {
+                let chunk = Chunk::new(None, direction, line.as_bytes());
+                dissector.push(&Record::Chunk(chunk), &mut frames);
+            }
+            dissector.finish(&mut frames);
+            assert_eq!(outcome(&frames[1], None), expected, "{request:?} {reply:?}");
+            assert_eq!(
+                tagwire_host::says_no_tag(&frames[1]),
+                expected == Outcome::NoTag
+            );
+        }
     }
 }
