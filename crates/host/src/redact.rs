@@ -25,6 +25,14 @@ pub fn redact(frame: &mut Frame) {
     if frame.name == Frame::UNFRAMED {
         frame.secret.mark(0..frame.bytes().len());
     }
+    // Nobody can say what an unknown command carries, however short that is.
+    if frame.has(Code::UnknownCommand)
+        && let Some(data) = frame.fields.iter().find(|field| field.name == "data")
+    {
+        let len = frame.bytes().len();
+        frame.secret.mark(data.span.byte_range());
+        frame.secret.mark(len - 1..len);
+    }
     let filler = filler(frame.protocol)[usize::from(frame.has(Code::FactorySecret))];
     let Wire::Bytes(bytes) = &mut frame.wire else {
         return;

@@ -1,14 +1,19 @@
 //! Says what is wrong with bytes that are no sound frame, and which of them may be secret.
 
-use tagwire_core::{Code, Frame, Severity};
+use tagwire_core::{Code, Frame, Marks, Severity};
 
 use super::envelope::{DATA_START, Envelope, Mode};
+use super::message::could_be_secret;
 use super::scan::is_familiar;
 use super::table::{Command, Effect};
+use crate::engine::secrecy::Framing;
 use crate::foreign::these_bytes;
 
 /// The shortest frame with a secret has 7 bytes; one of this length lost two or more of them.
 const TOO_SHORT_FOR_A_SECRET: usize = 5;
+
+/// The shortest secret, a HITAG tag's password, in bytes.
+const SHORTEST_SECRET: usize = 3;
 
 /// What damaged bytes were meant to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,28 +83,47 @@ impl Damage {
         frame.raise(code, Severity::Error, message);
     }
 
-    /// Marks whatever could be a secret, as nothing in a damaged frame can be trusted.
-    /// `follows_sound` says that these bytes are not the tail of something longer.
+    /// Marks whatever could be a secret.
     pub(super) fn mask(self, frame: &mut Frame, follows_sound: bool) {
-        let (bytes, len) = (frame.bytes(), frame.bytes().len());
-        let header = self.header(bytes);
+        frame.secret.mark(self.body(frame.bytes(), !follows_sound));
+    }
+
+    /// All of `bytes` but a header that can be trusted, unless they are too few for a secret.
+    fn body(self, bytes: &[u8], may_be_tail: bool) -> std::ops::Range<usize> {
+        let (header, len) = (self.header(bytes), bytes.len());
         let says_short = Envelope::data_len(header.map_or(bytes[0], |header| header[0]))
             .is_none_or(|data| data < 4);
-        if !(follows_sound
-            && len <= TOO_SHORT_FOR_A_SECRET
-            && (says_short || len < TOO_SHORT_FOR_A_SECRET && header.is_none()))
-        {
-            let shown = if header.is_some() {
-                DATA_START
-            } else {
-                usize::from(self == Damage::Checksum)
-            };
-            frame.secret.mark(shown..len);
+        let is_short = len <= TOO_SHORT_FOR_A_SECRET
+            && (says_short || len < TOO_SHORT_FOR_A_SECRET && header.is_none());
+        match header {
+            _ if is_short && !may_be_tail => 0..0,
+            Some(_) => DATA_START..len,
+            None => usize::from(self == Damage::Checksum)..len,
         }
     }
 }
 
-pub(super) fn checksum_message(frame: &Frame, mode: Mode) -> String {
+impl Framing for Envelope<'_> {
+    fn body(frame: &Frame, may_be_tail: bool) -> Marks {
+        let (bytes, mut body) = (frame.bytes(), Marks::default());
+        match (Damage::of(bytes), Envelope::parse(bytes)) {
+            (Some(damage), _) => body.mark(damage.body(bytes, may_be_tail)),
+            (None, Some(Envelope { data, .. })) if data.len() >= SHORTEST_SECRET => {
+                body.mark(DATA_START..DATA_START + data.len());
+                body.mark(bytes.len() - 1..bytes.len());
+            }
+            _ => {}
+        }
+        body
+    }
+
+    fn is_secret_sized(reply: &Frame) -> bool {
+        Envelope::parse(reply.bytes())
+            .is_some_and(|it| Mode::any_accepts(reply.bytes()) && could_be_secret(reply, it))
+    }
+}
+
+fn checksum_message(frame: &Frame, mode: Mode) -> String {
     match frame.bytes().split_last() {
         Some((got, body)) if frame.secret.is_empty() => {
             format!(
@@ -140,14 +164,26 @@ impl Command {
 
 /// Whether bytes of no recognised protocol hold the start of a frame that may carry a secret.
 pub(crate) fn may_hold_secret(bytes: &[u8]) -> bool {
-    bytes.windows(2).any(|header| {
-        let Some(len) = Envelope::data_len(header[0]) else {
-            return false;
-        };
-        let is_page = header[1] == 0 && len == 4;
-        is_page
-            || Command::with_opcode(header[1]).any(|row| row.may_carry_secret() && row.takes(len))
-    })
+    let starts_one = |header: &[u8]| {
+        Envelope::data_len(header[0]).is_some_and(|len| {
+            let carries = |row: &Command| row.may_carry_secret() && row.takes(len);
+            header[1] == 0 && len == 4 || Command::with_opcode(header[1]).any(carries)
+        })
+    };
+    bytes.windows(2).any(starts_one) || bytes.len() > TOO_SHORT_FOR_A_SECRET && is_near_frame(bytes)
+}
+
+/// Whether `bytes` are a frame with a damaged header, or run into a sound frame.
+fn is_near_frame(bytes: &[u8]) -> bool {
+    let starts_sound = |at: usize| {
+        let frame = Envelope::size(bytes[at]).and_then(|size| bytes.get(at..at + size));
+        frame.is_some_and(|frame| is_familiar(frame) && Mode::any_accepts(frame))
+    };
+    Envelope::size(bytes[0]).is_some_and(|size| size.abs_diff(bytes.len()) <= 1)
+        || [bytes, &bytes[1..], &[&[0], bytes].concat()]
+            .iter()
+            .any(|it| true_length(it).is_some())
+        || (0..bytes.len()).any(starts_sound)
 }
 
 /// Sets the last byte of a blanked frame so that it is sound, or damaged, as `original` was.

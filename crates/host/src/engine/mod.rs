@@ -3,6 +3,7 @@
 pub(crate) mod events;
 mod lane;
 mod outbox;
+pub(crate) mod secrecy;
 mod sequence;
 
 use std::collections::VecDeque;

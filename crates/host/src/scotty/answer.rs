@@ -35,11 +35,7 @@ fn opening(bytes: &[u8], group: Group) -> Opening<'_> {
         b"." => Some(OK),
         b"-" => Some(Status {
             code: -1,
-            meaning: if matches!(group, Group::ReadOnly | Group::FdxB) {
-                "no tag"
-            } else {
-                "failed"
-            },
+            meaning: group.bare_failure(),
         }),
         [b'-', digits @ ..] => number(digits).map(|code| Status {
             code: -code,
@@ -85,13 +81,7 @@ pub(super) fn read(frame: &mut Frame, asked: Asked) {
     };
     let Some(command) = asked.command else {
         frame.status = Some(OK);
-        return line::push_text(
-            frame,
-            "text",
-            &bytes,
-            &tokens,
-            line::could_be_secret(&tokens),
-        );
+        return line::push_text(frame, "text", &bytes, &tokens, false);
     };
     let read = match expected {
         true => read_results(frame, command, asked.address, &bytes, &tokens),
@@ -103,24 +93,13 @@ pub(super) fn read(frame: &mut Frame, asked: Asked) {
         Ok(()) => frame.status = Some(OK),
         Err(message) => {
             frame.fields.clear();
-            line::push_text(
-                frame,
-                "text",
-                &bytes,
-                &tokens,
-                line::could_be_secret(&tokens) && !is_public(command, &tokens),
-            );
+            line::push_text(frame, "text", &bytes, &tokens, false);
             frame.raise(Code::BadLength, Severity::Error, message);
         }
     }
     if frame.is_damaged() {
         withdraw_id(frame);
     }
-}
-
-/// Whether a garbled reply is surely one to `command`, whose results are never secret.
-fn is_public(command: &Command, tokens: &[Token]) -> bool {
-    command.effect == Effect::Identify && matches!(tokens, [only] if only.text.len() > 8)
 }
 
 fn read_results(
@@ -354,13 +333,7 @@ pub(super) fn read_unasked(frame: &mut Frame, last_read: Option<&'static Command
     let is_id =
         kind.is_some_and(|kind| read_result(frame, &Part { name: "id", kind }, &tokens).is_some());
     if !is_id {
-        line::push_text(
-            frame,
-            "text",
-            &bytes,
-            &tokens,
-            line::could_be_secret(&tokens),
-        );
+        line::push_text(frame, "text", &bytes, &tokens, false);
     } else if frame.is_damaged() {
         withdraw_id(frame);
     }

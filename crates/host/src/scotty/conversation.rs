@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use tagwire_core::{Code, Direction, Field, Frame, Piece, Protocol, Sender, Severity, Time, Value};
 
-use super::line::{self, is_line_end};
+use super::line::{self, Line, is_line_end};
 use super::request::{self, Asked};
 use super::scan::{Scanner, Shape};
 use super::table::{Answer, Command, Effect, Kind};
 use super::{ABORTED, EMPTY_LINE, ESCAPE, PROMPT, UNSOLICITED, answer};
 use crate::Family;
 use crate::checkpoint::{Access, Checkpoint, State, Talk};
+use crate::engine::secrecy::{Exposure, Secrecy};
 use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
 
 /// A line whose reply may still come.
@@ -20,6 +21,7 @@ struct Exchange {
     name: &'static str,
     asked: Asked,
     end: Option<Time>,
+    exposure: Exposure,
 }
 
 impl Exchange {
@@ -41,8 +43,9 @@ pub(crate) struct Scotty {
     scanner: Scanner,
     state: State,
     open: Option<Exchange>,
-    /// Whether an unanswered line before the open one asked for a tag's words.
-    words_overdue: bool,
+    secrecy: Secrecy,
+    /// The family that was last selected, as the state does not tell them all apart.
+    selected: Option<Family>,
     /// The host's last line without an `@`, until it is echoed.
     typed: Option<Box<Frame>>,
     last_read: Option<&'static Command>,
@@ -57,7 +60,8 @@ impl Scotty {
             scanner,
             state: State::UNKNOWN,
             open: None,
-            words_overdue: false,
+            secrecy: Secrecy::new(),
+            selected: None,
             typed: None,
             last_read: None,
             booting: true,
@@ -88,10 +92,8 @@ impl Scotty {
             name: frame.name,
             asked,
             end: frame.end,
+            exposure: self.exposure_of(frame, asked),
         };
-        self.words_overdue = self.open.as_ref().is_some_and(|open| {
-            matches!(open.effect(), Effect::Read(_) | Effect::ReadInverted) || open.name == "qx"
-        });
         if self
             .open
             .as_ref()
@@ -135,20 +137,61 @@ impl Scotty {
         self.open = Some(exchange);
     }
 
-    fn check_access(&self, frame: &mut Frame, effect: Effect) {
+    /// The family whose tag `effect` needs, and the commands that select one, if that is a must.
+    fn needs(effect: Effect) -> Option<(Family, Option<&'static str>)> {
         let family = match effect {
             Effect::Read(family) | Effect::Write(family) | Effect::Halt(family) => family,
             Effect::ReadInverted => Family::Hitag2,
-            _ => return,
+            _ => return None,
         };
-        let needs = match family {
-            Family::Hitag1 => "hs, hS or hc",
-            Family::Hitag2 => "h2ap, h2ac or h2y",
-            Family::Em4305 => "vl",
-            Family::Q5 | Family::Titan => return,
+        let selectors = match family {
+            Family::Hitag1 => Some("hs, hS or hc"),
+            Family::Hitag2 => Some("h2ap, h2ac or h2y"),
+            Family::Em4305 => Some("vl"),
+            Family::Q5 | Family::Titan => None,
         };
-        if ![Access::Unknown, Access::selected(family)].contains(&self.state.access) {
-            frame.raise(Code::OutOfOrder, Severity::Warning, Access::missing(needs));
+        Some((family, selectors))
+    }
+
+    fn check_access(&self, frame: &mut Frame, effect: Effect) {
+        if let Some((family, Some(selectors))) = Scotty::needs(effect)
+            && ![Access::Unknown, Access::selected(family)].contains(&self.state.access)
+        {
+            frame.raise(
+                Code::OutOfOrder,
+                Severity::Warning,
+                Access::missing(selectors),
+            );
+        }
+    }
+
+    /// With no checksum, one fault can turn a command for one family of tags into another's.
+    /// So a line is trusted only if it is for the tag that is known to be selected.
+    fn exposure_of(&self, frame: &Frame, asked: Asked) -> Exposure {
+        let Some(command) = asked.command.filter(|_| !frame.is_damaged()) else {
+            return Exposure::Doubtful;
+        };
+        let access = self.state.access;
+        let is_for_another_tag =
+            Scotty::needs(command.effect).is_some_and(|(family, selectors)| {
+                let none_is_selected = matches!(access, Access::Unknown | Access::Idle);
+                let is_selected = access == Access::selected(family)
+                    && self.selected.is_none_or(|it| it == family);
+                !is_selected && (selectors.is_some() || !none_is_selected)
+            });
+        let mut results = command.answer.parts().iter();
+        let has_address_for_id = matches!(
+            frame.field("id").and_then(Value::as_bytes),
+            Some([0, 0, 0, _])
+        );
+        if is_for_another_tag || has_address_for_id || command.answer == Answer::Unspecified {
+            Exposure::Doubtful
+        } else if !frame.secret.is_empty()
+            || results.any(|part| part.is_secret() || matches!(part.kind, Kind::Words(..)))
+        {
+            Exposure::Secret
+        } else {
+            Exposure::Public
         }
     }
 
@@ -173,9 +216,6 @@ impl Scotty {
         if exact {
             check_pace(&typed, frame, outbox);
         } else {
-            if !typed.secret.is_empty() {
-                frame.secret.mark(0..line::body(frame.bytes()).len());
-            }
             let message = "expected the line as the host sent it, but the echo differs, so the reader may have misheard";
             frame.raise(Code::UnexpectedReply, Severity::Warning, message);
         }
@@ -209,11 +249,9 @@ impl Scotty {
         let Some(exchange) = self.open.take() else {
             return self.hear_unasked(frame);
         };
-        let mut asked = exchange.asked;
-        asked.address = asked.address.filter(|_| !self.words_overdue);
         let untouched = (frame.findings.clone(), frame.secret.clone());
         frame.context = self.state.pack();
-        answer::read(frame, asked);
+        answer::read(frame, exchange.asked);
         if frame.has(Code::BadLength) {
             // A tag that is reported unasked may come between a line and its reply.
             let mut report = Frame {
@@ -222,11 +260,13 @@ impl Scotty {
                 secret: untouched.1,
                 ..frame.clone()
             };
-            let is_report = exchange
-                .answer()
-                .parts()
-                .iter()
-                .all(|part| part.kind == Kind::Number)
+            // The rest of a broken line with a decimal password looks like one.
+            let is_report = exchange.exposure == Exposure::Public
+                && exchange
+                    .answer()
+                    .parts()
+                    .iter()
+                    .all(|part| part.kind == Kind::Number)
                 && answer::read_unasked(&mut report, None);
             if is_report || exchange.effect() == Effect::Boot {
                 *frame = Frame {
@@ -254,9 +294,12 @@ impl Scotty {
             exchange.effect(),
             Effect::Select(Family::Hitag1) | Effect::Read(Family::Hitag1)
         ) && !frame.is_damaged()
-            && !self.words_overdue
+            && self.secrecy.is_request_trusted()
         {
             self.state.learn_chip(frame);
+        }
+        if let Effect::Select(family) = exchange.effect() {
+            self.selected = Some(family);
         }
         self.state.access = match (
             exchange.effect(),
@@ -316,18 +359,6 @@ fn describe(frame: &mut Frame, aborted: bool) -> Asked {
         crate::tag_memory::withdraw_id(frame);
     }
     asked
-}
-
-/// One fault makes one byte that is no text. More may be a binary reader's frames, with secrets.
-fn mask_if_binary(frame: &mut Frame) {
-    let is_understood = !frame.is_damaged() && Command::named(frame.name).is_some();
-    let is_odd = |byte: &&u8| !byte.is_ascii_graphic() && !byte.is_ascii_whitespace();
-    if !is_understood && frame.bytes().iter().filter(is_odd).count() > 1 {
-        frame.secret.mark(0..frame.bytes().len());
-        for field in &mut frame.fields {
-            field.secret = true;
-        }
-    }
 }
 
 fn check_ending(frame: &mut Frame) {
@@ -430,7 +461,9 @@ impl Dialect for Scotty {
     fn hear(
         &mut self,
         Packet {
-            mut frame, shape, ..
+            mut frame,
+            shape,
+            role,
         }: Packet<Shape>,
         outbox: &mut Outbox,
     ) {
@@ -453,17 +486,24 @@ impl Dialect for Scotty {
                 ..Field::new("text", text, line::span(0..body.len()))
             });
         }
-        mask_if_binary(&mut frame);
+        let asked = match &self.open {
+            Some(open) if open.n == frame.n => open.exposure,
+            _ if shape == Shape::Aborted => Exposure::Doubtful,
+            _ => Exposure::Public,
+        };
+        self.secrecy.apply::<Line>(&mut frame, role, asked);
         outbox.add(frame);
     }
 
     fn lose_track(&mut self) {
-        (self.state, self.words_overdue) = (State::UNKNOWN, true);
+        self.state = State::UNKNOWN;
+        self.secrecy.lose_track();
     }
 
     fn restore(&mut self, checkpoint: &Checkpoint) {
         (self.state, self.scanner.talk) = (checkpoint.state, checkpoint.state.talk);
-        (self.open, self.booting) = (None, false);
+        (self.open, self.selected, self.booting) = (None, None, false);
+        self.secrecy = Secrecy::between_exchanges();
     }
 
     fn checkpoints(&self) -> Vec<Checkpoint> {

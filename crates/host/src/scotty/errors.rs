@@ -46,6 +46,14 @@ const NO_TAG: (i32, &str) = (1, "no tag");
 const LONG_BIT: (i32, &str) = (1, "no tag, or a bit was too long");
 
 impl Group {
+    /// What a `-` without a number means.
+    pub fn bare_failure(self) -> &'static str {
+        match self {
+            Group::ReadOnly | Group::FdxB => NO_TAG.1,
+            _ => "failed",
+        }
+    }
+
     /// Each number after `-`, with its meaning.
     pub fn failures(self) -> &'static [(i32, &'static str)] {
         match self {

@@ -9,9 +9,10 @@ use nom::combinator::{all_consuming, map_opt};
 use nom::sequence::preceded;
 use nom::{IResult, Parser};
 use smallvec::SmallVec;
-use tagwire_core::{Field, Frame, Span, Value};
+use tagwire_core::{Field, Frame, Marks, Span, Value};
 
 use super::Command;
+use crate::engine::secrecy::Framing;
 
 pub(super) const ESC: u8 = 0x1B;
 
@@ -164,6 +165,59 @@ pub(super) fn could_be_secret(tokens: &[Token]) -> bool {
                     .count()
                     <= 2
     })
+}
+
+/// The framing of a text protocol.
+pub(super) struct Line;
+
+impl Line {
+    /// The words after a line's mnemonic or sign.
+    fn values(line: &[u8]) -> Tokens<'_> {
+        let mut values = tokens(line, usize::from(matches!(line[0], b'@' | b'+')));
+        if values
+            .first()
+            .is_some_and(|first| Command::named(first.text).is_some())
+        {
+            values.remove(0);
+        }
+        values
+    }
+}
+
+impl Framing for Line {
+    fn body(frame: &Frame, may_be_tail: bool) -> Marks {
+        let (line, mut body) = (frame.bytes(), Marks::default());
+        let values = Line::values(line);
+        let is_odd = |byte: &&u8| !byte.is_ascii_graphic() && !byte.is_ascii_whitespace();
+        let is_tail = may_be_tail
+            && matches!(values[..], [Token { start: 0, text }] if text.iter().all(u8::is_ascii_hexdigit));
+        // One fault makes one byte that is no text. More may be a binary reader's frames.
+        if line.iter().filter(is_odd).count() > 1 {
+            body.mark(0..line.len());
+        } else if is_tail || frame.is_damaged() && could_be_secret(&values) {
+            body.mark(place(&values));
+        } else {
+            // Where the tables have found a word's secret, the rest of that word is none.
+            let is_open =
+                |it: &&Token| could_be_secret(&[**it]) && !frame.secret.overlaps(it.place());
+            for value in values.iter().filter(is_open) {
+                body.mark(value.place());
+            }
+        }
+        body
+    }
+
+    /// Every secret is made of 32-bit words; most IDs are longer.
+    fn is_secret_sized(reply: &Frame) -> bool {
+        let is_word = |it: &Token| {
+            it.text.len() <= 8
+                || argument(it.text).is_some_and(|number| {
+                    number <= u32::MAX.into() && !matches!(it.text, [b'0', b'0'..=b'9', ..])
+                })
+        };
+        let mut values = Line::values(reply.bytes()).into_iter();
+        values.any(|value| could_be_secret(&[value]) && is_word(&value))
+    }
 }
 
 /// Whether bytes of no recognised protocol hold a line with a hex argument or a 32-bit result.

@@ -32,6 +32,8 @@ pub(super) struct Scanner {
     bare_endings: [bool; 3],
     /// The last line of a shared wire, if the host sent it and an echo may follow.
     untangled: Bytes,
+    /// Whether the reader has been seen on the shared wire, which may else be the host's alone.
+    has_reader: bool,
 }
 
 impl Scanner {
@@ -152,7 +154,10 @@ impl Scanner {
     pub(super) fn untangle(&mut self, unread: &Unread) -> Result<Vec<(usize, Direction)>, NotYet> {
         match unread.bytes[0] {
             ESC => return Ok(vec![(1, Direction::Host)]),
-            b'>' => return Ok(vec![(1, Direction::Reader)]),
+            b'>' => {
+                self.has_reader = true;
+                return Ok(vec![(1, Direction::Reader)]);
+            }
             _ => {}
         }
         // No request has a sign, so one that is glued to a request starts its reply.
@@ -172,13 +177,15 @@ impl Scanner {
             self.untangled.clear();
             return Ok([(1, Direction::Host), (1, Direction::Reader)].repeat(typed.len() + 1));
         }
-        let is_echo = !self.untangled.is_empty() && self.untangled[..] == *body;
+        let is_copy = !self.untangled.is_empty() && self.untangled[..] == *body;
+        let is_echo = is_copy && (self.has_reader || reader_follows(unread, len)?);
         let is_stray = len == 1 && !is_line_end(line[0]) && !line[0].is_ascii_graphic();
         let is_request = line[0] == b'@'
             || is_stray
             || !is_echo
                 && (line::command(body).is_some()
                     || line[0].is_ascii_lowercase() && !looks_like_reply(body));
+        self.has_reader |= !is_request && !body.is_empty() && looks_like_reply(body);
         self.untangled = if is_request && line[0] != b'@' {
             body.into()
         } else {
@@ -193,6 +200,12 @@ impl Scanner {
             },
         )])
     }
+}
+
+/// Whether a reply or a prompt starts at `at`. One follows an echo, but no repeated command.
+fn reader_follows(unread: &Unread, at: usize) -> Result<bool, NotYet> {
+    let starts_request = |byte: u8| byte.is_ascii_lowercase() || matches!(byte, ESC | b'@');
+    Ok(!unread.gap(at).silence && unread.byte(at)?.is_some_and(|next| !starts_request(next)))
 }
 
 fn starts_with(unread: &Unread, expected: &[u8]) -> Result<bool, NotYet> {

@@ -3,6 +3,7 @@
 
 mod binary;
 mod detection;
+mod faults;
 mod findings;
 mod guard;
 mod ordering;

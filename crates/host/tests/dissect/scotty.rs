@@ -258,3 +258,18 @@ fn a_line_that_loses_its_ending_does_not_take_the_next_with_it() {
         assert_eq!(ids(&frames), ["A2345678", "0400193CBE", "A2345678"]);
     }
 }
+
+#[test]
+fn a_repeated_command_on_the_hosts_wire_alone_is_no_echo() {
+    let alone = on_one_wire(&lines(&[&["ru\r"][..]; 4]));
+    for records in [without_times(&alone), alone] {
+        let frames = dissect(&records);
+        assert_eq!(names(&frames), ["ru"; 4]);
+        assert!(!frames.iter().any(|frame| frame.has(Code::OutOfTurn)));
+    }
+    let both = on_one_wire(&lines(&[&["ru\r", "ru\r", "- 1\r>"][..]; 2]));
+    assert_eq!(
+        names(&dissect(&both)),
+        ["ru", "echo", "ru", "prompt"].repeat(2)
+    );
+}

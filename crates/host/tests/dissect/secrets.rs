@@ -70,7 +70,7 @@ fn leaks(frames: &[Frame]) -> bool {
         .any(|part| shown.contains(part))
 }
 
-fn redacted(frames: &[Frame]) -> Vec<Record> {
+pub(crate) fn redacted(frames: &[Frame]) -> Vec<Record> {
     let record = |frame: &Frame| {
         let mut frame = frame.clone();
         redact(&mut frame);
@@ -80,30 +80,6 @@ fn redacted(frames: &[Frame]) -> Vec<Record> {
         })
     };
     frames.iter().map(record).collect()
-}
-
-/// `records` with one byte flipped, lost or inserted, in every way.
-fn damaged(records: &[Record]) -> Vec<Vec<Record>> {
-    let mut all = Vec::new();
-    for (index, record) in records.iter().enumerate() {
-        let Record::Chunk(chunk) = record else {
-            continue;
-        };
-        for at in 0..chunk.bytes.len() {
-            let byte = chunk.bytes[at];
-            for change in (0..8).map(|bit| vec![byte ^ 1 << bit]).chain([
-                vec![],
-                vec![0xFF, byte],
-                vec![0, byte],
-            ]) {
-                let bytes = [&chunk.bytes[..at], &change, &chunk.bytes[at + 1..]].concat();
-                all.push(records.to_vec());
-                all.last_mut().unwrap()[index] =
-                    Record::Chunk(Chunk::new(chunk.time, chunk.direction, &bytes));
-            }
-        }
-    }
-    all
 }
 
 #[test]
@@ -128,7 +104,7 @@ fn secrets_are_masked_however_the_capture_was_made() {
     }
 }
 
-fn show(frames: &[Frame]) -> String {
+pub(crate) fn show(frames: &[Frame]) -> String {
     let line = |frame: &Frame| {
         format!(
             "{} {} {} {:?} {:?}\n",
@@ -140,39 +116,6 @@ fn show(frames: &[Frame]) -> String {
         )
     };
     frames.iter().map(line).collect()
-}
-
-#[test]
-fn no_single_fault_on_the_line_unmasks_a_secret() {
-    let mut leaking = Vec::new();
-    for (protocol, records) in conversations() {
-        for (form, whole) in damaged(&records).iter().flat_map(|form| {
-            [
-                (form.clone(), true),
-                (without_times(&on_one_wire(form)), false),
-            ]
-        }) {
-            let frames = dissect_as(Some(protocol), &form);
-            // Scotty has no checksum, so a flipped digit makes a sound request for another page.
-            let another_page = protocol == Protocol::Scotty
-                && frames.iter().any(|frame| {
-                    !frame.is_damaged()
-                        && frame
-                            .field("page")
-                            .or(frame.field("address"))
-                            .is_some_and(|page| !["2", "7"].contains(&page.to_string().as_str()))
-                });
-            if leaks(&frames) && !another_page && (whole || protocol == Protocol::Rmxx1) {
-                leaking.push(show(&frames));
-            }
-        }
-    }
-    assert!(
-        leaking.is_empty(),
-        "{} leak, such as\n{}",
-        leaking.len(),
-        leaking[..leaking.len().min(8)].join("\n")
-    );
 }
 
 #[test]
@@ -255,4 +198,33 @@ fn a_q5_tag_may_send_its_password_as_its_last_word() {
         ["@qx 5\r", "@qx 6\r", "@qx 7\r"].map(shows),
         [true, false, false]
     );
+}
+
+#[test]
+fn a_reply_of_the_wrong_size_is_masked() {
+    for data in ["C3A5E1", "C3A5E1D700", "00C3A5E1D700"] {
+        let reply = xor(&format!("00{data}"));
+        let records = talk(&[&[GET_SNR, NO_TAG], &[&xor("8201"), &reply]]);
+        for form in [on_one_wire(&records), records[3..].to_vec(), records] {
+            let frames = dissect(&form);
+            assert!(!leaks(&frames), "{}", show(&frames));
+        }
+    }
+}
+
+#[test]
+fn redaction_blanks_all_that_an_unknown_command_carries() {
+    for (request, blanked) in [("B7A5E1", "B70000"), ("B7C3A5E1D7", "B700000000")] {
+        let records = talk(&[&[GET_SNR, SERIAL], &[&xor(request), &xor("FF")]]);
+        let after = dissect(&redacted(&dissect(&records)));
+        assert_eq!(after[2].wire_text(), xor(blanked));
+    }
+}
+
+#[test]
+fn a_scotty_page_shows_only_if_its_tag_is_known_to_be_selected() {
+    let shows = |before: &[&str]| leaks(&dissect(&lines(&[before, &["@hr 8\r", "+ C3A5E1D7\r"]])));
+    assert!(shows(&["@hc\r", "+ 12345678\r"]));
+    assert!(!shows(&["@h2y\r", "+ 12345678 06000000\r"]));
+    assert!(!shows(&["@l1\r", ".\r"]));
 }

@@ -14,6 +14,7 @@ use super::reader::Reader;
 use super::table::{Command, Effect};
 use super::{code, scan};
 use crate::checkpoint::{Checkpoint, State};
+use crate::engine::secrecy::{Exposure, Secrecy};
 use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
 
 /// The longest pause allowed between two bytes of a frame (manual 3.4).
@@ -53,6 +54,7 @@ pub(crate) struct Binary {
     sound_before: [bool; 2],
     /// When the reader last reported a serial error, until the next request.
     serial_error: Option<Time>,
+    secrecy: Secrecy,
 }
 
 impl Binary {
@@ -66,6 +68,7 @@ impl Binary {
             host_spoke_last: false,
             sound_before: [false; 2],
             serial_error: None,
+            secrecy: Secrecy::new(),
         }
     }
 
@@ -186,7 +189,9 @@ impl Dialect for Binary {
     fn hear(
         &mut self,
         Packet {
-            mut frame, shape, ..
+            mut frame,
+            shape,
+            role,
         }: Packet<Shape>,
         outbox: &mut Outbox,
     ) {
@@ -202,11 +207,14 @@ impl Dialect for Binary {
             tagwire_core::Direction::Unknown => self.sound_before = [sound; 2],
             _ => self.sound_before[usize::from(frame.from == Sender::Reader)] = sound,
         }
+        let asked = self.exposure_of(&frame);
+        self.secrecy.apply::<Envelope>(&mut frame, role, asked);
         outbox.add(frame);
     }
 
     fn lose_track(&mut self) {
         self.sound_before = [false; 2];
+        self.secrecy.lose_track();
         for reader in &mut self.readers {
             // The reply may yet come, or that of a request which was lost.
             reader
@@ -222,6 +230,7 @@ impl Dialect for Binary {
         self.readers[self.addressed] = Reader::new(checkpoint.node);
         self.readers[self.addressed].state = checkpoint.state;
         (self.sound_before, self.serial_error) = ([true; 2], None);
+        self.secrecy = Secrecy::between_exchanges();
     }
 
     fn checkpoints(&self) -> Vec<Checkpoint> {
@@ -250,6 +259,18 @@ impl Binary {
         match is_reply {
             true => self.hear_reply(frame, shape, outbox),
             false => self.hear_request(frame, shape, outbox),
+        }
+    }
+
+    /// What the tables say of the exchange that `frame` has opened, if it has opened one.
+    fn exposure_of(&self, frame: &Frame) -> Exposure {
+        match self.readers[self.addressed]
+            .open
+            .filter(|it| it.n == frame.n)
+        {
+            Some(open) if open.command.is_none_or(Command::is_undocumented) => Exposure::Doubtful,
+            Some(open) if open.secret => Exposure::Secret,
+            _ => Exposure::Public,
         }
     }
 

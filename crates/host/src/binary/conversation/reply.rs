@@ -1,6 +1,6 @@
 //! What the reader says.
 
-use tagwire_core::{Code, Frame, Protocol, Severity, Value};
+use tagwire_core::{Code, Frame, Protocol, Severity};
 
 use super::request::{describe, in_words};
 use super::{Binary, Shape};
@@ -9,7 +9,7 @@ use crate::binary::reader::Exchange;
 use crate::binary::table::{Command, Effect, Reply};
 use crate::binary::{code, damage, message, status};
 use crate::checkpoint::Access;
-use crate::engine::Outbox;
+use crate::engine::{Outbox, secrecy};
 
 impl Binary {
     pub(super) fn hear_reply(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
@@ -30,15 +30,6 @@ impl Binary {
     fn hear_damaged_reply(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
         let mode = self.believed_mode();
         let reader = &mut self.readers[self.addressed];
-        let harmless = reader.open.is_some_and(|open| !open.secret)
-            && reader.abandoned.is_none_or(|earlier| !earlier.secret)
-            && frame.recorded_as != tagwire_core::Direction::Unknown;
-        if !harmless {
-            shape
-                .damage
-                .unwrap_or(damage::Damage::Checksum)
-                .mask(frame, self.sound_before[1]);
-        }
         shape.damage.inspect(|damage| damage.raise(frame, mode));
         if !frame.has(Code::Unframed) {
             frame.name = crate::ORPHAN;
@@ -161,7 +152,9 @@ impl Binary {
                 });
                 request.fields.clear();
                 request.context = state.pack();
+                let masked = request.secret.clone();
                 *exchange = describe(request, command, envelope);
+                secrecy::mask(request, &masked);
             });
         }
     }
@@ -197,9 +190,6 @@ impl Binary {
         envelope: Envelope,
     ) -> Option<&'static Reply> {
         let reader = &self.readers[index];
-        // If an earlier request went unanswered, this may be the secret that it asked for.
-        let unsure = exchange.doubtful || reader.abandoned.is_some_and(|earlier| earlier.secret);
-        let suspect = message::could_be_secret(frame, envelope);
         let mode = reader
             .state
             .mode
@@ -207,20 +197,13 @@ impl Binary {
         let failed = envelope.title as i8 == code::SERIAL_ERROR
             || envelope.title != 0 && exchange.effect() == Effect::GuardedWrite;
         if let Some(mode) = mode.filter(|mode| !failed && !mode.accepts(frame.bytes())) {
-            if exchange.secret || unsure && suspect {
-                damage::Damage::Checksum.mask(frame, true);
-            }
             damage::Damage::Checksum.raise(frame, mode);
             return None;
         }
         let (Some(command), Some(layout)) = (exchange.command, layout_for(exchange, envelope))
         else {
             frame.status = Some(status(envelope.title));
-            message::read_opaque(
-                frame,
-                envelope,
-                suspect && (exchange.secret || unsure || exchange.command.is_some()),
-            );
+            message::read_opaque(frame, envelope, false);
             if let Some(command) = exchange
                 .command
                 .filter(|_| !exchange.doubtful && !exchange.misplaced)
@@ -229,21 +212,7 @@ impl Binary {
             }
             return None;
         };
-        match suspect && exchange.secret && command.is_undocumented() {
-            true => {
-                frame.status = Some(status(envelope.title));
-                message::read_opaque(frame, envelope, true);
-            }
-            false => message::read_reply(frame, command, exchange.asked, layout, envelope),
-        }
-        if suspect
-            && frame.secret.is_empty()
-            && unsure
-            && matches!(frame.field("data"), Some(Value::Hex(_)))
-        {
-            frame.fields.clear();
-            message::read_opaque(frame, envelope, true);
-        }
+        message::read_reply(frame, command, exchange.asked, layout, envelope);
         Some(layout)
     }
 
@@ -266,7 +235,7 @@ impl Binary {
     fn hear_orphan(&mut self, frame: &mut Frame, envelope: Envelope) {
         frame.name = crate::ORPHAN;
         frame.status = Some(status(envelope.title));
-        message::read_opaque(frame, envelope, message::could_be_secret(frame, envelope));
+        message::read_opaque(frame, envelope, false);
         if envelope.title as i8 == code::SERIAL_ERROR {
             self.serial_error = frame.end;
         }
