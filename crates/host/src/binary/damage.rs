@@ -3,8 +3,7 @@
 use tagwire_core::{Code, Frame, Marks, Severity};
 
 use super::envelope::{DATA_START, Envelope, Mode};
-use super::message::could_be_secret;
-use super::scan::is_familiar;
+use super::scan::{is_familiar, starts_reply};
 use super::table::{Command, Effect};
 use crate::engine::secrecy::Framing;
 use crate::foreign::these_bytes;
@@ -14,6 +13,9 @@ const TOO_SHORT_FOR_A_SECRET: usize = 5;
 
 /// The shortest secret, a HITAG tag's password, in bytes.
 const SHORTEST_SECRET: usize = 3;
+
+/// The data of the reply that gives the reader's version, the only long one without pages.
+const VERSION_LEN: usize = 27;
 
 /// What damaged bytes were meant to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,11 +85,6 @@ impl Damage {
         frame.raise(code, Severity::Error, message);
     }
 
-    /// Marks whatever could be a secret.
-    pub(super) fn mask(self, frame: &mut Frame, follows_sound: bool) {
-        frame.secret.mark(self.body(frame.bytes(), !follows_sound));
-    }
-
     /// All of `bytes` but a header that can be trusted, unless they are too few for a secret.
     fn body(self, bytes: &[u8], may_be_tail: bool) -> std::ops::Range<usize> {
         let (header, len) = (self.header(bytes), bytes.len());
@@ -117,9 +114,12 @@ impl Framing for Envelope<'_> {
         body
     }
 
+    /// Pages and keys come in words of four bytes, alone or after a tag's ID and configuration.
     fn is_secret_sized(reply: &Frame) -> bool {
-        Envelope::parse(reply.bytes())
-            .is_some_and(|it| Mode::any_accepts(reply.bytes()) && could_be_secret(reply, it))
+        let bytes = reply.bytes();
+        let len = Envelope::parse(bytes).map_or(0, |envelope| envelope.data.len());
+        let is_other_reply = starts_reply(bytes) && (len <= 6 || len == VERSION_LEN);
+        len >= 4 && Mode::any_accepts(bytes) && (len.is_multiple_of(4) || !is_other_reply)
     }
 }
 

@@ -5,7 +5,7 @@ use tagwire_core::{Code, Field, Frame, Protocol, Severity, Span, Value};
 
 use super::envelope::{DATA_START, Envelope};
 use super::table::{Command, Effect, Reply, When};
-use super::{code, part, scan, status};
+use super::{code, part, status};
 use crate::redact::is_factory;
 use crate::tag_memory::{Pages, Transfer, raise_factory, raise_irreversible, withdraw_id};
 use crate::{Family, animal, checkpoint};
@@ -133,13 +133,6 @@ pub(super) fn read_opaque(frame: &mut Frame, envelope: Envelope, secret: bool) {
     } else {
         frame.fields.push(data);
     }
-}
-
-/// Whether a frame that nothing explains has the size of a page or a key, or starts like a request with one.
-pub(super) fn could_be_secret(frame: &Frame, envelope: Envelope) -> bool {
-    let len = envelope.data.len();
-    len >= 4
-        && (len.is_multiple_of(4) || len > 6 && len != 27 || !scan::starts_reply(frame.bytes()))
 }
 
 /// The checksum would give one byte of a secret away.

@@ -179,16 +179,14 @@ impl Scotty {
                     && self.selected.is_none_or(|it| it == family);
                 !is_selected && (selectors.is_some() || !none_is_selected)
             });
-        let mut results = command.answer.parts().iter();
+        let mut parts = command.arguments.iter().chain(command.answer.parts());
         let has_address_for_id = matches!(
             frame.field("id").and_then(Value::as_bytes),
             Some([0, 0, 0, _])
         );
         if is_for_another_tag || has_address_for_id || command.answer == Answer::Unspecified {
             Exposure::Doubtful
-        } else if !frame.secret.is_empty()
-            || results.any(|part| part.is_secret() || matches!(part.kind, Kind::Words(..)))
-        {
+        } else if parts.any(|part| part.is_secret() || matches!(part.kind, Kind::Words(..))) {
             Exposure::Secret
         } else {
             Exposure::Public
@@ -344,13 +342,7 @@ fn describe(frame: &mut Frame, aborted: bool) -> Asked {
         let bytes = tagwire_core::Bytes::from_slice(frame.bytes());
         let tokens = line::request_tokens(&bytes);
         frame.name = ABORTED;
-        line::push_text(
-            frame,
-            "text",
-            &bytes,
-            &tokens,
-            tokens.len() > 1 || line::could_be_secret(&tokens),
-        );
+        line::push_text(frame, "text", &bytes, &tokens, tokens.len() > 1);
         return Asked::default();
     }
     check_ending(frame);

@@ -148,7 +148,7 @@ pub(super) fn push_text(
 }
 
 /// Whether words that nothing explains could be a 32-bit secret, or a telling part of one.
-pub(super) fn could_be_secret(tokens: &[Token]) -> bool {
+fn could_be_secret(tokens: &[Token]) -> bool {
     tokens.iter().any(|token| {
         token
             .text
@@ -197,9 +197,9 @@ impl Framing for Line {
         } else if is_tail || frame.is_damaged() && could_be_secret(&values) {
             body.mark(place(&values));
         } else {
-            // Where the tables have found a word's secret, the rest of that word is none.
-            let is_open =
-                |it: &&Token| could_be_secret(&[**it]) && !frame.secret.overlaps(it.place());
+            // The tables may leave one byte of a word open, as a configuration beside a password.
+            let marked = |it: &Token| it.place().filter(|at| frame.secret.contains(*at)).count();
+            let is_open = |it: &&Token| could_be_secret(&[**it]) && marked(it) < 6;
             for value in values.iter().filter(is_open) {
                 body.mark(value.place());
             }
@@ -209,11 +209,11 @@ impl Framing for Line {
 
     /// Every secret is made of 32-bit words; most IDs are longer.
     fn is_secret_sized(reply: &Frame) -> bool {
-        let is_word = |it: &Token| {
-            it.text.len() <= 8
-                || argument(it.text).is_some_and(|number| {
-                    number <= u32::MAX.into() && !matches!(it.text, [b'0', b'0'..=b'9', ..])
-                })
+        let is_word = |Token { text, .. }: &Token| {
+            // An ID may be all digits too, but one that starts with 0 is no decimal number.
+            let is_argument = !matches!(text, [b'0', b'0'..=b'9', ..])
+                && argument(text).is_some_and(|number| u32::try_from(number).is_ok());
+            is_argument || text.iter().filter(|it| it.is_ascii_hexdigit()).count() <= 8
         };
         let mut values = Line::values(reply.bytes()).into_iter();
         values.any(|value| could_be_secret(&[value]) && is_word(&value))

@@ -37,11 +37,10 @@ pub(super) fn read(frame: &mut Frame) -> Asked {
     frame.name = command.mnemonic;
     if let Err(message) = read_arguments(frame, command, &bytes, arguments) {
         frame.fields.clear();
-        let secret = line::could_be_secret(arguments)
-            || command
-                .arguments
-                .iter()
-                .any(|part| part.is_secret() || part.name == "data");
+        let secret = command
+            .arguments
+            .iter()
+            .any(|part| part.is_secret() || part.name == "data");
         line::push_text(frame, "arguments", &bytes, arguments, secret);
         frame.raise(Code::BadLength, Severity::Error, message);
         return Asked {

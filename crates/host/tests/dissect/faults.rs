@@ -3,7 +3,7 @@
 //! In every conversation here, `C3A5E1D7` or its last three bytes is the secret.
 
 use tagwire_core::text::hex;
-use tagwire_core::{Chunk, Direction, Frame, Record};
+use tagwire_core::{Chunk, Direction, Frame, Protocol, Record};
 use tagwire_host::redact;
 
 use crate::secrets::show;
@@ -119,6 +119,8 @@ const SCOTTY: &[Case] = &[
 struct Effort<'a> {
     /// The bytes that are inserted.
     noise: &'a [u8],
+    /// The protocol to name, which saves the time of detecting it.
+    protocol: Option<Protocol>,
     /// Whether one wire is tried both with and without times.
     is_thorough: bool,
 }
@@ -139,10 +141,23 @@ fn faults(frame: &[u8], noise: &[u8]) -> Vec<Vec<u8>> {
 
 /// Whether `text` has two neighbouring bytes of the secret, in any spelling.
 fn has_secret(text: &str) -> bool {
-    let parts = [
-        "C3A5", "3A5E", "A5E1", "5E1D", "E1D7", "A5C3", "E1A5", "D7E1", "32824", "28375",
-    ];
-    parts.iter().any(|part| text.contains(part))
+    let is_part = |part: &[u8]| {
+        matches!(
+            part,
+            b"C3A5"
+                | b"3A5E"
+                | b"A5E1"
+                | b"5E1D"
+                | b"E1D7"
+                | b"A5C3"
+                | b"E1A5"
+                | b"D7E1"
+                | b"2824"
+                | b"4283"
+                | b"8375"
+        )
+    };
+    text.as_bytes().windows(4).any(is_part)
 }
 
 /// The frame's bytes, both as hex and as text.
@@ -211,7 +226,7 @@ fn check(cases: &[Case], build: fn(&[&[&str]]) -> Vec<Record>, after: &[&str], e
                 let one_wire = on_one_wire(&two_wires);
                 let forms = [without_times(&one_wire), two_wires, one_wire];
                 for form in &forms[..2 + usize::from(effort.is_thorough)] {
-                    let frames = dissect(form);
+                    let frames = dissect_as(effort.protocol, form);
                     if frames
                         .iter()
                         .any(|it| is_shown(it) || survives_redaction(it))
@@ -240,6 +255,7 @@ fn no_single_fault_in_a_binary_frame_shows_a_secret() {
         POLL,
         &Effort {
             noise: &[0x00, 0x02],
+            protocol: None,
             is_thorough: false,
         },
     );
@@ -253,6 +269,7 @@ fn no_single_fault_in_a_scotty_line_shows_a_secret() {
         CARRIER_ON,
         &Effort {
             noise: b"\r@2",
+            protocol: Some(Protocol::Scotty),
             is_thorough: false,
         },
     );
@@ -264,6 +281,7 @@ fn no_inserted_byte_shows_a_secret() {
     let noise = Vec::from_iter(0..=u8::MAX);
     let effort = Effort {
         noise: &noise,
+        protocol: None,
         is_thorough: true,
     };
     check(BINARY, talk, POLL, &effort);

@@ -6,7 +6,7 @@ mod request;
 use std::time::Duration;
 
 use smallvec::SmallVec;
-use tagwire_core::{Bytes, Code, Frame, Marks, Protocol, Sender, Severity, Time};
+use tagwire_core::{Bytes, Code, Frame, Protocol, Sender, Severity, Time};
 
 use super::damage::Damage;
 use super::envelope::{Envelope, Mode};
@@ -47,11 +47,9 @@ pub(crate) struct Binary {
     /// The reader that the last request went to.
     addressed: usize,
     /// The last request, to know an adapter's echo by.
-    last_request: (Bytes, Marks),
+    last_request: Bytes,
     /// Whether the last frame that was cut out was a request.
     host_spoke_last: bool,
-    /// Whether the last frame of the host, and of the reader, was sound.
-    sound_before: [bool; 2],
     /// When the reader last reported a serial error, until the next request.
     serial_error: Option<Time>,
     secrecy: Secrecy,
@@ -66,7 +64,6 @@ impl Binary {
             addressed: 0,
             last_request: Default::default(),
             host_spoke_last: false,
-            sound_before: [false; 2],
             serial_error: None,
             secrecy: Secrecy::new(),
         }
@@ -195,7 +192,6 @@ impl Dialect for Binary {
         }: Packet<Shape>,
         outbox: &mut Outbox,
     ) {
-        let sound = shape.damage.is_none() && !frame.is_damaged();
         check_character_delay(&mut frame);
         frame.protocol = self.protocol;
         match frame.from {
@@ -203,17 +199,12 @@ impl Dialect for Binary {
             Sender::Reader => self.hear_reply(&mut frame, shape, outbox),
             _ => self.hear_noise(&mut frame, shape, outbox),
         }
-        match frame.recorded_as {
-            tagwire_core::Direction::Unknown => self.sound_before = [sound; 2],
-            _ => self.sound_before[usize::from(frame.from == Sender::Reader)] = sound,
-        }
         let asked = self.exposure_of(&frame);
         self.secrecy.apply::<Envelope>(&mut frame, role, asked);
         outbox.add(frame);
     }
 
     fn lose_track(&mut self) {
-        self.sound_before = [false; 2];
         self.secrecy.lose_track();
         for reader in &mut self.readers {
             // The reply may yet come, or that of a request which was lost.
@@ -229,7 +220,7 @@ impl Dialect for Binary {
         self.addressed = self.reader_at(checkpoint.node);
         self.readers[self.addressed] = Reader::new(checkpoint.node);
         self.readers[self.addressed].state = checkpoint.state;
-        (self.sound_before, self.serial_error) = ([true; 2], None);
+        self.serial_error = None;
         self.secrecy = Secrecy::between_exchanges();
     }
 

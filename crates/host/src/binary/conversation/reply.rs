@@ -13,8 +13,8 @@ use crate::engine::{Outbox, secrecy};
 
 impl Binary {
     pub(super) fn hear_reply(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
-        if frame.bytes() == &self.last_request.0[..] && frame.bytes().len() > 1 {
-            (frame.name, frame.secret) = (crate::ECHO, self.last_request.1.clone());
+        if frame.bytes() == &self.last_request[..] && frame.bytes().len() > 1 {
+            frame.name = crate::ECHO;
             let message =
                 "expected a reply, but got a copy of the request; the adapter or the tty echoes";
             return frame.raise(Code::UnexpectedReply, Severity::Warning, message);
@@ -110,7 +110,7 @@ impl Binary {
             return;
         };
         let rejected = reply.title as i8 == code::SERIAL_ERROR;
-        let (request, _) = &self.last_request;
+        let request = &self.last_request;
         let assumed = state.mode.unwrap_or(command.mode);
         if assumed.accepts(frame.bytes())
             && (rejected || assumed.accepts(request) && command.mode == assumed)

@@ -18,7 +18,6 @@ const BLOCK_DELAY: Duration = Duration::from_millis(160);
 impl Binary {
     pub(super) fn hear_request(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
         if let Some(damage) = shape.damage {
-            damage.mask(frame, self.sound_before[0]);
             damage.raise(frame, self.believed_mode());
             if frame.bytes().len() == 1 {
                 return;
@@ -47,7 +46,7 @@ impl Binary {
             outbox.expect(frame.n, frame.end, "a reply");
         }
         reader.abandoned = reader.open.replace(exchange);
-        self.last_request = (bytes, frame.secret.clone());
+        self.last_request = bytes;
     }
 
     fn close_last_exchange(&mut self, request: &mut Frame, outbox: &mut Outbox) {
@@ -189,14 +188,8 @@ impl Binary {
                 frame.raise(Code::UnknownCommand, Severity::Warning, message);
             }
         }
-        let related = Command::with_opcode(envelope.title).any(Command::may_carry_secret);
-        let secret = envelope.data.len() > 2 && related
-            || envelope.title == 0 && message::could_be_secret(frame, envelope);
-        message::read_opaque(frame, envelope, secret);
-        Exchange {
-            secret: related || !mode.accepts(frame.bytes()),
-            ..exchange(frame, None, Asked::default())
-        }
+        message::read_opaque(frame, envelope, false);
+        exchange(frame, None, Asked::default())
     }
 }
 
@@ -208,9 +201,7 @@ pub(super) fn describe(
 ) -> Exchange {
     frame.name = command.name;
     let asked = message::read_request(frame, command, envelope);
-    // KeyInit mode reads a secret with the opcode of one undocumented command.
-    let secret =
-        !frame.secret.is_empty() || asked.reveals_secret(command) || command.name == "abic_command";
+    let secret = !frame.secret.is_empty() || asked.reveals_secret(command);
     Exchange {
         secret,
         ..exchange(frame, Some(command), asked)
