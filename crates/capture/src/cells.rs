@@ -2,7 +2,7 @@
 
 use crate::lines::{decode, is_blank};
 
-/// What parts the cells of a row.
+/// What separates the cells of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Delimiter {
     Byte(u8),
@@ -46,10 +46,10 @@ fn unquoted(cell: &[u8]) -> &[u8] {
 pub(crate) fn number(cell: &[u8]) -> Option<f64> {
     fast_float2::parse(cell)
         .ok()
-        .or_else(|| respelled_number(cell))
+        .or_else(|| localised_number(cell))
 }
 
-fn respelled_number(cell: &[u8]) -> Option<f64> {
+fn localised_number(cell: &[u8]) -> Option<f64> {
     let mut plain = [0; 48];
     let plain = plain.get_mut(..cell.len())?;
     for (plain, byte) in plain.iter_mut().zip(cell) {

@@ -1,4 +1,4 @@
-//! The most that a file may ask of us. `docs/formats.md` states each of these.
+//! Limits on the size of a file's parts. `docs/formats.md` states each of them.
 
 /// Bytes in a line of a text file.
 pub(crate) const LINE: usize = 4 << 20;

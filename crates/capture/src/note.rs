@@ -1,4 +1,4 @@
-//! The words in which both native formats store what is not bytes: a `!` line in text, and a
+//! The notation in which both native formats store what is not bytes: a `!` line in text, and a
 //! packet comment in pcapng.
 
 use tagwire_core::text::is_unsafe;
@@ -153,7 +153,7 @@ pub(crate) fn push_event(out: &mut String, event: &LineEvent) {
     });
 }
 
-/// The event that `text` spells; `None` if its first word names none.
+/// The event that `text` encodes; `None` if its first word names none.
 pub(crate) fn parse_event(text: &str) -> Result<Option<LineEvent>, String> {
     let (word, rest) = first_word(text);
     let (number, _) = first_word(rest);

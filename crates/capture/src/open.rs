@@ -94,7 +94,7 @@ fn recognise(mut input: Input) -> Recognised {
 }
 
 fn recognise_text(input: Input, head: &str) -> Recognised {
-    if text::names_itself(head) {
+    if text::has_signature(head) {
         return Ok(("text", text::open(input, true)?));
     }
     if let Some(open) = import::find(head) {

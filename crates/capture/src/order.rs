@@ -1,8 +1,8 @@
-//! Numbers within binary files.
+//! The byte order of binary files.
 
 /// The byte order of a file's own numbers.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Order {
+pub(crate) struct ByteOrder {
     pub(crate) is_big: bool,
 }
 
@@ -16,8 +16,8 @@ macro_rules! number_at {
     )+};
 }
 
-impl Order {
-    pub(crate) const LITTLE: Order = Order { is_big: false };
+impl ByteOrder {
+    pub(crate) const LITTLE: ByteOrder = ByteOrder { is_big: false };
 
     number_at!(u16, u32, u64);
 }

@@ -1,4 +1,4 @@
-//! Times as files spell them, and their place in a capture.
+//! Times as files write them, and their place in a capture.
 
 use jiff::Timestamp;
 use jiff::civil::{self, Date};

@@ -7,14 +7,14 @@
 use tagwire_core::{BitBurst, Sender};
 
 use crate::input::Input;
-use crate::order::Order;
+use crate::order::ByteOrder;
 use crate::{Contents, Error, bursts};
 
 const HEADER: usize = 8;
 const FROM_TAG: u16 = 0x8000;
 
 /// HITAG's longest frame is a block of 16 bytes with its checksum.
-const LONGEST_DATA: usize = 64;
+const MAX_DATA: usize = 64;
 
 enum Scan {
     /// A burst, and the length of its record.
@@ -24,12 +24,12 @@ enum Scan {
 }
 
 fn scan(bytes: &[u8]) -> Scan {
-    let Some(word) = Order::LITTLE.u16(bytes, 6) else {
+    let Some(word) = ByteOrder::LITTLE.u16(bytes, 6) else {
         return Scan::Cut;
     };
     let count = usize::from(word & !FROM_TAG);
     let length = HEADER + count + count.div_ceil(8);
-    if !(1..=LONGEST_DATA).contains(&count) {
+    if !(1..=MAX_DATA).contains(&count) {
         return Scan::Wrong;
     }
     let Some(record) = bytes.get(..length) else {
@@ -54,7 +54,7 @@ fn scan(bytes: &[u8]) -> Scan {
     Scan::Whole(burst, length)
 }
 
-/// The format has no signature, so a chain of sound records has to show it.
+/// The format has no signature, so a chain of valid records has to show it.
 pub(crate) fn is_trace(mut head: &[u8]) -> bool {
     let (mut records, mut has_start_auth) = (0, false);
     while records < 64 {
@@ -77,7 +77,7 @@ pub(crate) fn open(mut input: Input) -> Contents {
 }
 
 fn next_burst(input: &mut Input) -> Result<Option<BitBurst>, Error> {
-    match scan(input.peek(HEADER + 2 * LONGEST_DATA)?) {
+    match scan(input.peek(HEADER + 2 * MAX_DATA)?) {
         Scan::Whole(burst, length) => {
             input.advance(length);
             Ok(Some(burst))

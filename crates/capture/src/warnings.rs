@@ -3,8 +3,8 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-/// A file can earn a warning on every line; more than this many help nobody.
-const MOST: usize = 20;
+/// The most warnings kept, since a file can cause one on every line.
+const MAX_COUNT: usize = 20;
 
 /// A shared list of warnings.
 #[derive(Clone, Default)]
@@ -29,13 +29,15 @@ impl Warnings {
         let mut list = self.list();
         list.count += 1;
         match list.count {
-            ..=MOST => list.untaken.push(warning.into()),
-            count if count == MOST + 1 => list.untaken.push("more warnings are left out".into()),
+            ..=MAX_COUNT => list.untaken.push(warning.into()),
+            count if count == MAX_COUNT + 1 => {
+                list.untaken.push("more warnings are left out".into())
+            }
             _ => {}
         }
     }
 
-    /// Says that the file ends too early, at `place`; only the first layer to notice is heard.
+    /// Warns that the file ends too early, at `place`. Only the first such warning is kept.
     pub(crate) fn cut_short(&self, place: &str) {
         self.unreadable_rest(&format!("the file is cut short {place}"));
     }

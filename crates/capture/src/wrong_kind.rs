@@ -48,7 +48,7 @@ pub(crate) fn of_text(head: &str) -> Error {
     })
 }
 
-/// Whether `head` has more control codes than text does. Zeros at the end are what a crash leaves.
+/// True if `head` has more control codes than text does. Zeros at the end are what a crash leaves.
 pub(crate) fn is_binary(head: &[u8]) -> bool {
     let end = head
         .iter()

@@ -15,7 +15,7 @@ const GRACE: Duration = Duration::from_secs(1);
 /// Catches those signals from now on. Make it before saying `ready:`.
 #[derive(Clone)]
 pub(crate) struct Interrupt {
-    has_come: Arc<AtomicBool>,
+    is_set: Arc<AtomicBool>,
     is_abort: Arc<AtomicBool>,
 }
 
@@ -50,7 +50,7 @@ impl Interrupt {
             register(signal, Arc::clone(&flag))?;
         }
         let interrupt = Interrupt {
-            has_come: flag,
+            is_set: flag,
             is_abort,
         };
         let watched = interrupt.clone();
@@ -59,7 +59,7 @@ impl Interrupt {
     }
 
     fn set_after_grace(&self, is_overdue: &AtomicBool) {
-        while !self.has_come() {
+        while !self.is_set() {
             std::thread::sleep(GRACE);
         }
         std::thread::sleep(GRACE);
@@ -71,9 +71,9 @@ impl Interrupt {
         self.is_abort.load(Ordering::Relaxed)
     }
 
-    /// Whether the user has asked for the end.
-    pub(crate) fn has_come(&self) -> bool {
-        self.has_come.load(Ordering::Relaxed)
+    /// True if the user has asked for the end.
+    pub(crate) fn is_set(&self) -> bool {
+        self.is_set.load(Ordering::Relaxed)
     }
 }
 

@@ -59,7 +59,7 @@ pub fn run() -> ExitCode {
     }
 }
 
-/// Whether whoever read stdout has had enough, as `head` does. Writes to stdout pass their
+/// True if the reader of stdout has closed it, as `head` does. Writes to stdout pass their
 /// `io::Error` up bare; a broken port or socket comes with a context, and is a real failure.
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     let outermost = error.chain().next();

@@ -10,15 +10,15 @@ use tagwire_pipeline::{Frames, Notice};
 use crate::report;
 
 /// Frames in batches, with their notices and a progress bar on stderr.
-pub(crate) struct Reading {
+pub(crate) struct FrameReader {
     pub(crate) frames: Frames,
     pub(crate) bar: Bar,
 }
 
-impl Reading {
-    pub(crate) fn new(frames: Frames) -> Reading {
+impl FrameReader {
+    pub(crate) fn new(frames: Frames) -> FrameReader {
         let bar = Bar::new();
-        Reading { frames, bar }
+        FrameReader { frames, bar }
     }
 
     /// Replaces `batch` with the next frames, which may be none; `false` at the end.
@@ -27,7 +27,7 @@ impl Reading {
         let has_more = self.frames.read(batch);
         for notice in self.frames.take_notices() {
             self.bar.hide();
-            tell(notice);
+            print_notice(notice);
         }
         let (done, total) = self.frames.progress();
         match has_more {
@@ -38,7 +38,7 @@ impl Reading {
     }
 }
 
-pub(crate) fn tell(notice: Notice) {
+pub(crate) fn print_notice(notice: Notice) {
     match notice {
         Notice::Note(text) => report::note(text),
         Notice::Warning(text) => report::warning(text),
@@ -53,7 +53,7 @@ pub(crate) struct Bar {
 }
 
 impl Bar {
-    const PATIENCE: Duration = Duration::from_millis(500);
+    const DELAY: Duration = Duration::from_millis(500);
 
     pub(crate) fn new() -> Bar {
         Bar {
@@ -65,14 +65,14 @@ impl Bar {
     pub(crate) fn show(&mut self, done: u64, total: Option<u64>) {
         if self
             .quiet_since
-            .is_some_and(|since| since.elapsed() > Bar::PATIENCE)
+            .is_some_and(|since| since.elapsed() > Bar::DELAY)
         {
             let bar = self.shown.get_or_insert_with(|| new_bar(done, total));
             bar.set_position(done);
         }
     }
 
-    /// Makes way for other output.
+    /// Clears the bar, so that other output can be printed.
     pub(crate) fn hide(&mut self) {
         self.quiet_since = self.quiet_since.map(|_| Instant::now());
         if let Some(bar) = self.shown.take() {
@@ -83,7 +83,7 @@ impl Bar {
 
 impl tagwire_replay::Observer for Bar {
     fn notice(&mut self, notice: Notice) {
-        tell(notice);
+        print_notice(notice);
     }
 
     fn progress(&mut self, done: u64, total: Option<u64>) {

@@ -19,13 +19,13 @@ mod named;
 mod field;
 pub mod filter;
 mod finding;
+pub mod format;
 mod frame;
 pub mod layout;
 mod marks;
 mod protocol;
 mod record;
 mod signal;
-pub mod spell;
 pub mod text;
 mod time;
 

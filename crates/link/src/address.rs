@@ -41,7 +41,7 @@ impl fmt::Display for Port {
     }
 }
 
-/// Whether `device`, a path without symlinks, is the terminal side of a pty.
+/// True if `device`, a path without symlinks, is the terminal side of a pty.
 pub(crate) fn is_pty(device: &Path) -> bool {
     device.starts_with("/dev/pts") || device.to_string_lossy().starts_with("/dev/ttys")
 }

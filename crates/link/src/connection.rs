@@ -1,4 +1,4 @@
-//! The two handles: one that talks and one that cannot.
+//! The two handles: one that can write, and one that cannot.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,7 +10,7 @@ use crate::transport::Transport;
 use crate::{End, Error, Port, Received, Settings};
 
 /// How long a write waits for a peer that takes nothing.
-const WRITE_PATIENCE: Duration = Duration::from_secs(1);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// A line in both directions. One thread may read while another writes.
 ///
@@ -80,12 +80,12 @@ impl Connection {
     pub fn write(&self, bytes: &[u8]) -> Result<usize, Error> {
         let (mut sent, mut progress) = (0, Instant::now());
         while sent < bytes.len() && self.has_peer()? {
-            let patience = match self.stalled.load(Ordering::Relaxed) {
+            let timeout = match self.stalled.load(Ordering::Relaxed) {
                 true => Duration::ZERO,
-                false => WRITE_PATIENCE.saturating_sub(progress.elapsed()),
+                false => WRITE_TIMEOUT.saturating_sub(progress.elapsed()),
             };
-            let count = self.check(self.transport.write(&bytes[sent..], patience))?;
-            let stalled = count == 0 && patience.is_zero();
+            let count = self.check(self.transport.write(&bytes[sent..], timeout))?;
+            let stalled = count == 0 && timeout.is_zero();
             self.stalled.store(stalled, Ordering::Relaxed);
             if stalled {
                 break;
@@ -100,7 +100,7 @@ impl Connection {
     /// Changes a serial port's rate, once what was written has left. Ptys of our own and TCP
     /// have no rate to change.
     pub fn set_baud(&self, baud: u32) -> Result<(), Error> {
-        self.drain(WRITE_PATIENCE)?;
+        self.drain(WRITE_TIMEOUT)?;
         self.transport
             .set_baud(baud)
             .map_err(|error| Error::Baud(self.name.clone(), baud, error))
@@ -112,11 +112,11 @@ impl Connection {
     }
 
     /// How often a peer has closed our pty, as far as reads have noticed; 0 on other lines.
-    pub fn departures(&self) -> u64 {
-        self.transport.departures()
+    pub fn peer_closes(&self) -> u64 {
+        self.transport.peer_closes()
     }
 
-    /// Whether a program has our pty open or is connected to our server. A port always has a peer.
+    /// True if a program has our pty open or is connected to our server. A port always has a peer.
     pub fn has_peer(&self) -> Result<bool, Error> {
         self.check(self.transport.has_peer())
     }

@@ -8,7 +8,7 @@ use serialport::SerialPortType;
 /// A serial port of this machine.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PortInfo {
-    /// What to open.
+    /// The path or name to open.
     pub name: String,
     /// A name that stays the same when the adapter is plugged in again, where there is one.
     pub stable_name: Option<String>,
@@ -21,11 +21,11 @@ pub struct PortInfo {
 pub struct UsbInfo {
     /// The vendor's and the product's numbers.
     pub id: (u16, u16),
-    /// Its maker.
+    /// The USB manufacturer string.
     pub manufacturer: Option<String>,
-    /// Its name.
+    /// The USB product string.
     pub product: Option<String>,
-    /// Its serial number.
+    /// The USB serial number string.
     pub serial_number: Option<String>,
 }
 

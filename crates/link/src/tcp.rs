@@ -103,7 +103,7 @@ impl Server {
     }
 
     /// The peer, after letting a waiting client in if the place is free.
-    fn admit(&self) -> Peer {
+    fn accept(&self) -> Peer {
         let mut peer = lock(&self.peer);
         if !matches!(*peer, Peer::Talking(_))
             && let Ok(client) = self.listener.accept().and_then(|(new, _)| Client::new(new))
@@ -131,7 +131,7 @@ impl Server {
 
 impl Transport for Server {
     fn read(&self, timeout: Duration) -> io::Result<Option<Received>> {
-        match self.admit() {
+        match self.accept() {
             Peer::Talking(client) => self.read_from(client, timeout),
             // Short, because a writing thread may let the next client in.
             _ => {
@@ -142,7 +142,7 @@ impl Transport for Server {
     }
 
     fn write(&self, bytes: &[u8], timeout: Duration) -> io::Result<usize> {
-        let (Peer::Talking(client) | Peer::Finished(client)) = self.admit() else {
+        let (Peer::Talking(client) | Peer::Finished(client)) = self.accept() else {
             return Ok(0);
         };
         client.write(bytes, timeout).or_else(|_| {
@@ -157,6 +157,6 @@ impl Transport for Server {
     }
 
     fn has_peer(&self) -> io::Result<bool> {
-        Ok(!matches!(self.admit(), Peer::Absent))
+        Ok(!matches!(self.accept(), Peer::Absent))
     }
 }

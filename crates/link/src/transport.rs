@@ -45,7 +45,7 @@ pub(crate) trait Transport: Send + Sync {
         None
     }
 
-    fn departures(&self) -> u64 {
+    fn peer_closes(&self) -> u64 {
         0
     }
 
@@ -53,7 +53,7 @@ pub(crate) trait Transport: Send + Sync {
         Ok(true)
     }
 
-    /// Whether nothing that was written still waits on our side.
+    /// True if nothing that was written still waits on our side.
     fn is_drained(&self) -> io::Result<bool> {
         Ok(true)
     }
@@ -75,7 +75,7 @@ pub(crate) fn wait(fd: BorrowedFd<'_>, flags: PollFlags, timeout: Duration) -> i
 }
 
 /// `None` if a non-blocking call only has to be made again.
-pub(crate) fn unless_early<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+pub(crate) fn unless_would_block<T>(result: io::Result<T>) -> io::Result<Option<T>> {
     match result {
         Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
             Ok(None)
@@ -87,7 +87,7 @@ pub(crate) fn unless_early<T>(result: io::Result<T>) -> io::Result<Option<T>> {
 /// One read from a non-blocking stream, whose end is an error.
 pub(crate) fn read_now(mut stream: impl io::Read) -> io::Result<Option<Received>> {
     let mut buffer = [0; READ_SIZE];
-    match unless_early(stream.read(&mut buffer))? {
+    match unless_would_block(stream.read(&mut buffer))? {
         Some(0) => Err(io::Error::new(ErrorKind::UnexpectedEof, "it hung up")),
         count => Ok(count.map(|count| Received::now(&buffer[..count]))),
     }
@@ -99,14 +99,14 @@ where
     S: rustix::fd::AsFd,
     for<'a> &'a S: io::Write,
 {
-    let written = unless_early(io::Write::write(&mut stream, bytes))?;
+    let written = unless_would_block(io::Write::write(&mut stream, bytes))?;
     if written.is_none() {
         wait(stream.as_fd(), PollFlags::OUT, timeout)?;
     }
     Ok(written.unwrap_or(0))
 }
 
-/// Locks state that stays sound whatever a panicking thread was doing with it.
+/// Locks state that stays consistent whatever a panicking thread was doing with it.
 pub(crate) fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex
         .lock()

@@ -19,7 +19,7 @@ fn pty() -> (Connection, TempDir) {
     (open(&End::Link(folder.path().join("tty"))).unwrap(), folder)
 }
 
-fn visit(end: &Connection) -> Connection {
+fn event(end: &Connection) -> Connection {
     open(&End::Port(end.name().parse().unwrap())).unwrap()
 }
 
@@ -39,7 +39,7 @@ fn a_pty_and_a_server_pass_every_value_to_one_peer_after_another() {
         assert!(!end.has_peer().unwrap());
         assert_eq!(end.write(b"to nobody").unwrap(), 0);
         for _ in 0..3 {
-            let peer = visit(&end);
+            let peer = event(&end);
             peer.write(&all).unwrap();
             assert_eq!(take(&end, 256), all);
             end.write(&all).unwrap();
@@ -59,7 +59,7 @@ fn a_read_waits_its_whole_timeout() {
 #[test]
 fn a_pty_shows_the_peers_rate_and_what_it_has_not_read() {
     let (end, _folder) = pty();
-    let peer = visit(&end);
+    let peer = event(&end);
     peer.set_baud(14400).unwrap();
     assert_eq!(end.peer_baud(), Some(14400));
 
@@ -72,17 +72,17 @@ fn a_pty_shows_the_peers_rate_and_what_it_has_not_read() {
 #[test]
 fn what_one_peer_left_unread_does_not_reach_the_next() {
     let (end, _folder) = pty();
-    let first = visit(&end);
+    let first = event(&end);
     end.write(b"stale").unwrap();
     drop(first);
     assert!(end.drain(LONG).unwrap());
-    assert_eq!(visit(&end).read(SHORT).unwrap(), None);
+    assert_eq!(event(&end).read(SHORT).unwrap(), None);
 }
 
 #[test]
 fn a_peer_that_never_reads_does_not_block_the_writer() {
     let (end, _folder) = pty();
-    let _peer = visit(&end);
+    let _peer = event(&end);
     assert!(end.write(&vec![0; 1 << 20]).unwrap() < 1 << 20);
     assert_eq!(end.write(&[0; 4096]).unwrap(), 0);
 }
@@ -106,7 +106,7 @@ fn the_link_replaces_only_a_left_over_one_and_goes_at_the_end() {
 fn a_port_that_is_missing_busy_or_no_port_is_refused() {
     let (end, folder) = pty();
     let tap = |path: &str| Tap::open(&Port::Serial(path.into()), Settings::default());
-    let _user = visit(&end);
+    let _user = event(&end);
     assert!(matches!(tap(end.name()), Err(Error::Busy { .. })));
     let folder = folder.path().display().to_string();
     assert!(matches!(
@@ -120,7 +120,7 @@ fn a_port_that_is_missing_busy_or_no_port_is_refused() {
 fn a_port_whose_other_side_closes_is_gone() {
     let (pty, _folder) = pty();
     for end in [pty, open(&End::Listen(":0".into())).unwrap()] {
-        let peer = visit(&end);
+        let peer = event(&end);
         drop(end);
         assert!(matches!(peer.read(LONG), Err(Error::Gone(..))));
     }
@@ -130,7 +130,7 @@ fn a_port_whose_other_side_closes_is_gone() {
 fn a_server_is_on_loopback_and_turns_a_second_client_away() {
     let end = open(&End::Listen("0".into())).unwrap();
     assert!(end.name().starts_with("tcp://127.0.0.1:"));
-    let (_first, second) = (visit(&end), visit(&end));
+    let (_first, second) = (event(&end), event(&end));
     assert_eq!(end.read(SHORT * 10).unwrap(), None);
     assert!(second.read(LONG).is_err());
 }

@@ -8,7 +8,7 @@ use tagwire_capture::{Capture, Contents};
 use crate::{Error, Notice};
 
 /// Each file is a source, or a few, and sources are counted in 16 bits.
-const MOST_FILES: usize = 20_000;
+const MAX_FILES: usize = 20_000;
 
 /// Opens one file, or standard input for `-`. An error names the file.
 pub fn open_capture(path: &Path) -> Result<Capture, Error> {
@@ -49,8 +49,8 @@ pub(crate) fn list(paths: &[PathBuf], notices: &mut Vec<Notice>) -> Result<Vec<P
             files.push((date.flatten(), path.clone()));
         }
     }
-    if files.len() > MOST_FILES {
-        return Err(Error::TooManyFiles(MOST_FILES));
+    if files.len() > MAX_FILES {
+        return Err(Error::TooManyFiles(MAX_FILES));
     }
     if files.iter().all(|(date, _)| date.is_some()) {
         files.sort_by_key(|(date, _)| *date);
@@ -78,8 +78,8 @@ fn list_folder(folder: &Path, notices: &mut Vec<Notice>) -> Result<Vec<Dated>, E
     entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
     let mut paths: Vec<PathBuf> = entries.iter().map(|entry| entry.path()).collect();
     paths.retain(|path| path.is_file() && path.extension().is_none_or(|kind| kind != "snap"));
-    if paths.len() > MOST_FILES {
-        return Err(Error::TooManyFiles(MOST_FILES));
+    if paths.len() > MAX_FILES {
+        return Err(Error::TooManyFiles(MAX_FILES));
     }
     paths.sort_by_cached_key(|path| natural_key(&name_of(path)));
     let mut files = Vec::new();

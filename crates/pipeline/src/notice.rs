@@ -1,4 +1,4 @@
-//! What is said beside the frames.
+//! Notes and warnings that accompany the frames.
 
 /// Something to tell the user beside the frames.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -10,7 +10,7 @@ pub enum Notice {
 }
 
 impl Notice {
-    /// Puts a file's name before what is said about it.
+    /// Prefixes the notice with a file's name.
     pub(crate) fn about(mut self, name: Option<&str>) -> Notice {
         let (Notice::Note(text) | Notice::Warning(text)) = &mut self;
         if let Some(name) = name {

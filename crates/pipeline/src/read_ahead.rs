@@ -6,80 +6,80 @@ use std::thread::{self, JoinHandle};
 use tagwire_capture::{Error, RecordReader};
 use tagwire_core::{CaptureInfo, Record};
 
-/// A parcel holds this many records, or this many bytes, so that memory stays bounded.
-const PARCEL_RECORDS: usize = 2048;
-const PARCEL_BYTES: usize = 64 * 1024;
-const PARCELS_AHEAD: usize = 3;
+/// A batch holds this many records, or this many bytes, so that memory stays bounded.
+const BATCH_RECORDS: usize = 2048;
+const BATCH_BYTES: usize = 64 * 1024;
+const BATCHES_AHEAD: usize = 3;
 
 #[derive(Default)]
-struct Parcel {
+struct Batch {
     records: std::vec::IntoIter<Record>,
     warnings: Vec<String>,
-    /// Where sources have been added.
+    /// The capture's description, if sources have been added.
     info: Option<CaptureInfo>,
     /// How the file ends after these records, if it does.
     end: Option<Result<(), Error>>,
 }
 
-/// Gives what its reader gives. Dropping it ends the thread.
+/// A reader that runs on its own thread. Dropping it ends the thread.
 pub(crate) struct ReadAhead {
     info: CaptureInfo,
     warnings: Vec<String>,
-    parcel: Parcel,
-    parcels: Receiver<Parcel>,
+    batch: Batch,
+    batches: Receiver<Batch>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl ReadAhead {
     pub(crate) fn start(reader: Box<dyn RecordReader>) -> Result<ReadAhead, Error> {
         let info = reader.info().clone();
-        let (sender, parcels) = mpsc::sync_channel(PARCELS_AHEAD);
+        let (sender, batches) = mpsc::sync_channel(BATCHES_AHEAD);
         let thread = thread::Builder::new().spawn(move || send_all(reader, &sender))?;
         Ok(ReadAhead {
             info,
             warnings: Vec::new(),
-            parcel: Parcel::default(),
-            parcels,
+            batch: Batch::default(),
+            batches,
             thread: Some(thread),
         })
     }
 
-    /// `false` after the last parcel.
+    /// `false` after the last batch.
     fn receive(&mut self) -> bool {
-        let Ok(mut parcel) = self.parcels.recv() else {
+        let Ok(mut batch) = self.batches.recv() else {
             // A thread that died must not pass for the end of the file.
             if let Some(Err(panic)) = self.thread.take().map(JoinHandle::join) {
                 std::panic::resume_unwind(panic);
             }
             return false;
         };
-        self.warnings.append(&mut parcel.warnings);
-        if let Some(info) = parcel.info.take() {
+        self.warnings.append(&mut batch.warnings);
+        if let Some(info) = batch.info.take() {
             self.info = info;
         }
-        self.parcel = parcel;
+        self.batch = batch;
         true
     }
 }
 
-fn send_all(mut reader: Box<dyn RecordReader>, parcels: &SyncSender<Parcel>) {
+fn send_all(mut reader: Box<dyn RecordReader>, batches: &SyncSender<Batch>) {
     let mut sources = reader.info().sources.clone();
     loop {
-        let mut parcel = pack(reader.as_mut());
+        let mut batch = pack(reader.as_mut());
         if reader.info().sources != sources {
             sources.clone_from(&reader.info().sources);
-            parcel.info = Some(reader.info().clone());
+            batch.info = Some(reader.info().clone());
         }
-        let is_last = parcel.end.is_some();
-        if parcels.send(parcel).is_err() || is_last {
+        let is_last = batch.end.is_some();
+        if batches.send(batch).is_err() || is_last {
             return;
         }
     }
 }
 
-fn pack(reader: &mut dyn RecordReader) -> Parcel {
-    let (mut records, mut bytes, mut end) = (Vec::with_capacity(PARCEL_RECORDS), 0, None);
-    while end.is_none() && records.len() < PARCEL_RECORDS && bytes < PARCEL_BYTES {
+fn pack(reader: &mut dyn RecordReader) -> Batch {
+    let (mut records, mut bytes, mut end) = (Vec::with_capacity(BATCH_RECORDS), 0, None);
+    while end.is_none() && records.len() < BATCH_RECORDS && bytes < BATCH_BYTES {
         match reader.next_record() {
             Ok(Some(record)) => {
                 bytes += record.payload_len();
@@ -89,7 +89,7 @@ fn pack(reader: &mut dyn RecordReader) -> Parcel {
             Err(error) => end = Some(Err(error)),
         }
     }
-    Parcel {
+    Batch {
         records: records.into_iter(),
         warnings: reader.take_warnings(),
         info: None,
@@ -104,10 +104,10 @@ impl RecordReader for ReadAhead {
 
     fn next_record(&mut self) -> Result<Option<Record>, Error> {
         loop {
-            if let Some(record) = self.parcel.records.next() {
+            if let Some(record) = self.batch.records.next() {
                 return Ok(Some(record));
             }
-            self.parcel.end.take().transpose()?;
+            self.batch.end.take().transpose()?;
             if !self.receive() {
                 return Ok(None);
             }

@@ -10,35 +10,35 @@ use crate::read_ahead::ReadAhead;
 use crate::{Error, Notice};
 
 /// After a longer gap, the next file is taken for another conversation.
-const LONGEST_GAP: Duration = Duration::from_secs(10);
+const MAX_GAP: Duration = Duration::from_secs(10);
 
 /// A file of more bytes is worth a thread.
 const LONG_FILE: u64 = 256 * 1024;
 
 /// A longer chunk is dissected in slices, or all its frames would be in memory at once.
-const LONGEST_CHUNK: usize = 4096;
+const MAX_CHUNK: usize = 4096;
 
-/// Says what detection chose, once for each change.
+/// Reports the detected protocol, once for each change.
 #[derive(Clone, Debug, Default)]
 pub struct DetectionReport {
-    told: Option<Detection>,
+    reported: Option<Detection>,
 }
 
 impl DetectionReport {
-    /// What is new in `detection`, for a dissector with these `options`. That nothing fits is
-    /// only said once `is_final`, since a capture may start with noise.
-    pub fn news(
+    /// Returns a notice if `detection` has changed. An unknown protocol is only reported once
+    /// `is_final`, since a capture may start with noise.
+    pub fn notice_if_changed(
         &mut self,
         detection: Option<Detection>,
         options: &Options,
         is_final: bool,
     ) -> Option<Notice> {
-        let detection = detection.filter(|detection| self.told != Some(*detection))?;
+        let detection = detection.filter(|detection| self.reported != Some(*detection))?;
         let is_unknown = detection.protocol == Protocol::Unknown;
         if is_unknown && !is_final {
             return None;
         }
-        self.told = Some(detection);
+        self.reported = Some(detection);
         match is_unknown || detection.swapped {
             true => Some(Notice::Warning(detection.to_string())),
             false => (options.protocol.is_none()).then(|| Notice::Note(detection.to_string())),
@@ -84,7 +84,7 @@ impl Records {
             None => self.reader.next_record()?,
         };
         Ok(match record {
-            Some(Record::Chunk(whole)) if whole.bytes.len() > LONGEST_CHUNK => {
+            Some(Record::Chunk(whole)) if whole.bytes.len() > MAX_CHUNK => {
                 Some(self.slice(whole, 0))
             }
             other => other,
@@ -92,7 +92,7 @@ impl Records {
     }
 
     fn slice(&mut self, whole: Chunk, start: usize) -> Record {
-        let end = whole.bytes.len().min(start + LONGEST_CHUNK);
+        let end = whole.bytes.len().min(start + MAX_CHUNK);
         let mut slice = Chunk::new(whole.time, whole.direction, &whole.bytes[start..end]);
         (slice.source, slice.blanks) = (whole.source, whole.blanks.within(start..end));
         self.long = (end < whole.bytes.len()).then_some((whole, end));
@@ -119,10 +119,10 @@ impl Conversation {
         }
     }
 
-    /// Whether a file whose first record has this time takes up where the last one ended.
-    pub(crate) fn goes_on_at(&self, first: Option<Time>) -> bool {
+    /// True if a file whose first record is at `first` continues the last one.
+    pub(crate) fn continues_at(&self, first: Option<Time>) -> bool {
         let is_close = |(last, first): (Time, Time)| {
-            last.since(first) <= Time::JITTER && first.since(last) <= LONGEST_GAP
+            last.since(first) <= Time::JITTER && first.since(last) <= MAX_GAP
         };
         !self.has_stopped && self.last_time.zip(first).is_some_and(is_close)
     }

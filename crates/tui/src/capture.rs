@@ -11,8 +11,8 @@ use tagwire_pipeline::Origin;
 use crate::feed::Snapshot;
 use crate::store::{Cache, Store};
 
-/// How many frames to either side of a request are searched for those tied to it.
-const REACH: u64 = 500;
+/// How many frames to either side of a request are searched for those related to it.
+const MAX_RELATED_DISTANCE: u64 = 500;
 
 /// The comments that the user has put on a file's frames.
 pub(crate) type Marks = BTreeMap<u64, Vec<String>>;
@@ -48,7 +48,7 @@ impl Capture {
         &self.report().info
     }
 
-    /// None before the first frame, when "no traffic" would only be impatience.
+    /// The diagnoses; none before the first frame, when "no traffic" would be premature.
     pub(crate) fn diagnoses(&self) -> &[Diagnosis] {
         match self.report().statistics.frames {
             0 => &[],
@@ -91,7 +91,7 @@ impl Capture {
             .as_ref()
     }
 
-    /// With its secrets.
+    /// Frame `n`, with its secrets unmasked.
     pub(crate) fn frame(&self, n: u64) -> Option<Rc<Frame>> {
         let mut frame = self.cache.get(self.store(), n)?;
         if let Some(marks) = self.marks.get(&n) {
@@ -116,15 +116,15 @@ impl Capture {
     }
 
     /// The frames with the same root as `frame`, in order.
-    pub(crate) fn tied_to(&self, frame: &Frame) -> Vec<Rc<Frame>> {
+    pub(crate) fn related_to(&self, frame: &Frame) -> Vec<Rc<Frame>> {
         let root = self.root(frame);
         let mut numbers = vec![root, frame.n];
         let is_hosts = self
             .frame(root)
             .is_some_and(|root| root.from == Sender::Host);
         let ways: [&mut dyn Iterator<Item = u64>; 2] = [
-            &mut (root.saturating_sub(REACH)..root).rev(),
-            &mut (root + 1..root + REACH),
+            &mut (root.saturating_sub(MAX_RELATED_DISTANCE)..root).rev(),
+            &mut (root + 1..root + MAX_RELATED_DISTANCE),
         ];
         for way in ways {
             // A reply may be late for one request, but not for several.

@@ -16,7 +16,7 @@ use ratatui::layout::{Layout, Position, Rect};
 use crate::state::keys::HELP;
 use crate::state::{Monitor, Pane, View};
 
-/// From this width on, the chosen frame stands beside the list and not below it.
+/// From this width on, the selected frame stands beside the list and not below it.
 const WIDE: u16 = 150;
 
 /// From this height on, the signal is shown with the frames.

@@ -34,8 +34,8 @@ mod store;
 mod terminal;
 #[cfg(test)]
 mod tests;
+mod text;
 mod tree;
-mod words;
 
 pub use feed::Source;
 pub use run::{Ending, Options, Saver, run};

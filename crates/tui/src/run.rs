@@ -12,8 +12,8 @@ use tagwire_core::Severity;
 
 use crate::draw::draw;
 use crate::feed::Kind;
-use crate::signal::{Trace, Tracer, Wish};
-use crate::state::{Errand, Monitor};
+use crate::signal::{Trace, TraceRequest, Tracer};
+use crate::state::{Effect, Monitor};
 use crate::terminal::{self, Screen};
 use crate::{Selection, Source};
 
@@ -45,7 +45,7 @@ pub struct Options {
     pub must_end: Box<dyn Fn() -> bool>,
 }
 
-/// What the user should hear once the screen is gone.
+/// What is reported after the monitor has ended.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Ending {
     /// How many frames came.
@@ -85,13 +85,13 @@ pub fn run(source: Source, options: Options) -> io::Result<Ending> {
     let fed = Arc::clone(&inbox);
     let feeding = thread::Builder::new().spawn(move || while feed.step(&fed) {})?;
     let (sender, messages) = mpsc::channel();
-    let wishes = start_tracer(sample_rate, sender.clone())?;
+    let requests = start_tracer(sample_rate, sender.clone())?;
     let mut session = Session {
         monitor,
         options,
         sender,
         messages,
-        wishes,
+        requests,
         saving: None,
     };
     let mut shown = session.show(screen);
@@ -114,7 +114,7 @@ pub fn run(source: Source, options: Options) -> io::Result<Ending> {
         frames: progress.frames,
         unsaved_marks: session
             .monitor
-            .loose_marks
+            .unsaved_marks
             .into_iter()
             .map(|mark| mark.words)
             .collect(),
@@ -122,16 +122,19 @@ pub fn run(source: Source, options: Options) -> io::Result<Ending> {
     })
 }
 
-fn start_tracer(sample_rate: Option<f64>, sender: Sender<Message>) -> io::Result<Sender<Wish>> {
-    let (wishes, wished) = mpsc::channel();
+fn start_tracer(
+    sample_rate: Option<f64>,
+    sender: Sender<Message>,
+) -> io::Result<Sender<TraceRequest>> {
+    let (requests, requested) = mpsc::channel();
     thread::Builder::new().spawn(move || {
         let mut tracer = Tracer::new(sample_rate);
-        while let Ok(wish) = wished.recv() {
-            let latest = wished.try_iter().last().unwrap_or(wish);
+        while let Ok(request) = requested.recv() {
+            let latest = requested.try_iter().last().unwrap_or(request);
             let _ = sender.send(Message::Traced(tracer.trace(latest)));
         }
     })?;
-    Ok(wishes)
+    Ok(requests)
 }
 
 /// On a thread of its own, because reading from a terminal that has hung up may never return.
@@ -157,7 +160,7 @@ struct Session {
     options: Options,
     sender: Sender<Message>,
     messages: Receiver<Message>,
-    wishes: Sender<Wish>,
+    requests: Sender<TraceRequest>,
     saving: Option<JoinHandle<()>>,
 }
 
@@ -179,40 +182,40 @@ impl Session {
                 is_due = true;
             }
             is_stale |= self.work_a_slice();
-            let is_busy = self.monitor.unsifted().is_some();
+            let is_busy = self.monitor.next_unscanned().is_some();
             if is_stale && (is_due || !is_busy) {
                 let render = |frame: &mut Frame| {
                     self.monitor.screen = frame.area();
-                    self.monitor.settle();
+                    self.monitor.update();
                     draw(frame, &self.monitor, has_colour);
                 };
                 screen.with(|terminal| terminal.draw(render).map(drop))?;
                 (is_stale, is_due) = (false, false);
             }
-            let patience = if is_busy {
+            let timeout = if is_busy {
                 Duration::ZERO
             } else {
                 next_refresh.saturating_duration_since(Instant::now())
             };
-            if !self.run_errands(&mut screen)? {
+            if !self.run_effects(&mut screen)? {
                 break;
             }
             // All that is waiting is taken before the next drawing, so that a slow link keeps up.
-            let mut next = self.messages.recv_timeout(patience).ok();
+            let mut next = self.messages.recv_timeout(timeout).ok();
             while let Some(message) = next {
                 self.take(message)?;
                 (is_stale, is_due) = (true, true);
                 next = self.messages.try_recv().ok();
                 // Keys that were typed ahead should meet the rows that the last one asked for.
                 if next.is_some() && self.work_a_slice() {
-                    self.monitor.settle();
+                    self.monitor.update();
                 }
             }
         }
         Ok(())
     }
 
-    /// Tells whether there was anything to sift.
+    /// Runs the filters for one time slice. Returns false if there was nothing to scan.
     fn work_a_slice(&mut self) -> bool {
         let (started, has_worked) = (Instant::now(), self.monitor.work());
         while started.elapsed() < SLICE && self.monitor.work() {}
@@ -228,7 +231,7 @@ impl Session {
         Ok(())
     }
 
-    /// `seen` is the last message, and when it was first seen. Tells whether that has now gone.
+    /// `seen` is the last message, and when it was first seen. Returns whether that has now gone.
     fn expire_toast(&mut self, seen: &mut (Option<(Severity, String)>, Instant)) -> bool {
         if seen.0 != self.monitor.toast {
             *seen = (self.monitor.toast.clone(), Instant::now());
@@ -239,23 +242,23 @@ impl Session {
         self.monitor.toast.take_if(is_old).is_some()
     }
 
-    /// Tells whether to go on.
-    fn run_errands(&mut self, screen: &mut Screen) -> io::Result<bool> {
-        for errand in std::mem::take(&mut self.monitor.errands) {
-            match errand {
-                Errand::Trace(wish) => drop(self.wishes.send(wish)),
-                Errand::Save(selection) => {
+    /// Carries out the pending effects. Returns false to quit.
+    fn run_effects(&mut self, screen: &mut Screen) -> io::Result<bool> {
+        for effect in std::mem::take(&mut self.monitor.effects) {
+            match effect {
+                Effect::Trace(request) => drop(self.requests.send(request)),
+                Effect::Save(selection) => {
                     let (save, sender) = (Arc::clone(&self.options.save), self.sender.clone());
                     let work = move || drop(sender.send(Message::Saved(save(&selection))));
                     self.saving = Some(thread::Builder::new().spawn(work)?);
                 }
-                Errand::Repaint => {
+                Effect::Repaint => {
                     // Unlike `clear`, this does not ask the terminal where its cursor is.
                     screen.with(|terminal| terminal.resize(self.monitor.screen))?;
                     let size = Event::Resize(self.monitor.screen.width, self.monitor.screen.height);
                     drop(self.sender.send(Message::Input(Ok(size))));
                 }
-                Errand::Quit => return Ok(false),
+                Effect::Quit => return Ok(false),
             }
         }
         Ok(true)

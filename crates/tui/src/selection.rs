@@ -16,7 +16,7 @@ pub struct Selection {
     pub path: PathBuf,
     /// What is known of their capture.
     pub info: CaptureInfo,
-    /// Whether the screen showed secrets.
+    /// True if the screen showed secrets.
     pub shows_secrets: bool,
     pub(crate) store: Store,
     pub(crate) marks: Marks,

@@ -1,4 +1,4 @@
-//! Reads a stretch of a waveform file again, as the lowest and highest level of each column.
+//! Reads a range of a waveform file again, as the lowest and highest level of each column.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -9,13 +9,13 @@ use tagwire_core::{SampleBlock, SampleRate, Samples};
 use tagwire_pipeline::Origin;
 
 /// How many samples or edges stay in memory, so that a step back needs no second reading.
-const MOST_KEPT: usize = 8 << 20;
+const MAX_KEPT: usize = 8 << 20;
 
-/// What the screen wants to show.
+/// The time range and the resolution that the screen needs.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Wish {
+pub(crate) struct TraceRequest {
     pub(crate) origin: Origin,
-    /// In the capture's time.
+    /// Seconds on the capture's clock.
     pub(crate) seconds: Range<f64>,
     pub(crate) columns: usize,
 }
@@ -24,18 +24,18 @@ pub(crate) struct Wish {
 pub(crate) type Levels = Vec<Option<(f32, f32)>>;
 
 pub(crate) struct Trace {
-    pub(crate) wish: Wish,
+    pub(crate) request: TraceRequest,
     pub(crate) levels: Result<Levels, String>,
 }
 
 /// One channel's part of a block.
-struct Stretch {
+struct SampleRun {
     samples: Range<u64>,
     levels: Samples,
 }
 
-impl Stretch {
-    fn weight(&self) -> usize {
+impl SampleRun {
+    fn size(&self) -> usize {
         16 + match &self.levels {
             Samples::Logic(logic) => logic.edges.len(),
             Samples::Analog(levels) => levels.len(),
@@ -69,17 +69,17 @@ pub(crate) fn widen(a: (f32, f32), b: (f32, f32)) -> (f32, f32) {
 }
 
 /// An open file, and its latest samples.
-struct Tape {
+struct SampleCache {
     origin: Origin,
     /// `None` after the end.
     reader: Option<Box<dyn WaveformReader>>,
     rate: f64,
-    kept: VecDeque<Stretch>,
-    weight: usize,
+    kept: VecDeque<SampleRun>,
+    size: usize,
 }
 
-impl Tape {
-    fn open(origin: &Origin, sample_rate: Option<f64>) -> Result<Tape, String> {
+impl SampleCache {
+    fn open(origin: &Origin, sample_rate: Option<f64>) -> Result<SampleCache, String> {
         // Opening a pipe again would wait for ever.
         if !origin.path.is_file() {
             return Err("The samples are not in a file that can be read again.".into());
@@ -89,24 +89,24 @@ impl Tape {
             return Err("This file holds bits, but not their signal.".into());
         };
         let info = reader.info().clone();
-        let mut tape = Tape {
+        let mut cache = SampleCache {
             origin: origin.clone(),
             reader: Some(reader),
             rate: 1.0,
             kept: VecDeque::new(),
-            weight: 0,
+            size: 0,
         };
         if let (Some(rate), _) | (None, SampleRate::Hertz(rate)) = (sample_rate, info.sample_rate) {
-            return Ok(Tape { rate, ..tape });
+            return Ok(SampleCache { rate, ..cache });
         }
         // Only the decoder knows what it took the rate to be.
         let mut decoder =
             Decoder::new(&info, &Hints::default()).map_err(|error| error.to_string())?;
         while decoder.sample_rate().is_none() {
-            match tape.next_block() {
+            match cache.next_block() {
                 Some(block) => {
                     decoder.push(&block, &mut Vec::new());
-                    tape.keep(block);
+                    cache.keep(block);
                 }
                 None => {
                     decoder.finish(&mut Vec::new());
@@ -114,13 +114,13 @@ impl Tape {
                 }
             }
         }
-        tape.rate = decoder
+        cache.rate = decoder
             .sample_rate()
             .ok_or("The rate of the samples is not known.")?;
-        Ok(tape)
+        Ok(cache)
     }
 
-    /// The frames have told of any error, so here it is only the end.
+    /// An error counts as the end, since decoding has reported it already.
     fn next_block(&mut self) -> Option<SampleBlock> {
         let block = self.reader.as_mut()?.next_block().ok().flatten();
         self.reader.take_if(|_| block.is_none());
@@ -130,43 +130,41 @@ impl Tape {
     fn keep(&mut self, block: SampleBlock) {
         let samples = block.first..block.first + u64::from(block.len);
         if let Some(levels) = block.channels.into_iter().nth(self.origin.channel) {
-            let stretch = Stretch { samples, levels };
-            self.weight += stretch.weight();
-            self.kept.push_back(stretch);
+            let run = SampleRun { samples, levels };
+            self.size += run.size();
+            self.kept.push_back(run);
         }
-        while self.weight > MOST_KEPT
+        while self.size > MAX_KEPT
             && self.kept.len() > 1
             && let Some(oldest) = self.kept.pop_front()
         {
-            self.weight -= oldest.weight();
+            self.size -= oldest.size();
         }
     }
 
     /// Where a column starts, in samples; before the file's start, that is below 0.
-    fn position(&self, wish: &Wish, column: usize) -> f64 {
-        let Range { start, end } = wish.seconds;
-        let seconds = start + (end - start) * column as f64 / wish.columns as f64;
+    fn position(&self, request: &TraceRequest, column: usize) -> f64 {
+        let Range { start, end } = request.seconds;
+        let seconds = start + (end - start) * column as f64 / request.columns as f64;
         (seconds - self.origin.shift as f64 / 1e9) * self.rate
     }
 
-    fn can_reach(&self, wish: &Wish) -> bool {
-        let oldest = self.kept.front().map_or(0, |stretch| stretch.samples.start);
-        self.origin == wish.origin && oldest <= self.position(wish, 0) as u64
+    fn can_reach(&self, request: &TraceRequest) -> bool {
+        let oldest = self.kept.front().map_or(0, |run| run.samples.start);
+        self.origin == request.origin && oldest <= self.position(request, 0) as u64
     }
 
-    fn levels(&mut self, wish: &Wish) -> Levels {
+    fn levels(&mut self, request: &TraceRequest) -> Levels {
         // A column also has the next one's first sample, which joins them up.
         let column =
-            |at| self.position(wish, at) as u64..(self.position(wish, at + 1) + 1.0) as u64;
-        let columns: Vec<Range<u64>> = (0..wish.columns).map(column).collect();
-        let mut levels = vec![None; wish.columns];
-        let mut add = |stretch: &Stretch| {
-            let first = columns.partition_point(|column| column.end <= stretch.samples.start);
+            |at| self.position(request, at) as u64..(self.position(request, at + 1) + 1.0) as u64;
+        let columns: Vec<Range<u64>> = (0..request.columns).map(column).collect();
+        let mut levels = vec![None; request.columns];
+        let mut add = |run: &SampleRun| {
+            let first = columns.partition_point(|column| column.end <= run.samples.start);
             let pairs = columns.iter().zip(&mut levels).skip(first);
-            for (column, level) in
-                pairs.take_while(|(column, _)| column.start < stretch.samples.end)
-            {
-                *level = stretch
+            for (column, level) in pairs.take_while(|(column, _)| column.start < run.samples.end) {
+                *level = run
                     .extremes(column.clone())
                     .into_iter()
                     .chain(*level)
@@ -175,10 +173,7 @@ impl Tape {
         };
         self.kept.iter().for_each(&mut add);
         let end = columns.last().map_or(0, |column| column.end);
-        while self
-            .kept
-            .back()
-            .is_none_or(|stretch| stretch.samples.end < end)
+        while self.kept.back().is_none_or(|run| run.samples.end < end)
             && let Some(block) = self.next_block()
         {
             self.keep(block);
@@ -188,24 +183,24 @@ impl Tape {
     }
 }
 
-/// Grants wishes, which may take as long as reading the file up to them.
+/// Answers trace requests, each of which may take as long as reading the file up to its range.
 pub(crate) struct Tracer {
     sample_rate: Option<f64>,
-    tape: Option<Tape>,
+    cache: Option<SampleCache>,
 }
 
 impl Tracer {
     pub(crate) fn new(sample_rate: Option<f64>) -> Tracer {
         Tracer {
             sample_rate,
-            tape: None,
+            cache: None,
         }
     }
 
-    pub(crate) fn trace(&mut self, wish: Wish) -> Trace {
-        let open = self.tape.take().filter(|tape| tape.can_reach(&wish));
-        let tape = open.map_or_else(|| Tape::open(&wish.origin, self.sample_rate), Ok);
-        let levels = tape.map(|tape| self.tape.insert(tape).levels(&wish));
-        Trace { wish, levels }
+    pub(crate) fn trace(&mut self, request: TraceRequest) -> Trace {
+        let open = self.cache.take().filter(|cache| cache.can_reach(&request));
+        let cache = open.map_or_else(|| SampleCache::open(&request.origin, self.sample_rate), Ok);
+        let levels = cache.map(|cache| self.cache.insert(cache).levels(&request));
+        Trace { request, levels }
     }
 }

@@ -14,7 +14,7 @@ use ratatui::crossterm::{cursor, execute, style};
 
 static IS_TAKEN: AtomicBool = AtomicBool::new(false);
 
-/// Whether stdout is a terminal that can show the monitor.
+/// True if stdout is a terminal that can show the monitor.
 pub fn has_terminal() -> bool {
     io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|kind| kind != "dumb")
 }

@@ -4,22 +4,22 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use tagwire_core::text::escape;
-use tagwire_core::{Field, Frame, Protocol, Sender, Severity, Span, Value, Wire, spell};
+use tagwire_core::{Field, Frame, Protocol, Sender, Severity, Span, Value, Wire, format};
 use tagwire_doctor::Cause;
 use tagwire_doctor::words::counted;
 use tagwire_host::binary::Envelope;
 use tagwire_host::{CommandInfo, SERIAL_PROTOCOLS, catalogue};
 
 use crate::capture::Capture;
-use crate::words::{sign, wrap};
+use crate::text::{severity_symbol, wrap};
 
-/// What kind of thing a line says.
+/// The kind of a row, which decides its style.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Tone {
+pub(crate) enum RowKind {
     Field,
-    /// It spells out the field above it.
+    /// A bit field or other detail of the field above.
     Detail,
-    /// It is about the frame's wrapping or its place.
+    /// Part of the frame's envelope, or a relation to another frame.
     Envelope,
     Finding(Severity),
     Comment,
@@ -33,10 +33,10 @@ pub(crate) enum Link {
     Filter(String),
 }
 
-/// All its text is safe to show.
+/// One row of the field tree. All its text is escaped.
 #[derive(Clone, Debug)]
-pub(crate) struct Twig {
-    pub(crate) tone: Tone,
+pub(crate) struct TreeRow {
+    pub(crate) row_kind: RowKind,
     /// Empty in running text.
     pub(crate) label: &'static str,
     pub(crate) value: String,
@@ -44,59 +44,59 @@ pub(crate) struct Twig {
     pub(crate) link: Option<Link>,
 }
 
-impl Twig {
+impl TreeRow {
     pub(crate) fn bits(&self) -> Option<Range<usize>> {
         Some(self.span.bit_range()).filter(|bits| !bits.is_empty())
     }
 }
 
 struct Tree {
-    twigs: Vec<Twig>,
+    tree_rows: Vec<TreeRow>,
     width: usize,
     label_width: usize,
 }
 
 /// The lines for `frame`, whose secrets are masked if they should be.
-pub(crate) fn twigs(frame: &Frame, capture: &Capture, width: usize) -> Vec<Twig> {
+pub(crate) fn tree_rows(frame: &Frame, capture: &Capture, width: usize) -> Vec<TreeRow> {
     let labels = frame
         .fields
         .iter()
         .map(|field| field.name.len() + 2 * usize::from(field.detail));
     let mut tree = Tree {
-        twigs: Vec::new(),
+        tree_rows: Vec::new(),
         width,
-        label_width: labels.fold(LEAST_LABEL_WIDTH, usize::max),
+        label_width: labels.fold(MIN_LABEL_WIDTH, usize::max),
     };
     for comment in &frame.comments {
-        tree.prose(Tone::Comment, &format!("# {comment}"), None);
+        tree.prose(RowKind::Comment, &format!("# {comment}"), None);
     }
     for finding in &frame.findings {
         let text = format!(
             "{} {}: {}",
-            sign(finding.severity),
+            severity_symbol(finding.severity),
             finding.code,
             finding.message
         );
         let link = Link::Filter(format!("finding == {}", finding.code));
-        tree.prose(Tone::Finding(finding.severity), &text, Some(link));
+        tree.prose(RowKind::Finding(finding.severity), &text, Some(link));
     }
     tree.contents(frame);
-    tree.ties(frame, capture);
+    tree.relations(frame, capture);
     tree.explanations(frame);
-    tree.twigs
+    tree.tree_rows
 }
 
 impl Tree {
     fn add(
         &mut self,
-        tone: Tone,
+        row_kind: RowKind,
         label: &'static str,
         value: String,
         span: Span,
         link: Option<Link>,
     ) {
-        self.twigs.push(Twig {
-            tone,
+        self.tree_rows.push(TreeRow {
+            row_kind,
             label,
             value,
             span,
@@ -104,14 +104,19 @@ impl Tree {
         });
     }
 
-    fn prose(&mut self, tone: Tone, text: &str, link: Option<Link>) {
-        let indent = if tone == Tone::Explanation { "" } else { "  " };
+    fn prose(&mut self, row_kind: RowKind, text: &str, link: Option<Link>) {
+        let indent = if row_kind == RowKind::Explanation {
+            ""
+        } else {
+            "  "
+        };
         for line in wrap(text, self.width, indent) {
-            self.add(tone, "", line, Span::NONE, link.clone());
+            self.add(row_kind, "", line, Span::NONE, link.clone());
         }
     }
 
-    /// What the frame holds; the wrapping comes last, since a small screen shows only the first.
+    /// Adds the frame's contents. The envelope comes last, since a small screen shows only the
+    /// first rows.
     fn contents(&mut self, frame: &Frame) {
         let is_binary = matches!(frame.protocol, Protocol::Rmxx1 | Protocol::Vegas);
         let is_whole =
@@ -127,9 +132,9 @@ impl Tree {
 
         if let Some(status) = frame.status {
             let mut text = String::new();
-            spell::push_status(&mut text, status);
+            format::push_status(&mut text, status);
             self.add(
-                Tone::Field,
+                RowKind::Field,
                 "status",
                 text,
                 byte(Some(1)),
@@ -138,7 +143,7 @@ impl Tree {
         } else if frame.from == Sender::Host || frame.fields.iter().all(|field| field.detail) {
             let opcode = byte((frame.from == Sender::Host).then_some(1));
             self.add(
-                Tone::Field,
+                RowKind::Field,
                 "name",
                 frame.name.into(),
                 opcode,
@@ -148,7 +153,7 @@ impl Tree {
         frame.fields.iter().for_each(|field| self.field(field));
         if let Some(node) = frame.node {
             self.add(
-                Tone::Field,
+                RowKind::Field,
                 "node",
                 node.to_string(),
                 byte(len.checked_sub(2)),
@@ -157,7 +162,7 @@ impl Tree {
         }
         if is_whole {
             self.add(
-                Tone::Envelope,
+                RowKind::Envelope,
                 "length",
                 (len - 1).to_string(),
                 byte(Some(0)),
@@ -165,7 +170,7 @@ impl Tree {
             );
             let checksum = frame.wire_text().split_off(2 * (len - 1));
             self.add(
-                Tone::Envelope,
+                RowKind::Envelope,
                 "checksum",
                 checksum,
                 byte(Some(len - 1)),
@@ -176,15 +181,15 @@ impl Tree {
 
     fn field(&mut self, field: &Field) {
         let mut value = String::new();
-        spell::push_value(&mut value, &field.value);
+        format::push_value(&mut value, &field.value);
         // A secret in the filter would stay on the screen once secrets are hidden again.
         let is_public = !field.secret && field.value != Value::Hidden;
         let test = || Link::Filter(format!("{} == {value}", field.name));
-        let (tone, link) = (
+        let (row_kind, link) = (
             if field.detail {
-                Tone::Detail
+                RowKind::Detail
             } else {
-                Tone::Field
+                RowKind::Field
             },
             is_public.then(test),
         );
@@ -193,26 +198,32 @@ impl Tree {
         let characters: Vec<char> = value.chars().collect();
         for (index, part) in characters.chunks(room).enumerate() {
             let label = if index == 0 { field.name } else { " " };
-            self.add(tone, label, part.iter().collect(), field.span, link.clone());
+            self.add(
+                row_kind,
+                label,
+                part.iter().collect(),
+                field.span,
+                link.clone(),
+            );
         }
     }
 
-    fn ties(&mut self, frame: &Frame, capture: &Capture) {
-        let tied = capture.tied_to(frame);
+    fn relations(&mut self, frame: &Frame, capture: &Capture) {
+        let related = capture.related_to(frame);
         let describe = |n: u64| match capture.frame(n) {
             Some(other) if other.name != frame.name => format!("frame {n}, {}", other.name),
             _ => format!("frame {n}"),
         };
-        let reply = tied.iter().find(|other| other.request == Some(frame.n));
-        let ties = [
+        let reply = related.iter().find(|other| other.request == Some(frame.n));
+        let relations = [
             ("request", frame.request),
             ("reply", reply.map(|it| it.n)),
             ("caused_by", frame.caused_by),
         ];
-        for (label, n) in ties {
+        for (label, n) in relations {
             if let Some(n) = n {
                 self.add(
-                    Tone::Envelope,
+                    RowKind::Envelope,
                     label,
                     describe(n),
                     Span::NONE,
@@ -220,7 +231,7 @@ impl Tree {
                 );
             }
         }
-        let on_air: Vec<_> = tied
+        let on_air: Vec<_> = related
             .iter()
             .filter(|other| other.protocol.is_air())
             .collect();
@@ -230,7 +241,7 @@ impl Tree {
         {
             let text = format!("{} from {}", counted(on_air.len() as u64, "frame"), first.n);
             self.add(
-                Tone::Envelope,
+                RowKind::Envelope,
                 "on the air",
                 text,
                 Span::NONE,
@@ -239,12 +250,12 @@ impl Tree {
         }
         if let Some(latency) = frame.latency {
             let mut text = String::new();
-            spell::push_latency(&mut text, latency, 0);
-            self.add(Tone::Envelope, "latency", text, Span::NONE, None);
+            format::push_latency(&mut text, latency, 0);
+            self.add(RowKind::Envelope, "latency", text, Span::NONE, None);
         }
         let link = Link::Filter(format!("protocol == {}", frame.protocol));
         self.add(
-            Tone::Envelope,
+            RowKind::Envelope,
             "protocol",
             frame.protocol.to_string(),
             Span::NONE,
@@ -252,7 +263,7 @@ impl Tree {
         );
         if let Some(source) = capture.info().source_name(frame.source) {
             self.add(
-                Tone::Envelope,
+                RowKind::Envelope,
                 "source",
                 escape(source).into(),
                 Span::NONE,
@@ -270,7 +281,7 @@ impl Tree {
             .filter_map(|finding| Cause::of(finding.code))
         {
             self.prose(
-                Tone::Explanation,
+                RowKind::Explanation,
                 &format!("{}. {}", cause.title(), cause.advice()),
                 None,
             );
@@ -283,7 +294,7 @@ impl Tree {
             .find(|it| it.name == frame.name)
         {
             self.prose(
-                Tone::Explanation,
+                RowKind::Explanation,
                 &format!("{}: {}", command.name, command.summary),
                 None,
             );
@@ -292,7 +303,7 @@ impl Tree {
 }
 
 /// The room for labels, unless one is longer.
-pub(crate) const LEAST_LABEL_WIDTH: usize = 10;
+pub(crate) const MIN_LABEL_WIDTH: usize = 10;
 
 /// `word` as a value in an expression.
 pub(crate) fn quoted(word: &str) -> String {

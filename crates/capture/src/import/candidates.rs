@@ -15,7 +15,7 @@ const WINDOW: usize = 1 << 20;
 /// Bytes of each direction that are examined.
 const EXAMINED: usize = 4096;
 
-/// What speaks for a line being the reader's; its score is the sum.
+/// The evidence that a line is the reader's; its score is the sum.
 pub(super) mod score {
     /// It is known to be a serial port.
     pub(crate) const SERIAL: u32 = 8;

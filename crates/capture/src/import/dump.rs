@@ -11,14 +11,14 @@ use crate::records::Output;
 use crate::{Error, limits};
 
 /// Reads a group of digits.
-type Spelling = fn(&str) -> Option<Vec<u8>>;
+type GroupParser = fn(&str) -> Option<Vec<u8>>;
 
 /// As `xxd -b` prints a byte.
 fn binary_group(word: &str) -> Option<Vec<u8>> {
     binary_byte(word).map(|byte| vec![byte])
 }
 
-/// Whether `head` starts with the offsets that `od` and `hexdump` print, whatever follows them.
+/// True if `head` starts with the offsets that `od` and `hexdump` print, whatever follows them.
 pub(crate) fn has_offsets(head: &str) -> bool {
     let mut offsets = head_lines(head).map(|line| first_word(line).0);
     offsets.next() == Some("0000000")
@@ -37,7 +37,7 @@ struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
-    fn parse(line: &'a str, spelling: Spelling) -> Option<Row<'a>> {
+    fn parse(line: &'a str, parse_group: GroupParser) -> Option<Row<'a>> {
         let (word, rest) = first_word(line);
         let offset = word.strip_suffix(':').unwrap_or(word);
         let has_colon = offset.len() < word.len();
@@ -66,7 +66,7 @@ impl<'a> Row<'a> {
                 .min()
                 .unwrap_or(rest.len()),
         );
-        let groups: Vec<_> = hex.split_whitespace().map_while(spelling).collect();
+        let groups: Vec<_> = hex.split_whitespace().map_while(parse_group).collect();
         Some(Row {
             offset,
             has_colon,
@@ -111,12 +111,12 @@ impl<'a> Row<'a> {
 
 pub(super) struct Dump {
     radix: u32,
-    spelling: Spelling,
-    /// Whether groups are little-endian words, as plain `hexdump` and `xxd -e` print them.
+    parse_group: GroupParser,
+    /// True if groups are little-endian words, as plain `hexdump` and `xxd -e` print them.
     is_swapped: bool,
     /// The latest row and its offset. The next offset may show that its last byte is padding.
     held: Option<(u64, Vec<u8>)>,
-    /// Whether a `*` stands for repeats of the held row.
+    /// True if a `*` stands for repeats of the held row.
     repeats: bool,
 }
 
@@ -135,11 +135,11 @@ impl Importer for Dump {
                     && row.matches_text(false)
             })
         };
-        let spelling: Spelling = match head_lines(head).take(3).any(is_binary) {
+        let parse_group: GroupParser = match head_lines(head).take(3).any(is_binary) {
             true => binary_group,
             false => parse_hex,
         };
-        let parse = |line| Row::parse(line, spelling);
+        let parse = |line| Row::parse(line, parse_group);
         let is_row = |row: &Row| !row.groups.is_empty() && row.wrong.is_none();
         let mut lines = head_lines(head)
             .take(30)
@@ -170,7 +170,7 @@ impl Importer for Dump {
         (has_text || is_xxd || counts_from_zero || (is_first_row && second.is_none())).then_some(
             Dump {
                 radix: radix.unwrap_or(16),
-                spelling,
+                parse_group,
                 is_swapped,
                 held: None,
                 repeats: false,
@@ -181,7 +181,7 @@ impl Importer for Dump {
     fn line(&mut self, line: &str, out: &mut Output) -> Result<(), String> {
         let line = &without_escapes(line)[..];
         let Some((offset, mut row)) =
-            Row::parse(line, self.spelling).and_then(|row| Some((row.offset(self.radix)?, row)))
+            Row::parse(line, self.parse_group).and_then(|row| Some((row.offset(self.radix)?, row)))
         else {
             match line {
                 "*" => self.repeats = true,
@@ -210,7 +210,7 @@ impl Importer for Dump {
 }
 
 impl Dump {
-    /// Gives the held row, and what lies between it and the `next` offset.
+    /// Emits the held row, and what lies between it and the `next` offset.
     fn release(&mut self, next: Option<u64>, out: &mut Output) -> Result<(), String> {
         let Some((offset, mut bytes)) = self.held.take().filter(|(_, bytes)| !bytes.is_empty())
         else {

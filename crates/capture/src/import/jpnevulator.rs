@@ -3,7 +3,7 @@
 use tagwire_core::{Direction, Time};
 
 use super::sides::Ports;
-use super::{Ending, Importer, Sides, binary_byte, chunk, hex_pair, spelled_words};
+use super::{Ending, Importer, Sides, binary_byte, chunk, hex_pair, parse_words};
 use crate::lines::head_lines;
 use crate::records::Output;
 use crate::stamp::{Stamp, parse_date};
@@ -92,7 +92,7 @@ impl Importer for Jpnevulator {
     fn line(&mut self, line: &str, out: &mut Output) -> Result<(), String> {
         if let Some(words) = row(line) {
             let (time, direction) = (self.time, self.direction);
-            return spelled_words(words, byte, |bytes| {
+            return parse_words(words, byte, |bytes| {
                 direction
                     .into_iter()
                     .for_each(|direction| out.push(chunk(time, direction, bytes)))

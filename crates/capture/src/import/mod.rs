@@ -44,7 +44,7 @@ trait Importer: Sized + Send + 'static {
         Ending::Cut
     }
 
-    /// Gives what is still held back at the end of the file.
+    /// Emits what is still held back at the end of the file.
     fn finish(&mut self, _out: &mut Output) -> Result<(), Error> {
         Ok(())
     }
@@ -55,7 +55,7 @@ trait Importer: Sized + Send + 'static {
     }
 }
 
-/// How a log ends whose last line does not.
+/// What a last line without a line end means.
 #[derive(PartialEq)]
 enum Ending {
     Whole,
@@ -131,7 +131,7 @@ fn lost(time: Option<Time>, direction: Direction, count: u64) -> Record {
     Record::event(time, direction, LineEvent::Lost(Some(count)))
 }
 
-/// The byte that a word of two hex digits spells.
+/// The byte that a word of two hex digits encodes.
 fn hex_pair(word: &str) -> Option<u8> {
     match word.as_bytes() {
         [high, low] => hex_byte(*high, *low),
@@ -139,21 +139,21 @@ fn hex_pair(word: &str) -> Option<u8> {
     }
 }
 
-/// The byte that a word of eight binary digits spells.
+/// The byte that a word of eight binary digits encodes.
 fn binary_byte(word: &str) -> Option<u8> {
     u8::from_str_radix(word, 2).ok().filter(|_| word.len() == 8)
 }
 
-/// Gives `take` the bytes that `words` spell, up to a word that is not a byte, which is an error.
+/// Gives `take` the bytes that `words` encode, up to a word that is not a byte, which is an error.
 fn hex_words<'a>(
     words: impl Iterator<Item = &'a str>,
     take: impl FnOnce(&[u8]),
 ) -> Result<(), String> {
-    spelled_words(words, hex_pair, take)
+    parse_words(words, hex_pair, take)
 }
 
-/// Like [`hex_words`], for another spelling of a byte.
-fn spelled_words<'a>(
+/// Like [`hex_words`], for another notation of a byte.
+fn parse_words<'a>(
     mut words: impl Iterator<Item = &'a str>,
     byte: impl Fn(&str) -> Option<u8>,
     take: impl FnOnce(&[u8]),
@@ -191,7 +191,7 @@ fn without_escapes(line: &str) -> String {
     plain
 }
 
-/// The byte that C spells as a backslash and this letter.
+/// The byte that C encodes as a backslash and this letter.
 fn control_character(letter: u8) -> Option<u8> {
     let index = b"0abtnvfre\\".iter().position(|known| *known == letter)?;
     Some(b"\0\x07\x08\t\n\x0B\x0C\r\x1B\\"[index])

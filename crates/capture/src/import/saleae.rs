@@ -25,7 +25,7 @@ const OTHER_KINDS: [&str; 7] = [
 
 pub(super) struct AsyncSerial {
     columns: Columns,
-    /// Whether a lone digit is a number, and not the character.
+    /// True if a lone digit is a number, and not the character.
     is_decimal: bool,
     is_past_header: bool,
     ports: Ports,

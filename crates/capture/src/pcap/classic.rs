@@ -2,7 +2,7 @@
 
 use super::packet::{Container, Interface, Item, Options, Packet};
 use crate::input::Input;
-use crate::order::Order;
+use crate::order::ByteOrder;
 use crate::stamp::SECOND;
 use crate::{Error, limits};
 
@@ -10,9 +10,9 @@ const FILE_HEADER: usize = 24;
 const PACKET_HEADER: usize = 16;
 
 /// The byte order, and the nanoseconds in a unit of a stamp's fraction.
-pub(super) fn flavour(head: &[u8]) -> Option<(Order, i64)> {
+pub(super) fn parse_magic(head: &[u8]) -> Option<(ByteOrder, i64)> {
     [false, true].into_iter().find_map(|is_big| {
-        let order = Order { is_big };
+        let order = ByteOrder { is_big };
         match order.u32(head, 0)? {
             0xA1B2_C3D4 => Some((order, 1000)),
             0xA1B2_3C4D => Some((order, 1)),
@@ -23,17 +23,17 @@ pub(super) fn flavour(head: &[u8]) -> Option<(Order, i64)> {
 
 pub(super) struct Classic {
     input: Input,
-    order: Order,
+    order: ByteOrder,
     unit: i64,
 }
 
 impl Classic {
     pub(super) fn new(input: Input) -> Classic {
-        let (order, unit) = flavour(input.buffered()).unwrap_or_default();
+        let (order, unit) = parse_magic(input.buffered()).unwrap_or_default();
         Classic { input, order, unit }
     }
 
-    /// Whether `count` more bytes are there; a file that ends among them was cut.
+    /// True if `count` more bytes are there; a file that ends among them was cut.
     fn has(&mut self, count: usize) -> Result<bool, Error> {
         let there = self.input.peek(count)?.len();
         if 0 < there && there < count {

@@ -3,7 +3,7 @@
 use super::packet::{Container, Interface, Item, Options, Packet};
 use crate::input::Input;
 use crate::lines::decode;
-use crate::order::Order;
+use crate::order::ByteOrder;
 use crate::stamp::SECOND;
 use crate::{Error, limits};
 
@@ -29,7 +29,7 @@ pub(super) struct Ng {
 
 #[derive(Default)]
 struct Section {
-    order: Order,
+    order: ByteOrder,
     clocks: Vec<Ticks>,
 }
 
@@ -75,7 +75,7 @@ impl Ng {
         }
     }
 
-    /// The type and length of the next block, once all of it is buffered and sound.
+    /// The type and length of the next block, once all of it is buffered and valid.
     #[inline]
     fn frame(&mut self) -> Result<Option<(u32, usize)>, Error> {
         let head = self.input.peek(FRAMING)?;

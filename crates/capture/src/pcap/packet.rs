@@ -1,12 +1,12 @@
 //! What both containers give to the reader of a link type.
 
 use crate::Error;
-use crate::order::Order;
+use crate::order::ByteOrder;
 
 /// The options of a pcapng block, as codes and values. Damage ends the list.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Options<'a> {
-    pub(crate) order: Order,
+    pub(crate) order: ByteOrder,
     pub(crate) bytes: &'a [u8],
 }
 

@@ -26,7 +26,7 @@ pub(crate) fn is_pcapng(head: &[u8]) -> bool {
 }
 
 pub(crate) fn is_classic(head: &[u8]) -> bool {
-    classic::flavour(head).is_some()
+    classic::parse_magic(head).is_some()
 }
 
 pub(crate) fn open_pcapng(input: Input) -> Result<Contents, Error> {

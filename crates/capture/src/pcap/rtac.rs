@@ -74,7 +74,7 @@ pub(super) fn plain_event(event: u8) -> Option<LineEvent> {
     }
 }
 
-/// Gives the records of a packet, whose time and source `place` holds.
+/// Emits the records of a packet, whose time and source `place` holds.
 #[inline]
 pub(super) fn read(packet: &Packet, mut place: Place, out: &mut Output) {
     let event = packet

@@ -179,7 +179,7 @@ impl<W: Write> PcapngWriter<W> {
         let remarks = self
             .waiting
             .drain(..)
-            .map(|remark| remark_on(place, remark));
+            .map(|remark| comment_for(place, remark));
         let mut options = match place.direction {
             Direction::Host => vec![EnhancedPacketOption::Flags(rtac::OUTBOUND)],
             Direction::Reader => vec![EnhancedPacketOption::Flags(rtac::INBOUND)],
@@ -235,7 +235,7 @@ impl<W: Write> PcapngWriter<W> {
 }
 
 /// A person's comment as it is, unless it has a time or direction of its own to keep.
-fn remark_on(packet: Place, remark: Event) -> String {
+fn comment_for(packet: Place, remark: Event) -> String {
     let place = Place::from(&remark);
     match remark.kind {
         LineEvent::Comment(text)

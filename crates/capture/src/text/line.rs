@@ -46,13 +46,13 @@ pub(super) enum Typed {
     Data(Option<Stamp>, Chunk),
     /// Bytes with no direction before them.
     Bare(Option<Stamp>, Chunk),
-    /// Meant as data, but wrong; with the bytes that came before the mistake.
-    Mistake(Option<Stamp>, Chunk, String),
+    /// A data line with an error, and the bytes that came before the error.
+    Malformed(Option<Stamp>, Chunk, String),
     /// A title, a column header or other words.
     Prose,
 }
 
-/// Longer spellings come first.
+/// Longer forms come first.
 const MARKS: [(&str, Direction); 15] = [
     ("-->", Direction::Host),
     ("<--", Direction::Reader),
@@ -84,9 +84,9 @@ pub(super) fn parse_typed(line: &str) -> Typed {
         {
             Typed::Prose
         }
-        (Ok(stamp), Err(problem)) => Typed::Mistake(stamp, chunk, problem),
+        (Ok(stamp), Err(problem)) => Typed::Malformed(stamp, chunk, problem),
         (Err(problem), Ok(())) if !chunk.bytes.is_empty() => {
-            Typed::Mistake(None, Chunk::new(None, direction, &[]), problem)
+            Typed::Malformed(None, Chunk::new(None, direction, &[]), problem)
         }
         (Err(_), _) => Typed::Prose,
     }

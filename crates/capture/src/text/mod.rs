@@ -5,5 +5,5 @@ mod read;
 mod write;
 
 pub(crate) use line::hex_byte;
-pub(crate) use read::{has_directed_lines, is_bare_hex, names_itself, open};
+pub(crate) use read::{has_directed_lines, has_signature, is_bare_hex, open};
 pub use write::TextWriter;

@@ -11,8 +11,8 @@ use crate::records::{self, Output, Parser};
 use crate::stamp::{Stamp, parse_date};
 use crate::{Contents, Error};
 
-/// Whether `head` has the line with which tagwire starts a text capture.
-pub(crate) fn names_itself(head: &str) -> bool {
+/// True if `head` has the line with which tagwire starts a text capture.
+pub(crate) fn has_signature(head: &str) -> bool {
     let mut notes = head_lines(head)
         .take(50)
         .filter_map(|line| line.strip_prefix('!'));
@@ -23,7 +23,7 @@ pub(crate) fn names_itself(head: &str) -> bool {
     })
 }
 
-/// Whether `head` has lines with a direction that are not just a chance find among others.
+/// True if `head` has lines with a direction that are not just a chance find among others.
 pub(crate) fn has_directed_lines(head: &str) -> bool {
     const TITLE_LINES: usize = 30;
     let (mut data, mut other) = (0, 0);
@@ -33,10 +33,10 @@ pub(crate) fn has_directed_lines(head: &str) -> bool {
     {
         match parse_typed(line) {
             Typed::Data(_, chunk) if !chunk.bytes.is_empty() => data += 1,
-            Typed::Mistake(stamp, chunk, _) if stamp.is_some() || chunk.bytes.len() > 1 => {
+            Typed::Malformed(stamp, chunk, _) if stamp.is_some() || chunk.bytes.len() > 1 => {
                 data += 1
             }
-            Typed::Mistake(..) if line.starts_with(|first: char| first.is_ascii_digit()) => {
+            Typed::Malformed(..) if line.starts_with(|first: char| first.is_ascii_digit()) => {
                 data += 1
             }
             _ => other += 1,
@@ -45,7 +45,7 @@ pub(crate) fn has_directed_lines(head: &str) -> bool {
     data > 0 && other <= TITLE_LINES + data * 4
 }
 
-/// Whether `head` is mostly lines of hex with no direction, as a terminal program shows them.
+/// True if `head` is mostly lines of hex with no direction, as a terminal program shows them.
 pub(crate) fn is_bare_hex(head: &str) -> bool {
     let lines = head_lines(head)
         .filter(|line| !line.starts_with(['#', '!']))
@@ -84,7 +84,7 @@ struct TextParser {
 #[derive(Default)]
 struct State {
     is_directed: bool,
-    /// Whether tagwire wrote the file, which then ends each line and counts time from its start.
+    /// True if tagwire wrote the file, which then ends each line and counts time from its start.
     is_ours: bool,
     /// The place of the latest record; `None` while still in the file's header.
     latest: Option<Place>,
@@ -164,7 +164,7 @@ impl State {
         let in_header = self.latest.is_none();
         match parse_typed(text) {
             Typed::Data(stamp, chunk) => self.push(stamp, chunk, out),
-            Typed::Mistake(stamp, chunk, problem) => {
+            Typed::Malformed(stamp, chunk, problem) => {
                 if line.is_whole || !is_cut_line(text) {
                     return Err(line.error(problem));
                 }
@@ -298,7 +298,7 @@ fn is_number(text: &str) -> bool {
             .all(|byte| byte.is_ascii_digit() || b".,-".contains(&byte))
 }
 
-/// Whether a last line that does not parse is a sound one that ends in the middle of a byte.
+/// True if a last line that does not parse is a valid one that ends in the middle of a byte.
 fn is_cut_line(text: &str) -> bool {
     ["0", "00"]
         .iter()

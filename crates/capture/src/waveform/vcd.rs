@@ -181,7 +181,7 @@ struct Vcd {
     first_tick: Option<u64>,
     /// The sample up to which the present levels hold.
     until: u64,
-    /// Whether levels have been set that no sample shows yet.
+    /// True if levels have been set that no sample shows yet.
     has_new_levels: bool,
     warnings: Warnings,
 }

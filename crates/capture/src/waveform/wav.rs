@@ -9,7 +9,7 @@ use tagwire_core::{Channel, ChannelKind, SampleBlock, SampleRate, Samples};
 
 use super::reader::{self, BLOCK_VALUES, Blocks, finite};
 use crate::input::Input;
-use crate::order::Order;
+use crate::order::ByteOrder;
 use crate::{Contents, Error};
 
 const PCM: u16 = 1;
@@ -82,7 +82,7 @@ struct Format {
 impl Format {
     fn parse(chunk: &[u8]) -> Result<Format, Error> {
         let damaged = || Error::Invalid("the WAV file's format chunk is damaged".into());
-        let word = |offset| Order::LITTLE.u16(chunk, offset).ok_or_else(damaged);
+        let word = |offset| ByteOrder::LITTLE.u16(chunk, offset).ok_or_else(damaged);
         let encoding = match word(0)? {
             EXTENSIBLE => word(24)?,
             encoding => encoding,
@@ -94,7 +94,7 @@ impl Format {
         let convert = converter(encoding, width).ok_or_else(|| {
             Error::Invalid(format!("the WAV file has encoding {encoding} with {width}-byte samples; save it as PCM or float"))
         })?;
-        let rate = Order::LITTLE.u32(chunk, 4).ok_or_else(damaged)?;
+        let rate = ByteOrder::LITTLE.u32(chunk, 4).ok_or_else(damaged)?;
         Ok(Format {
             channels,
             rate,
@@ -137,7 +137,9 @@ fn read_header(input: &mut Input) -> Result<(Format, u32), Error> {
     input.advance(12);
     loop {
         let head = input.peek(64)?;
-        let length = Order::LITTLE.u32(head, 4).ok_or_else(|| missing("data"))?;
+        let length = ByteOrder::LITTLE
+            .u32(head, 4)
+            .ok_or_else(|| missing("data"))?;
         match &head[..4] {
             b"fmt " => format = Some(Format::parse(&head[8..])?),
             b"data" => {

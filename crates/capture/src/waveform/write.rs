@@ -46,11 +46,11 @@ impl LogicChannel {
 impl WaveformFormat {
     /// Writes `samples`, of which there are `rate` a second.
     pub fn write(self, out: impl Write + Seek, samples: &[f32], rate: f64) -> Result<(), Error> {
-        self.write_beside(out, samples, &[], rate)
+        self.write_with_wires(out, samples, &[], rate)
     }
 
     /// Also writes up to 7 `wires`, except into a Proxmark3 trace, which has no room for them.
-    pub fn write_beside(
+    pub fn write_with_wires(
         self,
         mut out: impl Write + Seek,
         samples: &[f32],
@@ -61,7 +61,7 @@ impl WaveformFormat {
             WaveformFormat::Pm3 => write_lines(&mut out, scaled(samples, 127.0))?,
             WaveformFormat::Pm3Signs => write_lines(
                 &mut out,
-                compared(samples).map(|is_high| i16::from(is_high) * 2 - 1),
+                comparator_output(samples).map(|is_high| i16::from(is_high) * 2 - 1),
             )?,
             WaveformFormat::Wav => {
                 write_wav(&mut out, samples, wires, rate).map_err(io::Error::other)?
@@ -74,8 +74,8 @@ impl WaveformFormat {
     }
 }
 
-/// The mean, and the farthest that a sample is from it.
-fn centre_and_reach(samples: &[f32]) -> (f32, f32) {
+/// The mean of the samples, and their peak deviation from it.
+fn mean_and_peak(samples: &[f32]) -> (f32, f32) {
     let centre =
         (samples.iter().copied().map(f64::from).sum::<f64>() / samples.len() as f64) as f32;
     let reach = samples.iter().map(|sample| (sample - centre).abs());
@@ -83,15 +83,15 @@ fn centre_and_reach(samples: &[f32]) -> (f32, f32) {
 }
 
 fn scaled(samples: &[f32], full_scale: f32) -> impl Iterator<Item = i16> {
-    let (centre, reach) = centre_and_reach(samples);
+    let (centre, reach) = mean_and_peak(samples);
     samples
         .iter()
         .map(move |sample| ((sample - centre) / reach * full_scale).round() as i16)
 }
 
-/// What a comparator at the mean makes of them. Its hysteresis keeps it still in a gap.
-fn compared(samples: &[f32]) -> impl Iterator<Item = bool> {
-    let ((centre, reach), mut is_high) = (centre_and_reach(samples), false);
+/// The output of a comparator whose threshold is the mean. Hysteresis holds it steady in a gap.
+fn comparator_output(samples: &[f32]) -> impl Iterator<Item = bool> {
+    let ((centre, reach), mut is_high) = (mean_and_peak(samples), false);
     samples.iter().map(move |sample| {
         is_high = sample - centre > if is_high { -0.1 * reach } else { 0.1 * reach };
         is_high
@@ -152,7 +152,7 @@ fn write_csv(
 fn as_logic(samples: &[f32]) -> LogicChannel {
     LogicChannel {
         name: CHANNEL,
-        levels: compared(samples).collect(),
+        levels: comparator_output(samples).collect(),
     }
 }
 

@@ -7,7 +7,7 @@ use tagwire_core::{Code, Frame, Sender};
 use tagwire_host::{Risk, UNKNOWN, assess, risk};
 
 /// A refusal lists this many frames of each kind, and counts the rest.
-const MOST_LISTED: usize = 20;
+const MAX_LISTED: usize = 20;
 
 #[derive(clap::Args, Clone, Copy, Debug, Default)]
 #[command(next_help_heading = "Safety")]
@@ -92,8 +92,8 @@ impl Review {
             if listing.count > 0 {
                 write!(reasons, "\n{heading}:{}", listing.lines)?;
             }
-            if listing.count > MOST_LISTED {
-                write!(reasons, "\n  and {} more", listing.count - MOST_LISTED)?;
+            if listing.count > MAX_LISTED {
+                write!(reasons, "\n  and {} more", listing.count - MAX_LISTED)?;
             }
         }
         if !reasons.is_empty() {
@@ -112,7 +112,7 @@ struct Listing {
 impl Listing {
     fn add(&mut self, frame: &Frame) {
         self.count += 1;
-        if self.count > MOST_LISTED {
+        if self.count > MAX_LISTED {
             return;
         }
         let mut findings = frame.findings.iter();

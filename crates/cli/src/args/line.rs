@@ -48,7 +48,7 @@ impl EndArgs {
     }
 }
 
-/// SOURCE: how a live line is heard.
+/// SOURCE: how a live line is connected.
 #[derive(clap::Args)]
 #[group(skip)]
 pub(crate) struct SourceArgs {

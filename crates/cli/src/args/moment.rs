@@ -11,7 +11,7 @@ use jiff::{Timestamp, ToSpan};
 use super::parse_duration;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Moment {
+pub(super) enum TimeSpec {
     /// Counted from the capture's start.
     Elapsed(Duration),
     Dated(Timestamp),
@@ -26,27 +26,27 @@ pub(super) struct Recurring {
     zone: TimeZone,
 }
 
-impl FromStr for Moment {
+impl FromStr for TimeSpec {
     type Err = &'static str;
 
-    fn from_str(text: &str) -> Result<Moment, &'static str> {
-        Moment::parse(text, TimeZone::system()).ok_or(
+    fn from_str(text: &str) -> Result<TimeSpec, &'static str> {
+        TimeSpec::parse(text, TimeZone::system()).ok_or(
             "expected seconds from the start, or a time such as 03:12, 'tuesday 03:12', \
              '2026-12-22 03:12' or 2026-12-22T03:12:00+01:00",
         )
     }
 }
 
-impl Moment {
-    fn parse(text: &str, local: TimeZone) -> Option<Moment> {
+impl TimeSpec {
+    fn parse(text: &str, local: TimeZone) -> Option<TimeSpec> {
         let text = text.trim();
         if !text.contains(':')
             && let Ok(elapsed) = parse_duration(text)
         {
-            return Some(Moment::Elapsed(elapsed));
+            return Some(TimeSpec::Elapsed(elapsed));
         }
         if let Ok(moment) = text.parse() {
-            return Some(Moment::Dated(moment));
+            return Some(TimeSpec::Dated(moment));
         }
         let mut words: Vec<&str> = text.split_whitespace().collect();
         words.retain(|word| !word.eq_ignore_ascii_case("at"));
@@ -56,13 +56,13 @@ impl Moment {
         let rest = words[usize::from(weekday.is_some())..].join(" ");
         let zone = zone.unwrap_or(local);
         if let Ok(date) = rest.parse::<DateTime>() {
-            return zone.to_timestamp(date).ok().map(Moment::Dated);
+            return zone.to_timestamp(date).ok().map(TimeSpec::Dated);
         }
         let time = match rest.as_str() {
             "" => weekday.map(|_| civil::Time::midnight())?,
             time => parse_time_of_day(time)?,
         };
-        Some(Moment::Recurring(Recurring {
+        Some(TimeSpec::Recurring(Recurring {
             weekday,
             time,
             zone,
@@ -113,10 +113,10 @@ mod tests {
     /// For a capture that starts on Monday 21 December 2026 at noon, an hour east of Greenwich.
     fn resolve(text: &str) -> Option<String> {
         let start = "2026-12-21T11:00:00Z".parse().unwrap();
-        let moment = match Moment::parse(text, TimeZone::fixed(jiff::tz::offset(1)))? {
-            Moment::Elapsed(elapsed) => start + elapsed,
-            Moment::Dated(moment) => moment,
-            Moment::Recurring(recurring) => recurring.around(start)?.1,
+        let moment = match TimeSpec::parse(text, TimeZone::fixed(jiff::tz::offset(1)))? {
+            TimeSpec::Elapsed(elapsed) => start + elapsed,
+            TimeSpec::Dated(moment) => moment,
+            TimeSpec::Recurring(recurring) => recurring.around(start)?.1,
         };
         Some(moment.to_string())
     }

@@ -67,7 +67,7 @@ impl OutputArgs {
 pub(crate) fn parse_filter(flag: &str, text: Option<&str>) -> anyhow::Result<Option<Filter>> {
     let parse = |text| {
         Filter::parse(text, &tagwire_pipeline::vocabulary())
-            .map_err(|mistake| anyhow!("{flag}: {mistake}\n{}", mistake.point_at(text)))
+            .map_err(|error| anyhow!("{flag}: {error}\n{}", error.point_at(text)))
     };
     text.map(parse).transpose()
 }

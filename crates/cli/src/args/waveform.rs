@@ -11,7 +11,7 @@ use tagwire_core::text::parse_hex;
 use tagwire_pipeline::{Role, WaveformOptions};
 
 /// More than this is not a key with some space around it.
-const LONGEST_KEY_FILE: u64 = 4096;
+const MAX_KEY_FILE: u64 = 4096;
 
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "Waveforms")]
@@ -68,7 +68,7 @@ impl WaveformArgs {
         };
         let mut bytes = Vec::new();
         let read =
-            File::open(path).and_then(|file| file.take(LONGEST_KEY_FILE).read_to_end(&mut bytes));
+            File::open(path).and_then(|file| file.take(MAX_KEY_FILE).read_to_end(&mut bytes));
         let key = read
             .map_err(Into::into)
             .and_then(|_| parse_key(&String::from_utf8_lossy(&bytes)));

@@ -1,4 +1,4 @@
-//! Which stretch of a capture is wanted.
+//! Which range of a capture is wanted.
 
 use anyhow::{Context, ensure};
 use jiff::Timestamp;
@@ -6,7 +6,7 @@ use tagwire_core::{CaptureInfo, Frame, Time};
 use tagwire_export::frames::local_date;
 use tagwire_pipeline::Frames;
 
-use super::moment::{Moment, Recurring};
+use super::moment::{Recurring, TimeSpec};
 use crate::report;
 
 #[derive(clap::Args, Clone, Debug)]
@@ -15,11 +15,11 @@ pub(crate) struct WindowArgs {
     /// Start at TIME: seconds from the capture's start, 03:12, 'tuesday 03:12',
     /// '2026-12-22 03:12' or RFC 3339; local time unless a zone follows
     #[arg(long, value_name = "TIME")]
-    since: Option<Moment>,
+    since: Option<TimeSpec>,
 
     /// End at TIME
     #[arg(long, value_name = "TIME")]
-    until: Option<Moment>,
+    until: Option<TimeSpec>,
 }
 
 impl WindowArgs {
@@ -29,7 +29,7 @@ impl WindowArgs {
 
     /// Finds the moments in the capture, and says which dates they turned out to be.
     pub(crate) fn resolve(&self, frames: &Frames) -> anyhow::Result<Window> {
-        let locate = |flag, moment: &Option<Moment>, origin| {
+        let locate = |flag, moment: &Option<TimeSpec>, origin| {
             let located = moment.as_ref().map(|it| locate(flag, it, origin, frames));
             located.transpose()
         };
@@ -50,16 +50,16 @@ impl WindowArgs {
 
 fn locate(
     flag: &str,
-    moment: &Moment,
+    moment: &TimeSpec,
     since: Option<Time>,
     frames: &Frames,
 ) -> anyhow::Result<Time> {
     let undated = || format!("the capture has no date: give {flag} in seconds from its start");
     let start = || date(frames.info(), Time::ZERO).with_context(undated);
     let moment = match moment {
-        Moment::Elapsed(elapsed) => return Ok(Time::ZERO + *elapsed),
-        Moment::Dated(moment) => *moment,
-        Moment::Recurring(recurring) => occurrence(recurring, start()?, since, frames)
+        TimeSpec::Elapsed(elapsed) => return Ok(Time::ZERO + *elapsed),
+        TimeSpec::Dated(moment) => *moment,
+        TimeSpec::Recurring(recurring) => occurrence(recurring, start()?, since, frames)
             .with_context(|| format!("{flag} is outside the calendar"))?,
     };
     let time = time_of(moment, start()?);
@@ -99,7 +99,7 @@ fn time_of(moment: Timestamp, start: Timestamp) -> Time {
     Time::from_nanos(nanos.clamp(i64::MIN.into(), i64::MAX.into()) as i64)
 }
 
-/// A stretch of time, both ends included, and what it has met so far.
+/// A range of time, both ends included, and what it has met so far.
 pub(crate) struct Window {
     since: Option<Time>,
     until: Option<Time>,
@@ -115,7 +115,7 @@ impl Window {
     }
 
     /// A frame without a time goes with the frame before it.
-    pub(crate) fn admits(&mut self, frame: &Frame) -> bool {
+    pub(crate) fn includes(&mut self, frame: &Frame) -> bool {
         if self.is_everything() {
             return true;
         }

@@ -10,7 +10,7 @@ use tagwire_core::{CaptureInfo, Frame};
 use tagwire_export::frames::{Printer, TimeStyle};
 
 use crate::args::{CaptureArgs, OutputArgs, Window, WindowArgs};
-use crate::reading::Reading;
+use crate::reading::FrameReader;
 use crate::{Outcome, report};
 
 /// Show the frames of a capture, a log or a waveform, and what is wrong with them
@@ -43,10 +43,10 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         printer: crate::stdout::printer(settings),
         count: 0,
     };
-    let mut reading = Reading::new(frames);
+    let mut reading = FrameReader::new(frames);
     let decoded = match io::stdout().is_terminal() {
-        true => print_in_turn(&mut reading, &mut screen),
-        false => print_alongside(&mut reading, &mut screen),
+        true => print_synchronously(&mut reading, &mut screen),
+        false => print_on_thread(&mut reading, &mut screen),
     };
     // The frames before an error are printed too.
     let flushed = screen.printer.flush();
@@ -73,12 +73,12 @@ struct Screen {
 }
 
 impl Screen {
-    /// Tells whether any was printed.
+    /// Returns whether any was printed.
     fn show(&mut self, frames: &mut [Frame], info: &CaptureInfo) -> io::Result<bool> {
         let printed_before = self.printer.printed();
         self.count += frames.len();
         for frame in frames {
-            if self.window.admits(frame) {
+            if self.window.includes(frame) {
                 self.printer.print(frame, info)?;
             }
         }
@@ -86,8 +86,8 @@ impl Screen {
     }
 }
 
-/// For a person: each frame appears at once, and in turn with the warnings.
-fn print_in_turn(reading: &mut Reading, screen: &mut Screen) -> anyhow::Result<()> {
+/// For a terminal: each frame appears at once, in order with the warnings.
+fn print_synchronously(reading: &mut FrameReader, screen: &mut Screen) -> anyhow::Result<()> {
     let mut batch = Vec::new();
     while reading.next_batch(&mut batch)? {
         if screen.show(&mut batch, reading.frames.info())? {
@@ -108,7 +108,7 @@ struct Tray {
 }
 
 /// For a file or a pipe: a second thread prints while this one decodes.
-fn print_alongside(reading: &mut Reading, screen: &mut Screen) -> anyhow::Result<()> {
+fn print_on_thread(reading: &mut FrameReader, screen: &mut Screen) -> anyhow::Result<()> {
     const TRAYS: usize = 6;
     let (to_printer, full_trays) = mpsc::channel::<Tray>();
     let (to_decoder, used_trays) = mpsc::channel();
@@ -135,7 +135,7 @@ fn print_alongside(reading: &mut Reading, screen: &mut Screen) -> anyhow::Result
 
 /// Ends early if the printer does, which has its own error to tell.
 fn fill_trays(
-    reading: &mut Reading,
+    reading: &mut FrameReader,
     used: Receiver<Tray>,
     full: Sender<Tray>,
 ) -> anyhow::Result<()> {

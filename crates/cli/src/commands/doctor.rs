@@ -11,7 +11,7 @@ use tagwire_export::report::{html, json, name_of, text};
 
 use crate::Outcome;
 use crate::args::{CaptureArgs, Window, WindowArgs};
-use crate::reading::Reading;
+use crate::reading::FrameReader;
 
 /// Say what is wrong with an installation, and what to do; exit 1 if anything is an error
 #[derive(clap::Args)]
@@ -58,7 +58,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         (arguments.capture.guard(&frames)).check(path, arguments.force)?;
     }
     let mut window = arguments.window.resolve(&frames)?;
-    let (mut reading, mut doctor) = (Reading::new(frames), Doctor::new());
+    let (mut reading, mut doctor) = (FrameReader::new(frames), Doctor::new());
     observe_all(&mut reading, &mut window, &mut doctor)?;
     window.explain(reading.frames.info())?;
     doctor.set_info(reading.frames.info());
@@ -85,13 +85,13 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
 }
 
 fn observe_all(
-    reading: &mut Reading,
+    reading: &mut FrameReader,
     window: &mut Window,
     doctor: &mut Doctor,
 ) -> anyhow::Result<()> {
     let mut batch = Vec::new();
     while reading.next_batch(&mut batch)? {
-        let admitted = batch.iter().filter(|frame| window.admits(frame));
+        let admitted = batch.iter().filter(|frame| window.includes(frame));
         admitted.for_each(|frame| doctor.observe(frame));
     }
     Ok(())

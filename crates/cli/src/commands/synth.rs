@@ -151,7 +151,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     };
     let file = create_private(path, arguments.force).with_context(|| name.to_string())?;
     format
-        .write_beside(BufWriter::new(file), &samples, &wires, rate)
+        .write_with_wires(BufWriter::new(file), &samples, &wires, rate)
         .with_context(|| name.to_string())?;
     Ok(Outcome::Done)
 }

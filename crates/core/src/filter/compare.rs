@@ -48,7 +48,7 @@ impl Comparison {
         }
     }
 
-    /// Whether a value that stands in this order to the typed one passes; `None` is unordered.
+    /// True if a value that stands in this order to the typed one passes; `None` is unordered.
     pub(super) fn accepts(&self, order: Option<Ordering>) -> bool {
         let Some(order) = order else {
             return self.operator == Operator::NotEqual;

@@ -1,4 +1,4 @@
-//! An understood expression, and whether it holds for a frame.
+//! A parsed expression, and its evaluation for a frame.
 
 use super::compare::{Comparison, Operator};
 use super::vocabulary::{FrameKey, Key};
@@ -11,16 +11,16 @@ pub(super) enum Expression {
     Not(Box<Expression>),
     /// Without a comparison, it asks whether the frame has the key at all.
     Test(Key, Option<Comparison>),
-    /// Severities are compared by rank, not by spelling.
+    /// Severities are compared by rank, not by name.
     Severity(Comparison, Severity),
 }
 
 impl Expression {
-    pub(super) fn holds(&self, frame: &Frame, info: &CaptureInfo) -> bool {
+    pub(super) fn evaluate(&self, frame: &Frame, info: &CaptureInfo) -> bool {
         match self {
-            Expression::Any(parts) => parts.iter().any(|part| part.holds(frame, info)),
-            Expression::All(parts) => parts.iter().all(|part| part.holds(frame, info)),
-            Expression::Not(inner) => !inner.holds(frame, info),
+            Expression::Any(parts) => parts.iter().any(|part| part.evaluate(frame, info)),
+            Expression::All(parts) => parts.iter().all(|part| part.evaluate(frame, info)),
+            Expression::Not(inner) => !inner.evaluate(frame, info),
             Expression::Test(Key::Frame(key), comparison) => {
                 test_key(*key, comparison.as_ref(), frame, info)
             }

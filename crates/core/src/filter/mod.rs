@@ -9,9 +9,9 @@
 //! let frame = Frame::new(Protocol::Rmxx1, "get_snr", Sender::Host, Wire::bytes(&[2, 0x47, 0x45]));
 //! assert!(filter.matches(&frame, &CaptureInfo::default()));
 //!
-//! let mistake = Filter::parse("stauts == 0", &vocabulary).unwrap_err();
-//! assert_eq!((mistake.span, mistake.suggestion), (0..6, Some("status")));
-//! # Ok::<(), tagwire_core::filter::Mistake>(())
+//! let error = Filter::parse("stauts == 0", &vocabulary).unwrap_err();
+//! assert_eq!((error.span, error.suggestion), (0..6, Some("status")));
+//! # Ok::<(), tagwire_core::filter::ParseError>(())
 //! ```
 
 mod compare;
@@ -36,25 +36,25 @@ const MAX_NESTING: usize = 64;
 /// How many bytes long an expression may be; room for thousands of tag IDs.
 const MAX_LENGTH: usize = 100_000;
 
-/// An expression that was understood.
+/// A parsed filter expression.
 #[derive(Clone, Debug)]
 pub struct Filter(Expression);
 
 impl Filter {
     /// Reads an expression whose names must all be in `vocabulary`.
-    pub fn parse(text: &str, vocabulary: &Vocabulary) -> Result<Filter, Mistake> {
+    pub fn parse(text: &str, vocabulary: &Vocabulary) -> Result<Filter, ParseError> {
         parse::parse(text, vocabulary).map(Filter)
     }
 
-    /// Whether it picks `frame`, whose source `info` names.
+    /// True if `frame` matches. `info` names its source.
     pub fn matches(&self, frame: &Frame, info: &CaptureInfo) -> bool {
-        self.0.holds(frame, info)
+        self.0.evaluate(frame, info)
     }
 }
 
 /// What is wrong with an expression, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Mistake {
+pub struct ParseError {
     /// The bytes of the expression that are at fault; empty where something is missing.
     pub span: Range<usize>,
     /// What is wrong; safe to show.
@@ -63,17 +63,17 @@ pub struct Mistake {
     pub suggestion: Option<&'static str>,
 }
 
-impl Mistake {
-    fn new(span: Range<usize>, problem: impl AsRef<str>) -> Mistake {
-        Mistake {
+impl ParseError {
+    fn new(span: Range<usize>, problem: impl AsRef<str>) -> ParseError {
+        ParseError {
             span,
             problem: escape(problem.as_ref()).into_owned(),
             suggestion: None,
         }
     }
 
-    fn suggesting(self, suggestion: Option<&'static str>) -> Mistake {
-        Mistake { suggestion, ..self }
+    fn suggesting(self, suggestion: Option<&'static str>) -> ParseError {
+        ParseError { suggestion, ..self }
     }
 
     /// Two indented lines: the part of `text` around the mistake, and carets under it.
@@ -97,7 +97,7 @@ impl Mistake {
     }
 }
 
-impl fmt::Display for Mistake {
+impl fmt::Display for ParseError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.problem)?;
         match self.suggestion {
@@ -107,4 +107,4 @@ impl fmt::Display for Mistake {
     }
 }
 
-impl std::error::Error for Mistake {}
+impl std::error::Error for ParseError {}

@@ -4,17 +4,17 @@ use super::compare::{Comparison, Operator};
 use super::evaluate::Expression;
 use super::token::{Kind, Token, tokenize};
 use super::vocabulary::{FrameKey, Key, Vocabulary, field_prefix_len};
-use super::{MAX_LENGTH, MAX_NESTING, Mistake};
+use super::{MAX_LENGTH, MAX_NESTING, ParseError};
 use crate::Severity;
 use crate::text::nearest;
 
-type Parsed = Result<Expression, Mistake>;
+type Parsed = Result<Expression, ParseError>;
 
 pub(super) fn parse(text: &str, vocabulary: &Vocabulary) -> Parsed {
     if text.len() > MAX_LENGTH {
         let problem = format!("a filter may be {MAX_LENGTH} bytes long at most");
         let limit = text.floor_char_boundary(MAX_LENGTH);
-        return Err(Mistake::new(limit..text.len(), problem));
+        return Err(ParseError::new(limit..text.len(), problem));
     }
     let mut parser = Parser {
         tokens: tokenize(text)?,
@@ -25,7 +25,7 @@ pub(super) fn parse(text: &str, vocabulary: &Vocabulary) -> Parsed {
     let next = parser.next();
     match next.kind {
         Kind::End => Ok(expression),
-        Kind::Close => Err(Mistake::new(next.span, "this `)` closes nothing")),
+        Kind::Close => Err(ParseError::new(next.span, "this `)` closes nothing")),
         _ => Err(expected("`&&`, `||` or a comparison", &next)),
     }
 }
@@ -77,7 +77,7 @@ impl<'a> Parser<'a> {
         match token.kind {
             Kind::Not | Kind::Open if depth == MAX_NESTING => {
                 let problem = format!("a filter may nest {MAX_NESTING} deep at most");
-                Err(Mistake::new(token.span, problem))
+                Err(ParseError::new(token.span, problem))
             }
             Kind::Not => Ok(Expression::Not(Box::new(self.term(depth + 1)?))),
             Kind::Open => {
@@ -85,7 +85,7 @@ impl<'a> Parser<'a> {
                 let next = self.next();
                 match next.kind {
                     Kind::Close => Ok(inner),
-                    Kind::End => Err(Mistake::new(token.span, "this `(` is never closed")),
+                    Kind::End => Err(ParseError::new(token.span, "this `(` is never closed")),
                     _ => Err(expected("`&&`, `||` or `)`", &next)),
                 }
             }
@@ -104,9 +104,9 @@ impl<'a> Parser<'a> {
         if !matches!(value.kind, Kind::Word | Kind::Quoted) {
             return Err(expected("a value", &value));
         }
-        if !takes(key, operator) {
+        if !accepts_operator(key, operator) {
             let problem = format!("`{}` cannot be tested with `{}`", name.text, sign.text);
-            return Err(Mistake::new(sign.span, problem));
+            return Err(ParseError::new(sign.span, problem));
         }
         let comparison = Comparison::new(operator, value.text);
         self.check_value(key, &comparison, &value)?;
@@ -118,8 +118,8 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// A value where a key belongs, as in a bare `get_snr`, is told its key.
-    fn unknown_key(&self, name: &Token) -> Mistake {
+    /// The error for an unknown key. A value in a key's place, such as `get_snr`, is told its key.
+    fn unknown_key(&self, name: &Token) -> ParseError {
         let typed = name.text;
         let has_choice = |key: &&FrameKey| {
             let choices = self.vocabulary.choices(Key::Frame(**key));
@@ -127,18 +127,18 @@ impl<'a> Parser<'a> {
         };
         if let Some(key) = FrameKey::ALL.iter().find(has_choice) {
             let problem = format!("`{typed}` is a value: write `{key} == {typed}`");
-            return Mistake::new(name.span.clone(), problem);
+            return ParseError::new(name.span.clone(), problem);
         }
         if typed == "timestamp" {
             let problem = "dates are picked with --since and --until, and seconds with `time`";
-            return Mistake::new(name.span.clone(), problem);
+            return ParseError::new(name.span.clone(), problem);
         }
         let suggestion = nearest(&typed[field_prefix_len(typed)..], self.vocabulary.keys());
         let problem = format!("no frame has a key or field `{typed}`");
-        Mistake::new(name.span.clone(), problem).suggesting(suggestion)
+        ParseError::new(name.span.clone(), problem).suggesting(suggestion)
     }
 
-    fn check_value(&self, key: Key, with: &Comparison, value: &Token) -> Result<(), Mistake> {
+    fn check_value(&self, key: Key, with: &Comparison, value: &Token) -> Result<(), ParseError> {
         let Key::Frame(name) = key else { return Ok(()) };
         if is_numeric(name) && with.number.is_none() {
             return Err(expected(&format!("a number for `{name}`"), value));
@@ -149,7 +149,10 @@ impl<'a> Parser<'a> {
         let Some(choices) = self.vocabulary.choices(key) else {
             return Ok(());
         };
-        if choices.iter().any(|choice| is_meant(choice, with, value)) {
+        if choices
+            .iter()
+            .any(|choice| is_plausible(choice, with, value))
+        {
             return Ok(());
         }
         let mut problem = format!("`{name}` is never `{}`", value.text);
@@ -157,11 +160,11 @@ impl<'a> Parser<'a> {
         if suggestion.is_none() && name != FrameKey::Name {
             problem = format!("{problem}; it is one of {}", choices.join(", "));
         }
-        Err(Mistake::new(value.span.clone(), problem).suggesting(suggestion))
+        Err(ParseError::new(value.span.clone(), problem).suggesting(suggestion))
     }
 }
 
-fn is_meant(choice: &str, with: &Comparison, value: &Token) -> bool {
+fn is_plausible(choice: &str, with: &Comparison, value: &Token) -> bool {
     match with.operator {
         Operator::Contains => with.of_text(choice),
         _ => choice.eq_ignore_ascii_case(value.text),
@@ -174,7 +177,7 @@ fn is_numeric(key: FrameKey) -> bool {
 }
 
 /// A field's type is only known when a frame has it, so a field takes any operator.
-fn takes(key: Key, operator: Operator) -> bool {
+fn accepts_operator(key: Key, operator: Operator) -> bool {
     match key {
         Key::Field(_) => true,
         Key::Frame(key) if is_numeric(key) || key == FrameKey::Severity => {
@@ -184,10 +187,10 @@ fn takes(key: Key, operator: Operator) -> bool {
     }
 }
 
-fn expected(wanted: &str, found: &Token) -> Mistake {
+fn expected(wanted: &str, found: &Token) -> ParseError {
     let problem = match found.kind {
         Kind::End => format!("expected {wanted}, but the filter ends"),
         _ => format!("expected {wanted}, not `{}`", found.text),
     };
-    Mistake::new(found.span.clone(), problem)
+    ParseError::new(found.span.clone(), problem)
 }

@@ -55,7 +55,7 @@ fn picks(text: &str, wanted: &[u64]) {
     assert_eq!(picked, wanted, "{text}");
 }
 
-fn mistake(text: &str) -> Mistake {
+fn error(text: &str) -> ParseError {
     Filter::parse(text, &vocabulary()).unwrap_err()
 }
 
@@ -159,18 +159,18 @@ fn a_mistake_has_its_place_and_the_nearest_name() {
         ("status ==", "", None),
         ("", "", None),
     ] {
-        let mistake = mistake(text);
-        assert_eq!((&text[mistake.span], mistake.suggestion), (at, suggestion));
+        let error = error(text);
+        assert_eq!((&text[error.span], error.suggestion), (at, suggestion));
     }
-    assert!(mistake("no-reply").problem.contains("finding == no-reply"));
-    assert!(mistake("from == me").problem.contains("host, reader, tag"));
+    assert!(error("no-reply").problem.contains("finding == no-reply"));
+    assert!(error("from == me").problem.contains("host, reader, tag"));
 }
 
 #[test]
 fn carets_stand_under_the_mistake() {
     let text = "comment == 'é\t' && stauts";
     assert_eq!(
-        mistake(text).point_at(text),
+        error(text).point_at(text),
         "  comment == 'é\\t' && stauts\n                      ^^^^^^"
     );
 }
@@ -181,10 +181,10 @@ fn nesting_and_length_are_limited_but_a_long_list_is_not() {
     picks(&nested(MAX_NESTING), &[2, 4]);
     picks(&["n == 2"; 5000].join(" || "), &[2]);
     for text in [nested(MAX_NESTING + 1), "!".repeat(90_000)] {
-        assert!(mistake(&text).problem.contains("nest 64 deep"));
-        assert!(mistake(&text).point_at(&text).len() < 300);
+        assert!(error(&text).problem.contains("nest 64 deep"));
+        assert!(error(&text).point_at(&text).len() < 300);
     }
-    assert!(mistake(&"é".repeat(MAX_LENGTH)).problem.contains("long"));
+    assert!(error(&"é".repeat(MAX_LENGTH)).problem.contains("long"));
 }
 
 #[test]
@@ -227,9 +227,9 @@ proptest! {
                     prop_assert_ne!(filter.matches(&frame, &info), opposite.matches(&frame, &info));
                 }
             }
-            Err(mistake) => {
-                prop_assert!(text.get(mistake.span.clone()).is_some());
-                let shown = format!("{mistake}{}", mistake.point_at(&text));
+            Err(error) => {
+                prop_assert!(text.get(error.span.clone()).is_some());
+                let shown = format!("{error}{}", error.point_at(&text));
                 prop_assert!(!shown.contains('\x1b'));
             }
         }

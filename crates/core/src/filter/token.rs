@@ -1,8 +1,8 @@
-//! Cuts an expression into words and signs.
+//! Splits an expression into words and operators.
 
 use std::ops::Range;
 
-use super::Mistake;
+use super::ParseError;
 use super::compare::Operator;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,8 +26,8 @@ pub(super) struct Token<'a> {
     pub(super) span: Range<usize>,
 }
 
-/// A sign comes before any that is its prefix.
-const SIGNS: &[(&str, Kind)] = &[
+/// A symbol is listed before any other that is its prefix.
+const SYMBOLS: &[(&str, Kind)] = &[
     ("==", Kind::Operator(Operator::Equal)),
     ("!=", Kind::Operator(Operator::NotEqual)),
     ("<=", Kind::Operator(Operator::AtMost)),
@@ -53,7 +53,7 @@ pub(super) fn is_in_word(character: char) -> bool {
 }
 
 /// All the tokens of `text`; the last is `End`.
-pub(super) fn tokenize(text: &str) -> Result<Vec<Token<'_>>, Mistake> {
+pub(super) fn tokenize(text: &str) -> Result<Vec<Token<'_>>, ParseError> {
     let mut tokens = Vec::new();
     let mut position = 0;
     loop {
@@ -68,13 +68,13 @@ pub(super) fn tokenize(text: &str) -> Result<Vec<Token<'_>>, Mistake> {
     }
 }
 
-fn first_token(rest: &str, start: usize) -> Result<Token<'_>, Mistake> {
+fn first_token(rest: &str, start: usize) -> Result<Token<'_>, ParseError> {
     let token = |kind, len| Token {
         kind,
         text: &rest[..len],
         span: start..start + len,
     };
-    if let Some((sign, kind)) = SIGNS.iter().find(|(sign, _)| rest.starts_with(sign)) {
+    if let Some((sign, kind)) = SYMBOLS.iter().find(|(sign, _)| rest.starts_with(sign)) {
         return Ok(token(*kind, sign.len()));
     }
     match rest.chars().next() {
@@ -84,12 +84,15 @@ fn first_token(rest: &str, start: usize) -> Result<Token<'_>, Mistake> {
                 text,
                 ..token(Kind::Quoted, text.len() + 2)
             }),
-            None => Err(Mistake::new(start..start + 1, "this quote is never closed")),
+            None => Err(ParseError::new(
+                start..start + 1,
+                "this quote is never closed",
+            )),
         },
         Some(half @ ('=' | '&' | '|')) => {
-            let whole = SIGNS.iter().find(|(sign, _)| sign.starts_with(half));
-            let mistake = Mistake::new(start..start + 1, format!("`{half}` is not an operator"));
-            Err(mistake.suggesting(whole.map(|(sign, _)| *sign)))
+            let whole = SYMBOLS.iter().find(|(sign, _)| sign.starts_with(half));
+            let error = ParseError::new(start..start + 1, format!("`{half}` is not an operator"));
+            Err(error.suggesting(whole.map(|(sign, _)| *sign)))
         }
         Some(_) => {
             let len = rest.find(|next| !is_in_word(next)).unwrap_or(rest.len());

@@ -1,4 +1,4 @@
-//! Spells a frame's time.
+//! Formats a frame's time.
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -24,12 +24,12 @@ pub fn local_date(moment: Timestamp) -> String {
     local.strftime("%a %Y-%m-%d %H:%M:%S%.f %Z").to_string()
 }
 
-/// Spells dates to the microsecond, consulting the calendar once a second.
+/// Formats dates to the microsecond, consulting the calendar once a second.
 pub(super) struct Dates {
     zone: TimeZone,
     separator: char,
     second: Option<i64>,
-    spelling: String,
+    text: String,
 }
 
 impl Dates {
@@ -43,7 +43,7 @@ impl Dates {
             zone,
             separator,
             second: None,
-            spelling: String::new(),
+            text: String::new(),
         }
     }
 
@@ -54,9 +54,9 @@ impl Dates {
             // Any count of nanoseconds in 64 bits is within the calendar's range.
             let moment = Timestamp::from_second(second).unwrap_or_default();
             let civil = self.zone.to_datetime(moment);
-            self.spelling = format!("{}{}{}", civil.date(), self.separator, civil.time());
+            self.text = format!("{}{}{}", civil.date(), self.separator, civil.time());
         }
-        out.push_str(&self.spelling);
+        out.push_str(&self.text);
         let fraction = unix_nanos.rem_euclid(NANOS_PER_SECOND as i64);
         push_fraction(out, fraction as u64, 6);
     }

@@ -119,7 +119,11 @@ fn list<T>(
     let is_harmless = |byte: u8| (b' '..=b'~').contains(&byte) && !b"\",;".contains(&byte);
     if starts_formula(&out[start..]) || !out[start..].bytes().all(is_harmless) {
         let cell = out.split_off(start);
-        out.extend(["\"", &defuse(&escape(&cell)).replace('"', "\"\""), "\""]);
+        out.extend([
+            "\"",
+            &escape_formula(&escape(&cell)).replace('"', "\"\""),
+            "\"",
+        ]);
     }
 }
 
@@ -131,7 +135,7 @@ fn starts_formula(cell: &str) -> bool {
 
 /// An apostrophe makes a cell text. Where the decimal sign is a comma, spreadsheets split rows at
 /// semicolons instead, so that a cell may start after any separator.
-fn defuse(cell: &str) -> String {
+fn escape_formula(cell: &str) -> String {
     let parts = cell.split_inclusive([';', ',']);
     let guarded = parts.flat_map(|part| [if starts_formula(part) { "'" } else { "" }, part]);
     guarded.collect()

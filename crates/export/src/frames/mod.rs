@@ -66,10 +66,13 @@ impl Printer {
 
     /// Prints to `out`, with ANSI colours if `colour`.
     pub fn new(settings: Settings, colour: bool, out: impl Write + Send + 'static) -> Self {
-        let (clock, paint) = (clock::Clock::new(settings.time), style::Paint::new(colour));
+        let (clock, painter) = (
+            clock::Clock::new(settings.time),
+            style::Painter::new(colour),
+        );
         let mut layout: Box<dyn Layout> = match settings.format {
-            Format::Text => Box::new(text::Text::new(clock, paint)),
-            Format::Tree => Box::new(tree::Tree::new(clock, paint)),
+            Format::Text => Box::new(text::Text::new(clock, painter)),
+            Format::Tree => Box::new(tree::Tree::new(clock, painter)),
             Format::Json => Box::new(json::Json::default()),
             Format::Csv => Box::new(csv::Csv::default()),
         };
@@ -84,7 +87,7 @@ impl Printer {
         }
     }
 
-    /// Prints `frame` if the filter picks it. The filter sees secrets; they are then wiped from
+    /// Prints `frame` if the filter matches it. The filter sees secrets; they are then wiped from
     /// `frame`, unless the user asked to see them.
     pub fn print(&mut self, frame: &mut Frame, info: &CaptureInfo) -> io::Result<()> {
         let filter = self.settings.filter.as_ref();

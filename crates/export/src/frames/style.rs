@@ -1,47 +1,47 @@
-//! The spellings that the formats share, and their colours.
+//! The colours that the formats share.
 
-pub(super) use tagwire_core::spell::*;
+pub(super) use tagwire_core::format::*;
 use tagwire_core::text::escape;
 use tagwire_core::{Finding, Sender, Severity, Status};
 
 /// A terminal's own palette, which suits its background.
 #[derive(Clone, Copy)]
-pub(super) struct Ink(&'static str);
+pub(super) struct Ansi(&'static str);
 
-impl Ink {
-    pub(super) const FAINT: Ink = Ink("\x1b[2m");
-    pub(super) const STRONG: Ink = Ink("\x1b[1m");
-    const RED: Ink = Ink("\x1b[31m");
-    const GREEN: Ink = Ink("\x1b[32m");
-    const YELLOW: Ink = Ink("\x1b[33m");
-    const BLUE: Ink = Ink("\x1b[34m");
-    const MAGENTA: Ink = Ink("\x1b[35m");
-    const CYAN: Ink = Ink("\x1b[36m");
+impl Ansi {
+    pub(super) const DIM: Ansi = Ansi("\x1b[2m");
+    pub(super) const BOLD: Ansi = Ansi("\x1b[1m");
+    const RED: Ansi = Ansi("\x1b[31m");
+    const GREEN: Ansi = Ansi("\x1b[32m");
+    const YELLOW: Ansi = Ansi("\x1b[33m");
+    const BLUE: Ansi = Ansi("\x1b[34m");
+    const MAGENTA: Ansi = Ansi("\x1b[35m");
+    const CYAN: Ansi = Ansi("\x1b[36m");
 
-    pub(super) fn of_sender(sender: Sender) -> Ink {
+    pub(super) fn of_sender(sender: Sender) -> Ansi {
         match sender {
-            Sender::Host => Ink::CYAN,
-            Sender::Reader => Ink::GREEN,
-            Sender::Tag => Ink::MAGENTA,
-            Sender::Unknown => Ink::FAINT,
+            Sender::Host => Ansi::CYAN,
+            Sender::Reader => Ansi::GREEN,
+            Sender::Tag => Ansi::MAGENTA,
+            Sender::Unknown => Ansi::DIM,
         }
     }
 }
 
 /// Colours text, or leaves it plain.
 #[derive(Clone, Copy)]
-pub(super) struct Paint {
+pub(super) struct Painter {
     colour: bool,
 }
 
-impl Paint {
-    pub(super) fn new(colour: bool) -> Paint {
-        Paint { colour }
+impl Painter {
+    pub(super) fn new(colour: bool) -> Painter {
+        Painter { colour }
     }
 
-    pub(super) fn with(self, ink: Ink, out: &mut String, push: impl FnOnce(&mut String)) {
+    pub(super) fn with(self, ansi: Ansi, out: &mut String, push: impl FnOnce(&mut String)) {
         if self.colour {
-            out.push_str(ink.0);
+            out.push_str(ansi.0);
         }
         push(out);
         if self.colour {
@@ -49,24 +49,24 @@ impl Paint {
         }
     }
 
-    /// As in `ok` or `no tag (-3)`.
+    /// Appends a status, as in `ok` or `no tag (-3)`.
     pub(super) fn push_status(self, out: &mut String, status: Status) {
-        let ink = if status.code == 0 {
-            Ink::GREEN
+        let ansi = if status.code == 0 {
+            Ansi::GREEN
         } else {
-            Ink::YELLOW
+            Ansi::YELLOW
         };
-        self.with(ink, out, |out| push_status(out, status));
+        self.with(ansi, out, |out| push_status(out, status));
     }
 
     /// As in `[error no-reply: ...]`.
     pub(super) fn push_finding(self, out: &mut String, finding: &Finding) {
-        let ink = match finding.severity {
-            Severity::Note => Ink::BLUE,
-            Severity::Warning => Ink::YELLOW,
-            Severity::Error => Ink::RED,
+        let ansi = match finding.severity {
+            Severity::Note => Ansi::BLUE,
+            Severity::Warning => Ansi::YELLOW,
+            Severity::Error => Ansi::RED,
         };
-        self.with(ink, out, |out| {
+        self.with(ansi, out, |out| {
             let (severity, code) = (finding.severity.name(), finding.code.name());
             out.extend([
                 "[",
@@ -81,6 +81,6 @@ impl Paint {
     }
 
     pub(super) fn push_comment(self, out: &mut String, comment: &str) {
-        self.with(Ink::STRONG, out, |out| out.extend(["# ", &escape(comment)]));
+        self.with(Ansi::BOLD, out, |out| out.extend(["# ", &escape(comment)]));
     }
 }

@@ -6,7 +6,7 @@ use tagwire_core::{CaptureInfo, Frame};
 use super::Layout;
 use super::clock::Clock;
 use super::style::{
-    Ink, Paint, push_field, push_integer, push_latency, push_left, push_right, push_spaces,
+    Ansi, Painter, push_field, push_integer, push_latency, push_left, push_right, push_spaces,
     wire_label,
 };
 
@@ -15,12 +15,12 @@ const LATENCY_WIDTH: usize = 9;
 
 pub(super) struct Text {
     clock: Clock,
-    paint: Paint,
+    painter: Painter,
 }
 
 impl Text {
-    pub(super) fn new(clock: Clock, paint: Paint) -> Text {
-        Text { clock, paint }
+    pub(super) fn new(clock: Clock, painter: Painter) -> Text {
+        Text { clock, painter }
     }
 
     /// The columns up to the name; gives the width that the name took.
@@ -30,7 +30,7 @@ impl Text {
         frame: &Frame,
         info: &CaptureInfo,
     ) -> usize {
-        self.paint.with(Ink::FAINT, out, |out| {
+        self.painter.with(Ansi::DIM, out, |out| {
             push_right(out, itoa::Buffer::new().format(frame.n), 6);
             out.push(' ');
             self.clock.push(out, frame.time, info);
@@ -38,7 +38,7 @@ impl Text {
         out.push_str("  ");
         // The reader talks on both links; the family before the name tells the air apart.
         let family = frame.protocol.is_air().then(|| frame.protocol.name());
-        self.paint.with(Ink::of_sender(frame.from), out, |out| {
+        self.painter.with(Ansi::of_sender(frame.from), out, |out| {
             push_left(out, frame.from.name(), 8);
             out.extend(family.into_iter().flat_map(|family| [family, " "]));
             out.push_str(frame.name);
@@ -47,10 +47,10 @@ impl Text {
     }
 
     /// Each part has a space before it.
-    fn push_meaning(&self, out: &mut String, frame: &Frame) {
+    fn push_summary(&self, out: &mut String, frame: &Frame) {
         if let Some(status) = frame.status {
             out.push(' ');
-            self.paint.push_status(out, status);
+            self.painter.push_status(out, status);
         }
         if let Some(node) = frame.node {
             out.push_str(" node=");
@@ -59,7 +59,7 @@ impl Text {
         for field in frame.fields.iter().filter(|field| !field.detail) {
             out.push(' ');
             match field.name {
-                "id" => (self.paint).with(Ink::STRONG, out, |out| push_field(out, field)),
+                "id" => (self.painter).with(Ansi::BOLD, out, |out| push_field(out, field)),
                 _ => push_field(out, field),
             }
         }
@@ -83,25 +83,25 @@ impl Layout for Text {
         out.push(' ');
         match frame.latency {
             Some(latency) => {
-                (self.paint).with(Ink::FAINT, out, |out| push_latency(out, latency, room))
+                (self.painter).with(Ansi::DIM, out, |out| push_latency(out, latency, room))
             }
             None => push_spaces(out, room),
         }
         out.push(' ');
         let columns_end = out.len();
-        self.push_meaning(out, frame);
+        self.push_summary(out, frame);
         for finding in &frame.findings {
             out.push(' ');
-            self.paint.push_finding(out, finding);
+            self.painter.push_finding(out, finding);
         }
         if let Some(source) = info.source_name(frame.source) {
-            (self.paint).with(Ink::FAINT, out, |out| {
+            (self.painter).with(Ansi::DIM, out, |out| {
                 out.extend([" (", &escape(source), ")"])
             });
         }
         for comment in &frame.comments {
             out.push(' ');
-            self.paint.push_comment(out, comment);
+            self.painter.push_comment(out, comment);
         }
         if out.len() == columns_end {
             out.truncate(frame.latency.map_or(name_end, |_| columns_end - 1));

@@ -8,8 +8,8 @@ use tagwire_core::{CaptureInfo, Field, Frame, Wire};
 use super::Layout;
 use super::clock::Clock;
 use super::style::{
-    Ink, Paint, place, push_bits_of_byte, push_integer, push_latency, push_left, push_spaces,
-    push_value,
+    Ansi, Painter, offset_label, push_bits_of_byte, push_integer, push_latency, push_left,
+    push_spaces, push_value,
 };
 use super::text::Text;
 
@@ -19,16 +19,16 @@ const VALUE_WIDTH: usize = 21;
 
 pub(super) struct Tree {
     heading: Text,
-    paint: Paint,
+    painter: Painter,
     /// The frame's hex digits or bits, masked.
     wire: String,
 }
 
 impl Tree {
-    pub(super) fn new(clock: Clock, paint: Paint) -> Tree {
+    pub(super) fn new(clock: Clock, painter: Painter) -> Tree {
         Tree {
-            heading: Text::new(clock, paint),
-            paint,
+            heading: Text::new(clock, painter),
+            painter,
             wire: String::new(),
         }
     }
@@ -55,8 +55,8 @@ impl Tree {
         if !bits.is_empty() {
             let value_width = out[value_start..].chars().count();
             push_spaces(out, VALUE_WIDTH.saturating_sub(value_width) + 1);
-            self.paint.with(Ink::FAINT, out, |out| {
-                push_left(out, &place(&positions), 9);
+            self.painter.with(Ansi::DIM, out, |out| {
+                push_left(out, &offset_label(&positions), 9);
                 out.push(' ');
                 match frame.wire {
                     Wire::Bytes(_) if bits.len() < 8 && positions.len() == 1 => {
@@ -94,7 +94,7 @@ impl Tree {
             row(out, "latency", |out| push_latency(out, latency, 0));
         }
         if let Some(status) = frame.status {
-            row(out, "status", |out| self.paint.push_status(out, status));
+            row(out, "status", |out| self.painter.push_status(out, status));
         }
     }
 }
@@ -118,12 +118,12 @@ impl Layout for Tree {
         }
         for finding in &frame.findings {
             push_spaces(out, INDENT);
-            self.paint.push_finding(out, finding);
+            self.painter.push_finding(out, finding);
             out.push('\n');
         }
         for comment in &frame.comments {
             push_spaces(out, INDENT);
-            self.paint.push_comment(out, comment);
+            self.painter.push_comment(out, comment);
             out.push('\n');
         }
     }

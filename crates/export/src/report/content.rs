@@ -11,7 +11,7 @@ use tagwire_doctor::words::{counted, duration, percent};
 use tagwire_doctor::{Diagnosis, Links, MemoryMap, Moment, Page, Report, Setting, Tag, Tally};
 
 /// How many of a diagnosis's frames are named.
-const MOST_FRAMES: usize = 5;
+const MAX_FRAMES: usize = 5;
 
 /// A table, whose headings that start with a space are those of numbers.
 pub(super) struct Table {
@@ -123,7 +123,7 @@ fn date(report: &Report, time: Time, format: &str) -> Option<String> {
     )
 }
 
-/// Whether the capture has a date, and is so long that the time from its start says little.
+/// True if the capture has a date, and is so long that the time from its start says little.
 pub(super) fn tells_time_of_day(report: &Report) -> bool {
     report.info.start_unix_nanos.is_some()
         && report.statistics.duration() >= Some(Duration::from_secs(120))
@@ -144,7 +144,7 @@ pub(super) fn evidence(report: &Report, diagnosis: &Diagnosis) -> Option<String>
     let frames: Vec<String> = diagnosis
         .frames
         .iter()
-        .take(MOST_FRAMES)
+        .take(MAX_FRAMES)
         .map(u64::to_string)
         .collect();
     let mut text = match (

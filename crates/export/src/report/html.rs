@@ -8,8 +8,8 @@ use tagwire_doctor::{Diagnosis, MemoryMap, Page, Report};
 use super::content::{self, Table};
 use super::plot;
 
-const MOST_TAGS: usize = 200;
-const MOST_MAPS: usize = 48;
+const MAX_TAGS: usize = 200;
+const MAX_MAPS: usize = 48;
 /// A table of so few rows is printed on one page.
 const SHORT_TABLE: usize = 20;
 /// A longer cell may wrap.
@@ -38,7 +38,7 @@ pub fn render(report: &Report, name: &str) -> String {
                 @for found in &report.diagnoses { (diagnosis(report, found)) }
                 (plot::timeline(report))
                 (plot::latency(report))
-                @for each in &content::tables(report, MOST_TAGS) { (table(each)) }
+                @for each in &content::tables(report, MAX_TAGS) { (table(each)) }
                 @if !report.memories.is_empty() { (memories(report)) }
                 footer.faint {
                     "Made by tagwire " (env!("CARGO_PKG_VERSION")) " from a recording. "
@@ -103,8 +103,8 @@ fn memories(report: &Report) -> Markup {
     html! {
         h2 { "Tag memory" }
         p.faint.lead { "The pages that were read or written. Underlined ones were written and not read back." }
-        div.maps { @for each in report.memories.iter().take(MOST_MAPS) { (memory(each)) } }
-        @if let Some(more) = content::more_memories(report, MOST_MAPS) { p.faint { (more) } }
+        div.maps { @for each in report.memories.iter().take(MAX_MAPS) { (memory(each)) } }
+        @if let Some(more) = content::more_memories(report, MAX_MAPS) { p.faint { (more) } }
     }
 }
 

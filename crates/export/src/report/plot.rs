@@ -16,7 +16,7 @@ const HEADING: f64 = 22.0;
 const GAP: f64 = 4.0;
 const AXIS_HEIGHT: f64 = 22.0;
 const SPAN_HEIGHT: f64 = 6.0;
-const MOST_TICKS: f64 = 8.0;
+const MAX_TICKS: f64 = 8.0;
 /// The steps of an axis that reads as a clock, in seconds.
 const CLOCK_STEPS: [f64; 11] = [
     30., 60., 120., 300., 600., 900., 1800., 3600., 7200., 21600., 43200.,
@@ -120,7 +120,7 @@ fn round_step(least: f64) -> f64 {
 /// Round times or frame numbers, each with its share of the axis.
 fn ticks(report: &Report) -> Vec<(f64, String)> {
     let (start, extent) = (report.statistics.timeline.start, extent(report));
-    let least = (extent / MOST_TICKS).max(if start.is_some() { 0.01 } else { 1.0 });
+    let least = (extent / MAX_TICKS).max(if start.is_some() { 0.01 } else { 1.0 });
     let date = start
         .and_then(|start| report.info.unix_nanos(start))
         .filter(|_| content::tells_time_of_day(report));
@@ -146,7 +146,7 @@ fn ticks(report: &Report) -> Vec<(f64, String)> {
         None => format!("frame {}", origin + place),
     };
     let first = (-origin).rem_euclid(step);
-    let places = (0..=MOST_TICKS as u32).map(|tick| first + f64::from(tick) * step);
+    let places = (0..=MAX_TICKS as u32).map(|tick| first + f64::from(tick) * step);
     places
         .filter(|place| *place <= extent)
         .map(|place| (place / extent, label(place)))

@@ -8,8 +8,8 @@ use tagwire_doctor::{Diagnosis, MemoryMap, Page, Report};
 use super::content::{self, Table};
 
 const WIDTH: usize = 80;
-const MOST_TAGS: usize = 20;
-const MOST_MAPS: usize = 5;
+const MAX_TAGS: usize = 20;
+const MAX_MAPS: usize = 5;
 const BOLD: Style = Style::new().bold();
 
 /// The terminal style of a severity's name.
@@ -33,7 +33,7 @@ pub fn render(report: &Report, name: &str) -> String {
     for diagnosis in &report.diagnoses {
         push_diagnosis(&mut out, report, diagnosis);
     }
-    for table in content::tables(report, MOST_TAGS) {
+    for table in content::tables(report, MAX_TAGS) {
         push_table(&mut out, &table);
     }
     if !report.memories.is_empty() {
@@ -41,10 +41,10 @@ pub fn render(report: &Report, name: &str) -> String {
             "\n{BOLD}Tag memory{BOLD:#} (******** is secret; w is written and not read back)\n"
         );
     }
-    for memory in report.memories.iter().take(MOST_MAPS) {
+    for memory in report.memories.iter().take(MAX_MAPS) {
         push_memory(&mut out, memory);
     }
-    push_paragraph(&mut out, "  ", content::more_memories(report, MOST_MAPS));
+    push_paragraph(&mut out, "  ", content::more_memories(report, MAX_MAPS));
     out
 }
 

@@ -16,7 +16,7 @@ use self::side::{Role, Side};
 use crate::transport::lock;
 use crate::{End, Error, Port, Settings};
 
-/// How a live line is heard.
+/// How a live line is connected.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Source {
     /// Two receive-only adapters.
@@ -109,7 +109,8 @@ impl Listener {
         Ok(())
     }
 
-    /// How many bytes a proxy heard but could not pass on, because that side was away or not reading.
+    /// How many bytes a proxy received but could not pass on, because that side was away or not
+    /// reading.
     pub fn undelivered(&self) -> u64 {
         self.shared.undelivered.load(Ordering::Relaxed)
     }

@@ -9,11 +9,11 @@ use tagwire_core::{Chunk, Direction, Event, LineEvent, Record, SourceId, Time};
 use crate::Received;
 use crate::transport::lock;
 
-/// Bytes of memory: over a minute of the busiest line.
+/// The queue's size in bytes: over a minute of the busiest line.
 pub(super) const CAPACITY: usize = 16 << 20;
 
-/// The most that is taken at once, so that a backlog does not become a heap of frames.
-const PORTION: usize = 32 << 10;
+/// The most bytes taken at once, so that a backlog does not become a heap of frames.
+const MAX_BATCH: usize = 32 << 10;
 
 /// The direction and port of a record.
 pub(super) type Origin = (Direction, SourceId);
@@ -82,7 +82,7 @@ impl Queue {
         let (mut state, _) = (self.filled)
             .wait_timeout_while(lock(&self.state), timeout, is_empty)
             .unwrap_or_else(PoisonError::into_inner);
-        let left = state.size.saturating_sub(PORTION);
+        let left = state.size.saturating_sub(MAX_BATCH);
         while state.size > left
             && let Some(record) = state.records.pop_front()
         {
@@ -158,11 +158,11 @@ mod tests {
         let mut records = Vec::new();
         queue.take(&mut records, Duration::ZERO);
         assert!(records.is_sorted_by_key(Record::time));
-        let spell = |record: &Record| match record {
+        let describe = |record: &Record| match record {
             Record::Chunk(chunk) => format!("{:?} {:?}", chunk.direction, chunk.bytes),
             Record::Event(event) => format!("{:?} {:?}", event.direction, event.kind),
         };
-        records.iter().map(spell).collect()
+        records.iter().map(describe).collect()
     }
 
     #[test]

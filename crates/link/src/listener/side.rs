@@ -65,11 +65,11 @@ pub(super) struct Side {
     pub(super) name: String,
     role: Role,
     origin: Origin,
-    outlet: Mutex<Outlet>,
+    shared_port: Mutex<SharedPort>,
 }
 
 /// The port as other threads use it.
-struct Outlet {
+struct SharedPort {
     /// `None` while the port is away.
     handle: Option<Arc<Handle>>,
     is_refusing: bool,
@@ -87,7 +87,7 @@ impl Side {
             name: handle.name().to_owned(),
             role,
             origin: (direction, source),
-            outlet: Mutex::new(Outlet {
+            shared_port: Mutex::new(SharedPort {
                 handle: Some(Arc::new(handle)),
                 is_refusing: false,
             }),
@@ -95,19 +95,19 @@ impl Side {
     }
 
     pub(super) fn set_baud(&self, baud: u32) -> Result<(), Error> {
-        let outlet = lock(&self.outlet);
-        (outlet.handle.as_ref()).map_or(Ok(()), |handle| handle.set_baud(baud))
+        let shared_port = lock(&self.shared_port);
+        (shared_port.handle.as_ref()).map_or(Ok(()), |handle| handle.set_baud(baud))
     }
 
     /// Reads until the listener stops, passing the bytes to `onward` if there is one.
     pub(super) fn run(&self, onward: Option<&Side>, shared: &Shared) {
-        let mut current = lock(&self.outlet).handle.clone();
+        let mut current = lock(&self.shared_port).handle.clone();
         while let Some(handle) = current {
             let is_pty = self.is_pty();
             if self.listen(&handle, onward, shared).is_ok() {
                 return;
             }
-            lock(&self.outlet).handle = None;
+            lock(&self.shared_port).handle = None;
             shared.queue.mark_at(self.origin, LineEvent::LinkDown);
             // An adapter gets its old name back only if we let go of it. With a pty it is the
             // reverse that we want: its number must not pass to somebody's terminal.
@@ -155,13 +155,13 @@ impl Side {
     /// Records before writing, so that no answer is recorded before its cause, and under the
     /// lock, so that a change of rate that these bytes bring about comes after them.
     fn deliver(&self, from: Origin, received: &Received, shared: &Shared) {
-        let mut outlet = lock(&self.outlet);
+        let mut shared_port = lock(&self.shared_port);
         shared.queue.push(from, received);
-        let connection = outlet.handle.as_deref().and_then(Handle::connection);
+        let connection = shared_port.handle.as_deref().and_then(Handle::connection);
         let sent = connection.and_then(|connection| connection.write(&received.bytes).ok());
         let left = received.bytes.len() - sent.unwrap_or(0);
         shared.undelivered.fetch_add(left as u64, Ordering::Relaxed);
-        if std::mem::replace(&mut outlet.is_refusing, left > 0) != (left > 0) {
+        if std::mem::replace(&mut shared_port.is_refusing, left > 0) != (left > 0) {
             let state = match left {
                 0 => "takes bytes again",
                 _ => "takes no bytes: they are recorded, but not delivered",
@@ -181,13 +181,13 @@ impl Side {
             let Ok(handle) = Handle::open(&self.role, settings).map(Arc::new) else {
                 continue;
             };
-            lock(&self.outlet).handle = Some(Arc::clone(&handle));
+            lock(&self.shared_port).handle = Some(Arc::clone(&handle));
             let baud = lock(&shared.settings).baud;
             if baud == settings.baud || handle.set_baud(baud).is_ok() {
                 shared.queue.mark_at(self.origin, LineEvent::LinkUp);
                 return Some(handle);
             }
-            lock(&self.outlet).handle = None;
+            lock(&self.shared_port).handle = None;
         }
     }
 

@@ -1,7 +1,7 @@
 //! A pty that a host program opens as if it were a serial port.
 
+mod open_events;
 mod symlink;
-mod visits;
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -16,8 +16,8 @@ use rustix::event::{PollFd, PollFlags};
 use rustix::fs::{Mode, OFlags};
 use rustix::termios::{self, OptionalActions, QueueSelector};
 
+use self::open_events::{OpenEvent, OpenEvents};
 use self::symlink::Symlink;
-use self::visits::{Visit, Visits};
 use crate::transport::{Transport, lock, read_now, wait, wait_for_any, write_some};
 use crate::{Error, Received};
 
@@ -27,7 +27,7 @@ pub(crate) struct Pty {
     master: File,
     /// Held open so that the pty outlives each peer, and to see what the peer has yet to read.
     slave: OwnedFd,
-    visits: Option<Visits>,
+    open_events: Option<OpenEvents>,
     presence: Mutex<Presence>,
 }
 
@@ -35,8 +35,8 @@ pub(crate) struct Pty {
 struct Presence {
     opens: u32,
     /// Bytes came since the last close. The kernel may report two opens as one.
-    heard: bool,
-    departures: u64,
+    has_received: bool,
+    peer_closes: u64,
 }
 
 impl Pty {
@@ -44,7 +44,7 @@ impl Pty {
         let (master, slave, device) =
             raw_pair(baud).map_err(|error| Error::Open("a new pty".into(), error))?;
         Ok(Pty {
-            visits: Visits::watch(&device),
+            open_events: OpenEvents::watch(&device),
             _symlink: Symlink::create(link, device)?,
             master,
             slave,
@@ -79,8 +79,8 @@ pub(crate) fn raw_pair(baud: u32) -> io::Result<(File, OwnedFd, PathBuf)> {
 impl Transport for Pty {
     fn read(&self, timeout: Duration) -> io::Result<Option<Received>> {
         let master = self.master.as_fd();
-        let visits = self.visits.as_ref().map_or(master, Visits::fd);
-        let mut fds = [master, visits].map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN));
+        let open_events = self.open_events.as_ref().map_or(master, OpenEvents::fd);
+        let mut fds = [master, open_events].map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN));
         if !wait_for_any(&mut fds, timeout)? {
             return Ok(None);
         }
@@ -88,7 +88,7 @@ impl Transport for Pty {
             self.has_peer()?;
         }
         let received = read_now(&self.master)?;
-        lock(&self.presence).heard |= received.is_some();
+        lock(&self.presence).has_received |= received.is_some();
         Ok(received)
     }
 
@@ -101,29 +101,29 @@ impl Transport for Pty {
         (baud > 0).then_some(baud)
     }
 
-    fn departures(&self) -> u64 {
-        lock(&self.presence).departures
+    fn peer_closes(&self) -> u64 {
+        lock(&self.presence).peer_closes
     }
 
     fn has_peer(&self) -> io::Result<bool> {
-        let Some(visits) = &self.visits else {
+        let Some(open_events) = &self.open_events else {
             return Ok(true);
         };
         let mut presence = lock(&self.presence);
-        for visit in visits.take() {
-            match visit {
-                Visit::Opened => presence.opens += 1,
-                Visit::Closed if presence.opens > 1 => presence.opens -= 1,
-                Visit::Closed => {
+        for event in open_events.take() {
+            match event {
+                OpenEvent::Opened => presence.opens += 1,
+                OpenEvent::Closed if presence.opens > 1 => presence.opens -= 1,
+                OpenEvent::Closed => {
                     *presence = Presence {
-                        departures: presence.departures + 1,
+                        peer_closes: presence.peer_closes + 1,
                         ..Presence::default()
                     };
                     self.reset()?;
                 }
             }
         }
-        Ok(presence.opens > 0 || presence.heard)
+        Ok(presence.opens > 0 || presence.has_received)
     }
 
     fn is_drained(&self) -> io::Result<bool> {

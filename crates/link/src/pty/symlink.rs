@@ -17,7 +17,7 @@ pub(super) struct Symlink {
 impl Symlink {
     /// Replaces nothing but the link that a killed run left.
     pub(super) fn create(path: &Path, device: PathBuf) -> Result<Symlink, Error> {
-        if is_left_over(path, &device) {
+        if is_stale(path, &device) {
             let _ = fs::remove_file(path);
         }
         let name = path.display().to_string();
@@ -32,8 +32,8 @@ impl Symlink {
     }
 }
 
-/// Whether `path` links to a pty that is gone, even if its number is in use again.
-fn is_left_over(path: &Path, ours: &Path) -> bool {
+/// True if `path` links to a pty that is gone, even if its number is in use again.
+fn is_stale(path: &Path, ours: &Path) -> bool {
     let (Ok(target), Ok(link)) = (fs::read_link(path), fs::symlink_metadata(path)) else {
         return false;
     };

@@ -1,4 +1,4 @@
-//! Whether a device is there and free, and if it is not, why.
+//! Checks that a device is there and free, and explains why if it is not.
 
 use std::fs;
 use std::io::ErrorKind;

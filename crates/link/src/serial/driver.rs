@@ -1,4 +1,4 @@
-//! The few calls that no safe wrapper offers. All of tagwire's unsafe code is here.
+//! The few calls to a serial driver that no safe wrapper offers.
 #![allow(unsafe_code)]
 
 use std::io;
@@ -6,7 +6,7 @@ use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 
 use serialport::TTYPort;
 
-use super::marks::Counts;
+use super::parmrk::Counts;
 
 /// A second descriptor for `port`, which offers only a raw one.
 pub(super) fn duplicate(port: &TTYPort) -> io::Result<OwnedFd> {

@@ -5,7 +5,7 @@ mod access;
 #[cfg(unix)]
 mod driver;
 #[cfg(unix)]
-mod marks;
+mod parmrk;
 #[cfg(unix)]
 mod unix;
 #[cfg(windows)]

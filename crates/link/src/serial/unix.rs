@@ -10,7 +10,7 @@ use rustix::event::PollFlags;
 use rustix::termios::{self, InputModes, OptionalActions, QueueSelector};
 use serialport::{SerialPort, TTYPort};
 
-use super::marks::Unmarker;
+use super::parmrk::ParmrkDecoder;
 use super::{access, driver};
 use crate::address::is_pty;
 use crate::transport::{Transport, lock, read_now, wait, write_some};
@@ -21,7 +21,7 @@ pub(crate) struct Serial {
     /// The same port, for reading and writing at once without the lock.
     file: File,
     /// Absent on a pty, which has no line errors.
-    unmarker: Option<Mutex<Unmarker>>,
+    parmrk: Option<Mutex<ParmrkDecoder>>,
 }
 
 impl Serial {
@@ -43,7 +43,7 @@ impl Serial {
             termios::tcflush(&file, QueueSelector::IFlush)?;
         }
         Ok(Serial {
-            unmarker: is_wire.then(|| Mutex::new(Unmarker::new(driver::counts(file.as_fd())))),
+            parmrk: is_wire.then(|| Mutex::new(ParmrkDecoder::new(driver::counts(file.as_fd())))),
             port: Mutex::new(port),
             file,
         })
@@ -61,7 +61,7 @@ fn mark_errors(file: &File, on: bool) -> io::Result<()> {
 impl Drop for Serial {
     /// Settings outlive us, and the next program would take the marks for data.
     fn drop(&mut self) {
-        if self.unmarker.is_some() {
+        if self.parmrk.is_some() {
             let _ = mark_errors(&self.file, false);
         }
     }
@@ -73,11 +73,11 @@ impl Transport for Serial {
             return Ok(None);
         }
         let received = read_now(&self.file)?;
-        let Some(unmarker) = &self.unmarker else {
+        let Some(parmrk) = &self.parmrk else {
             return Ok(received);
         };
         let counts = driver::counts(self.file.as_fd());
-        Ok(received.and_then(|marked| lock(unmarker).unmark(&marked, counts)))
+        Ok(received.and_then(|marked| lock(parmrk).decode(&marked, counts)))
     }
 
     fn write(&self, bytes: &[u8], timeout: Duration) -> io::Result<usize> {
@@ -86,7 +86,7 @@ impl Transport for Serial {
 
     fn set_baud(&self, baud: u32) -> io::Result<()> {
         // The queue is empty by now, but the last bytes may still be in the UART.
-        if self.unmarker.is_some() && self.is_drained()? {
+        if self.parmrk.is_some() && self.is_drained()? {
             termios::tcdrain(&self.file)?;
         }
         Ok(lock(&self.port).set_baud_rate(baud)?)

@@ -9,8 +9,8 @@ use serialport::{COMPort, SerialPort};
 use crate::transport::{READ_SIZE, Transport, lock};
 use crate::{Error, Received, Settings, list_ports};
 
-/// A waiting read would hold up every write to the same port, so reads look this often instead.
-const LOOK_EVERY: Duration = Duration::from_micros(500);
+/// Reads poll at this interval, since a blocking read would hold up every write to the port.
+const POLL_INTERVAL: Duration = Duration::from_micros(500);
 
 pub(crate) struct Serial(Mutex<COMPort>);
 
@@ -48,7 +48,7 @@ impl Transport for Serial {
         let mut port = lock(&self.0);
         if port.bytes_to_read()? == 0 {
             drop(port);
-            std::thread::sleep(timeout.min(LOOK_EVERY));
+            std::thread::sleep(timeout.min(POLL_INTERVAL));
             return Ok(None);
         }
         let mut buffer = [0; READ_SIZE];

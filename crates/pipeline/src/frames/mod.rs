@@ -1,6 +1,6 @@
 //! One stream of frames from one file or many.
 
-mod joint;
+mod concatenate;
 mod origin;
 mod part;
 
@@ -13,7 +13,7 @@ use tagwire_core::{CaptureInfo, Event, Frame, Time};
 use crate::serial::{Conversation, DetectionReport};
 use crate::timeline::Timeline;
 use crate::{Error, Notice, files};
-use joint::Joint;
+use concatenate::Concatenator;
 pub use origin::Origin;
 use part::{Decoder, Part};
 
@@ -46,11 +46,11 @@ pub struct Frames {
     /// `None` once all is read.
     part: Option<Part>,
     conversation: Conversation,
-    joint: Joint,
+    concatenator: Concatenator,
     detection: DetectionReport,
     notices: Vec<Notice>,
     events: Option<Vec<(u64, Event)>>,
-    /// Whether a second serial line is yet to be warned of.
+    /// True if a second serial line is yet to be warned of.
     wants_one_line: bool,
     /// Comes out after the frames that were decoded before it.
     failure: Option<Error>,
@@ -91,7 +91,7 @@ impl Frames {
         Frames {
             conversation: Conversation::new(options.host),
             options,
-            joint: Joint::new(&first, files.len() > 1),
+            concatenator: Concatenator::new(&first, files.len() > 1),
             total_bytes: match files.is_empty() {
                 true => first.total_bytes(),
                 false => lengths.sum(),
@@ -120,7 +120,7 @@ impl Frames {
     /// [`Frames::take_events`], and each frame's own port as its source instead of its file.
     pub fn for_rewriting(mut self) -> Frames {
         if let Some(first) = &self.part {
-            self.joint = Joint::new(first, false);
+            self.concatenator = Concatenator::new(first, false);
         }
         self.wants_one_line = true;
         self.keeping_events()
@@ -128,7 +128,7 @@ impl Frames {
 
     /// What is known of the capture. Only its sources grow as it is read.
     pub fn info(&self) -> &CaptureInfo {
-        &self.joint.info
+        &self.concatenator.info
     }
 
     /// The files, in the order in which they are read.
@@ -176,7 +176,7 @@ impl Frames {
         Some((first, last))
     }
 
-    /// Does a bounded amount of work and appends its frames, which may be none. Gives `false`,
+    /// Does a bounded amount of work and appends its frames, which may be none. Returns `false`,
     /// and no frames, at the end. An error comes after all the frames before it.
     pub fn read(&mut self, out: &mut Vec<Frame>) -> Result<bool, Error> {
         if !self.unread.is_empty() {
@@ -188,11 +188,11 @@ impl Frames {
         };
         let start = out.len();
         let has_more = self.read_part(&mut part, out);
-        self.joint.adopt(&mut out[start..]);
+        self.concatenator.adopt(&mut out[start..]);
         let next = match has_more {
             Ok(true) => Ok(Some(part)),
-            Ok(false) => self.follow(&part, out),
-            Err(cause) => Err(part.blame(cause)),
+            Ok(false) => self.open_next(&part, out),
+            Err(cause) => Err(part.error_in_file(cause)),
         };
         self.part = next.unwrap_or_else(|error| {
             self.failure = Some(error);
@@ -207,7 +207,7 @@ impl Frames {
 
     fn read_part(&mut self, part: &mut Part, out: &mut Vec<Frame>) -> Result<bool, Error> {
         let (start, mut notices) = (out.len(), Vec::new());
-        let (shift, records_before) = (self.joint.shift, self.joint.records_before);
+        let (shift, records_before) = (self.concatenator.shift, self.concatenator.records_before);
         let keep = |place, event: &Event| {
             if let Some(events) = &mut self.events {
                 events.push((records_before + place, event.clone()));
@@ -216,7 +216,7 @@ impl Frames {
         let has_more = match &mut part.decoder {
             Decoder::Serial(records) => {
                 // A pipe may stall, and a person may be watching.
-                let count = if part.is_watched { 1 } else { BATCH };
+                let count = if part.is_interactive { 1 } else { BATCH };
                 let has_more = self.conversation.read(records, shift, count, out, keep);
                 notices.extend(
                     records
@@ -241,9 +241,12 @@ impl Frames {
                 has_more
             }
         };
-        self.notices
-            .extend(notices.into_iter().map(|notice| part.sign(notice)));
-        self.joint.name_sources(part);
+        self.notices.extend(
+            notices
+                .into_iter()
+                .map(|notice| part.notice_in_file(notice)),
+        );
+        self.concatenator.name_sources(part);
         has_more
     }
 
@@ -253,11 +256,11 @@ impl Frames {
             let Some(path) = files.get(file) else {
                 continue;
             };
-            let first = self.joint.first_source + usize::from(sources.start);
+            let first = self.concatenator.first_source + usize::from(sources.start);
             if self.origins.len() <= first {
                 self.origins.resize(first, None);
                 self.origins.extend((0..sources.len()).map(|channel| {
-                    let shift = shift.saturating_add(self.joint.shift);
+                    let shift = shift.saturating_add(self.concatenator.shift);
                     Some(Origin {
                         path: path.clone(),
                         channel,
@@ -269,40 +272,46 @@ impl Frames {
     }
 
     /// Opens the file after `ended`, if there is one.
-    fn follow(&mut self, ended: &Part, out: &mut Vec<Frame>) -> Result<Option<Part>, Error> {
+    fn open_next(&mut self, ended: &Part, out: &mut Vec<Frame>) -> Result<Option<Part>, Error> {
         self.bytes_of_closed_files += ended.total_bytes().unwrap_or(0);
         let Some(path) = self.files.get(self.opened) else {
             return Ok(None);
         };
         let next = Part::open(path, &self.options)?;
         self.opened += 1;
-        let shift = self.joint.shift_by_date(&next);
+        let shift = self.concatenator.shift_by_date(&next);
         let first = next
             .first_time()
-            .map(|time| time.shifted(shift.unwrap_or(self.joint.shift)));
-        let is_alike = shift.is_some() == self.joint.info.start_unix_nanos.is_some();
-        let goes_on = is_alike && self.conversation.goes_on_at(first);
-        if !goes_on {
+            .map(|time| time.shifted(shift.unwrap_or(self.concatenator.shift)));
+        let is_alike = shift.is_some() == self.concatenator.info.start_unix_nanos.is_some();
+        let continues = is_alike && self.conversation.continues_at(first);
+        if !continues {
             self.end_conversation(out);
         }
-        let notice = self.joint.append(&next, goes_on, self.conversation.records);
-        self.notices.extend(notice.map(|notice| next.sign(notice)));
+        let notice = self
+            .concatenator
+            .append(&next, continues, self.conversation.records);
+        self.notices
+            .extend(notice.map(|notice| next.notice_in_file(notice)));
         Ok(Some(next))
     }
 
     fn end_conversation(&mut self, out: &mut Vec<Frame>) {
         let start = out.len();
         self.conversation.dissector.finish(out);
-        self.joint.adopt(&mut out[start..]);
+        self.concatenator.adopt(&mut out[start..]);
         self.report_detection(true);
-        self.joint.restart_numbering(self.conversation.records);
+        self.concatenator
+            .restart_numbering(self.conversation.records);
         self.conversation = Conversation::new(self.options.host);
     }
 
     fn report_detection(&mut self, is_final: bool) {
         let detection = self.conversation.dissector.detection();
-        let news = self.detection.news(detection, &self.options.host, is_final);
-        self.notices.extend(news);
+        let notice_if_changed =
+            self.detection
+                .notice_if_changed(detection, &self.options.host, is_final);
+        self.notices.extend(notice_if_changed);
     }
 }
 

@@ -11,8 +11,8 @@ use crate::serial::Records;
 use crate::timeline::{Timeline, Track, assign, feed};
 use crate::{Error, Notice, files};
 
-/// Each is open throughout, and may have a thread.
-const MOST_SIDE_BY_SIDE: usize = 16;
+/// The most files on one timeline. Each is open throughout, and may have a thread.
+const MAX_SIDE_BY_SIDE: usize = 16;
 
 pub(super) enum Decoder {
     /// The dissector is not here, because it may outlast the file.
@@ -23,10 +23,10 @@ pub(super) enum Decoder {
 pub(super) struct Part {
     pub(super) name: Option<String>,
     pub(super) decoder: Decoder,
-    /// Of each of its files.
+    /// The progress of each of its files.
     progress: Vec<Progress>,
-    /// Whether it comes through a pipe while the frames go to a terminal.
-    pub(super) is_watched: bool,
+    /// True if it comes through a pipe while the frames go to a terminal.
+    pub(super) is_interactive: bool,
 }
 
 impl Part {
@@ -52,15 +52,15 @@ impl Part {
         Ok(Part {
             name,
             decoder,
-            is_watched: length.is_none() && io::stdout().is_terminal(),
+            is_interactive: length.is_none() && io::stdout().is_terminal(),
             progress: vec![capture.progress],
         })
     }
 
     /// Files that were recorded at the same time, placed by the offsets in `options`.
     pub(super) fn side_by_side(paths: &[PathBuf], options: &Options) -> Result<Part, Error> {
-        if paths.len() > MOST_SIDE_BY_SIDE {
-            let why = format!("at most {MOST_SIDE_BY_SIDE} files can lie side by side");
+        if paths.len() > MAX_SIDE_BY_SIDE {
+            let why = format!("at most {MAX_SIDE_BY_SIDE} files can lie side by side");
             return Err(Error::Offset(why));
         }
         let (mut tracks, mut progress) = (Vec::new(), Vec::new());
@@ -81,7 +81,7 @@ impl Part {
             name: None,
             decoder: Decoder::Timeline(Box::new(Timeline::new(tracks, options.host))),
             progress,
-            is_watched: false,
+            is_interactive: false,
         })
     }
 
@@ -108,15 +108,15 @@ impl Part {
         }
     }
 
-    pub(super) fn blame(&self, cause: Error) -> Error {
+    pub(super) fn error_in_file(&self, cause: Error) -> Error {
         match &self.name {
             Some(name) => Error::in_file(name, cause),
             None => cause,
         }
     }
 
-    /// Puts the file's name before what is said about it.
-    pub(super) fn sign(&self, notice: Notice) -> Notice {
+    /// Prefixes the notice with the file's name.
+    pub(super) fn notice_in_file(&self, notice: Notice) -> Notice {
         notice.about(self.name.as_deref())
     }
 }

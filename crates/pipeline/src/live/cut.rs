@@ -5,37 +5,37 @@ use tagwire_host::Dissector;
 
 /// A place between two chunks, best first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Place {
+pub(super) enum Boundary {
     BetweenExchanges,
     BetweenFrames,
     Anywhere,
 }
 
-impl Place {
-    /// The further a file is over its `size`, the worse the place that will do.
-    pub(super) fn worst_accepted(excess: u64, size: u64) -> Place {
+impl Boundary {
+    /// The further a file is over its `size`, the worse the boundary that is accepted.
+    pub(super) fn worst_accepted(excess: u64, size: u64) -> Boundary {
         match excess / (size / 16).max(2048) {
-            0 => Place::BetweenExchanges,
-            1 => Place::BetweenFrames,
-            _ => Place::Anywhere,
+            0 => Boundary::BetweenExchanges,
+            1 => Boundary::BetweenFrames,
+            _ => Boundary::Anywhere,
         }
     }
 }
 
 /// The place that `dissector` has reached, before a chunk from `next`, and its checkpoints there.
-pub(super) fn assess(dissector: &Dissector, next: Direction) -> (Place, Vec<String>) {
+pub(super) fn assess(dissector: &Dissector, next: Direction) -> (Boundary, Vec<String>) {
     if dissector.is_idle() {
-        return (Place::BetweenExchanges, dissector.checkpoints());
+        return (Boundary::BetweenExchanges, dissector.checkpoints());
     }
     // On a busy line it always holds something back, so see how the file would end.
     let (mut ended, mut held) = (dissector.clone(), Vec::new());
     ended.finish(&mut held);
     let place = match held.last() {
-        Some(last) if last.is_damaged() || next == Direction::Reader => Place::Anywhere,
+        Some(last) if last.is_damaged() || next == Direction::Reader => Boundary::Anywhere,
         Some(last) if last.request.is_some() && !last.has(Code::UnexpectedReply) => {
-            Place::BetweenExchanges
+            Boundary::BetweenExchanges
         }
-        _ => Place::BetweenFrames,
+        _ => Boundary::BetweenFrames,
     };
     (place, ended.checkpoints())
 }
@@ -56,9 +56,9 @@ mod tests {
             dissector.push(&Record::Chunk(chunk), &mut Vec::new());
             dissector.advance(time, &mut Vec::new());
             let expected = match index % exchange.len() {
-                2 => Place::BetweenFrames,
-                10 => Place::BetweenExchanges,
-                _ => Place::Anywhere,
+                2 => Boundary::BetweenFrames,
+                10 => Boundary::BetweenExchanges,
+                _ => Boundary::Anywhere,
             };
             assert_eq!(
                 assess(&dissector, Direction::Unknown).0,

@@ -11,7 +11,7 @@ use tagwire_core::{CaptureInfo, Record};
 use super::Error;
 
 /// The most that is gathered for one write to the disk.
-const MOST_STAGED: usize = 64 << 10;
+const MAX_STAGED: usize = 64 << 10;
 
 /// A capture file that ends with a whole record, whatever happens to the disk.
 pub struct CaptureFile {
@@ -80,7 +80,7 @@ impl CaptureFile {
     pub fn write(&mut self, record: &Record) -> Result<(), Error> {
         let written = self.writer.write(record).and_then(|()| self.writer.flush());
         written.map_err(|error| Error::Recording(self.path.clone(), error))?;
-        let is_full = self.staged.bytes().len() >= MOST_STAGED;
+        let is_full = self.staged.bytes().len() >= MAX_STAGED;
         if is_full { self.commit() } else { Ok(()) }
     }
 

@@ -10,47 +10,47 @@ use super::Batch;
 /// The opcode of `set_baudrate`.
 const SET_BAUDRATE: u8 = 0xA7;
 
-/// How long after that byte the reply is watched for.
-const ALERT: Duration = Duration::from_secs(2);
+/// The reply is watched for during this time after that byte.
+const REPLY_WINDOW: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
-pub(super) struct Follower {
+pub(super) struct BaudFollower {
     /// The `n` of a request for a new rate, and that rate.
     asked: Option<(u64, u32)>,
     /// When the last change was agreed, so that a frame seen twice counts once.
     agreed_at: Option<Time>,
-    alert_until: Option<Time>,
+    window_end: Option<Time>,
 }
 
-impl Follower {
+impl BaudFollower {
     /// The rate to change to, if `batch` brought one.
-    pub(super) fn see(&mut self, batch: &Batch, dissector: &Dissector) -> Option<u32> {
+    pub(super) fn on_batch(&mut self, batch: &Batch, dissector: &Dissector) -> Option<u32> {
         for record in &batch.records {
             if let Record::Chunk(chunk) = record
                 && chunk.bytes.contains(&SET_BAUDRATE)
             {
-                self.alert_until = chunk.time.map(|time| time + ALERT);
+                self.window_end = chunk.time.map(|time| time + REPLY_WINDOW);
             }
         }
-        let settled = self.hear_all(&batch.frames);
+        let settled = self.on_frames(&batch.frames);
         let now = batch.records.last().and_then(Record::time);
-        if now.is_none() || now > self.alert_until {
+        if now.is_none() || now > self.window_end {
             return settled;
         }
         // The dissector waits for a pause, or for detection, before it gives out the reply. The
         // host does not, so a copy is made to say what it has.
         let mut early = Vec::new();
         dissector.clone().finish(&mut early);
-        self.hear_all(&early).or(settled)
+        self.on_frames(&early).or(settled)
     }
 
-    fn hear_all(&mut self, frames: &[Frame]) -> Option<u32> {
+    fn on_frames(&mut self, frames: &[Frame]) -> Option<u32> {
         frames
             .iter()
-            .fold(None, |rate, frame| self.hear(frame).or(rate))
+            .fold(None, |rate, frame| self.on_frame(frame).or(rate))
     }
 
-    fn hear(&mut self, frame: &Frame) -> Option<u32> {
+    fn on_frame(&mut self, frame: &Frame) -> Option<u32> {
         if let Some(baud) = tagwire_host::new_baud(frame) {
             self.asked = Some((frame.n, baud));
         }
@@ -76,7 +76,7 @@ mod tests {
         for polls_before in [0, 50] {
             let frames = [&poll.repeat(polls_before), change, &poll.repeat(50)].concat();
             let mut dissector = Dissector::new(tagwire_host::Options::default());
-            let (mut follower, mut changes) = (Follower::default(), Vec::new());
+            let (mut follower, mut changes) = (BaudFollower::default(), Vec::new());
             for (index, frame) in frames.iter().enumerate() {
                 let side = [Direction::Host, Direction::Reader][index % 2];
                 for (place, byte) in frame.iter().enumerate() {
@@ -86,7 +86,7 @@ mod tests {
                     dissector.push(&record, &mut batch.frames);
                     dissector.advance(now, &mut batch.frames);
                     batch.records.push(record);
-                    let rate = follower.see(&batch, &dissector);
+                    let rate = follower.on_batch(&batch, &dissector);
                     changes.extend(rate.map(|baud| (index, place, baud)));
                 }
             }

@@ -15,12 +15,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod autobaud;
 mod counters;
 mod cut;
 mod file;
 mod follow;
 mod recorder;
-mod search;
 mod series;
 mod status;
 
@@ -31,11 +31,11 @@ use tagwire_core::{CaptureInfo, Direction, Frame, LineEvent, Record, Severity, T
 use tagwire_host::{Detection, Dissector};
 use tagwire_link::{End, Listener, Port, Settings, Source};
 
+use self::autobaud::{BaudSearch, Verdict};
 pub use self::file::{CaptureFile, save};
-use self::follow::Follower;
+use self::follow::BaudFollower;
 use self::recorder::Recorder;
 pub use self::recorder::{Recording, Rotation};
-use self::search::{Search, Verdict};
 pub use self::status::{PortState, RecordingState, Status};
 pub use counters::{Counters, LATENCY_BOUNDS, NodeCounters};
 
@@ -111,8 +111,8 @@ pub struct Live {
     listener: Listener,
     dissector: Dissector,
     detection: Option<Detection>,
-    search: Option<Search>,
-    follower: Option<Follower>,
+    search: Option<BaudSearch>,
+    follower: Option<BaudFollower>,
     recorder: Option<Recorder>,
     status: Status,
 }
@@ -122,7 +122,7 @@ impl Live {
     pub fn start(mut options: Options) -> Result<Live, Error> {
         if options.find_baud {
             check_searchable(&options.source)?;
-            options.settings.baud = Search::FIRST;
+            options.settings.baud = BaudSearch::FIRST;
         }
         let listener = Listener::start(&options.source, options.settings)?;
         let start = |recording| Recorder::start(recording, listener.info());
@@ -144,8 +144,8 @@ impl Live {
             phase: Phase::Listening,
             dissector: Dissector::new(options.dissector),
             detection: None,
-            search: options.find_baud.then(Search::default),
-            follower: (!host_sets_rate).then(Follower::default),
+            search: options.find_baud.then(BaudSearch::default),
+            follower: (!host_sets_rate).then(BaudFollower::default),
             listener,
             recorder,
             status,
@@ -169,8 +169,8 @@ impl Live {
 
     /// Stores a person's remark, which comes out on the next frame.
     pub fn comment(&self, text: &str) {
-        const LONGEST: usize = 4096;
-        let text = &text[..text.floor_char_boundary(LONGEST)];
+        const MAX_LEN: usize = 4096;
+        let text = &text[..text.floor_char_boundary(MAX_LEN)];
         self.listener.mark(LineEvent::Comment(text.into()));
     }
 
@@ -189,14 +189,14 @@ impl Live {
             return self.finish(now);
         }
         self.search(now, &mut batch);
-        self.digest(&mut batch);
+        self.store_and_dissect(&mut batch);
         if self.search.is_none() {
             self.dissect(&mut batch, |dissector, frames| {
                 dissector.advance(now, frames)
             });
         }
         self.follow(&mut batch);
-        self.settle(now, &mut batch);
+        self.commit_status(now, &mut batch);
         batch
     }
 
@@ -206,7 +206,7 @@ impl Live {
         self.phase = self.phase.max(Phase::Stopping);
     }
 
-    /// Whether the last batch has been given out and the recording is closed.
+    /// True if the last batch has been given out and the recording is closed.
     pub fn is_over(&self) -> bool {
         self.phase == Phase::Over
     }
@@ -220,9 +220,9 @@ impl Live {
         }
         let stopped = Record::event(Some(now), Direction::Unknown, LineEvent::Stopped);
         batch.records.push(stopped);
-        self.digest(&mut batch);
+        self.store_and_dissect(&mut batch);
         self.dissect(&mut batch, Dissector::finish);
-        self.settle(now, &mut batch);
+        self.commit_status(now, &mut batch);
         (self.recorder, self.phase) = (None, Phase::Over);
         batch
     }
@@ -232,10 +232,10 @@ impl Live {
         let Some(mut search) = self.search.take() else {
             return;
         };
-        match search.hear(&mut batch.records, now) {
+        match search.evaluate(&mut batch.records, now) {
             Verdict::Undecided => {}
             Verdict::Try(baud) => {
-                // A port that lacks this rate is heard at another, and the search moves on.
+                // A port that lacks this rate stays at another, and the search moves on.
                 if self.listener.set_baud(baud).is_err() {
                     self.listener.mark(LineEvent::Baud(baud));
                 }
@@ -245,7 +245,7 @@ impl Live {
         self.search = Some(search);
     }
 
-    fn digest(&mut self, batch: &mut Batch) {
+    fn store_and_dissect(&mut self, batch: &mut Batch) {
         let records = std::mem::take(&mut batch.records);
         for record in &records {
             batch.notices.extend(self.status.note(record));
@@ -261,13 +261,13 @@ impl Live {
         let before = batch.frames.len();
         step(&mut self.dissector, &mut batch.frames);
         if let Some(recorder) = &mut self.recorder {
-            recorder.judge(&batch.frames[before..], &self.dissector);
+            recorder.match_trigger(&batch.frames[before..], &self.dissector);
         }
     }
 
     fn follow(&mut self, batch: &mut Batch) {
         let follower = self.follower.as_mut();
-        if let Some(baud) = follower.and_then(|follower| follower.see(batch, &self.dissector))
+        if let Some(baud) = follower.and_then(|follower| follower.on_batch(batch, &self.dissector))
             && let Err(error) = self.listener.set_baud(baud)
         {
             batch.notices.push((Severity::Warning, error.to_string()));
@@ -275,7 +275,7 @@ impl Live {
     }
 
     /// Brings the file and the status up to date.
-    fn settle(&mut self, now: Time, batch: &mut Batch) {
+    fn commit_status(&mut self, now: Time, batch: &mut Batch) {
         self.status.time = now;
         self.status.undelivered_bytes = self.listener.undelivered();
         if let Some(recorder) = &mut self.recorder {

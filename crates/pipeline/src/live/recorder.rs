@@ -7,7 +7,7 @@ use tagwire_core::filter::Filter;
 use tagwire_core::{CaptureInfo, Direction, Frame, LineEvent, Record, Severity, Time};
 use tagwire_host::Dissector;
 
-use super::cut::{self, Place};
+use super::cut::{self, Boundary};
 use super::file::CaptureFile;
 use super::series::Series;
 use super::{Error, RecordingState, Status};
@@ -17,7 +17,7 @@ use super::{Error, RecordingState, Status};
 pub struct Recording {
     /// The file: text if it ends in `.txt`, else pcapng. Rotated files are named after it.
     pub path: PathBuf,
-    /// Whether a file that exists may be replaced.
+    /// True if a file that exists may be replaced.
     pub overwrite: bool,
     /// When to start a new file.
     pub rotation: Option<Rotation>,
@@ -35,10 +35,10 @@ pub struct Rotation {
 }
 
 pub(super) struct Recorder {
-    /// Or why there is none any more.
+    /// The open file, or why recording has stopped.
     file: Result<CaptureFile, String>,
     rotation: Option<(Rotation, Series)>,
-    /// With the present rate.
+    /// The capture's description, with the present baud rate.
     info: CaptureInfo,
     records: u64,
     /// The size of the present file before its first chunk.
@@ -79,7 +79,7 @@ impl Recorder {
 
     /// Adds `record`, which `dissector` has yet to see.
     pub(super) fn write(&mut self, record: &Record, dissector: &Dissector) {
-        if let Some(checkpoints) = self.place_to_cut(record, dissector) {
+        if let Some(checkpoints) = self.checkpoints_if_cutting(record, dissector) {
             self.rotate(record.time(), checkpoints);
         }
         self.on_file(|file| file.write(record));
@@ -92,7 +92,11 @@ impl Recorder {
     }
 
     /// The checkpoints for a new file, if one should start with `record`.
-    fn place_to_cut(&self, record: &Record, dissector: &Dissector) -> Option<Vec<String>> {
+    fn checkpoints_if_cutting(
+        &self,
+        record: &Record,
+        dissector: &Dissector,
+    ) -> Option<Vec<String>> {
         let (Ok(file), Some((rotation, _)), Record::Chunk(next)) =
             (&self.file, &self.rotation, record)
         else {
@@ -102,7 +106,7 @@ impl Recorder {
         let size = rotation.size.max(2 * self.head_size);
         let excess = file.size().checked_sub(size)?;
         let (place, checkpoints) = cut::assess(dissector, next.direction);
-        (place <= Place::worst_accepted(excess, size)).then_some(checkpoints)
+        (place <= Boundary::worst_accepted(excess, size)).then_some(checkpoints)
     }
 
     fn rotate(&mut self, time: Option<Time>, checkpoints: Vec<String>) {
@@ -124,7 +128,7 @@ impl Recorder {
     }
 
     /// Looks for the trigger among the frames that `dissector` has just given out.
-    pub(super) fn judge(&mut self, frames: &[Frame], dissector: &Dissector) {
+    pub(super) fn match_trigger(&mut self, frames: &[Frame], dissector: &Dissector) {
         for frame in frames {
             let trigger = self
                 .rotation
@@ -177,7 +181,7 @@ impl Recorder {
         }
     }
 
-    /// Brings the disk up to date, and says what the user should hear.
+    /// Writes what is staged, prunes, and returns the notices for the user.
     pub(super) fn commit(&mut self) -> Vec<(Severity, String)> {
         self.on_file(CaptureFile::commit);
         self.prune();

@@ -13,13 +13,13 @@ pub struct Status {
     pub baud: Option<u32>,
     /// The ports, with the host's side first.
     pub ports: Vec<PortState>,
-    /// Whether a file is being written.
+    /// The state of the recording.
     pub recording: RecordingState,
-    /// How many bytes were heard.
+    /// How many bytes were received.
     pub bytes: u64,
     /// How many more are known to have been dropped.
     pub lost_bytes: u64,
-    /// How many a proxy heard but could not pass on.
+    /// How many a proxy received but could not pass on.
     pub undelivered_bytes: u64,
     /// How many frames matched the trigger.
     pub triggers: u64,
@@ -28,21 +28,21 @@ pub struct Status {
 /// The state of one port.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PortState {
-    /// Its name.
+    /// The port's path or address.
     pub name: String,
-    /// Whether it is open.
+    /// True if the port is open.
     pub is_up: bool,
     /// How often it has vanished.
     pub outages: u64,
 }
 
-/// Whether a file is being written.
+/// The state of the recording.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum RecordingState {
-    /// None was asked for.
+    /// No recording was asked for.
     #[default]
     Off,
-    /// This one is.
+    /// This file is being written.
     Writing(PathBuf),
     /// Writing has stopped, for this reason.
     Failed(String),
@@ -62,7 +62,7 @@ impl Status {
         }
     }
 
-    /// Takes account of `record`, and says what the user should hear of it.
+    /// Updates the status from `record`, and returns a notice for the user if there is one.
     pub(super) fn note(&mut self, record: &Record) -> Option<(Severity, String)> {
         let event = match record {
             Record::Event(event) => event,

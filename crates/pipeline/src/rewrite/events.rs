@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use tagwire_core::{Direction, Event, Frame, LineEvent};
 
 /// More than the dissector can be behind by.
-const MOST_WAITING: usize = 16 * 1024;
+const MAX_WAITING: usize = 16 * 1024;
 
 /// An event and its place among the records.
 pub(super) type Placed = (u64, Event);
@@ -18,7 +18,7 @@ impl Events {
     /// Gives back the oldest when too many wait.
     pub(super) fn push(&mut self, place: u64, event: Event) -> Option<Placed> {
         self.0.push_back((place, event));
-        (self.0.len() > MOST_WAITING).then(|| self.0.pop_front())?
+        (self.0.len() > MAX_WAITING).then(|| self.0.pop_front())?
     }
 
     /// The events that `frame` shows, or that lead up to it.

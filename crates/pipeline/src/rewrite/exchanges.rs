@@ -9,10 +9,10 @@ use super::events::Placed;
 
 /// An exchange with more frames is a stream of readings, whose later frames are picked singly.
 /// A Scotty reader that echoes each key of a long line still fits.
-const LONGEST_EXCHANGE: usize = 256;
+const MAX_EXCHANGE: usize = 256;
 
 /// How many frames wait for a later one of their exchange to be wanted.
-const HELD: usize = 2 * LONGEST_EXCHANGE;
+const HELD: usize = 2 * MAX_EXCHANGE;
 
 /// A frame, and the line events that go with it.
 pub(super) struct Entry {
@@ -141,7 +141,7 @@ impl Exchanges {
         let pause = frame.time.zip(open.end).map(|(time, end)| time.since(end));
         let is_late = pause.is_some_and(|pause| pause > self.longest_pause) && !is_first_reply;
         let is_unsolicited = has_id && frame.request.is_none() && open.len > 1;
-        if is_late || is_unsolicited || open.len >= LONGEST_EXCHANGE {
+        if is_late || is_unsolicited || open.len >= MAX_EXCHANGE {
             return frame.n;
         }
         open.len += 1;
@@ -156,7 +156,7 @@ impl Exchanges {
             .iter()
             .rposition(|(_, entry)| entry.frame.n == request)?;
         let exchange = self.held[start].0;
-        if reply.saturating_sub(exchange) < LONGEST_EXCHANGE as u64 {
+        if reply.saturating_sub(exchange) < MAX_EXCHANGE as u64 {
             for (own, _) in self.held.range_mut(start..) {
                 if self.wanted.contains(own) {
                     self.wanted.insert(exchange);

@@ -9,7 +9,7 @@ const HELD_RECORDS: usize = 20 * 1024;
 /// How many bytes are held back at most, however long the chunks are.
 const HELD_BYTES: usize = 4 << 20;
 /// A chunk is not joined past this, which both file formats can hold.
-const LONGEST_CHUNK: usize = 64 * 1024;
+const MAX_CHUNK: usize = 64 * 1024;
 
 pub(super) struct Order {
     /// Sorted by place; those of one place stay as they came.
@@ -65,5 +65,5 @@ impl Order {
 
 fn goes_on(start: &Chunk, next: &Chunk) -> bool {
     (start.time, start.direction, start.source) == (next.time, next.direction, next.source)
-        && start.bytes.len() + next.bytes.len() <= LONGEST_CHUNK
+        && start.bytes.len() + next.bytes.len() <= MAX_CHUNK
 }

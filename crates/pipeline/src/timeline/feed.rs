@@ -12,28 +12,28 @@ use crate::{Error, Notice, WaveformOptions};
 /// How many records of a serial file are read at a time.
 const BATCH: usize = 256;
 
-/// What a feed has given, each kind in the order of time.
+/// The records, air frames and notices read from a feed, each in time order.
 #[derive(Default)]
-pub(crate) struct Heard {
+pub(crate) struct Received {
     pub(crate) records: VecDeque<Record>,
-    /// With the feed's own numbers.
+    /// Air frames, still with the feed's own numbers.
     pub(crate) air: Vec<Frame>,
     pub(crate) notices: Vec<Notice>,
 }
 
-/// One file, by its own clock.
+/// A file being decoded, with times on its own clock.
 pub(crate) trait Feed: Send {
     /// What is known of the file so far.
     fn info(&self) -> &CaptureInfo;
 
-    /// Does a bounded amount of work, which may give nothing. Gives `false` at the end.
-    fn read(&mut self, heard: &mut Heard) -> Result<bool, Error>;
+    /// Does a bounded amount of work, which may give nothing. Returns `false` at the end.
+    fn read(&mut self, received: &mut Received) -> Result<bool, Error>;
 
-    /// Nothing that is yet to be given starts before this. At the end, the file's last moment.
-    fn settled(&self) -> Time;
+    /// All that starts before this time has been returned. At the end, it is the file's last time.
+    fn complete_until(&self) -> Time;
 
-    /// Whether each source is a wire of its own, which may belong with any other.
-    fn has_loose_wires(&self) -> bool {
+    /// True if each source is a separate channel, whose partner on the serial line must be found.
+    fn has_unpaired_channels(&self) -> bool {
         false
     }
 }
@@ -64,20 +64,20 @@ impl Feed for SerialFile {
         self.records.reader.info()
     }
 
-    fn read(&mut self, heard: &mut Heard) -> Result<bool, Error> {
-        let full = heard.records.len() + BATCH;
-        while heard.records.len() < full
+    fn read(&mut self, received: &mut Received) -> Result<bool, Error> {
+        let full = received.records.len() + BATCH;
+        while received.records.len() < full
             && let Some(record) = self.records.next()?
         {
             self.latest = self.latest.max(record.time().unwrap_or(self.latest));
-            heard.records.push_back(record);
+            received.records.push_back(record);
         }
         let warnings = self.records.reader.take_warnings();
-        (heard.notices).extend(warnings.into_iter().map(Notice::Warning));
-        Ok(heard.records.len() == full)
+        (received.notices).extend(warnings.into_iter().map(Notice::Warning));
+        Ok(received.records.len() == full)
     }
 
-    fn settled(&self) -> Time {
+    fn complete_until(&self) -> Time {
         self.latest
     }
 }

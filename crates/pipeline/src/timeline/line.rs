@@ -8,8 +8,8 @@ use tagwire_host::{Dissector, Options};
 
 use crate::{DetectionReport, Notice};
 
-/// Nobody is waiting, so detection may see this much of a slow line.
-const LONGEST_LOOK: Duration = Duration::from_secs(10);
+/// Protocol detection may look this far into a slow line, since a file has no waiting user.
+const MAX_DETECTION_TIME: Duration = Duration::from_secs(10);
 
 /// How long a busy dissector may hold a frame without bytes, such as a break.
 const EVENT_DELAY_NANOS: i64 = 500_000_000;
@@ -28,7 +28,7 @@ pub(super) struct Line {
 }
 
 struct Open {
-    /// Among the timeline's records.
+    /// The record's index among those of the timeline.
     place: u64,
     time: Option<Time>,
     unframed: usize,
@@ -64,14 +64,16 @@ impl Line {
         self.account(known);
     }
 
-    /// Says that nothing came until `now`, and whether the recording ends there.
-    /// Tells the time before which no later frame starts.
+    /// Advances the dissector to `now`; `ends` is true if the recording stops there. Returns the
+    /// time before which no later frame starts.
     pub(super) fn advance(&mut self, now: Time, ends: bool, notices: &mut Vec<Notice>) -> Time {
         if self.is_over {
             return Time::MAX;
         }
         let known = self.frames.len();
-        let has_looked = self.began.is_none_or(|it| now.since(it) > LONGEST_LOOK);
+        let has_looked = self
+            .began
+            .is_none_or(|it| now.since(it) > MAX_DETECTION_TIME);
         if has_looked || ends || self.dissector.detection().is_some() {
             self.dissector.advance(now, &mut self.frames);
         }
@@ -81,7 +83,10 @@ impl Line {
         self.is_over = ends;
         self.account(known);
         let detection = self.dissector.detection();
-        notices.extend(self.detection.news(detection, &self.options, ends));
+        notices.extend(
+            self.detection
+                .notice_if_changed(detection, &self.options, ends),
+        );
         match self.open.front().and_then(|open| open.time) {
             _ if ends => Time::MAX,
             _ if self.dissector.is_idle() => now,
@@ -89,7 +94,8 @@ impl Line {
         }
     }
 
-    /// Ticks off the bytes of all but the first `known` frames, and gives their records' places.
+    /// Counts the bytes of the frames from index `known` on as framed, and points their pieces at
+    /// the timeline's records.
     fn account(&mut self, known: usize) {
         let frames = self.frames[known..].iter_mut();
         for piece in frames.flat_map(|frame| &mut frame.pieces) {

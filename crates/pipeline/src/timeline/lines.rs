@@ -9,18 +9,18 @@ use tagwire_core::{CaptureInfo, Direction, Frame, Record, SourceId, Time};
 use tagwire_host::Options;
 
 use super::line::Line;
-use super::wiring::{Sample, direct};
+use super::wiring::{Sample, assign_direction};
 use crate::Notice;
 
-/// A new wire is listened to for this long, or for this many records, before it is placed.
-const PROOF: Duration = Duration::from_secs(3);
-const PROOF_RECORDS: usize = 4096;
+/// A new wire is sampled for this long, or for this many records, before it is assigned a line.
+const SAMPLE_TIME: Duration = Duration::from_secs(3);
+const SAMPLE_RECORDS: usize = 4096;
 
-/// A line that has said less is given longer, as the capture may have cut its first exchange.
+/// A line with fewer records is sampled for longer, as the capture may have cut its first exchange.
 const FEW_RECORDS: usize = 64;
-const SLOW_PROOF: Duration = Duration::from_secs(120);
+const SLOW_SAMPLE_TIME: Duration = Duration::from_secs(120);
 
-/// A lone wire remembers this many records, for the request that a new wire's first bytes answer.
+/// An unpaired wire keeps this many records, for the request that a new wire's first bytes answer.
 const RECENT: usize = 64;
 
 pub(super) struct Lines {
@@ -44,10 +44,10 @@ struct Wire {
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     New,
-    /// It shows what another wire does.
+    /// The wire repeats another one.
     Copy,
-    /// It is all that is known of this line, so the dissector works out the directions.
-    Lone(usize),
+    /// The wire is its line's only one, so the dissector works out the directions.
+    Unpaired(usize),
     Side(usize, Direction),
 }
 
@@ -83,26 +83,27 @@ impl Lines {
         }
     }
 
-    /// Says that the recording of these sources stops at `end`.
-    pub(super) fn hang_up(&mut self, sources: Range<u16>, end: Time) {
+    /// Notes that the recording of these sources stops at `end`.
+    pub(super) fn end_sources(&mut self, sources: Range<u16>, end: Time) {
         let own = (self.wires.iter_mut()).filter(|wire| sources.contains(&wire.id.0));
         own.for_each(|wire| wire.end = Some(end));
     }
 
-    /// Says that all records up to `now` have come. Tells the time before which no frame will.
+    /// Call this once all records up to `now` are pushed. Returns the time before which no later
+    /// frame starts.
     pub(super) fn advance(
         &mut self,
         now: Time,
         info: &CaptureInfo,
         notices: &mut Vec<Notice>,
     ) -> Time {
-        let proof = if self.held.len() < FEW_RECORDS {
-            SLOW_PROOF
+        let sample_time = if self.held.len() < FEW_RECORDS {
+            SLOW_SAMPLE_TIME
         } else {
-            PROOF
+            SAMPLE_TIME
         };
-        let is_proved = self.new_since.is_none_or(|it| now.since(it) >= proof);
-        if !self.held.is_empty() && (is_proved || self.held.len() >= PROOF_RECORDS) {
+        let is_sampled = self.new_since.is_none_or(|it| now.since(it) >= sample_time);
+        if !self.held.is_empty() && (is_sampled || self.held.len() >= SAMPLE_RECORDS) {
             self.place_new_wires(info, notices);
             for (wire, place, record) in std::mem::take(&mut self.held) {
                 self.deliver(wire, place, record);
@@ -111,14 +112,15 @@ impl Lines {
         if !self.held.is_empty() {
             return Time::MIN;
         }
-        let mut settled = now;
+        let mut complete_until = now;
         for (index, line) in self.lines.iter_mut().enumerate() {
             let mut own = self.wires.iter().filter(|wire| wire.line() == Some(index));
             let end = own.try_fold(Time::MIN, |end, it| Some(end.max(it.end?)));
             let end = end.filter(|end| *end <= now);
-            settled = settled.min(line.advance(end.unwrap_or(now), end.is_some(), notices));
+            complete_until =
+                complete_until.min(line.advance(end.unwrap_or(now), end.is_some(), notices));
         }
-        settled
+        complete_until
     }
 
     pub(super) fn count(&self) -> usize {
@@ -135,10 +137,10 @@ impl Lines {
         match wire.state {
             State::New | State::Copy => {}
             State::Side(line, side) => {
-                direct(&mut record, side);
+                assign_direction(&mut record, side);
                 self.lines[line].push(place, &record);
             }
-            State::Lone(line) => {
+            State::Unpaired(line) => {
                 self.lines[line].push(place, &record);
                 if wire.recent.len() == RECENT {
                     wire.recent.pop_front();
@@ -151,7 +153,7 @@ impl Lines {
     fn sample(&self, wire: usize) -> Sample {
         let held = self.held.iter().filter(|(own, ..)| *own == wire);
         let records = self.wires[wire].recent.iter().chain(held.map(|it| &it.2));
-        Sample(records.take(PROOF_RECORDS).cloned().collect())
+        Sample(records.take(SAMPLE_RECORDS).cloned().collect())
     }
 
     fn place_new_wires(&mut self, info: &CaptureInfo, notices: &mut Vec<Notice>) {
@@ -193,7 +195,7 @@ impl Lines {
         }
         for wire in new.into_iter().rev() {
             if self.wires[wire].state == State::New {
-                self.wires[wire].state = State::Lone(self.add_line());
+                self.wires[wire].state = State::Unpaired(self.add_line());
             }
         }
     }
@@ -204,18 +206,18 @@ impl Lines {
         let pairs = (states().filter(|(_, state)| *state == State::New)).flat_map(|(wire, _)| {
             let is_free = move |&(other, state): &(usize, State)| match state {
                 State::New => other > wire,
-                _ => matches!(state, State::Lone(_)),
+                _ => matches!(state, State::Unpaired(_)),
             };
             states()
                 .filter(is_free)
                 .map(move |(other, _)| (wire, other))
         });
         let tried = pairs.filter_map(|(wire, other)| {
-            let (side, merit) = samples[wire].side_beside(&samples[other], self.options)?;
-            Some((merit, (wire, other, side)))
+            let (side, score) = samples[wire].side_beside(&samples[other], self.options)?;
+            Some((score, (wire, other, side)))
         });
         let mut tried: Vec<_> = tried.collect();
-        tried.sort_by_key(|(merit, _)| Reverse(*merit));
+        tried.sort_by_key(|(score, _)| Reverse(*score));
         tried.into_iter().map(|(_, pair)| pair).collect()
     }
 
@@ -228,7 +230,7 @@ impl Lines {
 impl Wire {
     fn line(&self) -> Option<usize> {
         match self.state {
-            State::Lone(line) | State::Side(line, _) => Some(line),
+            State::Unpaired(line) | State::Side(line, _) => Some(line),
             State::New | State::Copy => None,
         }
     }

@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use tagwire_core::{Frame, Time};
 
-/// With more frames than this waiting for a stream that has stalled, they go on without it.
-const MOST_WAITING: usize = 32 * 1024;
+/// Once this many frames wait for a stalled stream, they are released without it.
+const MAX_WAITING: usize = 32 * 1024;
 
-/// A reply's request is among this many of a stream's latest frames that answer nothing.
-const REMEMBERED: usize = 1024;
+/// How many of a stream's latest requests are kept, to renumber their replies.
+const MAX_OPEN_REQUESTS: usize = 1024;
 
 #[derive(Default)]
 pub(super) struct Merge {
@@ -32,19 +32,19 @@ impl Merge {
         self.streams[stream].waiting.extend(frames.drain(..));
     }
 
-    /// Gives the frames up to `horizon`, and tells up to when it has given them.
-    pub(super) fn release(&mut self, mut horizon: Time, mut give: impl FnMut(Frame)) -> Time {
+    /// Emits the frames up to `horizon`, and returns the time that was reached.
+    pub(super) fn release(&mut self, mut horizon: Time, mut emit: impl FnMut(Frame)) -> Time {
         let mut waiting: usize = self.streams.iter().map(|it| it.waiting.len()).sum();
         while let Some((time, stream)) = (self.streams.iter_mut())
             .filter_map(|stream| Some((stream.waiting.front()?.time, stream)))
             .min_by_key(|(time, _)| *time)
-            && (time <= Some(horizon) || waiting > MOST_WAITING)
+            && (time <= Some(horizon) || waiting > MAX_WAITING)
             && let Some(mut frame) = stream.waiting.pop_front()
         {
             (waiting, self.numbered) = (waiting - 1, self.numbered + 1);
             horizon = horizon.max(time.unwrap_or(horizon));
             stream.renumber(&mut frame, self.numbered);
-            give(frame);
+            emit(frame);
         }
         horizon
     }
@@ -56,7 +56,7 @@ impl Stream {
             let known = self.numbers.iter().rfind(|(old, _)| *old == request);
             frame.request = known.map(|&(_, new)| new);
         } else {
-            if self.numbers.len() == REMEMBERED {
+            if self.numbers.len() == MAX_OPEN_REQUESTS {
                 self.numbers.pop_front();
             }
             self.numbers.push_back((frame.n, n));

@@ -1,16 +1,16 @@
 //! Both links on one timeline: the channels of a waveform, or several files side by side.
 //!
 //! ```text
-//! tracks ─┬─ serial records ─ lines (a dissector each) ─┬─ merge ─ tie ─ frames
+//! tracks ─┬─ serial records ─ lines (a dissector each) ─┬─ merge ─ correlate ─ frames
 //!         └─ air frames ────────────────────────────────┘
 //! ```
 
+mod correlate;
 mod feed;
 mod line;
 mod lines;
 mod merge;
 mod offset;
-mod tie;
 mod track;
 mod wiring;
 
@@ -19,12 +19,12 @@ use std::ops::Range;
 use tagwire_core::{CaptureInfo, Chunk, Event, Frame, Record, Time};
 
 use crate::{Error, Notice};
-pub(crate) use feed::{Feed, Heard, feed};
+use correlate::Correlator;
+pub(crate) use feed::{Feed, Received, feed};
 use lines::Lines;
 use merge::Merge;
 pub use offset::Offset;
 pub(crate) use offset::assign;
-use tie::Tie;
 pub(crate) use track::Track;
 
 /// Frames in the order of time, numbered from 1, in bounded memory.
@@ -32,9 +32,9 @@ pub(crate) struct Timeline {
     info: CaptureInfo,
     tracks: Vec<Track>,
     lines: Lines,
-    /// Its first streams are the tracks' air frames, and the rest are the lines'.
+    /// The first streams are the tracks' air frames, and the rest are the lines'.
     merge: Merge,
-    tie: Tie,
+    correlator: Correlator,
     /// How many records have been given to the lines.
     pub(crate) records: u64,
 }
@@ -65,7 +65,7 @@ impl Timeline {
             info,
             lines: Lines::new(options),
             merge: Merge::default(),
-            tie: Tie::default(),
+            correlator: Correlator::default(),
             records: 0,
             tracks,
         }
@@ -85,59 +85,62 @@ impl Timeline {
         self.lines.count()
     }
 
-    /// Those of them that hold samples: each one's place, its sources and its shift.
+    /// The files that hold samples: the index, the sources and the shift in nanoseconds of each.
     pub(crate) fn waveforms(&self) -> impl Iterator<Item = (usize, Range<u16>, i64)> {
         let tracks = self.tracks.iter().enumerate();
-        let sampled = tracks.filter(|(_, track)| track.feed.has_loose_wires());
+        let sampled = tracks.filter(|(_, track)| track.feed.has_unpaired_channels());
         sampled.map(|(place, track)| (place, track.sources.clone(), track.shift))
     }
 
     /// Does a bounded amount of work, and appends the frames that are final, which may be none.
-    /// Gives `false`, or an error, with the last of them.
+    /// Returns `false`, or an error, with the last of them.
     pub(crate) fn read(
         &mut self,
         out: &mut Vec<Frame>,
         notices: &mut Vec<Notice>,
         on_event: impl FnMut(u64, &Event),
     ) -> Result<bool, Error> {
-        let read = self.read_hindmost(notices);
+        let read = self.advance_slowest(notices);
         if read.is_err() {
             self.tracks.iter_mut().for_each(|it| it.is_over = true);
         }
-        let horizon = self.tracks.iter().map(Track::settled).min();
+        let horizon = self.tracks.iter().map(Track::complete_until).min();
         let horizon = horizon.unwrap_or(Time::MAX);
         self.pass_records(horizon, on_event);
         for track in self.tracks.iter().filter(|track| track.is_over) {
-            self.lines.hang_up(track.sources.clone(), track.reached());
+            self.lines
+                .end_sources(track.sources.clone(), track.reached());
         }
         let horizon = self.lines.advance(horizon, &self.info, notices);
         for (index, frames) in self.lines.frames().enumerate() {
             self.merge.push(self.tracks.len() + index, frames);
         }
-        let horizon = self.merge.release(horizon, |frame| self.tie.push(frame));
-        self.tie.release(horizon, out);
+        let horizon = self
+            .merge
+            .release(horizon, |frame| self.correlator.push(frame));
+        self.correlator.release(horizon, out);
         read.map(|()| self.tracks.iter().any(|track| !track.is_over))
     }
 
-    /// Reads on in the track that is furthest behind.
-    fn read_hindmost(&mut self, notices: &mut Vec<Notice>) -> Result<(), Error> {
+    /// Reads more of the track that is furthest behind.
+    fn advance_slowest(&mut self, notices: &mut Vec<Notice>) -> Result<(), Error> {
         let open = (self.tracks.iter_mut().enumerate()).filter(|(_, track)| !track.is_over);
-        let Some((index, track)) = open.min_by_key(|(_, track)| track.settled()) else {
+        let Some((index, track)) = open.min_by_key(|(_, track)| track.complete_until()) else {
             return Ok(());
         };
         let read = track.read();
-        let news = track.heard.notices.drain(..);
-        notices.extend(news.map(|notice| notice.about(track.name.as_deref())));
-        self.merge.push(index, &mut track.heard.air);
+        let new_notices = track.received.notices.drain(..);
+        notices.extend(new_notices.map(|notice| notice.about(track.name.as_deref())));
+        self.merge.push(index, &mut track.received.air);
         read
     }
 
     /// Gives the lines every record up to `horizon`, oldest first.
     fn pass_records(&mut self, horizon: Time, mut on_event: impl FnMut(u64, &Event)) {
-        let first = |track: &Track| Some(track.heard.records.front()?.time());
+        let first = |track: &Track| Some(track.received.records.front()?.time());
         let is_due = |track: &&mut Track| first(track).is_some_and(|time| time <= Some(horizon));
         while let Some(track) = (self.tracks.iter_mut().filter(is_due)).min_by_key(|it| first(it))
-            && let Some(record) = track.heard.records.pop_front()
+            && let Some(record) = track.received.records.pop_front()
         {
             let (Record::Chunk(Chunk { source, .. }) | Record::Event(Event { source, .. })) =
                 record;

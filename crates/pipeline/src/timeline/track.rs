@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use tagwire_core::{Chunk, Event, Record, SourceId, Time};
 
-use super::feed::{Feed, Heard};
+use super::feed::{Feed, Received};
 use crate::Error;
 
 pub(crate) struct Track {
@@ -15,8 +15,8 @@ pub(crate) struct Track {
     pub(super) shift: i64,
     /// The timeline's sources that are this feed's.
     pub(super) sources: Range<u16>,
-    /// On the timeline's clock, and with its sources.
-    pub(super) heard: Heard,
+    /// What was read, converted to the timeline's clock and sources.
+    pub(super) received: Received,
     pub(super) is_over: bool,
 }
 
@@ -27,13 +27,13 @@ impl Track {
             feed,
             shift,
             sources: 0..0,
-            heard: Heard::default(),
+            received: Received::default(),
             is_over: false,
         }
     }
 
-    /// Nothing that is yet to be read starts before this.
-    pub(super) fn settled(&self) -> Time {
+    /// All that starts before this time has been read.
+    pub(super) fn complete_until(&self) -> Time {
         match self.is_over {
             true => Time::MAX,
             false => self.reached(),
@@ -41,7 +41,7 @@ impl Track {
     }
 
     pub(super) fn reached(&self) -> Time {
-        self.feed.settled().shifted(self.shift)
+        self.feed.complete_until().shifted(self.shift)
     }
 
     /// The names of its sources, of which there is at least one.
@@ -55,7 +55,7 @@ impl Track {
 
     /// The wire that a record of `source` came on, named by its first source.
     pub(super) fn wire_of(&self, source: SourceId) -> SourceId {
-        match self.feed.has_loose_wires() {
+        match self.feed.has_unpaired_channels() {
             true => source,
             false => SourceId(self.sources.start),
         }
@@ -63,8 +63,8 @@ impl Track {
 
     /// An error ends the track, but what came before it is kept.
     pub(super) fn read(&mut self) -> Result<(), Error> {
-        let (records, air) = (self.heard.records.len(), self.heard.air.len());
-        let has_more = self.feed.read(&mut self.heard);
+        let (records, air) = (self.received.records.len(), self.received.air.len());
+        let has_more = self.feed.read(&mut self.received);
         self.is_over = !matches!(has_more, Ok(true));
         let Some(name) = self.name.clone() else {
             return has_more.map(drop);
@@ -73,27 +73,28 @@ impl Track {
         has_more.map_err(|cause| Error::in_file(&name, cause))?;
         if !is_timed {
             self.is_over = true;
-            self.heard = Heard::default();
+            self.received = Received::default();
             let why = format!("{name} has no times, so it cannot be placed beside another file");
             return Err(Error::Offset(why));
         }
         Ok(())
     }
 
-    /// Moves all but so many records and air frames onto the timeline; tells if all had times.
+    /// Converts the records and air frames from these indices on to the timeline's clock and
+    /// sources. Returns false if one has no time.
     fn place(&mut self, records: usize, air: usize) -> bool {
         let (shift, sources) = (self.shift, &self.sources);
         let shifted = |time: Option<Time>| time.map(|time| time.shifted(shift));
         // A port that a file names late shares the place of the last that it named at once.
         let renamed = |own: SourceId| sources.start.saturating_add(own.0).min(sources.end - 1);
         let mut is_timed = true;
-        for record in self.heard.records.range_mut(records..) {
+        for record in self.received.records.range_mut(records..) {
             is_timed &= !matches!(record, Record::Chunk(Chunk { time: None, .. }));
             let (Record::Chunk(Chunk { time, source, .. })
             | Record::Event(Event { time, source, .. })) = record;
             (*time, source.0) = (shifted(*time), renamed(*source));
         }
-        for frame in &mut self.heard.air[air..] {
+        for frame in &mut self.received.air[air..] {
             is_timed &= frame.time.is_some();
             (frame.time, frame.end) = (shifted(frame.time), shifted(frame.end));
             frame.source.0 = renamed(frame.source);

@@ -17,12 +17,12 @@ impl Sample {
         })
     }
 
-    /// Whether the user or the file has said that it carries `direction`.
+    /// True if the user or the file has said that it carries `direction`.
     fn carries(&self, direction: Direction) -> bool {
         self.chunks().any(|chunk| chunk.direction == direction)
     }
 
-    /// Whether it shows nothing that `other` does not, as on the two wires of RS-485.
+    /// True if all of this sample's bytes are in `other` too, as on the two wires of RS-485.
     pub(super) fn is_within(&self, other: &Sample) -> bool {
         let others: Vec<&Chunk> = other.chunks().collect();
         let is_shared = |chunk: &Chunk| {
@@ -35,7 +35,7 @@ impl Sample {
         self.chunks().next().is_some() && self.chunks().all(is_shared)
     }
 
-    /// If this and `other` are the two sides of a line: its own side, and how sure that is.
+    /// Returns this wire's direction and a score, if it and `other` are the two sides of one line.
     pub(super) fn side_beside(
         &self,
         other: &Sample,
@@ -77,7 +77,7 @@ impl Sample {
 }
 
 /// Gives `record` a direction, unless it has one.
-pub(super) fn direct(record: &mut Record, side: Direction) {
+pub(super) fn assign_direction(record: &mut Record, side: Direction) {
     let (Record::Chunk(Chunk { direction, .. }) | Record::Event(Event { direction, .. })) = record;
     if *direction == Direction::Unknown {
         *direction = side;
@@ -86,9 +86,9 @@ pub(super) fn direct(record: &mut Record, side: Direction) {
 
 /// How well some wires read as one line.
 struct Trial {
-    /// Sound replies to requests.
+    /// Valid replies to requests.
     answers: usize,
-    /// Whether most frames are sound requests and their replies, damaged or not.
+    /// True if most frames are valid requests and their replies, damaged or not.
     takes_turns: bool,
     is_swapped: bool,
 }
@@ -99,7 +99,9 @@ impl Trial {
         for &(sample, side) in wires {
             let known = records.len();
             records.extend_from_slice(&sample.0);
-            records[known..].iter_mut().for_each(|it| direct(it, side));
+            records[known..]
+                .iter_mut()
+                .for_each(|it| assign_direction(it, side));
         }
         records.sort_by_key(Record::time);
         let (mut dissector, mut frames) = (Dissector::new(options), Vec::new());
@@ -107,14 +109,14 @@ impl Trial {
             .iter()
             .for_each(|it| dissector.push(it, &mut frames));
         dissector.finish(&mut frames);
-        let is_sound = |frame: &Frame| !frame.is_damaged() && !frame.has(Code::UnknownCommand);
+        let is_valid = |frame: &Frame| !frame.is_damaged() && !frame.has(Code::UnknownCommand);
         let is_reply = |frame: &&Frame| {
             let request = frame.request.and_then(|n| frames.get(n as usize - 1));
-            ![ECHO, Frame::UNFRAMED].contains(&frame.name) && request.is_some_and(is_sound)
+            ![ECHO, Frame::UNFRAMED].contains(&frame.name) && request.is_some_and(is_valid)
         };
         let replies = || frames.iter().filter(is_reply);
         Trial {
-            answers: replies().filter(|reply| is_sound(reply)).count(),
+            answers: replies().filter(|reply| is_valid(reply)).count(),
             takes_turns: 4 * replies().count() > frames.len(),
             is_swapped: dissector.detection().is_some_and(|it| it.swapped),
         }

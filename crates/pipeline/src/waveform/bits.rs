@@ -4,7 +4,7 @@ use tagwire_air::{BurstDecoder, Hints};
 use tagwire_capture::BitReader;
 use tagwire_core::{CaptureInfo, Time};
 
-use crate::timeline::{Feed, Heard};
+use crate::timeline::{Feed, Received};
 use crate::{Error, Notice};
 
 pub(crate) struct Bits {
@@ -30,20 +30,20 @@ impl Feed for Bits {
         &self.info
     }
 
-    fn read(&mut self, heard: &mut Heard) -> Result<bool, Error> {
+    fn read(&mut self, received: &mut Received) -> Result<bool, Error> {
         let burst = self.bursts.next().transpose();
         let warnings = self.bursts.take_warnings();
-        (heard.notices).extend(warnings.into_iter().map(Notice::Warning));
+        (received.notices).extend(warnings.into_iter().map(Notice::Warning));
         match &burst {
-            Ok(Some(burst)) => self.decoder.push(burst, &mut heard.air),
-            _ => self.decoder.finish(&mut heard.air),
+            Ok(Some(burst)) => self.decoder.push(burst, &mut received.air),
+            _ => self.decoder.finish(&mut received.air),
         }
-        let last = heard.air.last().and_then(|frame| frame.time);
+        let last = received.air.last().and_then(|frame| frame.time);
         self.latest = self.latest.max(last.unwrap_or_default());
         Ok(burst?.is_some())
     }
 
-    fn settled(&self) -> Time {
+    fn complete_until(&self) -> Time {
         self.latest
     }
 }

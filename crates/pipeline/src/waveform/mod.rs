@@ -9,7 +9,7 @@ use tagwire_air::{Decoder, Hints};
 use tagwire_capture::WaveformReader;
 use tagwire_core::{CaptureInfo, Frame, SampleRate, SourceId, Time, WaveformInfo, named_enum};
 
-use crate::timeline::{Feed, Heard};
+use crate::timeline::{Feed, Received};
 use crate::{Error, Notice};
 pub(crate) use bits::Bits;
 use serial::SerialChannels;
@@ -74,12 +74,12 @@ pub(crate) struct Waveform {
     air_frames: VecDeque<Frame>,
     serial: SerialChannels,
     /// The channels that air frames have come from.
-    heard: Vec<SourceId>,
-    /// Whether the user is told which those are.
+    air_channels: Vec<SourceId>,
+    /// True if those channels are guessed, so that the user is told of them.
     is_guessing: bool,
     is_hinted: bool,
     samples: u64,
-    settled: Time,
+    complete_until: Time,
 }
 
 impl Waveform {
@@ -121,41 +121,41 @@ impl Waveform {
             air,
             air_frames: VecDeque::new(),
             serial: SerialChannels::new(&roles, rate, options.baud),
-            heard: Vec::new(),
+            air_channels: Vec::new(),
             samples: 0,
-            settled: Time::ZERO,
+            complete_until: Time::ZERO,
         })
     }
 
-    fn tell_serial_from_air(&mut self, searched: Time) {
-        for channel in self.serial.tell_from_air(searched) {
+    fn classify_channels(&mut self, searched: Time) {
+        for channel in self.serial.classify(searched) {
             self.air.ignore(channel);
         }
     }
 
-    /// Gives the air frames that are over by `horizon`.
-    fn give_air(&mut self, horizon: Time, heard: &mut Heard) {
+    /// Emits the air frames that are over by `horizon`.
+    fn release_air(&mut self, horizon: Time, received: &mut Received) {
         let is_over = |frame: &mut Frame| frame.end.or(frame.time) <= Some(horizon);
         while let Some(frame) = self.air_frames.pop_front_if(is_over) {
             if self.serial.carries(frame.source) {
                 continue;
             }
-            if !self.heard.contains(&frame.source) {
-                self.heard.push(frame.source);
+            if !self.air_channels.contains(&frame.source) {
+                self.air_channels.push(frame.source);
                 let name = (self.info.source_name(frame.source)).filter(|_| self.is_guessing);
-                heard.notices.extend(name.map(|name| {
+                received.notices.extend(name.map(|name| {
                     Notice::Note(format!(
                         "the air is on channel {name}; --channel NAME=air overrides"
                     ))
                 }));
             }
-            heard.air.push(frame);
+            received.air.push(frame);
         }
     }
 
     /// Why there may have been no frame.
     fn explain_silence(&self) -> Option<Notice> {
-        let is_silent = self.heard.is_empty() && !self.serial.has_spoken();
+        let is_silent = self.air_channels.is_empty() && !self.serial.has_data();
         let rate = self.air.sample_rate().filter(|_| is_silent)?;
         let advice = match (rate < USEFUL_RATE, self.is_hinted) {
             (true, _) => "that is too few to show a tag's bits",
@@ -173,13 +173,13 @@ impl Feed for Waveform {
         &self.info
     }
 
-    fn read(&mut self, heard: &mut Heard) -> Result<bool, Error> {
+    fn read(&mut self, received: &mut Received) -> Result<bool, Error> {
         let (block, warnings) = (self.blocks.next_block(), self.blocks.take_warnings());
-        (heard.notices).extend(warnings.into_iter().map(Notice::Warning));
+        (received.notices).extend(warnings.into_iter().map(Notice::Warning));
         let (mut frames, has_more) = (Vec::new(), matches!(block, Ok(Some(_))));
         if let Ok(Some(block)) = &block {
             self.serial.push(block);
-            self.tell_serial_from_air(self.settled);
+            self.classify_channels(self.complete_until);
             self.air.push(block, &mut frames);
             self.samples = block.first + u64::from(block.len);
         } else {
@@ -195,23 +195,23 @@ impl Feed for Waveform {
             false => Time::MAX,
         };
         self.serial.note_tags(&frames);
-        self.tell_serial_from_air(searched);
+        self.classify_channels(searched);
         self.air_frames.extend(frames);
-        let horizon = self.serial.give(searched, &self.info, heard);
-        self.give_air(horizon, heard);
+        let horizon = self.serial.emit(searched, &self.info, received);
+        self.release_air(horizon, received);
         let waiting = self.air_frames.front().and_then(|frame| frame.time);
-        self.settled = horizon.min(waiting.unwrap_or(now)).min(now);
+        self.complete_until = horizon.min(waiting.unwrap_or(now)).min(now);
         if !has_more {
-            heard.notices.extend(self.explain_silence());
+            received.notices.extend(self.explain_silence());
         }
         block.map(|_| has_more).map_err(Error::from)
     }
 
-    fn settled(&self) -> Time {
-        self.settled
+    fn complete_until(&self) -> Time {
+        self.complete_until
     }
 
-    fn has_loose_wires(&self) -> bool {
+    fn has_unpaired_channels(&self) -> bool {
         true
     }
 }

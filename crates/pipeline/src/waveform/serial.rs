@@ -9,15 +9,15 @@ use tagwire_core::{CaptureInfo, Direction, Frame, SampleBlock, SourceId, Time};
 
 use super::Role;
 use crate::Notice;
-use crate::timeline::Heard;
+use crate::timeline::Received;
 
 /// A channel is a serial line if it has this many bytes at a standard rate, and hardly an error...
 const CLEAN_BYTES: usize = 12;
 /// ...or if it is not mostly errors, and shows no tag's ID within this time.
-const PROBATION: Duration = Duration::from_millis(500);
+const DECISION_TIME: Duration = Duration::from_millis(500);
 
-/// With more symbols than this waiting for a channel that is in doubt, they go on without it.
-const MOST_WAITING: usize = 256 * 1024;
+/// Once this many symbols wait for an unclassified channel, they are released without it.
+const MAX_WAITING: usize = 256 * 1024;
 
 pub(super) struct SerialChannels {
     channels: Vec<Channel>,
@@ -36,7 +36,7 @@ struct Channel {
     is_rate_given: bool,
     /// When the air decoder first found an ID on it.
     tag_at: Option<Time>,
-    has_spoken: bool,
+    has_data: bool,
 }
 
 impl SerialChannels {
@@ -61,7 +61,7 @@ impl SerialChannels {
                 is_certain: role.is_some(),
                 is_rate_given: baud.is_some(),
                 tag_at: None,
-                has_spoken: false,
+                has_data: false,
             })
         };
         SerialChannels {
@@ -120,9 +120,9 @@ impl SerialChannels {
         }
     }
 
-    /// Gives up the channels that show a tag instead, and names those that are now certain to be
+    /// Drops the channels that carry a tag's signal, and returns those that are now certain to be
     /// serial lines. The air has been searched up to `searched`.
-    pub(super) fn tell_from_air(&mut self, searched: Time) -> Vec<usize> {
+    pub(super) fn classify(&mut self, searched: Time) -> Vec<usize> {
         let mut certain = Vec::new();
         self.channels.retain_mut(|channel| {
             let verdict = channel.is_certain.then_some(true);
@@ -135,24 +135,29 @@ impl SerialChannels {
         certain
     }
 
-    /// Whether `source` is known to be a serial line.
+    /// True if `source` is known to be a serial line.
     pub(super) fn carries(&self, source: SourceId) -> bool {
         (self.channels.iter()).any(|channel| channel.source == source && channel.is_certain)
     }
 
-    pub(super) fn has_spoken(&self) -> bool {
-        self.channels.iter().any(|channel| channel.has_spoken)
+    pub(super) fn has_data(&self) -> bool {
+        self.channels.iter().any(|channel| channel.has_data)
     }
 
-    /// Gives the records up to `limit`, as far as all channels are read, and tells how far that is.
-    pub(super) fn give(&mut self, limit: Time, info: &CaptureInfo, heard: &mut Heard) -> Time {
+    /// Emits the records up to `limit`, as far as all channels are read. Returns the time reached.
+    pub(super) fn emit(
+        &mut self,
+        limit: Time,
+        info: &CaptureInfo,
+        received: &mut Received,
+    ) -> Time {
         let open = self.channels.iter().filter(|_| !self.is_over);
-        let settled = open.map(Channel::settled).fold(limit, Time::min);
+        let complete_until = open.map(Channel::complete_until).fold(limit, Time::min);
         let waiting: usize = self.channels.iter().map(|it| it.waiting.len()).sum();
-        let horizon = if waiting > MOST_WAITING {
+        let horizon = if waiting > MAX_WAITING {
             limit
         } else {
-            settled
+            complete_until
         };
         while let Some((_, channel)) = (self.channels.iter_mut().filter(|it| it.is_certain))
             .filter_map(|channel| Some((channel.waiting.front()?.0, channel)))
@@ -162,24 +167,24 @@ impl SerialChannels {
             if let Symbol::Setting(setting) = symbol {
                 let name = info.sources.get(usize::from(channel.source.0));
                 let name = name.map_or("", String::as_str);
-                let note = match std::mem::replace(&mut channel.has_spoken, true) {
+                let note = match std::mem::replace(&mut channel.has_data, true) {
                     false => format!("channel {name} is a serial line: {setting}"),
                     true => format!(
                         "channel {name} changes to {setting} at {:.6} s",
                         time.seconds()
                     ),
                 };
-                heard.notices.push(Notice::Note(note));
+                received.notices.push(Notice::Note(note));
             }
             let record = symbol.record(time, channel.direction, channel.source);
-            heard.records.push_back(record);
+            received.records.push_back(record);
         }
         horizon
     }
 }
 
 impl Channel {
-    /// Whether it is a serial line, once that can be told.
+    /// Whether the channel is a serial line; `None` while that is undecided.
     fn verdict(&self, searched: Time) -> Option<bool> {
         let Some(&(first, _)) = self.waiting.front() else {
             let is_passed = |tag: Time| tag < self.receiver.settled();
@@ -196,14 +201,14 @@ impl Channel {
         match self.tag_at {
             _ if is_standard && bytes >= CLEAN_BYTES * (1 + 4 * errors) => Some(true),
             Some(_) => Some(false),
-            None => {
-                (first + PROBATION <= searched).then_some(self.is_rate_given || 2 * errors <= bytes)
-            }
+            None => (first + DECISION_TIME <= searched)
+                .then_some(self.is_rate_given || 2 * errors <= bytes),
         }
     }
 
-    /// Nothing that it may yet give, or claim from the air, starts before this.
-    fn settled(&self) -> Time {
+    /// No later symbol starts before this time, nor any air frame that the channel may yet
+    /// overrule.
+    fn complete_until(&self) -> Time {
         match self.waiting.front() {
             Some((time, _)) if !self.is_certain => time.shifted(-1),
             _ => self.receiver.settled().shifted(-1),

@@ -1,10 +1,10 @@
-//! The bytes or bits of the chosen frame, with those of the chosen field lit.
+//! The bytes or bits of the selected frame, with those of the selected field highlighted.
 
 use std::ops::Range;
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
-use tagwire_core::{Frame, Wire, spell};
+use tagwire_core::{Frame, Wire, format};
 use tagwire_doctor::words::counted;
 
 use super::paint::*;
@@ -13,7 +13,7 @@ use crate::state::{Monitor, Pane};
 
 pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     let has_focus = monitor.focus == Pane::Bytes;
-    let Some(frame) = monitor.chosen() else {
+    let Some(frame) = monitor.selected() else {
         return heading(buffer, area, has_focus, "Bytes", "");
     };
     let (grid, digits) = (monitor.grid(&frame), frame.wire_text());
@@ -22,18 +22,21 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     } else {
         ("byte", 2)
     };
-    let lit_bits = monitor.lit().and_then(|twig| twig.bits()).unwrap_or(0..0);
-    let lit = lit_bits.start / grid.bits_each()..lit_bits.end.div_ceil(grid.bits_each());
+    let lit_bits = monitor
+        .highlighted()
+        .and_then(|tree_row| tree_row.bits())
+        .unwrap_or(0..0);
+    let highlighted = lit_bits.start / grid.bits_each()..lit_bits.end.div_ceil(grid.bits_each());
     let (len, top, lines) = (
         digits.len() / each,
         monitor.scroll(Pane::Bytes).top,
         inside(area),
     );
     let count = len.div_ceil(grid.columns);
-    let remark = if lit.is_empty() {
+    let remark = if highlighted.is_empty() {
         more(top, lines.height, count)
     } else {
-        spell::place(&lit)
+        format::offset_label(&highlighted)
     };
     heading(buffer, area, has_focus, &counted(len as u64, noun), &remark);
 
@@ -46,13 +49,18 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         let line = line_of(lines, y);
         put(buffer, line, [span(format!("{first:>3}"), FAINT)]);
         for position in first..len.min(first + grid.columns) {
-            let mut style = if lit.contains(&position) { LIT } else { PLAIN };
+            let mut style = if highlighted.contains(&position) {
+                HIGHLIGHTED
+            } else {
+                PLAIN
+            };
             if has_focus && position == monitor.position {
                 style = BADGE.underlined();
             }
             let (column, next) = (position - first, position + 1);
-            let is_joined =
-                lit.contains(&position) && lit.contains(&next) && column + 1 < grid.columns;
+            let is_joined = highlighted.contains(&position)
+                && highlighted.contains(&next)
+                && column + 1 < grid.columns;
             let gap = if is_joined {
                 grid.x_of(column + 1) - grid.x_of(column) - each
             } else {
@@ -60,7 +68,7 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
             };
             let unit = [
                 span(&digits[position * each..next * each], style),
-                span(" ".repeat(gap), LIT),
+                span(" ".repeat(gap), HIGHLIGHTED),
             ];
             put(buffer, from_column(line, grid.x_of(column)), unit);
             if grid.has_text {
@@ -94,16 +102,16 @@ fn letter(frame: &Frame, position: usize) -> String {
 }
 
 /// Opens up the byte that holds a field of a few bits.
-fn draw_bits_of_byte(buffer: &mut Buffer, line: Rect, frame: &Frame, lit: Range<usize>) {
-    let position = lit.start / 8;
-    if !(1..8).contains(&lit.len()) || position >= frame.bytes().len() {
+fn draw_bits_of_byte(buffer: &mut Buffer, line: Rect, frame: &Frame, highlighted: Range<usize>) {
+    let position = highlighted.start / 8;
+    if !(1..8).contains(&highlighted.len()) || position >= frame.bytes().len() {
         return;
     }
     let mut digits = String::new();
-    spell::push_bits_of_byte(&mut digits, frame, position * 8..position * 8 + 8);
+    format::push_bits_of_byte(&mut digits, frame, position * 8..position * 8 + 8);
     let bits = digits.chars().enumerate().map(|(at, digit)| {
-        let is_lit = digit != ' ' && lit.contains(&(position * 8 + at - at / 5));
-        span(digit.to_string(), if is_lit { LIT } else { PLAIN })
+        let is_lit = digit != ' ' && highlighted.contains(&(position * 8 + at - at / 5));
+        span(digit.to_string(), if is_lit { HIGHLIGHTED } else { PLAIN })
     });
     put(buffer, line, [span("bits ", FAINT)].into_iter().chain(bits));
 }

@@ -11,7 +11,7 @@ use tagwire_doctor::{Bin, Bucket, Timeline};
 use super::paint::*;
 use crate::layout::inside;
 use crate::state::Monitor;
-use crate::words::{Clock, grouped};
+use crate::text::{Clock, grouped};
 
 /// The room for the scale on the left.
 const SCALE: usize = 6;
@@ -64,8 +64,8 @@ pub(super) fn draw_traffic(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         percent,
     );
 
-    let spell = |time: Option<Time>| match monitor.clock {
-        Clock::Absolute => Clock::Absolute.spell(time, monitor.capture.info(), 0),
+    let format = |time: Option<Time>| match monitor.clock {
+        Clock::Absolute => Clock::Absolute.format(time, monitor.capture.info(), 0),
         _ => match time.map(|time| time.since(Time::ZERO)) {
             None => String::new(),
             Some(since) if since.as_millis() < 10 => "0 s".into(),
@@ -73,7 +73,7 @@ pub(super) fn draw_traffic(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         },
     };
     let (first, last) = match is_timed {
-        true => (spell(statistics.first), spell(statistics.last)),
+        true => (format(statistics.first), format(statistics.last)),
         false => ("frame 1".into(), grouped(statistics.frames)),
     };
     put_right(
@@ -117,7 +117,7 @@ fn draw_bars(
     area: Rect,
     values: &[f64],
     style: Style,
-    spell: impl Fn(f64) -> String,
+    format: impl Fn(f64) -> String,
 ) {
     const BARS: [&str; 9] = [" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
     let (peak, height) = (
@@ -133,7 +133,7 @@ fn draw_bars(
             .iter()
             .map(|value| BARS[eighths(value).saturating_sub((height - 1 - y) * 8).min(8)]);
         let scale = if y == 0 {
-            spell(peak)
+            format(peak)
         } else if y + 1 == height {
             "0".into()
         } else {

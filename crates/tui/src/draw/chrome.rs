@@ -10,9 +10,9 @@ use tagwire_pipeline::live::{RecordingState, Status};
 use super::paint::*;
 use crate::feed::Kind;
 use crate::layout::{self, Areas};
-use crate::rows::Sieve;
+use crate::rows::FilterScan;
 use crate::state::{Monitor, View};
-use crate::words::{grouped, sign};
+use crate::text::{grouped, severity_symbol};
 
 pub(super) fn draw(buffer: &mut Buffer, areas: &Areas, monitor: &Monitor) {
     draw_header(buffer, areas.header, monitor);
@@ -128,7 +128,7 @@ fn draw_tabs(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
             .first()
             .filter(|_| view == View::Doctor);
         let style = match view == monitor.focus.view() && monitor.help.is_none() {
-            true => LIT.bold(),
+            true => HIGHLIGHTED.bold(),
             false => worst.map_or(PLAIN, |worst| of_severity(worst.severity)),
         };
         taken = usize::from(x) + label.len();
@@ -164,7 +164,7 @@ fn activity(monitor: &Monitor) -> Vec<Vec<Span<'static>>> {
     if monitor.is_saving {
         add("saving…".into(), STRONG);
     }
-    let working = match (progress.bytes, monitor.unsifted()) {
+    let working = match (progress.bytes, monitor.next_unscanned()) {
         ((done, Some(total)), _) if !progress.is_over => Some(("reading ", bar(done, total))),
         (_, Some(next)) if numbers.end - next > 5000 => {
             let verb = if monitor.is_seeking() {
@@ -192,19 +192,19 @@ fn activity(monitor: &Monitor) -> Vec<Vec<Span<'static>>> {
 }
 
 pub(super) fn draw_queries(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
-    let sieves = [
+    let scans = [
         (" Filter ", Some(&monitor.rows.shown), "shown"),
         (" Search ", monitor.search.as_ref(), "found"),
     ];
-    let is_given = |sieve: &&Sieve| sieve.query.is_some();
-    let given: Vec<_> = sieves
+    let is_given = |scan: &&FilterScan| scan.query.is_some();
+    let given: Vec<_> = scans
         .into_iter()
-        .filter_map(|(label, sieve, verb)| Some((label, sieve.filter(is_given)?, verb)))
+        .filter_map(|(label, scan, verb)| Some((label, scan.filter(is_given)?, verb)))
         .collect();
     let room = usize::from(area.width) / given.len().max(1);
-    for (place, (label, sieve, verb)) in given.into_iter().enumerate() {
-        let count = span(format!("  {} {verb}", grouped(sieve.picked.len())), FAINT);
-        let text = sieve.query.as_ref().map_or("", |query| query.text.trim());
+    for (place, (label, scan, verb)) in given.into_iter().enumerate() {
+        let count = span(format!("  {} {verb}", grouped(scan.matches.len())), FAINT);
+        let text = scan.query.as_ref().map_or("", |query| query.text.trim());
         let text = tail(text, room.saturating_sub(label.len() + count.width()));
         put(
             buffer,
@@ -220,7 +220,7 @@ fn draw_status(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     let spans = match (&monitor.toast, diagnoses.first()) {
         (Some((Severity::Note, text)), _) => vec![span(format!(" {text}"), STRONG)],
         (Some((severity, text)), _) => vec![span(
-            format!(" {} {text}", sign(*severity)),
+            format!(" {} {text}", severity_symbol(*severity)),
             of_severity(*severity),
         )],
         _ if monitor.focus.view() == View::Doctor || monitor.capture.numbers().is_empty() => {
@@ -240,7 +240,11 @@ fn draw_status(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
             } else {
                 String::new()
             };
-            let title = format!(" {} {}{others}", sign(worst.severity), worst.cause.title());
+            let title = format!(
+                " {} {}{others}",
+                severity_symbol(worst.severity),
+                worst.cause.title()
+            );
             vec![
                 span(title, of_severity(worst.severity)),
                 span(format!("  {}", worst.message), PLAIN),

@@ -9,7 +9,7 @@ use tagwire_doctor::Diagnosis;
 use super::paint::*;
 use crate::layout::inside;
 use crate::state::{Monitor, Pane};
-use crate::words::sign;
+use crate::text::severity_symbol;
 
 fn draw_lines(
     buffer: &mut Buffer,
@@ -45,7 +45,7 @@ pub(super) fn draw_diagnoses(buffer: &mut Buffer, area: Rect, monitor: &Monitor)
     let row = |found: &Diagnosis| {
         let start = format!(
             " {} {:7}  {:width$}  ",
-            sign(found.severity),
+            severity_symbol(found.severity),
             found.severity,
             found.cause
         );
@@ -77,7 +77,10 @@ pub(super) fn draw_diagnoses(buffer: &mut Buffer, area: Rect, monitor: &Monitor)
 pub(super) fn draw_notices(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     let row = |(severity, text): &(_, String)| {
         vec![
-            span(format!(" {} ", sign(*severity)), of_severity(*severity)),
+            span(
+                format!(" {} ", severity_symbol(*severity)),
+                of_severity(*severity),
+            ),
             span(text, PLAIN),
         ]
     };
@@ -91,7 +94,7 @@ pub(super) fn draw_notices(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     );
 }
 
-/// The whole of the chosen diagnosis or notice.
+/// The whole of the selected diagnosis or notice.
 pub(super) fn draw_advice(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     let line = monitor.scroll(monitor.focus).cursor;
     let (title, paragraphs) = match monitor.focus {

@@ -1,4 +1,4 @@
-//! The field tree of the chosen frame.
+//! The field tree of the selected frame.
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
@@ -8,40 +8,51 @@ use super::paint::*;
 use crate::layout::inside;
 use crate::rows::Row;
 use crate::state::{Monitor, Pane};
-use crate::tree::{LEAST_LABEL_WIDTH, Tone, Twig};
-use crate::words::grouped;
+use crate::text::grouped;
+use crate::tree::{MIN_LABEL_WIDTH, RowKind, TreeRow};
 
 pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
-    let (twigs, scroll, lines) = (monitor.twigs(), monitor.scroll(Pane::Fields), inside(area));
+    let (tree_rows, scroll, lines) = (
+        monitor.tree_rows(),
+        monitor.scroll(Pane::Fields),
+        inside(area),
+    );
     let has_focus = monitor.focus == Pane::Fields;
     heading(
         buffer,
         area,
         has_focus,
         &title(monitor),
-        &more(scroll.top, lines.height, twigs.len()),
+        &more(scroll.top, lines.height, tree_rows.len()),
     );
-    let indented = |twig: &Twig| twig.label.len() + if twig.tone == Tone::Detail { 2 } else { 0 };
-    let width = twigs
+    let indented = |tree_row: &TreeRow| {
+        tree_row.label.len()
+            + if tree_row.row_kind == RowKind::Detail {
+                2
+            } else {
+                0
+            }
+    };
+    let width = tree_rows
         .iter()
         .map(indented)
-        .fold(LEAST_LABEL_WIDTH, usize::max);
-    for (y, twig) in twigs
+        .fold(MIN_LABEL_WIDTH, usize::max);
+    for (y, tree_row) in tree_rows
         .iter()
         .skip(scroll.top)
         .take(lines.height.into())
         .enumerate()
     {
-        let (indent, label_style, style) = match twig.tone {
-            Tone::Field if twig.label == "id" => ("", PLAIN, STRONG),
-            Tone::Field => ("", PLAIN, PLAIN),
-            Tone::Detail => ("  ", FAINT, PLAIN),
-            Tone::Envelope => ("", FAINT, PLAIN),
-            Tone::Finding(severity) => ("", PLAIN, of_severity(severity).not_bold()),
-            Tone::Comment => ("", PLAIN, STRONG),
-            Tone::Explanation => ("", PLAIN, FAINT),
+        let (indent, label_style, style) = match tree_row.row_kind {
+            RowKind::Field if tree_row.label == "id" => ("", PLAIN, STRONG),
+            RowKind::Field => ("", PLAIN, PLAIN),
+            RowKind::Detail => ("  ", FAINT, PLAIN),
+            RowKind::Envelope => ("", FAINT, PLAIN),
+            RowKind::Finding(severity) => ("", PLAIN, of_severity(severity).not_bold()),
+            RowKind::Comment => ("", PLAIN, STRONG),
+            RowKind::Explanation => ("", PLAIN, FAINT),
         };
-        let label = match twig.label {
+        let label = match tree_row.label {
             "" => " ".to_owned(),
             label => format!(" {:width$} ", format!("{indent}{label}")),
         };
@@ -49,18 +60,18 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         put(
             buffer,
             line,
-            [span(label, label_style), span(&twig.value, style)],
+            [span(label, label_style), span(&tree_row.value, style)],
         );
         if scroll.top + y == scroll.cursor && has_focus {
             highlight(buffer, line);
-        } else if scroll.top + y == scroll.cursor && monitor.lit().is_some() {
-            buffer.set_style(line, LIT.not_dim());
+        } else if scroll.top + y == scroll.cursor && monitor.highlighted().is_some() {
+            buffer.set_style(line, HIGHLIGHTED.not_dim());
         }
     }
 }
 
 fn title(monitor: &Monitor) -> String {
-    let Some(frame) = monitor.chosen() else {
+    let Some(frame) = monitor.selected() else {
         return "Frame".into();
     };
     let Some(Row::Loop(found)) = monitor.row() else {

@@ -4,14 +4,14 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::Span;
-use tagwire_core::{Frame, Sender, Severity, Time, spell};
+use tagwire_core::{Frame, Sender, Severity, Time, format};
 
 use super::paint::*;
 use crate::feed::Kind;
 use crate::layout::inside;
-use crate::rows::{Row, Sieve, Way};
+use crate::rows::{FilterScan, Row, Way};
 use crate::state::{Monitor, Pane};
-use crate::words::{Clock, grouped, sign};
+use crate::text::{Clock, grouped, severity_symbol};
 
 /// The widths of the columns. They go by the whole capture, so that scrolling moves none.
 struct Columns {
@@ -20,7 +20,7 @@ struct Columns {
     time: usize,
     /// The digits of a second.
     digits: usize,
-    /// Whether the arrows run in two lanes, one for each link.
+    /// True if the arrows run in two lanes, one for each link.
     has_lanes: bool,
     name: usize,
     /// 0 where there is no room for it, or nothing to put in it.
@@ -43,7 +43,7 @@ impl Columns {
         } else {
             monitor.clock
         };
-        let time = clock.spell(statistics.last, capture.info(), digits).len();
+        let time = clock.format(statistics.last, capture.info(), digits).len();
         let families = capture.report().protocols.iter().filter(|it| it.is_air());
         let family = families.map(|it| it.name().len() + 1).max().unwrap_or(0);
         let names = monitor
@@ -100,7 +100,7 @@ impl Columns {
 }
 
 pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
-    let (list, Some(chosen)) = (inside(area), monitor.chosen()) else {
+    let (list, Some(selected)) = (inside(area), monitor.selected()) else {
         return put_prose(buffer, inside(area), &why_empty(monitor));
     };
     let columns = Columns::new(monitor, area.width.into());
@@ -108,10 +108,10 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         put(buffer, area, [span(columns.heading(monitor.clock), FAINT)]);
         buffer.set_style(line_of(area, 0), FAINT.underlined());
     }
-    let rows: Vec<Row> = monitor.rows_in_sight().take(list.height.into()).collect();
-    let tied: Vec<u64> = monitor
+    let rows: Vec<Row> = monitor.visible_rows().take(list.height.into()).collect();
+    let related: Vec<u64> = monitor
         .capture
-        .tied_to(&chosen)
+        .related_to(&selected)
         .iter()
         .map(|frame| frame.n)
         .collect();
@@ -120,23 +120,23 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         ..list
     };
     for (y, &row) in rows.iter().enumerate() {
-        let Some(frame) = monitor.frame(monitor.rows.face(row)) else {
+        let Some(frame) = monitor.frame(monitor.rows.representative(row)) else {
             continue;
         };
-        let (line, is_chosen) = (line_of(text, y), row.holds(chosen.n));
-        let mut spans = vec![badge(&frame), span(tie(row, &tied), ACCENT)];
+        let (line, is_chosen) = (line_of(text, y), row.holds(selected.n));
+        let mut spans = vec![badge(&frame), span(bracket(row, &related), ACCENT)];
         spans.extend(start(monitor, &columns, row, &frame));
         push_contents(&mut spans, &frame);
         put(buffer, line, spans);
-        let is_match = |search: &Sieve| search.picked.has_within(row.first(), row.last());
+        let is_match = |search: &FilterScan| search.matches.has_within(row.first(), row.last());
         if monitor.search.as_ref().is_some_and(is_match) {
             let number = Rect {
                 width: (columns.number as u16 + 2).min(line.width),
                 ..line
             };
-            buffer.set_style(from_column(number, 2), LIT.not_dim());
+            buffer.set_style(from_column(number, 2), HIGHLIGHTED.not_dim());
         }
-        if monitor.rows.guest == Some(frame.n) {
+        if monitor.rows.unhidden == Some(frame.n) {
             buffer.set_style(line, Style::new().italic());
         }
         if is_chosen && matches!(monitor.focus, Pane::List | Pane::Scope) {
@@ -152,7 +152,7 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
 fn why_empty(monitor: &Monitor) -> Vec<(String, Style)> {
     let has_frames = !monitor.capture.numbers().is_empty();
     let (what, advice) = match monitor.kind {
-        _ if monitor.unsifted().is_some() => ("Looking for frames that match…", ""),
+        _ if monitor.next_unscanned().is_some() => ("Looking for frames that match…", ""),
         _ if has_frames => (
             "No frame matches the filter.",
             "f changes it, and Esc ends it.",
@@ -172,16 +172,16 @@ fn why_empty(monitor: &Monitor) -> Vec<(String, Style)> {
 
 fn badge(frame: &Frame) -> Span<'static> {
     match frame.severity() {
-        Some(severity) => span(sign(severity), of_severity(severity)),
+        Some(severity) => span(severity_symbol(severity), of_severity(severity)),
         None => span(if frame.comments.is_empty() { " " } else { "#" }, STRONG),
     }
 }
 
-/// A bracket along the frames that are tied to the chosen one.
-fn tie(row: Row, tied: &[u64]) -> &'static str {
-    let is_before = tied.first().is_some_and(|first| *first < row.first());
-    let is_after = tied.last().is_some_and(|last| *last > row.last());
-    match (is_before, tied.iter().any(|n| row.holds(*n)), is_after) {
+/// A bracket along the frames that are related to the selected one.
+fn bracket(row: Row, related: &[u64]) -> &'static str {
+    let is_before = related.first().is_some_and(|first| *first < row.first());
+    let is_after = related.last().is_some_and(|last| *last > row.last());
+    match (is_before, related.iter().any(|n| row.holds(*n)), is_after) {
         (false, true, true) => "┌",
         (true, true, true) => "├",
         (true, false, true) => "│",
@@ -198,7 +198,7 @@ fn time_of(monitor: &Monitor, n: u64) -> Option<Time> {
     let before = monitor
         .rows
         .shown
-        .picked
+        .matches
         .beyond(n, Way::Back)
         .and_then(|n| monitor.capture.frame(n)?.time);
     Some(Time::from_nanos(
@@ -215,7 +215,7 @@ fn start(monitor: &Monitor, columns: &Columns, row: Row, frame: &Frame) -> Vec<S
         ..
     } = *columns;
     let first = row.first().max(monitor.capture.numbers().start);
-    let when = monitor.clock.spell(
+    let when = monitor.clock.format(
         time_of(monitor, first),
         monitor.capture.info(),
         columns.digits,
@@ -257,7 +257,7 @@ fn start(monitor: &Monitor, columns: &Columns, row: Row, frame: &Frame) -> Vec<S
         .filter(|severity| *severity > Severity::Note);
     let mut waited = String::new();
     if let Some(wait) = frame.latency.filter(|_| latency > 0) {
-        spell::push_latency(&mut waited, wait, 0);
+        format::push_latency(&mut waited, wait, 0);
     }
     // What is too long takes room from the latency's column before it moves the rest.
     let room = (from_width + 1 + columns.name + 1 + latency)
@@ -319,14 +319,14 @@ fn push_contents(spans: &mut Vec<Span<'static>>, frame: &Frame) {
             _ if status.is_no_tag() => PLAIN,
             _ => of_severity(Severity::Warning),
         };
-        add(style, &|out| spell::push_status(out, status));
+        add(style, &|out| format::push_status(out, status));
     }
     for field in frame.fields.iter().filter(|field| !field.detail) {
         add(if field.name == "id" { STRONG } else { PLAIN }, &|out| {
-            spell::push_field(out, field)
+            format::push_field(out, field)
         });
     }
-    if let Some(label) = spell::wire_label(frame) {
+    if let Some(label) = format::wire_label(frame) {
         add(PLAIN, &|out| {
             out.push_str(label.trim_start());
             frame.push_wire_text(out);
@@ -337,7 +337,7 @@ fn push_contents(spans: &mut Vec<Span<'static>>, frame: &Frame) {
     }
 }
 
-/// Shows which of the capture's frames are in sight, unless all rows are.
+/// Shows which of the capture's frames are visible, unless all rows are.
 fn draw_scrollbar(buffer: &mut Buffer, list: Rect, monitor: &Monitor, rows: &[Row]) {
     let (Some(&first), Some(&last), numbers) =
         (rows.first(), rows.last(), monitor.capture.numbers())

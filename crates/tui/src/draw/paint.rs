@@ -1,4 +1,4 @@
-//! Styles, and the few strokes that all parts are drawn with.
+//! Styles, and the drawing helpers that all panes use.
 //!
 //! A theme's own yellow or cyan may vanish on white, so the colours are fixed mid-tones, which can
 //! be read on white and on black. No background is set, and no meaning rests on colour alone.
@@ -10,7 +10,7 @@ use ratatui::text::{Line, Span};
 use tagwire_core::text::escape;
 use tagwire_core::{Sender, Severity};
 
-use crate::words::wrap;
+use crate::text::wrap;
 
 const BLUE: Color = Color::Indexed(32);
 const GREEN: Color = Color::Indexed(29);
@@ -24,7 +24,7 @@ pub(super) const STRONG: Style = Style::new().bold();
 pub(super) const ACCENT: Style = Style::new().fg(BLUE);
 pub(super) const GOOD: Style = Style::new().fg(GREEN);
 pub(super) const BAD: Style = Style::new().fg(RED);
-pub(super) const LIT: Style = Style::new().fg(BLUE).reversed();
+pub(super) const HIGHLIGHTED: Style = Style::new().fg(BLUE).reversed();
 pub(super) const BADGE: Style = Style::new().reversed().bold();
 
 pub(super) fn of_sender(sender: Sender) -> Style {
@@ -141,7 +141,7 @@ pub(super) fn heading(buffer: &mut Buffer, area: Rect, has_focus: bool, title: &
     }
 }
 
-/// Shows `line` as the chosen one of a pane that has the focus.
+/// Shows `line` as the selected one of a pane that has the focus.
 pub(super) fn highlight(buffer: &mut Buffer, line: Rect) {
     buffer.set_style(
         line,
@@ -152,7 +152,7 @@ pub(super) fn highlight(buffer: &mut Buffer, line: Rect) {
     );
 }
 
-/// As in `3 more ↓`, if a pane has lines out of sight.
+/// As in `3 more ↓`, if a pane has lines off the screen.
 pub(super) fn more(top: usize, height: u16, len: usize) -> String {
     match len.saturating_sub(top + usize::from(height)) {
         0 if top == 0 => String::new(),

@@ -15,7 +15,7 @@ pub(super) fn draw(
     monitor: &Monitor,
     prompt: &Prompt,
 ) -> Option<Position> {
-    let label = span(format!(" {} ", prompt.label()), LIT.bold());
+    let label = span(format!(" {} ", prompt.label()), HIGHLIGHTED.bold());
     let line = from_column(areas.status, label.width() + 1);
     put(buffer, areas.status, [label]);
 
@@ -38,8 +38,10 @@ pub(super) fn draw(
 
     let spans = match hint {
         Hint::Advice(advice) => vec![span(format!(" {advice}"), FAINT)],
-        Hint::Candidates(words, chosen) => candidates(&words, chosen, areas.footer.width.into()),
-        Hint::Mistake(bytes, problem) => {
+        Hint::Candidates(words, selected) => {
+            candidates(&words, selected, areas.footer.width.into())
+        }
+        Hint::ParseError(bytes, problem) => {
             let (from, to) = (
                 width(bytes.start).saturating_sub(scroll),
                 width(bytes.end).saturating_sub(scroll),
@@ -62,7 +64,8 @@ pub(super) fn draw(
         .map(|rest| rest.as_position())
 }
 
-/// Carets at `x`, with the problem on whichever side has room. Without room, the words win.
+/// Carets at `x`, with the message on whichever side has room. Without room, only the message
+/// shows.
 fn pointer(x: usize, len: usize, problem: &str, width: usize) -> Vec<Span<'static>> {
     let (words, carets) = (Span::raw(problem).width(), "^".repeat(len));
     let text = if x + len + 1 + words <= width {
@@ -75,20 +78,26 @@ fn pointer(x: usize, len: usize, problem: &str, width: usize) -> Vec<Span<'stati
     vec![span(text, BAD)]
 }
 
-fn candidates(words: &[&str], chosen: Option<usize>, width: usize) -> Vec<Span<'static>> {
+fn candidates(words: &[&str], selected: Option<usize>, width: usize) -> Vec<Span<'static>> {
     let fits_from = |first: &usize| {
-        words[*first..=chosen.unwrap_or(0)]
+        words[*first..=selected.unwrap_or(0)]
             .iter()
             .map(|word| word.len() + 2)
             .sum::<usize>()
             + 6
             < width
     };
-    let first = chosen.map_or(0, |chosen| (0..chosen).find(fits_from).unwrap_or(chosen));
+    let first = selected.map_or(0, |selected| {
+        (0..selected).find(fits_from).unwrap_or(selected)
+    });
     let word = |(place, word): (usize, &&str)| {
         span(
             format!(" {word} "),
-            if Some(place) == chosen { BADGE } else { PLAIN },
+            if Some(place) == selected {
+                BADGE
+            } else {
+                PLAIN
+            },
         )
     };
     [span(" Tab", ACCENT.bold())]

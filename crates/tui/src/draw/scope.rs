@@ -1,4 +1,4 @@
-//! The signal of the chosen frame in braille dots, above its bits, its fields and a time axis.
+//! The signal of the selected frame in braille dots, above its bits, its fields and a time axis.
 
 use std::ops::Range;
 use std::time::Duration;
@@ -13,13 +13,13 @@ use super::paint::*;
 
 use crate::layout::inside;
 use crate::signal::{Levels, widen};
-use crate::state::{Monitor, Pane, Sight};
+use crate::state::{Monitor, Pane, Viewport};
 
 /// No frame lasts for more seconds.
-const LONGEST_FRAME: f64 = 2.0;
+const MAX_FRAME: f64 = 2.0;
 
-/// With more frames than this in sight, none can be read off the signal.
-const MOST_LEGIBLE: usize = 1000;
+/// With more frames than this visible, none can be read off the signal.
+const MAX_LEGIBLE: usize = 1000;
 
 /// Turns seconds into columns.
 struct Ruler {
@@ -39,7 +39,7 @@ impl Ruler {
             .map(|x| x as usize)
     }
 
-    /// The columns of `area` that a stretch touches.
+    /// The columns of `area` that a range touches.
     fn part(&self, area: Rect, seconds: Range<f64>) -> Rect {
         let end = self.x(seconds.end).ceil().clamp(0.0, f64::from(self.width)) as u16;
         from_column(Rect { width: end, ..area }, self.x(seconds.start) as usize)
@@ -52,18 +52,18 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         heading(buffer, area, has_focus, "Signal", "");
         put_prose(buffer, inside(area), &[(text.to_owned(), FAINT)]);
     };
-    let Some(sight) = monitor.sight() else {
+    let Some(viewport) = monitor.viewport() else {
         let why = monitor
-            .chosen()
+            .selected()
             .map_or("", |_| "The capture holds no samples of this frame.");
         return explain(buffer, why);
     };
-    let origin = monitor.capture.origin(&sight.frame);
+    let origin = monitor.capture.origin(&viewport.frame);
     let Some(trace) = monitor
         .scope
         .trace
         .as_ref()
-        .filter(|trace| Some(&trace.wish.origin) == origin)
+        .filter(|trace| Some(&trace.request.origin) == origin)
     else {
         return explain(buffer, "Reading the samples…");
     };
@@ -72,56 +72,56 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         Err(problem) => return explain(buffer, problem),
     };
     let ruler = Ruler {
-        seconds: sight.seconds.clone(),
+        seconds: viewport.seconds.clone(),
         width: area.width,
     };
-    let edges = monitor.edges(&sight.frame);
+    let edges = monitor.edges(&viewport.frame);
     draw_heading(
         buffer,
         area,
         monitor,
-        &sight,
+        &viewport,
         &edges,
-        trace.wish.seconds != sight.seconds,
+        trace.request.seconds != viewport.seconds,
     );
 
     let below = |least: u16| Length(u16::from(area.height >= least));
     let [plot, bits, fields, axis] =
         Layout::vertical([Fill(1), below(4), below(8), below(6)]).areas(inside(area));
-    draw_bits(buffer, plot, bits, &ruler, &sight.frame, &edges);
+    draw_bits(buffer, plot, bits, &ruler, &viewport.frame, &edges);
     draw_levels(
         buffer,
         plot,
-        &resampled(levels, &trace.wish.seconds, &ruler),
+        &resampled(levels, &trace.request.seconds, &ruler),
     );
     buffer.set_style(plot, FAINT);
-    for position in ruler.part(plot, sight.extent.clone()).positions() {
+    for position in ruler.part(plot, viewport.extent.clone()).positions() {
         if buffer[position].symbol() != BOUNDARY {
-            buffer[position].set_style(of_sender(sight.frame.from).not_dim());
+            buffer[position].set_style(of_sender(viewport.frame.from).not_dim());
         }
     }
-    hide_secrets(buffer, plot, &ruler, monitor, &sight.frame);
-    draw_fields(buffer, fields, &ruler, &sight.frame, &edges);
-    if let Some(lit) = monitor
-        .lit()
-        .and_then(|twig| stretch(&edges, twig.span.bit_range()))
+    hide_secrets(buffer, plot, &ruler, monitor, &viewport.frame);
+    draw_fields(buffer, fields, &ruler, &viewport.frame, &edges);
+    if let Some(highlighted) = monitor
+        .highlighted()
+        .and_then(|tree_row| time_range(&edges, tree_row.span.bit_range()))
     {
-        buffer.set_style(ruler.part(bits, lit), LIT.not_dim());
+        buffer.set_style(ruler.part(bits, highlighted), HIGHLIGHTED.not_dim());
     }
-    draw_axis(buffer, axis, &ruler, sight.extent.start);
+    draw_axis(buffer, axis, &ruler, viewport.extent.start);
 }
 
 fn draw_heading(
     buffer: &mut Buffer,
     area: Rect,
     monitor: &Monitor,
-    sight: &Sight,
+    viewport: &Viewport,
     edges: &[f64],
     is_stale: bool,
 ) {
-    let (frame, Range { start, end }) = (&sight.frame, sight.seconds.clone());
-    let about = match monitor.lit() {
-        Some(twig) => format!("{} {}", twig.label, twig.value),
+    let (frame, Range { start, end }) = (&viewport.frame, viewport.seconds.clone());
+    let about = match monitor.highlighted() {
+        Some(tree_row) => format!("{} {}", tree_row.label, tree_row.value),
         None => frame
             .field("modulation")
             .map_or(frame.name.into(), ToString::to_string),
@@ -147,7 +147,7 @@ fn draw_heading(
 }
 
 /// The seconds that some bits take.
-fn stretch(edges: &[f64], bits: Range<usize>) -> Option<Range<f64>> {
+fn time_range(edges: &[f64], bits: Range<usize>) -> Option<Range<f64>> {
     (!bits.is_empty()).then_some(*edges.get(bits.start)?..*edges.get(bits.end).or(edges.last())?)
 }
 
@@ -249,17 +249,21 @@ fn draw_bits(
 }
 
 /// A password can be read off its signal as well as off its bits.
-fn hide_secrets(buffer: &mut Buffer, plot: Rect, ruler: &Ruler, monitor: &Monitor, chosen: &Frame) {
-    let first = monitor
-        .capture
-        .first_from(ruler.seconds.start - LONGEST_FRAME);
-    let frames = (first..).map_while(|n| monitor.frame(n)).take(MOST_LEGIBLE);
+fn hide_secrets(
+    buffer: &mut Buffer,
+    plot: Rect,
+    ruler: &Ruler,
+    monitor: &Monitor,
+    selected: &Frame,
+) {
+    let first = monitor.capture.first_from(ruler.seconds.start - MAX_FRAME);
+    let frames = (first..).map_while(|n| monitor.frame(n)).take(MAX_LEGIBLE);
     for frame in frames.take_while(|frame| {
         frame
             .time
             .is_some_and(|it| it.seconds() < ruler.seconds.end)
     }) {
-        if !frame.masked || frame.source != chosen.source {
+        if !frame.masked || frame.source != selected.source {
             continue;
         }
         let (edges, whole) = (monitor.edges(&frame), frame.time.zip(frame.end));
@@ -268,7 +272,7 @@ fn hide_secrets(buffer: &mut Buffer, plot: Rect, ruler: &Ruler, monitor: &Monito
         for seconds in frame
             .secret
             .ranges()
-            .filter_map(|bits| stretch(&edges, bits).or(whole.clone()))
+            .filter_map(|bits| time_range(&edges, bits).or(whole.clone()))
         {
             let part = ruler.part(plot, seconds);
             for (y, line) in part.rows().enumerate() {
@@ -298,7 +302,7 @@ fn draw_fields(buffer: &mut Buffer, line: Rect, ruler: &Ruler, frame: &Frame, ed
             continue;
         }
         taken.mark(field.span.bit_range());
-        let Some(seconds) = stretch(edges, field.span.bit_range()) else {
+        let Some(seconds) = time_range(edges, field.span.bit_range()) else {
             continue;
         };
         let ends = [(seconds.start, "└"), (seconds.end, "┘")]

@@ -11,7 +11,7 @@ use tagwire_doctor::{Latency, Tally};
 use super::paint::*;
 use crate::layout::inside;
 use crate::state::{Monitor, Pane};
-use crate::words::{Clock, grouped};
+use crate::text::{Clock, grouped};
 
 /// The first column is the title's and is flush left. Those that do not fit are left off the end.
 fn draw_table(
@@ -139,7 +139,7 @@ pub(super) fn draw_tags(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     );
     let has_nodes = monitor.len_of(Pane::Nodes) > 0;
     let rows = monitor.tags().map(|tag| {
-        let when = |time| span(clock.spell(time, info, 2), PLAIN);
+        let when = |time| span(clock.format(time, info, 2), PLAIN);
         let mut row = vec![
             span(&tag.id, STRONG),
             when(tag.first),

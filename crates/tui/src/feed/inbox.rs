@@ -12,7 +12,7 @@ use tagwire_pipeline::live::Status;
 use crate::store::{Packer, Store};
 
 /// How many notices wait for a screen that takes none.
-const MOST_NOTICES: usize = 200;
+const MAX_NOTICES: usize = 200;
 
 /// How a feed is doing. Unlike the frames, this is shown during a pause too.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -63,7 +63,7 @@ impl Contents {
     }
 
     pub(super) fn add_notice(&mut self, severity: Severity, text: String) {
-        if self.notices.len() == MOST_NOTICES {
+        if self.notices.len() == MAX_NOTICES {
             self.notices.pop_front();
         }
         self.notices.push_back((severity, text));
@@ -72,7 +72,7 @@ impl Contents {
 
 pub(crate) struct Inbox {
     contents: Mutex<Contents>,
-    has_news: AtomicBool,
+    has_changed: AtomicBool,
     must_stop: AtomicBool,
     /// Marks on their way to the feed.
     comments: Mutex<Vec<String>>,
@@ -95,7 +95,7 @@ impl Inbox {
                 records: 0,
                 notices: VecDeque::new(),
             }),
-            has_news: AtomicBool::new(false),
+            has_changed: AtomicBool::new(false),
             must_stop: AtomicBool::new(false),
             comments: Mutex::default(),
         }
@@ -103,12 +103,12 @@ impl Inbox {
 
     pub(crate) fn deliver(&self, change: impl FnOnce(&mut Contents)) {
         change(&mut lock(&self.contents));
-        self.has_news.store(true, Ordering::Release);
+        self.has_changed.store(true, Ordering::Release);
     }
 
-    /// Whether anything was delivered since the last call.
-    pub(crate) fn take_news(&self) -> bool {
-        self.has_news.swap(false, Ordering::Acquire)
+    /// True if anything was delivered since the last call.
+    pub(crate) fn take_changed(&self) -> bool {
+        self.has_changed.swap(false, Ordering::Acquire)
     }
 
     pub(crate) fn progress(&self) -> Progress {

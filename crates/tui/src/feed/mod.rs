@@ -30,7 +30,7 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    /// Whether its frames are happening now.
+    /// True if its frames are happening now.
     pub(crate) fn is_live(self) -> bool {
         matches!(self, Kind::Line | Kind::Simulation)
     }

@@ -8,22 +8,22 @@ use foldhash::quality::FixedState;
 use tagwire_core::{Frame, Sender, Severity, Time};
 
 /// The frames of the longest round: a bus of 32 readers with two exchanges each.
-const LONGEST_ROUND: usize = 128;
+const MAX_ROUND: usize = 128;
 
 /// Fewer rounds are easier to read as they are.
-const LEAST_ROUNDS: usize = 3;
+const MIN_ROUNDS: usize = 3;
 
-const WINDOW: usize = LONGEST_ROUND * LEAST_ROUNDS;
+const WINDOW: usize = MAX_ROUND * MIN_ROUNDS;
 
 /// Rounds that follow each other among the shown frames. The last may be unfinished.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Loop {
     pub(crate) first: u64,
     pub(crate) last: u64,
-    /// The frame that says most about it.
-    pub(crate) telling: u64,
-    /// That frame's place in its round.
-    telling_place: u16,
+    /// The frame that is shown for the whole loop.
+    pub(crate) representative: u64,
+    /// That frame's index in its round.
+    representative_index: u16,
     frames: u64,
     /// The frames of one round, and how many exchanges they make.
     pub(crate) period: u16,
@@ -35,41 +35,41 @@ impl Loop {
         self.frames / u64::from(self.period)
     }
 
-    /// How many frames follow the last that is like the telling one.
-    pub(super) fn frames_after_telling(&self) -> usize {
-        ((self.frames - 1 - u64::from(self.telling_place)) % u64::from(self.period)) as usize
+    /// How many frames follow the last repeat of the representative.
+    pub(super) fn frames_after_representative(&self) -> usize {
+        ((self.frames - 1 - u64::from(self.representative_index)) % u64::from(self.period)) as usize
     }
 }
 
 #[derive(Clone, Copy)]
-struct Seen {
+struct RecentFrame {
     n: u64,
-    /// Whether it starts an exchange.
+    /// True if it starts an exchange.
     leads: bool,
     latency: Duration,
-    /// How much it tells: its finding, whether it names a tag, whether it is an answer.
+    /// Its rank as a representative: its finding, whether it names a tag, whether it is a reply.
     rank: (Option<Severity>, bool, bool),
 }
 
 #[derive(Default)]
-pub(super) struct Folder {
+pub(super) struct LoopDetector {
     loops: VecDeque<Loop>,
-    /// Whether the last loop may go on.
+    /// True if the last loop may go on.
     is_open: bool,
     /// The latest frames, and apart from them, for speed, their fingerprints.
-    seen: Vec<Seen>,
-    prints: Vec<u64>,
+    seen: Vec<RecentFrame>,
+    fingerprints: Vec<u64>,
 }
 
-impl Folder {
+impl LoopDetector {
     pub(super) fn push(&mut self, frame: &Frame) {
         if self.seen.len() == 2 * WINDOW {
             self.seen.drain(..WINDOW);
-            self.prints.drain(..WINDOW);
+            self.fingerprints.drain(..WINDOW);
         }
-        self.prints.push(fingerprint(frame));
+        self.fingerprints.push(fingerprint(frame));
         let is_answer = frame.from != Sender::Host && frame.caused_by.is_none();
-        self.seen.push(Seen {
+        self.seen.push(RecentFrame {
             n: frame.n,
             leads: frame.request.is_none() && frame.caused_by.is_none(),
             latency: frame.latency.unwrap_or_default(),
@@ -78,9 +78,9 @@ impl Folder {
         self.is_open = self.is_open && self.extend() || self.start();
     }
 
-    /// Whether a frame is like the one a round before it. A reply that is far slower is not.
+    /// True if a frame is like the one a round before it. A reply that is far slower is not.
     fn repeats(&self, at: usize, period: usize) -> bool {
-        self.prints[at] == self.prints[at - period] && {
+        self.fingerprints[at] == self.fingerprints[at - period] && {
             let (own, earlier) = (self.seen[at].latency, self.seen[at - period].latency);
             own.abs_diff(earlier) <= own.min(earlier).saturating_add(3 * Time::JITTER)
         }
@@ -108,7 +108,7 @@ impl Folder {
     }
 
     fn start(&mut self) -> bool {
-        let longest = LONGEST_ROUND.min(self.seen.len() / LEAST_ROUNDS);
+        let longest = MAX_ROUND.min(self.seen.len() / MIN_ROUNDS);
         let Some(found) = (1..=longest).find_map(|period| self.loop_of(period)) else {
             return false;
         };
@@ -123,7 +123,7 @@ impl Folder {
 
     /// The loop that the latest frames make, if they are enough rounds of this length.
     fn loop_of(&self, period: usize) -> Option<Loop> {
-        let start = self.seen.len() - period * LEAST_ROUNDS;
+        let start = self.seen.len() - period * MIN_ROUNDS;
         if !(start + period..self.seen.len())
             .rev()
             .all(|at| self.repeats(at, period))
@@ -138,7 +138,7 @@ impl Folder {
         if splits_another || exchanges > 0 && !first.leads {
             return None;
         }
-        let (place, telling) = round
+        let (place, representative) = round
             .iter()
             .enumerate()
             .rev()
@@ -146,9 +146,9 @@ impl Folder {
         Some(Loop {
             first: first.n,
             last: self.seen.last()?.n,
-            telling: telling.n,
-            telling_place: place as u16,
-            frames: (period * LEAST_ROUNDS) as u64,
+            representative: representative.n,
+            representative_index: place as u16,
+            frames: (period * MIN_ROUNDS) as u64,
             period: period as u16,
             exchanges: exchanges as u16,
         })
@@ -191,15 +191,15 @@ mod tests {
 
     /// A capital is a request, and any other letter a reply. Gives loops as `(round)count`.
     fn folded(letters: &str) -> String {
-        let mut folder = Folder::default();
+        let mut detector = LoopDetector::default();
         for (n, letter) in (1..).zip(letters.bytes()) {
             let mut frame = Frame::new(Protocol::Rmxx1, "", Sender::Host, Wire::bytes(&[letter]));
             (frame.n, frame.request) = (n, letter.is_ascii_lowercase().then_some(0));
-            folder.push(&frame);
+            detector.push(&frame);
         }
         let (mut text, mut at) = (String::new(), 0);
         while at < letters.len() {
-            let Some(found) = folder.around(at as u64 + 1) else {
+            let Some(found) = detector.around(at as u64 + 1) else {
                 text.push_str(&letters[at..=at]);
                 at += 1;
                 continue;

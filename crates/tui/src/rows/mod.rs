@@ -11,44 +11,44 @@ use std::collections::BTreeSet;
 use tagwire_core::filter::Filter;
 use tagwire_core::{CaptureInfo, Frame};
 
-use fold::Folder;
 pub(crate) use fold::Loop;
-pub(crate) use set::{Set, Way};
+use fold::LoopDetector;
+pub(crate) use set::{FrameSet, Way};
 
-/// An expression as it was typed, and as it was understood.
+/// An expression as it was typed, and parsed.
 #[derive(Clone, Debug)]
 pub(crate) struct Query {
     pub(crate) text: String,
     pub(crate) filter: Filter,
 }
 
-/// Goes through the frames a few at a time, and keeps the numbers of those that it picks.
+/// A filter's pass over the frames, a few at a time, with the numbers of those that match.
 #[derive(Default)]
-pub(crate) struct Sieve {
-    /// Without one, it picks all.
+pub(crate) struct FilterScan {
+    /// Without a query, every frame matches.
     pub(crate) query: Option<Query>,
-    pub(crate) picked: Set,
-    /// The first frame that it has not seen.
+    pub(crate) matches: FrameSet,
+    /// The first frame that has not been scanned.
     pub(crate) next: u64,
 }
 
-impl Sieve {
-    pub(crate) fn new(query: Option<Query>) -> Sieve {
-        Sieve {
+impl FilterScan {
+    pub(crate) fn new(query: Option<Query>) -> FilterScan {
+        FilterScan {
             query,
-            ..Sieve::default()
+            ..FilterScan::default()
         }
     }
 
-    /// Whether `frame` is new to it, and picked.
-    pub(crate) fn sift(&mut self, frame: &Frame, info: &CaptureInfo) -> bool {
+    /// Scans `frame`. Returns true if it is new and matches.
+    pub(crate) fn scan_frame(&mut self, frame: &Frame, info: &CaptureInfo) -> bool {
         let is_picked = frame.n >= self.next
             && self
                 .query
                 .as_ref()
                 .is_none_or(|query| query.filter.matches(frame, info));
         if is_picked {
-            self.picked.insert(frame.n);
+            self.matches.insert(frame.n);
         }
         self.next = self.next.max(frame.n + 1);
         is_picked
@@ -85,34 +85,34 @@ impl Row {
 
 #[derive(Default)]
 pub(crate) struct Rows {
-    pub(crate) shown: Sieve,
+    pub(crate) shown: FilterScan,
     /// The shown frames that have a finding, and those that have a comment.
-    pub(crate) flagged: Set,
-    pub(crate) commented: Set,
-    folder: Folder,
-    /// Whether no loop is folded.
+    pub(crate) flagged: FrameSet,
+    pub(crate) commented: FrameSet,
+    detector: LoopDetector,
+    /// True if no loop is folded.
     pub(crate) is_flat: bool,
     /// The first frames of the loops that the user has opened.
     opened: BTreeSet<u64>,
     /// A frame that the filter hides, but that the user has jumped to.
-    pub(crate) guest: Option<u64>,
+    pub(crate) unhidden: Option<u64>,
 }
 
 impl Rows {
     /// Starts over, with another filter or with the same.
     pub(crate) fn restart(&mut self, query: Option<Query>) {
         *self = Rows {
-            shown: Sieve::new(query),
+            shown: FilterScan::new(query),
             is_flat: self.is_flat,
             ..Rows::default()
         };
     }
 
-    pub(crate) fn sift(&mut self, frame: &Frame, info: &CaptureInfo) {
-        if !self.shown.sift(frame, info) {
+    pub(crate) fn scan_frame(&mut self, frame: &Frame, info: &CaptureInfo) {
+        if !self.shown.scan_frame(frame, info) {
             return;
         }
-        self.folder.push(frame);
+        self.detector.push(frame);
         if !frame.findings.is_empty() {
             self.flagged.insert(frame.n);
         }
@@ -123,22 +123,22 @@ impl Rows {
 
     pub(crate) fn forget_before(&mut self, n: u64) {
         for set in [
-            &mut self.shown.picked,
+            &mut self.shown.matches,
             &mut self.flagged,
             &mut self.commented,
         ] {
             set.forget_before(n);
         }
-        self.folder.forget_before(n);
+        self.detector.forget_before(n);
         self.opened.retain(|first| {
-            *first >= n || self.folder.around(n).is_some_and(|it| it.first == *first)
+            *first >= n || self.detector.around(n).is_some_and(|it| it.first == *first)
         });
-        self.guest = self.guest.filter(|guest| *guest >= n);
+        self.unhidden = self.unhidden.filter(|unhidden| *unhidden >= n);
     }
 
     /// The loop around frame `n`, open or not.
     pub(crate) fn loop_around(&self, n: u64) -> Option<Loop> {
-        self.folder.around(n).filter(|_| !self.is_flat)
+        self.detector.around(n).filter(|_| !self.is_flat)
     }
 
     pub(crate) fn set_open(&mut self, found: Loop, is_open: bool) {
@@ -152,17 +152,18 @@ impl Rows {
     pub(crate) fn at(&self, n: u64) -> Option<Row> {
         match self.loop_around(n) {
             Some(found) if !self.opened.contains(&found.first) => Some(Row::Loop(found)),
-            _ => (self.shown.picked.contains(n) || self.guest == Some(n)).then_some(Row::Frame(n)),
+            _ => (self.shown.matches.contains(n) || self.unhidden == Some(n))
+                .then_some(Row::Frame(n)),
         }
     }
 
     /// The row of the nearest frame beyond `n`.
     fn beyond(&self, n: u64, way: Way) -> Option<Row> {
-        let guest = self.guest.filter(|guest| match way {
-            Way::Back => *guest < n,
-            Way::Forward => *guest > n,
+        let unhidden = self.unhidden.filter(|unhidden| match way {
+            Way::Back => *unhidden < n,
+            Way::Forward => *unhidden > n,
         });
-        self.at(way.nearer(self.shown.picked.beyond(n, way), guest)?)
+        self.at(way.nearer(self.shown.matches.beyond(n, way), unhidden)?)
     }
 
     pub(crate) fn next(&self, row: Row, way: Way) -> Option<Row> {
@@ -186,17 +187,20 @@ impl Rows {
         self.walk(row, way).take(count + 1).last().unwrap_or(row)
     }
 
-    /// The frame that stands for `row`. Where that is gone, its like in a later round does.
-    pub(crate) fn face(&self, row: Row) -> u64 {
+    /// The frame that is shown for `row`. If that is no longer stored, its repeat in a later round
+    /// is.
+    pub(crate) fn representative(&self, row: Row) -> u64 {
         match row {
             Row::Frame(n) => n,
-            Row::Loop(found) if self.shown.picked.contains(found.telling) => found.telling,
+            Row::Loop(found) if self.shown.matches.contains(found.representative) => {
+                found.representative
+            }
             Row::Loop(found) => {
                 let earlier = std::iter::successors(Some(found.last), |n| {
-                    self.shown.picked.beyond(*n, Way::Back)
+                    self.shown.matches.beyond(*n, Way::Back)
                 });
                 earlier
-                    .take(found.frames_after_telling() + 1)
+                    .take(found.frames_after_representative() + 1)
                     .last()
                     .unwrap_or(found.last)
             }

@@ -29,14 +29,14 @@ impl Way {
 
 /// Numbers are added in rising order, and forgotten from the lowest.
 #[derive(Clone, Default)]
-pub(crate) struct Set {
+pub(crate) struct FrameSet {
     /// How many words of 64 numbers lie before `words`.
     skipped: u64,
     words: VecDeque<u64>,
     len: u64,
 }
 
-impl Set {
+impl FrameSet {
     pub(crate) fn insert(&mut self, n: u64) {
         if self.words.is_empty() {
             self.skipped = n / 64;
@@ -70,7 +70,7 @@ impl Set {
         self.shared_beyond(self, n, way)
     }
 
-    /// Whether it has a member from `first` to `last`.
+    /// True if it has a member from `first` to `last`.
     pub(crate) fn has_within(&self, first: u64, last: u64) -> bool {
         let (low, high) = (u64::MAX << (first % 64), u64::MAX >> (63 - last % 64));
         (first / 64..=last / 64).any(|index| {
@@ -80,7 +80,7 @@ impl Set {
     }
 
     /// The nearest beyond `n` that `other` has too.
-    pub(crate) fn shared_beyond(&self, other: &Set, n: u64, way: Way) -> Option<u64> {
+    pub(crate) fn shared_beyond(&self, other: &FrameSet, n: u64, way: Way) -> Option<u64> {
         let (own, end) = (n / 64, self.skipped + self.words.len() as u64);
         let members = |index: u64| {
             let mask = match way {
@@ -125,7 +125,7 @@ mod tests {
     fn it_agrees_with_a_plain_list() {
         let mut rng = fastrand::Rng::with_seed(1);
         for odds in [1, 3, 90] {
-            let (mut set, cut) = (Set::default(), rng.u64(0..400));
+            let (mut set, cut) = (FrameSet::default(), rng.u64(0..400));
             let mut list: Vec<u64> = (130..900).filter(|_| rng.u8(..odds) == 0).collect();
             list.iter().for_each(|n| set.insert(*n));
             set.forget_before(cut);

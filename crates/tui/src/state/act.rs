@@ -7,11 +7,11 @@ use tagwire_core::Severity;
 use super::jump::Jump;
 use super::keys::{self, Action, Stride};
 use super::panes::moved;
-use super::{Errand, Monitor, Pane, TAIL, View};
+use super::{Effect, Monitor, Pane, TAIL, View};
 use crate::layout::{Areas, help_lines, inside};
 use crate::rows::{Row, Way};
+use crate::text::Clock;
 use crate::tree::Link;
-use crate::words::Clock;
 
 impl Monitor {
     pub(crate) fn handle(&mut self, event: Event) {
@@ -25,7 +25,7 @@ impl Monitor {
             Event::Resize(width, height) => self.screen = Rect::new(0, 0, width, height),
             _ => {}
         }
-        self.settle();
+        self.update();
     }
 
     fn press(&mut self, key: KeyEvent) {
@@ -63,19 +63,19 @@ impl Monitor {
             }
         }
         match action {
-            Action::Move(way, stride) => self.travel(self.focus, way, stride),
-            Action::Sideways(way) => self.sidestep(way),
-            Action::NextPane(way) if self.focus == Pane::Scope => self.light_next_field(way),
+            Action::Move(way, stride) => self.move_cursor(self.focus, way, stride),
+            Action::Sideways(way) => self.move_sideways(way),
+            Action::NextPane(way) if self.focus == Pane::Scope => self.highlight_next_field(way),
             Action::NextPane(way) => self.next_pane(way),
             Action::Show(view) => self.show(view),
             Action::Open => self.open(),
             Action::Leave => self.leave(),
             Action::Partner => self.jump_to_partner(),
-            Action::AlongTie(way) => self.jump_along_tie(way),
+            Action::Related(way) => self.jump_to_related(way),
             Action::Finding(way) => self.jump(Jump::Finding(way)),
             Action::Comment(way) => self.jump(Jump::Comment(way)),
             Action::Match(way) => self.jump(Jump::Match(way)),
-            Action::Ask(ask) => self.ask(ask),
+            Action::PromptKind(ask) => self.ask(ask),
             Action::Zoom(way) => self.zoom(way, 0.5),
             Action::WholeFrame => self.scope.toggle_whole(),
             Action::Fold => {
@@ -93,12 +93,12 @@ impl Monitor {
             Action::Secrets => self.shows_secrets ^= true,
             Action::Pause => self.toggle_pause(),
             Action::Help => self.help = Some(0),
-            Action::Repaint => self.errands.push(Errand::Repaint),
-            Action::Quit => self.errands.push(Errand::Quit),
+            Action::Repaint => self.effects.push(Effect::Repaint),
+            Action::Quit => self.effects.push(Effect::Quit),
         }
     }
 
-    pub(super) fn travel(&mut self, pane: Pane, way: Way, stride: Stride) {
+    pub(super) fn move_cursor(&mut self, pane: Pane, way: Way, stride: Stride) {
         let listed = if pane == Pane::Scope {
             Pane::List
         } else {
@@ -109,10 +109,10 @@ impl Monitor {
             Pane::List if stride == Stride::All => {
                 self.cursor = if way == Way::Back { 0 } else { TAIL }
             }
-            Pane::List => self.travel_list(way, count),
+            Pane::List => self.move_in_list(way, count),
             Pane::Bytes => {
-                let columns = self.chosen().map_or(1, |frame| self.grid(&frame).columns);
-                self.choose_position(moved(self.position, way, count.saturating_mul(columns)));
+                let columns = self.selected().map_or(1, |frame| self.grid(&frame).columns);
+                self.select_position(moved(self.position, way, count.saturating_mul(columns)));
             }
             _ => {
                 let scroll = self.scroll_mut(pane);
@@ -121,7 +121,7 @@ impl Monitor {
         }
     }
 
-    fn travel_list(&mut self, way: Way, count: usize) {
+    fn move_in_list(&mut self, way: Way, count: usize) {
         let (rows, Some(row)) = (&self.rows, self.row()) else {
             return;
         };
@@ -134,21 +134,21 @@ impl Monitor {
         self.cursor = if runs_off_end {
             TAIL
         } else {
-            rows.face(target)
+            rows.representative(target)
         };
     }
 
-    fn sidestep(&mut self, way: Way) {
+    fn move_sideways(&mut self, way: Way) {
         match self.focus {
             Pane::List => self.set_loop_open(way == Way::Forward),
-            Pane::Bytes => self.choose_position(moved(self.position, way, 1)),
+            Pane::Bytes => self.select_position(moved(self.position, way, 1)),
             Pane::Scope => self.pan(if way == Way::Back { -0.25 } else { 0.25 }),
             _ => self.next_pane(way),
         }
     }
 
     pub(super) fn set_loop_open(&mut self, is_open: bool) {
-        let Some(n) = self.chosen_number() else {
+        let Some(n) = self.selected_number() else {
             return;
         };
         if let Some(found) = self.rows.loop_around(n) {
@@ -164,9 +164,9 @@ impl Monitor {
             (_, _, Some(Link::Frame(n))) => self.jump(Jump::Frame(n)),
             (_, _, Some(Link::Filter(text))) => match self.query(&text) {
                 Ok(query) => self.set_filter(Some(query)),
-                Err(mistake) => self.say(
+                Err(error) => self.say(
                     Severity::Warning,
-                    format!("No filter can ask for that: {mistake}"),
+                    format!("No filter can ask for that: {error}"),
                 ),
             },
             _ => {}

@@ -1,4 +1,4 @@
-//! Jumps to a frame: by number, by tie, or to the next that has something.
+//! Jumps to a frame: by number, by relation, or to the next finding, mark or match.
 
 use tagwire_core::Severity;
 
@@ -12,7 +12,7 @@ pub(super) enum Jump {
     Finding(Way),
     Comment(Way),
     Match(Way),
-    /// The first match of a new search, which may be in the chosen row.
+    /// The first match of a new search, which may be in the selected row.
     FirstMatch,
 }
 
@@ -22,7 +22,7 @@ impl Monitor {
         self.resume_jump();
     }
 
-    /// Whether a jump waits for frames to be read or sifted.
+    /// True if a jump waits for frames to be read or scanned.
     pub(crate) fn is_seeking(&self) -> bool {
         self.waiting.is_some()
     }
@@ -32,21 +32,21 @@ impl Monitor {
             return;
         };
         let is_loading = !self.kind.is_live() && !self.progress.is_over && !self.is_paused;
-        let is_final = self.unsifted().is_none() && !is_loading;
-        let sieve_end = self.rows.shown.next;
+        let is_final = self.next_unscanned().is_none() && !is_loading;
+        let scan_end = self.rows.shown.next;
         let (set, way, what, known) = match (jump, &self.search) {
-            (Jump::Frame(n), _) if n < sieve_end || is_final => return self.go_to(n),
+            (Jump::Frame(n), _) if n < scan_end || is_final => return self.go_to(n),
             (Jump::Frame(_), _) => return self.waiting = Some(jump),
-            (Jump::Finding(way), _) => (&self.rows.flagged, way, "finding", sieve_end),
-            (Jump::Comment(way), _) => (&self.rows.commented, way, "mark", sieve_end),
+            (Jump::Finding(way), _) => (&self.rows.flagged, way, "finding", scan_end),
+            (Jump::Comment(way), _) => (&self.rows.commented, way, "mark", scan_end),
             (Jump::Match(way), Some(search)) => {
-                (&search.picked, way, "match", search.next.min(sieve_end))
+                (&search.matches, way, "match", search.next.min(scan_end))
             }
             (Jump::FirstMatch, Some(search)) => (
-                &search.picked,
+                &search.matches,
                 Way::Forward,
                 "match",
-                search.next.min(sieve_end),
+                search.next.min(scan_end),
             ),
             (_, None) => {
                 return self.say(Severity::Note, "Nothing has been searched for: / searches.");
@@ -57,11 +57,11 @@ impl Monitor {
             _ => row.edge(way),
         });
         let ahead = set
-            .shared_beyond(&self.rows.shown.picked, from, way)
+            .shared_beyond(&self.rows.shown.matches, from, way)
             .filter(|_| is_final || from < known);
         let around = || {
             set.shared_beyond(
-                &self.rows.shown.picked,
+                &self.rows.shown.matches,
                 if way == Way::Back { TAIL } else { 0 },
                 way,
             )
@@ -104,8 +104,8 @@ impl Monitor {
             };
             return self.say(Severity::Warning, text);
         }
-        if !self.rows.shown.picked.contains(n) {
-            self.rows.guest = Some(n);
+        if !self.rows.shown.matches.contains(n) {
+            self.rows.unhidden = Some(n);
             self.say(
                 Severity::Note,
                 format!("The filter hides frame {n}; it is shown for now."),
@@ -118,17 +118,17 @@ impl Monitor {
         let height = Areas::of(self).rows(Pane::List);
         if let Some(row) = self
             .row()
-            .filter(|row| !self.rows_in_sight().take(height).any(|it| it == *row))
+            .filter(|row| !self.visible_rows().take(height).any(|it| it == *row))
         {
             self.top = self.rows.step(row, Way::Back, height / 2).first();
         }
     }
 
     pub(super) fn jump_to_partner(&mut self) {
-        let Some(frame) = self.chosen() else { return };
+        let Some(frame) = self.selected() else { return };
         let reply = || {
             self.capture
-                .tied_to(&frame)
+                .related_to(&frame)
                 .iter()
                 .find(|it| it.request == Some(frame.n))
                 .map(|it| it.n)
@@ -143,17 +143,17 @@ impl Monitor {
     }
 
     /// Goes round a request, the air frames that it caused, and its reply.
-    pub(super) fn jump_along_tie(&mut self, way: Way) {
-        let Some(frame) = self.chosen() else { return };
-        let tied = self.capture.tied_to(&frame);
-        match tied
+    pub(super) fn jump_to_related(&mut self, way: Way) {
+        let Some(frame) = self.selected() else { return };
+        let related = self.capture.related_to(&frame);
+        match related
             .iter()
             .position(|other| other.n == frame.n)
-            .filter(|_| tied.len() > 1)
+            .filter(|_| related.len() > 1)
         {
-            Some(place) => {
-                self.go_to(tied[super::panes::moved(place + tied.len(), way, 1) % tied.len()].n)
-            }
+            Some(place) => self.go_to(
+                related[super::panes::moved(place + related.len(), way, 1) % related.len()].n,
+            ),
             None => self.say(
                 Severity::Note,
                 format!("No frame is tied to frame {}.", frame.n),

@@ -2,7 +2,7 @@
 
 use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
-use super::prompt::Ask;
+use super::prompt::PromptKind;
 use super::{Monitor, Pane, View};
 use crate::rows::Row;
 use crate::rows::Way::{self, Back, Forward};
@@ -24,11 +24,11 @@ pub(super) enum Action {
     Open,
     Leave,
     Partner,
-    AlongTie(Way),
+    Related(Way),
     Finding(Way),
     Comment(Way),
     Match(Way),
-    Ask(Ask),
+    PromptKind(PromptKind),
     Zoom(Way),
     WholeFrame,
     Fold,
@@ -73,19 +73,19 @@ pub(super) fn action(key: KeyEvent) -> Option<Action> {
         Enter => Action::Open,
         Esc => Action::Leave,
         Char('r') => Action::Partner,
-        Char('a') => Action::AlongTie(Forward),
-        Char('A') => Action::AlongTie(Back),
+        Char('a') => Action::Related(Forward),
+        Char('A') => Action::Related(Back),
         Char('e') => Action::Finding(Forward),
         Char('E') => Action::Finding(Back),
         Char(']') => Action::Comment(Forward),
         Char('[') => Action::Comment(Back),
         Char('n') => Action::Match(Forward),
         Char('N') => Action::Match(Back),
-        Char('f') => Action::Ask(Ask::Filter),
-        Char('/') => Action::Ask(Ask::Search),
-        Char(':') => Action::Ask(Ask::Frame),
-        Char('m') => Action::Ask(Ask::Mark),
-        Char('s') => Action::Ask(Ask::Save),
+        Char('f') => Action::PromptKind(PromptKind::Filter),
+        Char('/') => Action::PromptKind(PromptKind::Search),
+        Char(':') => Action::PromptKind(PromptKind::Frame),
+        Char('m') => Action::PromptKind(PromptKind::Mark),
+        Char('s') => Action::PromptKind(PromptKind::Save),
         Char('+' | '=') => Action::Zoom(Forward),
         Char('-') => Action::Zoom(Back),
         Char('0') => Action::WholeFrame,

@@ -1,4 +1,4 @@
-//! What the monitor knows and what the user has chosen. An event becomes an action, an action
+//! What the monitor knows and what the user has selected. An event becomes an action, an action
 //! changes this state, and drawing only reads it. Nothing here touches a terminal or waits.
 
 mod act;
@@ -21,35 +21,35 @@ use tagwire_core::{Frame, Severity};
 use crate::capture::{Capture, marked_block};
 use crate::feed::{Inbox, Kind, Progress};
 use crate::layout::{Areas, inside};
-use crate::rows::{Row, Rows, Sieve, Way};
-use crate::signal::{Trace, Wish};
-use crate::tree::{self, Twig};
-use crate::words::Clock;
+use crate::rows::{FilterScan, Row, Rows, Way};
+use crate::signal::{Trace, TraceRequest};
+use crate::text::Clock;
+use crate::tree::{self, TreeRow};
 use crate::{Selection, Source};
 pub(crate) use panes::{Pane, Scroll, View};
 pub(crate) use prompt::{Hint, Prompt};
-pub(crate) use scope::{Scope, Sight};
+pub(crate) use scope::{Scope, Viewport};
 
 /// The cursor of a list that follows its tail.
 const TAIL: u64 = u64::MAX;
 
 /// How many notices are kept.
-const MOST_NOTICES: usize = 200;
+const MAX_NOTICES: usize = 200;
 
-/// What has to be done outside the state, since it takes time or a terminal.
-pub(crate) enum Errand {
-    Trace(Wish),
+/// A side effect that the event loop carries out, since it takes time or needs the terminal.
+pub(crate) enum Effect {
+    Trace(TraceRequest),
     Save(Box<Selection>),
     Repaint,
     Quit,
 }
 
 /// A mark that is in no file yet.
-pub(crate) struct LooseMark {
+pub(crate) struct UnsavedMark {
     /// Not known for a mark on a live line, which goes to the frame that comes next.
     frame: Option<u64>,
     pub(crate) words: String,
-    /// Whether the file that is being saved will hold it.
+    /// True if the file that is being saved will hold it.
     is_saving: bool,
 }
 
@@ -63,17 +63,17 @@ pub(crate) struct Monitor {
     vocabulary: Vocabulary,
 
     pub(crate) rows: Rows,
-    pub(crate) search: Option<Sieve>,
-    /// A frame in or near the chosen row, and one in or near the top row.
+    pub(crate) search: Option<FilterScan>,
+    /// A frame in or near the selected row, and one in or near the top row.
     cursor: u64,
     top: u64,
-    /// A jump that waits for frames to be read or sifted.
+    /// A jump that waits for frames to be read or scanned.
     waiting: Option<jump::Jump>,
 
     pub(crate) screen: Rect,
     pub(crate) focus: Pane,
     scrolls: BTreeMap<Pane, Scroll>,
-    /// The chosen byte or bit, while its pane has the focus.
+    /// The selected byte or bit, while its pane has the focus.
     pub(crate) position: usize,
     pub(crate) scope: Scope,
     pub(crate) prompt: Option<Prompt>,
@@ -87,8 +87,8 @@ pub(crate) struct Monitor {
     pub(crate) shows_secrets: bool,
     pub(crate) is_paused: bool,
     pub(crate) is_saving: bool,
-    pub(crate) loose_marks: Vec<LooseMark>,
-    pub(crate) errands: Vec<Errand>,
+    pub(crate) unsaved_marks: Vec<UnsavedMark>,
+    pub(crate) effects: Vec<Effect>,
 }
 
 impl Monitor {
@@ -100,7 +100,7 @@ impl Monitor {
             kind: source.kind,
             inbox: Arc::clone(&source.inbox),
             notices: comments
-                .take(MOST_NOTICES)
+                .take(MAX_NOTICES)
                 .map(|text| (Severity::Note, text.clone()))
                 .collect(),
             capture,
@@ -124,14 +124,14 @@ impl Monitor {
             shows_secrets: false,
             is_paused: false,
             is_saving: false,
-            loose_marks: Vec::new(),
-            errands: Vec::new(),
+            unsaved_marks: Vec::new(),
+            effects: Vec::new(),
         }
     }
 
-    /// Takes in what the feed has delivered, and tells whether there was anything.
+    /// Takes in what the feed has delivered, and returns whether there was anything.
     pub(crate) fn receive(&mut self) -> bool {
-        if !self.inbox.take_news() {
+        if !self.inbox.take_changed() {
             return false;
         }
         for (severity, text) in self.inbox.take_notices() {
@@ -149,7 +149,7 @@ impl Monitor {
         let oldest = self.capture.numbers().start;
         self.rows.forget_before(oldest);
         if let Some(search) = &mut self.search {
-            search.picked.forget_before(oldest);
+            search.matches.forget_before(oldest);
         }
     }
 
@@ -158,7 +158,7 @@ impl Monitor {
         if severity > Severity::Note {
             self.say(severity, text.clone());
         }
-        self.notices.truncate(MOST_NOTICES - 1);
+        self.notices.truncate(MAX_NOTICES - 1);
         self.notices.push_front((severity, text));
     }
 
@@ -167,18 +167,18 @@ impl Monitor {
     }
 
     /// The first frame that the filter or the search has yet to see.
-    pub(crate) fn unsifted(&self) -> Option<u64> {
+    pub(crate) fn next_unscanned(&self) -> Option<u64> {
         let numbers = self.capture.numbers();
-        let sieves = [&self.rows.shown].into_iter().chain(&self.search);
-        sieves
-            .map(|sieve| sieve.next.max(numbers.start))
+        let scans = [&self.rows.shown].into_iter().chain(&self.search);
+        scans
+            .map(|scan| scan.next.max(numbers.start))
             .min()
             .filter(|next| *next < numbers.end)
     }
 
-    /// Sifts one block of frames, and tells whether there was one.
+    /// Scans one block of frames. Returns false if there was none.
     pub(crate) fn work(&mut self) -> bool {
-        let Some(next) = self.unsifted() else {
+        let Some(next) = self.next_unscanned() else {
             return false;
         };
         // The list comes first: it is what the user is looking at.
@@ -190,28 +190,28 @@ impl Monitor {
         };
         let (capture, info) = (&self.capture, self.capture.info());
         for frame in marked_block(capture.store(), &capture.marks, next) {
-            self.rows.sift(&frame, info);
+            self.rows.scan_frame(&frame, info);
             if let Some(search) = self
                 .search
                 .as_mut()
                 .filter(|it| it.next.max(capture.numbers().start) == frame.n)
             {
-                search.sift(&frame, info);
+                search.scan_frame(&frame, info);
             }
         }
         true
     }
 
     /// Brings all that follows from the state up to date. Call it before drawing.
-    pub(crate) fn settle(&mut self) {
+    pub(crate) fn update(&mut self) {
         self.resume_jump();
         let areas = Areas::of(self);
-        self.keep_cursor_in_sight(areas.rows(Pane::List));
-        self.settle_panes(&areas);
-        self.wish_for_trace(&areas);
+        self.keep_cursor_visible(areas.rows(Pane::List));
+        self.update_panes(&areas);
+        self.request_trace(&areas);
     }
 
-    fn keep_cursor_in_sight(&mut self, height: usize) {
+    fn keep_cursor_visible(&mut self, height: usize) {
         let (rows, Some(row)) = (&self.rows, self.row()) else {
             return;
         };
@@ -226,32 +226,32 @@ impl Monitor {
         self.cursor == TAIL
     }
 
-    /// The chosen row.
+    /// The selected row.
     pub(crate) fn row(&self) -> Option<Row> {
         self.rows.near(self.cursor)
     }
 
     /// The rows from the top of the list on.
-    pub(crate) fn rows_in_sight(&self) -> impl Iterator<Item = Row> {
+    pub(crate) fn visible_rows(&self) -> impl Iterator<Item = Row> {
         let top = self.rows.near(self.top).into_iter();
         top.flat_map(|top| self.rows.walk(top, Way::Forward))
     }
 
-    /// The number of the chosen frame.
-    fn chosen_number(&self) -> Option<u64> {
-        let is_shown =
-            self.rows.shown.picked.contains(self.cursor) || self.rows.guest == Some(self.cursor);
+    /// The number of the selected frame.
+    fn selected_number(&self) -> Option<u64> {
+        let is_shown = self.rows.shown.matches.contains(self.cursor)
+            || self.rows.unhidden == Some(self.cursor);
         self.row().map(|row| {
             if is_shown {
                 self.cursor
             } else {
-                self.rows.face(row)
+                self.rows.representative(row)
             }
         })
     }
 
-    pub(crate) fn chosen(&self) -> Option<Rc<Frame>> {
-        self.frame(self.chosen_number()?)
+    pub(crate) fn selected(&self) -> Option<Rc<Frame>> {
+        self.frame(self.selected_number()?)
     }
 
     /// A frame as it may be shown.
@@ -264,30 +264,31 @@ impl Monitor {
         Some(frame)
     }
 
-    /// The field tree of the chosen frame.
-    pub(crate) fn twigs(&self) -> Vec<Twig> {
+    /// The field tree of the selected frame.
+    pub(crate) fn tree_rows(&self) -> Vec<TreeRow> {
         let width = match inside(Areas::of(self).of_pane(Pane::Fields)).width {
             0 => self.screen.width,
             width => width,
         };
-        let grow =
-            |frame: Rc<Frame>| tree::twigs(&frame, &self.capture, width.saturating_sub(1).into());
-        self.chosen().map(grow).unwrap_or_default()
+        let grow = |frame: Rc<Frame>| {
+            tree::tree_rows(&frame, &self.capture, width.saturating_sub(1).into())
+        };
+        self.selected().map(grow).unwrap_or_default()
     }
 
-    /// The line of the tree whose bytes or bits are lit.
-    pub(crate) fn lit(&self) -> Option<Twig> {
+    /// The line of the tree whose bytes or bits are highlighted.
+    pub(crate) fn highlighted(&self) -> Option<TreeRow> {
         let is_choosing = match self.focus {
             Pane::Fields | Pane::Bytes => true,
             Pane::Scope => self.scope.shows_field,
             _ => false,
         };
-        let twig = is_choosing.then(|| {
-            self.twigs()
+        let tree_row = is_choosing.then(|| {
+            self.tree_rows()
                 .into_iter()
                 .nth(self.scroll(Pane::Fields).cursor)
         })??;
-        twig.bits().map(|_| twig)
+        tree_row.bits().map(|_| tree_row)
     }
 
     pub(crate) fn has_signal(&self) -> bool {
@@ -298,10 +299,10 @@ impl Monitor {
         self.scope.trace = Some(trace);
     }
 
-    /// Takes the outcome of [`Errand::Save`], in words.
+    /// Takes the outcome of [`Effect::Save`], in words.
     pub(crate) fn take_saved(&mut self, outcome: Result<String, String>) {
         self.is_saving = false;
-        self.loose_marks
+        self.unsaved_marks
             .retain_mut(|mark| !(std::mem::take(&mut mark.is_saving) && outcome.is_ok()));
         let (severity, text) = outcome.map_or_else(
             |text| (Severity::Error, text),

@@ -21,17 +21,17 @@ impl Monitor {
             MouseEventKind::ScrollRight if self.focus == Pane::Scope => self.pan(0.1),
             MouseEventKind::Down(MouseButton::Left) => self.click(&areas, at),
             MouseEventKind::Drag(MouseButton::Left) => {
-                if let Some(grip) = self
+                if let Some(drag_column) = self
                     .scope
-                    .grip
+                    .drag_column
                     .as_mut()
-                    .map(|grip| std::mem::replace(grip, at.x))
+                    .map(|drag_column| std::mem::replace(drag_column, at.x))
                 {
                     let width = areas.of_pane(Pane::Scope).width.max(1);
-                    self.pan((f64::from(grip) - f64::from(at.x)) / f64::from(width));
+                    self.pan((f64::from(drag_column) - f64::from(at.x)) / f64::from(width));
                 }
             }
-            MouseEventKind::Up(_) => self.scope.grip = None,
+            MouseEventKind::Up(_) => self.scope.drag_column = None,
             _ => {}
         }
     }
@@ -43,10 +43,10 @@ impl Monitor {
                 way.opposite(),
                 f64::from(at.x - area.x) / f64::from(area.width),
             ),
-            Some((Pane::List, _)) => self.travel(Pane::List, way, WHEEL),
+            Some((Pane::List, _)) => self.move_cursor(Pane::List, way, WHEEL),
             Some((pane, _)) => {
                 self.focus_on(pane);
-                self.travel(pane, way, Stride::Lines(1));
+                self.move_cursor(pane, way, Stride::Lines(1));
             }
             None => {}
         }
@@ -75,12 +75,12 @@ impl Monitor {
         }
     }
 
-    /// A click on what is already chosen does what Enter does.
+    /// A click on what is already selected does what Enter does.
     fn click_pane(&mut self, pane: Pane, area: Rect, at: Position) {
         let (x, y) = (usize::from(at.x - area.x), usize::from(at.y - area.y));
         let line = self.scroll(pane).top + y;
         match pane {
-            Pane::Scope => self.scope.grip = Some(at.x),
+            Pane::Scope => self.scope.drag_column = Some(at.x),
             Pane::List if at.x + 1 == area.right() => {
                 let (numbers, steps) = (self.capture.numbers(), u64::from(area.height - 1).max(1));
                 self.cursor = match y as u64 {
@@ -89,7 +89,7 @@ impl Monitor {
                 };
             }
             Pane::List => {
-                let Some(row) = self.rows_in_sight().nth(y) else {
+                let Some(row) = self.visible_rows().nth(y) else {
                     return;
                 };
                 if self.focus != Pane::Scope {
@@ -97,13 +97,13 @@ impl Monitor {
                 }
                 match self.row() == Some(row) && !self.is_following() {
                     true => self.set_loop_open(matches!(row, Row::Loop(_))),
-                    false => self.cursor = self.rows.face(row),
+                    false => self.cursor = self.rows.representative(row),
                 }
             }
             Pane::Bytes => {
                 self.focus_on(pane);
-                if let Some(grid) = self.chosen().map(|frame| self.grid(&frame)) {
-                    self.choose_position(line * grid.columns + grid.column_at(x));
+                if let Some(grid) = self.selected().map(|frame| self.grid(&frame)) {
+                    self.select_position(line * grid.columns + grid.column_at(x));
                 }
             }
             _ if pane != Pane::Fields && self.focus == pane && self.scroll(pane).cursor == line => {

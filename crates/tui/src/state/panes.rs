@@ -19,7 +19,7 @@ pub(crate) enum View {
 impl View {
     pub(crate) const ALL: [View; 4] = [View::Frames, View::Overview, View::Doctor, View::Signal];
 
-    /// Those that can have the focus, in the order of Tab.
+    /// The panes that can have the focus, in the order of Tab.
     fn panes(self) -> &'static [Pane] {
         match self {
             View::Frames => &[Pane::List, Pane::Fields, Pane::Bytes],
@@ -52,7 +52,7 @@ impl Pane {
     }
 }
 
-/// The chosen line of a pane, and the first that is in sight.
+/// The selected line of a pane, and the first that is visible.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Scroll {
     pub(crate) cursor: usize,
@@ -127,19 +127,19 @@ impl Monitor {
         Grid::new(is_air, Areas::of(self).of_pane(Pane::Bytes).width)
     }
 
-    pub(super) fn settle_panes(&mut self, areas: &Areas) {
+    pub(super) fn update_panes(&mut self, areas: &Areas) {
         for &(pane, _) in &areas.panes {
-            let len = match (pane, self.chosen()) {
-                (Pane::Fields, _) => self.twigs().len(),
+            let len = match (pane, self.selected()) {
+                (Pane::Fields, _) => self.tree_rows().len(),
                 (Pane::Bytes, Some(frame)) => {
                     let grid = self.grid(&frame);
-                    let lit = self
-                        .lit()
-                        .map_or(0, |twig| twig.span.bit_range().start / grid.bits_each());
+                    let highlighted = self.highlighted().map_or(0, |tree_row| {
+                        tree_row.span.bit_range().start / grid.bits_each()
+                    });
                     let wanted = if self.focus == Pane::Bytes {
                         self.position
                     } else {
-                        lit
+                        highlighted
                     };
                     self.position = wanted.min(units(&frame).saturating_sub(1));
                     self.scroll_mut(pane).cursor = self.position / grid.columns;
@@ -163,7 +163,7 @@ impl Monitor {
     pub(super) fn focus_on(&mut self, pane: Pane) {
         if matches!(pane, Pane::Fields | Pane::Bytes) {
             // The frame must hold still while it is read.
-            self.cursor = self.chosen_number().unwrap_or(self.cursor);
+            self.cursor = self.selected_number().unwrap_or(self.cursor);
         } else if pane == Pane::List {
             *self.scroll_mut(Pane::Fields) = Scroll::default();
         }
@@ -187,35 +187,39 @@ impl Monitor {
             .unwrap_or(0);
         self.focus_on(panes[moved(place + panes.len(), way, 1) % panes.len()]);
         if self.focus == Pane::Bytes {
-            self.choose_position(self.position);
+            self.select_position(self.position);
         }
     }
 
     /// Chooses a byte or bit, and the narrowest field that holds all of it.
-    pub(super) fn choose_position(&mut self, position: usize) {
-        let Some(frame) = self.chosen() else { return };
+    pub(super) fn select_position(&mut self, position: usize) {
+        let Some(frame) = self.selected() else { return };
         self.position = position.min(units(&frame).saturating_sub(1));
         let each = self.grid(&frame).bits_each();
-        let (first, twigs) = (self.position * each, self.twigs());
-        let spans = twigs
+        let (first, tree_rows) = (self.position * each, self.tree_rows());
+        let spans = tree_rows
             .iter()
             .enumerate()
-            .filter_map(|(line, twig)| Some((line, twig.bits()?)));
+            .filter_map(|(line, tree_row)| Some((line, tree_row.bits()?)));
         let holders = spans.filter(|(_, bits)| bits.start < first + each && first < bits.end);
         let narrowest = holders
             .min_by_key(|(_, bits)| (bits.len() < each, bits.len()))
             .map(|(line, _)| line);
-        let unlit = || twigs.iter().position(|twig| twig.bits().is_none());
+        let unlit = || {
+            tree_rows
+                .iter()
+                .position(|tree_row| tree_row.bits().is_none())
+        };
         self.scroll_mut(Pane::Fields).cursor = narrowest.or_else(unlit).unwrap_or(0);
     }
 
-    /// Where Enter leads from the chosen line of a pane other than the list.
+    /// Where Enter leads from the selected line of a pane other than the list.
     pub(super) fn link(&self) -> Option<Link> {
         let (line, report) = (self.scroll(self.focus).cursor, self.capture.report());
         let filter = match self.focus {
             Pane::Fields | Pane::Bytes => {
                 return self
-                    .twigs()
+                    .tree_rows()
                     .into_iter()
                     .nth(self.scroll(Pane::Fields).cursor)?
                     .link;

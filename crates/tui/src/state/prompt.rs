@@ -9,10 +9,10 @@ use tui_input::{Input, InputRequest};
 use super::Monitor;
 
 /// No more bytes than a comment in a recording may have.
-const LONGEST: usize = 4096;
+const MAX_LEN: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Ask {
+pub(super) enum PromptKind {
     Filter,
     Search,
     Frame,
@@ -20,20 +20,20 @@ pub(super) enum Ask {
     Save,
 }
 
-/// The candidates that Tab goes round.
-struct Offer {
+/// The completions that Tab cycles through.
+struct Completions {
     /// The byte at which the word starts.
     start: usize,
     candidates: Vec<&'static str>,
-    chosen: usize,
+    selected: usize,
 }
 
 pub(crate) struct Prompt {
-    pub(super) ask: Ask,
+    pub(super) ask: PromptKind,
     pub(crate) input: Input,
-    /// The frame that was chosen when it opened, unless the list was following its tail.
+    /// The frame that was selected when it opened, unless the list was following its tail.
     pub(super) frame: Option<u64>,
-    offer: Option<Offer>,
+    completions: Option<Completions>,
     /// How many expressions back in the history it is.
     recalled: usize,
     /// Why Enter was refused, until the next edit.
@@ -47,16 +47,16 @@ pub(crate) enum Hint {
     /// How the word may go on, and which of these Tab has put in.
     Candidates(Vec<&'static str>, Option<usize>),
     /// The bytes at fault, and what is wrong with them.
-    Mistake(Range<usize>, String),
+    ParseError(Range<usize>, String),
 }
 
 impl Prompt {
-    pub(super) fn new(ask: Ask, text: String, frame: Option<u64>) -> Prompt {
+    pub(super) fn new(ask: PromptKind, text: String, frame: Option<u64>) -> Prompt {
         Prompt {
             ask,
             input: Input::new(text),
             frame,
-            offer: None,
+            completions: None,
             recalled: 0,
             refusal: None,
         }
@@ -64,16 +64,16 @@ impl Prompt {
 
     pub(crate) fn label(&self) -> &'static str {
         match self.ask {
-            Ask::Filter => "Filter",
-            Ask::Search => "Search",
-            Ask::Frame => "Go to",
-            Ask::Mark => "Mark",
-            Ask::Save => "Save as",
+            PromptKind::Filter => "Filter",
+            PromptKind::Search => "Search",
+            PromptKind::Frame => "Go to",
+            PromptKind::Mark => "Mark",
+            PromptKind::Save => "Save as",
         }
     }
 
     fn takes_expression(&self) -> bool {
-        matches!(self.ask, Ask::Filter | Ask::Search)
+        matches!(self.ask, PromptKind::Filter | PromptKind::Search)
     }
 
     /// The text up to the cursor.
@@ -84,9 +84,9 @@ impl Prompt {
     }
 
     pub(super) fn insert(&mut self, text: &str) {
-        (self.offer, self.refusal) = (None, None);
-        for character in text.chars().take(LONGEST) {
-            if self.input.value().len() + character.len_utf8() <= LONGEST {
+        (self.completions, self.refusal) = (None, None);
+        for character in text.chars().take(MAX_LEN) {
+            if self.input.value().len() + character.len_utf8() <= MAX_LEN {
                 self.input
                     .handle(InputRequest::InsertChar(if is_unsafe(character) {
                         ' '
@@ -165,29 +165,33 @@ impl Monitor {
             return;
         };
         prompt.refusal = None;
-        let offer = match prompt.offer.take() {
-            Some(offer) => {
-                let count = offer.candidates.len();
-                Offer {
-                    chosen: (offer.chosen + if is_forward { 1 } else { count - 1 }) % count,
-                    ..offer
+        let completions = match prompt.completions.take() {
+            Some(completions) => {
+                let count = completions.candidates.len();
+                Completions {
+                    selected: (completions.selected + if is_forward { 1 } else { count - 1 })
+                        % count,
+                    ..completions
                 }
             }
             None => {
                 let completion = self.vocabulary.complete(prompt.typed());
-                Offer {
+                Completions {
                     start: completion.start,
                     candidates: completion.candidates,
-                    chosen: 0,
+                    selected: 0,
                 }
             }
         };
-        match offer.candidates[..] {
+        match completions.candidates[..] {
             [] => {}
-            [only] => prompt.replace_up_to_cursor(offer.start, &format!("{only} ")),
+            [only] => prompt.replace_up_to_cursor(completions.start, &format!("{only} ")),
             _ => {
-                prompt.replace_up_to_cursor(offer.start, offer.candidates[offer.chosen]);
-                prompt.offer = Some(offer);
+                prompt.replace_up_to_cursor(
+                    completions.start,
+                    completions.candidates[completions.selected],
+                );
+                prompt.completions = Some(completions);
             }
         }
     }
@@ -197,8 +201,8 @@ impl Monitor {
         if let Some(refusal) = &prompt.refusal {
             return refusal.clone();
         }
-        if let Some(offer) = &prompt.offer {
-            return Hint::Candidates(offer.candidates.clone(), Some(offer.chosen));
+        if let Some(completions) = &prompt.completions {
+            return Hint::Candidates(completions.candidates.clone(), Some(completions.selected));
         }
         if !prompt.takes_expression() || text.trim().is_empty() {
             return Hint::Advice(self.advice(prompt.ask));
@@ -209,34 +213,36 @@ impl Monitor {
             .candidates
             .iter()
             .any(|candidate| *candidate != word);
-        match self.understand(prompt.ask, text) {
+        match self.parse_query(prompt.ask, text) {
             // What is only unfinished is no mistake yet.
-            Err(mistake) if mistake.span.end >= completion.start && may_go_on => {
+            Err(error) if error.span.end >= completion.start && may_go_on => {
                 Hint::Candidates(completion.candidates, None)
             }
-            Err(mistake) if mistake.span.start >= text.trim_end().len() => {
+            Err(error) if error.span.start >= text.trim_end().len() => {
                 Hint::Advice("Go on; tests are == != < <= > >= contains")
             }
-            Err(mistake) => Hint::Mistake(mistake.span.clone(), mistake.to_string()),
+            Err(error) => Hint::ParseError(error.span.clone(), error.to_string()),
             Ok(_) if may_go_on && !word.is_empty() => Hint::Candidates(completion.candidates, None),
             Ok(_) => Hint::Advice("Enter applies it, Esc cancels"),
         }
     }
 
-    fn advice(&self, ask: Ask) -> &'static str {
+    fn advice(&self, ask: PromptKind) -> &'static str {
         match ask {
-            Ask::Filter => {
+            PromptKind::Filter => {
                 "As in: status != 0 && name == get_snr    Tab completes; empty shows all"
             }
-            Ask::Search => {
+            PromptKind::Search => {
                 "An expression, or a word of a name, ID, finding or comment; Tab completes"
             }
-            Ask::Frame => "A frame's number, seconds such as 12.5s, or a time of day such as 03:12",
-            Ask::Mark if self.kind.is_live() => {
+            PromptKind::Frame => {
+                "A frame's number, seconds such as 12.5s, or a time of day such as 03:12"
+            }
+            PromptKind::Mark if self.kind.is_live() => {
                 "A comment on this moment, such as: door did not open"
             }
-            Ask::Mark => "A comment on the chosen frame",
-            Ask::Save => {
+            PromptKind::Mark => "A comment on the chosen frame",
+            PromptKind::Save => {
                 ".pcapng or .txt: a capture, with its secrets; .json or .csv: frames as shown"
             }
         }

@@ -1,20 +1,20 @@
-//! Which stretch of the chosen frame's signal is in sight.
+//! The viewport on the selected frame's signal.
 
 use std::ops::Range;
 use std::rc::Rc;
 
 use tagwire_core::Frame;
 
-use super::{Errand, Monitor, Pane};
+use super::{Effect, Monitor, Pane};
 use crate::bits::boundaries;
 use crate::layout::Areas;
 use crate::rows::Way;
-use crate::signal::{Trace, Wish};
+use crate::signal::{Trace, TraceRequest};
 
 /// The columns that a bit gets at first, which leaves room for its boundary and its value.
 const COLUMNS_A_BIT: f64 = 4.0;
 
-/// The narrowest and the widest stretch in seconds, and how far it may lie from the frame.
+/// The narrowest and the widest range in seconds, and how far it may lie from the frame.
 const SPANS: Range<f64> = 10e-6..20.0;
 
 /// All of a frame and a little more, in its lengths from its start.
@@ -22,14 +22,14 @@ const WHOLE: Range<f64> = -0.03..1.03;
 
 #[derive(Default)]
 pub(crate) struct Scope {
-    /// In the frame's lengths from its start, so that it suits the next frame too. Without one,
-    /// the first bits are shown, or those of the lit field.
+    /// In the frame's lengths from its start, so that it suits the next frame too. Without one, the
+    /// first bits are shown, or those of the highlighted field.
     window: Option<Range<f64>>,
     pub(super) shows_field: bool,
-    /// The column at which the mouse holds the signal.
-    pub(super) grip: Option<u16>,
-    wish: Option<Wish>,
-    /// The latest, which may be for an earlier wish.
+    /// The column at which a mouse drag last was.
+    pub(super) drag_column: Option<u16>,
+    request: Option<TraceRequest>,
+    /// The latest, which may be for an earlier request.
     pub(crate) trace: Option<Trace>,
 }
 
@@ -39,8 +39,8 @@ impl Scope {
     }
 }
 
-/// A frame with the seconds that it takes, and those that are in sight.
-pub(crate) struct Sight {
+/// A frame, the seconds that it spans, and the seconds that are visible.
+pub(crate) struct Viewport {
     pub(crate) frame: Rc<Frame>,
     pub(crate) extent: Range<f64>,
     pub(crate) seconds: Range<f64>,
@@ -66,9 +66,9 @@ impl Monitor {
         edges
     }
 
-    /// `None` unless the chosen frame has a signal.
-    pub(crate) fn sight(&self) -> Option<Sight> {
-        let frame = self.chosen()?;
+    /// `None` unless the selected frame has a signal.
+    pub(crate) fn viewport(&self) -> Option<Viewport> {
+        let frame = self.selected()?;
         self.capture.origin(&frame)?;
         let start = frame.time?.seconds();
         let length = (frame.end?.seconds() - start).max(1e-4);
@@ -82,8 +82,8 @@ impl Monitor {
                 return WHOLE;
             }
             let first = self
-                .lit()
-                .and_then(|twig| edges.get(twig.span.bit_range().start).copied());
+                .highlighted()
+                .and_then(|tree_row| edges.get(tree_row.span.bit_range().start).copied());
             let from = first
                 .map_or(0.0, |first| (first - start) / length)
                 .min(1.0 - span * 0.9)
@@ -91,14 +91,14 @@ impl Monitor {
             from..from + span
         });
         let seconds = start + window.start * length..start + window.end * length;
-        Some(Sight {
+        Some(Viewport {
             frame,
             extent: start..start + length,
             seconds,
         })
     }
 
-    fn look_at(&mut self, Sight { extent, .. }: &Sight, start: f64, span: f64) {
+    fn look_at(&mut self, Viewport { extent, .. }: &Viewport, start: f64, span: f64) {
         let start = start.clamp(
             (extent.start - SPANS.end)
                 .max(extent.start.min(0.0) - span / 2.0)
@@ -107,28 +107,36 @@ impl Monitor {
         );
         let relative = |seconds: f64| (seconds - extent.start) / (extent.end - extent.start);
         self.scope.window = Some(relative(start)..relative(start + span));
-        self.cursor = self.chosen_number().unwrap_or(self.cursor);
+        self.cursor = self.selected_number().unwrap_or(self.cursor);
     }
 
     /// Forward is closer. What lies at `anchor`, a share of the width, stays there.
     pub(super) fn zoom(&mut self, way: Way, anchor: f64) {
-        let Some(sight) = self.sight() else { return };
-        let old = sight.seconds.end - sight.seconds.start;
+        let Some(viewport) = self.viewport() else {
+            return;
+        };
+        let old = viewport.seconds.end - viewport.seconds.start;
         let new = (old * if way == Way::Forward { 0.5 } else { 2.0 }).clamp(SPANS.start, SPANS.end);
-        self.look_at(&sight, sight.seconds.start + (old - new) * anchor, new);
+        self.look_at(
+            &viewport,
+            viewport.seconds.start + (old - new) * anchor,
+            new,
+        );
     }
 
     /// Moves by a share of the width.
     pub(super) fn pan(&mut self, share: f64) {
-        let Some(sight) = self.sight() else { return };
-        let span = sight.seconds.end - sight.seconds.start;
-        self.look_at(&sight, sight.seconds.start + span * share, span);
+        let Some(viewport) = self.viewport() else {
+            return;
+        };
+        let span = viewport.seconds.end - viewport.seconds.start;
+        self.look_at(&viewport, viewport.seconds.start + span * share, span);
     }
 
-    pub(super) fn light_next_field(&mut self, way: Way) {
-        let twigs = self.twigs();
-        let mut lines: Vec<usize> = (0..twigs.len())
-            .filter(|line| twigs[*line].bits().is_some() && twigs[*line].label != " ")
+    pub(super) fn highlight_next_field(&mut self, way: Way) {
+        let tree_rows = self.tree_rows();
+        let mut lines: Vec<usize> = (0..tree_rows.len())
+            .filter(|line| tree_rows[*line].bits().is_some() && tree_rows[*line].label != " ")
             .collect();
         if way == Way::Back {
             lines.reverse();
@@ -144,23 +152,25 @@ impl Monitor {
         self.scroll_mut(Pane::Fields).cursor = next.unwrap_or(0);
     }
 
-    pub(super) fn wish_for_trace(&mut self, areas: &Areas) {
+    pub(super) fn request_trace(&mut self, areas: &Areas) {
         // A braille character is two dots wide.
         let columns = 2 * usize::from(areas.of_pane(Pane::Scope).width);
-        let wish = (columns > 0)
-            .then(|| self.sight())
+        let request = (columns > 0)
+            .then(|| self.viewport())
             .flatten()
-            .and_then(|sight| {
-                let origin = self.capture.origin(&sight.frame)?.clone();
-                Some(Wish {
+            .and_then(|viewport| {
+                let origin = self.capture.origin(&viewport.frame)?.clone();
+                Some(TraceRequest {
                     origin,
-                    seconds: sight.seconds,
+                    seconds: viewport.seconds,
                     columns,
                 })
             });
-        if let Some(wish) = wish.filter(|wish| self.scope.wish.as_ref() != Some(wish)) {
-            self.scope.wish = Some(wish.clone());
-            self.errands.push(Errand::Trace(wish));
+        if let Some(request) =
+            request.filter(|request| self.scope.request.as_ref() != Some(request))
+        {
+            self.scope.request = Some(request.clone());
+            self.effects.push(Effect::Trace(request));
         }
     }
 }

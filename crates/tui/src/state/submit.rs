@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use tagwire_core::Severity;
-use tagwire_core::filter::{Filter, Mistake};
+use tagwire_core::filter::{Filter, ParseError};
 use tagwire_pipeline::live::RecordingState;
 
 use super::jump::Jump;
-use super::prompt::{Ask, Hint, Prompt};
-use super::{Errand, LooseMark, Monitor, Pane};
+use super::prompt::{Hint, Prompt, PromptKind};
+use super::{Effect, Monitor, Pane, UnsavedMark};
 use crate::Selection;
-use crate::rows::{Query, Sieve};
-use crate::words::{Clock, seconds_at};
+use crate::rows::{FilterScan, Query};
+use crate::text::{Clock, seconds_at};
 
 /// Where a search looks for a plain word.
 const SEARCHED: [&str; 7] = [
@@ -25,25 +25,25 @@ const SEARCHED: [&str; 7] = [
 ];
 
 impl Monitor {
-    pub(super) fn ask(&mut self, ask: Ask) {
+    pub(super) fn ask(&mut self, ask: PromptKind) {
         let frame = self
-            .chosen_number()
+            .selected_number()
             .filter(|_| !(self.kind.is_live() && self.is_following()));
         let text = match ask {
-            Ask::Filter => self
+            PromptKind::Filter => self
                 .rows
                 .shown
                 .query
                 .as_ref()
                 .map(|query| query.text.clone()),
-            Ask::Save if self.is_saving => {
+            PromptKind::Save if self.is_saving => {
                 return self.say(Severity::Warning, "The last save is not over yet.");
             }
-            Ask::Save if self.row().is_none() => {
+            PromptKind::Save if self.row().is_none() => {
                 return self.say(Severity::Warning, "There is no frame to save.");
             }
-            Ask::Save => self.free_name(),
-            Ask::Mark if frame.is_none() && !self.kind.is_live() => {
+            PromptKind::Save => self.free_name(),
+            PromptKind::Mark if frame.is_none() && !self.kind.is_live() => {
                 return self.say(Severity::Warning, "There is no frame to mark.");
             }
             _ => None,
@@ -62,7 +62,7 @@ impl Monitor {
             .find(|name| !Path::new(name).exists())
     }
 
-    pub(crate) fn query(&self, text: &str) -> Result<Query, Mistake> {
+    pub(crate) fn query(&self, text: &str) -> Result<Query, ParseError> {
         let filter = Filter::parse(text, &self.vocabulary)?;
         Ok(Query {
             text: text.to_owned(),
@@ -70,20 +70,20 @@ impl Monitor {
         })
     }
 
-    /// A search also takes plain words, where they make no expression.
-    pub(super) fn understand(&self, ask: Ask, text: &str) -> Result<Query, Mistake> {
-        self.query(text).or_else(|mistake| {
+    /// Parses a query. A search also takes plain words that are no expression.
+    pub(super) fn parse_query(&self, ask: PromptKind, text: &str) -> Result<Query, ParseError> {
+        self.query(text).or_else(|error| {
             let has_operator =
                 text.contains(|next| "=!<>&|()\"'\\".contains(next)) || text.contains(" contains");
-            if ask != Ask::Search || has_operator {
-                return Err(mistake);
+            if ask != PromptKind::Search || has_operator {
+                return Err(error);
             }
             let tests = SEARCHED.map(|key| format!("{key} contains \"{}\"", text.trim()));
             let possible: Vec<String> = tests
                 .into_iter()
                 .filter(|test| self.query(test).is_ok())
                 .collect();
-            let query = self.query(&possible.join(" or ")).map_err(|_| mistake)?;
+            let query = self.query(&possible.join(" or ")).map_err(|_| error)?;
             Ok(Query {
                 text: text.to_owned(),
                 ..query
@@ -96,14 +96,14 @@ impl Monitor {
             return;
         };
         let text = prompt.input.value().to_owned();
-        let refuse = |problem: &str| Hint::Mistake(0..text.len(), problem.to_owned());
+        let refuse = |problem: &str| Hint::ParseError(0..text.len(), problem.to_owned());
         let done = match prompt.ask {
-            Ask::Filter | Ask::Search => self.submit_expression(prompt.ask, &text),
-            Ask::Frame => self
+            PromptKind::Filter | PromptKind::Search => self.submit_expression(prompt.ask, &text),
+            PromptKind::Frame => self
                 .frame_named(text.trim())
                 .map(|n| self.jump(Jump::Frame(n)))
                 .map_err(refuse),
-            Ask::Mark => {
+            PromptKind::Mark => {
                 self.mark(
                     prompt.frame,
                     Some(text.trim())
@@ -112,7 +112,7 @@ impl Monitor {
                 );
                 Ok(())
             }
-            Ask::Save => self.save(text.trim()).map_err(refuse),
+            PromptKind::Save => self.save(text.trim()).map_err(refuse),
         };
         if let Err(refusal) = done {
             prompt.refusal = Some(refusal);
@@ -145,17 +145,17 @@ impl Monitor {
         }
     }
 
-    fn submit_expression(&mut self, ask: Ask, text: &str) -> Result<(), Hint> {
+    fn submit_expression(&mut self, ask: PromptKind, text: &str) -> Result<(), Hint> {
         let query = (!text.trim().is_empty())
-            .then(|| self.understand(ask, text))
+            .then(|| self.parse_query(ask, text))
             .transpose();
         let query =
-            query.map_err(|mistake| Hint::Mistake(mistake.span.clone(), mistake.to_string()))?;
-        if ask == Ask::Filter {
+            query.map_err(|error| Hint::ParseError(error.span.clone(), error.to_string()))?;
+        if ask == PromptKind::Filter {
             self.set_filter(query);
         } else {
             self.remember(query.as_ref());
-            self.search = query.map(|query| Sieve::new(Some(query)));
+            self.search = query.map(|query| FilterScan::new(Some(query)));
             self.waiting = self.search.is_some().then_some(Jump::FirstMatch);
         }
         Ok(())
@@ -179,7 +179,7 @@ impl Monitor {
     fn mark(&mut self, frame: Option<u64>, text: &str) {
         let named = frame.map_or(text.to_owned(), |n| format!("frame {n}: {text}"));
         if !self.kind.is_live() || self.progress.is_over {
-            let Some(n) = frame.or(self.chosen_number()) else {
+            let Some(n) = frame.or(self.selected_number()) else {
                 return;
             };
             self.capture
@@ -189,9 +189,12 @@ impl Monitor {
                 .push(text.to_owned());
             // A marked frame leaves its loop, and may now match.
             self.rows.restart(self.rows.shown.query.clone());
-            self.search = self.search.take().map(|search| Sieve::new(search.query));
+            self.search = self
+                .search
+                .take()
+                .map(|search| FilterScan::new(search.query));
             self.cursor = n;
-            self.loose_marks.push(LooseMark {
+            self.unsaved_marks.push(UnsavedMark {
                 frame: Some(n),
                 words: named,
                 is_saving: false,
@@ -215,10 +218,10 @@ impl Monitor {
         let when = frame.is_none().then(|| {
             format!(
                 "after {} s: ",
-                Clock::Relative.spell(last.or(Some(Default::default())), self.capture.info(), 1)
+                Clock::Relative.format(last.or(Some(Default::default())), self.capture.info(), 1)
             )
         });
-        self.loose_marks.push(LooseMark {
+        self.unsaved_marks.push(UnsavedMark {
             frame: None,
             words: when.unwrap_or_default() + &named,
             is_saving: false,
@@ -249,14 +252,14 @@ impl Monitor {
             .query
             .as_ref()
             .map(|query| query.filter.clone());
-        for mark in &mut self.loose_marks {
+        for mark in &mut self.unsaved_marks {
             mark.is_saving = match mark.frame {
-                Some(n) => filter.is_none() || self.rows.shown.picked.contains(n),
+                Some(n) => filter.is_none() || self.rows.shown.matches.contains(n),
                 None => filter.is_none() && !self.is_paused,
             };
         }
         self.is_saving = true;
-        self.errands.push(Errand::Save(Box::new(Selection {
+        self.effects.push(Effect::Save(Box::new(Selection {
             path,
             info: self.capture.info().clone(),
             shows_secrets: self.shows_secrets,

@@ -8,8 +8,8 @@ use tagwire_core::Frame;
 
 use super::Store;
 
-/// Several screens' worth, with the frames around the chosen one.
-const MOST_FRAMES: usize = 2048;
+/// Several screens' worth, with the frames around the selected one.
+const MAX_FRAMES: usize = 2048;
 
 #[derive(Default)]
 pub(crate) struct Cache {
@@ -29,7 +29,7 @@ impl Cache {
         if block.get(place).is_none_or(|frame| frame.n != n) {
             *block = packed.frames().into_iter().map(Rc::new).collect();
         }
-        if wanted.len() >= MOST_FRAMES {
+        if wanted.len() >= MAX_FRAMES {
             wanted.clear();
         }
         let frame = block.get(place)?;

@@ -8,7 +8,7 @@ use tagwire_capture::{RecordWriter, TextWriter};
 use tagwire_core::Frame;
 
 use super::support::*;
-use crate::words::Clock;
+use crate::text::Clock;
 use crate::{Selection, Source};
 
 fn all_frames(text: &str) -> Vec<Frame> {
@@ -101,8 +101,8 @@ fn a_jump_goes_to_a_time_too() {
         .shows("has no date");
 
     let mut desk = Desk::of_text(&format!("! start 2026-12-22T23:59:50Z\n{}", gate()));
-    let time = desk.keys(":101\n").monitor.chosen().unwrap().time;
-    let local = Clock::Absolute.spell(time, desk.monitor.capture.info(), 0);
+    let time = desk.keys(":101\n").monitor.selected().unwrap().time;
+    let local = Clock::Absolute.format(time, desk.monitor.capture.info(), 0);
     desk.keys(&format!("g:{local}\n"))
         .is_at(101)
         .keys("t")
@@ -117,8 +117,11 @@ fn a_field_lights_its_bytes_and_a_byte_its_field() {
             .reversed()
             .contains(&"78 56 34 12".to_owned())
     );
-    let lit = desk.keys("\tllll").reversed();
-    assert!(lit.iter().any(|text| text.starts_with("more ")), "{lit:?}");
+    let highlighted = desk.keys("\tllll").reversed();
+    assert!(
+        highlighted.iter().any(|text| text.starts_with("more ")),
+        "{highlighted:?}"
+    );
 }
 
 #[test]
@@ -199,7 +202,7 @@ fn keys_work_while_a_filter_is_under_way() {
     assert!(desk.monitor.work());
     desk.monitor.handle(Event::Key(KeyCode::Down.into()));
     desk.is_at(3);
-    assert!(desk.monitor.unsifted().is_some());
+    assert!(desk.monitor.next_unscanned().is_some());
     desk.catch_up().shows("2,000 shown");
 }
 
@@ -323,9 +326,9 @@ fn a_mark_leaves_its_loop_and_is_saved_on_its_frame() {
         .keys("g]")
         .is_at(50);
     desk.keys("s\nfcomment\n");
-    assert_eq!(desk.monitor.loose_marks.len(), 2);
+    assert_eq!(desk.monitor.unsaved_marks.len(), 2);
     desk.monitor.take_saved(Ok("Saved.".into()));
-    assert!(desk.monitor.loose_marks.is_empty());
+    assert!(desk.monitor.unsaved_marks.is_empty());
     desk.keys("s\n");
 
     let mut expected = all_frames(&gate());
@@ -427,9 +430,9 @@ fn the_signal_is_found_behind_an_offset_and_zooms_and_pans() {
     // Each of the reader's bits starts with a gap in the field, and is at full strength at its end.
     let (trace, edges) = (
         desk.monitor.scope.trace.as_ref().unwrap(),
-        desk.monitor.edges(&desk.monitor.chosen().unwrap()),
+        desk.monitor.edges(&desk.monitor.selected().unwrap()),
     );
-    let (levels, seconds) = (trace.levels.as_ref().unwrap(), &trace.wish.seconds);
+    let (levels, seconds) = (trace.levels.as_ref().unwrap(), &trace.request.seconds);
     let level = |time: f64| {
         levels[((time - seconds.start) / (seconds.end - seconds.start) * levels.len() as f64)
             as usize]
@@ -442,7 +445,7 @@ fn the_signal_is_found_behind_an_offset_and_zooms_and_pans() {
             .all(|bit| level(bit[0] + 24e-6) + 0.2 < level(bit[1] - 32e-6))
     );
 
-    let seconds = |desk: &Desk| desk.monitor.sight().unwrap().seconds;
+    let seconds = |desk: &Desk| desk.monitor.viewport().unwrap().seconds;
     let whole = seconds(&desk);
     let near = seconds(desk.keys("+"));
     assert!(whole.start < near.start && near.end < whole.end);

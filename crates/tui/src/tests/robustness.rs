@@ -13,7 +13,7 @@ const HOSTILE: &str = "# \x1b]0;title\x07 \u{202e}\n\
     0.03 < 1D 00 1B 5B 32 4A 9B 07 0D 0A 30 31 2D 30 37 2D 30 32 30 30 30 30 30 30 31 32 33 34 35 8B\n\
     0.2 < 1B 5B 48 FF FE\n";
 
-fn desks(folder: &std::path::Path) -> [Desk; 6] {
+fn desks(loops: &std::path::Path) -> [Desk; 6] {
     let mut live = Desk::live(12_000);
     live.deliver(&simulated_frames("scotty"));
     let untimed = "> 02 47 45\n< 02 FD FF\n".repeat(5);
@@ -21,7 +21,7 @@ fn desks(folder: &std::path::Path) -> [Desk; 6] {
         Desk::of_text(&bus()),
         Desk::of_text(HOSTILE),
         Desk::of_text(&untimed),
-        both_links(folder),
+        both_links(loops),
         live,
         Desk::live(0),
     ]
@@ -113,7 +113,7 @@ fn colours_can_be_read_on_any_theme_and_nothing_rests_on_them() {
     for mut desk in desks(folder.path()) {
         for keys in ["e", "\t", "2", "3", "4", "?"] {
             desk.has_colour = true;
-            let (coloured, chosen) = (desk.keys(keys).buffer(), desk.reversed());
+            let (coloured, selected) = (desk.keys(keys).buffer(), desk.reversed());
             let is_safe = |colour| colour == Reset || contrast(colour) > 3.5;
             assert!(
                 coloured
@@ -123,7 +123,7 @@ fn colours_can_be_read_on_any_theme_and_nothing_rests_on_them() {
             );
             desk.has_colour = false;
             assert!(desk.buffer().content.iter().all(|cell| cell.fg == Reset));
-            assert_eq!(desk.reversed(), chosen);
+            assert_eq!(desk.reversed(), selected);
         }
     }
 }

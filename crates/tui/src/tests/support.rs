@@ -22,7 +22,7 @@ use tagwire_sim::Scenario;
 use crate::draw::draw;
 use crate::feed::Kind;
 use crate::signal::Tracer;
-use crate::state::{Errand, Monitor};
+use crate::state::{Effect, Monitor};
 use crate::{Selection, Source};
 
 pub(crate) const POLL: &str = "02 47 45";
@@ -187,13 +187,13 @@ impl Desk {
     pub(crate) fn catch_up(&mut self) -> &mut Desk {
         self.monitor.receive();
         while self.monitor.work() {}
-        self.monitor.settle();
-        for errand in std::mem::take(&mut self.monitor.errands) {
-            match errand {
-                Errand::Trace(wish) => self.monitor.take_trace(self.tracer.trace(wish)),
-                Errand::Save(selection) => self.saved.push(*selection),
-                Errand::Quit => self.has_quit = true,
-                Errand::Repaint => {}
+        self.monitor.update();
+        for effect in std::mem::take(&mut self.monitor.effects) {
+            match effect {
+                Effect::Trace(request) => self.monitor.take_trace(self.tracer.trace(request)),
+                Effect::Save(selection) => self.saved.push(*selection),
+                Effect::Quit => self.has_quit = true,
+                Effect::Repaint => {}
             }
         }
         self
@@ -259,7 +259,7 @@ impl Desk {
         buffer.area.rows().map(line).collect::<Vec<_>>().join("\n")
     }
 
-    /// The stretches of reversed text, which is how all that is chosen or lit is shown.
+    /// The stretches of reversed text, which is how all that is selected or highlighted is shown.
     pub(crate) fn reversed(&self) -> Vec<String> {
         let buffer = self.buffer();
         let lines = buffer.content.chunks(buffer.area.width.into());
@@ -311,7 +311,7 @@ impl Desk {
     #[track_caller]
     pub(crate) fn is_at(&mut self, n: u64) -> &mut Desk {
         assert_eq!(
-            self.monitor.chosen().map(|frame| frame.n),
+            self.monitor.selected().map(|frame| frame.n),
             Some(n),
             "\n{}",
             self.screen()

@@ -6,7 +6,7 @@ use super::syntax::Call;
 use crate::import::candidates::score;
 
 /// More descriptors than this are a log that does not show `close`, and are forgotten.
-const MOST: usize = 1 << 16;
+const MAX_COUNT: usize = 1 << 16;
 
 /// The far side of a pty, where a mock reader or a terminal sits.
 const PTY_MASTER: &str = "/dev/ptmx";
@@ -47,7 +47,7 @@ fn rank_of_path(path: &str) -> u32 {
 impl Descriptors {
     /// Follows a call that opens, copies or closes a descriptor.
     pub(super) fn follow(&mut self, pid: u32, call: &Call) -> Option<()> {
-        if self.files.len() + self.ports.len() > MOST {
+        if self.files.len() + self.ports.len() > MAX_COUNT {
             *self = Descriptors::default();
         }
         match call.name {

@@ -104,7 +104,7 @@ impl<'a> Call<'a> {
         bytes
     }
 
-    /// Whether the flags after a path have this one: by its name, or with `-X raw` by its bit.
+    /// True if the flags after a path have this one: by its name, or with `-X raw` by its bit.
     pub(super) fn has_flag(&self, name: &str, bit: u32) -> bool {
         let flags = self.arguments.rsplit('"').next().unwrap_or_default();
         let raw = flags

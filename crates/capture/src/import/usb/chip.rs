@@ -1,7 +1,7 @@
 //! The USB serial chips: how to know each, and how each is told its baud rate.
 
 use super::transfer::Setup;
-use crate::order::Order;
+use crate::order::ByteOrder;
 
 const STANDARD_RATES: [u32; 16] = [
     300, 600, 1200, 2400, 4800, 9600, 14_400, 19_200, 28_800, 38_400, 57_600, 115_200, 230_400,
@@ -20,7 +20,7 @@ pub(super) enum Chip {
 impl Chip {
     pub(super) fn from_device_descriptor(descriptor: &[u8]) -> Option<Chip> {
         const COMMUNICATIONS_CLASS: u8 = 2;
-        match (*descriptor.get(4)?, Order::LITTLE.u16(descriptor, 8)?) {
+        match (*descriptor.get(4)?, ByteOrder::LITTLE.u16(descriptor, 8)?) {
             (COMMUNICATIONS_CLASS, _) | (_, 0x067B) => Some(Chip::Acm),
             (_, 0x0403) => Some(Chip::Ftdi),
             (_, 0x10C4) => Some(Chip::Cp210x),
@@ -33,8 +33,10 @@ impl Chip {
     pub(super) fn from_baud_request(setup: Setup, data: &[u8]) -> Option<(Chip, u32)> {
         const CH340_DIVISOR_REGISTERS: u16 = 0x1312;
         Some(match (setup.kind, setup.request) {
-            (0x21, 0x20) if data.len() == 7 => (Chip::Acm, Order::LITTLE.u32(data, 0)?),
-            (0x40 | 0x41, 0x1E) if data.len() == 4 => (Chip::Cp210x, Order::LITTLE.u32(data, 0)?),
+            (0x21, 0x20) if data.len() == 7 => (Chip::Acm, ByteOrder::LITTLE.u32(data, 0)?),
+            (0x40 | 0x41, 0x1E) if data.len() == 4 => {
+                (Chip::Cp210x, ByteOrder::LITTLE.u32(data, 0)?)
+            }
             (0x41, 0x01) => (
                 Chip::Cp210x,
                 nominal(3_686_400_u32.checked_div(setup.value.into())?),

@@ -14,7 +14,7 @@ const ERRORS: [(u8, LineEvent); 4] = [
     (0x08, LineEvent::FramingError),
 ];
 
-/// Whether `data` starts with a usual status, for captures that begin after the port was opened.
+/// True if `data` starts with a usual status, for captures that begin after the port was opened.
 pub(super) fn has_status(data: &[u8]) -> bool {
     matches!(data, [modem, TRANSMITTER_EMPTY, ..] if matches!(modem & 0x0F, 1 | 2))
         || data.starts_with(&[0x01, 0x00])

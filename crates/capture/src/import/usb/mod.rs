@@ -16,7 +16,7 @@ pub(crate) use self::transfer::is_usb;
 use self::transfer::{Address, Setup, Stage, Transfer};
 use super::candidates::{Candidates, score};
 use super::{chunk, lost};
-use crate::order::Order;
+use crate::order::ByteOrder;
 use crate::records::Output;
 use crate::{Error, limits};
 
@@ -55,7 +55,7 @@ impl Usb {
     pub(crate) fn packet(
         &mut self,
         link_type: u16,
-        order: Order,
+        order: ByteOrder,
         packet: &[u8],
         time: Option<Time>,
         out: &mut Output,

@@ -1,6 +1,6 @@
 //! A USB transfer, from the header that usbmon or USBPcap puts before it.
 
-use crate::order::Order;
+use crate::order::ByteOrder;
 
 const USBMON: u16 = 189;
 const USBMON_MAPPED: u16 = 220;
@@ -31,8 +31,8 @@ impl Setup {
         Some(Setup {
             kind: *bytes.first()?,
             request: *bytes.get(1)?,
-            value: Order::LITTLE.u16(bytes, 2)?,
-            index: Order::LITTLE.u16(bytes, 4)?,
+            value: ByteOrder::LITTLE.u16(bytes, 2)?,
+            index: ByteOrder::LITTLE.u16(bytes, 4)?,
         })
     }
 }
@@ -58,7 +58,11 @@ pub(super) struct Transfer<'a> {
 
 impl<'a> Transfer<'a> {
     /// `None` for a packet that can hold nothing of a serial line.
-    pub(super) fn parse(link_type: u16, order: Order, packet: &'a [u8]) -> Option<Transfer<'a>> {
+    pub(super) fn parse(
+        link_type: u16,
+        order: ByteOrder,
+        packet: &'a [u8],
+    ) -> Option<Transfer<'a>> {
         match link_type {
             USBPCAP => Transfer::usbpcap(packet),
             USBMON => Transfer::usbmon(order, packet.split_at_checked(48)?),
@@ -66,7 +70,7 @@ impl<'a> Transfer<'a> {
         }
     }
 
-    fn usbmon(order: Order, (header, data): (&[u8], &'a [u8])) -> Option<Transfer<'a>> {
+    fn usbmon(order: ByteOrder, (header, data): (&[u8], &'a [u8])) -> Option<Transfer<'a>> {
         let (is_submission, has_setup) = (header[8] == b'S', header[14] == 0);
         let stage = match header[9] {
             CONTROL if is_submission && has_setup => Stage::Setup(Setup::parse(&header[40..])?),
@@ -82,7 +86,7 @@ impl<'a> Transfer<'a> {
     }
 
     fn usbpcap(packet: &'a [u8]) -> Option<Transfer<'a>> {
-        let order = Order::LITTLE;
+        let order = ByteOrder::LITTLE;
         let (header, mut data) = packet.split_at_checked(order.u16(packet, 0)?.into())?;
         let length = order.u32(header, 23)?;
         let stage = match header[22] {

@@ -10,7 +10,7 @@ use flate2::read::DeflateDecoder;
 use zip::{CompressionMethod, ZipArchive};
 
 use crate::error::quoted;
-use crate::order::Order;
+use crate::order::ByteOrder;
 use crate::warnings::Warnings;
 use crate::{Error, Progress, limits};
 
@@ -107,18 +107,19 @@ fn walked_members(mut file: &File) -> Vec<Member> {
         file.read_exact(&mut header)
             .ok()
             .filter(|()| header.starts_with(b"PK\x03\x04"))?;
-        let short = |offset| Order::LITTLE.u16(&header, offset);
+        let short = |offset| ByteOrder::LITTLE.u16(&header, offset);
         let mut name = vec![0; short(26)?.into()];
         file.read_exact(&mut name).ok()?;
         let start = position + (LOCAL_HEADER + name.len()) as u64 + u64::from(short(28)?);
-        let packed_length = u64::from(Order::LITTLE.u32(&header, 18)?).min(end.checked_sub(start)?);
+        let packed_length =
+            u64::from(ByteOrder::LITTLE.u32(&header, 18)?).min(end.checked_sub(start)?);
         position = start + packed_length;
         Some(Member {
             name: String::from_utf8_lossy(&name).into_owned(),
             start,
             packed_length,
             is_deflated: short(8)? == DEFLATED,
-            crc: Order::LITTLE.u32(&header, 14)?,
+            crc: ByteOrder::LITTLE.u32(&header, 14)?,
         })
     };
     std::iter::from_fn(next)

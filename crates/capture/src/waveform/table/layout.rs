@@ -89,7 +89,7 @@ impl Layout {
         Some(layout)
     }
 
-    /// Whether a row with some numbers stands between the headings and the data.
+    /// True if a row with some numbers stands between the headings and the data.
     fn header_ends_in_data(&self) -> bool {
         let has_number = |row: &Vec<String>| {
             self.columns

@@ -8,7 +8,7 @@ mod rows;
 use tagwire_core::{ChannelKind, SampleBlock, SampleRate};
 
 pub(crate) use self::layout::Layout;
-use self::plan::{Pacing, Plan};
+use self::plan::{Plan, Spacing};
 use self::rows::Rows;
 use super::reader::{self, Blocks};
 use super::timeline::{Timeline, transition_sample};
@@ -93,9 +93,9 @@ impl Table {
     /// The sample at which the present row takes effect.
     #[inline]
     fn sample_of_row(&mut self) -> Result<u64, Error> {
-        match self.plan.pacing {
-            Pacing::Even => {}
-            Pacing::Timed(axis, longest_step) => {
+        match self.plan.spacing {
+            Spacing::Even => {}
+            Spacing::Timed(axis, longest_step) => {
                 let time = self.value(axis.index);
                 if self
                     .latest_time
@@ -108,7 +108,7 @@ impl Table {
                     ));
                 }
             }
-            Pacing::Held(axis, rate) => {
+            Spacing::Held(axis, rate) => {
                 let sample =
                     transition_sample((self.value(axis.index) - axis.start) * axis.unit, rate)?;
                 let is_analog = self

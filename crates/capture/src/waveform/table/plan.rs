@@ -18,7 +18,7 @@ pub(super) struct TimeAxis {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Pacing {
+pub(super) enum Spacing {
     /// A row is a sample.
     Even,
     /// A row is a sample, and a step in time beyond this many units is a break in the recording.
@@ -28,7 +28,7 @@ pub(super) enum Pacing {
 }
 
 pub(super) struct Plan {
-    pub(super) pacing: Pacing,
+    pub(super) spacing: Spacing,
     pub(super) sample_rate: SampleRate,
     pub(super) channels: Vec<Channel>,
     /// The place of each channel among a row's values.
@@ -77,7 +77,7 @@ impl Plan {
             },
         };
         let mut plan = Plan {
-            pacing: Pacing::Even,
+            spacing: Spacing::Even,
             sample_rate: layout
                 .stated_rate()
                 .map_or(SampleRate::Unknown, SampleRate::Hertz),
@@ -128,10 +128,10 @@ impl Plan {
             |(row, time): (usize, &f64)| (time - axis.start - row as f64 * mean).abs() <= mean;
         let is_even = shortest == 0.0 || times.iter().enumerate().all(is_on_grid);
         let rate;
-        (rate, self.pacing) = if is_even && !lists_transitions {
+        (rate, self.spacing) = if is_even && !lists_transitions {
             (
                 rate_of(mean * axis.unit),
-                Pacing::Timed(axis, longest * 100.0),
+                Spacing::Timed(axis, longest * 100.0),
             )
         } else {
             let rate = if is_logic {
@@ -139,7 +139,7 @@ impl Plan {
             } else {
                 rate_of(median * axis.unit)
             };
-            (rate, Pacing::Held(axis, rate))
+            (rate, Spacing::Held(axis, rate))
         };
         self.sample_rate = SampleRate::Hertz(rate);
         Ok(())

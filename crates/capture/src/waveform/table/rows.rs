@@ -54,7 +54,7 @@ impl Rows {
             self.row.line = line.number;
             match self.row.parse(line.bytes) {
                 Ok(()) => return Ok(true),
-                Err(cell) => self.row.judge(line, cell, &self.warnings)?,
+                Err(cell) => self.row.classify_bad_row(line, cell, &self.warnings)?,
             }
         }
         Ok(false)
@@ -62,7 +62,7 @@ impl Rows {
 }
 
 impl Row {
-    /// Gives the cell that is not a number, if there is one.
+    /// Returns the cell that is not a number, if there is one.
     #[inline]
     fn parse<'a>(&mut self, line: &'a [u8]) -> Result<(), &'a [u8]> {
         let mut cells = cells(line, self.delimiter);
@@ -90,7 +90,7 @@ impl Row {
 
     /// Decides whether a row that does not parse is harmless, a cut or an error.
     #[cold]
-    fn judge(&self, line: Line, cell: &[u8], warnings: &Warnings) -> Result<(), Error> {
+    fn classify_bad_row(&self, line: Line, cell: &[u8], warnings: &Warnings) -> Result<(), Error> {
         let text = line.text();
         if is_empty_row(line.bytes) || text.trim_start().starts_with(['#', ';']) {
             return Ok(());

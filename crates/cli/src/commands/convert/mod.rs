@@ -13,7 +13,7 @@ use tagwire_pipeline::{Frames, Rewrite, Rewriter, open_capture};
 
 use crate::args::{OfflineArgs, Window, WindowArgs, parse_filter};
 use crate::guard::Guard;
-use crate::reading::{Bar, Reading};
+use crate::reading::{Bar, FrameReader};
 use crate::{Outcome, report};
 use target::{Kind, Output, Target};
 
@@ -131,7 +131,7 @@ struct Selection {
 
 /// What was met on the way.
 #[derive(Default)]
-struct Tally {
+struct Counts {
     serial_frames: u64,
     air_frames: u64,
     comments: usize,
@@ -143,29 +143,29 @@ fn rewrite(
     mut selection: Selection,
     target: Target,
 ) -> anyhow::Result<Outcome> {
-    let (mut info, mut tally) = (frames.info().clone(), Tally::default());
+    let (mut info, mut counts) = (frames.info().clone(), Counts::default());
     if how.redact {
-        tally.comments = info.comments.drain(..).len();
+        counts.comments = info.comments.drain(..).len();
     }
     let (mut output, mut rewriter) = (target.open(&info)?, Rewriter::new(how));
-    let mut reading = Reading::new(frames);
+    let mut reading = FrameReader::new(frames);
     feed(
         &mut reading,
         &mut selection,
         &mut rewriter,
         &mut output,
-        &mut tally,
+        &mut counts,
     )?;
     let mut records = Vec::new();
     let kept = rewriter.finish(&mut records);
     output.write(&mut records, reading.frames.info())?;
 
     selection.window.explain(reading.frames.info())?;
-    let Tally {
+    let Counts {
         serial_frames,
         air_frames,
         comments,
-    } = tally;
+    } = counts;
     ensure!(
         serial_frames > 0 || air_frames == 0,
         "this capture has air frames only, and pcapng and text hold serial bytes; \
@@ -193,26 +193,26 @@ fn rewrite(
 }
 
 fn feed(
-    reading: &mut Reading,
+    reading: &mut FrameReader,
     Selection { filter, window }: &mut Selection,
     rewriter: &mut Rewriter,
     output: &mut Output,
-    tally: &mut Tally,
+    counts: &mut Counts,
 ) -> anyhow::Result<()> {
     let (mut batch, mut records) = (Vec::new(), Vec::new());
     while reading.next_batch(&mut batch)? {
         for (place, event) in reading.frames.take_events() {
-            tally.comments += usize::from(matches!(event.kind, LineEvent::Comment(_)));
+            counts.comments += usize::from(matches!(event.kind, LineEvent::Comment(_)));
             rewriter.push_event(place, event, &mut records);
         }
         let info = reading.frames.info();
         for frame in batch.drain(..) {
             match frame.wire {
-                Wire::Bytes(_) => tally.serial_frames += 1,
-                Wire::Bits(_) => tally.air_frames += 1,
+                Wire::Bytes(_) => counts.serial_frames += 1,
+                Wire::Bits(_) => counts.air_frames += 1,
             }
-            let is_wanted =
-                window.admits(&frame) && filter.as_ref().is_none_or(|it| it.matches(&frame, info));
+            let is_wanted = window.includes(&frame)
+                && filter.as_ref().is_none_or(|it| it.matches(&frame, info));
             rewriter.push(frame, is_wanted, &mut records);
         }
         output.write(&mut records, info)?;

@@ -41,7 +41,7 @@ impl PortArgs {
         }
         let interrupt = Interrupt::catch()?;
         let watched = interrupt.clone();
-        let mut client = Client::open(&self.port, baud, move || watched.has_come())?;
+        let mut client = Client::open(&self.port, baud, move || watched.is_set())?;
         // A file that cannot be written must show before anything is sent.
         if let Some(path) = self.write.as_ref().filter(|path| !path.exists()) {
             live::save(path, false, client.info(), [])?;

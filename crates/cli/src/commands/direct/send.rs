@@ -208,7 +208,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     arguments.port.connect(arguments.baud, |client| {
         let exchanged = arguments.exchange(&plan, client);
         let mut frames = client.frames(arguments.options());
-        let complaint = complain(&plan, &frames);
+        let failure = failure_reason(&plan, &frames);
         let rate = accepted_rate(&frames);
         let mut printer = crate::stdout::printer(settings);
         let printed =
@@ -220,9 +220,9 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
                 "until it loses power, the reader needs --baud {baud}"
             ));
         }
-        Ok(match complaint.filter(|_| !client.is_interrupted()) {
-            Some(complaint) => {
-                report::error(complaint);
+        Ok(match failure.filter(|_| !client.is_interrupted()) {
+            Some(failure) => {
+                report::error(failure);
                 Outcome::CheckFailed
             }
             None => Outcome::Done,
@@ -248,7 +248,7 @@ fn accepted_rate(frames: &[Frame]) -> Option<u32> {
 }
 
 /// Why the request counts as unanswered, if it does.
-fn complain(plan: &Plan, frames: &[Frame]) -> Option<&'static str> {
+fn failure_reason(plan: &Plan, frames: &[Frame]) -> Option<&'static str> {
     let is_cut_short = frames
         .iter()
         .any(|frame| frame.has(tagwire_core::Code::NoReply));

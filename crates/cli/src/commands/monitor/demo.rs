@@ -9,7 +9,7 @@ use tagwire_host::{Dissector, Options};
 use tagwire_sim::Scenario;
 use tagwire_tui::Source;
 
-use super::{Screen, conclude};
+use super::{MonitorSettings, finish};
 use crate::interrupt::Interrupt;
 use crate::{Outcome, report};
 
@@ -39,13 +39,13 @@ pub(crate) fn run(Arguments {}: Arguments) -> anyhow::Result<Outcome> {
         start_unix_nanos: i64::try_from(start.as_nanosecond()).ok(),
         ..scenario.info()
     };
-    let screen = Screen {
+    let settings = MonitorSettings {
         filter: None,
         show_secrets: false,
         reply_timeout: Options::default().reply_timeout,
     };
     let source = Source::simulation("demo".into(), info, scenario.run(), HEAD_START);
-    conclude(screen.show(source, Interrupt::catch()?)?)
+    finish(settings.show(source, Interrupt::catch()?)?)
 }
 
 fn print_short_run(scenario: &Scenario) -> anyhow::Result<Outcome> {

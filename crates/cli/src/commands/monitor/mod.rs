@@ -67,20 +67,20 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         "the monitor needs a terminal; use `tagwire decode` for a file or `tagwire sniff` for a \
          live line, and `ssh -t` to get a terminal over SSH"
     );
-    let screen = Screen {
+    let settings = MonitorSettings {
         filter: arguments.filter,
         show_secrets: arguments.show_secrets,
         reply_timeout: options.host.reply_timeout,
     };
     if let Some(line) = line {
         arguments.decoding.guard().check_live(&line)?;
-        return watch(line, screen);
+        return watch(line, settings);
     }
     options.waveform.baud = arguments.live.given_baud();
     let sample_rate = options.waveform.air.sample_rate;
     let frames = Frames::open(&arguments.files, options)?;
     let source = Source::files(name_of(&arguments.files), frames, sample_rate);
-    conclude(screen.show(source, Interrupt::catch()?)?)
+    finish(settings.show(source, Interrupt::catch()?)?)
 }
 
 fn name_of(files: &[PathBuf]) -> String {
@@ -94,7 +94,7 @@ fn name_of(files: &[PathBuf]) -> String {
     }
 }
 
-fn watch(line: live::Options, screen: Screen) -> anyhow::Result<Outcome> {
+fn watch(line: live::Options, settings: MonitorSettings) -> anyhow::Result<Outcome> {
     let recording = line
         .recording
         .as_ref()
@@ -106,7 +106,7 @@ fn watch(line: live::Options, screen: Screen) -> anyhow::Result<Outcome> {
         "monitoring {}",
         live.info().sources.join(" and ")
     ));
-    let ending = screen.show(Source::live(live, is_proxy), interrupt)?;
+    let ending = settings.show(Source::live(live, is_proxy), interrupt)?;
     if let Some(path) = recording.filter(|_| ending.failure.is_none()) {
         report::note(format_args!(
             "recorded {} in {}",
@@ -114,17 +114,17 @@ fn watch(line: live::Options, screen: Screen) -> anyhow::Result<Outcome> {
             path.display()
         ));
     }
-    conclude(ending)
+    finish(ending)
 }
 
 /// How the monitor starts.
-struct Screen {
+struct MonitorSettings {
     filter: Option<String>,
     show_secrets: bool,
     reply_timeout: Duration,
 }
 
-impl Screen {
+impl MonitorSettings {
     fn show(self, source: Source, interrupt: Interrupt) -> anyhow::Result<Ending> {
         let options = tagwire_tui::Options {
             filter: self.filter,
@@ -133,13 +133,13 @@ impl Screen {
                 save::save(selection, self.reply_timeout)
                     .map_err(|error| format!("Not saved: {error:#}"))
             }),
-            must_end: Box::new(move || interrupt.has_come()),
+            must_end: Box::new(move || interrupt.is_set()),
         };
         tagwire_tui::run(source, options).context("cannot show the monitor")
     }
 }
 
-fn conclude(ending: Ending) -> anyhow::Result<Outcome> {
+fn finish(ending: Ending) -> anyhow::Result<Outcome> {
     for mark in &ending.unsaved_marks {
         report::warning(format_args!("this mark was not saved: {mark}"));
     }

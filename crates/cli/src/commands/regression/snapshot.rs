@@ -149,7 +149,7 @@ fn connect(port: &Port, cases: &mut [Case], arguments: &Arguments) -> anyhow::Re
 
 impl Supervisor for Interrupt {
     fn is_interrupted(&mut self) -> bool {
-        self.has_come()
+        self.is_set()
     }
 }
 

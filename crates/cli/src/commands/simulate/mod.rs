@@ -149,7 +149,7 @@ fn record(scenario: &Scenario, path: &Path, overwrite: bool) -> anyhow::Result<(
         "say how long the recording is: --duration T, or `duration` in the scenario"
     );
     let interrupt = Interrupt::catch()?;
-    let records = scenario.run().take_while(|_| !interrupt.has_come());
+    let records = scenario.run().take_while(|_| !interrupt.is_set());
     Ok(live::save(path, overwrite, &scenario.info(), records)?)
 }
 

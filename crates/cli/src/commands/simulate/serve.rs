@@ -22,7 +22,7 @@ pub(super) fn serve(
     let mut rate = Rate::new(scenario.baud());
     let now = || Time::ZERO + started.elapsed();
     while let Some(left) = duration.checked_sub(started.elapsed())
-        && !interrupt.has_come()
+        && !interrupt.is_set()
     {
         let due = simulator.deadline().map_or(TICK, |due| due.since(now()));
         let received = line.read(due.min(left).min(TICK))?;
@@ -30,7 +30,7 @@ pub(super) fn serve(
         line.write(&simulator.transmit(now()))?;
         rate.follow(simulator.baud(), line)?;
         if let Some(received) = received
-            && rate.understands(line.peer_baud())
+            && rate.matches_host(line.peer_baud())
         {
             simulator.receive(now(), &received.bytes);
         }
@@ -43,30 +43,30 @@ struct Rate {
     baud: u32,
     /// What the pty was set to when the readers changed their rate. Many scripts never set a
     /// pty's rate, so a host that stays at this one is understood until it closes the pty.
-    left_behind: Option<u32>,
+    stale_baud: Option<u32>,
     warned_of: Option<u32>,
-    departures: u64,
+    peer_closes: u64,
 }
 
 impl Rate {
     fn new(baud: u32) -> Rate {
         Rate {
             baud,
-            left_behind: None,
+            stale_baud: None,
             warned_of: None,
-            departures: 0,
+            peer_closes: 0,
         }
     }
 
     fn follow(&mut self, baud: u32, line: &Connection) -> Result<(), Error> {
-        if self.departures != line.departures() {
-            (self.left_behind, self.warned_of) = (None, None);
-            self.departures = line.departures();
+        if self.peer_closes != line.peer_closes() {
+            (self.stale_baud, self.warned_of) = (None, None);
+            self.peer_closes = line.peer_closes();
         }
         if self.baud != baud {
-            (self.baud, self.left_behind, self.warned_of) = (baud, line.peer_baud(), None);
+            (self.baud, self.stale_baud, self.warned_of) = (baud, line.peer_baud(), None);
             // Only a port has a rate to change, and on a pty this would wait for the host.
-            if self.left_behind.is_none() {
+            if self.stale_baud.is_none() {
                 line.set_baud(baud)?;
             }
             report::note(format_args!("the reader is now at {baud} baud"));
@@ -74,15 +74,15 @@ impl Rate {
         Ok(())
     }
 
-    fn understands(&mut self, host: Option<u32>) -> bool {
-        self.left_behind = self.left_behind.filter(|_| self.left_behind == host);
+    fn matches_host(&mut self, host: Option<u32>) -> bool {
+        self.stale_baud = self.stale_baud.filter(|_| self.stale_baud == host);
         let Some(host) = host.filter(|host| *host != self.baud) else {
             self.warned_of = None;
             return true;
         };
-        let is_excused = self.left_behind.is_some();
+        let is_tolerated = self.stale_baud.is_some();
         if self.warned_of.replace(host) != Some(host) {
-            let outcome = match is_excused {
+            let outcome = match is_tolerated {
                 true => "a real one would not answer",
                 false => "it does not answer",
             };
@@ -91,6 +91,6 @@ impl Rate {
                 self.baud
             ));
         }
-        is_excused
+        is_tolerated
     }
 }

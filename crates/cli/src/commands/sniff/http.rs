@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 const WORKERS: usize = 4;
-const LONGEST_REQUEST: usize = 16 << 10;
-const PATIENCE: Duration = Duration::from_secs(2);
+const MAX_REQUEST: usize = 16 << 10;
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Answers `GET /metrics` with `page` until the program ends.
 pub(super) fn serve(listener: TcpListener, page: impl Fn() -> String + Send + Sync + 'static) {
@@ -26,7 +26,7 @@ pub(super) fn serve(listener: TcpListener, page: impl Fn() -> String + Send + Sy
 }
 
 fn answer(mut client: TcpStream, page: impl Fn() -> String) -> io::Result<()> {
-    client.set_write_timeout(Some(PATIENCE))?;
+    client.set_write_timeout(Some(CLIENT_TIMEOUT))?;
     let request = read_head(&mut client)?;
     let mut words = request.split([' ', '?']);
     let (method, path) = (words.next(), words.next());
@@ -50,10 +50,10 @@ fn read_head(client: &mut TcpStream) -> io::Result<String> {
     let (started, mut head) = (Instant::now(), String::new());
     while !head.contains("\n\r\n") && !head.contains("\n\n") {
         // A timeout of zero is an error, which is how a slow client is sent away.
-        client.set_read_timeout(Some(PATIENCE.saturating_sub(started.elapsed())))?;
+        client.set_read_timeout(Some(CLIENT_TIMEOUT.saturating_sub(started.elapsed())))?;
         let mut block = [0; 1024];
         let count = client.read(&mut block)?;
-        if count == 0 || head.len() > LONGEST_REQUEST {
+        if count == 0 || head.len() > MAX_REQUEST {
             return Err(io::ErrorKind::InvalidData.into());
         }
         head.push_str(&String::from_utf8_lossy(&block[..count]));

@@ -1,7 +1,7 @@
 //! `tagwire sniff`
 
+mod background_writer;
 mod http;
-mod outlet;
 
 use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
@@ -15,7 +15,7 @@ use tagwire_export::frames::{Printer, Settings};
 use tagwire_link::Source;
 use tagwire_pipeline::live::{self, Batch, Counters, Live, RecordingState, Rotation};
 
-use self::outlet::Outlet;
+use self::background_writer::BackgroundWriter;
 use crate::args::{HostArgs, LiveArgs, OutputArgs, parse_duration, parse_filter};
 use crate::guard::Guard;
 use crate::interrupt::Interrupt;
@@ -115,7 +115,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
 
     let (started, duration) = (Instant::now(), arguments.duration.unwrap_or(Duration::MAX));
     while let Some(left) = duration.checked_sub(started.elapsed())
-        && !interrupt.has_come()
+        && !interrupt.is_set()
         && sniffer.has_work()
     {
         sniffer.step(left.min(TICK))?;
@@ -145,34 +145,34 @@ fn lock(counters: &Mutex<Counters>) -> MutexGuard<'_, Counters> {
     counters.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Passes what the line brings to the counters and the terminal, and never waits for the latter.
+/// Passes the line's frames to the counters and the terminal, and never waits for the latter.
 struct Sniffer {
     live: Live,
     is_proxy: bool,
-    /// Whether stdout was a terminal at the start.
+    /// True if stdout was a terminal at the start.
     had_terminal: bool,
     printer: Option<Printer>,
-    stdout: Outlet,
-    stderr: Outlet,
+    stdout: BackgroundWriter,
+    stderr: BackgroundWriter,
     counters: Arc<Mutex<Counters>>,
     doctor: Doctor,
-    /// Whether frames are being left out of the output.
+    /// True if frames are being left out of the output.
     is_stalled: bool,
 }
 
 impl Sniffer {
     fn new(live: Live, source: &Source, settings: Option<Settings>) -> Sniffer {
         let (colour, stdout) = crate::stdout::open();
-        let stdout = Outlet::new(stdout);
+        let stdout = BackgroundWriter::new(stdout);
         let mut counters = Counters::default();
         counters.line.clone_from(live.status());
         Sniffer {
             live,
             is_proxy: matches!(source, Source::Proxy { .. }),
             had_terminal: io::stdout().is_terminal(),
-            printer: settings.map(|settings| Printer::new(settings, colour, stdout.inlet())),
+            printer: settings.map(|settings| Printer::new(settings, colour, stdout.handle())),
             stdout,
-            stderr: Outlet::new(anstream::stderr()),
+            stderr: BackgroundWriter::new(anstream::stderr()),
             counters: Arc::new(Mutex::new(counters)),
             doctor: Doctor::new(),
             is_stalled: false,
@@ -234,7 +234,7 @@ impl Sniffer {
     fn say(&self, severity: Severity, message: &str) {
         if !self.stderr.is_full() {
             self.stderr
-                .inlet()
+                .handle()
                 .send(report::compose(severity, message).into());
         }
     }

@@ -140,7 +140,7 @@ fn relay(
 ) -> Result<(), tagwire_capture::Error> {
     writer.flush()?;
     while !live.is_over() {
-        if interrupt.has_come() {
+        if interrupt.is_set() {
             live.stop();
         }
         // A rewriter of its own for each batch holds nothing back for later.

@@ -17,7 +17,7 @@ use self::program::Program;
 use super::{ComparisonArgs, PlayArgs, count, outcome, say};
 use crate::args::{DecodingArgs, EndArgs, one_of, parse_baud};
 use crate::interrupt::Interrupt;
-use crate::reading::tell;
+use crate::reading::print_notice;
 use crate::{Outcome, report};
 
 /// Play one side of a capture at its original timing, and compare what the other side says
@@ -131,14 +131,14 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         Err(ScriptError::Unreadable(error)) => bail!(error),
         script => script.with_context(|| format!("cannot replay {}", arguments.file.display()))?,
     };
-    script.take_notices().into_iter().for_each(tell);
+    script.take_notices().into_iter().for_each(print_notice);
     arguments.check(&script, &end)?;
 
     let interrupt = Interrupt::catch()?;
     let baud = arguments.baud.or(script.baud());
     let settings = baud.map_or(Settings::default(), Settings::at);
     let line = Connection::open(&end, settings)?;
-    let mut watch = Watch {
+    let mut observer = RunObserver {
         recording: Ok(arguments.start_recording(settings.baud)?),
         program: None,
         interrupt,
@@ -150,30 +150,30 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         line.name(),
         settings.baud
     ));
-    watch.program = Program::start(&arguments.command, &end, &line)?;
+    observer.program = Program::start(&arguments.command, &end, &line)?;
     let options = (arguments.playing).options(arguments.role, arguments.comparison.rules());
-    let report = play(&script, &line, &options, &mut watch);
+    let report = play(&script, &line, &options, &mut observer);
 
     let is_finished = report.ending == Ending::Finished;
-    let complaint = (watch.program).and_then(|program| program.stop(&line, is_finished));
-    let complaint = complaint.filter(|_| report.ending != Ending::Interrupted);
-    summarise(&report, &script, complaint.as_deref());
-    watch.recording?;
+    let failure = (observer.program).and_then(|program| program.stop(&line, is_finished));
+    let failure = failure.filter(|_| report.ending != Ending::Interrupted);
+    summarise(&report, &script, failure.as_deref());
+    observer.recording?;
     if let Ending::Broken(why) = &report.ending {
         bail!("{why}");
     }
-    let is_aborted = report.ending == Ending::Interrupted && watch.interrupt.is_abort();
-    let has_failed = is_aborted || report.ending.failure().is_some() || complaint.is_some();
+    let is_aborted = report.ending == Ending::Interrupted && observer.interrupt.is_abort();
+    let has_failed = is_aborted || report.ending.failure().is_some() || failure.is_some();
     Ok(outcome(report.differences.is_empty() && !has_failed))
 }
 
-fn summarise(report: &Report, script: &Script, complaint: Option<&str>) {
+fn summarise(report: &Report, script: &Script, failure: Option<&str>) {
     if let Ending::Abandoned(why) | Ending::Halted(why) = &report.ending {
         say(why);
     }
-    complaint.into_iter().for_each(say);
+    failure.into_iter().for_each(say);
     let verdict = match report.ending {
-        Ending::Finished if report.differences.is_empty() && complaint.is_none() => "passed",
+        Ending::Finished if report.differences.is_empty() && failure.is_none() => "passed",
         Ending::Interrupted => "interrupted",
         _ => "failed",
     };
@@ -187,14 +187,15 @@ fn summarise(report: &Report, script: &Script, complaint: Option<&str>) {
 }
 
 /// Prints differences as they are found, records, and looks out for a reason to end.
-struct Watch {
-    /// Or why it has stopped. The run goes on without it, since a reader may be halfway through.
+struct RunObserver {
+    /// The recording, or why it has stopped. The run goes on without it, since a reader may be in
+    /// the middle of a write.
     recording: anyhow::Result<Option<CaptureFile>>,
     program: Option<Program>,
     interrupt: Interrupt,
 }
 
-impl Supervisor for Watch {
+impl Supervisor for RunObserver {
     fn record(&mut self, record: &Record) {
         if let Ok(Some(file)) = &mut self.recording
             && let Err(error) = file.write(record).and_then(|()| file.commit())
@@ -212,7 +213,7 @@ impl Supervisor for Watch {
     }
 
     fn is_interrupted(&mut self) -> bool {
-        self.interrupt.has_come()
+        self.interrupt.is_set()
     }
 
     fn has_peer_ended(&mut self) -> Option<bool> {

@@ -10,11 +10,11 @@ use tagwire_link::{Connection, End};
 
 /// How long it gets to end by itself, and then to heed SIGTERM.
 const GRACE: Duration = Duration::from_secs(2);
-/// One that talks on past the capture's end is unlikely to stop by itself.
+/// The grace for a program that keeps sending past the capture's end, and so is unlikely to stop.
 const SHORT_GRACE: Duration = Duration::from_millis(500);
-const GLANCE: Duration = Duration::from_millis(5);
+const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
-/// It and all that it starts are killed when this is dropped.
+/// The child process. It and its process group are killed when this is dropped.
 pub(super) struct Program(Child);
 
 impl Program {
@@ -52,7 +52,7 @@ impl Program {
     /// A script that has left the real program running in the background has not ended.
     pub(super) fn has_ended(&mut self) -> bool {
         let status = self.status();
-        status.is_some_and(|status| !status.success() || !self.has_offspring())
+        status.is_some_and(|status| !status.success() || !self.has_children())
     }
 
     /// Ends it, and says how it failed if it did so by itself.
@@ -60,9 +60,9 @@ impl Program {
         let (started, mut has_gone_on) = (Instant::now(), false);
         let grace = |has_gone_on| if has_gone_on { SHORT_GRACE } else { GRACE };
         while is_finished && !self.has_ended() && started.elapsed() < grace(has_gone_on) {
-            match line.read(GLANCE) {
+            match line.read(POLL_INTERVAL) {
                 Ok(received) => has_gone_on |= received.is_some(),
-                Err(_) => std::thread::sleep(GLANCE),
+                Err(_) => std::thread::sleep(POLL_INTERVAL),
             }
         }
         // What it makes of requests past the capture's end, which get no reply, tells nothing.
@@ -70,8 +70,8 @@ impl Program {
         let failure = self.status().filter(|it| !it.success() && !has_gone_on);
         self.signal(false);
         let started = Instant::now();
-        while (self.status().is_none() || self.has_offspring()) && started.elapsed() < GRACE {
-            std::thread::sleep(GLANCE);
+        while (self.status().is_none() || self.has_children()) && started.elapsed() < GRACE {
+            std::thread::sleep(POLL_INTERVAL);
         }
         failure.map(|status| format!("the host program failed with {status}"))
     }
@@ -82,7 +82,7 @@ impl Program {
     }
 
     #[cfg(unix)]
-    fn has_offspring(&self) -> bool {
+    fn has_children(&self) -> bool {
         rustix::process::test_kill_process_group(self.group()).is_ok()
     }
 
@@ -94,7 +94,7 @@ impl Program {
     }
 
     #[cfg(not(unix))]
-    fn has_offspring(&self) -> bool {
+    fn has_children(&self) -> bool {
         false
     }
 

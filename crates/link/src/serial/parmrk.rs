@@ -19,23 +19,23 @@ enum State {
     Marked,
 }
 
-/// Takes the marks out, even one that is split over two reads.
-pub(super) struct Unmarker {
+/// Removes the marks from the stream, even one that is split over two reads.
+pub(super) struct ParmrkDecoder {
     state: State,
-    /// As much of the totals as has been reported.
+    /// The part of the driver's totals that has been reported.
     reported: Counts,
 }
 
-impl Unmarker {
-    pub(super) fn new(counts: Counts) -> Unmarker {
-        Unmarker {
+impl ParmrkDecoder {
+    pub(super) fn new(counts: Counts) -> ParmrkDecoder {
+        ParmrkDecoder {
             state: State::Plain,
             reported: counts,
         }
     }
 
     /// `None` if `marked` holds only the start of a mark.
-    pub(super) fn unmark(&mut self, marked: &Received, counts: Counts) -> Option<Received> {
+    pub(super) fn decode(&mut self, marked: &Received, counts: Counts) -> Option<Received> {
         let mut plain = Received {
             at: marked.at,
             bytes: Bytes::new(),
@@ -81,10 +81,10 @@ mod tests {
     fn marks_become_faults_wherever_the_reads_are_cut() {
         let stream = [1, 0xFF, 0xFF, 0xFF, 0, 0x41, 0xFF, 0, 0, 2];
         for size in 1..=stream.len() {
-            let mut unmarker = Unmarker::new(Counts::default());
+            let mut parmrk = ParmrkDecoder::new(Counts::default());
             let (mut bytes, mut faults) = (Vec::new(), Vec::new());
             let reads = stream.chunks(size).map(Received::now);
-            for plain in reads.filter_map(|read| unmarker.unmark(&read, Counts::default())) {
+            for plain in reads.filter_map(|read| parmrk.decode(&read, Counts::default())) {
                 let place = |(index, fault)| (bytes.len() + index, fault);
                 faults.extend(plain.faults.into_iter().map(place));
                 bytes.extend(plain.bytes);
@@ -104,7 +104,7 @@ mod tests {
             overruns: 3,
         };
         let marked = Received::now(&[0xFF, 0, 5, 0xFF, 0, 6]);
-        let plain = Unmarker::new(Counts::default()).unmark(&marked, counts);
+        let plain = ParmrkDecoder::new(Counts::default()).decode(&marked, counts);
         let faults = [
             (0, LineEvent::ParityError),
             (1, LineEvent::FramingError),

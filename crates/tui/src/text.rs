@@ -1,4 +1,4 @@
-//! Spellings for the screen.
+//! Formats times, counts and paragraphs for the screen.
 
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
@@ -18,7 +18,7 @@ pub(crate) enum Clock {
 
 impl Clock {
     /// With `digits` of a second. The caller works out a delta.
-    pub(crate) fn spell(self, time: Option<Time>, info: &CaptureInfo, digits: usize) -> String {
+    pub(crate) fn format(self, time: Option<Time>, info: &CaptureInfo, digits: usize) -> String {
         let Some(time) = time else {
             return "-".into();
         };
@@ -52,8 +52,8 @@ pub(crate) fn seconds_at(text: &str, info: &CaptureInfo, first: Time) -> Result<
         .map_err(|_| "that is outside the calendar")
 }
 
-/// Tells severities apart without colour.
-pub(crate) fn sign(severity: Severity) -> &'static str {
+/// A symbol that tells severities apart without colour.
+pub(crate) fn severity_symbol(severity: Severity) -> &'static str {
     match severity {
         Severity::Error => "✗",
         Severity::Warning => "!",

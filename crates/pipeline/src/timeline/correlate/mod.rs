@@ -1,6 +1,6 @@
-//! Ties air frames to the host request that caused them.
+//! Correlates air frames with the host request that caused them.
 
-mod verdict;
+mod cross_check;
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -8,19 +8,19 @@ use std::time::Duration;
 use tagwire_core::{Code, Frame, Sender, Time};
 use tagwire_host::{ECHO, Errand, errand};
 
-use verdict::{Sighting, Witness};
+use cross_check::{RecentAirFrames, TagRead};
 
 /// An unanswered request explains no air frame that is later than this.
-const LONGEST_ERRAND: Duration = Duration::from_secs(2);
+const MAX_REQUEST_AGE: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
-pub(super) struct Tie {
+pub(super) struct Correlator {
     /// A request may be stamped after the air command that it caused, so frames wait a moment.
     waiting: VecDeque<Frame>,
     exchange: Option<Exchange>,
     /// The reader's last command on the air, and its cause.
     command: Option<(u64, Option<u64>)>,
-    witness: Witness,
+    recent_air: RecentAirFrames,
 }
 
 /// The latest request that concerns a tag.
@@ -28,27 +28,29 @@ struct Exchange {
     n: u64,
     name: &'static str,
     errand: Errand,
-    asked: Time,
+    request_time: Time,
     /// When the reader is taken to have given up.
     expires: Option<Time>,
     is_open: bool,
     has_found_tag: bool,
-    /// The name of the reader's last command on the air, and a sound answer to one of that name.
-    dialogue: Option<(&'static str, Option<Sighting>)>,
+    /// The name of the reader's last command on the air, and a valid answer to one of that name.
+    air_command: Option<(&'static str, Option<TagRead>)>,
 }
 
 impl Exchange {
     fn of(request: &Frame) -> Option<Exchange> {
-        let asked = request.end.or(request.time)?;
+        let request_time = request.end.or(request.time)?;
         Some(Exchange {
             n: request.n,
             name: request.name,
             errand: errand(request)?,
-            asked,
-            expires: request.has(Code::NoReply).then(|| asked + LONGEST_ERRAND),
+            request_time,
+            expires: request
+                .has(Code::NoReply)
+                .then(|| request_time + MAX_REQUEST_AGE),
             is_open: true,
             has_found_tag: false,
-            dialogue: None,
+            air_command: None,
         })
     }
 
@@ -61,7 +63,7 @@ fn is_request(frame: &Frame) -> bool {
     frame.from == Sender::Host && !frame.bytes().is_empty() && frame.name != Frame::UNFRAMED
 }
 
-impl Tie {
+impl Correlator {
     /// Takes the timeline's next frame.
     pub(super) fn push(&mut self, frame: Frame) {
         self.waiting.push_back(frame);
@@ -74,24 +76,24 @@ impl Tie {
         };
         while let Some(mut frame) = self.waiting.pop_front_if(is_final) {
             match (frame.protocol.is_air(), frame.from) {
-                (true, Sender::Reader) => self.hear_command(&mut frame),
-                (true, _) => self.hear_tag(&mut frame),
-                (false, Sender::Reader) if frame.name != ECHO => self.hear_reply(&mut frame),
-                _ if is_request(&frame) => self.hear_request(&frame),
+                (true, Sender::Reader) => self.on_air_command(&mut frame),
+                (true, _) => self.on_tag_frame(&mut frame),
+                (false, Sender::Reader) if frame.name != ECHO => self.on_reply(&mut frame),
+                _ if is_request(&frame) => self.on_request(&frame),
                 _ => {}
             }
             out.push(frame);
         }
     }
 
-    fn hear_request(&mut self, request: &Frame) {
-        self.witness.note_node(request.node);
+    fn on_request(&mut self, request: &Frame) {
+        self.recent_air.note_node(request.node);
         if self.exchange.as_ref().is_none_or(|it| it.n != request.n) {
             self.exchange = Exchange::of(request);
         }
     }
 
-    fn hear_command(&mut self, command: &mut Frame) {
+    fn on_air_command(&mut self, command: &mut Frame) {
         if !self
             .exchange
             .as_ref()
@@ -103,14 +105,17 @@ impl Tie {
         }
         if let Some(exchange) = &mut self.exchange {
             command.caused_by = Some(exchange.n);
-            let repeated = exchange.dialogue.take().filter(|it| it.0 == command.name);
-            exchange.dialogue = repeated.or(Some((command.name, None)));
+            let repeated = exchange
+                .air_command
+                .take()
+                .filter(|it| it.0 == command.name);
+            exchange.air_command = repeated.or(Some((command.name, None)));
         }
         self.command = Some((command.n, command.caused_by));
     }
 
-    fn hear_tag(&mut self, frame: &mut Frame) {
-        let sighting = self.witness.see(frame);
+    fn on_tag_frame(&mut self, frame: &mut Frame) {
+        let tag_read = self.recent_air.record(frame);
         let Some(exchange) = &mut self.exchange else {
             return;
         };
@@ -119,19 +124,19 @@ impl Tie {
                 .command
                 .filter(|it| it.0 == command)
                 .and_then(|it| it.1);
-            if let Some((_, answer)) = &mut exchange.dialogue
+            if let Some((_, answer)) = &mut exchange.air_command
                 && frame.caused_by == Some(exchange.n)
             {
-                *answer = sighting.or(answer.take());
+                *answer = tag_read.or(answer.take());
             }
         } else if exchange.explains(frame) && exchange.errand.families.contains(&frame.protocol) {
             frame.caused_by = Some(exchange.n);
         }
     }
 
-    fn hear_reply(&mut self, reply: &mut Frame) {
+    fn on_reply(&mut self, reply: &mut Frame) {
         let exchange = (self.exchange.as_mut()).filter(|it| reply.request == Some(it.n));
-        self.witness.judge(reply, exchange.as_deref());
+        self.recent_air.check(reply, exchange.as_deref());
         if let Some(exchange) = exchange {
             let has_failed = reply.status.is_some_and(|status| status.code != 0);
             exchange.is_open &= exchange.errand.has_many_replies && !has_failed;

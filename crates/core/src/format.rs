@@ -1,5 +1,5 @@
-//! How the parts of a frame are spelled for people. These avoid `fmt`, which would be most of
-//! the time that printing takes.
+//! Formats the parts of a frame for people. These functions avoid `fmt`, which would take most of
+//! the time of printing.
 
 use std::fmt::Write;
 use std::ops::Range;
@@ -11,36 +11,36 @@ use crate::{Code, Field, Frame, Status, Value, Wire};
 /// The nanoseconds in a second.
 pub const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
-/// In decimal.
+/// Appends `number` in decimal.
 pub fn push_integer(out: &mut String, number: impl itoa::Integer) {
     out.push_str(itoa::Buffer::new().format(number));
 }
 
-/// Up to 64 spaces.
+/// Appends `count` spaces, at most 64.
 pub fn push_spaces(out: &mut String, count: usize) {
     const SPACES: &str = "                                                                ";
     out.push_str(&SPACES[..count.min(SPACES.len())]);
 }
 
-/// ASCII `text`, padded on the right.
+/// Appends ASCII `text`, padded on the right.
 pub fn push_left(out: &mut String, text: &str, width: usize) {
     out.push_str(text);
     push_spaces(out, width.saturating_sub(text.len()));
 }
 
-/// ASCII `text`, padded on the left.
+/// Appends ASCII `text`, padded on the left.
 pub fn push_right(out: &mut String, text: &str, width: usize) {
     push_spaces(out, width.saturating_sub(text.len()));
     out.push_str(text);
 }
 
-/// A point and the first `digits` digits of `nanos`, a part of a second.
+/// Appends a point and the first `digits` digits of `nanos`, a fraction of a second.
 pub fn push_fraction(out: &mut String, nanos: u64, digits: usize) {
     out.push('.');
     out.push_str(&itoa::Buffer::new().format(NANOS_PER_SECOND + nanos)[1..=digits]);
 }
 
-/// Seconds, exact and without trailing zeros, as in `0.0312` or `2.0`.
+/// Appends seconds, exact and without trailing zeros, as in `0.0312` or `2.0`.
 pub fn push_seconds(out: &mut String, nanos: i64) {
     if nanos < 0 {
         out.push('-');
@@ -51,12 +51,12 @@ pub fn push_seconds(out: &mut String, nanos: i64) {
     out.truncate(needed.len() + usize::from(needed.ends_with('.')));
 }
 
-/// A wait in nanoseconds, as far as they reach.
+/// A duration in nanoseconds, saturating.
 pub fn nanos(wait: Duration) -> i64 {
     i64::try_from(wait.as_nanos()).unwrap_or(i64::MAX)
 }
 
-/// As in `30.2 ms`, right-aligned.
+/// Appends a latency such as `30.2 ms`, right-aligned.
 pub fn push_latency(out: &mut String, latency: Duration, width: usize) {
     let tenths = (nanos(latency).unsigned_abs() + 50_000) / 100_000;
     let mut whole = itoa::Buffer::new();
@@ -66,7 +66,8 @@ pub fn push_latency(out: &mut String, latency: Duration, width: usize) {
     out.push_str(" ms");
 }
 
-/// Text is quoted where its ends would not show, and never carries a control code.
+/// Appends a value. Text is quoted where its ends would not show, and has its control codes
+/// escaped.
 pub fn push_value(out: &mut String, value: &Value) {
     let needs_quotes = |next: char| next.is_whitespace() || next == '"' || is_unsafe(next);
     match value {
@@ -79,14 +80,14 @@ pub fn push_value(out: &mut String, value: &Value) {
     }
 }
 
-/// As in `page=4`.
+/// Appends a field, as in `page=4`.
 pub fn push_field(out: &mut String, field: &Field) {
     out.push_str(field.name);
     out.push('=');
     push_value(out, &field.value);
 }
 
-/// As in `ok` or `no tag (-3)`.
+/// Appends a status, as in `ok` or `no tag (-3)`.
 pub fn push_status(out: &mut String, status: Status) {
     out.push_str(status.meaning);
     if status.code != 0 {
@@ -96,20 +97,20 @@ pub fn push_status(out: &mut String, status: Status) {
     }
 }
 
-/// What comes before the bytes or bits in a summary, which has them if the fields do not tell all.
+/// The label for the raw bytes or bits in a one-line summary; `None` if the fields explain them.
 pub fn wire_label(frame: &Frame) -> Option<&'static str> {
-    let is_unread = frame.is_damaged() || frame.has(Code::UnknownCommand);
+    let is_undecoded = frame.is_damaged() || frame.has(Code::UnknownCommand);
     match &frame.wire {
-        Wire::Bytes(bytes) => (is_unread && !bytes.is_empty()).then_some(" raw="),
+        Wire::Bytes(bytes) => (is_undecoded && !bytes.is_empty()).then_some(" raw="),
         Wire::Bits(bits) => {
             let mut shown = frame.fields.iter().filter(|field| !field.detail);
             let is_explained = shown.any(|field| !field.span.bit_range().is_empty());
-            ((is_unread || !is_explained) && !bits.is_empty()).then_some(" bits=")
+            ((is_undecoded || !is_explained) && !bits.is_empty()).then_some(" bits=")
         }
     }
 }
 
-/// A field within one byte, as in `..01 ....`.
+/// Appends the bits of a field within one byte, as in `..01 ....`.
 pub fn push_bits_of_byte(out: &mut String, frame: &Frame, bits: Range<usize>) {
     let position = bits.start / 8;
     let byte = frame.bytes().get(position).copied().unwrap_or(0);
@@ -123,11 +124,11 @@ pub fn push_bits_of_byte(out: &mut String, frame: &Frame, bits: Range<usize>) {
     }
 }
 
-/// As in `@2` or `@2-5`.
-pub fn place(positions: &Range<usize>) -> String {
-    let mut place = format!("@{}", positions.start);
+/// A field's byte or bit offsets, as in `@2` or `@2-5`.
+pub fn offset_label(positions: &Range<usize>) -> String {
+    let mut label = format!("@{}", positions.start);
     if positions.len() > 1 {
-        let _ = write!(place, "-{}", positions.end - 1);
+        let _ = write!(label, "-{}", positions.end - 1);
     }
-    place
+    label
 }

@@ -1,59 +1,59 @@
-//! Notice of other programs opening and closing a device, where the system gives it.
+//! Events for other programs opening and closing a device, where the system has them.
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 
 #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
-pub(super) enum Visit {
+pub(super) enum OpenEvent {
     Opened,
     Closed,
 }
 
-pub(super) struct Visits(OwnedFd);
+pub(super) struct OpenEvents(OwnedFd);
 
-impl Visits {
-    /// Readable while there are visits to take.
+impl OpenEvents {
+    /// A descriptor that is readable while there are events to take.
     pub(super) fn fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }
 }
 
 #[cfg(target_os = "linux")]
-impl Visits {
-    pub(super) fn watch(device: &Path) -> Option<Visits> {
+impl OpenEvents {
+    pub(super) fn watch(device: &Path) -> Option<OpenEvents> {
         use rustix::fs::inotify::{CreateFlags, WatchFlags, add_watch, init};
 
         let inotify = init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
         add_watch(&inotify, device, WatchFlags::OPEN | WatchFlags::CLOSE).ok()?;
-        Some(Visits(inotify))
+        Some(OpenEvents(inotify))
     }
 
-    /// The visits since the last call, in order.
-    pub(super) fn take(&self) -> Vec<Visit> {
+    /// The events since the last call, in order.
+    pub(super) fn take(&self) -> Vec<OpenEvent> {
         use rustix::fs::inotify::{ReadFlags, Reader};
 
         let mut buffer = [std::mem::MaybeUninit::uninit(); 512];
         let mut reader = Reader::new(&self.0, &mut buffer);
-        let mut visits = Vec::new();
+        let mut open_events = Vec::new();
         while let Ok(event) = reader.next() {
             let closed = ReadFlags::CLOSE_WRITE | ReadFlags::CLOSE_NOWRITE;
             // Lost events count as an open: it is safer to write to nobody than not to write.
-            visits.push(match event.events().intersects(closed) {
-                true => Visit::Closed,
-                false => Visit::Opened,
+            open_events.push(match event.events().intersects(closed) {
+                true => OpenEvent::Closed,
+                false => OpenEvent::Opened,
             });
         }
-        visits
+        open_events
     }
 }
 
 #[cfg(not(target_os = "linux"))]
-impl Visits {
-    pub(super) fn watch(_device: &Path) -> Option<Visits> {
+impl OpenEvents {
+    pub(super) fn watch(_device: &Path) -> Option<OpenEvents> {
         None
     }
 
-    pub(super) fn take(&self) -> Vec<Visit> {
+    pub(super) fn take(&self) -> Vec<OpenEvent> {
         Vec::new()
     }
 }

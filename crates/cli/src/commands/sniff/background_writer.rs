@@ -9,23 +9,23 @@ use std::time::{Duration, Instant};
 /// How many bytes may wait for the terminal.
 const BACKLOG: usize = 4 << 20;
 /// How long the end waits for a terminal that takes nothing.
-const PATIENCE: Duration = Duration::from_secs(2);
+const STALL_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub(super) struct Outlet {
-    inlet: Inlet,
+pub(super) struct BackgroundWriter {
+    handle: WriterHandle,
     thread: Option<JoinHandle<io::Result<()>>>,
 }
 
-/// The way into an [`Outlet`]. It never waits and never fails.
+/// A handle that queues text for a [`BackgroundWriter`]. It never blocks and never fails.
 #[derive(Clone)]
-pub(super) struct Inlet {
+pub(super) struct WriterHandle {
     /// `None` ends the thread.
     sender: mpsc::Sender<Option<Vec<u8>>>,
     waiting: Arc<AtomicUsize>,
 }
 
-impl Outlet {
-    pub(super) fn new(mut out: impl Write + Send + 'static) -> Outlet {
+impl BackgroundWriter {
+    pub(super) fn new(mut out: impl Write + Send + 'static) -> BackgroundWriter {
         let (sender, receiver) = mpsc::channel::<Option<Vec<u8>>>();
         let waiting = Arc::new(AtomicUsize::new(0));
         let left = Arc::clone(&waiting);
@@ -40,34 +40,34 @@ impl Outlet {
             }
             Ok(())
         });
-        Outlet {
-            inlet: Inlet { sender, waiting },
+        BackgroundWriter {
+            handle: WriterHandle { sender, waiting },
             thread: Some(thread),
         }
     }
 
-    pub(super) fn inlet(&self) -> Inlet {
-        self.inlet.clone()
+    pub(super) fn handle(&self) -> WriterHandle {
+        self.handle.clone()
     }
 
-    /// Whether so much is waiting that more should be left out.
+    /// True if so much is waiting that more should be left out.
     pub(super) fn is_full(&self) -> bool {
         self.waiting() >= BACKLOG
     }
 
-    /// Whether nothing more is written; [`Outlet::close`] says why.
+    /// True if nothing more is written; [`BackgroundWriter::close`] says why.
     pub(super) fn is_broken(&self) -> bool {
         self.thread.as_ref().is_none_or(JoinHandle::is_finished)
     }
 
-    /// Waits for as long as the text moves, and says whether all of it was written.
+    /// Waits as long as writing makes progress. Returns true if all was written.
     pub(super) fn close(&mut self) -> io::Result<bool> {
-        let _ = self.inlet.sender.send(None);
+        let _ = self.handle.sender.send(None);
         let (mut waiting, mut moved) = (self.waiting(), Instant::now());
         while !self.is_broken() {
             if self.waiting() != waiting {
                 (waiting, moved) = (self.waiting(), Instant::now());
-            } else if moved.elapsed() > PATIENCE {
+            } else if moved.elapsed() > STALL_TIMEOUT {
                 return Ok(false);
             }
             std::thread::sleep(Duration::from_millis(1));
@@ -77,18 +77,18 @@ impl Outlet {
     }
 
     fn waiting(&self) -> usize {
-        self.inlet.waiting.load(Ordering::Relaxed)
+        self.handle.waiting.load(Ordering::Relaxed)
     }
 }
 
-impl Inlet {
+impl WriterHandle {
     pub(super) fn send(&self, text: Vec<u8>) {
         self.waiting.fetch_add(text.len(), Ordering::Relaxed);
         let _ = self.sender.send(Some(text));
     }
 }
 
-impl Write for Inlet {
+impl Write for WriterHandle {
     fn write(&mut self, text: &[u8]) -> io::Result<usize> {
         self.send(text.to_vec());
         Ok(text.len())

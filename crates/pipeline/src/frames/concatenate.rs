@@ -7,7 +7,7 @@ use tagwire_core::{CaptureInfo, Frame, SourceId, Time};
 use super::part::Part;
 use crate::Notice;
 
-pub(super) struct Joint {
+pub(super) struct Concatenator {
     pub(super) info: CaptureInfo,
     /// Nanoseconds to add to the current file's times.
     pub(super) shift: i64,
@@ -16,7 +16,7 @@ pub(super) struct Joint {
     frames_before: u64,
     last_frame: u64,
     last_time: Option<Time>,
-    /// Whether a frame's source names its file.
+    /// True if a frame's source names its file.
     names_files: bool,
     /// Where the current file's sources start in `info`.
     pub(super) first_source: usize,
@@ -24,9 +24,9 @@ pub(super) struct Joint {
     file_starts: VecDeque<(u64, usize)>,
 }
 
-impl Joint {
-    pub(super) fn new(first: &Part, names_files: bool) -> Joint {
-        let mut joint = Joint {
+impl Concatenator {
+    pub(super) fn new(first: &Part, names_files: bool) -> Concatenator {
+        let mut concatenator = Concatenator {
             info: CaptureInfo {
                 sources: Vec::new(),
                 ..first.info().clone()
@@ -40,12 +40,12 @@ impl Joint {
             first_source: 0,
             file_starts: VecDeque::from([(0, 0)]),
         };
-        joint.name_sources(first);
-        if names_files && joint.info.sources.len() == 1 {
+        concatenator.name_sources(first);
+        if names_files && concatenator.info.sources.len() == 1 {
             // A lone source goes unnamed, so the next file's place is held from the start.
-            joint.info.sources.push(String::new());
+            concatenator.info.sources.push(String::new());
         }
-        joint
+        concatenator
     }
 
     /// Brings the list of sources up to date with the current file's.
@@ -71,14 +71,14 @@ impl Joint {
         Some(own.saturating_sub(self.info.start_unix_nanos?))
     }
 
-    /// Makes `part` the current file. If it `goes_on` with the conversation, it does so after
-    /// `records` of them.
-    pub(super) fn append(&mut self, part: &Part, goes_on: bool, records: u64) -> Option<Notice> {
+    /// Makes `part` the current file. If it `continues` the conversation, `records` have come
+    /// before.
+    pub(super) fn append(&mut self, part: &Part, continues: bool, records: u64) -> Option<Notice> {
         if self.names_files {
             let named = self.info.sources.iter().rposition(|name| !name.is_empty());
             self.first_source = named.map_or(0, |last| last + 1);
         }
-        if !goes_on {
+        if !continues {
             self.file_starts.clear();
         }
         self.file_starts.push_back((records, self.first_source));

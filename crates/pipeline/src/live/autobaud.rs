@@ -1,4 +1,4 @@
-//! Finds the rate of a live line, by listening at one rate after another until frames are sound.
+//! Finds the rate of a live line, by listening at one rate after another until frames are valid.
 
 use std::time::Duration;
 
@@ -7,14 +7,14 @@ use tagwire_core::{Direction, LineEvent, Record, Time};
 /// The readers' rates, likeliest first, then those of other serial devices.
 const RATES: [u32; 9] = [9600, 115_200, 57600, 38400, 19200, 14400, 4800, 2400, 1200];
 
-/// Fewer bytes than this may look sound by chance.
-const LEAST_BYTES: usize = 12;
-/// More than this, without sound frames, show the rate to be wrong.
-const MOST_BYTES: usize = 160;
-/// So does this long after the first byte, with hardly any sound frame.
-const PATIENCE: Duration = Duration::from_millis(700);
-const SOUND: f64 = 0.7;
-const HOPELESS: f64 = 0.3;
+/// Fewer bytes than this may form valid frames by chance.
+const MIN_BYTES: usize = 12;
+/// This many bytes without valid frames show the rate to be wrong.
+const MAX_BYTES: usize = 160;
+/// A rate is also rejected this long after the first byte, if hardly any frame is valid.
+const TRIAL_TIME: Duration = Duration::from_millis(700);
+const MIN_VALID_SHARE: f64 = 0.7;
+const REJECT_BELOW_SHARE: f64 = 0.3;
 
 pub(super) enum Verdict {
     Undecided,
@@ -23,15 +23,15 @@ pub(super) enum Verdict {
 }
 
 #[derive(Default)]
-pub(super) struct Search {
+pub(super) struct BaudSearch {
     tried: usize,
-    /// Whether the port has changed over; what comes before was read at the last rate.
+    /// True if the port has changed over; what comes before was read at the last rate.
     is_changing: bool,
-    heard: Vec<Record>,
+    received: Vec<Record>,
     discarded: usize,
 }
 
-impl Search {
+impl BaudSearch {
     pub(super) const FIRST: u32 = RATES[0];
 
     fn rate(&self) -> u32 {
@@ -39,36 +39,39 @@ impl Search {
     }
 
     /// Judges the rate by `records`, and leaves in them only remarks that need not wait.
-    pub(super) fn hear(&mut self, records: &mut Vec<Record>, now: Time) -> Verdict {
+    pub(super) fn evaluate(&mut self, records: &mut Vec<Record>, now: Time) -> Verdict {
         for record in std::mem::take(records) {
             match event(&record) {
                 Some(LineEvent::Baud(_)) => self.is_changing = false,
-                _ if is_remark(&record) && self.heard.is_empty() => records.push(record),
+                _ if is_remark(&record) && self.received.is_empty() => records.push(record),
                 _ if self.is_changing => self.discarded += byte_count(&[record]),
-                _ => self.heard.push(record),
+                _ => self.received.push(record),
             }
         }
-        let Some(first) = self.heard.first().and_then(Record::time) else {
+        let Some(first) = self.received.first().and_then(Record::time) else {
             return Verdict::Undecided;
         };
-        let (bytes, evidence) = (byte_count(&self.heard), tagwire_host::evidence(&self.heard));
-        if bytes >= LEAST_BYTES && evidence >= SOUND {
+        let (bytes, evidence) = (
+            byte_count(&self.received),
+            tagwire_host::evidence(&self.received),
+        );
+        if bytes >= MIN_BYTES && evidence >= MIN_VALID_SHARE {
             return Verdict::Found;
         }
-        let is_late = now.since(first) > PATIENCE && evidence < HOPELESS;
-        if bytes.max(self.heard.len()) < MOST_BYTES && !is_late {
+        let is_late = now.since(first) > TRIAL_TIME && evidence < REJECT_BELOW_SHARE;
+        if bytes.max(self.received.len()) < MAX_BYTES && !is_late {
             return Verdict::Undecided;
         }
-        records.extend(self.heard.drain(..).filter(is_remark));
+        records.extend(self.received.drain(..).filter(is_remark));
         self.discarded += bytes;
         self.tried += 1;
         self.is_changing = true;
         Verdict::Try(self.rate())
     }
 
-    /// The last rate and what was heard at it, after a remark on what was left out.
+    /// The last rate and what was received at it, after a remark on what was left out.
     pub(super) fn into_records(self, now: Time) -> Vec<Record> {
-        let time = self.heard.first().and_then(Record::time).or(Some(now));
+        let time = self.received.first().and_then(Record::time).or(Some(now));
         let remark = format!(
             "{} bytes were heard at other rates while searching, and are left out",
             self.discarded
@@ -77,12 +80,12 @@ impl Search {
         std::iter::once(LineEvent::Baud(self.rate()))
             .chain(remark)
             .map(|kind| Record::event(time, Direction::Unknown, kind))
-            .chain(self.heard)
+            .chain(self.received)
             .collect()
     }
 }
 
-/// Whether `record` holds true at any rate.
+/// True if `record` holds true at any rate.
 fn is_remark(record: &Record) -> bool {
     use LineEvent::{Comment, LinkDown, LinkUp};
     matches!(event(record), Some(Comment(_) | LinkDown | LinkUp))
