@@ -24,6 +24,11 @@ pub(crate) fn is_typing_echo(frame: &Frame) -> bool {
     frame.name == ECHO && !is_adapter_echo(frame)
 }
 
+/// The echo of a line that is not yet ended.
+pub(crate) fn is_half_echo(frame: &Frame) -> bool {
+    is_typing_echo(frame) && !frame.bytes().contains(&b'\r')
+}
+
 /// A tag that the reader reports unasked.
 pub(crate) fn is_report(frame: &Frame) -> bool {
     let is_read = frame.protocol == Protocol::Rdm630 && frame.name != Frame::UNFRAMED;

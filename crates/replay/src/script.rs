@@ -58,9 +58,8 @@ impl Step {
 
     /// Notes a hole after the responses so far, which may have damaged the last.
     fn cut(&mut self) {
-        let is_half_echo = |it: &Frame| kind::is_typing_echo(it) && !it.bytes().contains(&b'\r');
         let last = self.responses.last();
-        let is_torn = last.is_some_and(|last| last.is_damaged() || is_half_echo(last));
+        let is_torn = last.is_some_and(|last| last.is_damaged() || kind::is_half_echo(last));
         let whole = self.responses.len() - usize::from(is_torn);
         self.cut_at = self.cut_at.or(Some(whole));
     }

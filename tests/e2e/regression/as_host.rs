@@ -253,3 +253,29 @@ fn a_folder_is_a_test_suite_for_a_reader() {
     assert_has(&ran.stdout, "a reply to an earlier capture differed");
     reader.hear_nothing(0);
 }
+
+#[test]
+fn a_scotty_capture_that_lost_echoes_matches_itself() {
+    // The reader missed the `2`, and ends its short echo late.
+    let short_echo = "0.00 > 68 32 73 0D\n0.01 < 68\n0.03 < 73\n0.20 < 0D\n";
+    // The echo stops after `h`, and so runs into the reply.
+    let broken_echo =
+        "0.00 > 68\n0.01 < 68\n0.02 > 32\n3.00 > 0D\n3.02 < 45 72 72 6F 72 3A 20 35 0D 3E\n";
+    for text in [short_echo, broken_echo] {
+        let sandbox = Sandbox::new();
+        sandbox.write(
+            "c.txt",
+            format!("{text}3.10 > 40 72 75 0D\n3.12 < 2D 31 0D\n"),
+        );
+        let play = |role: &str| {
+            let line = format!("replay c.txt --protocol scotty {role}");
+            sandbox.start(&crate::support::words(&line))
+        };
+        let reader = play("--as reader --link tty");
+        wait_until("the link", || sandbox.path("tty").exists());
+        play(&format!("--as host --port tty {ALL_CONSENT}"))
+            .wait()
+            .exits(0);
+        reader.wait().exits(0);
+    }
+}

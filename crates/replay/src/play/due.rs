@@ -71,7 +71,8 @@ impl<'a> Due<'a> {
             return Progress::Waiting;
         }
         let has_prompt = |frames: &[&Frame]| frames.iter().any(|it| it.name == PROMPT);
-        if is_on_its_way && has_prompt(&self.frames) && !has_prompt(heard) {
+        let lacks_prompt = has_prompt(&self.frames) && !has_prompt(heard);
+        if is_on_its_way && (lacks_prompt || kind::is_half_echo(last)) {
             return Progress::Waiting;
         }
         // A reader that echoes is in human mode, and so ends with a prompt.

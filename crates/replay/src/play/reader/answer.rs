@@ -9,7 +9,7 @@ use super::{Reader, text_len};
 use crate::entry::Entry;
 use crate::kind;
 use crate::play::line::{SPIN, Stop};
-use crate::play::timing::{Schedule, parts};
+use crate::play::timing::{Schedule, parts, span};
 
 impl Reader<'_, '_> {
     /// Answers `request` if the script has it here, and says whether the host stayed for that.
@@ -73,8 +73,12 @@ impl Reader<'_, '_> {
                 }
                 due = Instant::now();
             }
+            // A line that began during its request, as a broken echo does, has had those pauses.
+            let past = speed.scale(span(start, recorded).unwrap_or_default());
             for (offset, bytes) in parts {
-                self.stage.line.send_at(due + offset, bytes)?;
+                self.stage
+                    .line
+                    .send_at(due + offset.saturating_sub(past), bytes)?;
                 self.unsent = &step.responses[position + 1..];
             }
             (self.stage.transcript).push_live(frame, &self.stage.options.rules);

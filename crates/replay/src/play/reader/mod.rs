@@ -148,7 +148,11 @@ impl<'a> Reader<'a, '_> {
         let next = self.place.next.min(self.steps.len() - 1).max(1);
         let before = self.steps[next - 1].frames().next_back();
         let request = self.steps.get(next).and_then(|step| step.request.as_ref());
-        let gap = span(before.and_then(|it| it.end), request.and_then(|it| it.end));
+        // A request that overlapped the frame before is sent after it, and takes as long as it did.
+        let start = before
+            .and_then(|it| it.end)
+            .min(request.and_then(|it| it.time));
+        let gap = span(start, request.and_then(|it| it.end));
         let gap = gap.unwrap_or_default();
         gap.max(self.stage.options.speed.scale(gap))
     }
