@@ -84,8 +84,7 @@ impl Secrecy {
         if is_doubtful {
             mask(frame, &F::body(frame, self.exposure != Exposure::Public));
         }
-        // A single stray byte is noise, and no request.
-        let exposure = if is_doubtful && frame.from != Sender::Reader && frame.bytes().len() > 1 {
+        let exposure = if is_doubtful && frame.from != Sender::Reader {
             Exposure::Doubtful
         } else if frame.secret.is_empty() {
             asked.min(Exposure::Secret)
@@ -98,7 +97,9 @@ impl Secrecy {
         }
         // A reader's unasked reports would otherwise cast doubt on each other without end.
         let is_report = frame.from == Sender::Reader && frame.request.is_none();
-        self.follows_secret = exposure != Exposure::Public && !is_report;
+        let only_interrupts = frame.from != Sender::Reader && role == Role::Other;
+        self.follows_secret =
+            exposure != Exposure::Public && !is_report || only_interrupts && self.follows_secret;
         if role == Role::Reply || frame.request.is_some() {
             self.is_answered |= !frame.is_damaged();
             self.owing.retain(|node| *node != self.node);

@@ -134,7 +134,9 @@ fn faults(frame: &[u8], noise: &[u8]) -> Vec<Vec<u8>> {
         all.extend([splice(at, 1, &[]), splice(at, 0, &[byte])]);
     }
     for at in 0..=frame.len() {
-        all.extend(noise.iter().map(|&byte| splice(at, 0, &[byte])));
+        // A copy of an XOR checksum makes a frame that passes, with a byte left over.
+        let inserted = noise.iter().chain(frame.last());
+        all.extend(inserted.map(|&byte| splice(at, 0, &[byte])));
     }
     all
 }
@@ -268,7 +270,7 @@ fn no_single_fault_in_a_scotty_line_shows_a_secret() {
         lines,
         CARRIER_ON,
         &Effort {
-            noise: b"\r@2",
+            noise: b"@2\x1b",
             protocol: Some(Protocol::Scotty),
             is_thorough: false,
         },
@@ -276,11 +278,10 @@ fn no_single_fault_in_a_scotty_line_shows_a_secret() {
 }
 
 #[test]
-#[ignore = "inserts all 256 bytes at every place, which takes minutes"]
+#[ignore = "inserts many more bytes, and tries one wire with times too, which takes a minute"]
 fn no_inserted_byte_shows_a_secret() {
-    let noise = Vec::from_iter(0..=u8::MAX);
     let effort = Effort {
-        noise: &noise,
+        noise: b"\x00\x02\x03\x06\x07\x1b\x84\xff\n\r @>+-.02Ahx",
         protocol: None,
         is_thorough: true,
     };

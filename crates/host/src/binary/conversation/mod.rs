@@ -14,7 +14,7 @@ use super::reader::Reader;
 use super::table::{Command, Effect};
 use super::{code, scan};
 use crate::checkpoint::{Checkpoint, State};
-use crate::engine::secrecy::{Exposure, Secrecy};
+use crate::engine::secrecy::{self, Exposure, Framing, Secrecy};
 use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
 
 /// The longest pause allowed between two bytes of a frame (manual 3.4).
@@ -198,6 +198,15 @@ impl Dialect for Binary {
             Sender::Host => self.hear_request(&mut frame, shape, outbox),
             Sender::Reader => self.hear_reply(&mut frame, shape, outbox),
             _ => self.hear_noise(&mut frame, shape, outbox),
+        }
+        // One inserted byte in 256 leaves a frame that passes, and its true checksum as a stray byte.
+        if let Some(open) = self.readers[self.addressed].open
+            && frame.from != Sender::Reader
+            && frame.bytes().len() == 1
+        {
+            outbox.amend(open.n, |request| {
+                secrecy::mask(request, &Envelope::body(request, true))
+            });
         }
         let asked = self.exposure_of(&frame);
         self.secrecy.apply::<Envelope>(&mut frame, role, asked);
