@@ -3,8 +3,8 @@
 use tagwire_core::{BitBurst, Frame, Sender};
 
 use crate::Modulation::{Biphase, DifferentialBiphase, Manchester, Nrz};
-use crate::tags::{cyclic, em4x50, raw, tiris};
-use crate::{Hints, dialogue};
+use crate::ttf::{em4x50, raw, repeating, tiris};
+use crate::{Hints, rtf};
 
 /// The most bits that are searched at once.
 const WINDOW: usize = 1 << 14;
@@ -13,8 +13,8 @@ const WINDOW: usize = 1 << 14;
 pub struct BurstDecoder {
     key: Option<[u8; 6]>,
     /// The decoder of the dialogue that is going on, and the frames given before it began.
-    dialogue: Option<(dialogue::Decoder, u64)>,
-    given: u64,
+    dialogue: Option<(rtf::Decoder, u64)>,
+    frame_count: u64,
 }
 
 impl BurstDecoder {
@@ -23,7 +23,7 @@ impl BurstDecoder {
         BurstDecoder {
             key: hints.key,
             dialogue: None,
-            given: 0,
+            frame_count: 0,
         }
     }
 
@@ -31,7 +31,11 @@ impl BurstDecoder {
     pub fn push(&mut self, burst: &BitBurst, frames: &mut Vec<Frame>) {
         let mut found: Vec<Frame> = match burst.from {
             Sender::Reader => Vec::new(),
-            _ => burst.bits.chunks(WINDOW).flat_map(unasked).collect(),
+            _ => burst
+                .bits
+                .chunks(WINDOW)
+                .flat_map(tag_talks_first)
+                .collect(),
         };
         if found.is_empty() && burst.from == Sender::Unknown {
             found.push(Frame {
@@ -40,10 +44,10 @@ impl BurstDecoder {
             });
         }
         if found.is_empty() {
-            let (key, given) = (self.key, self.given);
+            let (key, frame_count) = (self.key, self.frame_count);
             let (dialogue, _) = self
                 .dialogue
-                .get_or_insert_with(|| (dialogue::Decoder::new(key), given));
+                .get_or_insert_with(|| (rtf::Decoder::new(key), frame_count));
             dialogue.push_burst(burst, &mut found);
         } else {
             self.finish(frames);
@@ -51,7 +55,7 @@ impl BurstDecoder {
                 .iter_mut()
                 .for_each(|frame| (frame.time, frame.end) = (burst.time, burst.time));
         }
-        self.give(found, frames);
+        self.emit(found, frames);
     }
 
     /// Appends the frames that were waiting for more bursts.
@@ -60,16 +64,16 @@ impl BurstDecoder {
         if let Some((dialogue, _)) = &mut self.dialogue {
             dialogue.finish(&mut found);
         }
-        self.give(found, frames);
+        self.emit(found, frames);
         self.dialogue = None;
     }
 
-    fn give(&mut self, found: Vec<Frame>, frames: &mut Vec<Frame>) {
+    fn emit(&mut self, found: Vec<Frame>, frames: &mut Vec<Frame>) {
         let before = self.dialogue.as_ref().map_or(0, |(_, before)| *before);
         for frame in found {
-            self.given += 1;
+            self.frame_count += 1;
             frames.push(Frame {
-                n: self.given,
+                n: self.frame_count,
                 request: frame.request.map(|n| n + before),
                 ..frame
             });
@@ -78,7 +82,7 @@ impl BurstDecoder {
 }
 
 /// The frames of tags that talk unasked. The bits may also be the half bits of a line code.
-fn unasked(bits: &[u8]) -> Vec<Frame> {
+fn tag_talks_first(bits: &[u8]) -> Vec<Frame> {
     let levels: Vec<f32> = bits.iter().map(|&bit| f32::from(bit) * 2.0 - 1.0).collect();
     let as_half_bits = |skip: usize| {
         let pairs = levels.get(skip..).unwrap_or_default().as_chunks().0;
@@ -87,7 +91,7 @@ fn unasked(bits: &[u8]) -> Vec<Frame> {
         let words = || {
             em4x50::read(&edges, &edges)
                 .into_iter()
-                .map(|reading| reading.frame)
+                .map(|decoded| decoded.frame)
                 .collect()
         };
         if frames.is_empty() { words() } else { frames }
@@ -108,17 +112,17 @@ fn unasked(bits: &[u8]) -> Vec<Frame> {
 /// The frames of the tag that is found first, and of those after it.
 fn every_tag(mut symbols: &[f32], modulations: &[crate::Modulation]) -> Vec<Frame> {
     let mut frames = Vec::new();
-    while let readings = cyclic::read(symbols, modulations)
-        && let Some(last) = readings.last()
+    while let decoded_frames = repeating::read(symbols, modulations)
+        && let Some(last) = decoded_frames.last()
     {
         symbols = &symbols[last.symbols.end..];
-        let is_news = |frame: &Frame| frames.is_empty() || frame.field("wrapped").is_none();
-        let news: Vec<Frame> = readings
+        let is_new = |frame: &Frame| frames.is_empty() || frame.field("wrapped").is_none();
+        let new: Vec<Frame> = decoded_frames
             .into_iter()
-            .map(|reading| reading.frame)
-            .filter(is_news)
+            .map(|decoded| decoded.frame)
+            .filter(is_new)
             .collect();
-        frames.extend(news);
+        frames.extend(new);
     }
     frames
 }

@@ -6,12 +6,12 @@ use tagwire_core::{
     Frame, Protocol, SampleBlock, SampleRate, Samples, SourceId, Time, Value, WaveformInfo,
 };
 
-use crate::front::proxmark_rate;
-use crate::listener::Listener;
+use crate::channel::ChannelDecoder;
+use crate::frontend::proxmark_rate;
 use crate::{Error, Hints, SAMPLE_RATES};
 
 /// The samples of a Proxmark3 file from which its rate is told.
-const RATE_PROOF: u64 = 8192;
+const RATE_DETECTION_SAMPLES: u64 = 8192;
 
 /// Finds the frames on the air in a waveform, with memory that does not grow with its length.
 ///
@@ -24,8 +24,8 @@ pub struct Decoder {
     /// The blocks that wait for the rate to be known.
     held: Vec<SampleBlock>,
     /// The channels that may still be the air, by their index.
-    listeners: Vec<(usize, Listener)>,
-    given: u64,
+    channels: Vec<(usize, ChannelDecoder)>,
+    frame_count: u64,
     /// For each channel, the number that its last command was given.
     commands: HashMap<SourceId, u64>,
 }
@@ -43,8 +43,8 @@ impl Decoder {
             hints: hints.clone(),
             rate: None,
             held: Vec::new(),
-            listeners: Vec::new(),
-            given: 0,
+            channels: Vec::new(),
+            frame_count: 0,
             commands: HashMap::new(),
         };
         match rate {
@@ -64,13 +64,13 @@ impl Decoder {
     pub fn push(&mut self, block: &SampleBlock, frames: &mut Vec<Frame>) {
         if self.rate.is_none() {
             self.held.push(block.clone());
-            if block.first + u64::from(block.len) >= RATE_PROOF {
+            if block.first + u64::from(block.len) >= RATE_DETECTION_SAMPLES {
                 self.start_on_held();
             }
         } else {
-            self.listen(block);
+            self.push_to_channels(block);
         }
-        self.give(self.searched(), frames);
+        self.emit(self.searched(), frames);
     }
 
     /// Appends the frames that were waiting for more samples.
@@ -78,24 +78,24 @@ impl Decoder {
         if self.rate.is_none() {
             self.start_on_held();
         }
-        self.listeners
+        self.channels
             .iter_mut()
-            .for_each(|(_, listener)| listener.finish());
-        self.give(Time::MAX, frames);
+            .for_each(|(_, channel_decoder)| channel_decoder.finish());
+        self.emit(Time::MAX, frames);
     }
 
     /// No frame that is yet to come out starts before this.
     pub fn settled(&self) -> Time {
-        let waiting = self.listeners.iter().filter_map(|(_, it)| it.earliest());
+        let waiting = self.channels.iter().filter_map(|(_, it)| it.earliest());
         waiting.fold(self.searched(), Time::min)
     }
 
     /// No frame that is yet to be found starts before this.
     fn searched(&self) -> Time {
         let each = self
-            .listeners
+            .channels
             .iter()
-            .map(|(_, listener)| listener.settled());
+            .map(|(_, channel_decoder)| channel_decoder.settled());
         let has_started = self.rate.is_some();
         each.min()
             .unwrap_or(Time::from_nanos(if has_started { i64::MAX } else { 0 }))
@@ -103,7 +103,7 @@ impl Decoder {
 
     /// Stops listening to a channel that has turned out to show something else.
     pub fn ignore(&mut self, channel: usize) {
-        self.listeners.retain(|(index, _)| *index != channel);
+        self.channels.retain(|(index, _)| *index != channel);
     }
 
     fn start(&mut self, rate: f64) {
@@ -111,8 +111,8 @@ impl Decoder {
         let channels = info.channels.iter().enumerate();
         let wanted = channels
             .filter(|(index, _)| hints.channels.is_empty() || hints.channels.contains(index));
-        self.listeners = wanted
-            .map(|(index, channel)| (index, Listener::new(channel.kind, rate, hints)))
+        self.channels = wanted
+            .map(|(index, channel)| (index, ChannelDecoder::new(channel.kind, rate, hints)))
             .collect();
         self.rate = Some(rate);
     }
@@ -125,30 +125,32 @@ impl Decoder {
         });
         self.start(proxmark_rate(
             &samples
-                .take(RATE_PROOF as usize)
+                .take(RATE_DETECTION_SAMPLES as usize)
                 .copied()
                 .collect::<Vec<_>>(),
         ));
-        held.iter().for_each(|block| self.listen(block));
+        held.iter().for_each(|block| self.push_to_channels(block));
     }
 
-    fn listen(&mut self, block: &SampleBlock) {
-        for (index, listener) in &mut self.listeners {
+    fn push_to_channels(&mut self, block: &SampleBlock) {
+        for (index, channel_decoder) in &mut self.channels {
             if let Some(samples) = block.channels.get(*index) {
-                listener.push(samples, block.len);
+                channel_decoder.push(samples, block.len);
             }
         }
     }
 
     /// Appends the frames that start before `until`.
-    fn give(&mut self, until: Time, frames: &mut Vec<Frame>) {
+    fn emit(&mut self, until: Time, frames: &mut Vec<Frame>) {
         let is_due = |frame: &Frame| frame.time < Some(until);
-        if self.hints.channels.is_empty() && self.listeners.len() > 1 {
+        if self.hints.channels.is_empty() && self.channels.len() > 1 {
             self.choose_channel(is_due);
         }
         let first = frames.len();
-        for (index, listener) in &mut self.listeners {
-            let due = listener.frames().extract_if(.., |frame| is_due(frame));
+        for (index, channel_decoder) in &mut self.channels {
+            let due = channel_decoder
+                .frames()
+                .extract_if(.., |frame| is_due(frame));
             frames.extend(due.map(|frame| Frame {
                 source: SourceId(*index as u16),
                 ..frame
@@ -156,35 +158,36 @@ impl Decoder {
         }
         frames[first..].sort_by_key(|frame| frame.time);
         for frame in &mut frames[first..] {
-            self.given += 1;
+            self.frame_count += 1;
             if frame.request.is_some() {
                 frame.request = self.commands.get(&frame.source).copied();
             } else if frame.n > 0 {
-                self.commands.insert(frame.source, self.given);
+                self.commands.insert(frame.source, self.frame_count);
             }
-            frame.n = self.given;
+            frame.n = self.frame_count;
         }
     }
 
     /// Keeps only the channel that shows a known tag best, once any does. Until then, only the
     /// busiest one's frames are given, as probes on one signal would each show it.
     fn choose_channel(&mut self, is_due: impl Fn(&Frame) -> bool) {
-        let has_news =
-            |(_, listener): &mut (usize, Listener)| listener.frames().iter().any(&is_due);
-        if !self.listeners.iter_mut().any(has_news) {
+        let has_frames = |(_, channel_decoder): &mut (usize, ChannelDecoder)| {
+            channel_decoder.frames().iter().any(&is_due)
+        };
+        if !self.channels.iter_mut().any(has_frames) {
             return;
         }
-        let merits = self
-            .listeners
+        let scores = self
+            .channels
             .iter_mut()
-            .map(|(index, listener)| (merit(listener.frames()), *index));
+            .map(|(index, channel_decoder)| (score(channel_decoder.frames()), *index));
         let Some(((known, ..), best)) =
-            merits.reduce(|best, next| if next.0 > best.0 { next } else { best })
+            scores.reduce(|best, next| if next.0 > best.0 { next } else { best })
         else {
             return;
         };
-        self.listeners.retain_mut(|(index, listener)| {
-            listener
+        self.channels.retain_mut(|(index, channel_decoder)| {
+            channel_decoder
                 .frames()
                 .retain(|frame| *index == best || !is_due(frame));
             *index == best || known == 0
@@ -193,7 +196,7 @@ impl Decoder {
 }
 
 /// The sound frames of known families, the time that all frames fill, and their SNR.
-fn merit(frames: &[Frame]) -> (usize, u128, i64) {
+fn score(frames: &[Frame]) -> (usize, u128, i64) {
     let is_known = |frame: &&Frame| {
         frame.protocol != Protocol::Raw && frame.name != "unknown" && !frame.is_damaged()
     };

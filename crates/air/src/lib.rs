@@ -20,16 +20,16 @@
 
 mod bits;
 mod bursts;
+mod channel;
 mod decoder;
-pub mod dialogue;
 mod dsp;
-mod front;
+mod frontend;
 mod hints;
-mod listener;
-mod refrain;
+mod repeat_matcher;
+mod rtf;
 mod search;
 pub mod synth;
-mod tags;
+mod ttf;
 pub mod uart;
 
 pub use bursts::BurstDecoder;
@@ -38,16 +38,10 @@ pub use hints::{Error, Hints, Modulation, SAMPLE_RATES};
 
 /// The names of air frames; some come more than once.
 pub fn frame_names() -> impl Iterator<Item = &'static str> {
-    tags::FRAME_NAMES
-        .iter()
-        .chain(dialogue::FRAME_NAMES)
-        .copied()
+    ttf::FRAME_NAMES.iter().chain(rtf::FRAME_NAMES).copied()
 }
 
 /// The names of their fields; some come more than once.
 pub fn field_names() -> impl Iterator<Item = &'static str> {
-    tags::FIELD_NAMES
-        .iter()
-        .copied()
-        .chain(dialogue::field_names())
+    ttf::FIELD_NAMES.iter().copied().chain(rtf::field_names())
 }

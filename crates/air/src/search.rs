@@ -1,7 +1,7 @@
 //! Finding every tag that talks unasked in a window of the envelope.
 //!
 //! A window is first read as a whole, which suits a weak tag. What is left over is then read on
-//! its own. A stretch that gives nothing is cut where its strength changes, or else into shorter
+//! its own. A segment that gives nothing is cut where its strength changes, or else into shorter
 //! parts, which suits a tag that only passes by. Positions count the window's samples.
 
 use std::cell::LazyCell;
@@ -11,30 +11,30 @@ use tagwire_core::{Frame, Protocol, Wire};
 
 use crate::Hints;
 use crate::Modulation::{self, Biphase, DifferentialBiphase, Fsk, Manchester, Nrz, Psk1, Psk2};
-use crate::dsp::clock::{self, Clock, Octaves, Tracking};
+use crate::dsp::clock::{self, Clock, DecimationPyramid, Tracking};
 use crate::dsp::edges::Run;
-use crate::dsp::quality::{Gauge, Quality};
+use crate::dsp::quality::{Quality, QualityMeter};
+use crate::dsp::segments::{change_point, gaps, trim_silence};
 use crate::dsp::stats::{Eye, is_white, mean, quantile};
-use crate::dsp::stretches::{change_of_strength, gaps, lively};
 use crate::dsp::symbols::Symbols;
 use crate::dsp::{edges, subcarrier};
-use crate::tags::raw::{self, Keying};
-use crate::tags::{Reading, add_measurements, cyclic, em4x50, em4100, pcf793x};
+use crate::ttf::raw::{self, Keying};
+use crate::ttf::{DecodedFrame, add_measurements, em4x50, em4100, pcf793x, repeating};
 
-/// The shortest stretch that can hold a frame: three quarters of 64 bits at RF/16.
+/// The shortest segment that can hold a frame: three quarters of 64 bits at RF/16.
 const SHORTEST: usize = 768;
 
-/// The length of the parts that a stretch is cut into.
+/// The length of the parts that a segment is cut into.
 const PART: usize = 16_384;
 
 /// The most times that a window is cut where its strength changes.
-const MOST_CUTS: usize = 8;
+const MAX_CUTS: usize = 8;
 
 /// A bitstream that explains its signal worse than this, in decibels, is a misreading.
-const LEAST_SNR_DB: f32 = -8.0;
+const MIN_SNR_DB: f32 = -8.0;
 
 /// The share of a signal's power that a line code has at the least; a third harmonic has a ninth.
-const LEAST_SHARE: f32 = 0.16;
+const MIN_SHARE: f32 = 0.16;
 
 /// The samples before a frame that its first bit needs.
 pub(crate) const LEAD_IN: usize = 96;
@@ -46,7 +46,7 @@ const FAMILY_CHIPS: Range<f32> = 6.9..74.0;
 const EDGE_WIDTHS: [usize; 3] = [2, 6, 14];
 
 /// A frame and where it lies.
-pub(crate) struct Sighting {
+pub(crate) struct Detection {
     pub(crate) frame: Frame,
     pub(crate) span: Range<f32>,
 }
@@ -64,12 +64,12 @@ pub(crate) struct Search<'a> {
 
 impl Search<'_> {
     /// The frames of the families that have checks, in order.
-    pub(crate) fn tags(&mut self) -> Vec<Sighting> {
+    pub(crate) fn tags(&mut self) -> Vec<Detection> {
         self.cover(0..self.samples.len(), Search::read_tag, false)
     }
 
     /// The frames of clean signals within `range`, in order.
-    pub(crate) fn bitstreams(&mut self, range: Range<usize>) -> Vec<Sighting> {
+    pub(crate) fn bitstreams(&mut self, range: Range<usize>) -> Vec<Detection> {
         // Without checks, a misreading of two signals as one would stand.
         self.cover(range, Search::read_bitstream, true)
     }
@@ -77,48 +77,53 @@ impl Search<'_> {
     fn cover(
         &mut self,
         range: Range<usize>,
-        read: fn(&mut Self, Range<usize>) -> Vec<Sighting>,
+        read: fn(&mut Self, Range<usize>) -> Vec<Detection>,
         cuts_first: bool,
-    ) -> Vec<Sighting> {
-        let (mut sightings, mut cuts) = (Vec::new(), 0);
-        let mut stretches = vec![range];
-        while let Some(stretch) = stretches.pop() {
+    ) -> Vec<Detection> {
+        let (mut detections, mut cuts) = (Vec::new(), 0);
+        let mut segments = vec![range];
+        while let Some(segment) = segments.pop() {
             let fine = self.fine;
-            let cut = LazyCell::new(|| change_of_strength(fine, &stretch));
-            let can_cut = cuts < MOST_CUTS;
+            let cut = LazyCell::new(|| change_point(fine, &segment));
+            let can_cut = cuts < MAX_CUTS;
             let found = match cuts_first && can_cut && cut.is_some() {
                 true => Vec::new(),
-                false => self.attempt(stretch.clone(), read),
+                false => self.attempt(segment.clone(), read),
             };
             if found.is_empty()
                 && can_cut
                 && let Some(cut) = *cut
             {
-                stretches.extend([stretch.start..cut, cut..stretch.end]);
+                segments.extend([segment.start..cut, cut..segment.end]);
                 cuts += 1;
-            } else if found.is_empty() && stretch.len() > PART * 5 / 4 {
-                sightings.extend(self.sweep(stretch.clone(), read));
+            } else if found.is_empty() && segment.len() > PART * 5 / 4 {
+                detections.extend(self.sweep(segment.clone(), read));
             } else if let Some(first) = found.first() {
                 // Less than a frame's length is the same tag's, cut off.
                 let least =
                     ((first.span.end - first.span.start) as usize + 2 * LEAD_IN).min(PART / 2);
-                let spans = found.iter().map(|sighting| sighting.span.clone());
-                let is_news = |gap: &Range<usize>| gap.len() > least && gap.len() < stretch.len();
-                stretches.extend(gaps(stretch.clone(), spans).into_iter().filter(is_news));
-                sightings.extend(found);
+                let spans = found.iter().map(|detection| detection.span.clone());
+                let is_unexplained =
+                    |gap: &Range<usize>| gap.len() > least && gap.len() < segment.len();
+                segments.extend(
+                    gaps(segment.clone(), spans)
+                        .into_iter()
+                        .filter(is_unexplained),
+                );
+                detections.extend(found);
             }
         }
-        sightings.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
-        sightings
+        detections.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
+        detections
     }
 
     /// Reads `range` in overlapping parts.
     fn sweep(
         &mut self,
         range: Range<usize>,
-        read: fn(&mut Self, Range<usize>) -> Vec<Sighting>,
-    ) -> Vec<Sighting> {
-        let (mut sightings, mut start) = (Vec::new(), range.start);
+        read: fn(&mut Self, Range<usize>) -> Vec<Detection>,
+    ) -> Vec<Detection> {
+        let (mut detections, mut start) = (Vec::new(), range.start);
         while start < range.end {
             let end = range.end.min(start + PART);
             let found = self.attempt(start..end, read);
@@ -129,17 +134,17 @@ impl Search<'_> {
                 None if end == range.end => end,
                 None => start + PART / 2,
             };
-            sightings.extend(found);
+            detections.extend(found);
         }
-        sightings
+        detections
     }
 
     fn attempt(
         &mut self,
         range: Range<usize>,
-        read: fn(&mut Self, Range<usize>) -> Vec<Sighting>,
-    ) -> Vec<Sighting> {
-        let range = lively(self.fine, range);
+        read: fn(&mut Self, Range<usize>) -> Vec<Detection>,
+    ) -> Vec<Detection> {
+        let range = trim_silence(self.fine, range);
         if range.len() < SHORTEST {
             return Vec::new();
         }
@@ -147,25 +152,25 @@ impl Search<'_> {
     }
 
     /// The frames of one tag, counted from the start of `range`.
-    fn read_tag(&mut self, range: Range<usize>) -> Vec<Sighting> {
-        let signal = Octaves::new(&self.samples[range.clone()]);
+    fn read_tag(&mut self, range: Range<usize>) -> Vec<Detection> {
+        let signal = DecimationPyramid::new(&self.samples[range.clone()]);
         let fresh = std::iter::once_with(|| clocks(&signal, FAMILY_CHIPS)).flatten();
         for (clock, tracking) in self.last_clock.iter().copied().chain(fresh) {
             let Some(symbols) = Symbols::of_edges(&signal, &clock.track(&signal, tracking)) else {
                 continue;
             };
-            let mut readings =
-                cyclic::read(&symbols.values, &[Manchester, DifferentialBiphase, Biphase]);
-            readings.retain(|reading| {
-                !is_plain(reading)
-                    || symbols.share_of(signal.get(0), &reading.symbols) > LEAST_SHARE
+            let mut decoded_frames =
+                repeating::read(&symbols.values, &[Manchester, DifferentialBiphase, Biphase]);
+            decoded_frames.retain(|decoded| {
+                !resembles_tone(decoded)
+                    || symbols.power_share(signal.get(0), &decoded.symbols) > MIN_SHARE
             });
-            if readings.is_empty() {
-                readings = em4x50::read(&symbols.values, &symbols.steps);
+            if decoded_frames.is_empty() {
+                decoded_frames = em4x50::read(&symbols.values, &symbols.steps);
             }
-            if !readings.is_empty() {
-                *self.last_clock = Some((clock.as_lately(&symbols.starts), tracking));
-                return place_symbols(signal.get(0), &symbols, readings);
+            if !decoded_frames.is_empty() {
+                *self.last_clock = Some((clock.with_current_rate(&symbols.starts), tracking));
+                return place_symbols(signal.get(0), &symbols, decoded_frames);
             }
         }
         *self.last_clock = None;
@@ -180,7 +185,7 @@ impl Search<'_> {
     }
 
     /// The frames of one clean signal, counted from the start of `range`.
-    fn read_bitstream(&mut self, range: Range<usize>) -> Vec<Sighting> {
+    fn read_bitstream(&mut self, range: Range<usize>) -> Vec<Detection> {
         let (samples, fine) = (
             &self.samples[range.clone()],
             &self.fine[2 * range.start..2 * range.end],
@@ -208,7 +213,7 @@ impl Search<'_> {
             .unwrap_or_default()
     }
 
-    fn read_levels(&self, levels: &[f32], keying: Keying) -> Option<Vec<Sighting>> {
+    fn read_levels(&self, levels: &[f32], keying: Keying) -> Option<Vec<Detection>> {
         // A bit lasts at least two periods of its subcarrier.
         // The edges of FSK are a period of its tone off, which a wide filter smooths if it fits.
         let widths: &[(usize, f32)] = match keying {
@@ -230,8 +235,8 @@ impl Search<'_> {
     }
 
     /// Manchester or biphase whose edges are lost in noise or run into each other.
-    fn read_smeared(&self, samples: &[f32]) -> Option<Vec<Sighting>> {
-        let signal = Octaves::new(samples);
+    fn read_smeared(&self, samples: &[f32]) -> Option<Vec<Detection>> {
+        let signal = DecimationPyramid::new(samples);
         clocks(&signal, edges::CHIPS.start..FAMILY_CHIPS.end)
             .into_iter()
             .find_map(|(clock, tracking)| {
@@ -248,30 +253,30 @@ impl Search<'_> {
         runs: &[Run],
         chip: f32,
         keying: Keying,
-    ) -> Option<Vec<Sighting>> {
+    ) -> Option<Vec<Detection>> {
         let is_envelope = keying == Keying::Amplitude;
-        let mut stretches = if is_envelope {
+        let mut segments = if is_envelope {
             pcf793x::read(runs, chip)
         } else {
             Vec::new()
         };
         if self.allowed(keying, 2.0 * chip).contains(&Psk2) {
-            stretches = raw::read_q5_psk2(runs, keying);
+            segments = raw::read_q5_psk2(runs, keying);
         }
-        if stretches.is_empty() {
-            stretches = raw::read(runs, keying, &self.allowed(keying, chip));
+        if segments.is_empty() {
+            segments = raw::read(runs, keying, &self.allowed(keying, chip));
         }
-        let gauge = (!stretches.is_empty()).then(|| Gauge::new(levels))?;
-        let place = |(chips, reading): raw::Stretch| {
+        let meter = (!segments.is_empty()).then(|| QualityMeter::new(levels))?;
+        let place = |(chips, decoded): raw::Segment| {
             // Measured on the runs as they were heard, of which a reading may have joined some.
-            let span = chips.span(&reading.symbols);
+            let span = chips.span(&decoded.symbols);
             let within = |at: f32| runs.partition_point(|run| run.start + run.len / 2.0 < at);
-            let heard = raw::chips(&runs[within(span.start)..within(span.end)]);
-            let quality = gauge.measure(&heard.starts, &heard.values);
-            (quality.snr_db > LEAST_SNR_DB).then(|| place(quality, &chips, reading, is_envelope))
+            let received = raw::chips(&runs[within(span.start)..within(span.end)]);
+            let quality = meter.measure(&received.starts, &received.values);
+            (quality.snr_db > MIN_SNR_DB).then(|| place(quality, &chips, decoded, is_envelope))
         };
-        let sightings: Vec<Sighting> = stretches.into_iter().filter_map(place).collect();
-        (!sightings.is_empty()).then_some(sightings)
+        let detections: Vec<Detection> = segments.into_iter().filter_map(place).collect();
+        (!detections.is_empty()).then_some(detections)
     }
 
     /// The chip lengths that the hints leave; `None` is any.
@@ -306,20 +311,20 @@ impl Search<'_> {
     }
 }
 
-fn shifted(mut sightings: Vec<Sighting>, by: usize) -> Vec<Sighting> {
-    for Sighting { span, .. } in &mut sightings {
+fn shifted(mut detections: Vec<Detection>, by: usize) -> Vec<Detection> {
+    for Detection { span, .. } in &mut detections {
         *span = span.start + by as f32..span.end + by as f32;
     }
-    sightings
+    detections
 }
 
 /// Every clock with such `chips` that the signal may have, with each way to follow it.
-fn clocks(signal: &Octaves, chips: Range<f32>) -> Vec<(Clock, Tracking)> {
+fn clocks(signal: &DecimationPyramid, chips: Range<f32>) -> Vec<(Clock, Tracking)> {
     let clocks = clock::find(signal, chips);
     let ways = [
-        (Tracking::Steady, usize::MAX),
-        (Tracking::Agile, usize::MAX),
-        (Tracking::Restless, 2),
+        (Tracking::Narrow, usize::MAX),
+        (Tracking::Wide, usize::MAX),
+        (Tracking::PerBlock, 2),
     ];
     let trials = |(tracking, most)| {
         clocks
@@ -330,23 +335,23 @@ fn clocks(signal: &Octaves, chips: Range<f32>) -> Vec<(Clock, Tracking)> {
     ways.into_iter().flat_map(trials).collect()
 }
 
-fn read_psk_tag(levels: &[f32]) -> Option<Vec<Sighting>> {
-    let signal = Octaves::new(levels);
+fn read_psk_tag(levels: &[f32]) -> Option<Vec<Detection>> {
+    let signal = DecimationPyramid::new(levels);
     clocks(&signal, FAMILY_CHIPS)
         .into_iter()
         .find_map(|(clock, tracking)| {
             let symbols = Symbols::of_levels(&signal, &clock.track(&signal, tracking))?;
-            let mut readings = cyclic::read(&symbols.values, &[Psk1, Psk2]);
-            readings.retain(|reading| !is_plain(reading));
-            (!readings.is_empty()).then(|| place_symbols(levels, &symbols, readings))
+            let mut decoded_frames = repeating::read(&symbols.values, &[Psk1, Psk2]);
+            decoded_frames.retain(|decoded| !resembles_tone(decoded));
+            (!decoded_frames.is_empty()).then(|| place_symbols(levels, &symbols, decoded_frames))
         })
 }
 
 /// Whether it is an EM4100 frame that a tone with a slip of phase could give too.
-fn is_plain(reading: &Reading) -> bool {
-    let frame = &reading.frame;
+fn resembles_tone(decoded: &DecodedFrame) -> bool {
+    let frame = &decoded.frame;
     frame.protocol == Protocol::Em4100
-        && matches!(&frame.wire, Wire::Bits(bits) if em4100::is_plain(bits))
+        && matches!(&frame.wire, Wire::Bits(bits) if em4100::resembles_tone(bits))
 }
 
 /// Whether a subcarrier is always there, unlike the harmonics of an edge.
@@ -356,35 +361,44 @@ fn is_steady(levels: &[f32]) -> bool {
     quantile(sizes, 0.3) > 0.55 * usual
 }
 
-fn place_symbols(signal: &[f32], symbols: &Symbols, readings: Vec<Reading>) -> Vec<Sighting> {
-    let gauge = Gauge::new(signal);
-    let place = |reading: Reading| {
+fn place_symbols(
+    signal: &[f32],
+    symbols: &Symbols,
+    decoded_frames: Vec<DecodedFrame>,
+) -> Vec<Detection> {
+    let meter = QualityMeter::new(signal);
+    let place = |decoded: DecodedFrame| {
         // A biphase bit runs from the middle of its symbol, and a flip opens the symbol after it.
-        let (late, is_envelope) = match reading.modulation {
+        let (late, is_envelope) = match decoded.modulation {
             Biphase | DifferentialBiphase => (0.5, true),
             Psk1 => (0.0, false),
             Psk2 => (1.0, false),
             _ => (0.0, true),
         };
-        let count = reading.symbols.len() as f32;
-        let Range { start, end } = reading.symbols;
-        let quality = gauge.measure(&symbols.starts[start..=end], &symbols.values[start..end]);
-        let Sighting { frame, span } = place(quality, symbols, reading, is_envelope);
+        let count = decoded.symbols.len() as f32;
+        let Range { start, end } = decoded.symbols;
+        let quality = meter.measure(&symbols.starts[start..=end], &symbols.values[start..end]);
+        let Detection { frame, span } = place(quality, symbols, decoded, is_envelope);
         let delay = late * (span.end - span.start) / count;
-        Sighting {
+        Detection {
             frame,
             span: span.start + delay..span.end + delay,
         }
     };
-    readings.into_iter().map(place).collect()
+    decoded_frames.into_iter().map(place).collect()
 }
 
-fn place(mut quality: Quality, symbols: &Symbols, reading: Reading, is_envelope: bool) -> Sighting {
-    let Reading {
+fn place(
+    mut quality: Quality,
+    symbols: &Symbols,
+    decoded: DecodedFrame,
+    is_envelope: bool,
+) -> Detection {
+    let DecodedFrame {
         mut frame,
         symbols: range,
         modulation,
-    } = reading;
+    } = decoded;
     let span = symbols.span(&range);
     quality.clipping = quality.clipping.filter(|_| is_envelope);
     let is_in_chips = matches!(frame.protocol, Protocol::Raw | Protocol::Pcf793x);
@@ -400,5 +414,5 @@ fn place(mut quality: Quality, symbols: &Symbols, reading: Reading, is_envelope:
         (span.end - span.start) / bits as f32,
         quality,
     );
-    Sighting { frame, span }
+    Detection { frame, span }
 }

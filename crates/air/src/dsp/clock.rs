@@ -23,23 +23,23 @@ const BANDS: [Range<f32>; 2] = [3.4..7.5, 7.0..16.0];
 
 /// By how much a line's prominence must pass the logarithm of the number of bins, which is about
 /// that of the highest peak in noise.
-const LEAST_PROMINENCE: f32 = 4.5;
+const MIN_PROMINENCE: f32 = 4.5;
 
-/// The clocks that are worth trying on one stretch.
-const MOST_CLOCKS: usize = 4;
+/// The clocks that are worth trying on one segment.
+const MAX_CLOCKS: usize = 4;
 
 /// The samples of an octave that are summed before the phase is smoothed.
 const BLOCK: usize = 32;
 
 /// A signal at several rates, each worked out when it is first needed.
-pub(crate) struct Octaves<'a> {
+pub(crate) struct DecimationPyramid<'a> {
     samples: &'a [f32],
     halved: [OnceCell<Vec<f32>>; OCTAVES - 1],
 }
 
-impl<'a> Octaves<'a> {
-    pub(crate) fn new(samples: &'a [f32]) -> Octaves<'a> {
-        Octaves {
+impl<'a> DecimationPyramid<'a> {
+    pub(crate) fn new(samples: &'a [f32]) -> DecimationPyramid<'a> {
+        DecimationPyramid {
             samples,
             halved: Default::default(),
         }
@@ -54,7 +54,7 @@ impl<'a> Octaves<'a> {
     }
 
     /// The coarsest octave with four samples in a chip.
-    pub(crate) fn suiting(chip: f32) -> usize {
+    pub(crate) fn octave_for(chip: f32) -> usize {
         ((chip / 3.9).log2().max(0.0) as usize).min(OCTAVES - 1)
     }
 
@@ -84,9 +84,9 @@ pub(crate) struct Clock {
 }
 
 /// The likeliest clocks whose chips have a length within `chips`, the best first.
-pub(crate) fn find(signal: &Octaves, chips: Range<f32>) -> Vec<Clock> {
+pub(crate) fn find(signal: &DecimationPyramid, chips: Range<f32>) -> Vec<Clock> {
     let mut lines = Vec::new();
-    for octave in Octaves::suiting(chips.start * 1.2)..OCTAVES {
+    for octave in DecimationPyramid::octave_for(chips.start * 1.2)..OCTAVES {
         let power = power_spectrum(&signal.edge_energy(octave));
         let scale = (1 << octave) as f32;
         let found = BANDS.iter().filter_map(|band| strongest_line(&power, band));
@@ -107,7 +107,7 @@ pub(crate) fn find(signal: &Octaves, chips: Range<f32>) -> Vec<Clock> {
             clocks.push(line);
         }
     }
-    clocks.truncate(MOST_CLOCKS);
+    clocks.truncate(MAX_CLOCKS);
     clocks
 }
 
@@ -134,23 +134,23 @@ fn strongest_line(power: &[f32], band: &Range<f32>) -> Option<(f32, f32)> {
     let (at, peak) = pairs.reduce(|best, next| if next.1 > best.1 { next } else { best })?;
     let bin = (first + at) as f32 + bins[at + 1] / peak;
     let prominence = peak / mean(bins) - 1.0;
-    (prominence > LEAST_PROMINENCE + (bins.len() as f32).ln()).then_some((len / bin, prominence))
+    (prominence > MIN_PROMINENCE + (bins.len() as f32).ln()).then_some((len / bin, prominence))
 }
 
 /// How closely a clock is followed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Tracking {
     /// As slowly as the noise demands.
-    Steady,
+    Narrow,
     /// Quickly, for a clock that wanders.
-    Agile,
+    Wide,
     /// Block by block, for a clean one that strays by several per cent.
-    Restless,
+    PerBlock,
 }
 
 impl Clock {
     /// This clock, at the pace of the last of the bits between `starts`, as it may have drifted.
-    pub(crate) fn as_lately(self, starts: &[f32]) -> Clock {
+    pub(crate) fn with_current_rate(self, starts: &[f32]) -> Clock {
         let late = &starts[starts.len() / 2..];
         let chip = match late {
             [first, .., last] if late.len() > 256 => (last - first) / (2 * (late.len() - 1)) as f32,
@@ -160,26 +160,26 @@ impl Clock {
     }
 
     /// The positions of the chips' boundaries, all within the signal and rising.
-    pub(crate) fn track(self, signal: &Octaves, tracking: Tracking) -> Vec<f32> {
+    pub(crate) fn track(self, signal: &DecimationPyramid, tracking: Tracking) -> Vec<f32> {
         let scale = (1 << self.octave) as f32;
         let energy = signal.edge_energy(self.octave);
         let mut blocks = mix(&energy, scale / self.chip);
-        let turn = tune(&mut blocks) + f64::from(BLOCK as f32 * scale / self.chip);
-        let reach = match tracking {
-            Tracking::Steady => steady_reach(&blocks),
-            Tracking::Agile => 2,
-            Tracking::Restless => 0,
+        let turn = correct_frequency(&mut blocks) + f64::from(BLOCK as f32 * scale / self.chip);
+        let radius = match tracking {
+            Tracking::Narrow => smoothing_radius(&blocks),
+            Tracking::Wide => 2,
+            Tracking::PerBlock => 0,
         };
-        let smooth = moving_sum(&moving_sum(&blocks, reach, reach), reach, reach);
+        let smooth = moving_sum(&moving_sum(&blocks, radius, radius), radius, radius);
 
         // Each block's middle, and the chips counted up to there.
-        let (mut knots, mut lead, mut last) = (Vec::with_capacity(smooth.len()), 0.0, 0.0);
+        let (mut knots, mut unwrapped, mut last) = (Vec::with_capacity(smooth.len()), 0.0, 0.0);
         for (at, block) in smooth.iter().enumerate() {
             let phase = block.arg() / TAU;
-            lead += (phase - last + 2.5) % 1.0 - 0.5;
+            unwrapped += (phase - last + 2.5) % 1.0 - 0.5;
             last = phase;
             let middle = (at * BLOCK) as f32 + (BLOCK - 1) as f32 / 2.0;
-            let chips = (turn * f64::from(middle) / BLOCK as f64) as f32 + lead;
+            let chips = (turn * f64::from(middle) / BLOCK as f64) as f32 + unwrapped;
             knots.push(((middle + 2.0) * scale, chips));
         }
         boundaries(&knots, self.chip, signal.get(0).len() as f32)
@@ -195,12 +195,12 @@ fn mix(energy: &[f32], frequency: f32) -> Vec<Complex32> {
     let mut sums: Vec<_> = sums
         .map(|block| Complex32::new(dot(block, &cosine), dot(block, &sine)))
         .collect();
-    unwind(&mut sums, frequency * BLOCK as f32);
+    derotate(&mut sums, frequency * BLOCK as f32);
     sums
 }
 
 /// Takes out a rotation of so many turns from each value to the next.
-pub(super) fn unwind(values: &mut [Complex32], turns: f32) {
+pub(super) fn derotate(values: &mut [Complex32], turns: f32) {
     let step = Complex64::cis(-std::f64::consts::TAU * f64::from(turns));
     let mut rotor = Complex64::ONE;
     for value in values {
@@ -210,7 +210,7 @@ pub(super) fn unwind(values: &mut [Complex32], turns: f32) {
 }
 
 /// Takes out what rotation is left within about a bin, and gives it in turns for each block.
-fn tune(blocks: &mut [Complex32]) -> f64 {
+fn correct_frequency(blocks: &mut [Complex32]) -> f64 {
     const PARTS: usize = 16;
     let part = blocks.len().div_ceil(PARTS).max(1);
     let sums: Vec<Complex32> = blocks.chunks(part).map(|part| part.iter().sum()).collect();
@@ -222,12 +222,12 @@ fn tune(blocks: &mut [Complex32]) -> f64 {
     };
     let best = (-10..=10).max_by(|a, b| strength(a).total_cmp(&strength(b)));
     let turns = best.unwrap_or(0) as f32 / (8 * PARTS * part) as f32;
-    unwind(blocks, turns);
+    derotate(blocks, turns);
     turns.into()
 }
 
 /// Over how many blocks on each side the line must be averaged to stand well clear of the noise.
-fn steady_reach(blocks: &[Complex32]) -> usize {
+fn smoothing_radius(blocks: &[Complex32]) -> usize {
     let power: f32 = blocks.iter().map(Complex32::norm_sqr).sum();
     let parts = blocks
         .chunks(64)

@@ -9,13 +9,13 @@ use super::symbols::Symbols;
 pub(crate) const CHIPS: Range<f32> = 3.5..145.0;
 
 /// How far, in chips, the time between two edges may be from a whole number of them.
-const SLACK: f32 = 0.27;
+const TOLERANCE: f32 = 0.27;
 
 /// A longer time without an edge, in chips, is silence.
 const LONGEST_RUN: f32 = 100.0;
 
 /// The fewest runs that show a clock.
-const FEWEST_RUNS: usize = 20;
+const MIN_RUNS: usize = 20;
 
 /// The time between two edges.
 #[derive(Clone, Copy, Debug)]
@@ -168,7 +168,7 @@ impl Grid {
 
     fn count(self, run: &Run) -> usize {
         let (count, error) = self.measure(run);
-        if error.abs() < SLACK && count <= LONGEST_RUN {
+        if error.abs() < TOLERANCE && count <= LONGEST_RUN {
             count as usize
         } else {
             0
@@ -180,19 +180,19 @@ impl Grid {
 pub(crate) fn count_chips(runs: &mut [Run], known: Option<f32>) -> Option<f32> {
     let stride = (runs.len() / 150) | 1;
     let sample: Vec<Run> = runs.iter().step_by(stride).copied().collect();
-    if sample.len() < FEWEST_RUNS {
+    if sample.len() < MIN_RUNS {
         return None;
     }
-    let glance: Vec<Run> = sample
+    let subsample: Vec<Run> = sample
         .iter()
-        .step_by((sample.len() / FEWEST_RUNS - 1) | 1)
+        .step_by((sample.len() / MIN_RUNS - 1) | 1)
         .copied()
         .collect();
     let range = known.map_or(CHIPS, |chip| chip * 0.92..chip * 1.08);
     let trials = std::iter::successors(Some(range.end), |chip| Some(chip * 0.975));
     let scored: Vec<(Grid, f32)> = trials
         .take_while(|&chip| chip >= range.start)
-        .filter(|&chip| Grid::fit(&glance, chip).share_of(&glance) > 0.55)
+        .filter(|&chip| Grid::fit(&subsample, chip).share_of(&subsample) > 0.55)
         .map(|chip| Grid::fit(&sample, chip))
         .filter(|grid| CHIPS.contains(&grid.chip))
         .map(|grid| (grid, grid.share_of(&sample)))

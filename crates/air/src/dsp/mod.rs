@@ -3,7 +3,7 @@
 pub(crate) mod clock;
 pub(crate) mod edges;
 pub(crate) mod quality;
+pub(crate) mod segments;
 pub(crate) mod stats;
-pub(crate) mod stretches;
 pub(crate) mod subcarrier;
 pub(crate) mod symbols;

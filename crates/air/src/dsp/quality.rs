@@ -3,10 +3,10 @@
 use super::stats::extremes;
 
 /// The moments within a symbol at which the signal is looked at.
-const MOMENTS: usize = 8;
+const SAMPLING_POINTS: usize = 8;
 
 /// The signal in which frames were found.
-pub(crate) struct Gauge<'a> {
+pub(crate) struct QualityMeter<'a> {
     samples: &'a [f32],
     /// Samples beyond these are at the recorder's limits.
     limits: (f32, f32),
@@ -21,11 +21,11 @@ pub(crate) struct Quality {
     pub(crate) clipping: Option<f32>,
 }
 
-impl<'a> Gauge<'a> {
-    pub(crate) fn new(samples: &'a [f32]) -> Gauge<'a> {
+impl<'a> QualityMeter<'a> {
+    pub(crate) fn new(samples: &'a [f32]) -> QualityMeter<'a> {
         let (low, high) = extremes(samples);
         let margin = (high - low) * 0.003;
-        Gauge {
+        QualityMeter {
             samples,
             limits: (low + margin, high - margin),
         }
@@ -42,9 +42,9 @@ impl<'a> Gauge<'a> {
         let mut groups = [Group::default(); 4];
         let mut clipped = 0;
         for (span, pair) in starts.windows(2).skip(1).zip(symbols.windows(2)) {
-            let step = (span[1] - span[0]) / MOMENTS as f32;
-            let seen: [f32; MOMENTS] = std::array::from_fn(|moment| {
-                let at = span[0] + step * (moment as f32 + 0.5);
+            let step = (span[1] - span[0]) / SAMPLING_POINTS as f32;
+            let seen: [f32; SAMPLING_POINTS] = std::array::from_fn(|point| {
+                let at = span[0] + step * (point as f32 + 0.5);
                 self.samples
                     .get(at as u32 as usize)
                     .copied()
@@ -57,7 +57,7 @@ impl<'a> Gauge<'a> {
             let kind = usize::from(pair[0] > 0.0) * 2 + usize::from(pair[1] > 0.0);
             groups[kind].add(seen.map(|sample| (sample - middle) * scale));
         }
-        let count = groups.iter().map(|group| group.count).sum::<f32>() * MOMENTS as f32;
+        let count = groups.iter().map(|group| group.count).sum::<f32>() * SAMPLING_POINTS as f32;
         Quality {
             snr_db: snr_db(&groups, count),
             clipping: Some(clipped as f32 / count.max(1.0)),
@@ -69,16 +69,16 @@ impl<'a> Gauge<'a> {
 #[derive(Clone, Copy, Default)]
 struct Group {
     count: f32,
-    sums: [f32; MOMENTS],
-    squares: [f32; MOMENTS],
+    sums: [f32; SAMPLING_POINTS],
+    squares: [f32; SAMPLING_POINTS],
 }
 
 impl Group {
-    fn add(&mut self, seen: [f32; MOMENTS]) {
+    fn add(&mut self, seen: [f32; SAMPLING_POINTS]) {
         self.count += 1.0;
-        for (moment, sample) in seen.into_iter().enumerate() {
-            self.sums[moment] += sample;
-            self.squares[moment] += sample * sample;
+        for (point, sample) in seen.into_iter().enumerate() {
+            self.sums[point] += sample;
+            self.squares[point] += sample * sample;
         }
     }
 }
@@ -89,7 +89,7 @@ fn snr_db(groups: &[Group], count: f32) -> f32 {
         sum += group.sums.iter().sum::<f32>();
         squares += group.squares.iter().sum::<f32>();
         explained += group.sums.iter().map(|sum| sum * sum).sum::<f32>() / group.count;
-        means += MOMENTS as f32;
+        means += SAMPLING_POINTS as f32;
     }
     let noise = (squares - explained) / (count - means).max(1.0);
     let total = (squares - sum * sum / count.max(1.0)) / count.max(1.0);

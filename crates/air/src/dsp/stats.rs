@@ -59,11 +59,11 @@ fn fold_lanes(values: &[f32], start: f32, join: impl Fn(f32, f32) -> f32) -> f32
 /// Whether `samples` are so unlike their neighbours that no signal among them can be clean.
 pub(crate) fn is_white(samples: &[f32]) -> bool {
     let centre = mean(samples);
-    let likeness = |lag: usize| {
+    let autocorrelation = |lag: usize| {
         let later = samples.get(lag..).unwrap_or_default();
         sum_pairs(samples, later, |a, b| (a - centre) * (b - centre)).abs()
     };
-    likeness(1).max(likeness(2)) < 0.04 * likeness(0)
+    autocorrelation(1).max(autocorrelation(2)) < 0.04 * autocorrelation(0)
 }
 
 /// The value that `share` of `values` are below; 0 if there are none.
@@ -74,6 +74,19 @@ pub(crate) fn quantile(mut values: Vec<f32>, share: f32) -> f32 {
     *values
         .select_nth_unstable_by((last as f32 * share) as usize, f32::total_cmp)
         .1
+}
+
+/// The noise's standard deviation in one sample, estimated from the quieter part of `samples`.
+pub(crate) fn noise_deviation(samples: &[f32]) -> f32 {
+    let step =
+        |eight: &[f32]| (eight[..4].iter().sum::<f32>() - eight[4..].iter().sum::<f32>()).abs();
+    let mut steps: Vec<f32> = samples.windows(8).map(step).collect();
+    if steps.is_empty() {
+        return 0.0;
+    }
+    // 35% of a normal distribution lies within 0.454 deviations of its mean.
+    let rank = steps.len() * 35 / 100;
+    *steps.select_nth_unstable_by(rank, f32::total_cmp).1 / (0.454 * 8f32.sqrt())
 }
 
 /// The sum of the `N` lowest values.
@@ -89,8 +102,8 @@ pub(crate) fn sum_lowest<const N: usize>(values: impl Iterator<Item = f32>) -> f
     lowest.iter().sum()
 }
 
-/// The stretch of `gains` that has the greatest sum.
-pub(crate) fn best_stretch(gains: impl Iterator<Item = f32>) -> Range<usize> {
+/// The segment of `gains` that has the greatest sum.
+pub(crate) fn max_sum_range(gains: impl Iterator<Item = f32>) -> Range<usize> {
     let (mut best, mut most, mut start, mut sum) = (0..0, 0.0, 0, 0.0);
     for (at, gain) in gains.enumerate() {
         sum += gain;
@@ -160,7 +173,7 @@ impl Eye {
     }
 
     /// The natural logarithm of the odds that `symbol` is the upper level.
-    pub(crate) fn odds(self, symbol: f32) -> f32 {
+    pub(crate) fn llr(self, symbol: f32) -> f32 {
         symbol * (2.0 * self.amplitude / self.variance)
     }
 }

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use rustfft::num_complex::Complex32;
 
-use super::clock::{power_spectrum, unwind};
-use super::stats::{best_stretch, dot, mean, moving_sum, quantile, sum_pairs};
+use super::clock::{derotate, power_spectrum};
+use super::stats::{dot, max_sum_range, mean, moving_sum, quantile, sum_pairs};
 
 /// The periods of the subcarriers that PSK tags use.
 const PSK_PERIODS: [usize; 3] = [2, 4, 8];
@@ -15,7 +15,7 @@ const PSK_PERIODS: [usize; 3] = [2, 4, 8];
 const TOLERANCE: f32 = 0.12;
 
 /// The samples in each of the spectra that subcarriers are looked for in.
-const GLANCE: usize = 1024;
+const FFT_SIZE: usize = 1024;
 
 /// The least sum of the periods of an FSK signal, each of which is counted twice.
 const SHORTEST_FSK: f32 = 2500.0;
@@ -31,22 +31,22 @@ pub(crate) struct Tone {
 
 /// The PSK subcarriers that `fine`, the envelope at twice the usual rate, may hold.
 pub(crate) fn tones(fine: &[f32]) -> Vec<Tone> {
-    let mut power = vec![0.0; GLANCE];
-    let glances = fine.as_chunks::<GLANCE>().0;
-    for glance in glances.iter().step_by(glances.len() / 12 + 1) {
-        let centre = mean(glance);
-        let spectrum = power_spectrum(&glance.map(|sample| sample - centre));
+    let mut power = vec![0.0; FFT_SIZE];
+    let blocks = fine.as_chunks::<FFT_SIZE>().0;
+    for block in blocks.iter().step_by(blocks.len() / 12 + 1) {
+        let centre = mean(block);
+        let spectrum = power_spectrum(&block.map(|sample| sample - centre));
         power
             .iter_mut()
             .zip(spectrum)
             .for_each(|(sum, bin)| *sum += bin);
     }
     let tone = |period: usize| {
-        let bin = |share: f32| (share * (GLANCE / 2 / period) as f32) as usize;
+        let bin = |share: f32| (share * (FFT_SIZE / 2 / period) as f32) as usize;
         let peak = (bin(1.0 - TOLERANCE)..=bin(1.0 + TOLERANCE))
             .max_by(|&a, &b| power[a].total_cmp(&power[b]))?;
         let floor = quantile(power[bin(0.5)..bin(1.5)].to_vec(), 0.25);
-        let frequency = (2 * peak) as f32 / GLANCE as f32;
+        let frequency = (2 * peak) as f32 / FFT_SIZE as f32;
         (power[peak] > 4.0 * floor).then_some(Tone { period, frequency })
     };
     PSK_PERIODS.into_iter().filter_map(tone).collect()
@@ -57,7 +57,7 @@ pub(crate) fn psk(fine: &[f32], tone: Tone) -> Option<Vec<f32>> {
     // Differences shed the offset, and most of the bump that each flip leaves in a receiver.
     let apart = tone.period;
     let steps = fine.iter().zip(fine.get(apart..)?).map(|(a, b)| b - a);
-    let scale = 1.0 / spread(fine);
+    let scale = 1.0 / peak_to_peak(fine);
     // The edges of any square signal have such tones too, and nothing between them.
     let still = sum_pairs(fine, &fine[apart..], |a, b| {
         f32::from((b - a).abs() * scale < 1e-4)
@@ -66,10 +66,10 @@ pub(crate) fn psk(fine: &[f32], tone: Tone) -> Option<Vec<f32>> {
         return None;
     }
     let mut mixed: Vec<Complex32> = steps.map(|step| Complex32::from(step * scale)).collect();
-    unwind(&mut mixed, tone.frequency / 2.0);
+    derotate(&mut mixed, tone.frequency / 2.0);
     let halved: Vec<Complex32> = mixed.as_chunks().0.iter().map(|[a, b]| a + b).collect();
-    let reach = tone.period.max(4) / 2;
-    let mut baseband = moving_sum(&halved, reach, reach - 1);
+    let radius = tone.period.max(4) / 2;
+    let mut baseband = moving_sum(&halved, radius, radius - 1);
 
     // Squaring hides the data and leaves twice the phase.
     let square = |baseband: &[Complex32], len: usize| -> Vec<Complex32> {
@@ -85,7 +85,7 @@ pub(crate) fn psk(fine: &[f32], tone: Tone) -> Option<Vec<f32>> {
             .zip(squares.get(lag..)?)
             .map(|(a, b)| b * a.conj())
             .sum();
-        unwind(&mut baseband, turn.arg() / TAU / (2 * len * lag) as f32);
+        derotate(&mut baseband, turn.arg() / TAU / (2 * len * lag) as f32);
     }
     let phases = moving_sum(&square(&baseband, 8), 24, 24);
     let (mut levels, mut reference) = (Vec::with_capacity(baseband.len()), Complex32::ONE);
@@ -99,7 +99,7 @@ pub(crate) fn psk(fine: &[f32], tone: Tone) -> Option<Vec<f32>> {
     (dot(&levels, &levels) > 0.68 * power).then_some(levels)
 }
 
-fn spread(samples: &[f32]) -> f32 {
+fn peak_to_peak(samples: &[f32]) -> f32 {
     let (low, high) = super::stats::extremes(samples);
     (high - low).max(f32::MIN_POSITIVE)
 }
@@ -113,7 +113,7 @@ pub(crate) struct Fsk {
     pub(crate) periods: (u8, u8),
 }
 
-/// The longest stretch of `samples` that keeps to one of the two pairs of tones that tags use.
+/// The longest segment of `samples` that keeps to one of the two pairs of tones that tags use.
 pub(crate) fn fsk(samples: &[f32]) -> Option<Fsk> {
     let centre = mean(samples);
     let centred: Vec<f32> = samples.iter().map(|sample| sample - centre).collect();
@@ -138,12 +138,12 @@ pub(crate) fn fsk(samples: &[f32]) -> Option<Fsk> {
         pair,
         fast,
         slow,
-        stretch,
+        segment,
         ..
     } = fits.max_by(|a, b| a.time.total_cmp(&b.time))?;
 
-    let (mut levels, start) = (Vec::new(), crossings[stretch.start] as usize);
-    for at in stretch {
+    let (mut levels, start) = (Vec::new(), crossings[segment.start] as usize);
+    for at in segment {
         let level = (periods[at].clamp(fast, slow) - fast) / (slow - fast);
         let until = ((crossings[at + 1] + crossings[at + 2]) / 2.0) as usize;
         levels.resize(levels.len().max(until - start), level);
@@ -162,7 +162,7 @@ struct Fit {
     fast: f32,
     slow: f32,
     /// The periods that keep to them, and the time that they fill.
-    stretch: Range<usize>,
+    segment: Range<usize>,
     time: f32,
 }
 
@@ -188,13 +188,13 @@ fn fit(periods: &[f32], pair: (u8, u8)) -> Option<Fit> {
     });
     let (_, fast, slow) = trials.max_by(|a, b| a.0.total_cmp(&b.0))?;
     let gain = |&period: &f32| near(period, fast) + near(period, slow) - 0.65 * period;
-    let stretch = best_stretch(periods.iter().map(gain));
-    let [in_fast, in_slow] = [fast, slow].map(|tone| time_near(&periods[stretch.clone()], tone));
+    let segment = max_sum_range(periods.iter().map(gain));
+    let [in_fast, in_slow] = [fast, slow].map(|tone| time_near(&periods[segment.clone()], tone));
     let time = in_fast + in_slow;
     // A PSK subcarrier and its flips can be near enough to both, but are not in tune.
     let count = sum_pairs(
-        &periods[stretch.clone()],
-        &periods[stretch.clone()],
+        &periods[segment.clone()],
+        &periods[segment.clone()],
         |period, _| f32::from(near(period, fast) > 0.0),
     );
     let is_in_tune = (in_fast / count / f32::from(pair.0) - 1.0).abs() < 0.1;
@@ -202,7 +202,7 @@ fn fit(periods: &[f32], pair: (u8, u8)) -> Option<Fit> {
         pair,
         fast,
         slow,
-        stretch,
+        segment,
         time,
     })
 }

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::clock::Octaves;
+use super::clock::DecimationPyramid;
 use super::stats::{dot, mean, mean_of};
 
 /// The parts that a chip is cut into.
@@ -16,7 +16,7 @@ const BINS: usize = 4;
 const TAPS: usize = 4 * BINS;
 
 /// The filter is learnt from at most this many symbols.
-const LESSONS: usize = 350;
+const TRAINING_SYMBOLS: usize = 350;
 
 type Filter = [f32; TAPS];
 
@@ -44,7 +44,7 @@ pub(crate) struct Symbols {
 
 impl Symbols {
     /// The direction of the certain edge in each bit, which is two chips.
-    pub(crate) fn of_edges(signal: &Octaves, boundaries: &[f32]) -> Option<Symbols> {
+    pub(crate) fn of_edges(signal: &DecimationPyramid, boundaries: &[f32]) -> Option<Symbols> {
         // Padding lets the first and the last bit be read as well.
         let bins = [
             &[0.0; BINS][..],
@@ -53,9 +53,9 @@ impl Symbols {
         ]
         .concat();
         let (shift, start) = first_filter(&bins)?;
-        let filter = learn(&bins[shift..], start);
-        let values: Vec<f32> = views(&bins[shift..])
-            .map(|view| dot(view, &filter))
+        let filter = train_equalizer(&bins[shift..], start);
+        let values: Vec<f32> = tap_windows(&bins[shift..])
+            .map(|taps| dot(taps, &filter))
             .collect();
         let start = |symbol: usize| {
             let bin = shift + symbol * 2 * BINS;
@@ -64,11 +64,11 @@ impl Symbols {
             boundaries[chip] + within * (boundaries[chip + 1] - boundaries[chip])
         };
         let starts = (0..=values.len()).map(start).collect();
-        let step = |view: &Filter| {
-            view[TAPS / 2..][..2].iter().sum::<f32>()
-                - view[TAPS / 2 - 2..][..2].iter().sum::<f32>()
+        let step = |taps: &Filter| {
+            taps[TAPS / 2..][..2].iter().sum::<f32>()
+                - taps[TAPS / 2 - 2..][..2].iter().sum::<f32>()
         };
-        let steps = views(&bins[shift..]).map(step).collect();
+        let steps = tap_windows(&bins[shift..]).map(step).collect();
         Some(Symbols {
             values,
             steps,
@@ -77,7 +77,7 @@ impl Symbols {
     }
 
     /// The level of each chip, in a signal that holds its levels and has no offset.
-    pub(crate) fn of_levels(signal: &Octaves, boundaries: &[f32]) -> Option<Symbols> {
+    pub(crate) fn of_levels(signal: &DecimationPyramid, boundaries: &[f32]) -> Option<Symbols> {
         let offset = mean(signal.get(0));
         let levels = integrate(signal, boundaries, 1)?;
         let values = levels.iter().map(|level| level + offset).collect();
@@ -90,7 +90,7 @@ impl Symbols {
 
     /// The share of the power of `samples` that lies between the halves of these symbols. It is
     /// most of it in a line code, and little in a faster tone that happens to keep step.
-    pub(crate) fn share_of(&self, samples: &[f32], symbols: &Range<usize>) -> f32 {
+    pub(crate) fn power_share(&self, samples: &[f32], symbols: &Range<usize>) -> f32 {
         let within =
             |from: f32, to: f32| samples.get(from as usize..to as usize).unwrap_or_default();
         let spans = self.starts[symbols.start..=symbols.end].windows(2);
@@ -113,12 +113,12 @@ impl Symbols {
 }
 
 /// The signal's mean over each of `parts` parts of each chip, less its overall mean.
-fn integrate(signal: &Octaves, boundaries: &[f32], parts: usize) -> Option<Vec<f32>> {
+fn integrate(signal: &DecimationPyramid, boundaries: &[f32], parts: usize) -> Option<Vec<f32>> {
     let [first, _, .., last] = *boundaries else {
         return None;
     };
     let chip = (last - first) / (boundaries.len() - 1) as f32;
-    let octave = Octaves::suiting(chip);
+    let octave = DecimationPyramid::octave_for(chip);
     let (samples, scale) = (signal.get(octave), 1.0 / (1 << octave) as f32);
     let (centre, mut sum) = (mean(samples), 0.0);
     let running = samples.iter().map(|sample| {
@@ -145,20 +145,21 @@ fn integrate(signal: &Octaves, boundaries: &[f32], parts: usize) -> Option<Vec<f
 }
 
 /// The bins that each symbol is read from.
-fn views(bins: &[f32]) -> impl ExactSizeIterator<Item = &Filter> + Clone {
+fn tap_windows(bins: &[f32]) -> impl ExactSizeIterator<Item = &Filter> + Clone {
     bins.array_windows().step_by(2 * BINS)
 }
 
 /// At most `most` views, evenly spread. An odd stride does not keep meeting a frame's same bits.
-fn some_views(bins: &[f32], most: usize) -> impl Iterator<Item = &Filter> + Clone {
-    views(bins).step_by(views(bins).len().div_ceil(most) | 1)
+fn sampled_windows(bins: &[f32], most: usize) -> impl Iterator<Item = &Filter> + Clone {
+    tap_windows(bins).step_by(tap_windows(bins).len().div_ceil(most) | 1)
 }
 
 /// The shift, in bins, and the shape that draw most from the signal.
 fn first_filter(bins: &[f32]) -> Option<(usize, Filter)> {
     let trials = (0..2 * BINS).flat_map(|shift| SHAPES.map(|shape| (shift, shape)));
     let scored = trials.filter_map(|(shift, shape)| {
-        let outputs = some_views(bins.get(shift..)?, LESSONS).map(|view| dot(view, &shape).abs());
+        let outputs = sampled_windows(bins.get(shift..)?, TRAINING_SYMBOLS)
+            .map(|taps| dot(taps, &shape).abs());
         let (sum, count) = outputs.fold((0.0, 0.0), |(sum, count), output| {
             (sum + output, count + 1.0)
         });
@@ -169,16 +170,16 @@ fn first_filter(bins: &[f32]) -> Option<(usize, Filter)> {
 }
 
 /// Refits `filter`, by least squares, to give its own decisions with the least scatter.
-fn learn(bins: &[f32], mut filter: Filter) -> Filter {
-    let lessons = some_views(bins, LESSONS);
+fn train_equalizer(bins: &[f32], mut filter: Filter) -> Filter {
+    let training = sampled_windows(bins, TRAINING_SYMBOLS);
     let mut covariance = [[0.0; TAPS]; TAPS];
-    for view in lessons.clone() {
-        for (row, &weight) in covariance.iter_mut().zip(view) {
-            add_scaled(row, view, weight);
+    for taps in training.clone() {
+        for (row, &weight) in covariance.iter_mut().zip(taps) {
+            add_scaled(row, taps, weight);
         }
     }
     // A little pretended noise keeps the filter from leaning on what a clean signal barely has.
-    let noise = 0.03 * mean_of(bins, |bin| bin * bin) * lessons.clone().count() as f32;
+    let noise = 0.03 * mean_of(bins, |bin| bin * bin) * training.clone().count() as f32;
     (0..TAPS).for_each(|tap| covariance[tap][tap] += noise);
     // A great deal of pretended offset keeps it from reading levels, in which a field that is
     // switched on and off would pass for data.
@@ -189,8 +190,8 @@ fn learn(bins: &[f32], mut filter: Filter) -> Filter {
         .for_each(|cell| *cell += offset);
     for _ in 0..2 {
         let mut wanted = [0.0; TAPS];
-        for view in lessons.clone() {
-            add_scaled(&mut wanted, view, dot(view, &filter).signum());
+        for taps in training.clone() {
+            add_scaled(&mut wanted, taps, dot(taps, &filter).signum());
         }
         filter = solve(covariance, wanted).unwrap_or(filter);
     }
@@ -206,10 +207,10 @@ fn add_scaled(sum: &mut Filter, term: &Filter, weight: f32) {
 /// Gauss-Jordan elimination, which needs no pivoting on a covariance.
 fn solve(mut matrix: [Filter; TAPS], mut vector: Filter) -> Option<Filter> {
     for pivot in 0..TAPS {
-        let (lead, target) = (matrix[pivot], vector[pivot]);
+        let (pivot_row, target) = (matrix[pivot], vector[pivot]);
         for row in (0..TAPS).filter(|&row| row != pivot) {
-            let weight = -matrix[row][pivot] / lead[pivot];
-            add_scaled(&mut matrix[row], &lead, weight);
+            let weight = -matrix[row][pivot] / pivot_row[pivot];
+            add_scaled(&mut matrix[row], &pivot_row, weight);
             vector[row] += weight * target;
         }
     }

@@ -9,13 +9,13 @@ use tagwire_core::{Channel, ChannelKind, SampleBlock, SampleRate, Samples, Wavef
 
 use crate::Modulation;
 use crate::dsp::stats::{mean, mean_of};
-use crate::front::FINE_RATE;
-use crate::tags::{CARRIER, tiris};
+use crate::frontend::FINE_RATE;
+use crate::ttf::{CARRIER, tiris};
 use tag::Emission;
 pub use tag::{KINDS, Tag};
 
 /// The most samples that are made, which is over six minutes at 125 kHz.
-const MOST_SAMPLES: f64 = 50e6;
+const MAX_SAMPLES: f64 = 50e6;
 
 /// The rate at which a carrier is sampled unless another is asked for.
 const CARRIER_RATE: f64 = 2e6;
@@ -104,7 +104,7 @@ impl Recording {
             return Err(Error::TooSlow);
         }
         let stays = emissions.iter().map(|emission| self.stay(emission) + PAUSE);
-        if stays.sum::<f64>() * rate > MOST_SAMPLES {
+        if stays.sum::<f64>() * rate > MAX_SAMPLES {
             return Err(Error::TooLong);
         }
         let mut signal = Signal {

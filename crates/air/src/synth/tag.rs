@@ -9,8 +9,8 @@ use tagwire_core::text::parse_hex;
 use super::{Error, FIELD, LOADED};
 use crate::Modulation::{self, *};
 use crate::bits::to_msb_first;
-use crate::dialogue;
-use crate::tags::{em4x50, em4100, fdx_b, pcf793x, tiris, trovan};
+use crate::rtf;
+use crate::ttf::{em4x50, em4100, fdx_b, pcf793x, tiris, trovan};
 
 /// The kinds of tag that can be made, each with what it takes as its ID.
 pub const KINDS: [(&str, &str); 15] = [
@@ -94,7 +94,7 @@ fn message(kind: &str, id: &str) -> Option<Message> {
     };
     let tones = |kind| Some(Message::Made(Emission::Tones(tiris::emit(kind, &id)?)));
     let talk = |protocol| {
-        let envelope = dialogue::synthesise(protocol, &id)?
+        let envelope = rtf::synthesise(protocol, &id)?
             .into_iter()
             .flat_map(|level| [level; 2]);
         Some(Message::Made(Emission::Once(envelope.collect())))
@@ -169,7 +169,7 @@ fn chips(bits: &[u8], modulation: Modulation) -> Vec<u8> {
 /// The envelope of `bits`, as often as it takes to end at the level that it began with.
 fn modulate(bits: &[u8], modulation: Modulation, clock: usize) -> Vec<f32> {
     let mut halves = chips(bits, modulation);
-    if crate::tags::cyclic::is_differential(modulation) && halves.last() == Some(&1) {
+    if crate::ttf::repeating::is_differential(modulation) && halves.last() == Some(&1) {
         halves = chips(&bits.repeat(2), modulation);
     }
     let periods = match modulation {

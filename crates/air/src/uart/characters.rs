@@ -2,7 +2,7 @@
 
 use super::setting::Setting;
 
-/// A stretch of a line, as the samples at which its level changed.
+/// A segment of a line, as the samples at which its level changed.
 #[derive(Clone, Copy)]
 pub(super) struct Edges<'a> {
     pub at: &'a [u64],
@@ -13,7 +13,7 @@ pub(super) struct Edges<'a> {
 }
 
 impl Edges<'_> {
-    /// The stretch before the edge that follows the first `count`.
+    /// The segment before the edge that follows the first `count`.
     pub(super) fn first(self, count: usize) -> Self {
         Edges {
             at: &self.at[..count.min(self.at.len())],
@@ -66,10 +66,10 @@ impl Character {
     }
 }
 
-/// The whole characters of a stretch.
+/// The whole characters of a segment.
 #[derive(Clone, Copy)]
 pub(super) struct Characters<'a> {
-    /// What is left of the stretch.
+    /// What is left of the segment.
     pub rest: Edges<'a>,
     inverted: bool,
     /// The number of the stop bit; the start bit is 0.

@@ -1,14 +1,14 @@
-//! Finds a line's setting by reading a stretch of it in every likely way.
+//! Finds a line's setting by reading a segment of it in every likely way.
 
 use super::WINDOW_EDGES;
 use super::characters::{Character, Characters, Edges, Ending, Lock};
 use super::setting::{Parity, STANDARD_BAUDS, Setting};
 
 /// With fewer samples a bit, the edges do not show where the bits lie.
-const LEAST_SAMPLES_PER_BIT: f64 = 2.9;
+const MIN_SAMPLES_PER_BIT: f64 = 2.9;
 
 /// With fewer, a rate that no port offers can be made to fit almost any pulses.
-const LEAST_SAMPLES_PER_ODD_BIT: f64 = 6.0;
+const MIN_SAMPLES_PER_ODD_BIT: f64 = 6.0;
 
 /// Pulses that keep a steady beat above this many hertz are a carrier or a subcarrier.
 const SLOWEST_CARRIER: f64 = 50e3;
@@ -22,7 +22,7 @@ const PAYLOAD_BITS: [u8; 5] = [8, 9, 7, 6, 5];
 /// This many clean characters in a row do not come from a line at another rate.
 const STREAK: usize = 5;
 
-/// How well a setting reads a stretch.
+/// How well a setting reads a segment.
 #[derive(Clone, Copy)]
 pub(super) struct Trial {
     pub lock: Lock,
@@ -89,7 +89,7 @@ impl Trial {
         self.error_rate() + self.share(self.off_grid) + oddness * (1.0 + 4.0 * self.error_rate())
     }
 
-    /// Whether a serial line explains the stretch, and not a tag's signal or a stray pulse.
+    /// Whether a serial line explains the segment, and not a tag's signal or a stray pulse.
     fn is_convincing(&self, is_rate_given: bool) -> bool {
         let is_usual =
             is_rate_given || (self.has_standard_rate() && self.lock.setting.data_bits >= 7);
@@ -99,7 +99,7 @@ impl Trial {
             _ if is_usual => self.share(self.off_grid) <= 0.25 && self.error_rate() <= 0.5,
             6..=15 => false,
             _ if !self.has_standard_rate()
-                && self.lock.samples_per_bit < LEAST_SAMPLES_PER_ODD_BIT =>
+                && self.lock.samples_per_bit < MIN_SAMPLES_PER_ODD_BIT =>
             {
                 false
             }
@@ -109,8 +109,8 @@ impl Trial {
     }
 }
 
-/// The best reading of a stretch.
-pub(super) struct Verdict {
+/// The best reading of a segment.
+pub(super) struct Detection {
     pub trial: Trial,
     pub is_convincing: bool,
 }
@@ -124,9 +124,9 @@ pub(super) fn sorted_runs(edges: Edges<'_>) -> Vec<f64> {
 }
 
 /// How `edges`, sampled `rate` times a second, are best read; at `baud` if that is given.
-pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<Verdict> {
-    let beat = beat(edges).filter(|_| baud.is_none());
-    if beat.is_some_and(|period| rate / period as f64 > SLOWEST_CARRIER) {
+pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<Detection> {
+    let steady_period = steady_period(edges).filter(|_| baud.is_none());
+    if steady_period.is_some_and(|period| rate / period as f64 > SLOWEST_CARRIER) {
         return None;
     }
     let runs = sorted_runs(edges);
@@ -167,21 +167,21 @@ pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<V
     let has_lone_bits =
         8 * (shorter_than(1.5) - shorter_than(0.5)) >= runs.len() || trial.unclean == 0;
     // One byte over and over has a beat too.
-    let is_tone = beat.is_some() && !(trial.unclean == 0 && trial.has_standard_rate());
+    let is_tone = steady_period.is_some() && !(trial.unclean == 0 && trial.has_standard_rate());
     let is_convincing = runs.len() >= 7
         && !is_tone
         && has_long_runs
         && has_lone_bits
         && trial.is_convincing(baud.is_some());
     trial.lock.setting = with_parity(trial.lock.setting, Characters::new(edges, trial.lock));
-    Some(Verdict {
+    Some(Detection {
         trial,
         is_convincing,
     })
 }
 
 /// The samples from one pulse to the next, if that is nearly always the same, whatever their widths.
-fn beat(edges: Edges<'_>) -> Option<u64> {
+fn steady_period(edges: Edges<'_>) -> Option<u64> {
     // A pulse that widens may move only one of its edges.
     (0..2).find_map(|first| {
         let pulses = edges.at.windows(3).skip(first).step_by(2);
@@ -234,7 +234,7 @@ fn likely_rates(sorted_runs: &[f64], rate: f64) -> Vec<(u32, f64)> {
             ));
         }
     }
-    rates.retain(|&(baud, bit)| bit >= LEAST_SAMPLES_PER_BIT && baud >= STANDARD_BAUDS[0]);
+    rates.retain(|&(baud, bit)| bit >= MIN_SAMPLES_PER_BIT && baud >= STANDARD_BAUDS[0]);
     rates.sort_by(|a, b| b.1.total_cmp(&a.1));
     rates.dedup_by(|a, b| b.1 / a.1 < 1.004);
     rates

@@ -8,11 +8,11 @@
 //! let line = [true].into_iter().chain(levels).chain([true]);
 //! let volts: Vec<f32> = line.flat_map(|is_high| [if is_high { 3.3 } else { 0.0 }; 10]).collect();
 //!
-//! let (mut receiver, mut heard) = (Receiver::new(96_000.0, None, false), Vec::new());
-//! receiver.push(&Samples::Analog(volts), 520, &mut heard);
-//! receiver.finish(&mut heard);
-//! assert_eq!(heard[0].1, Symbol::Setting(Setting::plain(9600)));
-//! assert_eq!(heard[1].1, Symbol::Byte(b'H'));
+//! let (mut receiver, mut received) = (Receiver::new(96_000.0, None, false), Vec::new());
+//! receiver.push(&Samples::Analog(volts), 520, &mut received);
+//! receiver.finish(&mut received);
+//! assert_eq!(received[0].1, Symbol::Setting(Setting::plain(9600)));
+//! assert_eq!(received[1].1, Symbol::Byte(b'H'));
 //! ```
 
 mod characters;
@@ -37,15 +37,15 @@ const WINDOW_EDGES: usize = 400;
 const WINDOW_SECONDS: f64 = 1.0;
 
 /// Edges that are too few to tell anything are kept for this long, in case more come.
-const PATIENCE_SECONDS: f64 = 30.0;
+const EDGE_TIMEOUT_SECONDS: f64 = 30.0;
 const FEW_EDGES: usize = 40;
 
 /// Fewer edges than this are a stray pulse, even where they read as a byte.
-const LEAST_EDGES: usize = 4;
+const MIN_EDGES: usize = 4;
 
-/// After this many windows that were no serial line, only one in [`GLANCE`] is looked at.
-const DOUBTS: u32 = 8;
-const GLANCE: u32 = 32;
+/// After this many windows that were no serial line, only one in [`RETRY_INTERVAL`] is looked at.
+const MAX_FAILED_WINDOWS: u32 = 8;
+const RETRY_INTERVAL: u32 = 32;
 
 /// What a line carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -218,7 +218,7 @@ impl Receiver {
     fn window<'a>(&self, rest: Edges<'a>, is_over: bool) -> Option<Edges<'a>> {
         let (&first, count) = (rest.at.first()?, rest.at.len().min(WINDOW_EDGES));
         let wait = if count < FEW_EDGES && self.lock.is_none() {
-            PATIENCE_SECONDS
+            EDGE_TIMEOUT_SECONDS
         } else {
             WINDOW_SECONDS
         };
@@ -228,7 +228,7 @@ impl Receiver {
 
     /// The width of the spikes that keep the first edges from reading as a serial line.
     fn find_spikes(&self, is_over: bool) -> Option<u64> {
-        if self.lock.is_some() || self.misses > DOUBTS {
+        if self.lock.is_some() || self.misses > MAX_FAILED_WINDOWS {
             return None;
         }
         let all = Edges {
@@ -240,7 +240,9 @@ impl Receiver {
         let width = spikes::width(window, self.rate, self.baud)?;
         // The bits of a faster rate, before or after a change, are short pulses too.
         let is_readable = detect(window, self.rate, self.baud).is_some_and(|it| it.is_convincing)
-            || self.flawless(window.first(WINDOW_EDGES / 4)).is_some();
+            || self
+                .error_free_setting(window.first(WINDOW_EDGES / 4))
+                .is_some();
         (!is_readable).then_some(width)
     }
 
@@ -252,7 +254,7 @@ impl Receiver {
         out: &mut Vec<(Time, Symbol)>,
     ) -> Option<Edges<'a>> {
         if let Some(lock) = self.lock {
-            self.read_until_trouble(rest, lock, out)?;
+            self.read_until_error(rest, lock, out)?;
         }
         let window = self.window(*rest, is_over)?;
         let (first, count) = (window.at[0], window.at.len());
@@ -281,7 +283,7 @@ impl Receiver {
     }
 
     /// Stops before a character that may be the first of another setting, and gives it.
-    fn read_until_trouble(
+    fn read_until_error(
         &self,
         rest: &mut Edges<'_>,
         lock: Lock,
@@ -316,44 +318,45 @@ impl Receiver {
         let pause = unsteady.max_by_key(|&end| window.at[end] - window.at[end - 1])?;
         let before = window.first(pause);
         let is_misread = Trial::run(before, lock).error_rate() > 0.0;
-        let earlier = is_misread.then(|| self.flawless(before))??;
+        let earlier = is_misread.then(|| self.error_free_setting(before))??;
         (earlier.setting.baud != lock.setting.baud).then_some(earlier)
     }
 
     /// The setting that reads all of `edges` without an error, if there is one.
-    fn flawless(&self, edges: Edges<'_>) -> Option<Lock> {
-        let verdict = detect(edges, self.rate, self.baud)?;
-        (verdict.is_convincing && verdict.trial.error_rate() == 0.0).then_some(verdict.trial.lock)
+    fn error_free_setting(&self, edges: Edges<'_>) -> Option<Lock> {
+        let detection = detect(edges, self.rate, self.baud)?;
+        (detection.is_convincing && detection.trial.error_rate() == 0.0)
+            .then_some(detection.trial.lock)
     }
 
     /// The setting that `window` calls for, if it is a new one.
     fn examine(&mut self, window: Edges<'_>) -> Option<Lock> {
         if let Some(lock) = self.lock {
             let has_failed = Trial::run(window, lock).error_rate() > 0.3;
-            let verdict = has_failed.then(|| detect(window, self.rate, self.baud))??;
-            let is_better = verdict.is_convincing && verdict.trial.error_rate() < 0.1;
-            return is_better.then_some(verdict.trial.lock);
+            let detection = has_failed.then(|| detect(window, self.rate, self.baud))??;
+            let is_better = detection.is_convincing && detection.trial.error_rate() < 0.1;
+            return is_better.then_some(detection.trial.lock);
         }
         self.misses = self.misses.wrapping_add(1);
-        if self.misses > DOUBTS && !self.misses.is_multiple_of(GLANCE) {
+        if self.misses > MAX_FAILED_WINDOWS && !self.misses.is_multiple_of(RETRY_INTERVAL) {
             return None;
         }
-        let is_brief = (LEAST_EDGES..FEW_EDGES).contains(&window.at.len());
+        let is_brief = (MIN_EDGES..FEW_EDGES).contains(&window.at.len());
         let fits = |lock: &Lock| is_brief && Trial::run(window, *lock).error_rate() == 0.0;
-        let verdict = detect(window, self.rate, self.baud);
-        if !verdict.as_ref().is_some_and(|own| own.is_convincing)
+        let detection = detect(window, self.rate, self.baud);
+        if !detection.as_ref().is_some_and(|own| own.is_convincing)
             && let Some(lock) = self.neighbour.filter(fits)
         {
             return Some(lock);
         }
-        let verdict = verdict?;
+        let detection = detection?;
         // A given rate holds even where it is wrong: the errors then show it.
-        let is_serial = verdict.is_convincing
-            || (self.is_serial && (self.baud.is_some() || verdict.trial.error_rate() < 0.75))
+        let is_serial = detection.is_convincing
+            || (self.is_serial && (self.baud.is_some() || detection.trial.error_rate() < 0.75))
             || (self.baud.is_some()
                 && detect(window, self.rate, None).is_some_and(|free| free.is_convincing));
         // No one setting fits a window in the middle of which the rate changes.
-        let start = || self.flawless(window.first(WINDOW_EDGES / 4));
-        is_serial.then_some(verdict.trial.lock).or_else(start)
+        let start = || self.error_free_setting(window.first(WINDOW_EDGES / 4));
+        is_serial.then_some(detection.trial.lock).or_else(start)
     }
 }

@@ -4,7 +4,7 @@ use super::characters::Edges;
 use super::detect::{detect, sorted_runs};
 
 /// A bit is at least this many times as long as what is taken for a spike.
-const LEAST_RATIO: f64 = 4.0;
+const MIN_RATIO: f64 = 4.0;
 
 /// Takes out the pulses of up to `width` samples.
 pub(super) fn remove(edges: &mut Vec<u64>, width: u64) {
@@ -31,10 +31,10 @@ pub(super) fn width(window: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<u
         if 8 * at.len() < window.at.len() {
             return None;
         }
-        let verdict = detect(Edges { at: &at, ..window }, rate, baud)?;
-        let is_narrow = LEAST_RATIO * width as f64 <= verdict.trial.lock.samples_per_bit;
-        let errors = verdict.trial.error_rate();
-        (verdict.is_convincing && is_narrow && errors <= 0.1).then_some((errors, width))
+        let detection = detect(Edges { at: &at, ..window }, rate, baud)?;
+        let is_narrow = MIN_RATIO * width as f64 <= detection.trial.lock.samples_per_bit;
+        let errors = detection.trial.error_rate();
+        (detection.is_convincing && is_narrow && errors <= 0.1).then_some((errors, width))
     });
     let best = tried.min_by(|a, b| a.0.total_cmp(&b.0));
     best.map(|(_, width)| width)

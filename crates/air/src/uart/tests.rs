@@ -52,26 +52,26 @@ fn receive<T>(
     block: usize,
     wrap: impl Fn(&[T]) -> Samples,
 ) -> Vec<(Time, Symbol)> {
-    let mut heard = Vec::new();
+    let mut received = Vec::new();
     for block in samples.chunks(block) {
-        let (settled, known) = (receiver.settled(), heard.len());
-        receiver.push(&wrap(block), block.len() as u32, &mut heard);
+        let (settled, known) = (receiver.settled(), received.len());
+        receiver.push(&wrap(block), block.len() as u32, &mut received);
         assert!(
-            heard[known..]
+            received[known..]
                 .iter()
                 .all(|(time, _)| time.nanos() + 1 >= settled.nanos())
         );
         assert!(receiver.edges.len() <= WINDOW_EDGES + block.len());
     }
-    receiver.finish(&mut heard);
-    heard
+    receiver.finish(&mut received);
+    received
 }
 
-fn symbols(heard: Vec<(Time, Symbol)>) -> Vec<Symbol> {
-    heard.into_iter().map(|(_, symbol)| symbol).collect()
+fn symbols(received: Vec<(Time, Symbol)>) -> Vec<Symbol> {
+    received.into_iter().map(|(_, symbol)| symbol).collect()
 }
 
-fn hear(line: &Line) -> Vec<Symbol> {
+fn decode(line: &Line) -> Vec<Symbol> {
     symbols(receive(
         Receiver::new(RATE, None, false),
         &line.samples(RATE),
@@ -129,7 +129,7 @@ fn rate_polarity_parity_and_length_are_found_unaided() {
                     inverted,
                 };
                 assert_eq!(
-                    hear(Line::default().send(setting, TEXT, pause)),
+                    decode(Line::default().send(setting, TEXT, pause)),
                     sent(setting, TEXT),
                     "{setting}, {pause}"
                 );
@@ -146,7 +146,7 @@ fn short_characters_and_odd_rates_are_found_in_a_steady_stream() {
         Setting::plain(31_250),
     ] {
         assert_eq!(
-            hear(Line::default().send(setting, TEXT, 0.0)),
+            decode(Line::default().send(setting, TEXT, 0.0)),
             sent(setting, TEXT)
         );
     }
@@ -155,16 +155,16 @@ fn short_characters_and_odd_rates_are_found_in_a_steady_stream() {
 #[test]
 fn one_short_command_from_a_port_that_runs_fast_is_enough() {
     for command in [[0x02, 0x47, 0x45], [0x02, 0xFD, 0xFF], [0x02, 0x00, 0x02]] {
-        let heard = hear(Line::default().send(Setting::plain(9800), &command, 0.0));
-        assert_eq!(heard, sent(Setting::plain(9600), &command));
+        let received = decode(Line::default().send(Setting::plain(9800), &command, 0.0));
+        assert_eq!(received, sent(Setting::plain(9600), &command));
     }
 }
 
 #[test]
 fn a_lone_reply_of_two_characters_is_enough() {
     for reply in [b"-\r", b"+\r"] {
-        let heard = hear(Line::default().send(Setting::plain(9600), reply, 0.0));
-        assert_eq!(heard, sent(Setting::plain(9600), reply));
+        let received = decode(Line::default().send(Setting::plain(9600), reply, 0.0));
+        assert_eq!(received, sent(Setting::plain(9600), reply));
     }
 }
 
@@ -172,7 +172,7 @@ fn a_lone_reply_of_two_characters_is_enough() {
 fn parity_is_found_in_text_of_few_different_characters() {
     let (setting, text) = (framed(7, Parity::Even), b"@ru\r".repeat(3));
     assert_eq!(
-        hear(Line::default().send(setting, &text, 0.0)),
+        decode(Line::default().send(setting, &text, 0.0)),
         sent(setting, &text)
     );
 }
@@ -188,8 +188,8 @@ fn chattering_edges_and_spikes_do_not_hide_a_line() {
             spiked[at] ^= at % 311 == 0;
         }
         for samples in [chattering, spiked] {
-            let heard = receive(Receiver::new(RATE, None, false), &samples, 4096, logic);
-            assert_eq!(symbols(heard), sent(setting, text));
+            let received = receive(Receiver::new(RATE, None, false), &samples, 4096, logic);
+            assert_eq!(symbols(received), sent(setting, text));
         }
     }
 }
@@ -200,10 +200,10 @@ fn a_spike_does_not_move_an_analog_threshold() {
     let levels = Line::default().send(setting, TEXT, 0.0).samples(RATE);
     let mut volts: Vec<f32> = levels.into_iter().map(f32::from).collect();
     volts[100..103].fill(4.0);
-    let heard = receive(Receiver::new(RATE, None, false), &volts, 5000, |block| {
+    let received = receive(Receiver::new(RATE, None, false), &volts, 5000, |block| {
         Samples::Analog(block.to_vec())
     });
-    assert_eq!(symbols(heard), sent(setting, TEXT));
+    assert_eq!(symbols(received), sent(setting, TEXT));
 }
 
 #[test]
@@ -222,7 +222,7 @@ fn errors_come_before_the_byte_that_they_concern() {
         .send(even, b"k", 0.0);
     use Symbol::{Break, Byte, FramingError, ParityError};
     assert_eq!(
-        hear(&line)[1 + TEXT.len()..],
+        decode(&line)[1 + TEXT.len()..],
         [
             ParityError,
             Byte(b'p'),
@@ -239,12 +239,12 @@ fn a_change_of_rate_is_followed() {
     for bauds in [[9600, 57_600], [115_200, 9600], [9600, 14_400]] {
         for text in [&TEXT[..4], &TEXT[..45], &TEXT.repeat(2)] {
             let [before, after] = bauds.map(Setting::plain);
-            let heard = hear(
+            let received = decode(
                 Line::default()
                     .send(before, text, 0.0)
                     .send(after, TEXT, 0.0),
             );
-            assert_eq!(heard, [sent(before, text), sent(after, TEXT)].concat());
+            assert_eq!(received, [sent(before, text), sent(after, TEXT)].concat());
         }
     }
 }
@@ -254,17 +254,17 @@ fn a_given_rate_holds_even_where_it_is_wrong() {
     let samples = Line::default()
         .send(Setting::plain(9600), TEXT, 0.0)
         .samples(RATE);
-    let heard = symbols(receive(
+    let received = symbols(receive(
         Receiver::new(RATE, Some(19_200), false),
         &samples,
         4096,
         logic,
     ));
     assert!(matches!(
-        heard[0],
+        received[0],
         Symbol::Setting(Setting { baud: 19_200, .. })
     ));
-    assert!(heard.contains(&Symbol::FramingError));
+    assert!(received.contains(&Symbol::FramingError));
 }
 
 #[test]
@@ -283,27 +283,27 @@ fn an_analog_line_is_read_after_a_noisy_silence() {
         .enumerate()
         .map(|(at, &is_high)| noise(at) + if is_high { 9.0 } else { -9.0 })
         .collect();
-    let heard = receive(Receiver::new(RATE, None, false), &volts, 5000, |block| {
+    let received = receive(Receiver::new(RATE, None, false), &volts, 5000, |block| {
         Samples::Analog(block.to_vec())
     });
-    assert_eq!(heard[1].0.nanos() / 10_000, 10_104);
-    assert_eq!(symbols(heard), sent(rs232, TEXT));
+    assert_eq!(received[1].0.nanos() / 10_000, 10_104);
+    assert_eq!(symbols(received), sent(rs232, TEXT));
 }
 
 #[test]
 fn what_happens_on_the_air_is_no_serial_line() {
     for protocol in Protocol::ALL {
-        let Some(envelope) = crate::dialogue::synthesise(*protocol, &[0x9A, 0x3C, 0x51, 0xE7])
+        let Some(envelope) = crate::rtf::synthesise(*protocol, &[0x9A, 0x3C, 0x51, 0xE7])
         else {
             continue;
         };
-        let heard = receive(
+        let received = receive(
             Receiver::new(125e3, None, false),
             &envelope,
             1 << 16,
             |block| Samples::Analog(block.to_vec()),
         );
-        assert_eq!(heard, [], "{protocol}");
+        assert_eq!(received, [], "{protocol}");
         let carrier: Vec<bool> = envelope
             .iter()
             .flat_map(|&level| [[level > 0.5; 4], [false; 4]].concat())
@@ -322,7 +322,7 @@ fn what_happens_on_the_air_is_no_serial_line() {
         bits.flat_map(|bit| [(bit, 1.0 / 9600.0), (!bit, 1.0 / 9600.0)])
             .collect(),
     );
-    assert_eq!(hear(&manchester), []);
+    assert_eq!(decode(&manchester), []);
 }
 
 #[test]
@@ -344,9 +344,9 @@ fn a_carrier_whose_pulses_swell_and_shrink_is_no_serial_line() {
                         .hold(false, (1.0 - duty) / hertz);
                 }
                 let receiver = Receiver::new(rate, None, false);
-                let heard = receive(receiver, &carrier.samples(rate), 4096, logic);
+                let received = receive(receiver, &carrier.samples(rate), 4096, logic);
                 assert_eq!(
-                    heard.first(),
+                    received.first(),
                     None,
                     "{hertz} Hz at {rate}, {least} to {most}"
                 );
@@ -361,14 +361,14 @@ proptest! {
     #[test]
     fn any_bytes_are_read_whatever_the_blocks(bytes in prop::collection::vec(any::<u8>(), 30..200), block in 1..3000usize) {
         let samples = Line::default().send(Setting::plain(115_200), &bytes, 0.0).samples(RATE);
-        let heard = receive(Receiver::new(RATE, None, false), &samples, block, logic);
-        prop_assert_eq!(symbols(heard), sent(Setting::plain(115_200), &bytes));
+        let received = receive(Receiver::new(RATE, None, false), &samples, block, logic);
+        prop_assert_eq!(symbols(received), sent(Setting::plain(115_200), &bytes));
     }
 
     #[test]
     fn any_pulses_give_symbols_in_order(runs in prop::collection::vec(1..300usize, 1..900), baud in prop::option::of(1..4_000_000u32), is_serial: bool) {
         let samples: Vec<bool> = runs.iter().enumerate().flat_map(|(k, &run)| vec![k % 2 == 0; run]).collect();
-        let heard = receive(Receiver::new(RATE, baud, is_serial), &samples, 1000, logic);
-        prop_assert!(heard.is_sorted_by_key(|(time, _)| *time));
+        let received = receive(Receiver::new(RATE, baud, is_serial), &samples, 1000, logic);
+        prop_assert!(received.is_sorted_by_key(|(time, _)| *time));
     }
 }

@@ -1,0 +1,191 @@
+//! An analog channel, which shows either the envelope or the carrier itself.
+
+use std::f64::consts::TAU;
+
+use super::chunk::{CHUNK_SECONDS, Chunk, MIN_CARRIER_RATE};
+use super::resample::Resampler;
+use crate::dsp::stats::{mean, mean_of};
+
+/// A piece has at most this many samples, whatever the rate.
+const MAX_CHUNK_SAMPLES: f64 = 1e6;
+
+/// The middle and the width, in hertz, of a band that holds the carriers of all readers and tags.
+const BAND: (f64, f64) = (128.5e3, 50e3);
+
+/// The seconds for which a carrier must fill the band to be believed.
+const CARRIER_DETECTION_SECONDS: f64 = 0.001;
+
+/// Samples are held within this, so that their squares are finite.
+const LARGEST: f32 = 1e12;
+
+pub(crate) struct Analog {
+    rate: f64,
+    held: Vec<f32>,
+    band: Option<BandPass>,
+    carrier: Option<EnvelopeDetector>,
+    /// The greatest power of a piece that showed it.
+    carrier_power: f32,
+    resampler: Resampler,
+    chunk: Chunk,
+}
+
+impl Analog {
+    pub(super) fn new(rate: f64) -> Analog {
+        Analog {
+            rate,
+            held: Vec::new(),
+            band: (rate >= MIN_CARRIER_RATE).then(|| BandPass::new(rate)),
+            carrier: None,
+            carrier_power: 0.0,
+            resampler: Resampler::new(rate),
+            chunk: Chunk::default(),
+        }
+    }
+
+    pub(crate) fn push(&mut self, mut samples: &[f32], sink: &mut dyn FnMut(&Chunk)) {
+        let chunk = (CHUNK_SECONDS * self.rate).min(MAX_CHUNK_SAMPLES) as usize;
+        while !samples.is_empty() {
+            let (now, later) = samples.split_at(samples.len().min(chunk - self.held.len()));
+            self.held
+                .extend(now.iter().map(|sample| sample.clamp(-LARGEST, LARGEST)));
+            if self.held.len() == chunk {
+                self.finish(sink);
+            }
+            samples = later;
+        }
+    }
+
+    /// Passes on what is held.
+    pub(crate) fn finish(&mut self, sink: &mut dyn FnMut(&Chunk)) {
+        if let Some(band) = &mut self.band {
+            let (found, share) = band.follow(&self.held, &mut self.chunk.cycles);
+            let centre = mean(&self.held);
+            let power = mean_of(&self.held, |sample| (sample - centre).powi(2));
+            if let Some(hertz) = found {
+                self.carrier
+                    .get_or_insert_with(|| EnvelopeDetector::new(hertz / self.rate));
+                self.carrier_power = self.carrier_power.max(power);
+            } else if share < 0.1 && power > 0.2 * self.carrier_power {
+                // A demodulator's output lets the carrier through only while no tag is there.
+                (self.carrier, self.carrier_power) = (None, 0.0);
+            }
+        }
+        if let Some(carrier) = &mut self.carrier {
+            carrier.detect(&mut self.held);
+        }
+        self.resampler.push(&self.held, &mut self.chunk.envelope);
+        self.held.clear();
+        self.chunk.flush_to(sink);
+    }
+}
+
+/// A resonator on the carriers' band.
+struct BandPass {
+    rate: f64,
+    gain: f64,
+    feedback: [f64; 2],
+    inputs: [f64; 2],
+    outputs: [f64; 2],
+    taken: u64,
+}
+
+impl BandPass {
+    fn new(rate: f64) -> BandPass {
+        let width = (TAU / 2.0 * BAND.1 / rate).tan();
+        let gain = width / (1.0 + width);
+        let turn = 2.0 * (TAU * BAND.0 / rate).cos();
+        let feedback = [turn * (1.0 - gain), 2.0 * gain - 1.0];
+        BandPass {
+            rate,
+            gain,
+            feedback,
+            inputs: [0.0; 2],
+            outputs: [0.0; 2],
+            taken: 0,
+        }
+    }
+
+    /// Appends the seconds of each rise through zero, and gives the carrier's frequency if most
+    /// of some segment's power is in the band. Also gives the band's mean share of the power.
+    fn follow(&mut self, samples: &[f32], cycles: &mut Vec<f64>) -> (Option<f64>, f64) {
+        if self.taken == 0 {
+            // An offset that came as a step would ring like a carrier.
+            self.inputs = [samples.first().copied().map_or(0.0, f64::from); 2];
+        }
+        let (mut carrier, mut mean_share) = (None, 0.0);
+        for segment in samples.chunks((CARRIER_DETECTION_SECONDS * self.rate) as usize) {
+            let first = cycles.len();
+            let share = self.filter(segment, cycles);
+            mean_share += share * segment.len() as f64 / samples.len() as f64;
+            // White noise alone puts `gain` of its power in the band.
+            if let [start, .., end] = cycles[first..]
+                && cycles.len() - first > 50
+                && share > (1.0 + self.gain) / 2.0
+            {
+                carrier.get_or_insert((cycles.len() - first - 1) as f64 / (end - start));
+            }
+        }
+        (carrier, mean_share)
+    }
+
+    /// Appends the rises, and gives the band's share of the power.
+    fn filter(&mut self, samples: &[f32], cycles: &mut Vec<f64>) -> f64 {
+        let centre = f64::from(mean(samples));
+        let (mut power, mut in_band) = (f64::MIN_POSITIVE, 0.0);
+        for input in samples.iter().copied().map(f64::from) {
+            let [last, older] = self.outputs;
+            // The offset keeps a dying resonance out of the slow subnormal range.
+            let fed = self.gain * (input - self.inputs[1]) + 1e-60 + self.feedback[1] * older;
+            let output = fed + self.feedback[0] * last;
+            if last < 0.0 && output >= 0.0 {
+                cycles.push((self.taken as f64 - output / (output - last)) / self.rate);
+            }
+            (self.inputs, self.outputs) = ([input, self.inputs[0]], [output, last]);
+            self.taken += 1;
+            power += (input - centre).powi(2);
+            in_band += output * output;
+        }
+        if power > 1e-40 { in_band / power } else { 0.0 }
+    }
+}
+
+/// Measures a sine's amplitude from two samples about a quarter of a cycle apart. Unlike a
+/// rectifier, this leaves no ripple at any sample rate. Each is taken less the one half a cycle
+/// before, so that a level that stands still, as a comparator's does in a gap, is no carrier.
+struct EnvelopeDetector {
+    /// The samples in a quarter of a cycle, and in half of one.
+    quarter: usize,
+    half: usize,
+    /// The cosine of the angle between the two.
+    cosine: f32,
+    /// The samples before the next input that it needs.
+    recent: Vec<f32>,
+}
+
+impl EnvelopeDetector {
+    fn new(cycles_a_sample: f64) -> EnvelopeDetector {
+        let [quarter, half] = [0.25, 0.5].map(|cycles| (cycles / cycles_a_sample).round().max(1.0));
+        EnvelopeDetector {
+            quarter: quarter as usize,
+            half: half as usize,
+            cosine: (TAU * cycles_a_sample * quarter).cos() as f32,
+            recent: Vec::new(),
+        }
+    }
+
+    /// Replaces the carrier by its amplitude.
+    fn detect(&mut self, samples: &mut [f32]) {
+        self.recent.resize(self.quarter + self.half, mean(samples));
+        self.recent.extend_from_slice(samples);
+        let swings = |from: usize| {
+            let pairs = self.recent[from..]
+                .iter()
+                .zip(&self.recent[from + self.half..]);
+            pairs.map(|(before, after)| (after - before) * 0.5)
+        };
+        for (sample, (a, b)) in samples.iter_mut().zip(swings(0).zip(swings(self.quarter))) {
+            *sample = (a * a + b * b - 2.0 * a * b * self.cosine).max(0.0).sqrt();
+        }
+        self.recent.drain(..samples.len());
+    }
+}

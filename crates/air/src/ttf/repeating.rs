@@ -1,0 +1,388 @@
+//! Tags that send one frame over and over, whose repeats can be added up.
+
+use std::ops::Range;
+
+use tagwire_core::{Field, Frame, Protocol, Span, Value};
+
+use super::soft_decision::{Code, DISTANCE, Word};
+use super::{DecodedFrame, em4100, fdx_b, measurement, tag_frame, trovan};
+use crate::Modulation::{self, Biphase, DifferentialBiphase, Psk2};
+use crate::dsp::stats::{Eye, dot, mean_of, sum_lowest};
+
+const FAMILIES: [&Family; 4] = [
+    &em4100::FAMILY,
+    &fdx_b::FAMILY,
+    &trovan::FAMILY,
+    &em4100::TERMINATED,
+];
+
+/// The numbers of repeats that are added up, in the order of trying. A lone frame comes last,
+/// because it is the weakest evidence.
+const GROUP_SIZES: [usize; 5] = [2, 4, 8, 16, 1];
+
+/// The symbols beyond a group's last repeat, which show whether the next is upside down.
+const OVERLAP: usize = 8;
+
+/// Below this opening, a sum of repeats cannot be decided.
+const MIN_OPENING: f32 = 2.4;
+
+/// A family of such tags.
+pub(super) struct Family {
+    pub(super) protocol: Protocol,
+    pub(super) code: Code,
+    pub(super) modulations: &'static [Modulation],
+    /// Whether one frame with these bits is too likely to be chance.
+    pub(super) needs_repeat: fn(&[u8]) -> bool,
+    pub(super) describe: fn(&Word) -> Vec<Field>,
+}
+
+/// The frames of the first tag that is found in `symbols`, sent in one of these ways.
+pub(crate) fn read(symbols: &[f32], modulations: &[Modulation]) -> Vec<DecodedFrame> {
+    if !has_signal(symbols) {
+        return Vec::new();
+    }
+    let mut streams = modulations.iter().flat_map(|&modulation| {
+        let possible = FAMILIES.into_iter().filter(move |family| {
+            modulation == Modulation::Nrz || family.modulations.contains(&modulation)
+        });
+        possible.map(move |family| Stream {
+            symbols,
+            family,
+            modulation,
+        })
+    });
+    streams
+        .find_map(|stream| {
+            stream
+                .read()
+                .filter(|decoded_frames| !decoded_frames.is_empty())
+        })
+        .unwrap_or_default()
+}
+
+/// Whether anywhere most of a frame's symbols are there at all. Where a signal is not in a line
+/// code, as a serial line's, it has no edge for many of them.
+fn has_signal(symbols: &[f32]) -> bool {
+    const BLOCK: usize = 16;
+    let has_edges = |block: &[f32]| {
+        let faint = 0.05 * mean_of(block, f32::abs);
+        block.iter().filter(|symbol| symbol.abs() <= faint).count() <= BLOCK / 4
+    };
+    let blocks: Vec<bool> = symbols.chunks(BLOCK).map(has_edges).collect();
+    blocks.windows(3).any(|three| three == [true; 3])
+}
+
+/// Whether a bit lies between two symbols, and not on one.
+pub(crate) fn is_differential(modulation: Modulation) -> bool {
+    matches!(modulation, Biphase | DifferentialBiphase | Psk2)
+}
+
+/// Symbols, and a guess at what they are.
+struct Stream<'a> {
+    symbols: &'a [f32],
+    family: &'static Family,
+    modulation: Modulation,
+}
+
+/// A word that a group of repeats gave.
+struct Match {
+    word: Word,
+    /// The first of the symbols at which a repeat could start.
+    phase: usize,
+    /// The symbols, as 1 and -1, from the word's start to the next repeat's first.
+    expected: Vec<f32>,
+    group: Range<usize>,
+}
+
+impl Stream<'_> {
+    fn len(&self) -> usize {
+        self.family.code.layout.len()
+    }
+
+    fn read(&self) -> Option<Vec<DecodedFrame>> {
+        let mut partial = None;
+        for group in self.groups() {
+            let Some(found) = self.decide(group).filter(|found| self.is_confirmed(found)) else {
+                continue;
+            };
+            if found.word.is_whole {
+                return Some(self.decoded_frames(&found));
+            }
+            partial.get_or_insert(found);
+        }
+        partial.map(|found| self.decoded_frames(&found))
+    }
+
+    /// Segments to add up, each overlapping the one before by half.
+    fn groups(&self) -> Vec<Range<usize>> {
+        let (len, total) = (self.len(), self.symbols.len());
+        let mut groups = Vec::new();
+        for repeats in GROUP_SIZES.into_iter().filter(|_| total >= len * 3 / 4) {
+            let size = (repeats * len + OVERLAP).min(total);
+            let stride = if repeats == 1 { len / 8 } else { size / 2 };
+            let starts = (0..total - size).step_by(stride).chain([total - size]);
+            groups.extend(starts.map(|start| start..start + size));
+        }
+        groups.dedup();
+        groups
+    }
+
+    /// The odds of each symbol of a frame, from all of its repeats in `group`; then the first's
+    /// again, as it follows the last. Only a differential code may turn over from one to the next.
+    fn combine_repeats(&self, group: &[f32]) -> Option<Vec<f32>> {
+        let len = self.len();
+        let later = group.get(len..).unwrap_or_default();
+        let alternates = is_differential(self.modulation) && dot(group, later) < 0.0;
+        let turn = if alternates { -1.0 } else { 1.0 };
+        let (mut sums, mut sign) = (vec![0.0; len], 1.0);
+        for repeat in group.chunks(len) {
+            sums.iter_mut()
+                .zip(repeat)
+                .for_each(|(sum, symbol)| *sum += sign * symbol);
+            sign *= turn;
+        }
+        let received = &sums[..len.min(group.len())];
+        let amplitude = received.iter().map(|sum| sum.abs()).sum::<f32>() / group.len() as f32;
+        let scatter = received.iter().enumerate().map(|(at, sum)| {
+            let count = (group.len() - at).div_ceil(len) as f32;
+            (sum.abs() - count * amplitude).powi(2) / count
+        });
+        let eye = Eye::new(amplitude, scatter.sum::<f32>() / received.len() as f32);
+        if eye.opening() * (group.len() as f32 / received.len() as f32).sqrt() < MIN_OPENING {
+            return None;
+        }
+        sums.push(if later.is_empty() {
+            0.0
+        } else {
+            turn * sums[0]
+        });
+        Some(sums.into_iter().map(|sum| eye.llr(sum)).collect())
+    }
+
+    /// The one word that the repeats in `group` are, at any rotation.
+    fn decide(&self, group: Range<usize>) -> Option<Match> {
+        let (len, code) = (self.len(), &self.family.code);
+        let symbols = self.combine_repeats(&self.symbols[group.clone()])?;
+        let change =
+            |pair: &[f32]| -(pair[0] * pair[1]).signum() * pair[0].abs().min(pair[1].abs());
+        let (llr, spread) = match is_differential(self.modulation) {
+            true => (
+                symbols.windows(2).map(change).collect::<Vec<_>>().repeat(2),
+                2.0,
+            ),
+            false => (symbols[..len].repeat(2), 1.0),
+        };
+        if code.too_many_erasures(&llr[..len]) {
+            return None;
+        }
+        let polarities: &[f32] = match self.modulation {
+            Biphase => &[-1.0],
+            DifferentialBiphase => &[1.0],
+            _ => &[1.0, -1.0],
+        };
+        let trials = polarities
+            .iter()
+            .flat_map(|&polarity| (0..len).map(move |start| (polarity, start)));
+        let mut found = trials
+            .filter(|&(polarity, start)| code.may_start(|at| polarity * llr[start + at]))
+            .filter_map(|(polarity, start)| {
+                let llr: Vec<f32> = llr[start..start + len]
+                    .iter()
+                    .map(|llr| polarity * llr)
+                    .collect();
+                let word = code.decide(&llr, spread)?;
+                let expected = self.expect(&word.bits, polarity);
+                Some(Match {
+                    word,
+                    phase: (group.start + start) % len,
+                    expected,
+                    group: group.clone(),
+                })
+            });
+        found.next().filter(|_| found.next().is_none())
+    }
+
+    fn expect(&self, bits: &[u8], polarity: f32) -> Vec<f32> {
+        let signs = bits
+            .iter()
+            .chain(&bits[..1])
+            .map(|&bit| polarity * (f32::from(bit) * 2.0 - 1.0));
+        if !is_differential(self.modulation) {
+            return signs.collect();
+        }
+        let mut symbol = 1.0;
+        signs
+            .map(|change| {
+                let next = -change * symbol;
+                std::mem::replace(&mut symbol, next)
+            })
+            .collect()
+    }
+
+    /// The symbols of `range`, made positive where they are as `found` has them.
+    fn agreement(&self, found: &Match, range: Range<usize>) -> Vec<f32> {
+        let len = self.len();
+        let turn = found.expected[0] * found.expected[len];
+        let place = range.start + len - found.phase;
+        let (mut at, mut sign) = (place % len, 1.0);
+        let mut agreement = self.symbols[range].to_vec();
+        for symbol in &mut agreement {
+            *symbol *= sign * found.expected[at];
+            at += 1;
+            if at == len {
+                (at, sign) = (0, sign * turn);
+            }
+        }
+        if agreement.iter().sum::<f32>() < 0.0 {
+            agreement.iter_mut().for_each(|symbol| *symbol = -*symbol);
+        }
+        agreement
+    }
+
+    /// Whether the word is no blend of two tags, and no chance match in a longer message.
+    fn is_confirmed(&self, found: &Match) -> bool {
+        let (len, Range { start, end }) = (self.len(), found.group.clone());
+        let middle = (start + end) / 2;
+        let is_opposed = |range: Range<usize>| {
+            let agreement = self.agreement(found, range);
+            let mut sums = vec![0.0; len.min(agreement.len())];
+            for repeat in agreement.chunks(len) {
+                sums.iter_mut()
+                    .zip(repeat)
+                    .for_each(|(sum, symbol)| *sum += symbol);
+            }
+            contradicts(&sums)
+        };
+        if is_opposed(start..middle) || is_opposed(middle..end) {
+            return false;
+        }
+        let is_repeated = |range: &Range<usize>| correlates(&self.agreement(found, range.clone()));
+        if end - start >= 2 * len && [start..middle, middle..end].iter().all(is_repeated) {
+            return true;
+        }
+        let amplitude = Eye::of(&self.symbols[start..end]).amplitude;
+        let is_other_data = |block: Range<usize>| {
+            let agreement = self.agreement(found, block);
+            let eye = Eye::of(&agreement);
+            let is_clear = eye.opening() > 3.0 && eye.amplitude > amplitude / 2.0;
+            is_clear && agreement.iter().any(|&symbol| symbol < -amplitude / 2.0)
+        };
+        let around =
+            start.saturating_sub(len)..(end + len).min(self.symbols.len()).saturating_sub(15);
+        !(self.family.needs_repeat)(&found.word.bits)
+            && !around
+                .step_by(8)
+                .any(|block| is_other_data(block..block + 16))
+    }
+
+    /// A frame for each whole repeat that shows the word, or else one that wraps around.
+    fn decoded_frames(&self, found: &Match) -> Vec<DecodedFrame> {
+        let len = self.len();
+        let fields = (self.family.describe)(&found.word);
+        let repeats = (found.group.len() / len).max(1);
+        let sent = self
+            .family
+            .code
+            .layout
+            .iter()
+            .take_while(|&&kind| kind != b'-')
+            .count();
+        let decoded = |symbols: Range<usize>, agreement: &[f32]| {
+            let errors = agreement.iter().filter(|&&symbol| symbol < 0.0).count();
+            let mut frame = tag_frame(
+                self.family.protocol,
+                "id",
+                found.word.bits[..sent].to_vec(),
+                Vec::new(),
+            );
+            frame.fields.reserve(fields.len() + 9);
+            frame.fields.extend(fields.iter().cloned());
+            frame
+                .fields
+                .push(measurement("repeats", Value::Number(repeats as i64)));
+            frame
+                .fields
+                .push(measurement("bit_errors", Value::Number(errors as i64)));
+            DecodedFrame {
+                frame,
+                symbols,
+                modulation: self.modulation,
+            }
+        };
+        let starts = (found.phase..(self.symbols.len() + 1).saturating_sub(sent)).step_by(len);
+        let whole = starts.filter_map(|start| {
+            let agreement = self.agreement(found, start..start + sent);
+            let is_shown = agreement.chunks(sent / 2).all(correlates) && !contradicts(&agreement);
+            is_shown.then(|| decoded(start..start + sent, &agreement))
+        });
+        let mut decoded_frames: Vec<DecodedFrame> = whole.collect();
+        if decoded_frames.is_empty() && sent == len {
+            let symbols = self.clearest_segment(found);
+            let mut wrapped = decoded(symbols.clone(), &self.agreement(found, symbols.clone()));
+            wrap(
+                &mut wrapped.frame,
+                (symbols.start + len - found.phase) % len,
+                symbols.len(),
+            );
+            decoded_frames.push(wrapped);
+        }
+        decoded_frames
+    }
+
+    /// The frame's length of the group that agrees best with the word.
+    fn clearest_segment(&self, found: &Match) -> Range<usize> {
+        let agreement = self.agreement(found, found.group.clone());
+        let len = self.len().min(agreement.len());
+        let sums = agreement
+            .windows(len)
+            .map(|segment| segment.iter().sum::<f32>())
+            .enumerate();
+        let best = sums
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or(0, |best| best.0);
+        found.group.start + best..found.group.start + best + len
+    }
+}
+
+/// Whether symbols, made positive where they agree with a word, show that word and not noise.
+fn correlates(agreement: &[f32]) -> bool {
+    let sum: f32 = agreement.iter().sum();
+    sum > 0.45 * (dot(agreement, agreement) * agreement.len() as f32).sqrt()
+}
+
+/// Whether enough of them clearly disagree for another word to have been sent.
+fn contradicts(agreement: &[f32]) -> bool {
+    const CLEAR: f32 = 7.0;
+    let eye = Eye::of(agreement);
+    let llr = agreement
+        .iter()
+        .map(|&symbol| eye.llr(symbol).clamp(-CLEAR, CLEAR));
+    sum_lowest::<DISTANCE>(llr) < -2.7 * CLEAR
+}
+
+/// Makes `frame` the `len` bits that were on the air, from its bit `first` on and around.
+fn wrap(frame: &mut Frame, first: usize, len: usize) {
+    let tagwire_core::Wire::Bits(bits) = &mut frame.wire else {
+        return;
+    };
+    let whole = bits.len();
+    bits.rotate_left(first);
+    bits.truncate(len);
+    for field in frame
+        .fields
+        .iter_mut()
+        .filter(|field| field.span != Span::NONE)
+    {
+        let old = field.span.bit_range();
+        let start = (old.start + whole - first) % whole;
+        let is_in_one_piece = start + old.len() <= len;
+        field.span = if is_in_one_piece {
+            Span::bits(start, old.len())
+        } else {
+            Span::NONE
+        };
+    }
+    frame
+        .fields
+        .push(Field::new("wrapped", Value::Flag(true), Span::NONE));
+}

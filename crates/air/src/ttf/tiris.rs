@@ -1,0 +1,285 @@
+//! TIRIS and ISO half-duplex tags. Once the reader's field is off they send one frame in FSK, 16
+//! cycles to a bit: 134.2 kHz for a 0, about 123.2 kHz for a 1.
+
+use std::ops::Range;
+
+use tagwire_core::{Code as FindingCode, Field, Frame, Protocol, Severity, Span, Time, Value};
+
+use super::fdx_b::{HAS_EXTENSION, IS_ANIMAL, crc, crc_of, describe_code};
+use super::soft_decision::Code;
+use super::{CARRIER, add_measurements, hex_of, number_of, tag_frame};
+use crate::Modulation;
+use crate::bits::{lsb_first, to_lsb_first};
+use crate::dsp::quality::{Quality, decibels};
+use crate::dsp::stats::{Eye, mean};
+
+/// The carrier cycles in a bit.
+pub(crate) const CYCLES: usize = 16;
+
+/// The frequencies of a 0 and of a 1, in hertz.
+pub(crate) const TONES: [f64; 2] = [super::ISO_CARRIER, 123.2e3];
+
+const READ_ONLY: u64 = 0x7E;
+const READ_WRITE: u64 = 0xFE;
+
+/// The zeros before the start byte that are listened to, of 16.
+const LEAD_IN: usize = 6;
+
+/// Where the parts of a frame lie, from its start byte on.
+const DATA: Range<usize> = 8..72;
+const CRC: Range<usize> = 72..88;
+const STOP: Range<usize> = 88..96;
+const TAIL: Range<usize> = 96..112;
+
+const CODE: Code = Code {
+    layout:
+        b"0111111ucccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccc",
+    holds: |bits| crc(lsb_first(&bits[DATA])) == lsb_first(&bits[CRC]),
+    max_neg_log_likelihood: 4.0,
+};
+
+/// Finds frames in the carrier's cycles.
+#[derive(Default)]
+pub(crate) struct Receiver {
+    /// The seconds at which the cycles start that are not looked at yet.
+    cycles: Vec<f64>,
+}
+
+impl Receiver {
+    pub(crate) fn push(&mut self, cycles: &[f64], frames: &mut Vec<Frame>) {
+        self.cycles.extend(cycles);
+        self.scan(TAIL.end + 1, frames);
+    }
+
+    /// Reads what is left, as the carrier has stopped.
+    pub(crate) fn flush(&mut self, frames: &mut Vec<Frame>) {
+        self.scan(STOP.end, frames);
+        self.cycles.clear();
+    }
+
+    /// No later frame starts before this.
+    pub(crate) fn settled(&self) -> Option<Time> {
+        self.cycles.first().copied().map(Time::from_seconds)
+    }
+
+    /// Looks for a frame wherever there are cycles for `bits` bits.
+    fn scan(&mut self, bits: usize, frames: &mut Vec<Frame>) {
+        let mut at = 0;
+        while at + (LEAD_IN + bits) * CYCLES < self.cycles.len() {
+            let cycles = &self.cycles[at..];
+            match may_start(cycles).then(|| read(cycles)).flatten() {
+                Some(frame) => {
+                    frames.push(frame);
+                    at += (LEAD_IN + STOP.end) * CYCLES;
+                }
+                None => at += CYCLES / 2,
+            }
+        }
+        self.cycles.drain(..at);
+    }
+}
+
+/// The microseconds that a bit takes on average, from bit `first` for `count` bits.
+fn bit_time(cycles: &[f64], first: usize, count: usize) -> f32 {
+    ((cycles[(first + count) * CYCLES] - cycles[first * CYCLES]) * 1e6) as f32 / count as f32
+}
+
+/// The paces of the zeros before the start byte and of the ones in it.
+fn bit_times(cycles: &[f64]) -> (f32, f32) {
+    (
+        bit_time(cycles, 0, LEAD_IN),
+        bit_time(cycles, LEAD_IN + 2, 4),
+    )
+}
+
+fn may_start(cycles: &[f64]) -> bool {
+    let (zero, one) = bit_times(cycles);
+    (107.0..132.0).contains(&zero) && (1.055..1.13).contains(&(one / zero))
+}
+
+/// The frame whose lead-in starts within half a bit of the start of `cycles`.
+fn read(cycles: &[f64]) -> Option<Frame> {
+    let soft_from = |shift: usize| -> Vec<f32> {
+        let cycles = &cycles[shift..];
+        let (zero, one) = bit_times(cycles);
+        let own_time = |bit: usize| {
+            // The tag falls silent as its last bit ends, so the last cycles may not show.
+            let len = if bit + 1 < LEAD_IN + TAIL.end {
+                CYCLES
+            } else {
+                CYCLES * 3 / 4
+            };
+            let seconds = cycles.get(bit * CYCLES + len)? - cycles[bit * CYCLES];
+            Some((seconds * 1e6) as f32 * CYCLES as f32 / len as f32)
+        };
+        let bit_times = (LEAD_IN..LEAD_IN + TAIL.end).map_while(own_time);
+        bit_times
+            .map(|bit_time| (2.0 * bit_time - zero - one) / (one - zero).max(1.0))
+            .collect()
+    };
+    let clarity =
+        |soft: &[f32]| -> f32 { soft[..CRC.end].iter().map(|bit| bit.abs().min(1.0)).sum() };
+    let trials = (0..CYCLES).map(|shift| (shift, soft_from(shift)));
+    let starts =
+        trials.filter(|(_, soft)| CODE.may_start(|at| 8.0 * soft[at]) && soft.len() >= STOP.end);
+    let (shift, soft) = starts.max_by(|a, b| clarity(&a.1).total_cmp(&clarity(&b.1)))?;
+
+    let eye = Eye::of(&soft[..CRC.end]);
+    let llr: Vec<f32> = soft[..CRC.end].iter().map(|&bit| eye.llr(bit)).collect();
+    let mut bits: Vec<u8> = soft.iter().map(|&bit| u8::from(bit > 0.0)).collect();
+    let word = CODE.decide(&llr, 1.0);
+    match &word {
+        Some(word) => bits[..CRC.end].copy_from_slice(&word.bits),
+        None if eye.opening() > 4.0 && !(CODE.holds)(&bits) => {}
+        None => return None,
+    }
+    let mut frame = describe(bits)?;
+    let start = |bit: usize| cycles[shift + (LEAD_IN + bit) * CYCLES];
+    let last = soft.len() - 1;
+    frame.time = Some(Time::from_seconds(start(0)));
+    frame.end = Some(Time::from_seconds(2.0 * start(last) - start(last - 1)));
+    let sizes: Vec<f32> = soft[..CRC.end]
+        .iter()
+        .map(|bit| (bit.abs() - eye.amplitude).powi(2))
+        .collect();
+    let quality = Quality {
+        snr_db: decibels(eye.amplitude.powi(2) / mean(&sizes)),
+        clipping: None,
+    };
+    let clock = bit_times(&cycles[shift..]).0 * (CARRIER / 1e6) as f32;
+    add_measurements(&mut frame, Modulation::Fsk, clock, quality);
+    Some(frame)
+}
+
+/// The frame that `bits` start with, from its start byte on, if they are framed as one.
+fn describe(bits: Vec<u8>) -> Option<Frame> {
+    let part = |range: Range<usize>| bits.get(range).map(lsb_first);
+    let span = |range: Range<usize>| Span::bits(range.start, range.len());
+    let (start, data, stop) = (part(0..8)?, part(DATA)?, part(STOP)?);
+    let is_valid = (CODE.holds)(&bits);
+    let is_extended = data & (IS_ANIMAL | HAS_EXTENSION) == IS_ANIMAL | HAS_EXTENSION;
+    let page = stop >> 2;
+    let is_addressed = part(TAIL) == Some(frame_crc(data, stop));
+    let kind = match start {
+        READ_WRITE if stop == READ_WRITE => "read_write",
+        READ_ONLY if stop == READ_ONLY => "read_only",
+        READ_ONLY if is_valid && is_addressed && (data, stop) != (0, 0) => "multipage",
+        READ_ONLY if is_valid && is_extended => "read_only",
+        READ_ONLY if is_valid && page <= 17 && data != 0 => "multipage",
+        _ => return None,
+    };
+    let is_paged = kind == "multipage";
+    let is_id = is_valid && (!is_paged || (page == 1 && is_addressed));
+    let mut fields = Vec::new();
+    if is_id {
+        fields = identify(data, kind == "read_only");
+    } else if is_valid {
+        fields.push(Field::new("data", hex_of(data, 8), span(DATA)));
+    }
+    fields.push(Field::new("tiris_type", Value::Word(kind), span(0..8)));
+    fields.push(Field::detail("crc", hex_of(part(CRC)?, 2), span(CRC)));
+    if is_paged {
+        fields.push(Field::new(
+            "page",
+            Value::Number(page as i64),
+            Span::bits(STOP.start + 2, 6),
+        ));
+        fields.push(Field::detail(
+            "locked",
+            Value::Flag(stop & 3 == 2),
+            Span::bits(STOP.start, 2),
+        ));
+    } else if let (true, Some(extension)) = (is_valid && is_extended, part(STOP.start..TAIL.end)) {
+        fields.push(Field::new(
+            "extension",
+            hex_of(extension, 3),
+            span(STOP.start..TAIL.end),
+        ));
+    }
+    let mut frame = tag_frame(
+        Protocol::Tiris,
+        if is_paged { "page" } else { "id" },
+        bits,
+        fields,
+    );
+    if !is_valid {
+        frame.raise(
+            FindingCode::BadChecksum,
+            Severity::Error,
+            "the data does not match its CRC",
+        );
+    } else if is_paged && !is_addressed {
+        frame.raise(
+            FindingCode::BadChecksum,
+            Severity::Warning,
+            "the data is sound, but the page number does not match the frame's CRC",
+        );
+    }
+    Some(frame)
+}
+
+fn identify(data: u64, may_be_animal: bool) -> Vec<Field> {
+    let span = |first: usize, len: usize| Span::bits(DATA.start + first, len);
+    let decimal = format!("{:04} {:016}", data >> 52, data & ((1 << 52) - 1));
+    let mut fields = vec![
+        Field::new("id", hex_of(data, 8), span(0, 64)),
+        Field::detail("decimal", Value::text(decimal), span(0, 64)),
+    ];
+    if may_be_animal && data & IS_ANIMAL != 0 {
+        fields.extend(describe_code(data, "animal_id", span));
+    }
+    fields
+}
+
+/// A multipage tag's second CRC. That it covers all that came before is a guess.
+fn frame_crc(data: u64, address: u64) -> u64 {
+    crc_of(
+        &[
+            &data.to_le_bytes()[..],
+            &crc(data).to_le_bytes()[..2],
+            &[address as u8],
+        ]
+        .concat(),
+    )
+}
+
+/// The first sound frame in typed bits.
+pub(crate) fn read_bits(bits: &[u8]) -> Option<Frame> {
+    let starts = (0..bits.len()).filter(|&at| bits[at..].starts_with(&[0, 1, 1, 1, 1, 1, 1]));
+    let mut frames =
+        starts.filter_map(|at| describe(bits[at..bits.len().min(at + TAIL.end)].to_vec()));
+    frames.find(|frame| !frame.is_damaged())
+}
+
+/// The three kinds of tag.
+#[derive(Clone, Copy)]
+pub(crate) enum Kind {
+    ReadOnly,
+    ReadWrite,
+    Multipage,
+}
+
+/// What a tag with these eight bytes sends, from its 16 zeros on.
+pub(crate) fn emit(kind: Kind, id: &[u8]) -> Option<Vec<u8>> {
+    const FIRST_PAGE: u64 = 1 << 2;
+    let data = number_of(id, 8)?;
+    let (start, stop, tail) = match kind {
+        Kind::ReadOnly => (READ_ONLY, READ_ONLY, 0),
+        Kind::ReadWrite => (READ_WRITE, READ_WRITE, data),
+        Kind::Multipage => (READ_ONLY, FIRST_PAGE, frame_crc(data, FIRST_PAGE)),
+    };
+    let parts = [
+        (0, 16),
+        (start, 8),
+        (data, 64),
+        (crc(data), 16),
+        (stop, 8),
+        (tail, 16),
+    ];
+    Some(
+        parts
+            .into_iter()
+            .flat_map(|(number, len)| to_lsb_first(number, len))
+            .collect(),
+    )
+}
