@@ -3,12 +3,12 @@
 /// The length of the word that EM4x50 and EM4305 tags exchange.
 pub(crate) const EM_WORD_BITS: usize = 45;
 
-/// The number that up to 64 bits spell, the first being the highest.
+/// The number that up to 64 bits make, the first being the highest.
 pub(crate) fn msb_first(bits: &[u8]) -> u64 {
     bits.iter().fold(0, |n, &bit| n << 1 | u64::from(bit & 1))
 }
 
-/// The number that up to 64 bits spell, the first being the lowest.
+/// The number that up to 64 bits make, the first being the lowest.
 pub(crate) fn lsb_first(bits: &[u8]) -> u64 {
     bits.iter().rfold(0, |n, &bit| n << 1 | u64::from(bit & 1))
 }
@@ -67,7 +67,7 @@ pub(crate) fn from_em_word(bits: &[u8]) -> Option<u32> {
     Some(data as u32)
 }
 
-/// The bits that the 0s and 1s of `text` spell.
+/// The bits that the 0s and 1s of `text` make.
 #[cfg(test)]
 pub(crate) fn typed(text: &str) -> Vec<u8> {
     let digits = text.bytes().filter(|byte| matches!(byte, b'0' | b'1'));

@@ -12,7 +12,7 @@ const WINDOW: usize = 1 << 14;
 /// Finds the frames in bursts of bits. They are numbered from 1, in the order of the bursts.
 pub struct BurstDecoder {
     key: Option<[u8; 6]>,
-    /// The decoder of the dialogue that is going on, and the frames given before it began.
+    /// The decoder of the current dialogue, and the number of frames before it began.
     dialogue: Option<(rtf::Decoder, u64)>,
     frame_count: u64,
 }
@@ -81,7 +81,7 @@ impl BurstDecoder {
     }
 }
 
-/// The frames of tags that talk unasked. The bits may also be the half bits of a line code.
+/// The frames of tags that talk first. The bits may also be the half bits of a line code.
 fn tag_talks_first(bits: &[u8]) -> Vec<Frame> {
     let levels: Vec<f32> = bits.iter().map(|&bit| f32::from(bit) * 2.0 - 1.0).collect();
     let as_half_bits = |skip: usize| {

@@ -1,4 +1,4 @@
-//! Everything that is said on one channel.
+//! Runs all decoders over one channel, a window at a time.
 
 use std::ops::Range;
 use std::time::Duration;
@@ -19,10 +19,10 @@ const WINDOW: usize = 65_536;
 /// The samples at a window's end that the next one looks at again: more than the longest frame.
 const OVERLAP: usize = 12_288;
 
-/// The samples in which a new refrain is looked for first: five frames at RF/64.
+/// A short first window, to find a repeating frame early: five frames at RF/64.
 const PROBE_WINDOW: usize = 20_480;
 
-/// How far from a tag's frame, and from a dialogue's, bits are taken to be part of it.
+/// Samples around a tag's frame, and around a dialogue's, in which no raw bits are reported.
 const TAG_MARGIN: f32 = 4400.0;
 const DIALOGUE_MARGIN: f32 = 700.0;
 
@@ -30,7 +30,7 @@ const DIALOGUE_MARGIN: f32 = 700.0;
 pub(crate) struct ChannelDecoder {
     frontend: Frontend,
     window: WindowDecoder,
-    /// While the channel keeps to one, its samples are not drawn.
+    /// Set while a logic channel repeats one frame. Its envelope is not rendered then.
     matcher: Option<RepeatMatcher>,
 }
 
@@ -88,7 +88,7 @@ impl ChannelDecoder {
         &mut self.window.frames
     }
 
-    /// The start of the first of those.
+    /// The start of the earliest frame found so far.
     pub(crate) fn earliest(&self) -> Option<Time> {
         self.window
             .frames
@@ -121,9 +121,9 @@ struct WindowDecoder {
     can_clip: bool,
     /// The window, with two samples for each cycle.
     fine: Vec<f32>,
-    /// The window, with one.
+    /// The window, with one sample for each cycle.
     samples: Vec<f32>,
-    /// The samples before the window.
+    /// How many samples came before the window.
     first: u64,
     /// The silence that the front end has left out.
     skipped: Duration,
@@ -132,7 +132,7 @@ struct WindowDecoder {
     last_tag: Option<(Option<Value>, Time)>,
     /// The last frame, and the seconds since the one before, if the window ended with such repeats.
     steady: Option<(Frame, f64)>,
-    /// Whether the window may well start with such repeats, and has not been looked at.
+    /// True if the window may start with such repeats, and has not been probed for them.
     should_probe: bool,
     dialogue: rtf::Decoder,
     /// When the dialogues' frames were on the air, as far as the window may hold them.
@@ -217,7 +217,7 @@ impl WindowDecoder {
         }
     }
 
-    /// Whether the window has `len` samples, and the dialogues among them are known.
+    /// True if the window has `len` samples, and the dialogues among them are known.
     fn has_samples(&self, len: usize) -> bool {
         self.samples.len() >= len && self.dialogue.settled() + self.skipped >= self.time(len as f32)
     }
@@ -249,7 +249,8 @@ impl WindowDecoder {
         ((time.seconds() - self.time(0.0).seconds()) * CARRIER) as f32
     }
 
-    /// Reads the first `len` samples and drops at least `consumed`; what starts later may wait.
+    /// Searches the first `len` samples and drops at least `consumed`. Later frames may be left to
+    /// the next window.
     fn search(&mut self, len: usize, consumed: usize) {
         let detections = self.detect(len);
         self.keep(detections, len, consumed);
@@ -337,7 +338,8 @@ impl WindowDecoder {
     }
 }
 
-/// The seconds between the last two frames, if they are flawless repeats that go beyond `consumed`.
+/// The period in seconds, if the last two frames are equal, free of errors and end after
+/// `consumed`.
 fn steady_period(detections: &[Detection], consumed: usize) -> Option<f64> {
     let [before, last] = detections.last_chunk()?;
     let (period, len) = (
@@ -352,7 +354,7 @@ fn steady_period(detections: &[Detection], consumed: usize) -> Option<f64> {
     is_steady.then_some(f64::from(period) / CARRIER)
 }
 
-/// Drops each wrapped frame that is only the beginning or the end of a tag's stay.
+/// Drops each wrapped frame that is only the first or last fragment of a tag's visit.
 fn drop_fragments(detections: &mut Vec<Detection>, earlier: Option<&(Option<Value>, f32)>) {
     let is_wrapped = |detection: &Detection| detection.frame.field("wrapped").is_some();
     if !detections.iter().any(is_wrapped) {

@@ -10,7 +10,7 @@ use crate::channel::ChannelDecoder;
 use crate::frontend::proxmark_rate;
 use crate::{Error, Hints, SAMPLE_RATES};
 
-/// The samples of a Proxmark3 file from which its rate is told.
+/// Samples needed to detect the rate of a Proxmark3 file.
 const RATE_DETECTION_SAMPLES: u64 = 8192;
 
 /// Finds the frames on the air in a waveform, with memory that does not grow with its length.
@@ -101,7 +101,7 @@ impl Decoder {
             .unwrap_or(Time::from_nanos(if has_started { i64::MAX } else { 0 }))
     }
 
-    /// Stops listening to a channel that has turned out to show something else.
+    /// Stops decoding a channel that has turned out to carry something else.
     pub fn ignore(&mut self, channel: usize) {
         self.channels.retain(|(index, _)| *index != channel);
     }
@@ -168,8 +168,8 @@ impl Decoder {
         }
     }
 
-    /// Keeps only the channel that shows a known tag best, once any does. Until then, only the
-    /// busiest one's frames are given, as probes on one signal would each show it.
+    /// Keeps only the channel that shows a known tag best. Until one does, only the busiest
+    /// channel's frames are emitted, because several probes on one signal would repeat them.
     fn choose_channel(&mut self, is_due: impl Fn(&Frame) -> bool) {
         let has_frames = |(_, channel_decoder): &mut (usize, ChannelDecoder)| {
             channel_decoder.frames().iter().any(&is_due)
@@ -195,7 +195,8 @@ impl Decoder {
     }
 }
 
-/// The sound frames of known families, the time that all frames fill, and their SNR.
+/// Ranks a channel by its valid frames of known families, then by the time that frames fill, then
+/// by SNR.
 fn score(frames: &[Frame]) -> (usize, u128, i64) {
     let is_known = |frame: &&Frame| {
         frame.protocol != Protocol::Raw && frame.name != "unknown" && !frame.is_damaged()

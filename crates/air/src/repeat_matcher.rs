@@ -1,8 +1,7 @@
-//! A frame that a logic channel repeats edge for edge.
+//! Matches the edges of a logic channel against a frame that has been decoded once.
 //!
-//! A tag that lies still fills most long captures. Once one of its frames has been decoded, the
-//! same edges again are the same frame, and comparing them costs a small part of drawing and
-//! filtering the samples between them.
+//! A tag that lies still fills most long captures. The same edges again are the same frame, and
+//! comparing them costs much less than rendering and filtering the envelope.
 
 use tagwire_core::{Frame, Time};
 
@@ -18,13 +17,13 @@ const CHATTER: f64 = 1.0 / 12.0;
 /// A run that is off by this many chips has an edge where the samples are looked at for noise.
 const NOISY: f64 = 0.25;
 
-/// The edges that may fit nothing where a tag starts afresh: too few for any command.
+/// Unmatched edges allowed where a tag restarts: too few to be a reader's command.
 const STRAY_EDGES: usize = 4;
 
-/// The periods after its last whole frame within which a tag that starts afresh is followed.
+/// Frame periods within which a tag that restarts is picked up again.
 const RESYNC_PERIODS: f64 = 3.5;
 
-/// Times are in seconds.
+/// The edges of one repeat of a frame. Times are in seconds.
 pub(crate) struct RepeatMatcher {
     frame: Frame,
     bits: f64,
@@ -41,7 +40,7 @@ pub(crate) struct RepeatMatcher {
 }
 
 impl RepeatMatcher {
-    /// The refrain of `frame`, which has no bit error, if `edges` repeat it after `period`.
+    /// A matcher for `frame`, which has no bit error, if `edges` repeat it after `period`.
     pub(crate) fn new(frame: Frame, period: f64, edges: &[f64]) -> Option<RepeatMatcher> {
         let (start, end) = (frame.time?.seconds(), frame.end?.seconds());
         let bits = frame.wire_text().len() as f64;
@@ -98,7 +97,7 @@ impl RepeatMatcher {
         true
     }
 
-    /// How many runs, from number `run` on, the times between `edges` begin with.
+    /// How many of the intervals between `edges` match the frame's runs, from run number `run` on.
     fn agreement(&self, run: usize, edges: &[f64]) -> usize {
         let pairs = edges.windows(2).zip(&self.runs[run..]);
         let agrees =
@@ -135,7 +134,8 @@ impl RepeatMatcher {
         let outliers = errors
             .filter(|error| (error - skew).abs() > NOISY * self.chip)
             .count();
-        // Each is one wrong look of a bit's eight, with four times the signal's power.
+        // Each outlier spoils one of a bit's eight sampling points, with four times the signal's
+        // power.
         let snr_db = decibels(2.0 * self.bits as f32 / outliers as f32);
         let mut frame = self.frame.clone();
         frame.time = Some(Time::from_seconds(start));
@@ -149,7 +149,7 @@ impl RepeatMatcher {
     }
 }
 
-/// The `edges` before `until`, with each burst of chatter as one edge or as none.
+/// The `edges` before `until`, debounced: a burst of chatter becomes one edge or none.
 fn debounced(edges: &[f64], chip: f64, until: f64) -> Vec<f64> {
     let edges = &edges[..edges.partition_point(|&edge| edge < until)];
     let bursts = edges.chunk_by(|a, b| b - a < CHATTER * chip);

@@ -1,4 +1,4 @@
-//! Finding every tag that talks unasked in a window of the envelope.
+//! Finds every tag that talks first in a window of the envelope.
 //!
 //! A window is first read as a whole, which suits a weak tag. What is left over is then read on
 //! its own. A segment that gives nothing is cut where its strength changes, or else into shorter
@@ -30,10 +30,10 @@ const PART: usize = 16_384;
 /// The most times that a window is cut where its strength changes.
 const MAX_CUTS: usize = 8;
 
-/// A bitstream that explains its signal worse than this, in decibels, is a misreading.
+/// A raw bitstream with a lower SNR than this is a misreading.
 const MIN_SNR_DB: f32 = -8.0;
 
-/// The share of a signal's power that a line code has at the least; a third harmonic has a ninth.
+/// The least share of the signal's power that a line code has. A third harmonic has a ninth.
 const MIN_SHARE: f32 = 0.16;
 
 /// The samples before a frame that its first bit needs.
@@ -55,7 +55,7 @@ pub(crate) struct Detection {
 pub(crate) struct Search<'a> {
     /// A sample for each carrier cycle.
     pub(crate) samples: &'a [f32],
-    /// The same with two.
+    /// The same with two samples for each cycle.
     pub(crate) fine: &'a [f32],
     pub(crate) hints: &'a Hints,
     /// The clock of the last tag found, which is tried first.
@@ -99,7 +99,7 @@ impl Search<'_> {
             } else if found.is_empty() && segment.len() > PART * 5 / 4 {
                 detections.extend(self.sweep(segment.clone(), read));
             } else if let Some(first) = found.first() {
-                // Less than a frame's length is the same tag's, cut off.
+                // A remainder shorter than a frame is the same tag's, cut off.
                 let least =
                     ((first.span.end - first.span.start) as usize + 2 * LEAD_IN).min(PART / 2);
                 let spans = found.iter().map(|detection| detection.span.clone());
@@ -268,7 +268,7 @@ impl Search<'_> {
         }
         let meter = (!segments.is_empty()).then(|| QualityMeter::new(levels))?;
         let place = |(chips, decoded): raw::Segment| {
-            // Measured on the runs as they were heard, of which a reading may have joined some.
+            // Measured on the runs as received, since decoding may have joined some.
             let span = chips.span(&decoded.symbols);
             let within = |at: f32| runs.partition_point(|run| run.start + run.len / 2.0 < at);
             let received = raw::chips(&runs[within(span.start)..within(span.end)]);
@@ -318,7 +318,7 @@ fn shifted(mut detections: Vec<Detection>, by: usize) -> Vec<Detection> {
     detections
 }
 
-/// Every clock with such `chips` that the signal may have, with each way to follow it.
+/// Each candidate clock with a chip length in `chips`, with each tracking bandwidth.
 fn clocks(signal: &DecimationPyramid, chips: Range<f32>) -> Vec<(Clock, Tracking)> {
     let clocks = clock::find(signal, chips);
     let ways = [
@@ -347,14 +347,14 @@ fn read_psk_tag(levels: &[f32]) -> Option<Vec<Detection>> {
         })
 }
 
-/// Whether it is an EM4100 frame that a tone with a slip of phase could give too.
+/// True if it is an EM4100 frame that a tone with a slip of phase could give too.
 fn resembles_tone(decoded: &DecodedFrame) -> bool {
     let frame = &decoded.frame;
     frame.protocol == Protocol::Em4100
         && matches!(&frame.wire, Wire::Bits(bits) if em4100::resembles_tone(bits))
 }
 
-/// Whether a subcarrier is always there, unlike the harmonics of an edge.
+/// True if the subcarrier has a constant amplitude, unlike the harmonics of an edge.
 fn is_steady(levels: &[f32]) -> bool {
     let sizes: Vec<f32> = levels.iter().step_by(7).map(|level| level.abs()).collect();
     let usual = quantile(sizes.clone(), 0.7).max(mean(&sizes));

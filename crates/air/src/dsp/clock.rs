@@ -1,4 +1,4 @@
-//! Finding and following a clock.
+//! Clock recovery by the spectral line method.
 //!
 //! A chip is the shortest time between two edges: half a bit, or a whole one without a line code.
 //! Whatever the data, edges lie a whole number of chips apart, so their energy has a spectral line
@@ -21,17 +21,16 @@ const OCTAVES: usize = 5;
 /// The chip lengths, in an octave's own samples, that its edge filter suits.
 const BANDS: [Range<f32>; 2] = [3.4..7.5, 7.0..16.0];
 
-/// By how much a line's prominence must pass the logarithm of the number of bins, which is about
-/// that of the highest peak in noise.
+/// By how much a line's prominence must exceed ln(bins), which is about the highest peak of noise.
 const MIN_PROMINENCE: f32 = 4.5;
 
-/// The clocks that are worth trying on one segment.
+/// The most clock candidates to try on one segment.
 const MAX_CLOCKS: usize = 4;
 
 /// The samples of an octave that are summed before the phase is smoothed.
 const BLOCK: usize = 32;
 
-/// A signal at several rates, each worked out when it is first needed.
+/// A signal decimated by powers of two. Each octave is computed when it is first needed.
 pub(crate) struct DecimationPyramid<'a> {
     samples: &'a [f32],
     halved: [OnceCell<Vec<f32>>; OCTAVES - 1],
@@ -58,7 +57,8 @@ impl<'a> DecimationPyramid<'a> {
         ((chip / 3.9).log2().max(0.0) as usize).min(OCTAVES - 1)
     }
 
-    /// The energy of the edge that would lie 2 samples after each, less the mean.
+    /// The squared output of an edge filter centred 2 samples after each sample, normalised to zero
+    /// mean.
     fn edge_energy(&self, octave: usize) -> Vec<f32> {
         let samples = self.get(octave);
         let from = |offset: usize| samples.get(offset..).unwrap_or_default().iter();
@@ -74,7 +74,7 @@ impl<'a> DecimationPyramid<'a> {
     }
 }
 
-/// A clock, and where it shows best.
+/// A clock candidate, with the octave in which its spectral line was found.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
     /// The length of a chip.
@@ -137,19 +137,19 @@ fn strongest_line(power: &[f32], band: &Range<f32>) -> Option<(f32, f32)> {
     (prominence > MIN_PROMINENCE + (bins.len() as f32).ln()).then_some((len / bin, prominence))
 }
 
-/// How closely a clock is followed.
+/// The bandwidth with which a clock's phase is tracked.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Tracking {
-    /// As slowly as the noise demands.
+    /// As narrow as the noise demands.
     Narrow,
-    /// Quickly, for a clock that wanders.
+    /// For a clock that wanders.
     Wide,
-    /// Block by block, for a clean one that strays by several per cent.
+    /// No smoothing, for a clean clock that is several per cent off.
     PerBlock,
 }
 
 impl Clock {
-    /// This clock, at the pace of the last of the bits between `starts`, as it may have drifted.
+    /// This clock at the rate of the later bits between `starts`, since it may have drifted.
     pub(crate) fn with_current_rate(self, starts: &[f32]) -> Clock {
         let late = &starts[starts.len() / 2..];
         let chip = match late {
@@ -186,7 +186,7 @@ impl Clock {
     }
 }
 
-/// The sum of each block of `energy` after a line of this frequency is moved to zero.
+/// Mixes `energy` down by `frequency`, and sums each block.
 fn mix(energy: &[f32], frequency: f32) -> Vec<Complex32> {
     let angle = |at: usize| -TAU * frequency * at as f32;
     let cosine: [f32; BLOCK] = std::array::from_fn(|at| angle(at).cos());
@@ -199,7 +199,7 @@ fn mix(energy: &[f32], frequency: f32) -> Vec<Complex32> {
     sums
 }
 
-/// Takes out a rotation of so many turns from each value to the next.
+/// Removes a rotation of `turns` per value.
 pub(super) fn derotate(values: &mut [Complex32], turns: f32) {
     let step = Complex64::cis(-std::f64::consts::TAU * f64::from(turns));
     let mut rotor = Complex64::ONE;
@@ -209,7 +209,8 @@ pub(super) fn derotate(values: &mut [Complex32], turns: f32) {
     }
 }
 
-/// Takes out what rotation is left within about a bin, and gives it in turns for each block.
+/// Removes the residual frequency offset, of up to about one bin, and returns it in turns per
+/// block.
 fn correct_frequency(blocks: &mut [Complex32]) -> f64 {
     const PARTS: usize = 16;
     let part = blocks.len().div_ceil(PARTS).max(1);
@@ -226,7 +227,7 @@ fn correct_frequency(blocks: &mut [Complex32]) -> f64 {
     turns.into()
 }
 
-/// Over how many blocks on each side the line must be averaged to stand well clear of the noise.
+/// The blocks on each side over which to average, for the line to stand well above the noise.
 fn smoothing_radius(blocks: &[Complex32]) -> usize {
     let power: f32 = blocks.iter().map(Complex32::norm_sqr).sum();
     let parts = blocks
@@ -236,7 +237,8 @@ fn smoothing_radius(blocks: &[Complex32]) -> usize {
     ((10.0 * power / line) as usize).clamp(4, blocks.len().max(4))
 }
 
-/// Where the count of chips is whole, along lines through `knots` of position and count.
+/// The positions at which the chip count is whole, interpolated between `knots` of position and
+/// count.
 fn boundaries(knots: &[(f32, f32)], chip: f32, len: f32) -> Vec<f32> {
     let (Some(&first), Some(&last)) = (knots.first(), knots.last()) else {
         return Vec::new();

@@ -2,10 +2,10 @@
 
 use super::stats::extremes;
 
-/// The moments within a symbol at which the signal is looked at.
+/// The points within a symbol at which the signal is sampled.
 const SAMPLING_POINTS: usize = 8;
 
-/// The signal in which frames were found.
+/// Measures the SNR and clipping of frames within a signal.
 pub(crate) struct QualityMeter<'a> {
     samples: &'a [f32],
     /// Samples beyond these are at the recorder's limits.
@@ -31,8 +31,8 @@ impl<'a> QualityMeter<'a> {
         }
     }
 
-    /// Measures the symbols between `starts`. Where a symbol and the one before it are alike, so
-    /// should the samples be: what differs between them is noise, and the rest signal.
+    /// Measures the symbols between `starts`. Symbols with the same value and the same predecessor
+    /// should have the same samples: their variance is the noise, and the rest is signal.
     pub(crate) fn measure(&self, starts: &[f32], symbols: &[f32]) -> Quality {
         let (low, high) = self.limits;
         let (middle, scale) = (

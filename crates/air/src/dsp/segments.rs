@@ -1,10 +1,10 @@
-//! Cutting a window into segments that are worth reading on their own.
+//! Cuts a window into segments: at silence, and where the signal's power changes.
 
 use std::ops::Range;
 
 use super::stats::{extremes, mean, mean_of};
 
-/// The samples that are judged together: two of the slowest bits.
+/// Samples in a step: two of the slowest bits.
 const STEP: usize = 256;
 
 /// The fewest steps on each side of a change in strength, and the ratio of their powers.

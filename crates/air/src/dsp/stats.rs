@@ -51,12 +51,12 @@ fn fold_lanes(values: &[f32], start: f32, join: impl Fn(f32, f32) -> f32) -> f32
             lanes[lane] = join(lanes[lane], chunk[lane]);
         }
     }
-    // Seen through, the lanes would be shuffled in each round to suit the last step.
+    // Without this barrier, the optimiser shuffles the lanes in each round to suit the final fold.
     let lanes = std::hint::black_box(lanes);
     lanes.iter().chain(rest).copied().fold(start, join)
 }
 
-/// Whether `samples` are so unlike their neighbours that no signal among them can be clean.
+/// True if `samples` have so little autocorrelation that they can hold no clean signal.
 pub(crate) fn is_white(samples: &[f32]) -> bool {
     let centre = mean(samples);
     let autocorrelation = |lag: usize| {
@@ -140,7 +140,7 @@ where
     (0..values.len()).map(next).collect()
 }
 
-/// How well soft symbols keep to two levels, one on each side of zero.
+/// The eye diagram of soft symbols: their mean amplitude, and the variance around it.
 #[derive(Clone, Copy)]
 pub(crate) struct Eye {
     pub(crate) amplitude: f32,
@@ -167,12 +167,12 @@ impl Eye {
         }
     }
 
-    /// The amplitude in deviations; 1.3 for pure noise.
+    /// The amplitude in standard deviations; 1.3 for pure noise.
     pub(crate) fn opening(self) -> f32 {
         self.amplitude / self.variance.sqrt()
     }
 
-    /// The natural logarithm of the odds that `symbol` is the upper level.
+    /// The log-likelihood ratio, in nats, that `symbol` is the upper level.
     pub(crate) fn llr(self, symbol: f32) -> f32 {
         symbol * (2.0 * self.amplitude / self.variance)
     }

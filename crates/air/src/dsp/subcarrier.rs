@@ -25,7 +25,7 @@ const SHORTEST_FSK: f32 = 2500.0;
 pub(crate) struct Tone {
     /// Its nominal period.
     pub(crate) period: usize,
-    /// Its turns in a sample.
+    /// Its frequency, in cycles per sample.
     frequency: f32,
 }
 
@@ -52,9 +52,11 @@ pub(crate) fn tones(fine: &[f32]) -> Vec<Tone> {
     PSK_PERIODS.into_iter().filter_map(tone).collect()
 }
 
-/// The part of `tone` that is in phase with itself, if it keeps to two opposite phases.
+/// Demodulates `tone` as BPSK, with the carrier recovered by squaring. `None` if it has no two
+/// opposite phases.
 pub(crate) fn psk(fine: &[f32], tone: Tone) -> Option<Vec<f32>> {
-    // Differences shed the offset, and most of the bump that each flip leaves in a receiver.
+    // Differencing removes the offset, and most of the transient that a phase flip leaves in a
+    // receiver.
     let apart = tone.period;
     let steps = fine.iter().zip(fine.get(apart..)?).map(|(a, b)| b - a);
     let scale = 1.0 / peak_to_peak(fine);
@@ -161,7 +163,7 @@ struct Fit {
     /// Their measured periods.
     fast: f32,
     slow: f32,
-    /// The periods that keep to them, and the time that they fill.
+    /// The range of periods that match them, and the time that those fill.
     segment: Range<usize>,
     time: f32,
 }
@@ -191,7 +193,7 @@ fn fit(periods: &[f32], pair: (u8, u8)) -> Option<Fit> {
     let segment = max_sum_range(periods.iter().map(gain));
     let [in_fast, in_slow] = [fast, slow].map(|tone| time_near(&periods[segment.clone()], tone));
     let time = in_fast + in_slow;
-    // A PSK subcarrier and its flips can be near enough to both, but are not in tune.
+    // A PSK subcarrier and its flips can come near both tones, but its mean period is off.
     let count = sum_pairs(
         &periods[segment.clone()],
         &periods[segment.clone()],

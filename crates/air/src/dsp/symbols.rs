@@ -1,8 +1,8 @@
 //! Soft symbols from a signal and its chips' boundaries.
 //!
-//! Manchester and biphase both have one certain edge in every bit, and differ only in what its
-//! direction means. That direction is the symbol. A receiver may show it as a step, a spike or
-//! anything between, so the filter that reads it is learnt from the signal.
+//! Manchester and biphase both have one edge in every bit, and differ only in what its direction
+//! means. That direction is the symbol. A receiver may show the edge as a step, a spike or anything
+//! between, so a decision-directed equalizer is trained on the signal.
 
 use std::ops::Range;
 
@@ -15,7 +15,7 @@ const BINS: usize = 4;
 /// The bins that one symbol is read from: its own, and a chip on each side.
 const TAPS: usize = 4 * BINS;
 
-/// The filter is learnt from at most this many symbols.
+/// The most symbols that the equalizer is trained on.
 const TRAINING_SYMBOLS: usize = 350;
 
 type Filter = [f32; TAPS];
@@ -43,7 +43,7 @@ pub(crate) struct Symbols {
 }
 
 impl Symbols {
-    /// The direction of the certain edge in each bit, which is two chips.
+    /// The direction of the edge that every bit has. A bit is two chips.
     pub(crate) fn of_edges(signal: &DecimationPyramid, boundaries: &[f32]) -> Option<Symbols> {
         // Padding lets the first and the last bit be read as well.
         let bins = [
@@ -88,8 +88,8 @@ impl Symbols {
         })
     }
 
-    /// The share of the power of `samples` that lies between the halves of these symbols. It is
-    /// most of it in a line code, and little in a faster tone that happens to keep step.
+    /// The share of the power of `samples` that these symbols explain. It is high for a line code,
+    /// and low for a faster tone that happens to be in step.
     pub(crate) fn power_share(&self, samples: &[f32], symbols: &Range<usize>) -> f32 {
         let within =
             |from: f32, to: f32| samples.get(from as usize..to as usize).unwrap_or_default();
@@ -144,17 +144,18 @@ fn integrate(signal: &DecimationPyramid, boundaries: &[f32], parts: usize) -> Op
     Some(bins)
 }
 
-/// The bins that each symbol is read from.
+/// The equalizer's input for each symbol.
 fn tap_windows(bins: &[f32]) -> impl ExactSizeIterator<Item = &Filter> + Clone {
     bins.array_windows().step_by(2 * BINS)
 }
 
-/// At most `most` views, evenly spread. An odd stride does not keep meeting a frame's same bits.
+/// At most `most` such windows, evenly spread. An odd stride avoids meeting the same bits of each
+/// repeat.
 fn sampled_windows(bins: &[f32], most: usize) -> impl Iterator<Item = &Filter> + Clone {
     tap_windows(bins).step_by(tap_windows(bins).len().div_ceil(most) | 1)
 }
 
-/// The shift, in bins, and the shape that draw most from the signal.
+/// The shift, in bins, and the starting filter that give the strongest output.
 fn first_filter(bins: &[f32]) -> Option<(usize, Filter)> {
     let trials = (0..2 * BINS).flat_map(|shift| SHAPES.map(|shape| (shift, shape)));
     let scored = trials.filter_map(|(shift, shape)| {
@@ -169,7 +170,7 @@ fn first_filter(bins: &[f32]) -> Option<(usize, Filter)> {
     scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
 }
 
-/// Refits `filter`, by least squares, to give its own decisions with the least scatter.
+/// Trains `filter` by least squares on its own decisions.
 fn train_equalizer(bins: &[f32], mut filter: Filter) -> Filter {
     let training = sampled_windows(bins, TRAINING_SYMBOLS);
     let mut covariance = [[0.0; TAPS]; TAPS];
@@ -178,11 +179,11 @@ fn train_equalizer(bins: &[f32], mut filter: Filter) -> Filter {
             add_scaled(row, taps, weight);
         }
     }
-    // A little pretended noise keeps the filter from leaning on what a clean signal barely has.
+    // Diagonal loading keeps the filter from amplifying what a clean signal barely has.
     let noise = 0.03 * mean_of(bins, |bin| bin * bin) * training.clone().count() as f32;
     (0..TAPS).for_each(|tap| covariance[tap][tap] += noise);
-    // A great deal of pretended offset keeps it from reading levels, in which a field that is
-    // switched on and off would pass for data.
+    // A heavy penalty on DC gain keeps it from reading levels. A field that is switched on and off
+    // would pass for data otherwise.
     let offset = 100.0 * noise;
     covariance
         .as_flattened_mut()

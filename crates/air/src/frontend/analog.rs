@@ -6,13 +6,13 @@ use super::chunk::{CHUNK_SECONDS, Chunk, MIN_CARRIER_RATE};
 use super::resample::Resampler;
 use crate::dsp::stats::{mean, mean_of};
 
-/// A piece has at most this many samples, whatever the rate.
+/// The most samples in a chunk, whatever the rate.
 const MAX_CHUNK_SAMPLES: f64 = 1e6;
 
 /// The middle and the width, in hertz, of a band that holds the carriers of all readers and tags.
 const BAND: (f64, f64) = (128.5e3, 50e3);
 
-/// The seconds for which a carrier must fill the band to be believed.
+/// Seconds for which most of the power must be in that band for a carrier to be detected.
 const CARRIER_DETECTION_SECONDS: f64 = 0.001;
 
 /// Samples are held within this, so that their squares are finite.
@@ -23,7 +23,7 @@ pub(crate) struct Analog {
     held: Vec<f32>,
     band: Option<BandPass>,
     carrier: Option<EnvelopeDetector>,
-    /// The greatest power of a piece that showed it.
+    /// The greatest power of a chunk that had the carrier.
     carrier_power: f32,
     resampler: Resampler,
     chunk: Chunk,
@@ -55,7 +55,7 @@ impl Analog {
         }
     }
 
-    /// Passes on what is held.
+    /// Processes the buffered samples as one chunk.
     pub(crate) fn finish(&mut self, sink: &mut dyn FnMut(&Chunk)) {
         if let Some(band) = &mut self.band {
             let (found, share) = band.follow(&self.held, &mut self.chunk.cycles);
@@ -79,7 +79,7 @@ impl Analog {
     }
 }
 
-/// A resonator on the carriers' band.
+/// A second-order band-pass filter for the carriers.
 struct BandPass {
     rate: f64,
     gain: f64,
@@ -105,8 +105,8 @@ impl BandPass {
         }
     }
 
-    /// Appends the seconds of each rise through zero, and gives the carrier's frequency if most
-    /// of some segment's power is in the band. Also gives the band's mean share of the power.
+    /// Appends the times of the rising zero crossings. Returns the carrier's frequency if most of
+    /// some segment's power is in the band, and the band's mean share of the power.
     fn follow(&mut self, samples: &[f32], cycles: &mut Vec<f64>) -> (Option<f64>, f64) {
         if self.taken == 0 {
             // An offset that came as a step would ring like a carrier.

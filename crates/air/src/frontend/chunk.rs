@@ -6,17 +6,17 @@ pub(crate) const FINE_RATE: f64 = 250_000.0;
 /// Below this rate, a channel cannot show the carrier itself.
 pub(super) const MIN_CARRIER_RATE: f64 = 290_000.0;
 
-/// A channel is judged in pieces of this many seconds, however its blocks are cut.
+/// A channel is processed in chunks of this many seconds, however its blocks are cut.
 pub(super) const CHUNK_SECONDS: f64 = 0.032;
 
-/// What comes of a piece of a channel.
+/// A front end's output for one chunk of a channel.
 #[derive(Default)]
 pub(crate) struct Chunk {
     /// The envelope, at [`FINE_RATE`].
     pub(crate) envelope: Vec<f32>,
     /// The seconds at which the carrier rose through zero, where it can be seen.
     pub(crate) cycles: Vec<f64>,
-    /// The seconds of silence before this piece that are left out of the envelope.
+    /// The seconds of silence before this chunk that are left out of the envelope.
     pub(crate) skipped: f64,
 }
 

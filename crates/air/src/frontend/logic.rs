@@ -4,7 +4,7 @@ use tagwire_core::LogicSamples;
 
 use super::chunk::{CHUNK_SECONDS, Chunk, FINE_RATE, MIN_CARRIER_RATE};
 
-/// Past this many pieces without an edge, the silence is skipped and so costs nothing.
+/// After this many chunks without an edge, silence is skipped and so costs nothing.
 const LONGEST_SILENCE: u32 = 32;
 
 /// A longer pause between edges, in seconds, is a gap in the carrier.
@@ -13,10 +13,10 @@ const CARRIER_PAUSE: f64 = 13e-6;
 /// This many edges at the carrier's pace are more than a comparator's chatter.
 const CARRIER_EDGES: usize = 512;
 
-/// More edges in a piece than this are not held back: no signal of a tag is so busy.
+/// With more edges than this, a chunk is rendered before it is full. No tag's signal is so busy.
 const MAX_EDGES: usize = 1 << 20;
 
-/// The seconds for which drawn edges are kept: longer than a frame and the wait for it.
+/// Seconds for which rendered edges are kept: longer than a frame and the wait for it.
 const EDGE_HISTORY: f64 = 0.4;
 
 pub(crate) struct Logic {
@@ -27,13 +27,13 @@ pub(crate) struct Logic {
     is_high: Option<bool>,
     /// The seconds of the latest edges.
     edges: Vec<f64>,
-    /// The first of them that is not drawn yet.
+    /// The first of them that is not rendered yet.
     next: usize,
     /// The level before that one.
     was_high: bool,
-    /// The samples of the envelope that were drawn or skipped.
+    /// The samples of the envelope that were rendered or skipped.
     rendered: u64,
-    /// The pieces since the last edge.
+    /// The chunks since the last edge.
     silent: u32,
     shows_carrier: bool,
     chunk: Chunk,
@@ -87,7 +87,7 @@ impl Logic {
         &self.edges
     }
 
-    /// The latest edges that have been drawn.
+    /// The latest edges that have been rendered.
     pub(crate) fn rendered_edges(&self) -> &[f64] {
         &self.edges[..self.next]
     }
@@ -96,7 +96,7 @@ impl Logic {
         self.shows_carrier
     }
 
-    /// Goes on drawing from this second, which is within the edges that are kept.
+    /// Continues rendering from this time, which is within the edges that are kept.
     pub(crate) fn seek(&mut self, second: f64) {
         self.rendered = (second * FINE_RATE).round() as u64;
         let start = self.rendered as f64 / FINE_RATE;
@@ -105,8 +105,8 @@ impl Logic {
         (self.next, self.silent) = (next, 0);
     }
 
-    /// Hands on the next piece, or what is left of one once the channel `is_over`. False if there
-    /// is no more for now.
+    /// Renders the next chunk into `sink`, or what is left of one once the channel `is_over`.
+    /// Returns false if there is no more for now.
     pub(crate) fn render_chunk(&mut self, is_over: bool, sink: &mut dyn FnMut(&Chunk)) -> bool {
         let chunk = (CHUNK_SECONDS * FINE_RATE) as u64;
         let known = (self.now() * FINE_RATE) as u64;
@@ -155,7 +155,8 @@ impl Logic {
         self.rendered += len as u64;
     }
 
-    /// Decides what the channel shows. Where little happens, it shows what it did before.
+    /// Decides between a carrier and a demodulated signal. With few edges, the last decision
+    /// stands.
     fn classify(&mut self, edges: &[f64]) {
         let is_carrier = |run: &[f64]| {
             run.len() >= CARRIER_EDGES && {

@@ -2,13 +2,13 @@
 
 use super::chunk::FINE_RATE;
 
-/// Averages faster samples over each output sample, and draws lines between slower ones.
+/// Decimates by averaging, or interpolates linearly.
 pub(super) struct Resampler {
     /// Input samples for each output sample.
     step: f64,
     /// How far the output is past the start of the next input sample.
     position: f64,
-    /// The last input when drawing lines; the sum so far when averaging.
+    /// The last input when interpolating; the sum so far when averaging.
     carried: Option<f32>,
 }
 

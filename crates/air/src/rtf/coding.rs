@@ -19,7 +19,7 @@ impl Coding {
         }
     }
 
-    /// Into how many segments of one level a bit divides.
+    /// The cells in a bit. A cell is the shortest time at one level.
     pub(super) fn cells(self) -> usize {
         match self {
             Coding::Manchester | Coding::Biphase => 2,

@@ -198,7 +198,7 @@ pub(super) fn hitag_s(builder: &mut FrameBuilder, first: usize) {
     put_byte_fields(builder, HITAG_S, &page[..3], first);
 }
 
-/// Whether the bits that a T55xx or a Q5 reserves in block 0 are as they should be.
+/// True if the bits that a T55xx or a Q5 reserves in block 0 are as they should be.
 pub(super) fn is_t55xx_word(word: u32) -> bool {
     matches!(word >> 24, 0x00 | 0x60 | 0x90) && (word >> 21 & 7 == 0 || is_extended(word))
 }

@@ -20,7 +20,7 @@ const MIN_LLR: f32 = 12.0;
 /// Modulation weaker than this share of a gap's depth is taken for rounding error.
 const MIN_MODULATION_DEPTH: f32 = 0.002;
 
-/// Listens to the envelope after a command.
+/// Demodulates the envelope after a command.
 pub(super) struct ReplyDemodulator<'a> {
     pub sequence: &'a GapSequence<'a>,
     /// The command's last gap, from whose start the wait counts.
@@ -28,7 +28,7 @@ pub(super) struct ReplyDemodulator<'a> {
 }
 
 impl ReplyDemodulator<'_> {
-    /// What each format makes of the envelope up to `end`.
+    /// The best candidate of each format, in the envelope up to `end`.
     fn read(&self, formats: &[Format], starts: &Range<f32>, end: f32) -> Vec<Candidate> {
         let starts = starts.start..starts.end.min(end);
         let Some(envelope) = Envelope::new(self, &starts, end) else {
@@ -86,7 +86,7 @@ impl ReplySource for ReplyDemodulator<'_> {
     }
 }
 
-/// Where the bits lie.
+/// The bit timing: where the first bit starts, and the cycles in a bit.
 #[derive(Clone, Copy, Debug)]
 struct Grid {
     start: f32,
@@ -99,11 +99,11 @@ impl Grid {
     }
 }
 
-/// The best that one format makes of the signal.
+/// The reply as one format would have it.
 struct Candidate {
     format: Format,
     grid: Grid,
-    /// With the header.
+    /// The hard decisions, header included.
     bits: Vec<u8>,
     doubtful: usize,
     /// True for a word of full length with silence on both sides: a reply, even if it is damaged.
@@ -124,7 +124,7 @@ impl Candidate {
     }
 }
 
-/// The envelope as running sums, so that the mean of any segment costs the same.
+/// The envelope as prefix sums, so that the mean of any segment takes constant time.
 struct Envelope {
     origin: f32,
     sums: Vec<f32>,
@@ -182,7 +182,7 @@ impl Envelope {
 
     fn read(&self, format: &Format, starts: &Range<f32>) -> Option<Candidate> {
         let rough = self.find_header(format, starts)?;
-        // A header of like bits matches nearly as well one cell early or late.
+        // A header of equal bits matches nearly as well one cell early or late.
         let cell = rough.clock / format.coding.cells() as f32;
         let shifted = [0.0, -cell, cell].map(|shift| Grid {
             start: rough.start + shift,
@@ -241,7 +241,7 @@ impl Envelope {
         best.1
     }
 
-    /// Follows the bits from a rough start, over twice as many at each step.
+    /// Refines the bit timing, over twice as many bits at each step.
     fn fit(&self, format: &Format, mut grid: Grid) -> Grid {
         let total = format.header.len() + format.len;
         let stride = format.clock / format.coding.cells() as f32 / 8.0;
@@ -359,8 +359,8 @@ impl Envelope {
         })
     }
 
-    /// Whether there is silence around the reply. Read a bit early or late, or as the first half
-    /// of a slower one, it would seem sound and be wrong.
+    /// True if there is silence around the reply. Without it, a reply that was read a bit early or
+    /// late, or as the first half of a slower one, would look valid.
     fn is_isolated(
         &self,
         format: &Format,
@@ -375,7 +375,7 @@ impl Envelope {
             Coding::Biphase => (1.5 * share(0.0), len + 0.5),
             _ => (share(0.0), len),
         };
-        // An EM4305, whose header has 0s, goes straight on to what it sends unasked.
+        // An EM4305, whose header has 0s, goes straight on to its default read.
         let is_captured = |bit: f32| grid.at(len + bit) < self.origin + self.sums.len() as f32;
         let last = if is_captured(2.7) {
             share(after + 2.0)
@@ -404,7 +404,7 @@ impl Envelope {
         mean(middles.map(|middle| self.edge(middle, cell / 2.0).abs())).unwrap_or(0.0)
     }
 
-    /// For each bit a value that is positive for a 1, and as large as the bit is certain.
+    /// The soft decision for each bit: positive for a 1, and larger the surer.
     fn soft_bits(
         &self,
         coding: Coding,
@@ -449,7 +449,7 @@ impl Envelope {
     }
 }
 
-/// For how many bits the edges keep up with those of the header.
+/// The number of bits for which the data edges stay about as strong as the header's.
 fn reply_length(data_edges: &[f32], swing: f32) -> usize {
     let totals = data_edges.iter().scan(0.0, |total, edge| {
         *total += edge.abs().min(swing) - 0.35 * swing;

@@ -28,7 +28,7 @@ const CONFIG_WORD: u64 = 4;
 const QUICK: Range<f32> = 50.0..400.0;
 const SLOW: Range<f32> = 50.0..2000.0;
 
-/// For how long the field must be unbroken before a command that nothing else vouches for.
+/// Cycles of idle field needed before a command that has no other evidence, such as a reply.
 const ISOLATION: usize = 1500;
 
 /// The exchange that starts with `sequence`. `is_expected` says that one came shortly before.

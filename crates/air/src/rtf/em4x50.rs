@@ -17,7 +17,7 @@ const CODE_END: usize = START_BITS + BYTE_BITS;
 
 const PASSWORD_WORD: u32 = 0;
 
-/// For how long the field must be unbroken around a command that nothing else vouches for.
+/// Cycles of idle field needed around a command that has no other evidence, such as a reply.
 const ISOLATION: usize = 1500;
 
 /// The command that starts with `sequence`, given the name of the one shortly before, if any.

@@ -1,9 +1,9 @@
-//! The cheap first look: where does the envelope leave the range that it has kept to?
+//! Detects where a gap may start: where the envelope leaves the range of its recent past.
 
-/// The samples that are looked at together.
+/// Samples in a block, the detector's unit.
 pub(super) const BLOCK: usize = 32;
 
-/// How many blocks make up the past. They span more than the longest level of a tag's code.
+/// Blocks in the recent past. They span more than the longest level of a tag's line code.
 const HISTORY_BLOCKS: usize = 5;
 
 /// The lowest and highest level of a segment of the envelope.
@@ -61,7 +61,7 @@ impl MinMax {
     }
 }
 
-/// The recent past of the envelope.
+/// The range of each recent block.
 #[derive(Debug)]
 pub(super) struct GapDetector {
     /// The latest block comes last.
@@ -75,8 +75,8 @@ impl GapDetector {
         }
     }
 
-    /// Takes in a block. If a command could start in it, gives the swing of the calm before it.
-    /// Within a dialogue, a command may follow the tag's reply after a single calm block.
+    /// Takes a block, and returns the range of the idle field before it if a command could start in
+    /// it. Within a dialogue, one idle block after the tag's reply is enough.
     #[inline]
     pub(super) fn push(&mut self, block: &[f32; BLOCK], in_dialogue: bool) -> Option<MinMax> {
         let now = MinMax::of(block);

@@ -14,19 +14,19 @@ pub(super) const CYCLE_NANOS: i64 = 8000;
 /// The longest gap that is part of a command; a longer one switches the tag off.
 const LONGEST_GAP: usize = 100;
 
-/// The shares of the full depth at which a gap begins and ends; they differ so that noise
-/// cannot split a gap.
+/// Thresholds at which a gap begins and ends, as shares of its depth. The hysteresis keeps noise
+/// from splitting a gap.
 const ENTER: f32 = 0.55;
 const LEAVE: f32 = 0.35;
 
-/// The length of a segment that shows the field's level: longer than any bit of a command.
+/// Idle samples needed to measure the field's level: more than any bit of a command.
 const IDLE_SAMPLES: usize = 128;
 
 /// A segment of the envelope, and its place in the capture.
 #[derive(Clone, Copy)]
 pub(super) struct Window<'a> {
     pub samples: &'a [f32],
-    /// The number of samples before it.
+    /// How many samples of the capture come before it.
     pub first: u64,
 }
 
@@ -55,7 +55,7 @@ impl Gap {
     }
 }
 
-/// A first gap, and the means to find those that follow it.
+/// A command's first gap, with the levels needed to find the gaps after it.
 pub(super) struct GapSequence<'a> {
     pub window: Window<'a>,
     pub first: Gap,
@@ -69,7 +69,8 @@ pub(super) struct GapSequence<'a> {
 }
 
 impl<'a> GapSequence<'a> {
-    /// The train that starts in the block at `block`, after a segment within `idle`.
+    /// The sequence that starts in the block at sample `block`, after an idle field in the range
+    /// `idle`.
     pub(super) fn at(window: Window<'a>, block: usize, idle: MinMax) -> Option<GapSequence<'a>> {
         let field = idle.middle();
         let offsets = |from: usize, len: usize| {
@@ -107,7 +108,8 @@ impl<'a> GapSequence<'a> {
         Some((level - field) / self.depth)
     }
 
-    /// The field's level in each block, drawn from one lull to the next, as the offset may drift.
+    /// The field's level in each block, interpolated between idle segments because the offset may
+    /// drift.
     fn follow_field(&self) -> Vec<f32> {
         let samples = &self.window.samples[self.origin * BLOCK..];
         let (mut levels, mut level, depth) = (vec![self.field], self.field, self.depth.abs());
@@ -125,7 +127,7 @@ impl<'a> GapSequence<'a> {
         levels
     }
 
-    /// Where the dip first passes `threshold`, going down into a gap or up out of it.
+    /// Where the relative depth first crosses `threshold`, going down into a gap or up out of it.
     fn crossing(&self, from: usize, len: usize, threshold: f32, down: bool) -> Option<f32> {
         let mut before = self.relative_depth(from)?;
         for at in from + 1..=from + len {
@@ -155,15 +157,14 @@ impl<'a> GapSequence<'a> {
         self.crossing(gap.end as usize + 1, field as usize, ENTER, true)
     }
 
-    /// The gaps from the first on that are at most `field` cycles apart, unless there are more
-    /// than `most`.
+    /// All gaps that follow each other within `field` cycles; `None` if there are more than `most`.
     pub(super) fn gaps(&self, field: f32, most: usize) -> Option<Vec<Gap>> {
         let gaps = std::iter::successors(Some(self.first), |&gap| self.after(gap, field));
         let gaps: Vec<Gap> = gaps.take(most + 1).collect();
         (gaps.len() <= most).then_some(gaps)
     }
 
-    /// Whether the field was unbroken for `len` cycles before the first gap.
+    /// True if the field was unbroken for `len` cycles before the first gap.
     pub(super) fn is_idle_before(&self, len: usize) -> bool {
         let end = (self.first.start as usize).saturating_sub(4);
         (end.saturating_sub(len)..end).all(|at| {
@@ -172,12 +173,12 @@ impl<'a> GapSequence<'a> {
         })
     }
 
-    /// Whether the field is unbroken for `len` cycles after `gap`, or is switched off.
+    /// True if the field is unbroken for `len` cycles after `gap`, or is switched off.
     pub(super) fn is_idle_after(&self, gap: Gap, len: usize) -> bool {
         self.after(gap, len as f32).is_none()
     }
 
-    /// Whether nothing like a gap comes within `len` cycles of a command that ends with `last`.
+    /// True if nothing like a gap comes within `len` cycles of a command that ends with `last`.
     pub(super) fn is_isolated(&self, last: Gap, len: usize) -> bool {
         self.is_idle_before(len) && self.is_idle_after(last, len)
     }
@@ -209,7 +210,7 @@ pub(super) fn periods(gaps: &[Gap]) -> Vec<f32> {
         .collect()
 }
 
-/// The width of the gaps after the first, which may be longer, if they have one width.
+/// The median width of the gaps, if they all have about that width. The first may be longer.
 pub(super) fn common_width(gaps: &[Gap]) -> Option<f32> {
     let mut widths: Vec<f32> = gaps.iter().skip(1).map(|gap| gap.width()).collect();
     widths.sort_by(f32::total_cmp);
@@ -218,7 +219,7 @@ pub(super) fn common_width(gaps: &[Gap]) -> Option<f32> {
     widths.iter().all(fits).then_some(median)
 }
 
-/// Bits that are told apart by their length.
+/// Bits of a pulse-interval code.
 pub(super) struct PulseLengths {
     pub bits: Vec<u8>,
     /// How many lie too near the middle between the two lengths, or too far from both.
@@ -228,8 +229,8 @@ pub(super) struct PulseLengths {
 }
 
 impl PulseLengths {
-    /// Sorts `periods` into two groups at least `least_step` apart. Where there are no such
-    /// groups the bits are all alike, and `nominal` is the length that parts 0 from 1.
+    /// Clusters `periods` into short and long ones (2-means), at least `least_step` cycles apart.
+    /// If there is one cluster only, `nominal` is the threshold between 0 and 1.
     pub(super) fn of(periods: &[f32], nominal: f32, least_step: f32) -> PulseLengths {
         let means = |cut: f32| {
             [false, true].map(|long| mean(periods.iter().copied().filter(|&p| (p > cut) == long)))

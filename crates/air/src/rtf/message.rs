@@ -48,12 +48,12 @@ pub(super) struct Reply {
     pub message: Message,
 }
 
-/// Where the reply to a command comes from: the envelope, or a trace's next record.
+/// The source of a command's reply: the envelope, or a trace's next record.
 pub(super) trait ReplySource {
     /// The reply in one of `formats` that starts within `wait` cycles of the command's end.
     fn receive(&mut self, formats: &[Format], wait: Range<f32>) -> Option<Reply>;
 
-    /// Whether the capture goes on for long enough to have held a reply.
+    /// True if the capture goes on for long enough to have held a reply.
     fn capture_covers_reply(&self) -> bool;
 }
 
@@ -80,7 +80,7 @@ impl Exchange {
     }
 }
 
-/// A frame in the making.
+/// Builds a frame. It adds no field that depends on doubtful or damaged bits.
 pub(super) struct FrameBuilder {
     pub frame: Frame,
     /// The bits that fields are read from; where the air is enciphered, the deciphered ones.
@@ -156,7 +156,7 @@ impl FrameBuilder {
         builder
     }
 
-    /// Whether its bits can be believed.
+    /// True if no bit is in doubt and no check has failed.
     pub(super) fn is_valid(&self) -> bool {
         self.doubtful == 0 && !self.frame.is_damaged()
     }
@@ -174,14 +174,14 @@ impl FrameBuilder {
         self.quality.map(|quality| quality.clock)
     }
 
-    /// The number that some of its bits spell, the first being the highest.
+    /// The number in some of its bits, the first being the highest.
     pub(super) fn number(&self, bits: Range<usize>) -> u32 {
         self.plain
             .get(bits)
             .map_or(0, |bits| msb_first(bits) as u32)
     }
 
-    /// Adds a field, unless the bits cannot be believed.
+    /// Adds a field, unless the bits are not valid.
     pub(super) fn put(&mut self, name: &'static str, value: Value, bits: Range<usize>) {
         if self.is_valid() {
             self.frame.fields.push(Field::new(name, value, span(bits)));
@@ -206,7 +206,7 @@ impl FrameBuilder {
         self.put(name, self.hex(bits.clone()), bits);
     }
 
-    /// Adds a secret field. Its bits are secret even where they cannot be believed.
+    /// Adds a secret field. Its bits are secret even where they are not valid.
     pub(super) fn put_secret(&mut self, name: &'static str, value: Value, bits: Range<usize>) {
         match self.is_valid() {
             true => self.frame.push_secret(Field::new(name, value, span(bits))),
@@ -232,7 +232,7 @@ impl FrameBuilder {
             .mark(bits.start..bits.end.min(self.plain.len()));
     }
 
-    /// Raises a warning about what its bits say, unless they cannot be believed.
+    /// Raises a warning about what its bits say, unless they are not valid.
     pub(super) fn warn(&mut self, code: Code, message: impl Into<String>) {
         if self.is_valid() {
             self.frame.raise(code, Severity::Warning, message);

@@ -1,8 +1,7 @@
-//! Dialogues in which the reader talks first, by making gaps in its field.
+//! Reader talks first (RTF): the reader sends commands as gaps in its field, and the tag replies.
 //!
-//! `gap_detector` notices where the envelope leaves its range, and `gaps` measures the gaps from there.
-//! Each family then tries to read a command in them, and has `reply` demodulate what the command
-//! makes it expect.
+//! `gap_detector` finds where a gap may start, and `gaps` measures the gaps from there. Each family
+//! then tries to parse a command from them, and asks `demodulator` for the reply that it expects.
 
 mod coding;
 mod config;
@@ -26,22 +25,22 @@ use tagwire_core::{BitBurst, Frame, Protocol, Time};
 use gap_detector::{BLOCK, GapDetector, MinMax};
 use gaps::{CYCLE_NANOS, GapSequence, Window};
 use message::Exchange;
-pub use synth::synthesise;
+pub(crate) use synth::synthesise;
 use trace::Trace;
 
-/// The samples kept before a command, to see whether it stands alone.
+/// Samples kept before a command, to check that the field was idle there.
 const HISTORY: usize = 1600;
 
-/// The samples needed after a command's start: the longest exchange, and the calm after it.
+/// Samples needed after a command's start: the longest exchange, and the idle time after it.
 const LOOKAHEAD: usize = 12_000;
 
-/// The samples taken in at a time, which bounds the memory.
+/// Samples buffered at a time, which bounds the memory.
 const BATCH: usize = 1 << 15;
 
-/// For how many samples after an exchange another is expected.
+/// Samples after an exchange within which the next command is expected.
 const DIALOGUE_TIMEOUT: u64 = 6000;
 
-/// The same for a family; copiers pause for 150 ms between commands.
+/// Samples within which a command of the same family is expected. Copiers pause for 150 ms.
 const FAMILY_TIMEOUT: u64 = 50_000;
 
 /// The names of the frames that a [`Decoder`] gives.
@@ -104,14 +103,13 @@ const PLAIN_FIELD_NAMES: &[&str] = &[
 ];
 
 /// The names of the fields in the frames that a [`Decoder`] gives; some come more than once.
-pub fn field_names() -> impl Iterator<Item = &'static str> {
+pub(crate) fn field_names() -> impl Iterator<Item = &'static str> {
     PLAIN_FIELD_NAMES
         .iter()
         .copied()
         .chain(config::field_names())
 }
 
-/// The latest command.
 #[derive(Clone, Copy)]
 struct LastCommand {
     protocol: Protocol,
@@ -123,9 +121,9 @@ struct LastCommand {
 /// Finds commands and replies in the field's envelope, or in a trace.
 ///
 /// Frames come in the order of time. They are numbered from 1, and a reply follows its request.
-pub struct Decoder {
+pub(crate) struct Decoder {
     samples: Vec<f32>,
-    /// The number of samples before those.
+    /// How many samples came before `samples`.
     dropped: u64,
     /// The first of `samples` that has not been looked at.
     cursor: usize,
@@ -138,7 +136,7 @@ pub struct Decoder {
 
 impl Decoder {
     /// A decoder that deciphers HITAG 2 sessions with `key`, or else with the factory key.
-    pub fn new(key: Option<[u8; 6]>) -> Decoder {
+    pub(crate) fn new(key: Option<[u8; 6]>) -> Decoder {
         Decoder {
             samples: Vec::new(),
             dropped: 0,
@@ -152,7 +150,7 @@ impl Decoder {
     }
 
     /// Takes more of the envelope, at 125,000 samples a second and any scale, offset or polarity.
-    pub fn push(&mut self, envelope: &[f32], frames: &mut Vec<Frame>) {
+    pub(crate) fn push(&mut self, envelope: &[f32], frames: &mut Vec<Frame>) {
         for batch in envelope.chunks(BATCH) {
             if self.cursor > BATCH {
                 let spent = self.cursor - HISTORY;
@@ -178,13 +176,13 @@ impl Decoder {
     }
 
     /// Gives the frames that were waiting for more input.
-    pub fn finish(&mut self, frames: &mut Vec<Frame>) {
+    pub(crate) fn finish(&mut self, frames: &mut Vec<Frame>) {
         self.scan(BLOCK, frames);
         self.read_trace(true, frames);
     }
 
     /// No later frame starts before this.
-    pub fn settled(&self) -> Time {
+    pub(crate) fn settled(&self) -> Time {
         let sample = self.dropped + self.cursor.saturating_sub(BLOCK) as u64;
         self.trace
             .earliest()
@@ -197,7 +195,7 @@ impl Decoder {
         }
     }
 
-    /// Looks at each block that has at least `ahead` samples from its start on.
+    /// Scans each block that is followed by at least `ahead` samples, its own included.
     fn scan(&mut self, ahead: usize, frames: &mut Vec<Frame>) {
         while self.cursor + ahead <= self.samples.len()
             && let Some(block) = self.samples[self.cursor..].first_chunk()
@@ -236,7 +234,7 @@ impl Decoder {
                 .filter(|last_command| last_command.protocol == protocol)
                 .map(|last_command| last_command.name)
         };
-        // Those with the strongest checks go first.
+        // The families with the strongest checks go first.
         em4305::decode(&sequence, previous(Protocol::Em4305).is_some())
             .or_else(|| em4x50::decode(&sequence, previous(Protocol::Em4x50)))
             .or_else(|| self.hitag.decode(&sequence))

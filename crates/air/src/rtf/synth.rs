@@ -12,14 +12,14 @@ use crate::bits::{parity, to_em_word, to_lsb_first, to_msb_first};
 const FIELD: f32 = 1.0;
 const LOADED: f32 = 0.75;
 
-/// The calm before and after a dialogue.
+/// Cycles of idle field before and after a dialogue.
 const LEAD: usize = 2000;
 
 /// The envelope, at 125,000 samples a second, of a short dialogue with the tag whose UID is the
 /// four bytes of `id`. A T55xx or an EM4x50 has no UID to ask for, so `id` is written to it.
 ///
 /// There is none for a family in which the reader does not talk, or an `id` of another length.
-pub fn synthesise(protocol: Protocol, id: &[u8]) -> Option<Vec<f32>> {
+pub(crate) fn synthesise(protocol: Protocol, id: &[u8]) -> Option<Vec<f32>> {
     let id = u32::from_be_bytes(id.try_into().ok()?);
     let mut air = EnvelopeBuilder::new();
     match protocol {
@@ -83,7 +83,7 @@ pub(super) fn em4305_format(coding: Coding, clock: f32) -> Format {
     }
 }
 
-/// An envelope in the making.
+/// Builds a dialogue's envelope.
 pub(super) struct EnvelopeBuilder {
     samples: Vec<f32>,
     /// A HITAG reader's gap, 0 and 1, and its wait after a reply.

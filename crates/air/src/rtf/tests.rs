@@ -21,7 +21,7 @@ const FAMILIES: [Protocol; 6] = [
     Protocol::Em4x50,
 ];
 
-/// A seeded generator.
+/// A linear congruential generator.
 struct Lcg(u64);
 
 impl Lcg {

@@ -61,7 +61,7 @@ pub enum Error {
 pub struct Recording {
     /// Samples a second; by default 125 kHz for an envelope and 2 MHz for a carrier.
     pub sample_rate: Option<f64>,
-    /// Whether to show the carrier itself. A half-duplex tag has no envelope, and always does.
+    /// True if to show the carrier itself. A half-duplex tag has no envelope, and always does.
     pub carrier: bool,
     /// The signal's power over that of the white noise that is added, in one sample.
     pub snr_db: Option<f32>,
@@ -84,7 +84,7 @@ pub struct Signal {
     pub samples: Vec<f32>,
     /// Samples a second.
     pub rate: f64,
-    /// Whether it shows the carrier, and not its envelope.
+    /// True if it shows the carrier, and not its envelope.
     pub is_carrier: bool,
 }
 
@@ -142,7 +142,7 @@ impl Recording {
             .map_or(usual / self.speed(), |duration| duration.as_secs_f64())
     }
 
-    /// Appends one tag's stay, and gives the power of what it and its reader say.
+    /// Appends one tag's signal, and returns its power.
     fn record(&self, emission: &Emission, signal: &mut Signal) -> f32 {
         let envelope = match emission {
             Emission::Cycle(envelope) | Emission::Once(envelope) => envelope,

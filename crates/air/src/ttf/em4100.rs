@@ -34,7 +34,7 @@ pub(super) const TERMINATED: Family = Family {
     ..FAMILY
 };
 
-/// Whether half of the frame is like bits, as any steady tone reads. That passes most checks.
+/// True if half of the frame is like bits, as any steady tone reads. That passes most checks.
 pub(crate) fn resembles_tone(bits: &[u8]) -> bool {
     bits.chunk_by(u8::eq).any(|run| run.len() >= BITS / 2)
 }

@@ -106,7 +106,7 @@ fn read_words(symbols: &[f32], steps: &[f32], rounds: usize) -> Vec<DecodedFrame
     }
 }
 
-/// Whether the symbols at `start` are nearly those of the listen window at `known`.
+/// True if the symbols at `start` are nearly those of the listen window at `known`.
 fn is_window_like(symbols: &[f32], start: usize, known: usize) -> bool {
     let amplitude = mean_of(&symbols[known + WINDOW..known + SLOT], f32::abs);
     let pairs = symbols

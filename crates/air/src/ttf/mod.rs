@@ -1,4 +1,5 @@
-//! The tags that talk unasked: from symbols to frames, and back.
+//! Tag talks first (TTF): tags that send as soon as they have power. From symbols to frames, and
+//! back.
 
 pub(crate) mod em4100;
 pub(crate) mod em4x50;
@@ -82,7 +83,7 @@ fn tag_frame(protocol: Protocol, name: &'static str, bits: Vec<u8>, fields: Vec<
     }
 }
 
-/// A detail that is nowhere in the bits.
+/// A detail field that was measured, and so has no span.
 fn measurement(name: &'static str, value: Value) -> Field {
     Field::detail(name, value, Span::NONE)
 }
@@ -92,7 +93,7 @@ fn hex_of(number: u64, len: usize) -> Value {
     Value::hex(&number.to_be_bytes()[8 - len..])
 }
 
-/// The number that `bytes` spell, the first being the highest, if there are `len` of them.
+/// The number that `bytes` make, the first being the highest, if there are `len` of them.
 fn number_of(bytes: &[u8], len: usize) -> Option<u64> {
     (bytes.len() == len).then(|| {
         bytes
@@ -128,7 +129,7 @@ pub(crate) fn add_measurements(
     );
 }
 
-/// Brings those measurements up to date for a repeat of the frame that was heard otherwise.
+/// Updates the measurements in a copy of a frame, for another repeat of it.
 pub(crate) fn remeasure(frame: &mut Frame, clock: f32, snr_db: f32) {
     let (nominal, error) = nominal_clock(frame.protocol, clock);
     for field in &mut frame.fields {

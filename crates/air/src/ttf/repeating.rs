@@ -23,7 +23,7 @@ const GROUP_SIZES: [usize; 5] = [2, 4, 8, 16, 1];
 /// The symbols beyond a group's last repeat, which show whether the next is upside down.
 const OVERLAP: usize = 8;
 
-/// Below this opening, a sum of repeats cannot be decided.
+/// Below this eye opening, a sum of repeats is not decoded.
 const MIN_OPENING: f32 = 2.4;
 
 /// A family of such tags.
@@ -31,7 +31,7 @@ pub(super) struct Family {
     pub(super) protocol: Protocol,
     pub(super) code: Code,
     pub(super) modulations: &'static [Modulation],
-    /// Whether one frame with these bits is too likely to be chance.
+    /// True if one frame with these bits is too likely to be chance.
     pub(super) needs_repeat: fn(&[u8]) -> bool,
     pub(super) describe: fn(&Word) -> Vec<Field>,
 }
@@ -60,8 +60,8 @@ pub(crate) fn read(symbols: &[f32], modulations: &[Modulation]) -> Vec<DecodedFr
         .unwrap_or_default()
 }
 
-/// Whether anywhere most of a frame's symbols are there at all. Where a signal is not in a line
-/// code, as a serial line's, it has no edge for many of them.
+/// True if some 48 symbols in a row nearly all have an edge. A signal without a line code, such as
+/// a serial line, lacks many.
 fn has_signal(symbols: &[f32]) -> bool {
     const BLOCK: usize = 16;
     let has_edges = |block: &[f32]| {
@@ -72,12 +72,12 @@ fn has_signal(symbols: &[f32]) -> bool {
     blocks.windows(3).any(|three| three == [true; 3])
 }
 
-/// Whether a bit lies between two symbols, and not on one.
+/// True if a bit lies between two symbols, and not on one.
 pub(crate) fn is_differential(modulation: Modulation) -> bool {
     matches!(modulation, Biphase | DifferentialBiphase | Psk2)
 }
 
-/// Symbols, and a guess at what they are.
+/// Symbols, with a hypothesis of their format and modulation.
 struct Stream<'a> {
     symbols: &'a [f32],
     family: &'static Family,
@@ -127,8 +127,9 @@ impl Stream<'_> {
         groups
     }
 
-    /// The odds of each symbol of a frame, from all of its repeats in `group`; then the first's
-    /// again, as it follows the last. Only a differential code may turn over from one to the next.
+    /// Sums the repeats in `group` and returns one LLR per symbol, plus a copy of the first for
+    /// differential decoding of the last bit. With a differential code, alternate repeats may have
+    /// opposite polarity.
     fn combine_repeats(&self, group: &[f32]) -> Option<Vec<f32>> {
         let len = self.len();
         let later = group.get(len..).unwrap_or_default();
@@ -239,7 +240,7 @@ impl Stream<'_> {
         agreement
     }
 
-    /// Whether the word is no blend of two tags, and no chance match in a longer message.
+    /// True unless the word may be a blend of two tags, or a chance match within a longer message.
     fn is_confirmed(&self, found: &Match) -> bool {
         let (len, Range { start, end }) = (self.len(), found.group.clone());
         let middle = (start + end) / 2;
@@ -329,7 +330,7 @@ impl Stream<'_> {
         decoded_frames
     }
 
-    /// The frame's length of the group that agrees best with the word.
+    /// The frame-long segment of the group that agrees best with the word.
     fn clearest_segment(&self, found: &Match) -> Range<usize> {
         let agreement = self.agreement(found, found.group.clone());
         let len = self.len().min(agreement.len());
@@ -344,13 +345,13 @@ impl Stream<'_> {
     }
 }
 
-/// Whether symbols, made positive where they agree with a word, show that word and not noise.
+/// True if the normalised correlation with a word is too high for noise.
 fn correlates(agreement: &[f32]) -> bool {
     let sum: f32 = agreement.iter().sum();
     sum > 0.45 * (dot(agreement, agreement) * agreement.len() as f32).sqrt()
 }
 
-/// Whether enough of them clearly disagree for another word to have been sent.
+/// True if enough symbols clearly disagree with a word for another codeword to have been sent.
 fn contradicts(agreement: &[f32]) -> bool {
     const CLEAR: f32 = 7.0;
     let eye = Eye::of(agreement);

@@ -1,21 +1,21 @@
-//! Deciding whether soft bits are a word of a code, beyond reasonable doubt.
+//! Soft-decision decoding of a block code.
 //!
-//! That the checks hold is not enough: among many tries on noise they will. A word is believed
-//! only if it explains the soft bits well, and far better than any other word could. Odds are
-//! natural logarithms, positive for a 1.
+//! Valid checks are not enough: among many trials on noise, some will pass. A codeword is accepted
+//! only if it is likely given the soft bits, and far likelier than any other. Soft bits are
+//! log-likelihood ratios (LLRs) in nats, positive for a 1.
 
 use crate::dsp::stats::sum_lowest;
 
 /// Two words of any of our codes differ in at least this many bits.
 pub(super) const DISTANCE: usize = 4;
 
-/// The odds by which a word must lead, even if another differs from it in its weakest bits.
+/// The least log-likelihood ratio between a codeword and its nearest possible rival.
 const MIN_MARGIN: f32 = 11.0;
 
-/// The weakest bits, any of which may be overruled by the checks.
+/// How many of the least reliable bits Chase decoding may flip.
 const CHASE_POSITIONS: usize = 7;
 
-/// The fewest fixed ones whose strength says anything.
+/// The fewest fixed 1s from which a header's amplitude can be judged.
 const MIN_HEADER_ONES: usize = 7;
 
 /// A frame's format.
@@ -23,25 +23,26 @@ pub(super) struct Code {
     /// What each bit is: `0` or `1` always, `c` covered by the checks, or `u` unchecked. A `-` is
     /// the time of a bit between one frame and the next.
     pub(super) layout: &'static [u8],
-    /// Whether the checks hold.
+    /// True if the checks hold.
     pub(super) holds: fn(&[u8]) -> bool,
-    /// How badly a word may explain the soft bits. It is less than the checks' worth, so that a
-    /// foreign pattern, part guessed and part corrected, does not pass for a word.
+    /// Largest negative log-likelihood, in nats, at which a codeword is accepted. Keep it below the
+    /// redundancy of the parity or CRC, or error correction can turn another format into a valid
+    /// ID.
     pub(super) max_neg_log_likelihood: f32,
 }
 
-/// A word that is believed.
+/// An accepted codeword.
 #[derive(Clone, PartialEq)]
 pub(super) struct Word {
     pub(super) bits: Vec<u8>,
-    /// Whether its unchecked bits are certain too.
+    /// True if its unchecked bits are certain too.
     pub(super) is_whole: bool,
 }
 
 impl Code {
-    /// Whether so many bits are open that no word would explain them, wherever it starts.
+    /// True if so many bits are erasures that no codeword would be likely enough, at any rotation.
     pub(super) fn too_many_erasures(&self, llr: &[f32]) -> bool {
-        // The doubt that a bit adds at odds of 1.
+        // The negative log-likelihood of a bit whose LLR is 1.
         const ERASURE_COST: f32 = 0.31;
         let erasures = llr.iter().filter(|llr| llr.abs() < 1.0).count();
         let unchecked = self
@@ -52,7 +53,7 @@ impl Code {
         erasures.saturating_sub(unchecked) as f32 * ERASURE_COST > self.max_neg_log_likelihood
     }
 
-    /// Whether the fixed bits allow a word here, given the odds at each place.
+    /// True if the fixed bits match well enough, given the LLR at each place.
     pub(super) fn may_start(&self, llr: impl Fn(usize) -> f32) -> bool {
         let mut against = 0.0;
         self.layout.iter().enumerate().all(|(at, kind)| {
@@ -65,7 +66,7 @@ impl Code {
         })
     }
 
-    /// The word that `llr` are. One symbol's error spoils `spread` bits.
+    /// The codeword that `llr` stands for. One symbol error spoils `spread` bits.
     pub(super) fn decide(&self, llr: &[f32], spread: f32) -> Option<Word> {
         let of_kind = |kind: u8| (0..llr.len()).filter(move |&at| self.layout[at] == kind);
         let hard_decisions = self.layout.iter().zip(llr).map(|(&kind, &llr)| match kind {
@@ -78,7 +79,7 @@ impl Code {
             let mut least_reliable: Vec<usize> = of_kind(b'c').filter(is_weak).collect();
             least_reliable.sort_by(|&a, &b| llr[a].abs().total_cmp(&llr[b].abs()));
             least_reliable.truncate(CHASE_POSITIONS);
-            // Overruling a bit only lowers the lead.
+            // Flipping a bit can only lower the margin.
             let best = sum_lowest::<DISTANCE>(of_kind(b'c').map(|at| llr[at].abs())) / spread;
             bits = (best >= MIN_MARGIN).then(|| self.chase_decode(bits, &least_reliable))??;
         }
@@ -90,14 +91,15 @@ impl Code {
         let is_whole = of_kind(b'u').all(|at| support(at) > MIN_MARGIN);
         let strength =
             |kind: u8| of_kind(kind).map(support).sum::<f32>() / of_kind(kind).count() as f32;
-        // A header is as loud as the rest; a break in a steady tone, which reads as like bits, is not.
+        // A real header is as strong as the data. A break in a constant tone reads as a weak one.
         let is_even =
             || of_kind(b'1').count() < MIN_HEADER_ONES || strength(b'1') > 0.6 * strength(b'c');
         (neg_log_likelihood <= self.max_neg_log_likelihood && margin >= MIN_MARGIN && is_even())
             .then_some(Word { bits, is_whole })
     }
 
-    /// `bits` with those of `least_reliable` flipped that make the checks hold, sparing the later ones.
+    /// Chase decoding: tries the error patterns over the `least_reliable` bits until the checks
+    /// hold.
     fn chase_decode(&self, mut bits: Vec<u8>, least_reliable: &[usize]) -> Option<Vec<u8>> {
         let flip = |bits: &mut [u8], pattern: u32| {
             for (rank, &at) in least_reliable.iter().enumerate() {

@@ -22,7 +22,7 @@ pub(crate) const TONES: [f64; 2] = [super::ISO_CARRIER, 123.2e3];
 const READ_ONLY: u64 = 0x7E;
 const READ_WRITE: u64 = 0xFE;
 
-/// The zeros before the start byte that are listened to, of 16.
+/// The zeros before the start byte that are used, of 16.
 const LEAD_IN: usize = 6;
 
 /// Where the parts of a frame lie, from its start byte on.
@@ -243,7 +243,7 @@ fn frame_crc(data: u64, address: u64) -> u64 {
     )
 }
 
-/// The first sound frame in typed bits.
+/// The first valid frame in typed bits.
 pub(crate) fn read_bits(bits: &[u8]) -> Option<Frame> {
     let starts = (0..bits.len()).filter(|&at| bits[at..].starts_with(&[0, 1, 1, 1, 1, 1, 1]));
     let mut frames =

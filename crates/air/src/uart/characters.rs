@@ -56,7 +56,7 @@ pub(super) struct Character {
     /// The data and parity bits.
     pub payload: u16,
     pub ending: Ending,
-    /// Whether all its edges lie between bits.
+    /// True if all its edges lie between bits.
     pub is_on_grid: bool,
 }
 

@@ -10,7 +10,7 @@ const MIN_SAMPLES_PER_BIT: f64 = 2.9;
 /// With fewer, a rate that no port offers can be made to fit almost any pulses.
 const MIN_SAMPLES_PER_ODD_BIT: f64 = 6.0;
 
-/// Pulses that keep a steady beat above this many hertz are a carrier or a subcarrier.
+/// Periodic pulses above this many hertz are a carrier or a subcarrier.
 const SLOWEST_CARRIER: f64 = 50e3;
 
 /// How far a port's clock may be from a standard rate. The bit rates of tags are further off.
@@ -89,7 +89,7 @@ impl Trial {
         self.error_rate() + self.share(self.off_grid) + oddness * (1.0 + 4.0 * self.error_rate())
     }
 
-    /// Whether a serial line explains the segment, and not a tag's signal or a stray pulse.
+    /// True if a serial line explains the segment, and not a tag's signal or a stray pulse.
     fn is_convincing(&self, is_rate_given: bool) -> bool {
         let is_usual =
             is_rate_given || (self.has_standard_rate() && self.lock.setting.data_bits >= 7);
@@ -109,7 +109,7 @@ impl Trial {
     }
 }
 
-/// The best reading of a segment.
+/// The setting that reads a segment best.
 pub(super) struct Detection {
     pub trial: Trial,
     pub is_convincing: bool,
@@ -166,7 +166,7 @@ pub(super) fn detect(edges: Edges<'_>, rate: f64, baud: Option<u32>) -> Option<D
     // At a multiple of its rate, any signal has long runs.
     let has_lone_bits =
         8 * (shorter_than(1.5) - shorter_than(0.5)) >= runs.len() || trial.unclean == 0;
-    // One byte over and over has a beat too.
+    // One byte over and over is periodic too.
     let is_tone = steady_period.is_some() && !(trial.unclean == 0 && trial.has_standard_rate());
     let is_convincing = runs.len() >= 7
         && !is_tone
@@ -196,7 +196,7 @@ fn steady_period(edges: Edges<'_>) -> Option<u64> {
     })
 }
 
-/// Whether the bits come in pairs, as at twice a line's rate, where even damage may read well.
+/// True if the bits come in pairs, as at twice a line's rate, where even damage may read well.
 fn is_doubled(sorted_runs: &[f64], samples_per_bit: f64) -> bool {
     let bits = sorted_runs
         .iter()

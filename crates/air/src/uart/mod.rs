@@ -246,7 +246,8 @@ impl Receiver {
         (!is_readable).then_some(width)
     }
 
-    /// Reads up to the first trouble and looks into it. Gives where to go on, if that is known.
+    /// Reads up to the first error and checks the setting there. Returns where to go on, if that is
+    /// known.
     fn step<'a>(
         &mut self,
         rest: &mut Edges<'a>,
@@ -269,7 +270,7 @@ impl Receiver {
             self.lock = Some(lock);
         }
         let steady = self.lock.and_then(|lock| Trial::run(window, lock).steady);
-        // What follows the steady part may have another rate, and deserves a window of its own.
+        // What follows the error-free part may have another rate, and gets a window of its own.
         self.trusted_until = match steady {
             Some((_, last)) => last,
             None if found.is_some() => first + 1,

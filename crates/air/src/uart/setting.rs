@@ -28,7 +28,7 @@ pub struct Setting {
     pub data_bits: u8,
     /// The check bit.
     pub parity: Parity,
-    /// Whether the line idles low, as RS-232 does.
+    /// True if the line idles low, as RS-232 does.
     pub inverted: bool,
 }
 
@@ -43,7 +43,7 @@ impl Setting {
         }
     }
 
-    /// Whether ports offer its rate.
+    /// True if ports offer its rate.
     pub fn has_standard_rate(self) -> bool {
         STANDARD_BAUDS.contains(&self.baud)
     }

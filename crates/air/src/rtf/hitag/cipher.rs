@@ -46,7 +46,7 @@ impl Cipher {
         bits.iter().map(|bit| bit ^ self.next_bit()).collect()
     }
 
-    /// Steps over bits that were on the air but were not heard.
+    /// Skips the keystream of bits that were on the air but not captured.
     pub(crate) fn skip(&mut self, len: usize) {
         for _ in 0..len {
             self.next_bit();

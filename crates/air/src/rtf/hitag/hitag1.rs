@@ -29,7 +29,7 @@ pub(crate) fn crc(bits: &[u8]) -> u8 {
     })
 }
 
-/// Whether `bits` are a select or a page command whose CRC holds.
+/// True if `bits` are a select or a page command whose CRC holds.
 pub(crate) fn is_command(bits: &[u8]) -> bool {
     (is_select(bits) || bits.len() == PAGE_COMMAND_BITS && operation(bits).is_some())
         && crc(bits) == 0
@@ -147,7 +147,7 @@ pub(super) struct Hitag1 {
     uid: Option<u32>,
     /// What is left of a write.
     writing: Option<Operation>,
-    /// Whether a HITAG 1 has authenticated, so that a CRC may be enciphered.
+    /// True if a HITAG 1 has authenticated, so that a CRC may be enciphered.
     is_enciphered: bool,
 }
 

@@ -49,7 +49,7 @@ fn has_instruction_length(bits: &[u8]) -> bool {
     bits.len() >= ACK_BITS && bits.len().is_multiple_of(INSTRUCTION_BITS)
 }
 
-/// Whether `bits` are an instruction followed by its inverse, any number of times over.
+/// True if `bits` are an instruction followed by its inverse, any number of times over.
 pub(super) fn is_instruction(bits: &[u8]) -> bool {
     has_instruction_length(bits)
         && bits
@@ -60,7 +60,7 @@ pub(super) fn is_instruction(bits: &[u8]) -> bool {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
-    /// After START_AUTH, with the UID if it was heard for certain.
+    /// After START_AUTH, with the UID if it was received without doubt.
     Started(Option<u32>),
     Selected,
     /// The data for this page comes next.
@@ -82,7 +82,7 @@ pub(super) struct Hitag2 {
     key: Option<[u8; 6]>,
     phase: Phase,
     link: Link,
-    /// Whether the capture shows the tag at all; a probe may pick up the reader alone.
+    /// True if the capture shows the tag at all; a probe may pick up the reader alone.
     has_tag_signal: bool,
 }
 
@@ -298,7 +298,7 @@ impl Hitag2 {
             }
             None => {}
         }
-        // A reader that goes on has heard the whole reply, even if the probe has not.
+        // A reader that goes on has received the whole reply, even if the probe has not.
         if let Link::Deciphered(cipher) = &mut self.link {
             cipher.skip(len.saturating_sub(reply.as_ref().map_or(0, |reply| reply.plain.len())));
         }

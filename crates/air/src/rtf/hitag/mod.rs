@@ -28,7 +28,7 @@ const REPLY_WAIT: Range<f32> = 130.0..300.0;
 const LONGEST_FIELD: f32 = 40.0;
 const MAX_BITS: usize = 160;
 
-/// For how long the field must be unbroken around a command that nothing else vouches for.
+/// Cycles of idle field needed around a command that has no other evidence, such as a reply.
 const ISOLATION: usize = 300;
 
 #[derive(Clone, Copy)]

@@ -43,10 +43,10 @@ const RESTART_WAIT: Limit = Limit {
     ..READER_WAIT
 };
 
-/// How far the carrier may be from 125 kHz while no reply has shown its frequency.
+/// The carrier's tolerance, as a share of 125 kHz, until a reply has shown its frequency.
 const CARRIER_TOLERANCE: f32 = 0.07;
 
-/// For how many cycles after an exchange the reader is taken to be still at it.
+/// Cycles after an exchange within which the reader's next command is expected.
 const RECENT: f32 = 6000.0;
 
 #[derive(Clone, Copy, Default)]
