@@ -7,7 +7,8 @@ use smallvec::SmallVec;
 
 use crate::text::push_hex;
 use crate::{
-    Bytes, Code, Direction, Field, Finding, Marks, Protocol, Severity, SourceId, Time, Value,
+    Action, Bytes, Code, Direction, Field, Finding, Marks, Protocol, Role, Severity, SourceId,
+    StatusClass, Time, Value,
 };
 
 named_enum! {
@@ -53,16 +54,23 @@ impl Wire {
 /// The outcome that a reply reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Status {
-    /// 0 for success.
+    /// The protocol's number for it.
     pub code: i32,
     /// The code in words.
     pub meaning: &'static str,
+    /// What it says happened.
+    pub class: StatusClass,
 }
 
 impl Status {
+    /// Whether the command succeeded.
+    pub fn is_ok(self) -> bool {
+        self.class == StatusClass::Ok
+    }
+
     /// Whether the reader found no tag, which an idle line says all day and is no fault.
     pub fn is_no_tag(self) -> bool {
-        self.meaning.starts_with("no tag")
+        self.class == StatusClass::NoTag
     }
 }
 
@@ -96,6 +104,10 @@ pub struct Frame {
     pub protocol: Protocol,
     /// The command, which a reply shares with its request.
     pub name: &'static str,
+    /// Its part in the conversation.
+    pub role: Role,
+    /// What its command does.
+    pub action: Action,
     /// For a reply, the `n` of its request.
     pub request: Option<u64>,
     /// For an air frame, the `n` of the host request that caused it.
@@ -130,8 +142,18 @@ impl Frame {
     /// The name of bytes that belong to no frame.
     pub const UNFRAMED: &'static str = "unframed";
 
-    /// A frame of which nothing else is known yet.
+    /// A frame of which nothing else is known yet. It is a request or a reply, as its sender suggests.
     pub fn new(protocol: Protocol, name: &'static str, from: Sender, wire: Wire) -> Frame {
+        let asks = if protocol.is_air() {
+            Sender::Reader
+        } else {
+            Sender::Host
+        };
+        let role = if from == asks {
+            Role::Request
+        } else {
+            Role::Reply
+        };
         Frame {
             n: 0,
             time: None,
@@ -141,6 +163,8 @@ impl Frame {
             source: SourceId::default(),
             protocol,
             name,
+            role,
+            action: Action::Other,
             request: None,
             caused_by: None,
             status: None,

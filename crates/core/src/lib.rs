@@ -16,6 +16,7 @@
 #[macro_use]
 mod named;
 
+pub mod bitfield;
 mod field;
 pub mod filter;
 mod finding;
@@ -23,8 +24,10 @@ pub mod format;
 mod frame;
 pub mod layout;
 mod marks;
+pub mod parse;
 mod protocol;
 mod record;
+mod role;
 mod signal;
 pub mod text;
 mod time;
@@ -33,8 +36,9 @@ pub use field::{Field, Span, Value};
 pub use finding::{Code, Finding, Severity};
 pub use frame::{Frame, Piece, Sender, Status, Wire};
 pub use marks::Marks;
-pub use protocol::Protocol;
+pub use protocol::{MOST_DESCRIBED, Protocol};
 pub use record::{Bytes, CaptureInfo, Chunk, Direction, Event, LineEvent, Record, SourceId};
+pub use role::{Action, Role, StatusClass};
 pub use signal::{
     BitBurst, Channel, ChannelKind, LogicSamples, SampleBlock, SampleRate, Samples, WaveformInfo,
 };

@@ -171,6 +171,7 @@ fn scotty_info(command: &scotty::Command) -> CommandInfo {
         failures: failures
             .iter()
             .map(|&(code, meaning)| Status {
+                class: tagwire_core::StatusClass::Failed,
                 code: -code,
                 meaning,
             })

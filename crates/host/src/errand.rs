@@ -36,7 +36,7 @@ pub fn says_no_tag(reply: &Frame) -> bool {
     match reply.status {
         _ if reply.is_damaged() => false,
         Some(status) if reply.protocol == Scotty => status.is_no_tag(),
-        Some(status) => status.code == code::NO_TAG.into(),
+        Some(status) => status.code == i32::from(code::NO_TAG),
         None => reply.name == KEYBOARD_POLL && reply.field("id").is_none(),
     }
 }

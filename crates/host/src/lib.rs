@@ -16,7 +16,7 @@
 //! assert_eq!(frames[1].field("id").unwrap().to_string(), "12345678");
 //! ```
 
-pub mod animal;
+pub use tagwire_spec::iso11784 as animal;
 pub mod binary;
 mod catalogue;
 mod checkpoint;
@@ -26,6 +26,7 @@ mod emit;
 mod engine;
 mod errand;
 mod foreign;
+mod meaning;
 mod misprints;
 mod rdm630;
 mod redact;

@@ -1,21 +1,11 @@
 //! What sending a request to real hardware could do.
 
-use tagwire_core::{Code, Frame, Protocol, Sender, Value, named_enum};
+use tagwire_core::{Code, Frame, Protocol, Sender, Value};
 
 use crate::tag_memory::{Family, Pattern};
 use crate::{binary, checkpoint, scotty};
 
-named_enum! {
-    /// What a request may change, least first.
-    Risk {
-        /// Nothing that lasts.
-        Read = "read",
-        /// A tag's memory, or the reader's settings or outputs.
-        Write = "write",
-        /// Lock bits, keys or passwords.
-        Irreversible = "irreversible",
-    }
-}
+pub use tagwire_spec::Risk;
 
 /// A value of an argument that makes a request riskier than its row says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -292,8 +292,8 @@ fn an_analog_line_is_read_after_a_noisy_silence() {
 
 #[test]
 fn what_happens_on_the_air_is_no_serial_line() {
-    for protocol in Protocol::ALL {
-        let Some(envelope) = crate::rtf::synthesise(*protocol, &[0x9A, 0x3C, 0x51, 0xE7]) else {
+    for protocol in Protocol::all() {
+        let Some(envelope) = crate::rtf::synthesise(protocol, &[0x9A, 0x3C, 0x51, 0xE7]) else {
             continue;
         };
         let received = receive(

@@ -27,8 +27,8 @@ pub(crate) struct HostArgs {
 struct ProtocolChoice(Option<Protocol>);
 
 fn protocol_parser() -> impl TypedValueParser<Value = ProtocolChoice> {
-    let is_serial = |protocol: &&Protocol| !protocol.is_air() && **protocol != Protocol::Unknown;
-    let names = Protocol::ALL.iter().filter(is_serial).map(|it| it.name());
+    let is_serial = |protocol: &Protocol| !protocol.is_air() && *protocol != Protocol::Unknown;
+    let names = Protocol::all().filter(is_serial).map(Protocol::name);
     PossibleValuesParser::new(["auto"].into_iter().chain(names))
         .map(|name| ProtocolChoice(Protocol::from_name(&name.to_lowercase())))
 }

@@ -15,7 +15,14 @@ fn vocabulary() -> Vocabulary {
 fn frames() -> Vec<Frame> {
     let serial = |name, from, bytes| Frame::new(Protocol::Rmxx1, name, from, Wire::bytes(bytes));
     let field = |name, value| Field::new(name, value, Span::NONE);
-    let status = |code, meaning| Some(Status { code, meaning });
+    let class = crate::StatusClass::Failed;
+    let status = |code, meaning| {
+        Some(Status {
+            code,
+            meaning,
+            class,
+        })
+    };
 
     let request = serial("get_snr", Sender::Host, &[0x02, 0x47, 0x45]);
     let mut reply = serial("get_snr", Sender::Reader, &[0x07, 0x00, 0xBE, 0x3C]);

@@ -115,7 +115,7 @@ impl Vocabulary {
         Some(match key {
             FrameKey::Name => self.names.clone(),
             FrameKey::From => Sender::ALL.iter().map(|from| from.name()).collect(),
-            FrameKey::Protocol => Protocol::ALL.iter().map(|each| each.name()).collect(),
+            FrameKey::Protocol => Protocol::all().map(Protocol::name).collect(),
             FrameKey::Finding => Code::ALL.iter().map(|code| code.name()).collect(),
             FrameKey::Severity => Severity::ALL.iter().map(|level| level.name()).collect(),
             _ => return None,

@@ -54,6 +54,7 @@ fn frames() -> Vec<Frame> {
     );
     (reply.request, reply.node) = (Some(1), Some(2));
     reply.status = Some(Status {
+        class: tagwire_core::StatusClass::Ok,
         code: 0,
         meaning: "ok",
     });
@@ -71,6 +72,7 @@ fn frames() -> Vec<Frame> {
 
     let mut damaged = serial("get_snr", Sender::Reader, &[0x02, 0xFD, 0x55]);
     damaged.status = Some(Status {
+        class: tagwire_core::StatusClass::NoTag,
         code: -3,
         meaning: "no tag",
     });

@@ -111,6 +111,7 @@ pub(crate) const UNLISTED: &str = "a status that the manual does not list";
 pub fn status(title: u8) -> Status {
     let listed = STATUSES.iter().find(|(code, ..)| *code == title as i8);
     Status {
+        class: tagwire_core::StatusClass::Failed,
         code: (title as i8).into(),
         meaning: listed.map_or(UNLISTED, |(.., meaning)| meaning),
     }

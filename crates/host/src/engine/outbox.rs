@@ -46,6 +46,7 @@ impl Outbox {
     #[inline]
     pub(crate) fn add(&mut self, mut frame: Frame) {
         hide_blanks(&mut frame);
+        crate::meaning::annotate(&mut frame);
         match self.held.last() {
             Some(last) if last.n > frame.n => {
                 self.held

@@ -10,6 +10,7 @@ use crate::tag_memory::{Pages, Transfer, push_config, raise_factory, withdraw_id
 use crate::{Family, animal};
 
 pub(super) const OK: Status = Status {
+    class: tagwire_core::StatusClass::Failed,
     code: 0,
     meaning: "ok",
 };
@@ -34,10 +35,12 @@ fn opening(bytes: &[u8], group: Group) -> Opening<'_> {
     let status = match body {
         b"." => Some(OK),
         b"-" => Some(Status {
+            class: tagwire_core::StatusClass::Failed,
             code: -1,
             meaning: group.bare_failure(),
         }),
         [b'-', digits @ ..] => number(digits).map(|code| Status {
+            class: tagwire_core::StatusClass::Failed,
             code: -code,
             meaning: meaning(group.failures(), code).unwrap_or(unlisted),
         }),
@@ -45,6 +48,7 @@ fn opening(bytes: &[u8], group: Group) -> Opening<'_> {
             .strip_prefix(b"Error:")
             .and_then(number)
             .map(|code| Status {
+                class: tagwire_core::StatusClass::Failed,
                 code,
                 meaning: meaning(HOST_ERRORS, code).unwrap_or(unlisted),
             }),

@@ -226,7 +226,7 @@ fn standby_and_the_fft_put_tags_out_of_reach() {
 fn permanent_reading_waits_for_a_tag_and_answers_once() {
     let mut bench = Bench::new("tag = [{ id = 'em4100:0400193CBE', from = 3 }]");
     bench.play("4D ->\nA6 -> 00\n6C 0A ->");
-    assert_eq!(bench.wait(1400), []);
+    assert_eq!(bench.wait(1400), [0_u8; 0]);
     assert_eq!(bench.wait(60_000), bench.frame("00 02 0400193CBE"));
     bench.play("90 80 -> 00");
     hitag2().play("90 82 -> 80 10883BBC\n6C 08 -> 00 08 10883BBC 06");
@@ -252,7 +252,7 @@ fn a_bad_frame_gets_a_serial_error_and_the_next_is_served() {
         bench.play("47 -> FD");
     }
     bench.simulator.receive(bench.now, &[0x02]);
-    assert_eq!(bench.wait(140), []);
+    assert_eq!(bench.wait(140), [0_u8; 0]);
     assert_eq!(bench.raw(&[0x47, 0x45]), bytes("02 FD FF"));
 }
 
@@ -266,11 +266,11 @@ fn on_a_bus_only_the_addressed_reader_answers() {
     let found = bytes("88 00 78563412 00 02 82");
     assert_eq!(bench.raw(&bytes("83 47 02 C6")), found);
     for ignored in ["02 47 45", "83 47 03 C7", "83 47 02 00"] {
-        assert_eq!(bench.raw(&bytes(ignored)), [], "{ignored}");
+        assert_eq!(bench.raw(&bytes(ignored)), [0_u8; 0], "{ignored}");
     }
     let readdress = bench.frame("91 3030303030303030303032 03");
     assert_eq!(bench.raw(&readdress), bytes("83 00 02 81"));
-    assert_eq!(bench.raw(&bytes("83 47 02 C6")), []);
+    assert_eq!(bench.raw(&bytes("83 47 02 C6")), [0_u8; 0]);
     assert_eq!(bench.raw(&bytes("83 47 03 C7"))[..6], found[..6]);
 }
 

@@ -141,5 +141,5 @@ fn a_tiris_loop_runs_until_a_character_comes() {
     let lines = typed(&mut bench, "@xl\r");
     assert_eq!(lines.matches("1122334455667788\r").count(), 4);
     typed(&mut bench, "@");
-    assert_eq!(bench.wait(5000), []);
+    assert_eq!(bench.wait(5000), [0_u8; 0]);
 }

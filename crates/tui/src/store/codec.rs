@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 use tagwire_core::{
-    Code, Direction, Event, Field, Finding, Frame, LineEvent, Marks, Piece, Protocol, Sender,
-    Severity, SourceId, Span, Status, Time, Value, Wire,
+    Action, Code, Direction, Event, Field, Finding, Frame, LineEvent, Marks, Piece, Protocol, Role,
+    Sender, Severity, SourceId, Span, Status, StatusClass, Time, Value, Wire,
 };
 
 const DIRECTIONS: [Direction; 3] = [Direction::Host, Direction::Reader, Direction::Unknown];
@@ -40,6 +40,8 @@ impl Encoder {
             source,
             protocol,
             name,
+            role,
+            action,
             request,
             caused_by,
             status,
@@ -55,8 +57,17 @@ impl Encoder {
             findings,
             comments,
         } = frame;
+        self.bytes.extend(match *protocol {
+            Protocol::Reader(index) => [0, index],
+            Protocol::Tag(index) => [1, index],
+            _ => [
+                2,
+                Protocol::all().take_while(|it| it != protocol).count() as u8,
+            ],
+        });
         self.bytes.extend([
-            *protocol as u8,
+            *role as u8,
+            *action as u8,
             *from as u8,
             *recorded_as as u8,
             u8::from(*masked),
@@ -74,6 +85,7 @@ impl Encoder {
         self.list(status.as_slice(), |out, status| {
             out.signed(status.code.into());
             out.word(status.meaning);
+            out.bytes.push(status.class as u8);
         });
         self.marks(secret);
         self.marks(blanks);
@@ -226,7 +238,15 @@ impl<'a> Decoder<'a> {
         let tie = |from: &mut Self| n.wrapping_sub(from.signed() as u64);
         Frame {
             n,
-            protocol: Protocol::ALL[self.index()],
+            protocol: match (self.byte(), self.byte()) {
+                (0, index) => Protocol::Reader(index),
+                (1, index) => Protocol::Tag(index),
+                (_, place) => Protocol::all()
+                    .nth(place.into())
+                    .unwrap_or(Protocol::Unknown),
+            },
+            role: Role::ALL[self.index()],
+            action: Action::ALL[self.index()],
             from: Sender::ALL[self.index()],
             recorded_as: DIRECTIONS[self.index()],
             masked: self.index() == 1,
@@ -243,6 +263,7 @@ impl<'a> Decoder<'a> {
             status: self.maybe(|from| Status {
                 code: from.signed() as i32,
                 meaning: from.word(),
+                class: StatusClass::ALL[from.index()],
             }),
             secret: self.marks(),
             blanks: self.marks(),

@@ -14,12 +14,12 @@ fn country(code: u64) -> u64 {
 }
 
 /// Whether `code` could be an animal code in this bit order: a country, and no reserved bit.
-pub(crate) fn is_plausible(code: u64) -> bool {
+pub fn is_plausible(code: u64) -> bool {
     (1..=999).contains(&country(code)) && code >> 50 & 0x1F == 0
 }
 
 /// The ID and its parts. Bit 0 of `code` is the first on the air.
-pub(crate) fn fields(code: u64, span: Span) -> [Field; 3] {
+pub fn fields(code: u64, span: Span) -> [Field; 3] {
     let id = format!("{:03}{:012}", country(code), code & ((1 << 38) - 1));
     [
         Field::new("id", Value::text(id), span),

@@ -1,0 +1,241 @@
+//! Fields as bytes.
+
+use nom::bytes::complete::take;
+use nom::combinator::{all_consuming, complete};
+use nom::number::complete::{le_u64, u8 as byte};
+use nom::{Input, Parser};
+use tagwire_core::bitfield::word_of;
+use tagwire_core::parse::{ByteInput, Parsed, spanned};
+use tagwire_core::{Bytes, Code, Field, Frame, Severity, Span, Value};
+
+use super::{FieldDef, FieldType, Layout, latin1};
+use crate::emit::{self, EmitError, Values};
+use crate::iso11784;
+
+/// The word for a byte that is none of a field's choices; the field `unlisted_value` follows.
+const UNLISTED: &str = "unlisted";
+
+/// What a field's bytes hold.
+enum Content {
+    Value(Value),
+    /// A byte that the field does not list, and the value that stands for it, if any does.
+    Unlisted(u8, Option<Value>),
+    Iso11784(u64),
+    Nothing,
+}
+
+impl FieldDef {
+    /// Parses the field, which has `len` bytes.
+    #[inline]
+    fn parse<'a>(&self, len: usize, input: ByteInput<'a>) -> Parsed<ByteInput<'a>, Content> {
+        let bytes = || take(len).map(ByteInput::rest);
+        let value = Content::Value;
+        match self.kind {
+            _ if len == 0 => Ok((input, Content::Nothing)),
+            FieldType::Number(integer) => complete(|input| integer.parse(input))
+                .map(Value::Number)
+                .map(value)
+                .parse(input),
+            FieldType::Flag => byte
+                .map(|byte| Value::Flag(byte != 0))
+                .map(value)
+                .parse(input),
+            FieldType::Choice(choices) => byte
+                .map(
+                    |byte| match choices.iter().find(|(listed, _)| *listed == byte) {
+                        Some((_, word)) => value(Value::Word(word)),
+                        None => Content::Unlisted(byte, Some(Value::Word(UNLISTED))),
+                    },
+                )
+                .parse(input),
+            FieldType::Lookup(numbers) => byte
+                .map(|byte| match numbers.get(usize::from(byte)) {
+                    Some(number) => value(Value::Number(*number)),
+                    None => Content::Unlisted(byte, None),
+                })
+                .parse(input),
+            FieldType::Bytes(_) if self.reversed => bytes()
+                .map(|it| Value::Hex(it.iter().rev().copied().collect()))
+                .map(value)
+                .parse(input),
+            FieldType::Bytes(_) => bytes().map(Value::hex).map(value).parse(input),
+            FieldType::Text(size) => bytes()
+                .map(|it| latin1(it.iter().step_by(size.step)))
+                .map(value)
+                .parse(input),
+            FieldType::Iso11784 => le_u64
+                .map(|code| Content::Iso11784(self.iso11784_order(code)))
+                .parse(input),
+            FieldType::Filler(_) | FieldType::Keyword(_) => {
+                bytes().map(|_| Content::Nothing).parse(input)
+            }
+        }
+    }
+
+    /// Turns a code into the number that travels lowest byte first, and back.
+    fn iso11784_order(&self, code: u64) -> u64 {
+        if self.reversed {
+            code
+        } else {
+            code.swap_bytes()
+        }
+    }
+
+    /// The field's bytes, in the order shown, from `value`.
+    pub(super) fn bytes_of(&self, value: &Value) -> Result<Bytes, EmitError> {
+        let mut bytes = Bytes::new();
+        match self.kind {
+            FieldType::Filler(byte) => bytes.push(byte),
+            FieldType::Number(integer) => integer.emit(
+                emit::number(self, value, |it| integer.holds(it))?,
+                &mut bytes,
+            ),
+            FieldType::Flag => bytes.push(emit::flag(self.name, value)?.into()),
+            FieldType::Choice(choices) => bytes
+                .push(choices[emit::choice(self.name, value, choices.iter().map(|it| it.1))?].0),
+            FieldType::Keyword(words) => bytes.extend(
+                words[emit::choice(self.name, value, words.iter().map(|it| it.1))?]
+                    .0
+                    .bytes(),
+            ),
+            FieldType::Lookup(numbers) => {
+                bytes.push(emit::choice(self.name, value, numbers.iter())? as u8)
+            }
+            FieldType::Bytes(_) => bytes.extend(emit::hex(self.name, value)?),
+            FieldType::Text(size) => {
+                let padded =
+                    |byte| std::iter::once(byte).chain(std::iter::repeat_n(0, size.step - 1));
+                bytes.extend(value.to_string().bytes().flat_map(padded));
+            }
+            FieldType::Iso11784 => {
+                let given = value.as_bytes().filter(|it| it.len() == 8).map(word_of);
+                let code = given.or_else(|| iso11784::from_id(&value.to_string()));
+                bytes.extend(code.ok_or_else(|| self.bad_value())?.to_be_bytes());
+            }
+        }
+        let fits = matches!(self.kind, FieldType::Keyword(_)) || self.size().admits(bytes.len());
+        fits.then_some(bytes).ok_or_else(|| self.bad_value())
+    }
+
+    /// The field's value among `values`: its own, or else one made of its bit fields.
+    /// `None` if it may be left out.
+    pub(super) fn value_in(&self, values: Values) -> Result<Option<Value>, EmitError> {
+        let is_given = |name| emit::find(values, name).is_some();
+        match (emit::find(values, self.name), self.kind) {
+            (_, FieldType::Filler(byte)) => Ok(Some(Value::Number(byte.into()))),
+            (Some(value), _) => Ok(Some(value.clone())),
+            (None, _) if self.size().min == 0 => Ok(None),
+            (None, kind) if !self.whole && self.bits.iter().any(|bits| is_given(bits.name)) => {
+                let word = self
+                    .bits
+                    .iter()
+                    .try_fold(0, |word, bits| Ok(word | emit::bits(bits, values)?))?;
+                Ok(Some(match kind {
+                    FieldType::Number(_) => Value::Number(word as i64),
+                    _ => Value::hex(&word.to_be_bytes()[8 - self.size().min.min(8)..]),
+                }))
+            }
+            (None, _) => Err(EmitError::Missing {
+                field: self.name,
+                expected: self.form(),
+            }),
+        }
+    }
+
+    pub(crate) fn bad_value(&self) -> EmitError {
+        EmitError::BadValue {
+            field: self.name,
+            expected: self.form(),
+        }
+    }
+}
+
+impl Layout {
+    /// Adds the fields in `input` to `frame`, where `on_wire` places them. False if it has another length.
+    #[inline]
+    pub fn parse(
+        &self,
+        input: ByteInput,
+        on_wire: impl Fn(Span) -> Span,
+        frame: &mut Frame,
+    ) -> bool {
+        let varying_len = input.input_len().saturating_sub(self.fixed_len);
+        let fields = |mut input| {
+            for field in self.fields {
+                let size = field.size();
+                let len = if size.min == size.max {
+                    size.min
+                } else {
+                    varying_len
+                };
+                let (rest, (content, span)) =
+                    spanned(|input| field.parse(len, input)).parse(input)?;
+                field.push_content(frame, content, on_wire(span), on_wire(span) == span);
+                field.check_count(frame, len);
+                input = rest;
+            }
+            Ok((input, ()))
+        };
+        self.admits(input.input_len()) && all_consuming::<_, (), _>(fields).parse(input).is_ok()
+    }
+
+    /// Builds the fields' bytes. A value may also be text, as a person types it.
+    pub fn emit(&self, values: Values) -> Result<Bytes, EmitError> {
+        let mut out = Bytes::new();
+        for field in self.fields {
+            let counted = self.fields.iter().find(|it| it.count == Some(field.name));
+            let value = match (counted, emit::find(values, field.name)) {
+                (Some(counted), None) => Some(Value::Number(counted.emit(values)?.len() as i64)),
+                _ => None,
+            };
+            out.extend(match value {
+                Some(count) => field.bytes_of(&count)?,
+                None => field.emit(values)?,
+            });
+        }
+        Ok(out)
+    }
+}
+
+impl FieldDef {
+    fn emit(&self, values: Values) -> Result<Bytes, EmitError> {
+        let bytes = self.value_in(values)?.map(|value| self.bytes_of(&value));
+        let mut bytes = bytes.transpose()?.unwrap_or_default();
+        if self.reversed {
+            bytes.reverse();
+        }
+        Ok(bytes)
+    }
+
+    #[inline]
+    fn push_content(&self, frame: &mut Frame, content: Content, span: Span, as_bytes: bool) {
+        match content {
+            Content::Value(value) => self.push(frame, value, span, as_bytes),
+            Content::Unlisted(byte, value) => {
+                value
+                    .into_iter()
+                    .for_each(|value| self.push(frame, value, span, as_bytes));
+                let unlisted = Field::new("unlisted_value", Value::Number(byte.into()), span);
+                if self.secret {
+                    frame.push_secret(unlisted)
+                } else {
+                    frame.fields.push(unlisted)
+                }
+            }
+            Content::Iso11784(code) => frame.fields.extend(iso11784::fields(code, span)),
+            Content::Nothing => {}
+        }
+    }
+
+    #[inline]
+    fn check_count(&self, frame: &mut Frame, len: usize) {
+        let count = self.count.and_then(|count| frame.field(count)?.as_number());
+        if let Some(count) = count.filter(|count| *count != len as i64) {
+            frame.raise(
+                Code::BadLength,
+                Severity::Error,
+                format!("expected {count} data bytes, but got {len}"),
+            );
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! How the bytes between a frame's markers travel: as they are, escaped, or as hex digits.
+
+use nom::bytes::streaming::{tag, take_while_m_n};
+use nom::number::streaming::u8 as byte;
+use nom::{AsChar, Err, Parser};
+use tagwire_core::Bytes;
+use tagwire_core::parse::{ByteInput, Parsed};
+use tagwire_core::text::hex;
+
+/// How the bytes between a frame's markers travel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Encoding {
+    /// As they are.
+    Binary,
+    /// Each as two hex digits, of either case.
+    Hex,
+    /// As they are, but each listed byte is replaced by its sequence.
+    Escaped(&'static [(u8, &'static [u8])]),
+}
+
+impl Encoding {
+    /// A streaming parser of one encoded byte.
+    pub(super) fn parse<'a>(&self, input: ByteInput<'a>) -> Parsed<ByteInput<'a>, u8> {
+        match *self {
+            Encoding::Binary => byte(input),
+            Encoding::Hex => {
+                let digit = |digit: &u8| char::from(*digit).to_digit(16).unwrap_or(0) as u8;
+                take_while_m_n(2, 2, AsChar::is_hex_digit)
+                    .map(|pair: ByteInput| {
+                        pair.rest()
+                            .iter()
+                            .fold(0, |high, low| high << 4 | digit(low))
+                    })
+                    .parse(input)
+            }
+            Encoding::Escaped(escapes) => {
+                for &(escaped, sequence) in escapes {
+                    match tag::<_, _, ()>(sequence).parse(input) {
+                        Err(Err::Error(())) => {}
+                        other => return other.map(|(rest, _)| (rest, escaped)),
+                    }
+                }
+                let is_plain = |byte: &u8| escapes.iter().all(|(escaped, _)| escaped != byte);
+                nom::combinator::verify(byte, is_plain).parse(input)
+            }
+        }
+    }
+
+    pub(super) fn emit(&self, byte: u8, out: &mut Bytes) {
+        match *self {
+            Encoding::Binary => out.push(byte),
+            Encoding::Hex => out.extend_from_slice(hex(&[byte]).as_bytes()),
+            Encoding::Escaped(escapes) => {
+                match escapes.iter().find(|(escaped, _)| *escaped == byte) {
+                    Some((_, sequence)) => out.extend_from_slice(sequence),
+                    None => out.push(byte),
+                }
+            }
+        }
+    }
+
+    /// The most bytes that one byte takes on the wire.
+    pub fn expansion(&self) -> usize {
+        match self {
+            Encoding::Binary => 1,
+            Encoding::Hex => 2,
+            Encoding::Escaped(escapes) => escapes.iter().map(|(_, to)| to.len()).max().unwrap_or(1),
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! The descriptions that this run knows: the built-in ones, and those that it has loaded.
+//!
+//! They stay until the run ends, so frames can borrow their names. A built-in one is parsed when it is first needed.
+
+use std::sync::{OnceLock, PoisonError, RwLock};
+
+use tagwire_core::{MOST_DESCRIBED, Protocol};
+
+use crate::language::{File, Mistake, Source, Str};
+use crate::{Description, SpecError};
+
+/// A file of `builtin/`.
+struct BuiltinFile {
+    name: &'static str,
+    extends: Option<&'static str>,
+    text: &'static str,
+}
+
+include!(concat!(env!("OUT_DIR"), "/builtin.rs"));
+
+static BUILTIN: [OnceLock<&Description>; READERS.len()] =
+    [const { OnceLock::new() }; READERS.len()];
+static LOADED: RwLock<Vec<&Description>> = RwLock::new(Vec::new());
+/// The description of each [`Protocol::Reader`].
+static BY_INDEX: [OnceLock<&Description>; MOST_DESCRIBED] =
+    [const { OnceLock::new() }; MOST_DESCRIBED];
+
+/// What one file describes.
+#[derive(Clone, Copy, Debug)]
+pub struct Loaded {
+    /// Its reader, if it has one.
+    pub reader: Option<&'static Description>,
+}
+
+fn loaded() -> Vec<&'static Description> {
+    LOADED
+        .read()
+        .unwrap_or_else(PoisonError::into_inner)
+        .clone()
+}
+
+fn index(description: &'static Description) -> &'static Description {
+    if let Protocol::Reader(index) = description.protocol {
+        BY_INDEX[usize::from(index)].get_or_init(|| description);
+    }
+    description
+}
+
+fn builtin(place: usize) -> &'static Description {
+    BUILTIN[place].get_or_init(|| {
+        let BuiltinFile { name, text, .. } = READERS[place];
+        let loaded = compile_file(&Source::new(name, text), true);
+        index(
+            loaded
+                .ok()
+                .and_then(|it| it.reader)
+                .expect("a test loads every built-in reader"),
+        )
+    })
+}
+
+/// The description of a serial protocol.
+#[inline]
+pub fn reader(protocol: Protocol) -> Option<&'static Description> {
+    match protocol {
+        Protocol::Reader(index) if let Some(description) = BY_INDEX[usize::from(index)].get() => {
+            Some(description)
+        }
+        _ if protocol >= Protocol::Unknown => None,
+        _ => reader_named(protocol.name()),
+    }
+}
+
+/// The description of the serial protocol called `name`.
+pub fn reader_named(name: &str) -> Option<&'static Description> {
+    match READERS.iter().position(|file| file.name == name) {
+        Some(place) => Some(builtin(place)),
+        None => loaded().into_iter().find(|it| it.protocol.name() == name),
+    }
+}
+
+/// The names of all serial protocols: the loaded ones, then the built-in ones. This parses nothing.
+pub fn reader_names() -> Vec<&'static str> {
+    let loaded = loaded().into_iter().map(|it| it.protocol.name());
+    loaded.chain(READERS.iter().map(|file| file.name)).collect()
+}
+
+/// All serial protocols, in the order of [`reader_names`]. Each is parsed when it is reached.
+pub fn readers() -> impl Iterator<Item = &'static Description> + Clone {
+    loaded().into_iter().chain((0..READERS.len()).map(builtin))
+}
+
+/// The built-in descriptions that extend `description`.
+pub fn variants(description: &Description) -> impl Iterator<Item = &'static Description> + use<> {
+    let name = description.protocol.name();
+    (0..READERS.len())
+        .filter(move |place| READERS[*place].extends == Some(name))
+        .map(builtin)
+}
+
+/// Checks and compiles a description without making it known. Errors name `origin` as its file.
+pub fn compile(origin: &str, text: &str) -> Result<Loaded, SpecError> {
+    compile_file(&Source::new(origin, text), false)
+}
+
+/// Makes a description known for the rest of the run. Its reader is tried ahead of the built-in ones.
+/// Loading the same text again changes nothing.
+pub fn load(origin: &str, text: &str) -> Result<Loaded, SpecError> {
+    let source = Source::new(origin, text);
+    let mut new = compile_file(&source, false)?;
+    if let Some(reader) = &mut new.reader {
+        let mut loaded = LOADED.write().unwrap_or_else(PoisonError::into_inner);
+        match loaded.iter().find(|it| it.protocol == reader.protocol) {
+            Some(known) if known.text == reader.text => *reader = known,
+            Some(_) => {
+                return Err(source.whole(format!(
+                    "another description of `{}` is loaded already",
+                    reader.protocol
+                )));
+            }
+            None => loaded.push(index(reader)),
+        }
+    }
+    Ok(new)
+}
+
+fn compile_file(source: &Source, is_builtin: bool) -> Result<Loaded, SpecError> {
+    let file = File::parse(source)?;
+    let reader = match &file.name {
+        Some(name) => {
+            Some(compile_reader(source, &file, name, is_builtin).map_err(|it| source.locate(it))?)
+        }
+        None if file.has_reader() => {
+            return Err(source.whole("a reader needs the key `name`".to_owned()));
+        }
+        None => {
+            return Err(source
+                .whole("this describes nothing: a reader starts with the key `name`".to_owned()));
+        }
+    };
+    Ok(Loaded { reader })
+}
+
+fn compile_reader(
+    source: &Source,
+    file: &File,
+    name: &Str,
+    is_builtin: bool,
+) -> Result<&'static Description, Mistake> {
+    let taken = format!(
+        "tagwire has the name `{}` built in; choose another",
+        name.value
+    );
+    let is_reserved = READERS.iter().chain(TAGS).any(|it| it.name == **name)
+        || ["auto", "unknown", "generic"].contains(&name.as_str());
+    name.require(is_builtin || !is_reserved, &taken)?;
+    let protocol =
+        Protocol::intern(name.protocol_name()?, false).ok_or_else(|| name.mistake(taken))?;
+    let base =
+        |name: &Str| reader_named(name).ok_or_else(|| name.unknown("protocol", reader_names()));
+    let description = file.reader(
+        source,
+        name,
+        protocol,
+        file.extends.as_ref().map(base).transpose()?,
+    )?;
+    Ok(Box::leak(Box::new(Description {
+        is_builtin,
+        ..description
+    })))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_built_in_reader_loads_under_its_files_name() {
+        for BuiltinFile {
+            name,
+            extends,
+            text,
+        } in READERS
+        {
+            let reader = compile_file(&Source::new(name, text), true)
+                .unwrap()
+                .reader
+                .unwrap();
+            assert_eq!(reader.protocol.name(), *name);
+            assert_eq!(reader.base.map(|it| it.protocol.name()), *extends);
+        }
+    }
+}
