@@ -4,6 +4,9 @@ use tagwire_core::{BitBurst, CaptureInfo, Record, SampleBlock, WaveformInfo};
 
 use crate::{Error, Progress};
 
+/// The kind of a file in words, and its reader.
+pub(crate) type Recognised = Result<(&'static str, Contents), Error>;
+
 /// An opened file.
 pub struct Capture {
     /// What it turned out to be, in words, such as "pcapng".

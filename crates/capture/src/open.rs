@@ -4,12 +4,12 @@ use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::Path;
 
+use crate::capture::Recognised;
 use crate::input::Input;
 use crate::lines::decode;
 use crate::warnings::Warnings;
 use crate::{
-    Capture, Contents, Error, Progress, bits, import, limits, pcap, text, trace, unpack, waveform,
-    wrong_kind,
+    Capture, Error, Progress, bits, import, limits, pcap, text, trace, unpack, waveform, wrong_kind,
 };
 
 /// Opens a file of any kind that tagwire reads, gzipped or not. Its name plays no part.
@@ -56,9 +56,6 @@ fn open_stream(source: impl Read + Send + 'static, progress: Progress) -> Result
         progress,
     })
 }
-
-/// The kind of a file in words, and its reader.
-pub(crate) type Recognised = Result<(&'static str, Contents), Error>;
 
 fn recognise(mut input: Input) -> Recognised {
     let head = input.peek(12)?;

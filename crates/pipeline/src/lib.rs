@@ -15,10 +15,12 @@
 //! ```
 
 mod error;
+mod feed;
 mod files;
 mod frames;
 pub mod live;
 mod notice;
+mod options;
 mod read_ahead;
 mod rewrite;
 mod serial;
@@ -28,8 +30,9 @@ mod waveform;
 
 pub use error::Error;
 pub use files::{capture_files, open_capture};
-pub use frames::{Frames, Options, Origin};
+pub use frames::{Frames, Origin};
 pub use notice::Notice;
+pub use options::Options;
 pub use rewrite::{Rewrite, Rewriter};
 pub use serial::DetectionReport;
 pub use timeline::Offset;

@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use tagwire_capture::RecordReader;
-use tagwire_core::{Chunk, Event, Frame, LineEvent, Protocol, Record, Time};
+use tagwire_core::{CaptureInfo, Chunk, Event, Frame, LineEvent, Protocol, Record, Time};
 use tagwire_host::{Detection, Dissector, Options};
 
+use crate::feed::{Feed, Received};
 use crate::read_ahead::ReadAhead;
 use crate::{Error, Notice};
 
@@ -17,6 +18,9 @@ const LONG_FILE: u64 = 256 * 1024;
 
 /// A longer chunk is dissected in slices, or all its frames would be in memory at once.
 const MAX_CHUNK: usize = 4096;
+
+/// How many records of a serial file are read at a time.
+const BATCH: usize = 256;
 
 /// Reports the detected protocol, once for each change.
 #[derive(Clone, Debug, Default)]
@@ -97,6 +101,42 @@ impl Records {
         (slice.source, slice.blanks) = (whole.source, whole.blanks.within(start..end));
         self.long = (end < whole.bytes.len()).then_some((whole, end));
         Record::Chunk(slice)
+    }
+}
+
+/// A file of records, as a feed of a timeline.
+pub(crate) struct SerialFile {
+    records: Records,
+    latest: Time,
+}
+
+impl SerialFile {
+    pub(crate) fn new(records: Records) -> SerialFile {
+        let latest = Time::MIN;
+        SerialFile { records, latest }
+    }
+}
+
+impl Feed for SerialFile {
+    fn info(&self) -> &CaptureInfo {
+        self.records.reader.info()
+    }
+
+    fn read(&mut self, received: &mut Received) -> Result<bool, Error> {
+        let full = received.records.len() + BATCH;
+        while received.records.len() < full
+            && let Some(record) = self.records.next()?
+        {
+            self.latest = self.latest.max(record.time().unwrap_or(self.latest));
+            received.records.push_back(record);
+        }
+        let warnings = self.records.reader.take_warnings();
+        (received.notices).extend(warnings.into_iter().map(Notice::Warning));
+        Ok(received.records.len() == full)
+    }
+
+    fn complete_until(&self) -> Time {
+        self.latest
     }
 }
 

@@ -24,7 +24,6 @@ mod bits;
 mod capture;
 mod draw;
 mod feed;
-mod layout;
 mod rows;
 mod run;
 mod selection;

@@ -18,10 +18,10 @@ use std::borrow::Cow;
 use tagwire_core::{Bytes, Chunk, Direction, LineEvent, Record, Time};
 
 use self::sides::Sides;
+use crate::capture::Recognised;
 use crate::error::quoted;
 use crate::input::Input;
 use crate::lines::{Lines, is_blank};
-use crate::open::Recognised;
 use crate::records::{self, Output, Parser};
 use crate::text::hex_byte;
 use crate::{Contents, Error};

@@ -12,7 +12,7 @@ use tagwire_core::{CaptureInfo, Event, Frame, Time};
 
 use crate::serial::{Conversation, DetectionReport};
 use crate::timeline::Timeline;
-use crate::{Error, Notice, files};
+use crate::{Error, Notice, Options, files};
 use concatenate::Concatenator;
 pub use origin::Origin;
 use part::{Decoder, Part};
@@ -22,17 +22,6 @@ const BATCH: usize = 1024;
 
 const MIXED_LINES: &str = "the channels are more than one serial line, and their bytes get mixed; \
                            leave the others out with --channel NAME=off";
-
-/// How captures are to be understood.
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    /// For serial bytes.
-    pub host: tagwire_host::Options,
-    /// For samples and air bits.
-    pub waveform: crate::WaveformOptions,
-    /// If there are any, files lie side by side in time instead of following each other.
-    pub offsets: Vec<crate::Offset>,
-}
 
 /// The frames of a capture, numbered from 1. Several files follow each other on one timeline, and
 /// one that takes up where the last ended continues its conversation.

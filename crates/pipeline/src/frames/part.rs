@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use tagwire_capture::{Capture, Contents, Progress};
 use tagwire_core::{CaptureInfo, Time};
 
-use super::Options;
-use crate::serial::Records;
-use crate::timeline::{Timeline, Track, assign, feed};
-use crate::{Error, Notice, files};
+use crate::feed::Feed;
+use crate::serial::{Records, SerialFile};
+use crate::timeline::{Timeline, Track, assign};
+use crate::waveform::{Bits, Waveform};
+use crate::{Error, Notice, Options, WaveformOptions, files};
 
 /// The most files on one timeline. Each is open throughout, and may have a thread.
 const MAX_SIDE_BY_SIDE: usize = 16;
@@ -45,7 +46,7 @@ impl Part {
         let decoder = match capture.contents {
             Contents::Records(reader) => Decoder::Serial(Records::new(reader, length)?),
             contents => {
-                let track = Track::new(None, feed(contents, length, &options.waveform)?, 0);
+                let track = Track::new(None, open_feed(contents, length, &options.waveform)?, 0);
                 Decoder::Timeline(Box::new(Timeline::new(vec![track], options.host)))
             }
         };
@@ -72,7 +73,7 @@ impl Part {
             }
             let capture = files::open_capture(path)?;
             let length = capture.progress.total_bytes();
-            let feed = feed(capture.contents, length, &options.waveform);
+            let feed = open_feed(capture.contents, length, &options.waveform);
             let feed = feed.map_err(|cause| Error::in_file(&name, cause))?;
             tracks.push(Track::new(Some(name), feed, shift));
             progress.push(capture.progress);
@@ -119,4 +120,17 @@ impl Part {
     pub(super) fn notice_in_file(&self, notice: Notice) -> Notice {
         notice.about(self.name.as_deref())
     }
+}
+
+/// The feed for a file's contents; `length` is the file's, in bytes.
+fn open_feed(
+    contents: Contents,
+    length: Option<u64>,
+    options: &WaveformOptions,
+) -> Result<Box<dyn Feed>, Error> {
+    Ok(match contents {
+        Contents::Records(reader) => Box::new(SerialFile::new(Records::new(reader, length)?)),
+        Contents::Waveform(reader) => Box::new(Waveform::new(reader, options)?),
+        Contents::Bits(bursts) => Box::new(Bits::new(bursts, &options.air)),
+    })
 }

@@ -6,7 +6,6 @@
 //! ```
 
 mod correlate;
-mod feed;
 mod line;
 mod lines;
 mod merge;
@@ -20,7 +19,6 @@ use tagwire_core::{CaptureInfo, Chunk, Event, Frame, Record, Time};
 
 use crate::{Error, Notice};
 use correlate::Correlator;
-pub(crate) use feed::{Feed, Received, feed};
 use lines::Lines;
 use merge::Merge;
 pub use offset::Offset;

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use tagwire_core::{Chunk, Event, Record, SourceId, Time};
 
-use super::feed::{Feed, Received};
 use crate::Error;
+use crate::feed::{Feed, Received};
 
 pub(crate) struct Track {
     /// The file's name, where the timeline has several.

@@ -4,7 +4,7 @@ use tagwire_air::{BurstDecoder, Hints};
 use tagwire_capture::BitReader;
 use tagwire_core::{CaptureInfo, Time};
 
-use crate::timeline::{Feed, Received};
+use crate::feed::{Feed, Received};
 use crate::{Error, Notice};
 
 pub(crate) struct Bits {

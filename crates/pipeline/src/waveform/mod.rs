@@ -9,7 +9,7 @@ use tagwire_air::{Decoder, Hints};
 use tagwire_capture::WaveformReader;
 use tagwire_core::{CaptureInfo, Frame, SampleRate, SourceId, Time, WaveformInfo, named_enum};
 
-use crate::timeline::{Feed, Received};
+use crate::feed::{Feed, Received};
 use crate::{Error, Notice};
 pub(crate) use bits::Bits;
 use serial::SerialChannels;

@@ -9,7 +9,7 @@ use tagwire_core::{CaptureInfo, Direction, Frame, SampleBlock, SourceId, Time};
 
 use super::Role;
 use crate::Notice;
-use crate::timeline::Received;
+use crate::feed::Received;
 
 /// A channel is a serial line if it has this many bytes at a standard rate, and hardly an error...
 const CLEAN_BYTES: usize = 12;

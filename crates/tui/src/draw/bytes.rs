@@ -8,7 +8,7 @@ use tagwire_core::{Frame, Wire, format};
 use tagwire_doctor::words::counted;
 
 use super::paint::*;
-use crate::layout::{Grid, inside};
+use crate::state::layout::{Grid, inside};
 use crate::state::{Monitor, Pane};
 
 pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {

@@ -9,8 +9,8 @@ use tagwire_doctor::words::{duration, percent};
 use tagwire_doctor::{Bin, Bucket, Timeline};
 
 use super::paint::*;
-use crate::layout::inside;
 use crate::state::Monitor;
+use crate::state::layout::inside;
 use crate::text::{Clock, grouped};
 
 /// The room for the scale on the left.

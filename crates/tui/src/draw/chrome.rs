@@ -9,8 +9,8 @@ use tagwire_pipeline::live::{RecordingState, Status};
 
 use super::paint::*;
 use crate::feed::Kind;
-use crate::layout::{self, Areas};
 use crate::rows::FilterScan;
+use crate::state::layout::{self, Areas};
 use crate::state::{Monitor, View};
 use crate::text::{grouped, severity_symbol};
 

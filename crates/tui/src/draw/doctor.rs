@@ -7,7 +7,7 @@ use ratatui::text::Span;
 use tagwire_doctor::Diagnosis;
 
 use super::paint::*;
-use crate::layout::inside;
+use crate::state::layout::inside;
 use crate::state::{Monitor, Pane};
 use crate::text::severity_symbol;
 

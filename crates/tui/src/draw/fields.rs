@@ -5,8 +5,8 @@ use ratatui::layout::Rect;
 use tagwire_doctor::words::duration;
 
 use super::paint::*;
-use crate::layout::inside;
 use crate::rows::Row;
+use crate::state::layout::inside;
 use crate::state::{Monitor, Pane};
 use crate::text::grouped;
 use crate::tree::{MIN_LABEL_WIDTH, RowKind, TreeRow};

@@ -4,8 +4,8 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::paint::*;
-use crate::layout::{HELP_WIDTH, help_lines, inside};
 use crate::state::keys::HELP;
+use crate::state::layout::{HELP_WIDTH, help_lines, inside};
 
 pub(super) fn draw(buffer: &mut Buffer, area: Rect, top: usize) {
     let (lines, count) = (inside(area), help_lines(area));

@@ -8,8 +8,8 @@ use tagwire_core::{Frame, Sender, Severity, Time, format};
 
 use super::paint::*;
 use crate::feed::Kind;
-use crate::layout::inside;
 use crate::rows::{FilterScan, Row, Way};
+use crate::state::layout::inside;
 use crate::state::{Monitor, Pane};
 use crate::text::{Clock, grouped, severity_symbol};
 

@@ -15,7 +15,7 @@ mod tables;
 use ratatui::Frame;
 use ratatui::style::Color;
 
-use crate::layout::Areas;
+use crate::state::layout::Areas;
 use crate::state::{Monitor, Pane};
 
 pub(crate) fn draw(frame: &mut Frame, monitor: &Monitor, has_colour: bool) {

@@ -5,7 +5,7 @@ use ratatui::layout::Position;
 use ratatui::text::Span;
 
 use super::paint::*;
-use crate::layout::Areas;
+use crate::state::layout::Areas;
 use crate::state::{Hint, Monitor, Prompt};
 
 /// Tells where the cursor belongs.

@@ -11,8 +11,8 @@ use tagwire_doctor::words::duration;
 
 use super::paint::*;
 
-use crate::layout::inside;
 use crate::signal::{Levels, widen};
+use crate::state::layout::inside;
 use crate::state::{Monitor, Pane, Viewport};
 
 /// No frame lasts for more seconds.

@@ -9,7 +9,7 @@ use tagwire_doctor::words::{duration, percent};
 use tagwire_doctor::{Latency, Tally};
 
 use super::paint::*;
-use crate::layout::inside;
+use crate::state::layout::inside;
 use crate::state::{Monitor, Pane};
 use crate::text::{Clock, grouped};
 

@@ -6,9 +6,9 @@ use tagwire_core::Severity;
 
 use super::jump::Jump;
 use super::keys::{self, Action, Stride};
+use super::layout::{Areas, help_lines, inside};
 use super::panes::moved;
 use super::{Effect, Monitor, Pane, TAIL, View};
-use crate::layout::{Areas, help_lines, inside};
 use crate::rows::{Row, Way};
 use crate::text::Clock;
 use crate::tree::Link;

@@ -2,8 +2,8 @@
 
 use tagwire_core::Severity;
 
+use super::layout::Areas;
 use super::{Monitor, Pane, TAIL};
-use crate::layout::Areas;
 use crate::rows::Way;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

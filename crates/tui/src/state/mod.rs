@@ -4,11 +4,13 @@
 mod act;
 mod jump;
 pub(crate) mod keys;
+pub(crate) mod layout;
 mod mouse;
 mod panes;
 mod prompt;
 mod scope;
 mod submit;
+mod view;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
@@ -20,15 +22,16 @@ use tagwire_core::{Frame, Severity};
 
 use crate::capture::{Capture, marked_block};
 use crate::feed::{Inbox, Kind, Progress};
-use crate::layout::{Areas, inside};
 use crate::rows::{FilterScan, Row, Rows, Way};
 use crate::signal::{Trace, TraceRequest};
 use crate::text::Clock;
 use crate::tree::{self, TreeRow};
 use crate::{Selection, Source};
-pub(crate) use panes::{Pane, Scroll, View};
+use layout::{Areas, inside};
+pub(crate) use panes::Scroll;
 pub(crate) use prompt::{Hint, Prompt};
 pub(crate) use scope::{Scope, Viewport};
+pub(crate) use view::{Pane, View};
 
 /// The cursor of a list that follows its tail.
 const TAIL: u64 = u64::MAX;

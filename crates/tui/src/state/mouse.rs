@@ -4,8 +4,8 @@ use ratatui::crossterm::event::{MouseButton, MouseEvent, MouseEventKind};
 use ratatui::layout::{Position, Rect};
 
 use super::keys::{Action, Stride};
+use super::layout::{self, Areas, inside};
 use super::{Monitor, Pane, TAIL, View};
-use crate::layout::{self, Areas, inside};
 use crate::rows::{Row, Way};
 
 const WHEEL: Stride = Stride::Lines(3);

@@ -1,56 +1,12 @@
-//! The views, their panes, and the cursor within each.
+//! The focus, and the cursor within each pane.
 
 use tagwire_core::{Frame, Severity, Wire};
 use tagwire_doctor::{Tag, Tally};
 
-use super::Monitor;
-use crate::layout::{Areas, Grid};
+use super::layout::{Areas, Grid};
+use super::{Monitor, Pane, View};
 use crate::rows::Way;
 use crate::tree::{Link, quoted};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum View {
-    Frames,
-    Overview,
-    Doctor,
-    Signal,
-}
-
-impl View {
-    pub(crate) const ALL: [View; 4] = [View::Frames, View::Overview, View::Doctor, View::Signal];
-
-    /// The panes that can have the focus, in the order of Tab.
-    fn panes(self) -> &'static [Pane] {
-        match self {
-            View::Frames => &[Pane::List, Pane::Fields, Pane::Bytes],
-            View::Overview => &[Pane::Commands, Pane::Nodes, Pane::Tags],
-            View::Doctor => &[Pane::Diagnoses, Pane::Notices],
-            View::Signal => &[Pane::Scope],
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Pane {
-    List,
-    Fields,
-    Bytes,
-    Commands,
-    Nodes,
-    Tags,
-    Diagnoses,
-    Notices,
-    Scope,
-}
-
-impl Pane {
-    pub(crate) fn view(self) -> View {
-        let own = View::ALL
-            .into_iter()
-            .find(|view| view.panes().contains(&self));
-        own.unwrap_or(View::Frames)
-    }
-}
 
 /// The selected line of a pane, and the first that is visible.
 #[derive(Clone, Copy, Debug, Default)]

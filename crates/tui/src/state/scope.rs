@@ -5,9 +5,9 @@ use std::rc::Rc;
 
 use tagwire_core::Frame;
 
+use super::layout::Areas;
 use super::{Effect, Monitor, Pane};
 use crate::bits::boundaries;
-use crate::layout::Areas;
 use crate::rows::Way;
 use crate::signal::{Trace, TraceRequest};
 

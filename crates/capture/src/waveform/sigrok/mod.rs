@@ -11,9 +11,9 @@ use tagwire_core::{Channel, ChannelKind, LogicSamples, SampleBlock, SampleRate, 
 use self::archive::{Archive, Stream};
 use self::edges::EdgeFinder;
 use super::reader::{self, BLOCK_SAMPLES, BLOCK_VALUES, Blocks, finite, quantity};
+use crate::capture::Recognised;
 use crate::error::quoted;
 use crate::lines::{decode, head_lines};
-use crate::open::Recognised;
 use crate::{Error, Progress, limits};
 
 /// Bytes inflated at a time, few enough to be still in the cache when they are scanned.

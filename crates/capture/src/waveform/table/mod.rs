@@ -12,9 +12,9 @@ use self::plan::{Plan, Spacing};
 use self::rows::Rows;
 use super::reader::{self, Blocks};
 use super::timeline::{Timeline, transition_sample};
+use crate::capture::Recognised;
 use crate::error::quoted;
 use crate::input::Input;
-use crate::open::Recognised;
 use crate::warnings::Warnings;
 use crate::{Error, limits};
 

@@ -13,8 +13,8 @@
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Position, Rect};
 
-use crate::state::keys::HELP;
-use crate::state::{Monitor, Pane, View};
+use super::keys::HELP;
+use super::{Monitor, Pane, View};
 
 /// From this width on, the selected frame stands beside the list and not below it.
 const WIDE: u16 = 150;
