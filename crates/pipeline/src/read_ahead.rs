@@ -1,99 +1,64 @@
 //! Parses a long file on a thread of its own, which leaves the dissector a core to itself.
 
-use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::thread::{self, JoinHandle};
+use std::collections::VecDeque;
 
-use tagwire_capture::{Error, RecordReader};
+use tagwire_capture::{Error, Prefetch, RecordReader};
 use tagwire_core::{CaptureInfo, Record};
 
 /// A batch holds this many records, or this many bytes, so that memory stays bounded.
 const BATCH_RECORDS: usize = 2048;
 const BATCH_BYTES: usize = 64 * 1024;
-const BATCHES_AHEAD: usize = 3;
+const BATCHES_AHEAD: usize = 4;
 
 #[derive(Default)]
 struct Batch {
-    records: std::vec::IntoIter<Record>,
+    records: VecDeque<Record>,
     warnings: Vec<String>,
     /// The capture's description, if sources have been added.
     info: Option<CaptureInfo>,
-    /// How the file ends after these records, if it does.
-    end: Option<Result<(), Error>>,
+    /// The error that follows these records, if any.
+    error: Option<Error>,
+}
+
+impl Batch {
+    /// Returns false at the end of the file.
+    fn fill(&mut self, reader: &mut dyn RecordReader) -> Result<bool, Error> {
+        let mut bytes = 0;
+        while self.records.len() < BATCH_RECORDS && bytes < BATCH_BYTES {
+            let Some(record) = reader.next_record()? else {
+                return Ok(false);
+            };
+            bytes += record.payload_len();
+            self.records.push_back(record);
+        }
+        Ok(true)
+    }
 }
 
 /// A reader that runs on its own thread. Dropping it ends the thread.
 pub(crate) struct ReadAhead {
     info: CaptureInfo,
     warnings: Vec<String>,
-    batch: Batch,
-    batches: Receiver<Batch>,
-    thread: Option<JoinHandle<()>>,
+    batches: Prefetch<Batch>,
 }
 
 impl ReadAhead {
-    pub(crate) fn start(reader: Box<dyn RecordReader>) -> Result<ReadAhead, Error> {
-        let info = reader.info().clone();
-        let (sender, batches) = mpsc::sync_channel(BATCHES_AHEAD);
-        let thread = thread::Builder::new().spawn(move || send_all(reader, &sender))?;
+    pub(crate) fn start(mut reader: Box<dyn RecordReader>) -> Result<ReadAhead, Error> {
+        let (info, mut sources) = (reader.info().clone(), reader.info().sources.clone());
+        let fill = move |batch: &mut Batch| {
+            let filled = batch.fill(reader.as_mut());
+            batch.warnings = reader.take_warnings();
+            if reader.info().sources != sources {
+                sources.clone_from(&reader.info().sources);
+                batch.info = Some(reader.info().clone());
+            }
+            filled.map_err(|error| batch.error = Some(error)) == Ok(true)
+        };
         Ok(ReadAhead {
             info,
             warnings: Vec::new(),
-            batch: Batch::default(),
-            batches,
-            thread: Some(thread),
+            batches: Prefetch::spawn(BATCHES_AHEAD, fill)?,
         })
-    }
-
-    /// `false` after the last batch.
-    fn receive(&mut self) -> bool {
-        let Ok(mut batch) = self.batches.recv() else {
-            // A thread that died must not pass for the end of the file.
-            if let Some(Err(panic)) = self.thread.take().map(JoinHandle::join) {
-                std::panic::resume_unwind(panic);
-            }
-            return false;
-        };
-        self.warnings.append(&mut batch.warnings);
-        if let Some(info) = batch.info.take() {
-            self.info = info;
-        }
-        self.batch = batch;
-        true
-    }
-}
-
-fn send_all(mut reader: Box<dyn RecordReader>, batches: &SyncSender<Batch>) {
-    let mut sources = reader.info().sources.clone();
-    loop {
-        let mut batch = pack(reader.as_mut());
-        if reader.info().sources != sources {
-            sources.clone_from(&reader.info().sources);
-            batch.info = Some(reader.info().clone());
-        }
-        let is_last = batch.end.is_some();
-        if batches.send(batch).is_err() || is_last {
-            return;
-        }
-    }
-}
-
-fn pack(reader: &mut dyn RecordReader) -> Batch {
-    let (mut records, mut bytes, mut end) = (Vec::with_capacity(BATCH_RECORDS), 0, None);
-    while end.is_none() && records.len() < BATCH_RECORDS && bytes < BATCH_BYTES {
-        match reader.next_record() {
-            Ok(Some(record)) => {
-                bytes += record.payload_len();
-                records.push(record);
-            }
-            Ok(None) => end = Some(Ok(())),
-            Err(error) => end = Some(Err(error)),
-        }
-    }
-    Batch {
-        records: records.into_iter(),
-        warnings: reader.take_warnings(),
-        info: None,
-        end,
     }
 }
 
@@ -104,12 +69,17 @@ impl RecordReader for ReadAhead {
 
     fn next_record(&mut self) -> Result<Option<Record>, Error> {
         loop {
-            if let Some(record) = self.batch.records.next() {
+            let batch = self.batches.current();
+            if let Some(record) = batch.records.pop_front() {
                 return Ok(Some(record));
             }
-            self.batch.end.take().transpose()?;
-            if !self.receive() {
+            batch.error.take().map_or(Ok(()), Err)?;
+            let Some(batch) = self.batches.advance() else {
                 return Ok(None);
+            };
+            self.warnings.append(&mut batch.warnings);
+            if let Some(info) = batch.info.take() {
+                self.info = info;
             }
         }
     }

@@ -1,12 +1,9 @@
 //! What all readers of waveforms share.
 
-use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::thread::{self, JoinHandle};
-
 use tagwire_core::{Channel, SampleBlock, SampleRate, WaveformInfo};
 
 use crate::warnings::Warnings;
-use crate::{Contents, Error, WaveformReader, limits};
+use crate::{Contents, Error, Prefetch, WaveformReader, limits};
 
 /// A block ends once it holds this many edges and analog values, over all its channels.
 pub(super) const BLOCK_VALUES: usize = 1 << 16;
@@ -14,7 +11,7 @@ pub(super) const BLOCK_VALUES: usize = 1 << 16;
 /// A block of few edges ends at this many samples.
 pub(super) const BLOCK_SAMPLES: u32 = 1 << 20;
 
-const BLOCKS_AHEAD: usize = 4;
+const BLOCKS_AHEAD: usize = 5;
 
 /// A parser of one kind of waveform file.
 pub(super) trait Blocks: Send + 'static {
@@ -60,34 +57,23 @@ pub(super) fn check_channel_count(count: usize) -> Result<(), Error> {
 /// decoding it, so the two share the work between two cores.
 pub(super) fn open(
     info: WaveformInfo,
-    blocks: impl Blocks,
+    mut blocks: impl Blocks,
     warnings: Warnings,
 ) -> Result<Contents, Error> {
-    let (sender, receiver) = mpsc::sync_channel(BLOCKS_AHEAD);
-    let worker = thread::Builder::new()
-        .name("waveform".into())
-        .spawn(move || send_all(blocks, &sender))?;
+    let fill = move |slot: &mut Option<_>| {
+        *slot = blocks.next_block().transpose();
+        matches!(slot, Some(Ok(_)))
+    };
     Ok(Contents::Waveform(Box::new(Reader {
         info,
-        receiver,
-        worker: Some(worker),
+        blocks: Prefetch::spawn(BLOCKS_AHEAD, fill)?,
         warnings,
     })))
 }
 
-fn send_all(mut blocks: impl Blocks, sender: &SyncSender<SampleBlock>) -> Result<(), Error> {
-    while let Some(block) = blocks.next_block()? {
-        if sender.send(block).is_err() {
-            break;
-        }
-    }
-    Ok(())
-}
-
 struct Reader {
     info: WaveformInfo,
-    receiver: Receiver<SampleBlock>,
-    worker: Option<JoinHandle<Result<(), Error>>>,
+    blocks: Prefetch<Option<Result<SampleBlock, Error>>>,
     warnings: Warnings,
 }
 
@@ -97,15 +83,7 @@ impl WaveformReader for Reader {
     }
 
     fn next_block(&mut self) -> Result<Option<SampleBlock>, Error> {
-        if let Ok(block) = self.receiver.recv() {
-            return Ok(Some(block));
-        }
-        if let Some(worker) = self.worker.take() {
-            worker
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        }
-        Ok(None)
+        self.blocks.advance().and_then(Option::take).transpose()
     }
 
     fn take_warnings(&mut self) -> Vec<String> {

@@ -1,11 +1,9 @@
 //! `tagwire decode`
 
 use std::io::{self, IsTerminal};
-use std::panic::resume_unwind;
-use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread;
 
 use anyhow::ensure;
+use tagwire_capture::Prefetch;
 use tagwire_core::{CaptureInfo, Frame};
 use tagwire_export::frames::{Printer, TimeStyle};
 
@@ -38,25 +36,26 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         settings.time != TimeStyle::Absolute || frames.info().start_unix_nanos.is_some(),
         "the capture has no date, so --time absolute has nothing to show"
     );
-    let mut screen = Screen {
+    let mut output = Output {
         window: arguments.window.resolve(&frames)?,
         printer: crate::stdout::printer(settings),
         count: 0,
     };
-    let mut reading = FrameReader::new(frames);
+    let mut info = frames.info().clone();
+    let mut reader = FrameReader::new(frames);
     let decoded = match io::stdout().is_terminal() {
-        true => print_synchronously(&mut reading, &mut screen),
-        false => print_on_thread(&mut reading, &mut screen),
+        true => print_synchronously(&mut reader, &mut output),
+        false => print_prefetched(reader, &mut output, &mut info),
     };
     // The frames before an error are printed too.
-    let flushed = screen.printer.flush();
+    let flushed = output.printer.flush();
     decoded?;
     flushed?;
-    screen.window.explain(reading.frames.info())?;
-    let count = screen.count;
+    output.window.explain(&info)?;
+    let count = output.count;
     if count == 0 {
         report::warning("the capture holds no frames");
-    } else if screen.printer.printed() == 0 && screen.window.is_everything() {
+    } else if output.printer.printed() == 0 && output.window.is_everything() {
         report::note(format_args!(
             "the filter matches none of the {count} frames"
         ));
@@ -65,14 +64,14 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
 }
 
 /// What frames pass through on their way to stdout.
-struct Screen {
+struct Output {
     window: Window,
     printer: Printer,
     /// How many frames have come, printed or not.
     count: usize,
 }
 
-impl Screen {
+impl Output {
     /// Returns whether any was printed.
     fn show(&mut self, frames: &mut [Frame], info: &CaptureInfo) -> io::Result<bool> {
         let printed_before = self.printer.printed();
@@ -87,78 +86,61 @@ impl Screen {
 }
 
 /// For a terminal: each frame appears at once, in order with the warnings.
-fn print_synchronously(reading: &mut FrameReader, screen: &mut Screen) -> anyhow::Result<()> {
+fn print_synchronously(reader: &mut FrameReader, output: &mut Output) -> anyhow::Result<()> {
     let mut batch = Vec::new();
-    while reading.next_batch(&mut batch)? {
-        if screen.show(&mut batch, reading.frames.info())? {
-            reading.bar.hide();
-            screen.printer.flush()?;
+    while reader.next_batch(&mut batch)? {
+        if output.show(&mut batch, reader.frames.info())? {
+            reader.bar.hide();
+            output.printer.flush()?;
         }
     }
     Ok(())
 }
 
-/// Goes to the printing thread and back, so that frames are freed where they were made.
 #[derive(Default)]
-struct Tray {
+struct Batch {
     frames: Vec<Frame>,
-    /// Where it has changed.
+    /// The capture's description, if sources have been added.
     info: Option<CaptureInfo>,
+    error: Option<anyhow::Error>,
+    /// Set by the printer, so that the decoder clears its progress bar.
     has_printed: bool,
 }
 
-/// For a file or a pipe: a second thread prints while this one decodes.
-fn print_on_thread(reading: &mut FrameReader, screen: &mut Screen) -> anyhow::Result<()> {
-    const TRAYS: usize = 6;
-    let (to_printer, full_trays) = mpsc::channel::<Tray>();
-    let (to_decoder, used_trays) = mpsc::channel();
-    (0..TRAYS).try_for_each(|_| to_decoder.send(Tray::default()))?;
-    let mut info = reading.frames.info().clone();
-    let print = move || -> io::Result<()> {
-        for mut tray in full_trays {
-            info = tray.info.take().unwrap_or(info);
-            tray.has_printed = screen.show(&mut tray.frames, &info)?;
-            // Once decoding is over, nobody wants the tray back.
-            let _ = to_decoder.send(tray);
+/// For a file or a pipe: a second thread decodes while this one prints.
+fn print_prefetched(
+    mut reader: FrameReader,
+    output: &mut Output,
+    info: &mut CaptureInfo,
+) -> anyhow::Result<()> {
+    const BATCHES_AHEAD: usize = 5;
+    let (may_reach_terminal, mut sources) = (!is_stdout_a_file(), info.sources.clone());
+    let mut batches = Prefetch::spawn(BATCHES_AHEAD, move |batch: &mut Batch| {
+        if batch.has_printed && may_reach_terminal {
+            reader.bar.hide();
+        }
+        let has_more = reader.next_batch(&mut batch.frames);
+        // Sources are only added or named at the end of the list.
+        let info = reader.frames.info();
+        if (info.sources.len(), info.sources.last()) != (sources.len(), sources.last()) {
+            sources.clone_from(&info.sources);
+            batch.info = Some(info.clone());
+        }
+        has_more.map_err(|error| batch.error = Some(error)) == Ok(true)
+    })?;
+    let mut print_all = || {
+        while let Some(batch) = batches.advance() {
+            if let Some(changed) = batch.info.take() {
+                *info = changed;
+            }
+            batch.has_printed = output.show(&mut batch.frames, info)?;
+            batch.error.take().map_or(Ok(()), Err)?;
         }
         Ok(())
     };
-    thread::scope(|scope| {
-        let printing = thread::Builder::new().spawn_scoped(scope, print)?;
-        let decoded = fill_trays(reading, used_trays, to_printer);
-        printing
-            .join()
-            .unwrap_or_else(|panic| resume_unwind(panic))?;
-        decoded
-    })
-}
-
-/// Ends early if the printer does, which has its own error to tell.
-fn fill_trays(
-    reading: &mut FrameReader,
-    used: Receiver<Tray>,
-    full: Sender<Tray>,
-) -> anyhow::Result<()> {
-    let may_reach_terminal = !is_stdout_a_file();
-    let mut sources = reading.frames.info().sources.clone();
-    for mut tray in used {
-        if tray.has_printed && may_reach_terminal {
-            reading.bar.hide();
-        }
-        if !reading.next_batch(&mut tray.frames)? {
-            break;
-        }
-        // Sources are only added or named at the end of the list.
-        let info = reading.frames.info();
-        if (info.sources.len(), info.sources.last()) != (sources.len(), sources.last()) {
-            sources.clone_from(&info.sources);
-            tray.info = Some(info.clone());
-        }
-        if full.send(tray).is_err() {
-            break;
-        }
-    }
-    Ok(())
+    let printed = print_all();
+    batches.stop();
+    printed
 }
 
 fn is_stdout_a_file() -> bool {

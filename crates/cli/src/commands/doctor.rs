@@ -58,10 +58,10 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         (arguments.capture.guard(&frames)).check(path, arguments.force)?;
     }
     let mut window = arguments.window.resolve(&frames)?;
-    let (mut reading, mut doctor) = (FrameReader::new(frames), Doctor::new());
-    observe_all(&mut reading, &mut window, &mut doctor)?;
-    window.explain(reading.frames.info())?;
-    doctor.set_info(reading.frames.info());
+    let (mut reader, mut doctor) = (FrameReader::new(frames), Doctor::new());
+    observe_all(&mut reader, &mut window, &mut doctor)?;
+    window.explain(reader.frames.info())?;
+    doctor.set_info(reader.frames.info());
 
     let (report, name) = (doctor.report(), name_of(&arguments.capture.files));
     print(&match arguments.format {
@@ -85,12 +85,12 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
 }
 
 fn observe_all(
-    reading: &mut FrameReader,
+    reader: &mut FrameReader,
     window: &mut Window,
     doctor: &mut Doctor,
 ) -> anyhow::Result<()> {
     let mut batch = Vec::new();
-    while reading.next_batch(&mut batch)? {
+    while reader.next_batch(&mut batch)? {
         let admitted = batch.iter().filter(|frame| window.includes(frame));
         admitted.for_each(|frame| doctor.observe(frame));
     }

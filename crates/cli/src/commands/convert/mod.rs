@@ -148,9 +148,9 @@ fn rewrite(
         counts.comments = info.comments.drain(..).len();
     }
     let (mut output, mut rewriter) = (target.open(&info)?, Rewriter::new(how));
-    let mut reading = FrameReader::new(frames);
+    let mut reader = FrameReader::new(frames);
     feed(
-        &mut reading,
+        &mut reader,
         &mut selection,
         &mut rewriter,
         &mut output,
@@ -158,9 +158,9 @@ fn rewrite(
     )?;
     let mut records = Vec::new();
     let kept = rewriter.finish(&mut records);
-    output.write(&mut records, reading.frames.info())?;
+    output.write(&mut records, reader.frames.info())?;
 
-    selection.window.explain(reading.frames.info())?;
+    selection.window.explain(reader.frames.info())?;
     let Counts {
         serial_frames,
         air_frames,
@@ -193,19 +193,19 @@ fn rewrite(
 }
 
 fn feed(
-    reading: &mut FrameReader,
+    reader: &mut FrameReader,
     Selection { filter, window }: &mut Selection,
     rewriter: &mut Rewriter,
     output: &mut Output,
     counts: &mut Counts,
 ) -> anyhow::Result<()> {
     let (mut batch, mut records) = (Vec::new(), Vec::new());
-    while reading.next_batch(&mut batch)? {
-        for (place, event) in reading.frames.take_events() {
+    while reader.next_batch(&mut batch)? {
+        for (place, event) in reader.frames.take_events() {
             counts.comments += usize::from(matches!(event.kind, LineEvent::Comment(_)));
             rewriter.push_event(place, event, &mut records);
         }
-        let info = reading.frames.info();
+        let info = reader.frames.info();
         for frame in batch.drain(..) {
             match frame.wire {
                 Wire::Bytes(_) => counts.serial_frames += 1,

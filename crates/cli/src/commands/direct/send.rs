@@ -14,7 +14,7 @@ use crate::args::{ConsentArgs, OutputArgs, parse_baud, parse_duration};
 use crate::commands::simulate::{READERS, reader_parser};
 use crate::{Outcome, report};
 
-/// How long a reader has to confirm that it has stopped reading.
+/// How long a reader has to confirm that it has stopped reader.
 const STOP_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// The fields that may be left out, and what they then are.
