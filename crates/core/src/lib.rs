@@ -31,6 +31,7 @@ mod role;
 mod signal;
 pub mod text;
 mod time;
+pub mod tree;
 
 pub use field::{Field, Span, Value};
 pub use finding::{Code, Finding, Severity};

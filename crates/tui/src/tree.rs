@@ -1,10 +1,11 @@
 //! What the field tree says about a frame, line by line.
 
+use std::fmt::Display;
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use tagwire_core::text::escape;
-use tagwire_core::{Field, Frame, Protocol, Sender, Severity, Span, Value, Wire, format};
+use tagwire_core::tree::{Item, items};
+use tagwire_core::{Field, Frame, Protocol, Sender, Severity, Span, Value, Wire};
 use tagwire_doctor::Cause;
 use tagwire_doctor::words::counted;
 use tagwire_host::binary::Envelope;
@@ -36,7 +37,7 @@ pub(crate) enum Link {
 /// One row of the field tree. All its text is escaped.
 #[derive(Clone, Debug)]
 pub(crate) struct TreeRow {
-    pub(crate) row_kind: RowKind,
+    pub(crate) kind: RowKind,
     /// Empty in running text.
     pub(crate) label: &'static str,
     pub(crate) value: String,
@@ -50,254 +51,205 @@ impl TreeRow {
     }
 }
 
-struct Tree {
-    tree_rows: Vec<TreeRow>,
+/// The order of the rows. The envelope comes late, since a small screen shows only the first rows.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Section {
+    Remarks,
+    Title,
+    Fields,
+    Node,
+    Framing,
+    Request,
+    Reply,
+    Cause,
+    Air,
+    Latency,
+    Origin,
+    Explanations,
+}
+
+struct Tree<'a> {
+    frame: &'a Frame,
+    capture: &'a Capture,
+    rows: Vec<(Section, TreeRow)>,
     width: usize,
-    label_width: usize,
+    /// True for a whole binary frame, whose envelope bytes have known places.
+    is_enveloped: bool,
 }
 
-/// The lines for `frame`, whose secrets are masked if they should be.
+/// The rows for `frame`, whose secrets are masked if they should be.
 pub(crate) fn tree_rows(frame: &Frame, capture: &Capture, width: usize) -> Vec<TreeRow> {
-    let labels = frame
-        .fields
-        .iter()
-        .map(|field| field.name.len() + 2 * usize::from(field.detail));
+    let is_binary = matches!(frame.protocol, Protocol::Rmxx1 | Protocol::Vegas);
     let mut tree = Tree {
-        tree_rows: Vec::new(),
+        frame,
+        capture,
+        rows: Vec::new(),
         width,
-        label_width: labels.fold(MIN_LABEL_WIDTH, usize::max),
+        is_enveloped: is_binary
+            && frame.name != Frame::UNFRAMED
+            && Envelope::parse(frame.bytes()).is_some(),
     };
-    for comment in &frame.comments {
-        tree.prose(RowKind::Comment, &format!("# {comment}"), None);
-    }
-    for finding in &frame.findings {
-        let text = format!(
-            "{} {}: {}",
-            severity_symbol(finding.severity),
-            finding.code,
-            finding.message
-        );
-        let link = Link::Filter(format!("finding == {}", finding.code));
-        tree.prose(RowKind::Finding(finding.severity), &text, Some(link));
-    }
-    tree.contents(frame);
-    tree.relations(frame, capture);
-    tree.explanations(frame);
-    tree.tree_rows
+    tree.remarks();
+    items(frame, capture.info()).for_each(|item| tree.item(item));
+    tree.framing();
+    tree.later_frames();
+    tree.explanations();
+    tree.rows.sort_by_key(|(section, _)| *section);
+    tree.rows.into_iter().map(|(_, row)| row).collect()
 }
 
-impl Tree {
+fn filter(key: &str, value: impl Display) -> Option<Link> {
+    Some(Link::Filter(format!("{key} == {value}")))
+}
+
+impl Tree<'_> {
     fn add(
         &mut self,
-        row_kind: RowKind,
+        section: Section,
         label: &'static str,
         value: String,
         span: Span,
         link: Option<Link>,
-    ) {
-        self.tree_rows.push(TreeRow {
-            row_kind,
+    ) -> &mut TreeRow {
+        let kind = match section <= Section::Node {
+            true => RowKind::Field,
+            false => RowKind::Envelope,
+        };
+        let row = TreeRow {
+            kind,
             label,
             value,
             span,
             link,
-        });
+        };
+        &mut self.rows.push_mut((section, row)).1
     }
 
-    fn prose(&mut self, row_kind: RowKind, text: &str, link: Option<Link>) {
-        let indent = if row_kind == RowKind::Explanation {
-            ""
-        } else {
-            "  "
+    fn prose(&mut self, kind: RowKind, text: &str, link: Option<Link>) {
+        let (section, indent) = match kind {
+            RowKind::Explanation => (Section::Explanations, ""),
+            _ => (Section::Remarks, "  "),
         };
         for line in wrap(text, self.width, indent) {
-            self.add(row_kind, "", line, Span::NONE, link.clone());
+            self.add(section, "", line, Span::NONE, link.clone()).kind = kind;
         }
     }
 
-    /// Adds the frame's contents. The envelope comes last, since a small screen shows only the
-    /// first rows.
-    fn contents(&mut self, frame: &Frame) {
-        let is_binary = matches!(frame.protocol, Protocol::Rmxx1 | Protocol::Vegas);
-        let is_whole =
-            is_binary && frame.name != Frame::UNFRAMED && Envelope::parse(frame.bytes()).is_some();
-        let len = frame.bytes().len();
-        let byte = |at: Option<usize>| {
-            at.filter(|_| is_whole)
-                .map_or(Span::NONE, |at| Span::bytes(at, 1))
-        };
-        let filter = |key: &str, value: &dyn std::fmt::Display| {
-            Some(Link::Filter(format!("{key} == {value}")))
-        };
-
-        if let Some(status) = frame.status {
-            let mut text = String::new();
-            format::push_status(&mut text, status);
-            self.add(
-                RowKind::Field,
-                "status",
-                text,
-                byte(Some(1)),
-                filter("status", &status.code),
-            );
-        } else if frame.from == Sender::Host || frame.fields.iter().all(|field| field.detail) {
-            let opcode = byte((frame.from == Sender::Host).then_some(1));
-            self.add(
-                RowKind::Field,
-                "name",
-                frame.name.into(),
-                opcode,
-                filter("name", &quoted(frame.name)),
-            );
-        }
-        frame.fields.iter().for_each(|field| self.field(field));
-        if let Some(node) = frame.node {
-            self.add(
-                RowKind::Field,
-                "node",
-                node.to_string(),
-                byte(len.checked_sub(2)),
-                filter("node", &node),
-            );
-        }
-        if is_whole {
-            self.add(
-                RowKind::Envelope,
-                "length",
-                (len - 1).to_string(),
-                byte(Some(0)),
-                None,
-            );
-            let checksum = frame.wire_text().split_off(2 * (len - 1));
-            self.add(
-                RowKind::Envelope,
-                "checksum",
-                checksum,
-                byte(Some(len - 1)),
-                None,
-            );
+    /// The span of one byte of the envelope.
+    fn byte(&self, at: usize) -> Span {
+        match self.is_enveloped {
+            true => Span::bytes(at, 1),
+            false => Span::NONE,
         }
     }
 
-    fn field(&mut self, field: &Field) {
-        let mut value = String::new();
-        format::push_value(&mut value, &field.value);
+    fn describe(&self, n: u64) -> String {
+        match self.capture.frame(n) {
+            Some(other) if other.name != self.frame.name => format!("frame {n}, {}", other.name),
+            _ => format!("frame {n}"),
+        }
+    }
+
+    fn remarks(&mut self) {
+        for comment in &self.frame.comments {
+            self.prose(RowKind::Comment, &format!("# {comment}"), None);
+        }
+        for finding in &self.frame.findings {
+            let (severity, code) = (finding.severity, finding.code);
+            let text = format!("{} {code}: {}", severity_symbol(severity), finding.message);
+            self.prose(RowKind::Finding(severity), &text, filter("finding", code));
+        }
+    }
+
+    fn item(&mut self, item: Item) {
+        let (label, mut value) = (item.label(), String::new());
+        match item {
+            Item::Request(n) | Item::CausedBy(n) => value = self.describe(n),
+            _ => item.push_value(&mut value),
+        }
+        let node_at = self.frame.bytes().len().saturating_sub(2);
+        let (section, span, link) = match item {
+            Item::Field(field) => return self.field(field, &value),
+            Item::Status(status) => (Section::Title, self.byte(1), filter(label, status.code)),
+            Item::Node(node) => (Section::Node, self.byte(node_at), filter(label, node)),
+            Item::Request(n) => (Section::Request, Span::NONE, Some(Link::Frame(n))),
+            Item::CausedBy(n) => (Section::Cause, Span::NONE, Some(Link::Frame(n))),
+            Item::Latency(_) => (Section::Latency, Span::NONE, None),
+            Item::Protocol(name) => (Section::Origin, Span::NONE, filter(label, name)),
+            Item::Source(_) => (Section::Origin, Span::NONE, None),
+        };
+        self.add(section, label, value, span, link);
+    }
+
+    fn field(&mut self, field: &Field, value: &str) {
         // A secret in the filter would stay on the screen once secrets are hidden again.
         let is_public = !field.secret && field.value != Value::Hidden;
-        let test = || Link::Filter(format!("{} == {value}", field.name));
-        let (row_kind, link) = (
-            if field.detail {
-                RowKind::Detail
-            } else {
-                RowKind::Field
-            },
-            is_public.then(test),
-        );
+        let link = filter(field.name, value).filter(|_| is_public);
         // A long value goes on below, so that all of it can be read.
-        let room = self.width.saturating_sub(self.label_width + 1).max(8);
+        let labels =
+            (self.frame.fields.iter()).map(|it| it.name.len() + 2 * usize::from(it.detail));
+        let label_width = labels.fold(MIN_LABEL_WIDTH, usize::max);
+        let room = self.width.saturating_sub(label_width + 1).max(8);
         let characters: Vec<char> = value.chars().collect();
         for (index, part) in characters.chunks(room).enumerate() {
-            let label = if index == 0 { field.name } else { " " };
-            self.add(
-                row_kind,
-                label,
+            let (label, part) = (
+                if index == 0 { field.name } else { " " },
                 part.iter().collect(),
-                field.span,
-                link.clone(),
             );
-        }
-    }
-
-    fn relations(&mut self, frame: &Frame, capture: &Capture) {
-        let related = capture.related_to(frame);
-        let describe = |n: u64| match capture.frame(n) {
-            Some(other) if other.name != frame.name => format!("frame {n}, {}", other.name),
-            _ => format!("frame {n}"),
-        };
-        let reply = related.iter().find(|other| other.request == Some(frame.n));
-        let relations = [
-            ("request", frame.request),
-            ("reply", reply.map(|it| it.n)),
-            ("caused_by", frame.caused_by),
-        ];
-        for (label, n) in relations {
-            if let Some(n) = n {
-                self.add(
-                    RowKind::Envelope,
-                    label,
-                    describe(n),
-                    Span::NONE,
-                    Some(Link::Frame(n)),
-                );
+            let row = self.add(Section::Fields, label, part, field.span, link.clone());
+            if field.detail {
+                row.kind = RowKind::Detail;
             }
         }
-        let on_air: Vec<_> = related
-            .iter()
-            .filter(|other| other.protocol.is_air())
-            .collect();
-        if let Some(first) = on_air
-            .first()
-            .filter(|_| matches!(frame.wire, Wire::Bytes(_)))
-        {
-            let text = format!("{} from {}", counted(on_air.len() as u64, "frame"), first.n);
-            self.add(
-                RowKind::Envelope,
-                "on the air",
-                text,
-                Span::NONE,
-                Some(Link::Frame(first.n)),
-            );
+    }
+
+    /// Adds the opcode, the length and the checksum, which are not among the frame's fields.
+    fn framing(&mut self) {
+        let (frame, is_request) = (self.frame, self.frame.from == Sender::Host);
+        if frame.status.is_none() && (is_request || frame.fields.iter().all(|field| field.detail)) {
+            let opcode = if is_request { self.byte(1) } else { Span::NONE };
+            let link = filter("name", quoted(frame.name));
+            self.add(Section::Title, "name", frame.name.into(), opcode, link);
         }
-        if let Some(latency) = frame.latency {
-            let mut text = String::new();
-            format::push_latency(&mut text, latency, 0);
-            self.add(RowKind::Envelope, "latency", text, Span::NONE, None);
-        }
-        let link = Link::Filter(format!("protocol == {}", frame.protocol));
-        self.add(
-            RowKind::Envelope,
-            "protocol",
-            frame.protocol.to_string(),
-            Span::NONE,
-            Some(link),
-        );
-        if let Some(source) = capture.info().source_name(frame.source) {
-            self.add(
-                RowKind::Envelope,
-                "source",
-                escape(source).into(),
-                Span::NONE,
-                None,
-            );
+        if self.is_enveloped {
+            let last = frame.bytes().len() - 1;
+            let checksum = frame.wire_text().split_off(2 * last);
+            for (label, value, at) in [
+                ("length", last.to_string(), 0),
+                ("checksum", checksum, last),
+            ] {
+                self.add(Section::Framing, label, value, self.byte(at), None);
+            }
         }
     }
 
-    fn explanations(&mut self, frame: &Frame) {
+    /// Adds the reply and the air frames, of which only the capture knows.
+    fn later_frames(&mut self) {
+        let related = self.capture.related_to(self.frame);
+        if let Some(reply) = related.iter().find(|it| it.request == Some(self.frame.n)) {
+            let (text, link) = (self.describe(reply.n), Some(Link::Frame(reply.n)));
+            self.add(Section::Reply, "reply", text, Span::NONE, link);
+        }
+        let on_air: Vec<_> = related.iter().filter(|it| it.protocol.is_air()).collect();
+        if let (Some(first), Wire::Bytes(_)) = (on_air.first(), &self.frame.wire) {
+            let text = format!("{} from {}", counted(on_air.len() as u64, "frame"), first.n);
+            let link = Some(Link::Frame(first.n));
+            self.add(Section::Air, "on the air", text, Span::NONE, link);
+        }
+    }
+
+    fn explanations(&mut self) {
         static COMMANDS: LazyLock<[(Protocol, Vec<CommandInfo>); SERIAL_PROTOCOLS.len()]> =
             LazyLock::new(|| SERIAL_PROTOCOLS.map(|protocol| (protocol, catalogue(protocol))));
-        for cause in frame
-            .findings
-            .iter()
-            .filter_map(|finding| Cause::of(finding.code))
-        {
-            self.prose(
-                RowKind::Explanation,
-                &format!("{}. {}", cause.title(), cause.advice()),
-                None,
-            );
+        let frame = self.frame;
+        for cause in frame.findings.iter().filter_map(|it| Cause::of(it.code)) {
+            let text = format!("{}. {}", cause.title(), cause.advice());
+            self.prose(RowKind::Explanation, &text, None);
         }
-        let own = COMMANDS
-            .iter()
-            .filter(|(protocol, _)| *protocol == frame.protocol);
-        if let Some(command) = own
-            .flat_map(|(_, commands)| commands)
-            .find(|it| it.name == frame.name)
-        {
-            self.prose(
-                RowKind::Explanation,
-                &format!("{}: {}", command.name, command.summary),
-                None,
-            );
+        let own = COMMANDS.iter().filter(|it| it.0 == frame.protocol);
+        if let Some(command) = own.flat_map(|it| &it.1).find(|it| it.name == frame.name) {
+            let text = format!("{}: {}", command.name, command.summary);
+            self.prose(RowKind::Explanation, &text, None);
         }
     }
 }

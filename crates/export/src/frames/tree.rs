@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 
-use tagwire_core::text::escape;
+use tagwire_core::tree::{Item, items};
 use tagwire_core::{CaptureInfo, Field, Frame, Wire};
 
 use super::Layout;
 use super::clock::Clock;
 use super::style::{
-    Ansi, Painter, offset_label, push_bits_of_byte, push_integer, push_latency, push_left,
-    push_spaces, push_value,
+    Ansi, Painter, offset_label, push_bits_of_byte, push_left, push_spaces, push_value,
 };
 use super::text::Text;
 
@@ -68,35 +67,6 @@ impl Tree {
         }
         out.push('\n');
     }
-
-    fn push_envelope(&self, out: &mut String, frame: &Frame, info: &CaptureInfo) {
-        if !self.wire.is_empty() {
-            let is_air = matches!(frame.wire, Wire::Bits(_));
-            row(out, if is_air { "bits" } else { "raw" }, |out| {
-                self.push_wire(out, frame, 0..self.wire.len());
-            });
-        }
-        row(out, "protocol", |out| out.push_str(frame.protocol.name()));
-        if let Some(source) = info.source_name(frame.source) {
-            row(out, "source", |out| out.push_str(&escape(source)));
-        }
-        let numbers = [
-            ("node", frame.node.map(u64::from)),
-            ("request", frame.request),
-            ("caused_by", frame.caused_by),
-        ];
-        for (label, number) in numbers {
-            if let Some(number) = number {
-                row(out, label, |out| push_integer(out, number));
-            }
-        }
-        if let Some(latency) = frame.latency {
-            row(out, "latency", |out| push_latency(out, latency, 0));
-        }
-        if let Some(status) = frame.status {
-            row(out, "status", |out| self.painter.push_status(out, status));
-        }
-    }
 }
 
 fn row(out: &mut String, label: &str, push_value: impl FnOnce(&mut String)) {
@@ -112,9 +82,20 @@ impl Layout for Tree {
         frame.push_wire_text(&mut self.wire);
         self.heading.push_start(out, frame, info);
         out.push('\n');
-        self.push_envelope(out, frame, info);
-        for field in &frame.fields {
-            self.push_field(out, frame, field);
+        if !self.wire.is_empty() {
+            let is_air = matches!(frame.wire, Wire::Bits(_));
+            row(out, if is_air { "bits" } else { "raw" }, |out| {
+                self.push_wire(out, frame, 0..self.wire.len());
+            });
+        }
+        for item in items(frame, info) {
+            match item {
+                Item::Field(field) => self.push_field(out, frame, field),
+                Item::Status(status) => row(out, item.label(), |out| {
+                    self.painter.push_status(out, status)
+                }),
+                _ => row(out, item.label(), |out| item.push_value(out)),
+            }
         }
         for finding in &frame.findings {
             push_spaces(out, INDENT);

@@ -24,7 +24,7 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     };
     let lit_bits = monitor
         .highlighted()
-        .and_then(|tree_row| tree_row.bits())
+        .and_then(|row| row.bits())
         .unwrap_or(0..0);
     let highlighted = lit_bits.start / grid.bits_each()..lit_bits.end.div_ceil(grid.bits_each());
     let (len, top, lines) = (

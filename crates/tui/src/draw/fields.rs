@@ -12,7 +12,7 @@ use crate::text::grouped;
 use crate::tree::{MIN_LABEL_WIDTH, RowKind, TreeRow};
 
 pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
-    let (tree_rows, scroll, lines) = (
+    let (rows, scroll, lines) = (
         monitor.tree_rows(),
         monitor.scroll(Pane::Fields),
         inside(area),
@@ -23,28 +23,19 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         area,
         has_focus,
         &title(monitor),
-        &more(scroll.top, lines.height, tree_rows.len()),
+        &more(scroll.top, lines.height, rows.len()),
     );
-    let indented = |tree_row: &TreeRow| {
-        tree_row.label.len()
-            + if tree_row.row_kind == RowKind::Detail {
-                2
-            } else {
-                0
-            }
-    };
-    let width = tree_rows
-        .iter()
-        .map(indented)
-        .fold(MIN_LABEL_WIDTH, usize::max);
-    for (y, tree_row) in tree_rows
+    let indented =
+        |row: &TreeRow| row.label.len() + if row.kind == RowKind::Detail { 2 } else { 0 };
+    let width = rows.iter().map(indented).fold(MIN_LABEL_WIDTH, usize::max);
+    for (y, row) in rows
         .iter()
         .skip(scroll.top)
         .take(lines.height.into())
         .enumerate()
     {
-        let (indent, label_style, style) = match tree_row.row_kind {
-            RowKind::Field if tree_row.label == "id" => ("", PLAIN, STRONG),
+        let (indent, label_style, style) = match row.kind {
+            RowKind::Field if row.label == "id" => ("", PLAIN, STRONG),
             RowKind::Field => ("", PLAIN, PLAIN),
             RowKind::Detail => ("  ", FAINT, PLAIN),
             RowKind::Envelope => ("", FAINT, PLAIN),
@@ -52,7 +43,7 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
             RowKind::Comment => ("", PLAIN, STRONG),
             RowKind::Explanation => ("", PLAIN, FAINT),
         };
-        let label = match tree_row.label {
+        let label = match row.label {
             "" => " ".to_owned(),
             label => format!(" {:width$} ", format!("{indent}{label}")),
         };
@@ -60,7 +51,7 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         put(
             buffer,
             line,
-            [span(label, label_style), span(&tree_row.value, style)],
+            [span(label, label_style), span(&row.value, style)],
         );
         if scroll.top + y == scroll.cursor && has_focus {
             highlight(buffer, line);
