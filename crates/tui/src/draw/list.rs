@@ -128,7 +128,10 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         spans.extend(start(monitor, &columns, row, &frame));
         push_contents(&mut spans, &frame);
         put(buffer, line, spans);
-        let is_match = |search: &FilterScan| search.matches.has_within(row.first(), row.last());
+        let is_match = |search: &FilterScan| {
+            let next = Way::Forward.next_in(&search.matches, row.first() - 1);
+            next.is_some_and(|n| row.holds(n))
+        };
         if monitor.search.as_ref().is_some_and(is_match) {
             let number = Rect {
                 width: (columns.number as u16 + 2).min(line.width),
@@ -195,11 +198,8 @@ fn time_of(monitor: &Monitor, n: u64) -> Option<Time> {
     if monitor.clock != Clock::Delta {
         return Some(time);
     }
-    let before = monitor
-        .rows
-        .shown
-        .matches
-        .beyond(n, Way::Back)
+    let before = Way::Back
+        .next_in(&monitor.rows.shown.matches, n)
         .and_then(|n| monitor.capture.frame(n)?.time);
     Some(Time::from_nanos(
         time.nanos().saturating_sub(before.unwrap_or(time).nanos()),

@@ -127,7 +127,7 @@ impl Rows {
             &mut self.flagged,
             &mut self.commented,
         ] {
-            set.forget_before(n);
+            set.remove_range(..n);
         }
         self.detector.forget_before(n);
         self.opened.retain(|first| {
@@ -163,7 +163,7 @@ impl Rows {
             Way::Back => *unhidden < n,
             Way::Forward => *unhidden > n,
         });
-        self.at(way.nearer(self.shown.matches.beyond(n, way), unhidden)?)
+        self.at(way.nearer(way.next_in(&self.shown.matches, n), unhidden)?)
     }
 
     pub(crate) fn next(&self, row: Row, way: Way) -> Option<Row> {
@@ -197,7 +197,7 @@ impl Rows {
             }
             Row::Loop(found) => {
                 let earlier = std::iter::successors(Some(found.last), |n| {
-                    self.shown.matches.beyond(*n, Way::Back)
+                    Way::Back.next_in(&self.shown.matches, *n)
                 });
                 earlier
                     .take(found.frames_after_representative() + 1)

@@ -1,6 +1,6 @@
-//! A set of frame numbers, at a bit each.
+//! Sets of frame numbers, and searching them in either direction.
 
-use std::collections::VecDeque;
+pub(crate) use roaring::RoaringTreemap as FrameSet;
 
 /// Which way to look.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,94 +25,19 @@ impl Way {
             Way::Forward => both.min(),
         }
     }
-}
 
-/// Numbers are added in rising order, and forgotten from the lowest.
-#[derive(Clone, Default)]
-pub(crate) struct FrameSet {
-    /// How many words of 64 numbers lie before `words`.
-    skipped: u64,
-    words: VecDeque<u64>,
-    len: u64,
-}
-
-impl FrameSet {
-    pub(crate) fn insert(&mut self, n: u64) {
-        if self.words.is_empty() {
-            self.skipped = n / 64;
-        }
-        let place = (n / 64 - self.skipped) as usize;
-        self.words.resize(place + 1, 0);
-        self.words[place] |= 1 << (n % 64);
-        self.len += 1;
-    }
-
-    pub(crate) fn len(&self) -> u64 {
-        self.len
-    }
-
-    pub(crate) fn contains(&self, n: u64) -> bool {
-        self.word(n / 64) >> (n % 64) & 1 == 1
-    }
-
-    fn word(&self, index: u64) -> u64 {
-        let place = index
-            .checked_sub(self.skipped)
-            .and_then(|place| usize::try_from(place).ok());
-        place
-            .and_then(|place| self.words.get(place))
-            .copied()
-            .unwrap_or(0)
-    }
-
-    /// The nearest member beyond `n`.
-    pub(crate) fn beyond(&self, n: u64, way: Way) -> Option<u64> {
-        self.shared_beyond(self, n, way)
-    }
-
-    /// True if it has a member from `first` to `last`.
-    pub(crate) fn has_within(&self, first: u64, last: u64) -> bool {
-        let (low, high) = (u64::MAX << (first % 64), u64::MAX >> (63 - last % 64));
-        (first / 64..=last / 64).any(|index| {
-            let mask = |edge: u64, mask| if index == edge / 64 { mask } else { u64::MAX };
-            self.word(index) & mask(first, low) & mask(last, high) != 0
-        })
-    }
-
-    /// The nearest beyond `n` that `other` has too.
-    pub(crate) fn shared_beyond(&self, other: &FrameSet, n: u64, way: Way) -> Option<u64> {
-        let (own, end) = (n / 64, self.skipped + self.words.len() as u64);
-        let members = |index: u64| {
-            let mask = match way {
-                _ if index != own => u64::MAX,
-                Way::Back => (1 << (n % 64)) - 1,
-                Way::Forward => u64::MAX << (n % 64) << 1,
-            };
-            let own = Some(self.word(index) & mask).filter(|word| *word != 0)?;
-            Some((index * 64, own & other.word(index))).filter(|(_, word)| *word != 0)
-        };
-        match way {
-            Way::Back => (self.skipped..end.min(own + 1))
-                .rev()
-                .find_map(members)
-                .map(|(base, word)| base + u64::from(word.ilog2())),
-            Way::Forward => (self.skipped.max(own)..end)
-                .find_map(members)
-                .map(|(base, word)| base + u64::from(word.trailing_zeros())),
-        }
-    }
-
-    pub(crate) fn forget_before(&mut self, n: u64) {
-        while self.skipped < n / 64
-            && let Some(word) = self.words.pop_front()
-        {
-            self.skipped += 1;
-            self.len -= u64::from(word.count_ones());
-        }
-        if let Some(word) = self.words.front_mut().filter(|_| self.skipped == n / 64) {
-            let gone = *word & ((1 << (n % 64)) - 1);
-            *word ^= gone;
-            self.len -= u64::from(gone.count_ones());
+    /// The nearest member of `set` beyond `n`.
+    pub(crate) fn next_in(self, set: &FrameSet, n: u64) -> Option<u64> {
+        let mut members = set.iter();
+        match self {
+            Way::Back => {
+                members.advance_back_to(n.checked_sub(1)?);
+                members.next_back()
+            }
+            Way::Forward => {
+                members.advance_to(n.checked_add(1)?);
+                members.next()
+            }
         }
     }
 }
@@ -122,31 +47,32 @@ mod tests {
     use super::*;
 
     #[test]
-    fn it_agrees_with_a_plain_list() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        for odds in [1, 3, 90] {
-            let (mut set, cut) = (FrameSet::default(), rng.u64(0..400));
-            let mut list: Vec<u64> = (130..900).filter(|_| rng.u8(..odds) == 0).collect();
-            list.iter().for_each(|n| set.insert(*n));
-            set.forget_before(cut);
-            list.retain(|n| *n >= cut);
-            assert_eq!(set.len(), list.len() as u64);
-            for n in (0..1000).chain([u64::MAX]) {
-                assert_eq!(set.contains(n), list.contains(&n));
-                let last = n.saturating_add(n % 150);
-                assert_eq!(
-                    set.has_within(n, last),
-                    list.iter().any(|it| (n..=last).contains(it))
-                );
-                assert_eq!(
-                    set.beyond(n, Way::Forward),
-                    list.iter().copied().find(|it| *it > n)
-                );
-                assert_eq!(
-                    set.beyond(n, Way::Back),
-                    list.iter().copied().rfind(|it| *it < n)
-                );
-            }
+    fn the_nearest_member_is_that_of_a_plain_list() {
+        // These make a sparse container, a dense one, and one past 32 bits.
+        let dense = (70_000..80_000).step_by(2);
+        let list: Vec<u64> = [3, 4, 900]
+            .into_iter()
+            .chain(dense)
+            .chain([1 << 33])
+            .collect();
+        let set: FrameSet = list.iter().collect();
+        let around = |n: u64| [n.saturating_sub(1), n, n.saturating_add(1)];
+        let probes = [
+            0,
+            4,
+            900,
+            65_536,
+            70_000,
+            70_064,
+            79_998,
+            1 << 32,
+            1 << 33,
+            u64::MAX,
+        ];
+        for n in probes.into_iter().flat_map(around) {
+            let members = || list.iter().copied();
+            assert_eq!(Way::Forward.next_in(&set, n), members().find(|it| *it > n));
+            assert_eq!(Way::Back.next_in(&set, n), members().rfind(|it| *it < n));
         }
     }
 }

@@ -56,16 +56,11 @@ impl Monitor {
             Jump::FirstMatch => row.first().saturating_sub(1),
             _ => row.edge(way),
         });
-        let ahead = set
-            .shared_beyond(&self.rows.shown.matches, from, way)
+        let targets = set & &self.rows.shown.matches;
+        let ahead = way
+            .next_in(&targets, from)
             .filter(|_| is_final || from < known);
-        let around = || {
-            set.shared_beyond(
-                &self.rows.shown.matches,
-                if way == Way::Back { TAIL } else { 0 },
-                way,
-            )
-        };
+        let around = || way.next_in(&targets, if way == Way::Back { TAIL } else { 0 });
         if let Some(n) = ahead {
             self.go_to(n);
         } else if !is_final {

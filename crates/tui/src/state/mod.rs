@@ -152,7 +152,7 @@ impl Monitor {
         let oldest = self.capture.numbers().start;
         self.rows.forget_before(oldest);
         if let Some(search) = &mut self.search {
-            search.matches.forget_before(oldest);
+            search.matches.remove_range(..oldest);
         }
     }
 
