@@ -1,10 +1,10 @@
-//! Ties each line event to the frame whose fate it shares.
+//! Attaches each line event to a frame, with which it is kept or dropped.
 
 use std::collections::VecDeque;
 
 use tagwire_core::{Direction, Event, Frame, LineEvent};
 
-/// More than the dissector can be behind by.
+/// The most events that wait; more than the dissector can be behind by.
 const MAX_WAITING: usize = 16 * 1024;
 
 /// An event and its place among the records.
@@ -48,7 +48,7 @@ impl Events {
     }
 }
 
-/// Whether the dissector gives it out as a frame without bytes.
+/// True if the dissector gives it out as a frame without bytes.
 fn is_a_frame(event: &Event) -> bool {
     use LineEvent::{Break, LinkDown, LinkUp, Lost};
     matches!(event.kind, Break | Lost(_) | LinkDown | LinkUp)

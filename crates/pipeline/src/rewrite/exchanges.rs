@@ -38,8 +38,8 @@ struct Open {
     request: u64,
     len: usize,
     end: Option<Time>,
-    /// Whether the reader owes no reply, and may yet give one, as in permanent reading.
-    is_patient: bool,
+    /// True if the reader owes no reply, and may yet give one, as in permanent reading.
+    may_reply_late: bool,
     /// The exchange before, if this one cannot be understood without it.
     cause: Option<u64>,
 }
@@ -55,9 +55,9 @@ impl Open {
             request: request.n,
             len: 1,
             end: request.end,
-            is_patient: !request.has(Code::NoReply) && !request.is_damaged(),
+            may_reply_late: !request.has(Code::NoReply) && !request.is_damaged(),
             cause: before
-                .filter(|before| is_too_soon || before.is_patient)
+                .filter(|before| is_too_soon || before.may_reply_late)
                 .map(|before| before.id),
         }
     }
@@ -136,8 +136,8 @@ impl Exchanges {
         if let Some(earlier) = frame.request.filter(|&request| request != open.request) {
             return self.reopen(earlier, frame.n).unwrap_or(frame.n);
         }
-        let is_first_reply = frame.request.is_some() && (open.is_patient || open.len == 1);
-        open.is_patient &= frame.from != Sender::Reader;
+        let is_first_reply = frame.request.is_some() && (open.may_reply_late || open.len == 1);
+        open.may_reply_late &= frame.from != Sender::Reader;
         let pause = frame.time.zip(open.end).map(|(time, end)| time.since(end));
         let is_late = pause.is_some_and(|pause| pause > self.longest_pause) && !is_first_reply;
         let is_unsolicited = has_id && frame.request.is_none() && open.len > 1;

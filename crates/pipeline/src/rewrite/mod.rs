@@ -26,7 +26,7 @@ pub struct Rewrite {
     pub frame_a_chunk: bool,
     /// Keep only the exchanges that hold a wanted frame.
     pub cut: bool,
-    /// The dissector's, so that a `no-reply` at the end of a cut is raised again.
+    /// The dissector's timeout, so that a `no-reply` at the end of a cut is raised again.
     pub reply_timeout: Duration,
 }
 
@@ -39,7 +39,7 @@ pub struct Rewriter {
     exchanges: Exchanges,
     order: Order,
     /// The nodes whose state the new capture has right; a dropped frame may change any.
-    nodes_in_step: Vec<Option<u8>>,
+    synced_nodes: Vec<Option<u8>>,
     /// The last change of rate that was cut away.
     baud: Option<Event>,
     /// When the recording must end for the last kept request to go unanswered.
@@ -56,7 +56,7 @@ impl Rewriter {
             events: Events::default(),
             exchanges: Exchanges::new(how.reply_timeout),
             order: Order::new(!how.frame_a_chunk),
-            nodes_in_step: Vec::new(),
+            synced_nodes: Vec::new(),
             baud: None,
             silent_until: None,
             is_keeping: false,
@@ -90,7 +90,7 @@ impl Rewriter {
         if !self.how.cut {
             self.keep(entry);
         } else if let Some(verdict) = self.exchanges.push(entry, is_wanted) {
-            self.carry_out(verdict);
+            self.apply(verdict);
         }
         self.order.release(out);
     }
@@ -98,7 +98,7 @@ impl Rewriter {
     /// Appends the rest, and tells how many frames the new capture has.
     pub fn finish(mut self, out: &mut Vec<Record>) -> u64 {
         while let Some(verdict) = self.exchanges.pop() {
-            self.carry_out(verdict);
+            self.apply(verdict);
         }
         let has_tail = self.is_keeping || !self.how.cut;
         for (place, event) in self.events.take_all() {
@@ -118,7 +118,7 @@ impl Rewriter {
         self.frames_kept
     }
 
-    fn carry_out(&mut self, verdict: Verdict) {
+    fn apply(&mut self, verdict: Verdict) {
         match verdict {
             Verdict::Keep { request, entry } => {
                 for entry in request.map(|request| *request).into_iter().chain([entry]) {
@@ -128,7 +128,7 @@ impl Rewriter {
             }
             Verdict::Drop(events) => {
                 self.is_keeping = false;
-                self.nodes_in_step.clear();
+                self.synced_nodes.clear();
                 for (place, event) in events {
                     self.place_event(place, event, false);
                 }
@@ -150,10 +150,10 @@ impl Rewriter {
             return;
         };
         let mut context = Vec::from_iter(self.baud.take().map(|event| event.kind));
-        if !self.nodes_in_step.contains(&frame.node)
+        if !self.synced_nodes.contains(&frame.node)
             && let Some(checkpoint) = tagwire_host::checkpoint(frame)
         {
-            self.nodes_in_step.push(frame.node);
+            self.synced_nodes.push(frame.node);
             context.push(LineEvent::Checkpoint(checkpoint));
         }
         for kind in context {

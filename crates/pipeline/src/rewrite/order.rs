@@ -37,7 +37,7 @@ impl Order {
             && let Record::Chunk(chunk) = &record
             && let Some((same, Record::Chunk(start))) = self.held.get_mut(index.wrapping_sub(1))
             && *same == place
-            && goes_on(start, chunk)
+            && continues(start, chunk)
         {
             let offset = start.bytes.len();
             for blank in chunk.blanks.ranges() {
@@ -63,7 +63,7 @@ impl Order {
     }
 }
 
-fn goes_on(start: &Chunk, next: &Chunk) -> bool {
+fn continues(start: &Chunk, next: &Chunk) -> bool {
     (start.time, start.direction, start.source) == (next.time, next.direction, next.source)
         && start.bytes.len() + next.bytes.len() <= MAX_CHUNK
 }
