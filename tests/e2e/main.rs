@@ -10,6 +10,7 @@ mod air;
 mod captures;
 mod convert;
 mod decode;
+mod descriptions;
 mod direct;
 mod doctor;
 mod golden;

@@ -53,7 +53,7 @@ impl Sandbox {
         String::from_utf8_lossy(&fs::read(self.path(name)).unwrap()).into_owned()
     }
 
-    /// The program, in UTC and untouched by the user's colour settings.
+    /// The program, in UTC and untouched by the user's colour settings and descriptions.
     pub(crate) fn command(&self, arguments: &[&str]) -> Command {
         self.program(env!("CARGO_BIN_EXE_tagwire"), arguments)
     }
@@ -70,6 +70,7 @@ impl Sandbox {
         let mut command = Command::new(name);
         command.args(arguments).current_dir(self.0.path());
         command.env("TZ", "UTC").stdin(Stdio::null());
+        command.env("XDG_CONFIG_HOME", self.path(".config"));
         command.env_remove("NO_COLOR").env_remove("CLICOLOR_FORCE");
         command
     }

@@ -15,7 +15,7 @@ use tagwire_pipeline::live;
 /// How much of a file's start is read to tell its kind.
 const HEAD_BYTES: u64 = 4096;
 
-/// What a command reads or talks to. Standard input always counts.
+/// What a command reads or talks to. Standard input and the descriptions always count.
 #[derive(Default)]
 pub(crate) struct Guard {
     files: Vec<PathBuf>,
@@ -142,7 +142,9 @@ impl Guard {
     /// True if `file` is an input, under any name.
     fn reads(&self, file: &Handle) -> bool {
         let paths = self.files.iter().chain(&self.reserved);
-        let mut inputs = paths.filter_map(|path| handle(path));
+        let mut inputs = paths
+            .chain(crate::descriptions::files())
+            .filter_map(|path| handle(path));
         Handle::stdin().is_ok_and(|stdin| stdin == *file) || inputs.any(|input| input == *file)
     }
 }

@@ -11,6 +11,7 @@
 
 mod args;
 mod commands;
+mod descriptions;
 mod guard;
 mod interrupt;
 mod reading;
@@ -18,6 +19,7 @@ mod report;
 mod stdout;
 
 use std::io;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
@@ -30,6 +32,16 @@ use clap::{CommandFactory, Parser};
 struct Arguments {
     #[command(subcommand)]
     command: commands::Command,
+
+    /// Load this description of a reader or of tags; may be repeated
+    // `descriptions::load` has read these files before clap sees the flag.
+    #[arg(
+        long,
+        value_name = "FILE",
+        global = true,
+        help_heading = "Descriptions"
+    )]
+    protocol_file: Vec<PathBuf>,
 }
 
 /// How a command that could run has ended.
@@ -48,7 +60,9 @@ pub fn definition() -> clap::Command {
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    match Arguments::parse().command.run() {
+    let arguments: Vec<_> = std::env::args_os().collect();
+    let run = |loaded| Arguments::parse_from(&arguments).command.run(&loaded);
+    match descriptions::load(&arguments).and_then(run) {
         Ok(Outcome::Done) => ExitCode::SUCCESS,
         Ok(Outcome::CheckFailed) => ExitCode::from(1),
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,

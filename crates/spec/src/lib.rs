@@ -25,6 +25,7 @@ pub mod iso11784;
 mod language;
 pub mod memory;
 pub mod names;
+mod outline;
 mod registry;
 
 pub use checksum::Checksum;
@@ -43,4 +44,6 @@ pub use framing::{
 pub use integer::Integer;
 pub use language::{FORMAT, MOST_BYTES, SpecError, json_schema};
 pub use memory::Family;
+pub use outline::Outline;
+pub use registry::builtin_files;
 pub use registry::{Loaded, compile, load, reader, reader_named, reader_names, readers, variants};

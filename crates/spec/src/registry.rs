@@ -85,6 +85,11 @@ pub fn reader_names() -> Vec<&'static str> {
     loaded.chain(READERS.iter().map(|file| file.name)).collect()
 }
 
+/// The name and text of each built-in file, readers' and tags'. This parses nothing.
+pub fn builtin_files() -> impl Iterator<Item = (&'static str, &'static str)> {
+    READERS.iter().chain(TAGS).map(|it| (it.name, it.text))
+}
+
 /// All serial protocols, in the order of [`reader_names`]. Each is parsed when it is reached.
 pub fn readers() -> impl Iterator<Item = &'static Description> + Clone {
     loaded().into_iter().chain((0..READERS.len()).map(builtin))

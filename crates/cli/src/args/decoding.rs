@@ -14,7 +14,7 @@ use crate::guard::Guard;
 #[command(next_help_heading = "Decoding")]
 pub(crate) struct HostArgs {
     /// The reader's serial protocol
-    #[arg(long, default_value = "auto", value_parser = protocol_parser(), ignore_case = true)]
+    #[arg(long, default_value = "auto", value_parser = choice_parser(), ignore_case = true)]
     protocol: ProtocolChoice,
 
     /// How long a reply may take before the request gets a no-reply finding [default: 2s]
@@ -26,11 +26,19 @@ pub(crate) struct HostArgs {
 #[derive(Clone, Copy, Debug)]
 struct ProtocolChoice(Option<Protocol>);
 
-fn protocol_parser() -> impl TypedValueParser<Value = ProtocolChoice> {
-    let is_serial = |protocol: &Protocol| !protocol.is_air() && *protocol != Protocol::Unknown;
-    let names = Protocol::all().filter(is_serial).map(Protocol::name);
-    PossibleValuesParser::new(["auto"].into_iter().chain(names))
-        .map(|name| ProtocolChoice(Protocol::from_name(&name.to_lowercase())))
+fn choice_parser() -> impl TypedValueParser<Value = ProtocolChoice> {
+    PossibleValuesParser::new(["auto"].into_iter().chain(tagwire_spec::reader_names()))
+        .map(|name| ProtocolChoice(protocol_named(&name)))
+}
+
+/// Parses the name of any serial protocol, built in or loaded. Give the flag `ignore_case`.
+pub(crate) fn protocol_parser() -> impl TypedValueParser<Value = Protocol> {
+    PossibleValuesParser::new(tagwire_spec::reader_names())
+        .try_map(|name| protocol_named(&name).ok_or("not one of the possible values"))
+}
+
+fn protocol_named(name: &str) -> Option<Protocol> {
+    tagwire_spec::reader_named(&name.to_lowercase()).map(|reader| reader.protocol)
 }
 
 impl HostArgs {

@@ -15,7 +15,7 @@ mod window;
 pub(crate) use capture::{CaptureArgs, OfflineArgs, OffsetArgs};
 pub(crate) use choice::{Choice, described, one_of};
 pub(crate) use consent::ConsentArgs;
-pub(crate) use decoding::{DecodingArgs, HostArgs};
+pub(crate) use decoding::{DecodingArgs, HostArgs, protocol_parser};
 pub(crate) use line::{EndArgs, parse_baud};
 pub(crate) use live::LiveArgs;
 pub(crate) use output::{OutputArgs, parse_filter};

@@ -15,6 +15,7 @@ mod synth;
 mod wireshark;
 
 use crate::Outcome;
+use crate::descriptions::Named;
 
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "there is only ever one")]
@@ -40,7 +41,7 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) fn run(self) -> anyhow::Result<Outcome> {
+    pub(crate) fn run(self, loaded: &Named) -> anyhow::Result<Outcome> {
         match self {
             Command::Demo(arguments) => monitor::demo::run(arguments),
             Command::Monitor(arguments) => monitor::run(arguments),
@@ -56,7 +57,7 @@ impl Command {
             Command::Simulate(arguments) => simulate::run(arguments),
             Command::Ports(arguments) => ports::run(arguments),
             Command::Synth(arguments) => synth::run(arguments),
-            Command::Protocols(arguments) => protocols::run(arguments),
+            Command::Protocols(arguments) => protocols::run(arguments, loaded),
             Command::Wireshark(arguments) => wireshark::run(arguments),
             Command::Extcap(arguments) => wireshark::extcap::run(arguments),
             Command::Completions(arguments) => completions::run(arguments),

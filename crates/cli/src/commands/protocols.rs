@@ -1,22 +1,31 @@
 //! `tagwire protocols`
 
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
+use anyhow::Context;
+use clap::builder::PossibleValuesParser;
 use tagwire_core::Protocol;
+use tagwire_core::text::escape;
 use tagwire_export::protocols::{self, Format};
 use tagwire_host::SERIAL_PROTOCOLS;
 
-use crate::Outcome;
-use crate::args::{Choice, described, one_of};
+use crate::args::{Choice, described, protocol_parser};
+use crate::descriptions::Named;
+use crate::guard::Guard;
+use crate::{Outcome, report};
 
-/// List the commands of the readers' protocols, or describe one
+/// List the commands of the readers' protocols, or export or check a description
 #[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("action").conflicts_with_all(["protocol", "format"]))]
 #[command(after_help = "Examples:
   tagwire protocols vegas
-  tagwire protocols rmxx1 ht2_write_page")]
+  tagwire protocols rmxx1 ht2_write_page
+  tagwire protocols --export rdm630 > acme.toml
+  tagwire protocols --check acme.toml")]
 pub(crate) struct Arguments {
     /// Only this protocol
-    #[arg(value_parser = one_of(&SERIAL_PROTOCOLS, Protocol::name))]
+    #[arg(value_parser = protocol_parser(), ignore_case = true)]
     protocol: Option<Protocol>,
 
     /// Describe this command: its fields, its failures and the manual's misprints
@@ -25,6 +34,19 @@ pub(crate) struct Arguments {
     /// How to print them
     #[arg(long, default_value = "text", value_parser = described(&FORMATS))]
     format: Format,
+
+    /// Print the built-in description of a reader or a tag, to start your own from
+    #[arg(long, value_name = "NAME", group = "action", ignore_case = true)]
+    #[arg(value_parser = PossibleValuesParser::new(tagwire_spec::builtin_files().map(|it| it.0)))]
+    export: Option<String>,
+
+    /// Validate a description, and run its examples
+    #[arg(long, value_name = "FILE", group = "action")]
+    check: Option<PathBuf>,
+
+    /// Print the JSON Schema of descriptions, for an editor
+    #[arg(long, group = "action")]
+    schema: bool,
 }
 
 const FORMATS: [Choice<Format>; 3] = [
@@ -37,7 +59,24 @@ const FORMATS: [Choice<Format>; 3] = [
     (Format::Markdown, "markdown", "The protocol reference"),
 ];
 
-pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+pub(crate) fn run(arguments: Arguments, loaded: &Named) -> anyhow::Result<Outcome> {
+    Guard::default().check_stdout()?;
+    let text = if let Some(path) = &arguments.check {
+        return check(path, loaded);
+    } else if let Some(name) = &arguments.export {
+        let mut files = tagwire_spec::builtin_files();
+        let file = files.find(|file| file.0.eq_ignore_ascii_case(name));
+        file.context("no such description is built in")?.1.into()
+    } else if arguments.schema {
+        tagwire_spec::json_schema()
+    } else {
+        list(&arguments)?
+    };
+    io::stdout().write_all(text.as_bytes())?;
+    Ok(Outcome::Done)
+}
+
+fn list(arguments: &Arguments) -> anyhow::Result<String> {
     let protocols = arguments
         .protocol
         .map_or(SERIAL_PROTOCOLS.to_vec(), |protocol| vec![protocol]);
@@ -48,6 +87,22 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     for protocol in protocols {
         text += &protocols::render(protocol, arguments.command.as_deref(), arguments.format)?;
     }
-    io::stdout().write_all(text.as_bytes())?;
+    Ok(text)
+}
+
+/// Says what a file describes. It was loaded at start-up, so it is valid.
+fn check(path: &Path, loaded: &Named) -> anyhow::Result<Outcome> {
+    let file = loaded.iter().find(|file| file.0 == path);
+    let (_, described) = file.with_context(|| format!("{} was not loaded", path.display()))?;
+    if let Some(reader) = described.reader {
+        let reports = reader.reports().len();
+        let commands = reader.commands.len() - reports;
+        let found = format!(
+            "{}: reader {}; commands: {commands}, reports: {reports}",
+            path.display(),
+            reader.protocol
+        );
+        report::unless_closed(writeln!(io::stdout(), "{}", escape(&found)))?;
+    }
     Ok(Outcome::Done)
 }

@@ -90,7 +90,7 @@ fn configuration() -> anyhow::Result<String> {
          arg {number=3}{call=--protocol}{display=Protocol}{type=selector}\n\
          value {arg=3}{value=auto}{display=auto}{default=true}\n",
     );
-    for protocol in tagwire_host::SERIAL_PROTOCOLS {
+    for protocol in tagwire_spec::reader_names() {
         writeln!(
             text,
             "value {{arg=3}}{{value={protocol}}}{{display={protocol}}}"

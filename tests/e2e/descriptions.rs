@@ -1,0 +1,107 @@
+//! How descriptions are found, loaded, exported and checked.
+
+use std::fs;
+
+use crate::support::{Sandbox, repository};
+
+const FOLDER: &str = ".config/tagwire/protocols";
+
+/// A built-in description under the name `acme`.
+fn renamed(sandbox: &Sandbox, builtin: &str) -> String {
+    let exported = sandbox.run(&["protocols", "--export", builtin]).exits(0);
+    let name = format!("name = \"{}\"", builtin.to_lowercase());
+    exported.stdout.replacen(&name, "name = \"acme\"", 1)
+}
+
+fn extension(name: &str, base: &str) -> String {
+    format!("format = 1\nname = \"{name}\"\nextends = \"{base}\"\n")
+}
+
+#[test]
+fn the_schema_in_the_docs_is_current() {
+    let generated = Sandbox::new().run(&["protocols", "--schema"]).exits(0);
+    let stored = fs::read_to_string(repository("docs/description.schema.json")).unwrap();
+    assert!(
+        stored.lines().eq(generated.stdout.lines()),
+        "run: tagwire protocols --schema > docs/description.schema.json"
+    );
+}
+
+#[test]
+fn a_renamed_export_passes_the_check_as_windows_saves_it_too() {
+    let sandbox = Sandbox::new();
+    for builtin in ["rmxx1", "vegas", "scotty", "RDM630"] {
+        let text = format!("\u{FEFF}{}", renamed(&sandbox, builtin)).replace('\n', "\r\n");
+        let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        for bytes in [text.as_bytes(), &utf16] {
+            sandbox.write("a.toml", bytes);
+            let checked = sandbox.run(&["protocols", "--check", "a.toml"]).exits(0);
+            assert!(checked.stdout.contains("reader acme"), "{}", checked.stdout);
+        }
+    }
+}
+
+#[test]
+fn a_file_that_does_not_load_is_named_with_the_cause() {
+    let sandbox = Sandbox::new();
+    sandbox.write("slip.toml", extension("acme", "rdm630") + "titel = 1\n");
+    sandbox.write("large.toml", "#".repeat(600_000));
+    sandbox.write("circle.toml", extension("acme", "acme"));
+    for (file, message) in [
+        ("slip.toml", "slip.toml, line 4: there is no key `titel`"),
+        ("large.toml", "large.toml: a description may have at most"),
+        ("circle.toml", "circle.toml, line 3"),
+        ("absent.toml", "absent.toml: "),
+    ] {
+        for flag in ["--check", "--protocol-file"] {
+            let ran = sandbox.run(&["protocols", flag, file]);
+            ran.exits(2).says(message);
+        }
+    }
+}
+
+#[test]
+fn protocol_takes_a_loaded_name_wherever_the_flag_stands() {
+    let sandbox = Sandbox::new();
+    sandbox.write("acme.toml", renamed(&sandbox, "rdm630"));
+    sandbox.write("c.txt", "0.0 > 02 47 45\n");
+    for line in [
+        "tagwire decode c.txt --protocol ACME --protocol-file acme.toml",
+        "tagwire --protocol-file=acme.toml decode c.txt --protocol acme",
+    ] {
+        sandbox.shell(line).exits(0);
+    }
+    let slip = sandbox.shell("tagwire decode c.txt --protocol acne --protocol-file acme.toml");
+    slip.exits(2).says("a similar value exists: 'acme'");
+    // The working folder is not searched.
+    let unasked = sandbox.shell("XDG_CONFIG_HOME=. tagwire decode c.txt --protocol acme");
+    unasked.exits(2).says("invalid value");
+}
+
+#[test]
+fn the_configuration_folder_loads_in_any_order_and_yields_to_flags() {
+    let sandbox = Sandbox::new();
+    sandbox.write(&format!("{FOLDER}/a.toml"), extension("first", "second"));
+    sandbox.write(&format!("{FOLDER}/b.toml"), "format = 1\nnonsense\n");
+    sandbox.write(&format!("{FOLDER}/c.toml"), extension("second", "rdm630"));
+    sandbox.write(&format!("{FOLDER}/d.toml"), extension("acme", "rmxx1"));
+    sandbox.write("acme.toml", extension("acme", "first"));
+
+    let checked = sandbox.run(&["protocols", "--check", "acme.toml"]);
+    let checked = checked.exits(0).says("b.toml, line 2");
+    assert_eq!(checked.stderr.lines().count(), 1, "{}", checked.stderr);
+    assert!(checked.stdout.contains("commands: 0"), "{}", checked.stdout);
+
+    let options = sandbox.run(&["extcap", "--extcap-config"]).exits(0);
+    assert!(options.stdout.contains("{value=first}") && options.stderr.is_empty());
+}
+
+#[test]
+fn no_output_replaces_a_description() {
+    let (sandbox, text) = (Sandbox::new(), extension("acme", "rdm630"));
+    sandbox.write("acme.txt", &text);
+    sandbox.write("c.txt", "0.0 > 02 47 45\n");
+    let ran = sandbox.shell("tagwire convert c.txt acme.txt --force --protocol-file acme.txt");
+    ran.exits(2).says("is being read");
+    assert_eq!(sandbox.read("acme.txt"), text);
+}
