@@ -61,6 +61,45 @@ pub fn escape(text: &str) -> Cow<'_, str> {
     Cow::Owned(safe)
 }
 
+/// Leaves out whatever could spell a key, as text that fails to parse may be any frame.
+///
+/// A single word keeps the characters that are no hex digits, since those are what is wrong with
+/// it. A longer text stops where its data starts: the bytes may follow again as characters.
+pub fn mask_data(text: &str) -> Cow<'_, str> {
+    /// The shortest secret has three bytes.
+    const SECRET_DIGITS: usize = 6;
+    let is_hex = |character: char| character.is_ascii_hexdigit();
+    let is_data = |word: &str| {
+        word.contains(|it: char| it.is_ascii_digit())
+            || word.len() > 1 && word.chars().filter(|it| !is_hex(*it)).count() <= word.len() / 6
+    };
+    let (mut digits, mut start, mut at) = (0, None, 0);
+    for piece in text.split_inclusive(|it: char| !it.is_ascii_alphanumeric()) {
+        let word = piece.trim_end_matches(|it: char| !it.is_ascii_alphanumeric());
+        if is_data(word) {
+            digits += word.matches(is_hex).count();
+            start = start.or(Some(at));
+        }
+        at += piece.len();
+    }
+    // A string with escapes, as programs log bytes, shows the printable ones as they are.
+    let string = text
+        .find(['\\', '\'', '"'])
+        .filter(|_| text.contains("\\x"));
+    match start
+        .filter(|_| digits >= SECRET_DIGITS)
+        .into_iter()
+        .chain(string)
+        .min()
+    {
+        None => text.into(),
+        Some(_) if string.is_none() && !text.contains(char::is_whitespace) => {
+            text.replace(is_hex, "*").into()
+        }
+        Some(start) => format!("{}********", &text[..start]).into(),
+    }
+}
+
 /// The name among `known` that `typed` is most likely a slip for, if any is close.
 pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = typed.to_lowercase();
@@ -88,6 +127,24 @@ mod tests {
             escape("a\x1b[2J\r\u{9b}\u{202e}é"),
             "a\\x1B[2J\\r\\x9B\\u{202e}é"
         );
+    }
+
+    #[test]
+    fn data_is_masked_and_other_text_is_not() {
+        for (text, masked) in [
+            ("064BC3A5G1D745", "********G*****"),
+            ("DEADBEEFZ", "********Z"),
+            ("sent: 06 4b 4d 49 4b 52 1e |.KMIKR.|", "sent: ********"),
+            ("tx b'\\x06KMIKR\\x1e'", "tx b********"),
+            ("h2ap 1296649042 0", "********"),
+            ("0G", "0G"),
+            (
+                "the reader was restarted at 3",
+                "the reader was restarted at 3",
+            ),
+        ] {
+            assert_eq!(mask_data(text), masked);
+        }
     }
 
     #[test]

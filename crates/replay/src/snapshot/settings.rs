@@ -4,7 +4,7 @@ use std::fmt;
 
 use tagwire_air::Modulation;
 use tagwire_core::Protocol;
-use tagwire_core::text::escape;
+use tagwire_core::text::{escape, mask_data};
 use tagwire_pipeline::{Options, Role};
 
 use crate::{Matching, Rules};
@@ -46,7 +46,8 @@ impl Settings {
         let (key, value) = line.trim().split_once(' ').unwrap_or((line, ""));
         let value = value.trim();
         let Options { host, waveform, .. } = &mut self.decoding;
-        let wrong = || format!("`{}` is no value for `{key}`", escape(value));
+        let shown = |text| escape(&mask_data(text)).into_owned();
+        let wrong = || format!("`{}` is no value for `{key}`", shown(value));
         let air = &mut waveform.air;
         match key {
             "protocol" => {
@@ -71,7 +72,7 @@ impl Settings {
                 let role = Role::from_name(role).ok_or_else(wrong)?;
                 waveform.channels.push((name.to_owned(), role));
             }
-            _ => return Err(format!("there is no option `{}`", escape(key))),
+            _ => return Err(format!("there is no option `{}`", shown(key))),
         }
         Ok(())
     }

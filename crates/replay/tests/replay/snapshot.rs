@@ -97,3 +97,29 @@ fn any_capture_matches_its_own_snapshot_and_no_edit_of_that_panics() {
         }
     }
 }
+
+#[test]
+fn an_error_quotes_no_pasted_key() {
+    for pasted in [
+        "064B4D494B521E",
+        "06 4B 4D 49 4B 52 1E",
+        "06\t4B\t4D\t49\t4B\t52",
+    ] {
+        for start in [
+            "",
+            "protocol ",
+            "match ",
+            "baud ",
+            "channel ",
+            "---\n",
+            "---\nhost x ",
+        ] {
+            let text = format!("tagwire snapshot 1\n{start}{pasted}\n---\n");
+            let error = Snapshot::parse(&text).err().unwrap().to_string();
+            assert!(
+                error.starts_with("line ") && !error.contains("4D"),
+                "{error}"
+            );
+        }
+    }
+}

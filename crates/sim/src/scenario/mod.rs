@@ -8,6 +8,7 @@ use std::fmt;
 use std::time::Duration;
 
 use serde::Deserialize;
+use tagwire_core::text::mask_data;
 use tagwire_core::{CaptureInfo, Protocol};
 use toml::Spanned;
 
@@ -70,10 +71,14 @@ impl ScenarioError {
             assigned.trim_end().rsplit([' ', '\t', '{', ',']).next()
         });
         let message = IN_WORDS.iter().fold(
-            error.message().trim().to_owned(),
+            mask_quoted(error.message().trim()),
             |message, (name, words)| message.replace(name, words),
         );
-        ScenarioError::new(before.map(line_after), key, message)
+        ScenarioError::new(
+            before.map(line_after),
+            key.map(mask_data).as_deref(),
+            message,
+        )
     }
 
     /// Points at the line of the key within its table, or else at the table's first.
@@ -89,6 +94,20 @@ impl ScenarioError {
             line_after(before) + own.position(sets_key).map_or(0, |lines| lines + 1)
         });
         ScenarioError::new(line, Some(key), message)
+    }
+}
+
+/// Masks the data in what a parser's message quotes of the file, which may be a key.
+fn mask_quoted(message: &str) -> String {
+    let found = message
+        .rsplit_once(", expected ")
+        .map_or(message, |it| it.0);
+    match (found.find(['`', '"']), found.rfind(['`', '"'])) {
+        (Some(open), Some(close)) if open < close && !message.starts_with("expected") => {
+            let masked = mask_data(&message[open + 1..close]);
+            [&message[..=open], &masked, &message[close..]].concat()
+        }
+        _ => message.to_owned(),
     }
 }
 

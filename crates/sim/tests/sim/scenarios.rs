@@ -147,3 +147,22 @@ fn the_command_line_wins_over_the_file() {
     assert_eq!(scenario.protocol(), Protocol::Vegas);
     assert_eq!(scenario.unreadable_tags().count(), 1);
 }
+
+#[test]
+fn an_error_quotes_no_pasted_key() {
+    for pasted in [
+        "seed = '06 4B 4D 49 4B 52 1E'",
+        "baud = 4912966490420",
+        "064B4D494B521E = 1",
+        "4D494B52 = x",
+        "protocol = '064B4D494B521E'",
+        "fault = [{ kind = '064B4D494B521E' }]",
+        "reader = [{ secrets = '4D494B52' }]",
+        "reader = [{ secrets = { key_a = 1296649042 } }]",
+    ] {
+        let error = Scenario::parse(&format!("version = 1\n{pasted}")).unwrap_err();
+        let error = error.to_string();
+        assert!(error.starts_with("line 2: "), "{error}");
+        assert!(!error.contains("49"), "{error}");
+    }
+}
