@@ -250,6 +250,10 @@ pub struct Command {
     pub needs_selection: bool,
     /// Which tag is selected after it, if its action does not say.
     pub leaves: Option<Selection>,
+    /// Whether a success also halts the tag, besides its action.
+    pub halts: bool,
+    /// Whether it proves a key or a password, besides its action.
+    pub is_login: bool,
     /// The chip that the selected tag must be for it to succeed.
     pub chip: Option<Protocol>,
     /// How its `data` maps to a tag's memory.

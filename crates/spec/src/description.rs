@@ -113,6 +113,8 @@ pub struct Description {
     pub addresses: Option<RangeInclusive<u8>>,
     /// The longest pause allowed between two bytes of a frame.
     pub byte_gap: Option<Duration>,
+    /// The latency beyond which a reply is late, unless its command is slow.
+    pub slow_reply: Duration,
     /// How its frames are made.
     pub framing: Framing,
     /// The reader's modes; at least one, and the first is the one after power-up.

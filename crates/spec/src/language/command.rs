@@ -75,6 +75,12 @@ pub(super) struct CommandTable {
     /// Which tag is selected after it, if its action does not say.
     #[schemars(extend("enum" = names(Selection::ALL)))]
     leaves: Option<Str>,
+    /// True if a success also halts the tag, besides its action.
+    #[serde(default)]
+    halts: bool,
+    /// True if it proves a key or a password, although its action does not say so.
+    #[serde(default)]
+    login: bool,
     /// The chip that the selected tag must be for it to succeed.
     chip: Option<Str>,
     /// How its `data` maps to the memory of its group's tags, if its action does not say.
@@ -492,6 +498,8 @@ impl Scope<'_> {
             family: group.family,
             needs_selection: group.needs_selection,
             leaves: choose(&table.leaves, "selection", Selection::ALL, Selection::name)?,
+            halts: table.halts,
+            is_login: table.login,
             chip: table.chip.as_ref().map(tag).transpose()?,
             memory,
             verify_with: table.verify_with.as_ref().map(Str::name).transpose()?,

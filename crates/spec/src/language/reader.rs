@@ -42,6 +42,8 @@ pub(super) struct LineTable {
     addresses: Option<At<Vec<u8>>>,
     /// The longest pause between two bytes of a frame, in milliseconds.
     byte_gap_ms: Option<u16>,
+    /// The latency beyond which a reply is late, in milliseconds. 250 by default.
+    slow_reply_ms: Option<u16>,
 }
 
 /// A mode of the reader, with its own commands.
@@ -232,6 +234,9 @@ impl File {
             )?,
             byte_gap: millis(line.and_then(|line| line.byte_gap_ms))
                 .or(base.and_then(|it| it.byte_gap)),
+            slow_reply: millis(line.and_then(|line| line.slow_reply_ms))
+                .or(base.map(|it| it.slow_reply))
+                .unwrap_or(std::time::Duration::from_millis(250)),
             modes,
             statuses: statuses.leak(),
             groups: groups.leak(),
