@@ -16,7 +16,7 @@ macro_rules! causes {
                 match self { $(Cause::$variant => $title,)+ }
             }
 
-            /// What to do, unless the evidence suggests something more exact.
+            /// What to do with any reader. [`Cause::advice_for`] is more exact.
             pub const fn advice(self) -> &'static str {
                 match self { $(Cause::$variant => $advice,)+ }
             }
@@ -32,7 +32,7 @@ causes! {
         "RS-232 and TTL levels are opposite: use an adapter of the same kind as the line. On \
          RS-485, exchange the A and B wires.";
     WrongBaud = "wrong-baud", "Wrong baud rate",
-        "Record again at the line's rate. Readers start at 9600 baud, 8N1.";
+        "Record again at the line's rate.";
     SwappedTaps = "swapped-taps", "The taps are swapped",
         "Exchange --host-tap and --reader-tap, or the two RX wires. This report already reads the \
          capture the right way round.";
@@ -48,11 +48,10 @@ causes! {
         "Check the plugs, the cable and the reader's supply. For a USB adapter, try another socket \
          without a hub, and turn USB power saving off.";
     DuplicateNode = "duplicate-node", "Two readers share an address",
-        "Disconnect the readers one at a time to find the pair, and give one a free address with \
-         set_module_adr, which picks a reader by its serial number.";
+        "Disconnect the readers one at a time to find the pair, and give one a free address.";
     SilentNode = "silent-node", "A reader does not answer",
         "Check that reader's supply and its A and B wires. A reader ignores frames for any other \
-         address, and returns to 9600 baud when it loses power; `tagwire probe` finds both.";
+         address; `tagwire probe` finds it.";
     NoisyLine = "noisy-line", "The line is noisy",
         "Check the ground wire, the shield and the plugs, and keep the cable away from motors, \
          locks and the antenna. On RS-485, terminate both ends and bias the bus once.";
@@ -86,27 +85,22 @@ causes! {
         "Check the recording's sample rate first. If that is right, measure the reader's carrier, \
          from which the tag takes its clock.";
     ChecksumMode = "checksum-mode", "The host uses the checksum of the other mode",
-        "Use XOR in operating mode and the sum in KeyInit mode. The reader leaves KeyInit mode \
-         after ki_reset, and also after any failed KeyInit write.";
+        "Use the checksum of the mode that the reader is in.";
     CharDelay = "char-delay", "The host pauses within a frame",
-        "Write each frame to the port in one call. The reader drops a frame whose bytes are more \
-         than 150 ms apart.";
+        "Write each frame to the port in one call.";
     BlockDelay = "block-delay", "The host retries too soon",
-        "After a serial error, send nothing for 160 ms, so that the reader finds the start of the \
-         next frame.";
+        "After a serial error, pause, so that the reader finds the start of the next frame.";
     FftWait = "fft-wait", "The host does not wait for the FFT",
-        "Wait 50 ms after the reply to fft_command before any tag command.";
+        "Wait until the reader has finished measuring before any tag command.";
     ResetDuringRead = "reset-during-read", "The host ends reading with a reset",
-        "End permanent reading with stop_cmd. A reset also clears the reader's outputs.";
+        "End permanent reading with the command for that. A reset also clears the reader's outputs.";
     UnverifiedWrite = "unverified-write", "A HITAG 2 write is not confirmed",
         "Read the same page directly after each write, compare it, and write again if it differs. \
          The write's own status does not say that the page was programmed.";
     OutOfOrder = "out-of-order", "The host skips select or authentication",
-        "Select the tag before reading or writing it, and again after a halt or a field reset. \
-         Crypto access also needs mutual_authent.";
+        "Select the tag before reading or writing it, and again after a halt or a field reset.";
     OutOfTurn = "out-of-turn", "The host talks out of turn",
-        "Wait for the whole reply before the next request, and end permanent reading with \
-         stop_cmd. Start Scotty lines with @, or wait for each character's echo.";
+        "Wait for the whole reply before the next request.";
     LineError = "line-error", "The port reported errors",
         "For framing and parity errors, check that both ends use 8N1. For lost bytes, record to a \
          faster disk or with --quiet.";

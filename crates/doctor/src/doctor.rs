@@ -122,22 +122,36 @@ impl Doctor {
         findings.suspect(line.probes(), self.edges.cuts(), &mut suspicions);
         self.radio.suspect(&self.tags, &mut suspicions);
         suspicions.extend(self.edges.suspect());
-        triage(suspicions)
+        let mut diagnoses = triage(suspicions);
+        if let Some(&protocol) = self.protocols().first() {
+            for found in diagnoses
+                .iter_mut()
+                .filter(|it| it.advice == it.cause.advice())
+            {
+                found.advice = found.cause.advice_for(protocol);
+            }
+        }
+        diagnoses
     }
 
-    /// All that is known so far. The cost does not grow with the capture.
-    pub fn report(&self) -> Report {
+    /// The known protocols that were spoken, serial ones first.
+    fn protocols(&self) -> Vec<Protocol> {
         let mut protocols = self.counters.protocols();
         protocols.extend(self.detection.map(|detection| detection.protocol));
         protocols.sort_unstable();
         protocols.dedup();
-        // A Vegas reader passes for an rmxx1 until it gives itself away.
-        let is_vegas = protocols.contains(&Protocol::Vegas);
+        // A reader passes for the one that its description extends, until it gives itself away.
+        let base = |protocol: &Protocol| Some(tagwire_spec::reader(*protocol)?.base?.protocol);
+        let bases: Vec<Protocol> = protocols.iter().filter_map(base).collect();
+        protocols.retain(|known| *known != Protocol::Unknown && !bases.contains(known));
         protocols
-            .retain(|&known| known != Protocol::Unknown && !(is_vegas && known == Protocol::Rmxx1));
+    }
+
+    /// All that is known so far. The cost does not grow with the capture.
+    pub fn report(&self) -> Report {
         Report {
             info: self.info.clone(),
-            protocols,
+            protocols: self.protocols(),
             diagnoses: self.diagnoses(),
             statistics: self.counters.statistics(),
             tags: self.tags.list(),

@@ -2,12 +2,11 @@
 
 use std::time::Duration;
 
-use tagwire_core::{Code, Direction, Frame, Protocol, Sender, Severity, Time};
-use tagwire_host::ECHO;
+use tagwire_core::{Code, Direction, Frame, Role, Sender, Severity, StatusClass, Time};
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Outcome, Request, Seen};
+use crate::exchange::{Request, Seen, console, is_echo};
 
 /// A cut spoils at most this many frames at either end...
 const MOST_FRAMES: usize = 4;
@@ -22,7 +21,7 @@ pub(crate) struct Held {
     frame: Frame,
     is_request: bool,
     request: Option<Request>,
-    outcome: Option<Outcome>,
+    outcome: Option<StatusClass>,
 }
 
 impl Held {
@@ -109,12 +108,11 @@ impl Edges {
             return is_early && is_fragment(frame)
                 || self.held.iter().any(|held| held.frame.n == request);
         }
-        let is_tail_of_line = frame.protocol == Protocol::Scotty
+        let is_tail_of_line = console(frame).is_some_and(|it| !it.is_quiet(frame.bytes()))
             && self.frames <= 2
             && self.answers == 0
-            && frame.has(Code::UnknownCommand)
-            && !frame.bytes().starts_with(b"@");
-        let is_copy = frame.name == ECHO && frame.protocol != Protocol::Scotty;
+            && frame.has(Code::UnknownCommand);
+        let is_copy = frame.role == Role::Loopback && console(frame).is_none();
         is_tail_of_line
             || self.answers == 0 && is_fragment(frame)
             || frame.has(Code::UnexpectedReply) && !is_copy
@@ -129,7 +127,7 @@ impl Edges {
             .time
             .zip(first.end)
             .is_some_and(|(now, then)| now.since(then) <= Time::JITTER);
-        is_unfinished(frame) || frame.from != first.from && (is_meanwhile || frame.name == ECHO)
+        is_unfinished(frame) || frame.from != first.from && (is_meanwhile || is_echo(frame))
     }
 
     /// Whether the recording starts within a frame, and whether it ends within one.
@@ -178,7 +176,7 @@ fn is_unfinished(frame: &Frame) -> bool {
     // Half a typed line has half an echo, from which it cannot be told on one wire.
     let is_half_typed = match frame.from {
         Sender::Host => frame.recorded_as == Direction::Unknown && frame.has(Code::UnknownCommand),
-        _ => frame.name == ECHO && frame.has(Code::UnexpectedReply),
+        _ => is_echo(frame) && frame.has(Code::UnexpectedReply),
     };
-    is_fragment(frame) || frame.protocol == Protocol::Scotty && is_half_typed
+    is_fragment(frame) || is_half_typed && console(frame).is_some()
 }

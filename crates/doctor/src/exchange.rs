@@ -1,22 +1,15 @@
-//! Pairs replies with their requests, and says what both mean in the same words for every reader.
-
-mod outcome;
-mod purpose;
+//! Pairs replies with their requests, and both with their description.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use tagwire_core::{Code, Field, Frame, Sender, Time, Value};
-use tagwire_host::{ECHO, ORPHAN, scotty};
-
-pub(crate) use outcome::Outcome;
-use outcome::outcome;
-pub(crate) use purpose::{Action, Purpose, purpose};
+use tagwire_core::{
+    Action, Code, Direction, Field, Frame, Protocol, Role, Sender, StatusClass, Time, Value,
+};
+use tagwire_spec::{Command, Console, Replies, reader};
 
 /// A late reply may belong to a request this far back.
 const REMEMBERED: usize = 4;
-/// For so long, an FFT spoils every tag command; only the first has a finding.
-const FFT_TIME: Duration = Duration::from_millis(60);
 
 /// A request, without its secrets.
 #[derive(Clone)]
@@ -24,7 +17,8 @@ pub(crate) struct Request {
     pub(crate) n: u64,
     pub(crate) name: &'static str,
     pub(crate) node: Option<u8>,
-    pub(crate) purpose: Purpose,
+    /// Its row in the description; none on the air, or if it is not listed.
+    pub(crate) command: Option<&'static Command>,
     pub(crate) fields: Vec<Field>,
     /// The same for requests that ask the same.
     pub(crate) fingerprint: u64,
@@ -40,10 +34,6 @@ impl Request {
             value: public_value(field).cloned().unwrap_or(Value::Hidden),
             ..*field
         };
-        let spelling = match frame.secret.is_empty() {
-            true => frame.bytes(),
-            false => frame.name.as_bytes(),
-        };
         let is_harmless = |code| {
             matches!(
                 code,
@@ -54,9 +44,9 @@ impl Request {
             n: frame.n,
             name: frame.name,
             node: frame.node,
-            purpose: purpose(frame.protocol, frame.name),
+            command: command(frame),
             fields: frame.fields.iter().map(public).collect(),
-            fingerprint: fingerprint(spelling) ^ u64::from(frame.node.unwrap_or(0)),
+            fingerprint: request_fingerprint(frame) ^ u64::from(frame.node.unwrap_or(0)),
             is_faulty: !frame
                 .findings
                 .iter()
@@ -69,6 +59,40 @@ impl Request {
         let field = self.fields.iter().find(|field| field.name == name)?;
         Some(&field.value)
     }
+
+    pub(crate) fn action(&self) -> Action {
+        self.command.map_or(Action::Other, |it| it.action)
+    }
+
+    /// The tag families that it can reach.
+    pub(crate) fn tags(&self) -> &'static [Protocol] {
+        self.command.map_or(&[], |it| it.tags)
+    }
+
+    /// True if it is answered for every tag in the field.
+    pub(crate) fn lists(&self) -> bool {
+        self.command
+            .is_some_and(|it| it.reply_count == Replies::List)
+    }
+
+    /// True if it waits for as long as it takes a tag to come.
+    pub(crate) fn waits(&self) -> bool {
+        self.command.is_some_and(|it| it.is_open_ended()) && !self.lists()
+    }
+
+    /// True if a success names the tag.
+    pub(crate) fn gives_id(&self) -> bool {
+        self.command.is_some_and(gives_id)
+    }
+
+    /// True if it asks for more than the manual allows.
+    fn exceeds_limit(&self) -> bool {
+        let mut fields = self.command.iter().flat_map(|it| it.request.fields());
+        fields.any(|field| {
+            let number = self.field(field.name).and_then(Value::as_number);
+            field.limit.is_some_and(|limit| number > Some(limit))
+        })
+    }
 }
 
 /// A frame with its place in the conversation.
@@ -78,19 +102,18 @@ pub(crate) struct Seen<'a> {
     /// For a reply, its request.
     pub(crate) request: Option<&'a Request>,
     /// For a sound reply, what it says.
-    pub(crate) outcome: Option<Outcome>,
+    pub(crate) outcome: Option<StatusClass>,
 }
 
 impl Seen<'_> {
     /// The request and the outcome of a sound reply.
-    pub(crate) fn answer(&self) -> Option<(&Request, Outcome)> {
+    pub(crate) fn answer(&self) -> Option<(&Request, StatusClass)> {
         self.request.zip(self.outcome)
     }
 
     /// How long the reader took to answer, unless it was waiting for a tag.
     pub(crate) fn latency(&self) -> Option<Duration> {
-        let is_prompt =
-            |request: &&Request| request.replies == 1 && request.purpose.action != Action::Wait;
+        let is_prompt = |request: &&Request| request.replies == 1 && !request.waits();
         self.request.filter(is_prompt).and(self.frame.latency)
     }
 
@@ -113,24 +136,25 @@ impl Seen<'_> {
 #[derive(Clone, Default)]
 pub(crate) struct Exchanges {
     recent: [VecDeque<Request>; 2],
-    /// The last request that came while the reader's FFT was running.
-    hasty: Option<Time>,
+    /// The last request that came while the reader could reach no tag. Those that follow it within
+    /// the wait fail too, but have no finding.
+    hasty: Option<(Time, Duration)>,
 }
 
 impl Exchanges {
     pub(crate) fn follow<'a>(&'a mut self, frame: &'a Frame) -> Seen<'a> {
         let recent = &mut self.recent[usize::from(frame.protocol.is_air())];
-        let is_request = is_request(frame);
+        let is_request = frame.role == Role::Request;
         if is_request {
             recent.truncate(REMEMBERED - 1);
             if frame.has(Code::FftWait) {
-                self.hasty = frame.time;
+                self.hasty = frame.time.zip(longest_wait(frame.protocol));
             }
             let mut request = Request::new(frame);
             request.is_faulty |= self
                 .hasty
                 .zip(frame.time)
-                .is_some_and(|(then, now)| now.since(then) < FFT_TIME);
+                .is_some_and(|((then, wait), now)| now.since(then) < wait + wait / 5);
             recent.push_front(request);
         }
         let asked = frame
@@ -140,7 +164,7 @@ impl Exchanges {
             request.replies = request.replies.saturating_add(1);
             &*request
         });
-        let is_reply = frame.request.is_some() || frame.name == ORPHAN;
+        let is_reply = frame.request.is_some() || is_orphan(frame);
         Seen {
             frame,
             is_request,
@@ -150,18 +174,66 @@ impl Exchanges {
     }
 }
 
-fn is_request(frame: &Frame) -> bool {
-    use scotty::{ABORTED, EMPTY_LINE, ESCAPE};
-    match frame.protocol.is_air() {
-        true => frame.from == Sender::Reader,
-        false => {
-            frame.from == Sender::Host
-                && !frame.bytes().is_empty()
-                && !matches!(
-                    frame.name,
-                    Frame::UNFRAMED | ECHO | ABORTED | EMPTY_LINE | ESCAPE
-                )
+fn outcome(frame: &Frame, request: Option<&Request>) -> StatusClass {
+    match frame.status.map_or(StatusClass::Ok, |status| status.class) {
+        StatusClass::ReaderFault if request.is_some_and(Request::exceeds_limit) => {
+            StatusClass::Failed
         }
+        // The finding `out-of-order` reports the missing login.
+        StatusClass::NotAuthenticated => StatusClass::Failed,
+        class => class,
+    }
+}
+
+/// The longest time for which a command keeps the reader from reaching tags.
+fn longest_wait(protocol: Protocol) -> Option<Duration> {
+    reader(protocol)?
+        .commands
+        .iter()
+        .filter_map(|it| it.wait_after)
+        .max()
+}
+
+/// The description's row for a serial frame.
+pub(crate) fn command(frame: &Frame) -> Option<&'static Command> {
+    reader(frame.protocol)?.command(frame.name)
+}
+
+/// The syntax of the frame's protocol, if that is a line protocol.
+pub(crate) fn console(frame: &Frame) -> Option<&'static Console> {
+    reader(frame.protocol)?.console()
+}
+
+/// True if a success of `command` names the tag.
+pub(crate) fn gives_id(command: &Command) -> bool {
+    command.replies_with("id") || command.action == Action::Identify && !command.is_open_ended()
+}
+
+/// True for a serial reply whose request is not in the capture.
+pub(crate) fn is_orphan(frame: &Frame) -> bool {
+    frame.role.is_reply()
+        && frame.request.is_none()
+        && frame.from == Sender::Reader
+        && !frame.protocol.is_air()
+}
+
+/// True for a copy of a request, whether the reader made it or the line.
+pub(crate) fn is_echo(frame: &Frame) -> bool {
+    matches!(frame.role, Role::Echo | Role::Loopback)
+}
+
+/// A hash of what a request asks, which leaves out its secrets and its sequence number.
+fn request_fingerprint(frame: &Frame) -> u64 {
+    let name = || fingerprint(frame.name.as_bytes());
+    let envelope = || {
+        reader(frame.protocol)?
+            .packets()?
+            .parse(frame.bytes(), Direction::Host)
+    };
+    match frame.field("sequence").and_then(|_| envelope()) {
+        _ if !frame.secret.is_empty() => name(),
+        Some(envelope) => name().rotate_left(8) ^ fingerprint(envelope.data()),
+        None => fingerprint(frame.bytes()),
     }
 }
 

@@ -20,6 +20,7 @@
 //! assert_eq!(doctor.report().diagnoses[0].cause, Cause::AntennaOverload);
 //! ```
 
+mod advice;
 mod cause;
 mod diagnosis;
 mod doctor;

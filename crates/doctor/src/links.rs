@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use tagwire_core::{Code, Protocol, Sender, Severity, Status, Time, Value};
 
-use crate::exchange::{Seen, public, purpose};
+use crate::exchange::{Seen, command, gives_id, public};
 use crate::words::{counted, rate};
 
 /// The excerpt has this many frames around the first sign of both links, and each disagreement...
@@ -79,12 +79,10 @@ impl Tally {
             self.damaged_answers += u64::from(is_answer && frame.is_damaged());
             return;
         }
-        self.is_polled |= matches!(
-            frame.protocol,
-            Protocol::Rmxx1 | Protocol::Vegas | Protocol::Scotty
-        );
+        self.is_polled |= tagwire_spec::reader(frame.protocol)
+            .is_some_and(|it| it.commands.len() > it.reports().len());
         self.has_looked |=
-            !self.has_looked && seen.is_request && purpose(frame.protocol, frame.name).gives_id;
+            !self.has_looked && seen.is_request && command(frame).is_some_and(gives_id);
         let disagreement = frame
             .findings
             .iter()

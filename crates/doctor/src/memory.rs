@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use tagwire_core::{Field, Protocol, Sender, Span, Value};
-use tagwire_host::Family;
+use tagwire_core::{Action, Field, Protocol, Sender, Span, StatusClass, Value};
+use tagwire_spec::memory::Transfer;
+use tagwire_spec::{Command, Family};
 
-use crate::exchange::{Action, Outcome, Seen, public_value};
+use crate::exchange::{Seen, public_value};
 
 /// The known part of one tag's memory.
 #[derive(Clone, Debug, PartialEq)]
@@ -44,31 +45,25 @@ pub(crate) struct Glimpse<'a> {
 
 impl<'a> Glimpse<'a> {
     pub(crate) fn of(seen: &'a Seen) -> Option<Glimpse<'a>> {
-        let (frame, action) = (
-            seen.frame,
-            seen.request.map(|request| request.purpose.action),
-        );
+        let (frame, command) = (seen.frame, seen.request.and_then(|it| it.command));
         let asked = seen.request.map_or(&[][..], |request| &request.fields);
-        let is_sound =
-            !frame.is_damaged() && seen.outcome.is_none_or(|outcome| outcome == Outcome::Done);
-        let (family, fields, is_written) = match action.filter(|_| !frame.protocol.is_air()) {
+        let is_sound = !frame.is_damaged()
+            && seen
+                .outcome
+                .is_none_or(|outcome| outcome == StatusClass::Ok);
+        let (family, fields, is_written) = match command {
             _ if !is_sound => return None,
-            Some(Action::Read(family) | Action::Select(family)) => {
-                (family, &frame.fields[..], false)
-            }
-            Some(Action::ReadInverted) => (Family::Hitag2, &frame.fields[..], false),
-            Some(Action::List) if seen.id().is_some() => (Family::Hitag1, &frame.fields[..], false),
-            Some(Action::Wait) if frame.field("config").is_some() => {
-                (Family::Hitag2, &frame.fields[..], false)
-            }
-            Some(Action::Write(family)) => (family, asked, true),
-            _ => (
+            None => (
                 Family::of(frame.protocol)?,
                 &frame.fields[..],
                 frame.from == Sender::Reader,
             ),
+            Some(command) if command.action == Action::Write => (command.family?, asked, true),
+            Some(command) => (family_shown(command, seen)?, &frame.fields[..], false),
         };
-        let is_inverted = action == Some(Action::ReadInverted) || frame.name == "read_page_inv";
+        let transfer = command.and_then(|it| it.memory).map(|it| it.transfer);
+        let is_inverted = transfer == Some(Transfer::ReadInverted)
+            || frame.protocol.is_air() && frame.name == "read_page_inv";
         let first = address(&frame.fields).or(address(asked));
         let words = first
             .into_iter()
@@ -95,14 +90,32 @@ impl<'a> Glimpse<'a> {
 
     /// Whether the configuration has a bit set that can never be cleared.
     pub(crate) fn shows_lock(&self) -> bool {
-        // The `keys_locked` of a HITAG S can be cleared until its configuration is locked.
-        let is_lock = |field: &Field| {
-            field.name.ends_with("_locked")
-                && field.name != "keys_locked"
-                && field.value == Value::Flag(true)
+        let (Some(page), Some(bytes)) = (
+            self.family.config_page(),
+            self.config.first().and_then(|it| it.value.as_bytes()),
+        ) else {
+            return false;
         };
-        self.config.iter().any(is_lock)
+        let word = u32::from_be_bytes(std::array::from_fn(|at| {
+            bytes.get(at).copied().unwrap_or(0)
+        }));
+        self.family.certain_lock(self.chip, page, word).is_some()
     }
+}
+
+/// The family whose memory a reply to `command` shows.
+fn family_shown(command: &Command, seen: &Seen) -> Option<Family> {
+    if !command.is_open_ended() {
+        return command
+            .family
+            .filter(|_| matches!(command.action, Action::Read | Action::Select));
+    }
+    // Any tag may answer, so the reply must say which.
+    seen.id()?;
+    let mut fields = command.layouts().flat_map(|layout| layout.fields());
+    command
+        .family
+        .or_else(|| fields.find_map(|field| field.config_of))
 }
 
 fn address(fields: &[Field]) -> Option<u8> {

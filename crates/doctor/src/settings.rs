@@ -2,30 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use tagwire_core::{Field, Protocol, Value};
-use tagwire_host::scotty;
+use tagwire_core::{Field, StatusClass, Value};
+use tagwire_spec::Command;
 
-use crate::exchange::{Outcome, Seen, public_value};
-
-/// The binary commands whose fields are settings.
-const CONFIGURING: &[&str] = &[
-    "get_version",
-    "get_dsp_version",
-    "set_baudrate",
-    "config_ports",
-    "set_prox_trm_time",
-    "set_module_adr",
-    "set_hf_mode",
-    "read_bcd",
-    "set_bcd",
-    "set_bcd_offset",
-    "set_power_down",
-    "ki_write_ser_num",
-    "ki_read_control",
-    "ki_write_control",
-    "ki_read_control2",
-    "ki_write_control2",
-];
+use crate::exchange::{Seen, public_value};
 
 /// The last known value of one of a reader's settings.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,24 +26,26 @@ pub(crate) struct Settings(BTreeMap<Option<u8>, Vec<Setting>>);
 
 impl Settings {
     pub(crate) fn observe(&mut self, seen: &Seen) {
-        let Some((request, Outcome::Done)) =
+        let Some((request, StatusClass::Ok)) =
             seen.answer().filter(|(request, _)| !request.is_faulty)
         else {
             return;
         };
-        for field in request.fields.iter().chain(&seen.frame.fields) {
-            let name = match seen.frame.protocol {
-                Protocol::Scotty => scotty_name(request.name),
-                _ => binary_name(request.name, field),
-            };
-            let Some(name) = name else { return };
+        let Some(command) = request
+            .command
+            .filter(|it| it.has_settings || !it.setting.is_empty())
+        else {
+            return;
+        };
+        let fields = request.fields.iter().chain(&seen.frame.fields);
+        for (name, field) in settings(command, fields.filter(|it| it.name != "sequence").collect())
+        {
             if let Some(value) = public_value(field) {
-                let (node, value, frame) = (request.node, value.clone(), seen.frame.n);
                 self.set(Setting {
-                    node,
+                    node: request.node,
                     name,
-                    value,
-                    frame,
+                    value: value.clone(),
+                    frame: seen.frame.n,
                 });
             }
         }
@@ -82,21 +64,25 @@ impl Settings {
     }
 }
 
-fn binary_name(command: &str, field: &Field) -> Option<&'static str> {
-    match command {
-        "get_dsp_version" => Some("dsp_version"),
-        _ => CONFIGURING.contains(&command).then_some(field.name),
-    }
-}
-
-/// Scotty's settings are bare numbers, which the table's summaries name: "Set the flushing mode."
-fn scotty_name(mnemonic: &str) -> Option<&'static str> {
-    let summary = scotty::Command::named(mnemonic)?.summary;
-    let verbs = ["Show the ", "Set the ", "Choose the "];
-    let subject = verbs.iter().find_map(|verb| summary.strip_prefix(verb))?;
-    let is_measurement = subject.contains("last") || subject.contains("measured");
-    match mnemonic {
-        "sv" => Some("version"),
-        _ => subject.split([',', '.']).next().filter(|_| !is_measurement),
-    }
+/// The settings among the `fields` of an exchange, each with its name.
+fn settings<'a>(command: &Command, fields: Vec<&'a Field>) -> Vec<(&'static str, &'a Field)> {
+    let Some((proper_name, older_names)) = command.setting.split_first() else {
+        return fields
+            .into_iter()
+            .map(|field| (field.name, field))
+            .collect();
+    };
+    let last = |names: &[&str]| fields.iter().copied().rfind(|it| names.contains(&it.name));
+    let defined = command.layouts().flat_map(|layout| layout.fields());
+    let names: Vec<&str> = defined
+        .map(|it| it.scaled.map_or(it.name, |scaled| scaled.name))
+        .collect();
+    let value = last(&names);
+    // An older name has the text of an undocumented command as it was sent.
+    let older_value = last(&["arguments", "text"]).or(value);
+    let older = older_names.iter().map(|name| (*name, older_value));
+    let named = [(*proper_name, value)].into_iter().chain(older);
+    named
+        .filter_map(|(name, field)| Some((name, field?)))
+        .collect()
 }

@@ -3,23 +3,18 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tagwire_core::{Frame, Protocol, Sender, Severity, Time};
-use tagwire_host::ORPHAN;
+use tagwire_core::{Frame, Sender, Severity, StatusClass, Time};
 
 use super::{CONFUSION, DAMAGE};
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Outcome, Seen};
+use crate::exchange::{Seen, console, is_orphan};
 use crate::words::{self, counted, duration, listed, rate, share};
 
 /// Fewer signs than this are chance.
 const ENOUGH: u64 = 3;
 /// A reader that has answered is silent once it misses this many turns that others take.
 const MISSED_TURNS: u64 = 5;
-/// The manuals set no deadline. The slowest tag command takes about half of this.
-const SLOW: Duration = Duration::from_millis(250);
-/// Scotty listens for a tag for longer before it gives up.
-const SLOW_SCOTTY: Duration = Duration::from_millis(500);
 /// Two readers that take the same request answer within this time of each other.
 const TOGETHER: Duration = Duration::from_millis(100);
 
@@ -97,9 +92,9 @@ impl Bus {
             return;
         };
         let node = self.nodes.entry(turn.node).or_default();
-        let is_second = frame.name == ORPHAN
+        let is_second = is_orphan(frame)
             && frame.node == turn.node
-            && frame.protocol != Protocol::Scotty
+            && console(frame).is_none()
             && !turn.follows_silence
             && turn.answered.is_some_and(|first| {
                 first
@@ -143,20 +138,15 @@ impl Bus {
             .zip(seen.latency())
             // A list takes no time for tags that are not there.
             .filter(|(request, _)| {
-                !request.purpose.is_lengthy || seen.outcome == Some(Outcome::NoTag)
+                !request.command.is_some_and(|it| it.is_slow)
+                    || seen.outcome == Some(StatusClass::NoTag)
             })
         else {
             return;
         };
         let node = self.nodes.entry(request.node).or_default();
         node.timed += 1;
-        if latency
-            > if seen.frame.protocol == Protocol::Scotty {
-                SLOW_SCOTTY
-            } else {
-                SLOW
-            }
-        {
+        if tagwire_spec::reader(seen.frame.protocol).is_some_and(|it| latency > it.slow_reply) {
             node.slow.add(seen.frame);
             node.slowest = node.slowest.max(latency);
         }

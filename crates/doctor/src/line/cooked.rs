@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use tagwire_core::{Bytes, Frame, Protocol, Sender, Severity};
+use tagwire_core::{Bytes, Direction, Frame, Sender, Severity};
+use tagwire_spec::{Console, Description};
 
 use super::{CONFUSION, DAMAGE, is_whole};
 use crate::Cause;
@@ -13,9 +14,7 @@ const CR: u8 = 0x0D;
 const LF: u8 = 0x0A;
 const XON: u8 = 0x11;
 const XOFF: u8 = 0x13;
-const OK: u8 = 0x00;
-const EE_WRITE: u8 = 0x65;
-/// No frame with a layout is longer.
+/// Longer runs of damaged bytes are not searched for a frame.
 const LONGEST: usize = 34;
 
 /// What a tty does to bytes.
@@ -57,11 +56,12 @@ pub(super) struct Cooked {
 
 impl Cooked {
     pub(super) fn observe(&mut self, frame: &Frame, is_mangled: bool) {
-        let habit = match frame.protocol {
-            Protocol::Scotty => line_ending(frame),
-            Protocol::Rmxx1 | Protocol::Vegas if is_mangled => self.examine(frame),
-            _ => None,
-        };
+        let habit =
+            tagwire_spec::reader(frame.protocol).and_then(|reader| match reader.console() {
+                Some(console) => line_ending(console, frame),
+                None if is_mangled => self.examine(reader, frame),
+                None => None,
+            });
         if !is_mangled {
             self.pieces_from = None;
         }
@@ -74,7 +74,7 @@ impl Cooked {
         }
     }
 
-    fn examine(&mut self, frame: &Frame) -> Option<Habit> {
+    fn examine(&mut self, reader: &Description, frame: &Frame) -> Option<Habit> {
         if self.pieces_from.replace(frame.from) != Some(frame.from) || self.pieces.len() > LONGEST {
             self.pieces.clear();
             self.incidents += 1;
@@ -89,7 +89,7 @@ impl Cooked {
         let habit = if is_caret {
             Some(Habit::EchoesCarets)
         } else {
-            undo(&self.pieces)
+            undo(reader, &self.pieces)
         };
         self.is_explained = habit.is_some();
         habit
@@ -120,60 +120,66 @@ impl Cooked {
     }
 }
 
-/// A Scotty line ends in CR alone. A host that adds an LF does no harm.
-fn line_ending(frame: &Frame) -> Option<Habit> {
-    match frame.bytes() {
-        [.., CR, LF] => (frame.from == Sender::Reader).then_some(Habit::AddsLf),
-        [.., last, LF] if last.is_ascii_graphic() => Some(Habit::CrToLf),
+/// What has changed the line's ending. A host that ends its lines with CR and LF does no harm.
+fn line_ending(console: &Console, frame: &Frame) -> Option<Habit> {
+    let from_reader = |habit| (frame.from == Sender::Reader).then_some(habit);
+    match (console.line_end.as_bytes(), frame.bytes()) {
+        ([CR], [.., CR, LF]) => from_reader(Habit::AddsLf),
+        ([LF], [.., CR, LF]) => from_reader(Habit::AddsCr),
+        ([CR], [.., last, LF]) if last.is_ascii_graphic() => Some(Habit::CrToLf),
+        ([LF], [.., last, CR]) if last.is_ascii_graphic() => Some(Habit::LfToCr),
         _ => None,
     }
 }
 
 /// The habit without which these bytes would be a whole frame.
-fn undo(bytes: &[u8]) -> Option<Habit> {
+fn undo(reader: &Description, bytes: &[u8]) -> Option<Habit> {
     let mut bare = Bytes::from_slice(bytes);
     let mut next = bytes.iter().skip(1);
     bare.retain(|byte| next.next() != Some(&LF) || *byte != CR);
     match bytes {
-        _ if bare.len() < bytes.len() && is_whole(&bare) => Some(Habit::AddsCr),
-        _ if mends_by_replacing(bytes, LF, CR) => Some(Habit::CrToLf),
-        _ if mends_by_replacing(bytes, CR, LF) => Some(Habit::LfToCr),
-        _ => mends_by_adding(bytes).then_some(Habit::DropsFlowControl),
+        _ if bare.len() < bytes.len() && is_whole(reader, &bare) => Some(Habit::AddsCr),
+        _ if mends_by_replacing(reader, bytes, LF, CR) => Some(Habit::CrToLf),
+        _ if mends_by_replacing(reader, bytes, CR, LF) => Some(Habit::LfToCr),
+        _ => mends_by_adding(reader, bytes).then_some(Habit::DropsFlowControl),
     }
 }
 
 /// Whether the frame is whole with `meant` in place of one `seen`, or of all.
-fn mends_by_replacing(bytes: &[u8], seen: u8, meant: u8) -> bool {
+fn mends_by_replacing(reader: &Description, bytes: &[u8], seen: u8, meant: u8) -> bool {
     let mut all = Bytes::from_slice(bytes);
     (0..bytes.len()).filter(|at| bytes[*at] == seen).any(|at| {
         let mut one = Bytes::from_slice(bytes);
         (one[at], all[at]) = (meant, meant);
-        is_whole(&one) || is_whole(&all)
+        is_whole(reader, &one) || is_whole(reader, &all)
     })
 }
 
 /// Whether the frame is whole with one or two XON or XOFF more.
-fn mends_by_adding(bytes: &[u8]) -> bool {
-    // 02 11 13 has a right checksum, but a lone 02 is far likelier to be anything else.
+fn mends_by_adding(reader: &Description, bytes: &[u8]) -> bool {
+    // A lone byte may make a valid frame with two more, but is far likelier to be anything else.
     if bytes.len() < 2 {
         return false;
     }
     let lost: [&[u8]; 5] = [&[XON], &[XOFF], &[XON, XON], &[XON, XOFF], &[XOFF, XOFF]];
-    // Neither checksum depends on the order of the bytes before it.
-    let places = [1, bytes.len(), 0];
-    // Only EEPROM data comes in frames whose length byte is XON or XOFF.
-    let places = &places[..if matches!(bytes[0], OK | EE_WRITE) {
-        3
-    } else {
-        2
-    }];
     lost.iter().any(|lost| {
-        places.iter().any(|&at| {
+        (0..=bytes.len()).any(|at| {
             let mut mended = Bytes::from_slice(bytes);
             mended.insert_from_slice(at, lost);
-            is_whole(&mended)
+            // A new first byte may be a length that fits by chance.
+            is_whole(reader, &mended) && (at > 0 || is_plausible(reader, &mended))
         })
     })
+}
+
+/// True if `packet` is a request with a documented layout, or a reply that reports no failure.
+fn is_plausible(reader: &Description, packet: &[u8]) -> bool {
+    let parse = |from| reader.packets()?.parse(packet, from);
+    let request =
+        parse(Direction::Host).and_then(|it| reader.find(0, it.header.opcode, it.data().len()));
+    let is_ok = |code: i16| reader.status(None, code.into()).is_ok();
+    request.is_some_and(|it| !it.is_undocumented)
+        || parse(Direction::Reader).is_some_and(|it| it.header.status.is_none_or(is_ok))
 }
 
 #[cfg(test)]
@@ -182,6 +188,7 @@ mod tests {
 
     #[test]
     fn each_habit_is_told_from_a_flipped_bit() {
+        let undo = |bytes: &[u8]| undo(tagwire_spec::reader_named("rmxx1").unwrap(), bytes);
         assert_eq!(undo(&[0x03, 0x82, LF, 0x8C]), Some(Habit::CrToLf));
         assert_eq!(undo(&[0x03, 0x82, CR, 0x8B]), Some(Habit::LfToCr));
         assert_eq!(undo(&[0x03, 0x82, CR, LF, 0x8B]), Some(Habit::AddsCr));

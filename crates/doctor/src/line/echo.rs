@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use tagwire_core::{Bytes, Code, Direction, Frame, Protocol, Sender, Severity, Time};
-use tagwire_host::scotty;
+use tagwire_core::{Action, Bytes, Code, Direction, Frame, Protocol, Role, Sender, Severity, Time};
 
 use super::{CONFUSION, DAMAGE};
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
+use crate::exchange::console;
 use crate::words::{counted, rate};
 
 /// On one wire, a copy that comes later than this is a retry.
@@ -19,14 +19,14 @@ struct Original {
     from: Sender,
     end: Option<Time>,
     is_command: bool,
-    /// Whether a Scotty reader in human mode has yet to echo it, as it should.
+    /// Whether a reader whose echo is on has yet to echo it, as it should.
     awaits_echo: bool,
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Echo {
     last: Option<Original>,
-    is_machine_mode: bool,
+    is_echo_off: bool,
     /// How many frames the host sent, and the reader.
     sent: [u64; 2],
     /// The copies of each side's frames.
@@ -86,11 +86,12 @@ impl Echo {
     }
 
     fn remember(&mut self, frame: &Frame, is_command: bool) {
-        let is_scotty = frame.protocol == Protocol::Scotty;
-        if is_scotty && frame.bytes().starts_with(b"@") {
-            self.is_machine_mode = true;
-        } else if matches!(frame.name, scotty::ESCAPE | scotty::PROMPT | "boot") {
-            self.is_machine_mode = false;
+        let console = console(frame).filter(|it| it.echoes);
+        if console.is_some_and(|it| it.is_quiet(frame.bytes())) {
+            self.is_echo_off = true;
+        } else if matches!(frame.role, Role::Escape | Role::Prompt) || frame.action == Action::Reset
+        {
+            self.is_echo_off = false;
         }
         self.sent[usize::from(frame.from != Sender::Host)] += 1;
         self.last = Some(Original {
@@ -98,7 +99,7 @@ impl Echo {
             from: frame.from,
             end: frame.end,
             is_command,
-            awaits_echo: is_scotty && !self.is_machine_mode,
+            awaits_echo: console.is_some() && !self.is_echo_off,
         });
     }
 
@@ -143,7 +144,7 @@ fn is_copy(last: &Original, frame: &Frame) -> bool {
     };
     match frame.recorded_as {
         _ if frame.bytes().len() < 2 || frame.protocol == Protocol::Unknown => false,
-        Direction::Unknown if frame.protocol != Protocol::Scotty || frame.from == last.from => {
+        Direction::Unknown if console(frame).is_none() || frame.from == last.from => {
             last.is_command && is_at_once()
         }
         _ => frame.from != last.from,

@@ -8,8 +8,8 @@ mod noise;
 mod outage;
 mod taps;
 
-use tagwire_core::{Code, Direction, Frame, Protocol, Sender};
-use tagwire_host::binary::{Envelope, Mode};
+use tagwire_core::{Code, Direction, Frame, Sender};
+use tagwire_spec::Description;
 
 use crate::Cause;
 use crate::diagnosis::Suspicion;
@@ -87,24 +87,32 @@ impl LineChecks {
 /// Whether the bytes are not those that were sent, as opposed to a mistake of the sender's.
 pub(crate) fn is_mangled(frame: &Frame) -> bool {
     let bytes = frame.bytes();
-    match frame.protocol {
-        Protocol::Rmxx1 | Protocol::Vegas if frame.has(Code::BadLength) => {
-            frame.has(Code::LineError) || !is_whole(bytes)
-        }
-        Protocol::Scotty => {
-            let is_text =
-                |byte: &u8| byte.is_ascii_graphic() || b" \r\n\t\x08\x1B\x7F".contains(byte);
+    let Some(reader) = tagwire_spec::reader(frame.protocol) else {
+        return frame.is_damaged();
+    };
+    match reader.console() {
+        Some(console) => {
+            let is_text = |byte: &u8| {
+                byte.is_ascii_graphic()
+                    || b" \r\n\t\x08\x7F".contains(byte)
+                    || [console.abort, console.quiet, console.prompt].contains(&Some(*byte))
+            };
             let is_own_mistake = frame.from == Sender::Host && !frame.has(Code::LineError);
             !bytes.iter().all(is_text) || frame.is_damaged() && !is_own_mistake
         }
-        _ => frame.is_damaged(),
+        None if frame.has(Code::BadLength) => {
+            frame.has(Code::LineError) || !is_whole(reader, bytes)
+        }
+        None => frame.is_damaged(),
     }
 }
 
-/// Whether `bytes` are one binary frame, with the right length and either checksum.
-fn is_whole(bytes: &[u8]) -> bool {
-    bytes.first().and_then(|length| Envelope::size(*length)) == Some(bytes.len())
-        && Mode::ALL.iter().any(|mode| mode.accepts(bytes))
+/// True if `bytes` are one packet, with the right length and the checksum of any mode.
+fn is_whole(reader: &Description, bytes: &[u8]) -> bool {
+    let mut frames = reader.candidates(bytes).frames.into_iter();
+    frames.any(|(size, format)| {
+        size == bytes.len() && format.check.is_some() && format.valid_modes(bytes) != 0
+    })
 }
 
 /// Whether the request got no reply that it deserved: a reader drops one that the host dawdles over.

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use tagwire_core::{Bytes, Code, Frame, Protocol, Sender, Severity};
-use tagwire_host::ECHO;
+use tagwire_core::{Bytes, Code, Direction, Frame, Protocol, Sender, Severity, StatusClass};
+use tagwire_spec::{FrameFormat, PartKind};
 
 use super::{CONFUSION, DAMAGE, LANES, lane};
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion, error_if};
-use crate::exchange::{Outcome, Seen};
+use crate::exchange::{Seen, console, is_echo};
 use crate::findings::ERROR_SHARE;
 use crate::words::{counted, listed, rate, share};
 
@@ -66,10 +66,12 @@ pub(super) struct Noise {
     lanes: [Lane; 3],
     /// The lane and the length so far of the incident under way.
     incident: Option<(usize, usize)>,
-    /// The host's last sound Scotty lines, or its last damaged binary frames.
+    /// The host's last sound lines, or its last damaged packets.
     recent: VecDeque<Bytes>,
     /// How often the host sent a frame with the same wrong checksum as before.
     repeats: u64,
+    /// The format of those frames.
+    request_format: Option<&'static FrameFormat>,
     commands: BTreeMap<&'static str, Reception>,
 }
 
@@ -84,27 +86,29 @@ impl Noise {
         let frame = seen.frame;
         let is_hit = match frame.protocol {
             Protocol::Unknown => return,
-            Protocol::Scotty => is_mangled || self.is_misheard_line(seen),
+            _ if console(frame).is_some() => is_mangled || self.is_misheard_line(seen),
             _ => is_mangled,
         };
         if frame.from == Sender::Host && frame.has(Code::BadChecksum) {
             self.repeats += u64::from(self.remember(frame.bytes()));
+            self.request_format = tagwire_spec::reader(frame.protocol)
+                .and_then(|it| it.packets()?.formats_of(Direction::Host).next());
         }
         self.count(frame, is_hit);
         if let Some((request, outcome)) = seen.answer().filter(|(request, _)| !request.is_faulty) {
             let reception = self.commands.entry(request.name).or_default();
             match outcome {
-                Outcome::Rejected => reception.rejected.add(frame),
+                StatusClass::Rejected => reception.rejected.add(frame),
                 _ => reception.accepted += 1,
             }
         }
     }
 
-    /// Scotty has no checksum, but a bad line that is one bit or byte from a good one was not typed so.
+    /// A line has no checksum, but a bad one that is one bit or byte from a good one was not typed so.
     fn is_misheard_line(&mut self, seen: &Seen) -> bool {
         let frame = seen.frame;
         if !seen.is_request {
-            return frame.name == ECHO && frame.has(Code::UnexpectedReply);
+            return is_echo(frame) && frame.has(Code::UnexpectedReply);
         }
         if !frame.is_damaged() && !frame.has(Code::UnknownCommand) {
             self.remember(frame.bytes());
@@ -162,7 +166,12 @@ impl Noise {
             let suspicion = damaged
                 .suggests(Cause::BadChecksum, Severity::Error, message)
                 .explains(DAMAGE, damaged.count);
-            return out.push(suspicion.advise("This is a bug in the host, not noise. The checksum is the XOR of all bytes before it, the length included."));
+            let rule = self
+                .request_format
+                .and_then(checksum_rule)
+                .unwrap_or_default();
+            return out
+                .push(suspicion.advise(format!("This is a bug in the host, not noise.{rule}")));
         }
         out.extend(self.noise(damaged));
     }
@@ -238,6 +247,22 @@ impl Noise {
             evidence.suggests(Cause::UnknownCommand, severity, message)
         })
     }
+}
+
+/// How the checksum is computed after power-up, as a sentence that follows another.
+fn checksum_rule(format: &FrameFormat) -> Option<String> {
+    let check = format.check.as_ref()?;
+    let covers_all =
+        check.uncovered == (0, check.from_end) && format.part(PartKind::Length).is_some();
+    let extent = if covers_all {
+        "all bytes before it, the length included"
+    } else {
+        "the parts that the description names"
+    };
+    Some(format!(
+        " The checksum is the {:?} of {extent}.",
+        check.algorithms.first()?
+    ))
 }
 
 fn lacks_one_byte(short: &[u8], long: &[u8]) -> bool {

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use tagwire_core::{Sender, Severity};
-use tagwire_host::ORPHAN;
+use tagwire_spec::Sets;
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::Seen;
+use crate::exchange::{Seen, is_orphan};
 use crate::words::counted;
 
 /// So many frames in a row without their other half are an outage...
@@ -59,7 +59,8 @@ pub(super) struct Outages {
     missed: BTreeSet<Option<u8>>,
     unanswered: Runs,
     unasked: Runs,
-    has_changed_baud: bool,
+    /// The reader's rate after power-up, if the host has changed it.
+    default_baud: Option<u32>,
 }
 
 impl Outages {
@@ -71,9 +72,7 @@ impl Outages {
                 self.is_down = true;
             }
             "link_up" => self.is_down = false,
-            ORPHAN
-                if frame.request.is_none() && frame.status.is_some() && !self.alive.is_empty() =>
-            {
+            _ if is_orphan(frame) && frame.status.is_some() && !self.alive.is_empty() => {
                 self.unasked.current.add(frame)
             }
             _ => {}
@@ -89,7 +88,12 @@ impl Outages {
             self.missed.clear();
             if let Some((request, _)) = seen.answer() {
                 self.alive.insert(request.node);
-                self.has_changed_baud |= request.name == "set_baudrate";
+                if request
+                    .command
+                    .is_some_and(|it| it.sets == Some(Sets::Baud))
+                {
+                    self.default_baud = tagwire_spec::reader(frame.protocol).map(|it| it.baud[0]);
+                }
             }
         }
     }
@@ -150,12 +154,11 @@ impl Outages {
                 ],
                 torn,
             );
-        Some(match self.has_changed_baud {
-            true => suspicion.advise(format!(
-                "The host changed the baud rate, and a reader that loses power returns to 9600. {}",
+        Some(match self.default_baud { Some(baud) => suspicion.advise(format!(
+                "The host changed the baud rate, and a reader that loses power returns to {baud}. {}",
                 Cause::LinkLost.advice()
             )),
-            false => suspicion,
+            None => suspicion,
         })
     }
 }

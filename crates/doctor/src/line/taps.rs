@@ -1,11 +1,10 @@
 //! Taps that are swapped, or of which one hears nothing.
 
-use tagwire_core::{Code, Direction, Protocol, Sender, Severity};
-use tagwire_host::{ECHO, ORPHAN, scotty};
+use tagwire_core::{Code, Direction, Role, Sender, Severity};
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::Seen;
+use crate::exchange::{Seen, console, is_echo, is_orphan};
 use crate::words::counted;
 
 /// Fewer frames than this may just be the whole of a short capture.
@@ -27,7 +26,8 @@ impl Taps {
     pub(super) fn observe(&mut self, seen: &Seen, is_junk: bool) {
         let frame = seen.frame;
         if is_junk {
-            self.has_replies |= frame.request.is_some() && frame.name != ORPHAN;
+            self.has_replies |=
+                frame.request.is_some() && frame.name != tagwire_spec::names::ORPHAN;
             return;
         }
         self.is_one_wire = frame.recorded_as == Direction::Unknown;
@@ -43,11 +43,9 @@ impl Taps {
             return;
         }
         self.has_replies = true;
-        let needs_request = match frame.protocol {
-            Protocol::Scotty => {
-                frame.name == ECHO || frame.name != scotty::UNSOLICITED && frame.status.is_some()
-            }
-            _ => frame.name == ORPHAN,
+        let needs_request = match console(frame) {
+            Some(_) => is_echo(frame) || frame.role != Role::Report && frame.status.is_some(),
+            None => is_orphan(frame),
         };
         if needs_request && !self.has_requests {
             self.unasked.add(frame);

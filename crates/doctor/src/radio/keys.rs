@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use tagwire_core::{Protocol, Severity};
-use tagwire_host::Family;
+use tagwire_core::{Action, Severity, StatusClass};
+use tagwire_spec::{Command, Family};
 
 use super::Complaints;
 use crate::Cause;
 use crate::diagnosis::{Suspicion, error_if};
-use crate::exchange::{Action, Outcome, Request, Seen};
+use crate::exchange::{Request, Seen};
 use crate::words::{rate, share};
 
 /// How many pairs of a tag and a login are followed.
@@ -39,58 +39,64 @@ pub(super) struct Keys {
     /// A login that the tag did not answer, which it may also have done by leaving.
     snub: Option<(Complaints, u64)>,
     has_snubs: bool,
+    /// Whether the first refusal was of the password that guards one of the reader's own modes.
+    is_reader_password: bool,
 }
 
 impl Keys {
     pub(super) fn observe(&mut self, seen: &Seen) {
         let Some((request, outcome)) = seen.answer() else {
             // Without its request, any success may be that of a login.
-            self.successes += u64::from(seen.outcome == Some(Outcome::Done));
-            if seen.outcome == Some(Outcome::Refused) {
+            self.successes += u64::from(seen.outcome == Some(StatusClass::Ok));
+            if seen.outcome == Some(StatusClass::AuthFailed) {
                 self.refusals.add(seen);
             }
             return;
         };
-        if request.name == "h2s"
+        let reads_hitag2_id =
+            request.action() == Action::Identify && family(request) == Some(Family::HITAG2);
+        if reads_hitag2_id
             && let Some((snub, login)) = self.snub.take()
-            && seen.id_fingerprint() == self.tags.get(&None).copied()
+            && seen.id_fingerprint() == self.tags.get(&request.node).copied()
         {
             self.refusals.merge(&snub);
             self.has_snubs = true;
-            self.count(None, login, false);
+            self.count(request.node, login, false);
         }
         self.tags
             .extend(seen.id_fingerprint().map(|id| (request.node, id)));
         let had_seen_tag = std::mem::replace(
             &mut self.has_seen_tag,
-            request.name == "h2s" && seen.id().is_some(),
+            reads_hitag2_id && seen.id().is_some(),
         );
-        // A HITAG 2 tag meets a wrong password with silence, which a Scotty reader reports as such.
-        let is_snubbed =
-            had_seen_tag && seen.frame.protocol == Protocol::Scotty && is_login(request);
+        // A HITAG 2 tag meets a wrong password with silence, which some readers report as no tag.
+        let is_snubbed = had_seen_tag && is_login(request);
         match outcome {
-            Outcome::Done if is_login(request) => {
+            StatusClass::Ok if is_login(request) => {
                 self.successes += 1;
                 let is_other = |refused| refused != request.fingerprint;
                 self.fallbacks += u64::from(self.refused.take().is_some_and(is_other));
                 self.count(request.node, request.fingerprint, true);
             }
-            Outcome::Refused if !request.is_faulty => {
+            StatusClass::AuthFailed if !request.is_faulty => {
+                if self.refusals.evidence.count == 0 {
+                    self.is_reader_password = request.command.is_some_and(concerns_mode);
+                }
                 self.refusals.add(seen);
                 self.refused = Some(request.fingerprint);
                 // A login that gives the ID does not say which tag refused it.
-                if !request.purpose.gives_id {
+                if !request.gives_id() {
                     self.count(request.node, request.fingerprint, false);
                 }
             }
-            Outcome::NoTag | Outcome::Failed if is_snubbed => {
+            StatusClass::NoTag | StatusClass::Failed if is_snubbed => {
                 let mut snub = Complaints::default();
                 snub.add(seen);
                 snub.example.1 =
                     "the tag gave its ID before and after, but did not answer the login";
                 self.snub = Some((snub, request.fingerprint));
             }
-            Outcome::NoTag => self.refused = None,
+            StatusClass::NoTag => self.refused = None,
             _ => {}
         }
     }
@@ -136,20 +142,27 @@ impl Keys {
         }
         let suspicion = evidence.suggests(Cause::WrongKey, error_if(share >= 0.5), message);
         let suspicion = suspicion.explains(&[Cause::OutOfOrder], 2 * evidence.count);
-        Some(match command.starts_with("ki_") || command == "key_init_mode" {
-            true => suspicion.advise("Give the host the reader's current KeyInit password. To change a key, it must also send the old value."),
+        Some(match self.is_reader_password {
+            true => suspicion.advise("Give the host the reader's own current password. To change a key, it must also send the old value."),
             false => suspicion,
         })
     }
 }
 
+fn family(request: &Request) -> Option<Family> {
+    request.command?.family
+}
+
+/// True if `command` enters one of the reader's other modes, or belongs to one.
+fn concerns_mode(command: &Command) -> bool {
+    command.mode != 0 || command.mode_on_success.is_some()
+}
+
 fn is_login(request: &Request) -> bool {
-    match request.purpose.action {
-        Action::Select(family) => family != Family::Hitag1,
+    match request.action() {
+        // A HITAG 1 tag is selected by its ID alone.
+        Action::Select if family(request) != Some(Family::HITAG1) => true,
         Action::Authenticate => true,
-        _ => matches!(
-            request.name,
-            "key_init_mode" | "ki_write_ee_data" | "ki_write_secret2" | "ka" | "kv" | "kkv"
-        ),
+        _ => request.command.is_some_and(|it| it.is_login),
     }
 }

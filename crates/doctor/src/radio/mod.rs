@@ -4,11 +4,11 @@ mod keys;
 mod signal;
 mod strength;
 
-use tagwire_core::{Severity, Value};
+use tagwire_core::{Severity, StatusClass, Value};
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Outcome, Seen};
+use crate::exchange::Seen;
 use crate::tags::Tags;
 use crate::words::{self, counted, listed, rate};
 
@@ -68,12 +68,14 @@ impl RadioChecks {
         }
         match seen.outcome {
             None => return,
-            Some(Outcome::Overload) => self.overloads.add(seen),
-            Some(Outcome::ReaderFault) => self.reader_faults.add(seen),
-            Some(Outcome::Collision) => self.failed_inventories.add(seen.frame),
+            Some(StatusClass::Overload) => self.overloads.add(seen),
+            Some(StatusClass::ReaderFault) => self.reader_faults.add(seen),
+            Some(StatusClass::Collision) => self.failed_inventories.add(seen.frame),
             Some(_) => {}
         }
-        self.antenna_checks += u64::from(seen.frame.name == "read_lr_status");
+        let antenna_check =
+            tagwire_spec::reader(seen.frame.protocol).and_then(|it| it.probe.antenna);
+        self.antenna_checks += u64::from(antenna_check == Some(seen.frame.name));
         if let Some(count) = seen
             .frame
             .field("false_collisions")
@@ -86,7 +88,7 @@ impl RadioChecks {
             }
         }
         self.sightings +=
-            u64::from(seen.outcome == Some(Outcome::Collision) || seen.id().is_some());
+            u64::from(seen.outcome == Some(StatusClass::Collision) || seen.id().is_some());
         self.keys.observe(seen);
         self.strength.observe(seen);
     }
@@ -135,7 +137,7 @@ impl RadioChecks {
         Some(evidence.suggests(Cause::ReaderFault, Severity::Error, message))
     }
 
-    /// An rmxx1 reader does not count false collisions, but gives up on them.
+    /// Some readers do not count false collisions, but give up on them.
     fn failed_anticollision(&self) -> Option<Suspicion> {
         let count = Some(self.failed_inventories.count).filter(|count| *count > 0)?;
         let severity = match count >= 4 && 20 * count >= self.sightings {

@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use tagwire_core::{Severity, Value};
-use tagwire_host::scotty::Group;
+use tagwire_core::{Action, Protocol, Severity, StatusClass, Value};
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion, error_if};
-use crate::exchange::{Action, Outcome, Seen};
+use crate::exchange::Seen;
 use crate::tags::{Flicker, Tags};
 use crate::words::{counted, listed, rate, share};
 
@@ -25,11 +24,11 @@ type Place = (&'static str, u8);
 /// How one reader's last tag commands went.
 #[derive(Clone, Default)]
 struct Contact {
-    /// Whether the last one succeeded, and the family that it was for.
-    last: (bool, Option<Group>),
+    /// Whether the last one succeeded, and the families that it was for.
+    last: (bool, &'static [Protocol]),
     id: Option<u64>,
     /// An access that failed, which counts once the tag turns out to be still there.
-    loss: Option<(Place, Option<Group>, Evidence)>,
+    loss: Option<(Place, &'static [Protocol], Evidence)>,
 }
 
 #[derive(Clone, Default)]
@@ -40,28 +39,29 @@ struct Accesses {
 
 impl Strength {
     pub(super) fn observe(&mut self, seen: &Seen) {
-        if seen.outcome == Some(Outcome::NoEnergy) {
+        if seen.outcome == Some(StatusClass::WeakField) {
             self.starved_writes.add(seen.frame);
         }
         let Some((request, outcome)) = seen.answer() else {
             return;
         };
-        let action = request.purpose.action;
-        self.writes += u64::from(matches!(action, Action::Write(_)));
-        let is_access = !request.purpose.gives_id
-            && matches!(
-                action,
-                Action::Select(_) | Action::Read(_) | Action::ReadInverted | Action::Write(_)
-            );
-        if !is_access && !request.purpose.gives_id {
+        let action = request.action();
+        self.writes += u64::from(action == Action::Write);
+        let is_access = !request.gives_id()
+            && !request.lists()
+            && matches!(action, Action::Select | Action::Read | Action::Write);
+        if !is_access && !request.gives_id() {
             return;
         }
-        let (is_done, group) = (outcome == Outcome::Done, request.purpose.group);
+        let (is_done, tags) = (outcome == StatusClass::Ok, request.tags());
+        let is_same_kind =
+            |others: &[Protocol]| others == tags || others.iter().any(|it| tags.contains(it));
         let contact = self.readers.entry(request.node).or_default();
-        let had_tag = std::mem::replace(&mut contact.last, (is_done, group)) == (true, group);
+        let (was_done, last_tags) = std::mem::replace(&mut contact.last, (is_done, tags));
+        let had_tag = was_done && is_same_kind(last_tags);
         let id = seen.id_fingerprint();
-        if (request.purpose.gives_id || matches!(action, Action::Select(_)))
-            && let Some((place, _, loss)) = contact.loss.take_if(|(_, lost, _)| *lost == group)
+        if (request.gives_id() || action == Action::Select)
+            && let Some((place, _, loss)) = contact.loss.take_if(|(_, lost, _)| is_same_kind(lost))
             && is_done
             && (id.is_none() || id == contact.id)
         {
@@ -75,10 +75,10 @@ impl Strength {
                 page.and_then(Value::as_number).unwrap_or(0) as u8,
             );
             self.accesses.entry(place).or_default().done += u64::from(is_done);
-            if matches!(outcome, Outcome::NoTag | Outcome::Failed) {
+            if matches!(outcome, StatusClass::NoTag | StatusClass::Failed) {
                 let mut loss = Evidence::default();
                 loss.add(seen.frame);
-                contact.loss = Some((place, group, loss));
+                contact.loss = Some((place, tags, loss));
             }
         }
     }

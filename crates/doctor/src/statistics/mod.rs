@@ -7,13 +7,13 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tagwire_core::{Code, Protocol, Severity, Time};
+use tagwire_core::{Code, Protocol, Severity, StatusClass, Time};
 
 pub(crate) use latency::Latencies;
 pub use latency::{Bin, Latency};
 pub use timeline::{Bucket, Timeline};
 
-use crate::exchange::{Outcome, Seen};
+use crate::exchange::Seen;
 use crate::words::share;
 
 /// The figures of a capture.
@@ -88,7 +88,7 @@ impl Counter {
         tally.requests += u64::from(seen.is_request);
         tally.replies += u64::from(seen.request.is_some_and(|request| request.replies == 1));
         tally.unanswered += u64::from(seen.frame.has(Code::NoReply));
-        tally.no_tag += u64::from(seen.outcome == Some(Outcome::NoTag));
+        tally.no_tag += u64::from(seen.outcome == Some(StatusClass::NoTag));
         let n = seen.frame.request.unwrap_or(seen.frame.n);
         if is_error && std::mem::replace(&mut self.blamed, n) != n {
             tally.errors += 1;
@@ -135,7 +135,10 @@ impl Counters {
             self.protocols.push(frame.protocol);
         }
 
-        let has_failed = !matches!(seen.outcome, None | Some(Outcome::Done | Outcome::NoTag));
+        let has_failed = !matches!(
+            seen.outcome,
+            None | Some(StatusClass::Ok | StatusClass::NoTag)
+        );
         let is_error = has_failed
             || frame.is_damaged()
             || frame.has(Code::NoReply)

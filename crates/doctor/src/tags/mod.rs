@@ -5,15 +5,15 @@ mod presence;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tagwire_core::{Protocol, Time, Value};
-use tagwire_host::Family;
+use tagwire_core::{Action, Protocol, StatusClass, Time, Value};
+use tagwire_spec::Family;
 
 pub(crate) use presence::Flicker;
 use presence::{Polls, Presence};
 
 use crate::MemoryMap;
 use crate::diagnosis::Evidence;
-use crate::exchange::{Action, Outcome, Seen};
+use crate::exchange::Seen;
 use crate::memory::{Glimpse, Memory};
 use crate::words::share;
 
@@ -114,14 +114,13 @@ impl Tags {
     fn follow_selection(&mut self, seen: &Seen) {
         let place = (seen.frame.node, seen.frame.protocol.is_air());
         let named = seen.answer().and_then(|(request, outcome)| {
-            request.field("id").filter(|_| outcome == Outcome::Done)
+            request.field("id").filter(|_| outcome == StatusClass::Ok)
         });
         if let Some(id) = seen.id().or(named) {
             let selected = self.selected.entry(place).or_default();
             selected.clear();
             id.push_to(selected);
-        } else if seen.request.is_some_and(|request| request.purpose.gives_id)
-            && seen.frame.is_damaged()
+        } else if seen.request.is_some_and(|request| request.gives_id()) && seen.frame.is_damaged()
         {
             // Another tag may have come, and its pages are not to be taken for the last one's.
             self.selected.values_mut().for_each(String::clear);
@@ -130,7 +129,7 @@ impl Tags {
 
     fn remember(&mut self, glimpse: &Glimpse, seen: &Seen) {
         let place = (seen.frame.node, seen.frame.protocol.is_air());
-        let is_hitag = matches!(glimpse.family, Family::Hitag1 | Family::Hitag2);
+        let is_hitag = matches!(glimpse.family, Family::HITAG1 | Family::HITAG2);
         let id = self
             .selected
             .get(&place)
@@ -145,7 +144,7 @@ impl Tags {
         }
         let is_write = seen
             .request
-            .is_some_and(|request| matches!(request.purpose.action, Action::Write(_)));
+            .is_some_and(|request| request.action() == Action::Write);
         if glimpse.shows_lock() && !is_write && !seen.is_request {
             self.locked.add(seen.frame);
         }

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use tagwire_core::{Frame, Protocol, Time};
+use tagwire_core::{Action, Frame, StatusClass, Time};
 
 use crate::diagnosis::Evidence;
-use crate::exchange::{Action, Outcome, Request, Seen};
+use crate::exchange::{Request, Seen, command};
 use crate::words::share;
 
 /// Nobody takes a tag away and brings it back within this time...
@@ -19,7 +19,7 @@ const FEW_POLLS_WITHIN: Duration = Duration::from_secs(6);
 const TWINKLING: Duration = Duration::from_millis(300);
 /// Where no polls show that the tag was gone, a pause this long ends its visit.
 const PAUSE: Duration = Duration::from_secs(2);
-/// An RDM630 repeats itself no faster than this; closer reports were bunched by the adapter.
+/// A reader repeats a report no faster than this; closer reports were bunched by the adapter.
 const SHORTEST_REPEAT: Duration = Duration::from_millis(45);
 /// How many different polls are followed.
 const MOST_POLLS: usize = 1024;
@@ -93,9 +93,9 @@ impl Polls {
     /// Gives the count so far, if the frame answers a poll.
     pub(super) fn observe(&mut self, seen: &Seen) -> Option<Mark> {
         let (request, outcome) = seen.answer().filter(|_| !seen.frame.protocol.is_air())?;
-        let (action, is_read) = (request.purpose.action, seen.id().is_some());
+        let (action, is_read) = (request.action(), seen.id().is_some());
         let hush = self.readers.entry(request.node).or_default();
-        let is_poll = request.purpose.gives_id && action != Action::Wait;
+        let is_poll = request.gives_id() && !request.waits();
         let is_excused = hush.is_silenced || hush.is_selected && !hush.answers_when_selected;
         if is_poll {
             hush.answers_when_selected |= is_read && hush.is_selected;
@@ -103,16 +103,18 @@ impl Polls {
             hush.is_selected = false;
         }
         match action {
-            _ if outcome != Outcome::Done => {}
-            Action::Select(_) => hush.is_selected = true,
-            Action::Silence => hush.is_silenced = true,
-            Action::Wake => (hush.is_silenced, hush.is_selected) = (false, false),
-            _ => {
-                hush.is_silenced |=
-                    matches!(request.name, "get_snr_select_halt" | "hts_get_snr_reset")
+            _ if outcome != StatusClass::Ok => {}
+            Action::Select => hush.is_selected = true,
+            Action::Halt | Action::FieldOff => hush.is_silenced = true,
+            Action::FieldOn | Action::FieldReset | Action::Reset => {
+                (hush.is_silenced, hush.is_selected) = (false, false)
             }
+            _ => hush.is_silenced |= request.command.is_some_and(|it| it.halts),
         }
-        let has_looked = matches!(outcome, Outcome::Done | Outcome::NoTag | Outcome::Failed);
+        let has_looked = matches!(
+            outcome,
+            StatusClass::Ok | StatusClass::NoTag | StatusClass::Failed
+        );
         let is_miss = has_looked && !is_read && !is_excused && !request.is_faulty;
         is_poll.then(|| self.count(request, is_miss))
     }
@@ -123,7 +125,7 @@ impl Polls {
         }
         let mark = self.marks.entry(request.fingerprint).or_default();
         mark.fingerprint = request.fingerprint;
-        mark.lists = request.purpose.action == Action::List;
+        mark.lists = request.lists();
         if request.replies == 1 {
             mark.polls += 1;
             mark.misses += u64::from(is_miss);
@@ -187,12 +189,12 @@ impl Presence {
         }
     }
 
-    /// An RDM630 is not polled, but repeats the ID at a steady pace while it can read the tag.
+    /// A reader that is not polled repeats the ID at a steady pace while it can read the tag.
     fn skipped_repeats(&mut self, frame: &Frame, elapsed: Option<Duration>) -> u64 {
         let is_repeat = |elapsed: &Duration| (SHORTEST_REPEAT..=BLINK).contains(elapsed);
         let Some(elapsed) = elapsed
             .filter(is_repeat)
-            .filter(|_| frame.protocol == Protocol::Rdm630)
+            .filter(|_| command(frame).is_some_and(|it| it.is_report))
         else {
             return 0;
         };

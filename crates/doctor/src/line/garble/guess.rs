@@ -3,14 +3,14 @@
 //! Each protocol's typical traffic goes through the modelled UART under each mismatch. What comes
 //! out makes a trigram model, and the model that predicts the recorded bytes best wins.
 
-use super::speech::{SPEECHES, Speech};
+use super::speech::Speech;
 use super::uart::{Mismatch, Quirks, receive};
 
 /// A byte, or [`PAUSE`].
 pub(super) type Symbol = u16;
 pub(super) const PAUSE: Symbol = 256;
 
-/// Every reader starts at this rate.
+/// Most readers start at this rate.
 const USUAL: u32 = 9600;
 const RATES: [u32; 9] = [USUAL, 19200, 38400, 57600, 115_200, 14400, 4800, 2400, 1200];
 
@@ -22,13 +22,15 @@ const BITS_PER_BYTE: f64 = 1.5;
 const BITS_PER_BYTE_UNRIVALLED: f64 = 0.5;
 
 /// One explanation of the bytes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Guess {
     /// The line's rate, if it was recorded at `recorded_at`.
     pub(super) line_rate: u32,
     pub(super) recorded_at: u32,
     pub(super) is_inverted: bool,
-    pub(super) speech: &'static str,
+    pub(super) speech: String,
+    /// That reader's rate after power-up.
+    pub(super) default_rate: u32,
     /// How many bits better than chance it predicts the bytes.
     gain: f64,
     /// Whether the line's rate is known to be one that such a reader does not have.
@@ -58,8 +60,8 @@ impl Guess {
         let odds = [
             (is_double, 0.75),
             (self.is_off_rate, 0.5),
-            (self.line_rate != USUAL, 0.97),
-            (self.line_rate < USUAL, 0.9),
+            (self.line_rate != self.default_rate, 0.97),
+            (self.line_rate < self.default_rate.min(USUAL), 0.9),
         ];
         odds.iter()
             .filter(|(holds, _)| *holds)
@@ -76,11 +78,11 @@ pub(super) fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
         .map(|same| (same[0], same.len() as f64))
         .collect();
     let mut guesses = Vec::new();
-    for (line_rate, recorded_at) in rate_pairs(baud) {
-        for is_inverted in [false, true] {
+    for speech in Speech::all() {
+        for (line_rate, recorded_at) in rate_pairs(speech.rates, baud) {
             let ratio = f64::from(line_rate) / f64::from(recorded_at);
-            for speech in SPEECHES.iter() {
-                let model = Model::of(speech, Mismatch { ratio, is_inverted });
+            for is_inverted in [false, true] {
+                let model = Model::of(&speech, Mismatch { ratio, is_inverted });
                 let gain = seen
                     .iter()
                     .map(|(trigram, times)| times * model.gain(*trigram))
@@ -89,9 +91,11 @@ pub(super) fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
                     line_rate,
                     recorded_at,
                     is_inverted,
-                    speech: speech.name,
+                    speech: speech.name.clone(),
+                    default_rate: speech.rates[0],
                     gain,
-                    is_off_rate: baud.is_some() && speech.has_one_rate && line_rate != USUAL,
+                    is_off_rate: baud.is_some()
+                        && matches!(speech.rates, [only] if *only != line_rate),
                 });
             }
         }
@@ -111,22 +115,26 @@ pub(super) fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
 }
 
 /// The line's rate and the recording's. Where that is unknown, only their ratio can be found.
-fn rate_pairs(baud: Option<u32>) -> Vec<(u32, u32)> {
+fn rate_pairs(own_rates: &[u32], baud: Option<u32>) -> Vec<(u32, u32)> {
+    let unusual = own_rates
+        .iter()
+        .copied()
+        .filter(|rate| !RATES.contains(rate));
+    let (rates, default) = (RATES.into_iter().chain(unusual), own_rates[0]);
     let Some(baud) = baud.filter(|baud| *baud > 0) else {
-        let too_fast = RATES
-            .iter()
-            .filter(|rate| **rate >= USUAL)
-            .map(|rate| (USUAL, *rate));
-        let too_slow = RATES
-            .iter()
-            .filter(|rate| **rate > USUAL)
-            .map(|rate| (*rate, USUAL));
-        return too_fast
-            .chain(too_slow)
-            .chain([(38400, 115_200), (115_200, 38400), (USUAL, 1200)])
+        let misread = rates
+            .clone()
+            .filter(|rate| *rate >= default.min(USUAL))
+            .map(|rate| (default, rate));
+        let sped_up = rates
+            .filter(|rate| *rate > default)
+            .map(|rate| (rate, default));
+        return misread
+            .chain(sped_up)
+            .chain([(38400, 115_200), (115_200, 38400), (default, 1200)])
             .collect();
     };
-    let others = RATES.into_iter().filter(|rate| *rate != baud);
+    let others = rates.filter(|rate| *rate != baud);
     [baud]
         .into_iter()
         .chain(others)

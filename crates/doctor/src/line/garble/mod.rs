@@ -12,7 +12,7 @@ use tagwire_core::{Code, Frame, Protocol, Severity, Time};
 use super::{CONFUSION, DAMAGE, LANES, lane};
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::Seen;
+use crate::exchange::{Seen, console};
 use crate::words::{counted, listed};
 use guess::{Guess, PAUSE, Symbol};
 
@@ -110,7 +110,7 @@ impl Garble {
         let (frame, index) = (seen.frame, lane(seen.frame));
         let is_new_turn = std::mem::replace(&mut self.last_lane, index) != index;
         let is_nonsense = frame.has(Code::UnknownCommand)
-            || frame.protocol == Protocol::Scotty
+            || console(frame).is_some()
                 && frame.has(Code::UnexpectedReply)
                 && frame.status.is_none();
         match is_mangled || is_nonsense {
@@ -217,7 +217,8 @@ impl Garble {
         let Guess {
             line_rate,
             recorded_at,
-            speech,
+            ref speech,
+            default_rate,
             ..
         } = guesses[0];
         let mut message = format!(
@@ -246,7 +247,7 @@ impl Garble {
             ),
         };
         let advice = format!(
-            "Record again with --baud {line_rate}.{otherwise} If the host cannot read the reader either, set both to the same rate; readers start at 9600."
+            "Record again with --baud {line_rate}.{otherwise} If the host cannot read the reader either, set both to the same rate; readers start at {default_rate}."
         );
         evidence
             .suggests(Cause::WrongBaud, Severity::Error, message)

@@ -1,42 +1,141 @@
-//! Typical traffic of each protocol, made up from the command tables.
-
-use std::sync::LazyLock;
+//! Typical traffic of each protocol, made by its description's emitters.
 
 use fastrand::Rng;
-use tagwire_core::text::hex;
-use tagwire_host::binary::{self, Envelope, code};
-use tagwire_host::{rdm630_frame, scotty};
+use tagwire_core::{Action, Direction, StatusClass, Value};
+use tagwire_spec::{
+    Command, Console, Description, FieldDef, FieldType, Layout, PartKind, ReplyPart,
+};
+
+/// A short description is gone through again until it has given this many bursts.
+const FEWEST_BURSTS: usize = 100;
 
 /// A kind of traffic, as bursts of bytes.
 pub(super) struct Speech {
-    pub(super) name: &'static str,
-    /// Whether the reader speaks at 9600 baud alone.
-    pub(super) has_one_rate: bool,
+    pub(super) name: String,
+    /// The rates that the reader can have; the first is the one after power-up.
+    pub(super) rates: &'static [u32],
     pub(super) bursts: Vec<Vec<u8>>,
 }
 
-pub(super) static SPEECHES: LazyLock<[Speech; 5]> = LazyLock::new(|| {
-    let rng = &mut Rng::with_seed(1);
-    let rdm630 = (0..100)
-        .map(|_| rdm630_frame([(); 5].map(|()| payload(rng))))
-        .collect();
-    let lines = scotty_bursts(rng);
-    [
-        ("rmxx1 or Vegas", binary_bursts(rng, false)),
-        ("RS-485 rmxx1", binary_bursts(rng, true)),
-        (
-            "Scotty",
-            lines.iter().flat_map(|line| typed(line)).collect(),
-        ),
-        ("Scotty", lines),
-        ("RDM630", rdm630),
-    ]
-    .map(|(name, bursts)| Speech {
-        name,
-        has_one_rate: !name.contains("rmxx1"),
-        bursts,
-    })
-});
+impl Speech {
+    /// The traffic of every known reader. A built-in variant counts as the reader that it extends.
+    pub(super) fn all() -> impl Iterator<Item = Speech> {
+        let readers = tagwire_spec::readers();
+        readers
+            .filter(|it| !it.is_builtin || it.base.is_none())
+            .flat_map(Speech::of)
+    }
+
+    fn of(reader: &'static Description) -> Vec<Speech> {
+        let model = |name, bursts| Speech {
+            name,
+            rates: reader.baud,
+            bursts,
+        };
+        let name = reader.protocol.name();
+        let variants = tagwire_spec::variants(reader).map(|it| format!(" or {}", it.protocol));
+        let plain = model(
+            name.to_owned() + &variants.collect::<String>(),
+            bursts(reader, false),
+        );
+        let other = match reader.console() {
+            Some(console) if console.echoes => {
+                let typed = plain.bursts.iter().flat_map(|line| typed(console, line));
+                Some(model(name.to_owned(), typed.collect()))
+            }
+            _ => reader
+                .addresses
+                .as_ref()
+                .map(|_| model(format!("RS-485 {name}"), bursts(reader, true))),
+        };
+        [plain].into_iter().chain(other).collect()
+    }
+}
+
+/// How often a host sends `command`, compared with others.
+fn weight(reader: &Description, command: &Command) -> usize {
+    match command.action {
+        // A console has many commands for people and few for programs.
+        Action::Other if reader.console().is_some() && reader.commands.len() > 32 => 0,
+        _ if reader.console().is_some() => 4,
+        Action::Other | Action::Reset => 1,
+        Action::Read | Action::Write | Action::Halt | Action::Authenticate
+            if !command.is_open_ended() =>
+        {
+            3
+        }
+        _ => 10,
+    }
+}
+
+fn bursts(reader: &Description, is_bus: bool) -> Vec<Vec<u8>> {
+    let (rng, mut bursts) = (&mut Rng::with_seed(1), Vec::new());
+    loop {
+        let before = bursts.len();
+        for command in reader.commands {
+            for turn in 0..weight(reader, command) {
+                let node = reader
+                    .addresses
+                    .clone()
+                    .filter(|_| is_bus)
+                    .map(|all| match turn % 4 {
+                        3 => rng.u8(all),
+                        _ => all.start().saturating_add(rng.u8(..8)).min(*all.end()),
+                    });
+                bursts.extend(
+                    exchange(reader, command, node, turn, rng)
+                        .into_iter()
+                        .flatten(),
+                );
+            }
+        }
+        if bursts.len() >= FEWEST_BURSTS || bursts.len() == before {
+            return bursts;
+        }
+    }
+}
+
+/// A request and its reply, as far as they can be built. Every other one finds no tag.
+fn exchange(
+    reader: &Description,
+    command: &Command,
+    node: Option<u8>,
+    turn: usize,
+    rng: &mut Rng,
+) -> [Option<Vec<u8>>; 2] {
+    let no_tag = reader
+        .status_of_class(Some(command), StatusClass::NoTag)
+        .filter(|_| turn % 2 == 1);
+    let reply = command
+        .replies
+        .iter()
+        .find(|it| no_tag.is_none() || it.part == ReplyPart::Close);
+    let mut formats = reader
+        .packets()
+        .into_iter()
+        .flat_map(|it| it.formats_of(Direction::Host));
+    let sequence = formats
+        .find_map(|it| it.part(PartKind::Sequence))
+        .map(|_| rng.i64(0..256));
+    let [asked, told] =
+        [command.request, reply.map_or(Layout::EMPTY, |it| it.fields)].map(|layout| {
+            let values = layout
+                .iter()
+                .filter_map(|it| Some((it.name, value(it, rng)?)));
+            Vec::from_iter(values.chain(sequence.map(|it| ("sequence", Value::Number(it)))))
+        });
+    let request = reader.emit_request(command, &asked, node);
+    let reply = reader.emit_reply(command, no_tag.map(|it| it.code), &told, node);
+    let [request, reply] = [request, reply].map(|frame| frame.ok().map(|it| it.to_vec()));
+    let Some(console) = reader.console() else {
+        return [request, reply];
+    };
+    // One exchange in four is made with the echo on.
+    let is_echoed = console.echoes && turn == 0;
+    let request =
+        request.map(|line| line[usize::from(is_echoed && console.is_quiet(&line))..].to_vec());
+    [request, reply.map(|line| vary(console, line, rng))]
+}
 
 /// Arguments and pages are small numbers more often than not.
 fn payload(rng: &mut Rng) -> u8 {
@@ -47,90 +146,48 @@ fn payload(rng: &mut Rng) -> u8 {
     }
 }
 
-fn binary_bursts(rng: &mut Rng, is_extended: bool) -> Vec<Vec<u8>> {
-    use binary::Effect::{FieldOff, Inventory, PermanentRead, Poll, Select, Stop};
-    let mut bursts = Vec::new();
-    for command in binary::COMMANDS {
-        let turns = match command.effect {
-            _ if command.lists() => 10,
-            Inventory | Poll | PermanentRead | Select(_) | Stop | FieldOff => 10,
-            effect if effect.reaches_tag() => 3,
-            _ => 1,
-        };
-        for turn in 0..turns {
-            let node = is_extended.then(|| {
-                if turn % 4 == 3 {
-                    rng.u8(1..)
-                } else {
-                    rng.u8(1..=8)
-                }
-            });
-            let mut frame = |title: u8, parts: &[binary::Part]| {
-                let len = parts.iter().map(|part| *part.sizes().0.start()).sum();
-                let data: Vec<u8> = (0..len)
-                    .map(|_| if len == 1 { rng.u8(..2) } else { payload(rng) })
-                    .collect();
-                bursts.push(
-                    Envelope {
-                        title,
-                        data: &data,
-                        node,
-                    }
-                    .emit(command.mode)
-                    .to_vec(),
-                );
-            };
-            frame(command.opcode, command.request);
-            match command.replies.first() {
-                Some(reply) if turn % 2 == 0 => frame(code::OK as u8, reply.parts),
-                _ => {
-                    let close = command
-                        .replies
-                        .iter()
-                        .find(|reply| reply.when == binary::When::Close);
-                    frame(code::NO_TAG as u8, close.map_or(&[], |close| close.parts))
-                }
-            }
+/// A likely value of `field`, if it needs one.
+fn value(field: &FieldDef, rng: &mut Rng) -> Option<Value> {
+    let size = field.size();
+    Some(match field.kind {
+        FieldType::Number(_) => Value::Number(rng.i64(0..8)),
+        FieldType::Flag => Value::Flag(rng.bool()),
+        FieldType::Choice(choices) => Value::Word(rng.choice(choices)?.1),
+        FieldType::Keyword(words) => Value::Word(rng.choice(words)?.1),
+        FieldType::Lookup(numbers) => Value::Number(*rng.choice(numbers)?),
+        FieldType::Bytes(_) | FieldType::Iso11784 => {
+            Value::Hex((0..size.min).map(|_| payload(rng)).collect())
         }
-    }
-    bursts
+        FieldType::Text(_) => {
+            Value::Text((0..size.min / size.step).map(|_| rng.digit(10)).collect())
+        }
+        FieldType::Filler(_) => return None,
+    })
 }
 
-/// In human mode, each character of a request waits for its echo.
-fn typed(line: &[u8]) -> Vec<Vec<u8>> {
-    match line {
-        [b'@', request @ ..] => request.iter().map(|byte| vec![*byte]).collect(),
-        [b'+' | b'-', .., b'\r'] => vec![[line, b">"].concat()],
-        _ => Vec::new(),
+/// A reply line as any firmware may print it: without spaces, in lower case, or with a prompt.
+fn vary(console: &Console, mut line: Vec<u8>, rng: &mut Rng) -> Vec<u8> {
+    let style = rng.u8(..4);
+    if style < 2 && console.has_mark(&line) && line.get(1) == Some(&b' ') {
+        line.remove(1);
     }
+    match style {
+        0 => line.extend(console.prompt),
+        2 => line.make_ascii_lowercase(),
+        _ => {}
+    }
+    line
 }
 
-fn scotty_bursts(rng: &mut Rng) -> Vec<Vec<u8>> {
-    let mut lines = Vec::new();
-    for command in scotty::COMMANDS
-        .iter()
-        .filter(|command| command.effect != scotty::Effect::Other)
-    {
-        for turn in 0..4 {
-            let word = hex(&[(); 8].map(|()| payload(rng)));
-            let arguments = command.arguments.iter().map(|part| match part.kind {
-                scotty::Kind::Number => format!(" {}", rng.u8(..16)),
-                _ => format!(" 0x{}", &word[8..]),
-            });
-            let (mode, arguments) = (
-                if turn == 0 { "" } else { "@" },
-                arguments.collect::<String>(),
-            );
-            lines.push(format!("{mode}{}{arguments}\r", command.mnemonic));
-            let digits = &word[..[8, 10, 16][rng.usize(..3)]];
-            lines.push(match rng.u8(..8) {
-                0 => format!("+{digits}\r>"),
-                1 => format!("+{digits}\r"),
-                2 => format!("+ {}\r", digits.to_lowercase()),
-                3 => format!("+ {digits}\r"),
-                other => ["-1\r", "-\r", ".\r", "-1\r>"][usize::from(other - 4)].to_owned(),
-            });
-        }
+/// The bursts of a line while the echo is on, when each character of a request waits for its echo.
+fn typed(console: &Console, line: &[u8]) -> Vec<Vec<u8>> {
+    match console.has_mark(line) {
+        true if line.last() == console.prompt.as_ref() => Vec::new(),
+        true => vec![line.iter().copied().chain(console.prompt).collect()],
+        false => line
+            .iter()
+            .skip(console.is_quiet(line).into())
+            .map(|byte| vec![*byte])
+            .collect(),
     }
-    lines.into_iter().map(String::into_bytes).collect()
 }

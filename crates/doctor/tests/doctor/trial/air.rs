@@ -94,7 +94,7 @@ pub(super) fn draw_both_links(disagrees: bool, rng: &mut Rng) -> Trial {
     let mut told = id;
     told[rng.usize(..5)] ^= u8::from(disagrees) << rng.u8(..8);
     let (request, reply) = match rng.u8(..4) {
-        0 => (Vec::new(), tagwire_host::rdm630_frame(told)),
+        0 => (Vec::new(), report(told)),
         1 => (frame(0x4D, &[], None), frame(0, &told, None)),
         2 if disagrees => (b"@ru\r".to_vec(), b"-1\r".to_vec()),
         _ => (
@@ -135,4 +135,14 @@ pub(super) fn draw_both_links(disagrees: bool, rng: &mut Rng) -> Trial {
         records: Vec::new(),
         description: format!("{tag}, {log:?}"),
     }
+}
+
+/// What an RDM630 sends for this ID.
+fn report(id: [u8; 5]) -> Vec<u8> {
+    let reader = tagwire_spec::reader_named("rdm630").unwrap();
+    let id = [("id", tagwire_core::Value::hex(&id))];
+    reader
+        .emit_reply(reader.reports()[0], None, &id, None)
+        .unwrap()
+        .to_vec()
 }

@@ -2,7 +2,6 @@
 
 use fastrand::Rng;
 use tagwire_core::Direction::{self, Host, Reader};
-use tagwire_core::Protocol::{Rmxx1, Scotty, Vegas};
 use tagwire_core::{LineEvent, Record};
 use tagwire_doctor::Cause::{self, *};
 
@@ -59,16 +58,16 @@ fn site_for(fault: Option<Cause>, rng: &mut Rng) -> Site {
         Some(
             SilentNode | DuplicateNode | FftWait | UnverifiedWrite | ResetDuringRead
             | IrreversibleWrite,
-        ) => Rmxx1,
+        ) => "rmxx1",
         Some(
             AntennaOverload | FalseCollisions | ReaderFault | ChecksumMode | CharDelay | BlockDelay
             | BadChecksum | BadLength | Truncated | Unframed | UnexpectedReply,
-        ) => pick(rng, &[Rmxx1, Vegas]),
-        Some(FactorySecret) => Scotty,
-        _ => pick(rng, &[Rmxx1, Rmxx1, Vegas, Scotty]),
+        ) => pick(rng, &["rmxx1", "vegas"]),
+        Some(FactorySecret) => "scotty",
+        _ => pick(rng, &["rmxx1", "rmxx1", "vegas", "scotty"]),
     };
-    let is_bus =
-        matches!(fault, Some(SilentNode | DuplicateNode)) || protocol == Rmxx1 && rng.u8(..3) == 0;
+    let is_bus = matches!(fault, Some(SilentNode | DuplicateNode))
+        || protocol == "rmxx1" && rng.u8(..3) == 0;
     Site::draw(protocol, is_bus, rng)
 }
 
@@ -123,7 +122,11 @@ fn afflict(site: &mut Site, cause: Cause, rng: &mut Rng) {
         }
         SlowReply => {
             site.duration += 20.0;
-            let delay = between(rng, if site.protocol == Scotty { 0.55 } else { 0.3 }, 0.85);
+            let delay = between(
+                rng,
+                if site.protocol == "scotty" { 0.55 } else { 0.3 },
+                0.85,
+            );
             format!(
                 "kind = 'slow', delay = {delay}, rate = {}{at_node}",
                 between(rng, 0.2, 1.0)
@@ -131,13 +134,13 @@ fn afflict(site: &mut Site, cause: Cause, rng: &mut Rng) {
         }
         WeakTag => {
             site.duration += 15.0;
-            match site.protocol != Scotty && rng.u8(..3) == 0 {
+            match site.protocol != "scotty" && rng.u8(..3) == 0 {
                 true => {
                     site.add_resident(&["hitag1"], rng);
                     format!("kind = 'low-energy', rate = {}", between(rng, 0.2, 1.0))
                 }
                 false => {
-                    let kinds: &[&str] = if site.protocol == Scotty {
+                    let kinds: &[&str] = if site.protocol == "scotty" {
                         &["hitag1", "hitag2", "em4100", "fdx-b", "tiris"]
                     } else {
                         &["hitag1", "hitag2", "hitag-s"]
@@ -171,7 +174,7 @@ fn afflict(site: &mut Site, cause: Cause, rng: &mut Rng) {
         }
         WrongKey => {
             site.add_resident(
-                if site.protocol == Scotty {
+                if site.protocol == "scotty" {
                     &["hitag2", "em4305", "em4x50"]
                 } else {
                     &["hitag1", "hitag2", "hitag-s"]
@@ -199,10 +202,10 @@ fn mislead(site: &mut Site, cause: Cause, node: Option<u8>, rng: &mut Rng) {
             site.duration += 10.0;
             site.mistakes.push(cause.name());
             match (cause, site.protocol) {
-                (UnverifiedWrite, _) | (OutOfOrder, Scotty) => {
+                (UnverifiedWrite, _) | (OutOfOrder, "scotty") => {
                     drop(site.add_resident(&["hitag2"], rng))
                 }
-                (OutOfOrder | FftWait, _) | (OutOfTurn, Vegas) => {
+                (OutOfOrder | FftWait, _) | (OutOfTurn, "vegas") => {
                     drop(site.add_resident(&["hitag1"], rng))
                 }
                 _ => {}
@@ -232,7 +235,7 @@ fn tamper(bursts: &mut Vec<Burst>, cause: Cause, site: &Site, tap_baud: u32, rng
         OneDirection => return bursts.retain(|burst| burst.from == side),
         Echo => return wiring::echo(bursts, pick(rng, &[Host, Host, Reader])),
         CookedTty => return wiring::cook(bursts, rng),
-        UnknownCommand if site.protocol == Scotty => (
+        UnknownCommand if site.protocol == "scotty" => (
             vec![
                 (0.0, Host, b"@zq\r".to_vec()),
                 (0.02, Reader, b"Error:1\r".to_vec()),

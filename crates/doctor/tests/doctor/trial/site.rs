@@ -1,7 +1,7 @@
 //! A healthy installation drawn at random, as a scenario to which faults can be added.
 
 use fastrand::Rng;
-use tagwire_core::{Direction, Protocol, Record};
+use tagwire_core::{Direction, Record};
 use tagwire_sim::Scenario;
 
 use super::{between, pick};
@@ -16,7 +16,7 @@ pub(super) struct Burst {
 
 #[derive(Clone, Debug)]
 pub(super) struct Site {
-    pub(super) protocol: Protocol,
+    pub(super) protocol: &'static str,
     pub(super) baud: u32,
     pub(super) duration: f64,
     /// The readers' addresses; none unless they are on a bus.
@@ -33,19 +33,19 @@ pub(super) struct Site {
 }
 
 impl Site {
-    pub(super) fn draw(protocol: Protocol, is_bus: bool, rng: &mut Rng) -> Site {
+    pub(super) fn draw(protocol: &'static str, is_bus: bool, rng: &mut Rng) -> Site {
         let mut addresses: Vec<u8> = (1..=pick(rng, &[8, 8, 250])).collect();
         rng.shuffle(&mut addresses);
         addresses.truncate(if is_bus { rng.usize(2..=6) } else { 0 });
         let (kinds, tasks): (&[&str], &[&str]) = match protocol {
-            Protocol::Scotty => (
+            "scotty" => (
                 &[
                     "hitag1", "hitag2", "em4100", "fdx-b", "tiris", "trovan", "em4305", "em4x50",
                     "t55xx",
                 ],
                 &["write", "authenticate", "door"],
             ),
-            Protocol::Vegas => (
+            "vegas" => (
                 &["hitag1"],
                 &[
                     "write",
@@ -72,7 +72,7 @@ impl Site {
         let mut site = Site {
             protocol,
             baud: match protocol {
-                Protocol::Rmxx1 => pick(
+                "rmxx1" => pick(
                     rng,
                     &[9600, 9600, 9600, 14400, 19200, 38400, 57600, 115_200],
                 ),
@@ -84,7 +84,7 @@ impl Site {
             faults: Vec::new(),
             tasks: tasks.iter().copied().filter(|_| rng.u8(..4) == 0).collect(),
             mistakes: Vec::new(),
-            is_human: protocol == Protocol::Scotty && rng.u8(..3) == 0,
+            is_human: protocol == "scotty" && rng.u8(..3) == 0,
             reads_once: rng.u8(..5) == 0,
             interval: between(rng, 0.02, 0.5),
             seed: rng.u32(..),
@@ -125,7 +125,7 @@ impl Site {
             table += &format!(", node = {node}");
         }
         // A Scotty host sends the password itself.
-        if kind == "hitag2" && self.protocol == Protocol::Scotty && !keys.contains("pages") {
+        if kind == "hitag2" && self.protocol == "scotty" && !keys.contains("pages") {
             table += ", pages = { 1 = '0BADCAFE', 3 = '06112233' }";
         }
         self.tags.push(table);
@@ -135,7 +135,7 @@ impl Site {
     /// Adds a tag that is in the field throughout, and that the host keeps reading.
     pub(super) fn add_resident(&mut self, kinds: &[&str], rng: &mut Rng) -> String {
         self.reads_once = false;
-        let kind = if self.protocol == Protocol::Vegas {
+        let kind = if self.protocol == "vegas" {
             "hitag1"
         } else {
             pick(rng, kinds)
