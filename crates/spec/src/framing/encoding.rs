@@ -1,8 +1,9 @@
 //! How the bytes between a frame's markers travel: as they are, escaped, or as hex digits.
 
-use nom::bytes::streaming::{tag, take_while_m_n};
+use nom::bytes::streaming::tag;
+use nom::combinator::map_opt;
 use nom::number::streaming::u8 as byte;
-use nom::{AsChar, Err, Parser};
+use nom::{Err, Parser};
 use tagwire_core::Bytes;
 use tagwire_core::parse::{ByteInput, Parsed};
 use tagwire_core::text::hex;
@@ -24,13 +25,9 @@ impl Encoding {
         match *self {
             Encoding::Binary => byte(input),
             Encoding::Hex => {
-                let digit = |digit: &u8| char::from(*digit).to_digit(16).unwrap_or(0) as u8;
-                take_while_m_n(2, 2, AsChar::is_hex_digit)
-                    .map(|pair: ByteInput| {
-                        pair.rest()
-                            .iter()
-                            .fold(0, |high, low| high << 4 | digit(low))
-                    })
+                let digit = || map_opt(byte, |digit| char::from(digit).to_digit(16));
+                (digit(), digit())
+                    .map(|(high, low)| (high << 4 | low) as u8)
                     .parse(input)
             }
             Encoding::Escaped(escapes) => {
@@ -66,5 +63,18 @@ impl Encoding {
             Encoding::Hex => 2,
             Encoding::Escaped(escapes) => escapes.iter().map(|(_, to)| to.len()).max().unwrap_or(1),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_two_hex_digits_of_the_input_are_a_whole_byte() {
+        let parse = |text: &[u8]| Encoding::Hex.parse(ByteInput::new(text)).map(|it| it.1);
+        assert_eq!(parse(b"9f"), Ok(0x9F));
+        assert!(parse(b"9").unwrap_err().is_incomplete());
+        assert_eq!(parse(b"G"), Err(Err::Error(())));
     }
 }
