@@ -1,4 +1,4 @@
-//! The tables of all protocols in one shape, for listings, documents and name suggestions.
+//! The tables of all protocols in one info, for listings, documents and name suggestions.
 
 use std::collections::BTreeSet;
 

@@ -42,7 +42,7 @@ impl Access {
 
 named_enum! {
     /// Whether a Scotty reader echoes and prompts.
-    Talk {
+    EchoMode {
         /// It does.
         Human = "human",
         /// It does not.
@@ -54,7 +54,7 @@ named_enum! {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct State {
     pub(crate) mode: Option<Mode>,
-    pub(crate) talk: Option<Talk>,
+    pub(crate) talk: Option<EchoMode>,
     pub(crate) access: Access,
     /// The HITAG 2 page that must be read back next.
     pub(crate) written: Option<u8>,
@@ -71,7 +71,7 @@ impl State {
         chip: None,
     };
 
-    /// Takes the chip from the configuration page in a sound reply, if it has one.
+    /// Takes the chip from the configuration page in a valid reply, if it has one.
     pub(crate) fn learn_chip(&mut self, reply: &Frame) {
         if let Some(config) = reply.field("config").and_then(Value::as_bytes) {
             self.chip = Family::Hitag1.identify(config);
@@ -94,7 +94,7 @@ impl State {
         let [mode, access, flags, page] = context.to_le_bytes().map(usize::from);
         State {
             mode: Mode::ALL.get(mode.wrapping_sub(1)).copied(),
-            talk: Talk::ALL.get((flags >> 1 & 3).wrapping_sub(1)).copied(),
+            talk: EchoMode::ALL.get((flags >> 1 & 3).wrapping_sub(1)).copied(),
             access: Access::ALL.get(access).copied().unwrap_or(Access::Unknown),
             written: (flags & 1 == 1).then_some(page as u8),
             chip: Family::Hitag1.chips().nth((flags >> 3).wrapping_sub(1)),
@@ -132,7 +132,7 @@ impl Checkpoint {
                 ("swapped", _) => checkpoint.swapped = true,
                 ("node", node) => checkpoint.node = node.parse().ok(),
                 ("mode", mode) => {
-                    (state.mode, state.talk) = (Mode::from_name(mode), Talk::from_name(mode))
+                    (state.mode, state.talk) = (Mode::from_name(mode), EchoMode::from_name(mode))
                 }
                 ("tag", access) => {
                     state.access = Access::from_name(access).unwrap_or(Access::Unknown)
@@ -160,7 +160,7 @@ impl fmt::Display for Checkpoint {
             self.swapped.then(|| "swapped".to_owned()),
             self.node.map(|node| format!("node={node}")),
             mode.map(Mode::name)
-                .or(talk.map(Talk::name))
+                .or(talk.map(EchoMode::name))
                 .map(|mode| format!("mode={mode}")),
             (access != Access::Unknown).then(|| format!("tag={access}")),
             written.map(|page| format!("written={page}")),

@@ -7,16 +7,16 @@ use tagwire_core::{Code, Direction, Frame, LineEvent, Protocol, Record, Sender};
 
 use crate::binary::{self, Binary};
 use crate::checkpoint::Checkpoint;
-use crate::engine::{Engine, Running, Setup};
-use crate::foreign::Foreign;
+use crate::engine::{DynEngine, Engine, Setup};
 use crate::rdm630::Rdm630;
 use crate::scotty::Scotty;
+use crate::unknown::UnknownProtocol;
 
 /// The protocols that are tried. Vegas is told from rmxx1 as the conversation goes on.
 const CANDIDATES: [Protocol; 3] = [Protocol::Rmxx1, Protocol::Scotty, Protocol::Rdm630];
-/// A protocol fits when this share of the bytes lies in its sound frames...
+/// A protocol fits when this share of the bytes lies in its valid frames...
 const FITS: f64 = 0.4;
-/// ...or this many bytes lie in sound replies to sound requests, which noise never manages.
+/// ...or this many bytes lie in valid replies to valid requests, which noise never manages.
 const ANSWERED_BYTES: usize = 12;
 /// No other protocol can do better than this share.
 const CERTAIN: f64 = 0.9;
@@ -49,12 +49,12 @@ impl fmt::Display for Detection {
 }
 
 /// Starts the engine for `protocol`. Unless `fixed`, rmxx1 may turn out to be Vegas.
-pub(crate) fn start(protocol: Protocol, fixed: bool, setup: Setup) -> Box<dyn Running> {
+pub(crate) fn start(protocol: Protocol, fixed: bool, setup: Setup) -> Box<dyn DynEngine> {
     match protocol {
         Protocol::Rmxx1 | Protocol::Vegas => Engine::start(Binary::new(protocol, fixed), setup),
         Protocol::Scotty => Engine::start(Scotty::new(), setup),
         Protocol::Rdm630 => Engine::start(Rdm630, setup),
-        _ => Engine::start(Foreign::default(), setup),
+        _ => Engine::start(UnknownProtocol::default(), setup),
     }
 }
 
@@ -94,17 +94,17 @@ impl Trial {
                 }
                 None => None,
             };
-            request.is_none_or(is_sound)
+            request.is_none_or(is_valid)
         };
         Trial {
             detection: Detection {
                 protocol: engine.protocol(),
                 swapped,
             },
-            share: bytes(&|frame| is_sound(frame) && asked(frame)) as f64
+            share: bytes(&|frame| is_valid(frame) && asked(frame)) as f64
                 / bytes(&|_| true).max(1) as f64,
             answered_bytes: bytes(&|frame| {
-                frame.request.is_some() && is_sound(frame) && asked(frame)
+                frame.request.is_some() && is_valid(frame) && asked(frame)
             }),
         }
     }
@@ -114,7 +114,7 @@ impl Trial {
     }
 }
 
-fn is_sound(frame: &Frame) -> bool {
+fn is_valid(frame: &Frame) -> bool {
     let known = match frame.from {
         Sender::Host => !frame.has(Code::UnknownCommand) && frame.name != crate::scotty::EMPTY_LINE,
         _ if frame.name == crate::ORPHAN => frame
@@ -184,7 +184,7 @@ pub(crate) fn detect(records: &[Record], given: Option<Protocol>) -> Option<Dete
         .map(|trial| trial.detection)
 }
 
-/// The share of the bytes, from 0 to 1, that lie in sound frames of the best-fitting protocol.
+/// The share of the bytes, from 0 to 1, that lie in valid frames of the best-fitting protocol.
 pub fn evidence(records: &[Record]) -> f64 {
     best_trial(records, None).map_or(0.0, |trial| trial.share)
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tagwire_core::{Chunk, Frame, Protocol, Record, Time};
 
 use crate::detect::{self, Detection};
-use crate::engine::{Running, Setup};
+use crate::engine::{DynEngine, Setup};
 
 /// Detection looks at this many bytes...
 const WINDOW_BYTES: usize = 2048;
@@ -41,12 +41,12 @@ impl Default for Options {
 #[derive(Clone)]
 pub struct Dissector {
     options: Options,
-    engine: Option<Box<dyn Running>>,
+    engine: Option<Box<dyn DynEngine>>,
     detection: Option<Detection>,
     window: Window,
     records_seen: u64,
     /// How many frames came out before a protocol was found.
-    foreign_frames: u64,
+    unknown_frames: u64,
 }
 
 /// The records that wait for detection, each with its place in the capture.
@@ -59,7 +59,7 @@ struct Window {
     looked_at: usize,
 }
 
-impl Clone for Box<dyn Running> {
+impl Clone for Box<dyn DynEngine> {
     fn clone(&self) -> Self {
         self.duplicate()
     }
@@ -75,7 +75,7 @@ impl Dissector {
             detection: None,
             window,
             records_seen: 0,
-            foreign_frames: 0,
+            unknown_frames: 0,
         }
     }
 
@@ -136,7 +136,7 @@ impl Dissector {
         let setup = Setup {
             swapped: detection.swapped,
             reply_timeout: self.options.reply_timeout,
-            frames_before: self.foreign_frames,
+            frames_before: self.unknown_frames,
         };
         let (mut engine, before) = (
             detect::start(detection.protocol, given.is_some(), setup),
@@ -147,7 +147,7 @@ impl Dissector {
         }
         if detection.protocol == Protocol::Unknown {
             engine.finish(out);
-            self.foreign_frames += (out.len() - before) as u64;
+            self.unknown_frames += (out.len() - before) as u64;
         } else {
             self.engine = Some(engine);
         }

@@ -25,7 +25,6 @@ mod dissector;
 mod emit;
 mod engine;
 mod errand;
-mod foreign;
 mod meaning;
 mod misprints;
 mod rdm630;
@@ -33,6 +32,7 @@ mod redact;
 mod risk;
 pub mod scotty;
 mod tag_memory;
+mod unknown;
 
 pub use binary::new_baud;
 pub use catalogue::{

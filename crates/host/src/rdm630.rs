@@ -5,8 +5,8 @@
 use tagwire_core::text::{hex, parse_hex};
 use tagwire_core::{Code, Field, Frame, Protocol, Sender, Severity, Span, Value};
 
-use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
-use crate::foreign::these_bytes;
+use crate::engine::{Incomplete, Input, Packet, PendingFrames, ProtocolDissector, Role};
+use crate::unknown::these_bytes;
 
 /// The name of its one frame.
 pub(crate) const NAME: &str = "tag_read";
@@ -32,18 +32,18 @@ fn xor(bytes: &[u8]) -> u8 {
 #[derive(Clone)]
 pub(crate) struct Rdm630;
 
-impl Dialect for Rdm630 {
-    type Shape = ();
+impl ProtocolDissector for Rdm630 {
+    type FrameInfo = ();
 
     fn protocol(&self) -> Protocol {
         Protocol::Rdm630
     }
 
-    fn scan(&self, unread: &Unread) -> Result<(usize, ()), NotYet> {
+    fn scan(&self, input: &Input) -> Result<(usize, ()), Incomplete> {
         let mut len = 1;
         while len < 2 * LEN
-            && unread.bytes[len - 1] != ETX
-            && unread.byte(len)?.is_some_and(|next| next != STX)
+            && input.bytes[len - 1] != ETX
+            && input.byte(len)?.is_some_and(|next| next != STX)
         {
             len += 1;
         }
@@ -57,7 +57,7 @@ impl Dialect for Rdm630 {
         Role::Other
     }
 
-    fn hear(&mut self, Packet { mut frame, .. }: Packet<()>, outbox: &mut Outbox) {
+    fn dissect(&mut self, Packet { mut frame, .. }: Packet<()>, pending: &mut PendingFrames) {
         if frame.from == Sender::Reader && frame.bytes()[0] == STX {
             frame.name = NAME;
         }
@@ -71,7 +71,7 @@ impl Dialect for Rdm630 {
             Ok(id) => frame.fields.push(Field::new("id", id, Span::bytes(1, 10))),
             Err((code, message)) => frame.raise(code, Severity::Error, message),
         }
-        outbox.add(frame);
+        pending.add(frame);
     }
 }
 

@@ -1,4 +1,4 @@
-//! Replaces secrets with filler, and keeps the frame as sound or as damaged as it was.
+//! Replaces secrets with filler, and keeps the frame as valid or as damaged as it was.
 
 use std::ops::Range;
 

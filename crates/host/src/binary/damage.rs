@@ -1,12 +1,12 @@
-//! Says what is wrong with bytes that are no sound frame, and which of them may be secret.
+//! Says what is wrong with bytes that are no valid frame, and which of them may be secret.
 
 use tagwire_core::{Code, Frame, Marks, Severity};
 
 use super::envelope::{DATA_START, Envelope, Mode};
-use super::scan::{is_familiar, starts_reply};
+use super::scan::{has_known_header, starts_reply};
 use super::table::{Command, Effect};
 use crate::engine::secrecy::Framing;
-use crate::foreign::these_bytes;
+use crate::unknown::these_bytes;
 
 /// The shortest frame with a secret has 7 bytes; one of this length lost two or more of them.
 const TOO_SHORT_FOR_A_SECRET: usize = 5;
@@ -24,7 +24,7 @@ pub(super) enum Damage {
     Checksum,
     /// It starts as a listed frame of this size, but has another.
     Size(usize),
-    /// It is sound but for its length byte, which should be this.
+    /// It is valid but for its length byte, which should be this.
     LengthByte(u8),
     Unrecognisable,
 }
@@ -37,7 +37,7 @@ impl Damage {
                 (!Mode::any_accepts(bytes)).then_some(Damage::Checksum)
             }
             size => Some(
-                match (true_length(bytes), size.filter(|_| is_familiar(bytes))) {
+                match (true_length(bytes), size.filter(|_| has_known_header(bytes))) {
                     (Some(length), _) => Damage::LengthByte(length),
                     (None, Some(size)) if bytes.len() <= size + 2 => Damage::Size(size),
                     _ => Damage::Unrecognisable,
@@ -54,7 +54,7 @@ impl Damage {
             bytes[0]
         };
         let header = [length, *bytes.get(1)?];
-        (self != Damage::Unrecognisable && is_familiar(&header)).then_some(header)
+        (self != Damage::Unrecognisable && has_known_header(&header)).then_some(header)
     }
 
     /// Raises its finding. The checksum is not named where that would give a secret's byte away.
@@ -135,7 +135,7 @@ fn checksum_message(frame: &Frame, mode: Mode) -> String {
     }
 }
 
-/// The length byte with which `bytes` would be a sound frame, if there is one.
+/// The length byte with which `bytes` would be a valid frame, if there is one.
 pub(super) fn true_length(bytes: &[u8]) -> Option<u8> {
     let mut mended = tagwire_core::Bytes::from_slice(bytes);
     [false, true]
@@ -143,7 +143,7 @@ pub(super) fn true_length(bytes: &[u8]) -> Option<u8> {
         .map(|extended| Envelope::length_for(bytes.len(), extended))
         .find(|&length| {
             mended[0] = length;
-            is_familiar(&mended) && Mode::any_accepts(&mended)
+            has_known_header(&mended) && Mode::any_accepts(&mended)
         })
 }
 
@@ -173,11 +173,11 @@ pub(crate) fn may_hold_secret(bytes: &[u8]) -> bool {
     bytes.windows(2).any(starts_one) || bytes.len() > TOO_SHORT_FOR_A_SECRET && is_near_frame(bytes)
 }
 
-/// Whether `bytes` are a frame with a damaged header, or run into a sound frame.
+/// Whether `bytes` are a frame with a damaged header, or run into a valid frame.
 fn is_near_frame(bytes: &[u8]) -> bool {
     let starts_sound = |at: usize| {
         let frame = Envelope::size(bytes[at]).and_then(|size| bytes.get(at..at + size));
-        frame.is_some_and(|frame| is_familiar(frame) && Mode::any_accepts(frame))
+        frame.is_some_and(|frame| has_known_header(frame) && Mode::any_accepts(frame))
     };
     Envelope::size(bytes[0]).is_some_and(|size| size.abs_diff(bytes.len()) <= 1)
         || [bytes, &bytes[1..], &[&[0], bytes].concat()]
@@ -186,7 +186,7 @@ fn is_near_frame(bytes: &[u8]) -> bool {
         || (0..bytes.len()).any(starts_sound)
 }
 
-/// Sets the last byte of a blanked frame so that it is sound, or damaged, as `original` was.
+/// Sets the last byte of a blanked frame so that it is valid, or damaged, as `original` was.
 pub(crate) fn restore_verdict(original: &[u8], blanked: &mut [u8], mode: Mode) {
     let mut meant = tagwire_core::Bytes::from_slice(original);
     let mut body = tagwire_core::Bytes::from_slice(&blanked[..blanked.len() - 1]);

@@ -1,4 +1,4 @@
-//! The meaning of one sound frame: its fields, its secrets and its risks.
+//! The meaning of one valid frame: its fields, its secrets and its risks.
 
 use tagwire_core::layout::factory;
 use tagwire_core::{Code, Field, Frame, Protocol, Severity, Span, Value};
@@ -12,7 +12,7 @@ use crate::{Family, animal, checkpoint};
 
 /// What a request asked, as far as its reply's meaning depends on it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Asked {
+pub(super) struct RequestContext {
     pub(super) page: Option<u8>,
     pub(super) crypto: bool,
     /// Which of the reader's secrets.
@@ -21,7 +21,7 @@ pub(super) struct Asked {
     pub(super) chip: Option<Protocol>,
 }
 
-impl Asked {
+impl RequestContext {
     /// Whether the reply to `command` holds a secret.
     pub(super) fn reveals_secret(self, command: &Command) -> bool {
         let family = command.effect.needs_selected().unwrap_or(Family::Hitag1);
@@ -41,12 +41,12 @@ pub(super) fn read_request(
     frame: &mut Frame,
     command: &'static Command,
     envelope: Envelope,
-) -> Asked {
+) -> RequestContext {
     part::read_all(command.request, envelope.data, DATA_START, frame);
     if frame.fields.is_empty() {
-        return Asked::default();
+        return RequestContext::default();
     }
-    let asked = Asked {
+    let asked = RequestContext {
         page: frame
             .field("page")
             .and_then(Value::as_number)
@@ -81,7 +81,7 @@ pub(super) fn read_request(
 pub(super) fn read_reply(
     frame: &mut Frame,
     command: &Command,
-    asked: Asked,
+    asked: RequestContext,
     layout: &Reply,
     envelope: Envelope,
 ) {
@@ -148,7 +148,7 @@ fn data_field(frame: &Frame) -> Option<(tagwire_core::Bytes, Span)> {
     Some((field.value.as_bytes()?.into(), field.span))
 }
 
-fn explain_pages(frame: &mut Frame, family: Family, asked: Asked, transfer: Transfer) {
+fn explain_pages(frame: &mut Frame, family: Family, asked: RequestContext, transfer: Transfer) {
     let Some((data, span)) = data_field(frame) else {
         return;
     };
@@ -176,7 +176,7 @@ fn explain_pages(frame: &mut Frame, family: Family, asked: Asked, transfer: Tran
     }
 }
 
-fn block_len(asked: Asked) -> usize {
+fn block_len(asked: RequestContext) -> usize {
     16 - 4 * usize::from(asked.page.unwrap_or(0) % 4)
 }
 
@@ -230,7 +230,7 @@ fn check_control(frame: &mut Frame) {
 }
 
 /// Raises `factory-secret` for a value that is read from the reader or stored in it.
-fn check_stored_secret(frame: &mut Frame, asked: Asked) {
+fn check_stored_secret(frame: &mut Frame, asked: RequestContext) {
     let is_stored =
         |field: &&Field| field.secret && matches!(field.name, "secret" | "tag_password");
     let Some(field) = frame.fields.iter().find(is_stored) else {

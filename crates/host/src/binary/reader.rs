@@ -6,7 +6,7 @@ use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Time, Value};
 
 use super::code;
 use super::envelope::Mode;
-use super::message::Asked;
+use super::message::RequestContext;
 use super::table::{Command, Effect};
 use crate::Family;
 use crate::checkpoint::{Access, State};
@@ -21,7 +21,7 @@ pub(super) struct Exchange {
     pub(super) n: u64,
     pub(super) name: &'static str,
     pub(super) command: Option<&'static Command>,
-    pub(super) asked: Asked,
+    pub(super) asked: RequestContext,
     pub(super) end: Option<Time>,
     /// The request was damaged, so `command` is a guess.
     pub(super) doubtful: bool,
@@ -79,7 +79,7 @@ impl Reader {
         }
     }
 
-    /// Raises what is wrong with sending this sound request now.
+    /// Raises what is wrong with sending this valid request now.
     pub(super) fn judge_request(&mut self, frame: &mut Frame, exchange: &mut Exchange) {
         let effect = exchange.effect();
         self.check_interruption(frame, effect);
@@ -130,7 +130,7 @@ impl Reader {
         }
     }
 
-    fn check_access(&self, frame: &mut Frame, effect: Effect, asked: Asked) {
+    fn check_access(&self, frame: &mut Frame, effect: Effect, asked: RequestContext) {
         let needs = match (effect.needs_selected(), self.state.access) {
             (Some(Family::Hitag1), Access::Idle | Access::Hitag2) => "a select command",
             (Some(Family::Hitag2), Access::Idle | Access::Hitag1 | Access::Authenticated) => {
@@ -161,7 +161,7 @@ impl Reader {
         }
     }
 
-    /// Follows the reader through the sound, last reply to a sound request.
+    /// Follows the reader through the valid, last reply to a valid request.
     pub(super) fn conclude(&mut self, frame: &mut Frame, exchange: &Exchange) {
         let status = frame.status.map_or(code::OK, |status| status.code as i8);
         let (effect, ok) = (exchange.effect(), status == code::OK);
@@ -267,12 +267,12 @@ pub(crate) fn risk(frame: &Frame) -> Option<Listed> {
     })
 }
 
-/// The rate that a sound `set_baudrate` request asks for. It applies after a reply with status 0.
+/// The rate that a valid `set_baudrate` request asks for. It applies after a reply with status 0.
 pub fn new_baud(frame: &Frame) -> Option<u32> {
-    let sound = frame.from == Sender::Host && frame.name == "set_baudrate" && !frame.is_damaged();
+    let valid = frame.from == Sender::Host && frame.name == "set_baudrate" && !frame.is_damaged();
     frame
         .field("baud")
-        .filter(|_| sound)?
+        .filter(|_| valid)?
         .as_number()
         .map(|baud| baud as u32)
 }

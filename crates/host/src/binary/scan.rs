@@ -1,7 +1,7 @@
 //! Finds where frames end, in a stream that has no start marker.
 //!
 //! An 8-bit checksum alone is fooled once in 256 tries, and `02 00 02` even begins and ends alike.
-//! So a frame is *sound* only if the tables also know its first two bytes, and it is refused when
+//! So a frame is *valid* only if the tables also know its first two bytes, and it is refused when
 //! it seems to have swallowed the start of the next one. Pauses and turns only break ties.
 
 use std::sync::LazyLock;
@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 use super::damage::true_length;
 use super::envelope::{Envelope, Mode};
 use super::{COMMANDS, Command, STATUSES, code};
-use crate::engine::{NotYet, Unread};
+use crate::engine::{Incomplete, Input};
 
 /// The longest frame of the manuals: `get_version`'s reply with a node address.
 const LONGEST_LISTED: usize = 31;
@@ -78,7 +78,7 @@ pub fn is_listed_reply(title: u8, data_len: u8) -> bool {
 }
 
 /// Whether `frame` starts as any frame of the tables does.
-pub(super) fn is_familiar(frame: &[u8]) -> bool {
+pub(super) fn has_known_header(frame: &[u8]) -> bool {
     starts_reply(frame) || starts_request(frame)
 }
 
@@ -91,23 +91,23 @@ fn promises_its_length(frame: &[u8]) -> bool {
     starts_reply(frame) || starts_request(frame) && Command::with_opcode(frame[1]).any(is_described)
 }
 
-/// How many bytes the first frame has, sound or not.
-pub(super) fn first_frame(unread: &Unread) -> Result<usize, NotYet> {
-    let scan = Scan(unread);
+/// How many bytes the first frame has, valid or not.
+pub(super) fn first_frame(input: &Input) -> Result<usize, Incomplete> {
+    let scan = Scan(input);
     if let Some(end) = scan.checked(0, LONGEST_LISTED)?
-        && !scan.swallows(0, end)?
-        && (is_familiar(unread.bytes) || scan.ends_well(end)?)
+        && !scan.overlaps_next_frame(0, end)?
+        && (has_known_header(input.bytes) || scan.is_followed_by_boundary(end)?)
     {
         return Ok(end);
     }
     scan.damage_end()
 }
 
-struct Scan<'a>(&'a Unread<'a>);
+struct Scan<'a>(&'a Input<'a>);
 
 impl Scan<'_> {
     /// Where a frame of at most `longest` bytes that starts at `at` says that it ends.
-    fn claimed(&self, at: usize, longest: usize) -> Result<Option<usize>, NotYet> {
+    fn claimed(&self, at: usize, longest: usize) -> Result<Option<usize>, Incomplete> {
         Ok(self
             .0
             .byte(at)?
@@ -117,7 +117,7 @@ impl Scan<'_> {
     }
 
     /// The end of a frame at `at` whose checksum holds.
-    fn checked(&self, at: usize, longest: usize) -> Result<Option<usize>, NotYet> {
+    fn checked(&self, at: usize, longest: usize) -> Result<Option<usize>, Incomplete> {
         let Some(end) = self.claimed(at, longest)? else {
             return Ok(None);
         };
@@ -129,9 +129,9 @@ impl Scan<'_> {
     }
 
     /// The end of a frame at `at` that is familiar and whose checksum holds.
-    fn sound(&self, at: usize) -> Result<Option<usize>, NotYet> {
+    fn valid(&self, at: usize) -> Result<Option<usize>, Incomplete> {
         let starts = self.claimed(at, LONGEST_LISTED)?.is_some() && self.0.byte(at + 1)?.is_some();
-        if starts && is_familiar(&self.0.bytes[at..]) {
+        if starts && has_known_header(&self.0.bytes[at..]) {
             self.checked(at, LONGEST_LISTED)
         } else {
             Ok(None)
@@ -139,34 +139,34 @@ impl Scan<'_> {
     }
 
     /// Whether a frame that ends at `end` is borne out by what follows.
-    fn ends_well(&self, end: usize) -> Result<bool, NotYet> {
+    fn is_followed_by_boundary(&self, end: usize) -> Result<bool, Incomplete> {
         Ok(self.0.gap(end).any() || self.checked(end, LONGEST_LISTED)?.is_some())
     }
 
     /// Whether the bytes from `start` to `end` more likely hold the start of the next frame.
-    fn swallows(&self, start: usize, end: usize) -> Result<bool, NotYet> {
+    fn overlaps_next_frame(&self, start: usize, end: usize) -> Result<bool, Incomplete> {
         let closed = self.0.gap(end).any();
         for rival in start + 1..end {
             let is_rival = match (self.0.gap(rival).any(), closed) {
                 (true, true) => {
                     self.claimed(rival, LONGEST_LISTED)? == Some(end)
-                        && self.sound(rival)?.is_some()
+                        && self.valid(rival)?.is_some()
                 }
                 // One lost byte makes a frame take exactly one of the next.
                 (after_gap, false) => {
-                    (after_gap || rival == end - 1) && self.sound(rival)?.is_some()
+                    (after_gap || rival == end - 1) && self.valid(rival)?.is_some()
                 }
                 (false, true) => false,
             };
-            if is_rival && (closed || self.sound(end)?.is_none()) {
+            if is_rival && (closed || self.valid(end)?.is_none()) {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Where the bytes end that start no sound frame.
-    fn damage_end(&self) -> Result<usize, NotYet> {
+    /// Where the bytes end that start no valid frame.
+    fn damage_end(&self) -> Result<usize, Incomplete> {
         let claimed = self.claimed(0, LONGEST)?;
         for end in 1..LONGEST {
             let gap = self.0.gap(end);
@@ -177,7 +177,7 @@ impl Scan<'_> {
             let promised = claimed.filter(|_| promises_its_length(self.0.bytes));
             let as_claimed = claimed == Some(end)
                 && (promised.is_some() || Mode::any_accepts(&self.0.bytes[..end]));
-            if (as_claimed && self.ends_well(end)?) || self.resumes(end, promised)? {
+            if (as_claimed && self.is_followed_by_boundary(end)?) || self.resumes(end, promised)? {
                 return Ok(end);
             }
         }
@@ -185,19 +185,21 @@ impl Scan<'_> {
     }
 
     /// Whether a true frame starts at `at`, and not a likeness within the damaged one's data.
-    fn resumes(&self, at: usize, promised_end: Option<usize>) -> Result<bool, NotYet> {
+    fn resumes(&self, at: usize, promised_end: Option<usize>) -> Result<bool, Incomplete> {
         if self.0.gap(at).pause && self.checked(at, LONGEST_LISTED)?.is_some() {
             return Ok(true);
         }
-        let Some(end) = self.sound(at)? else {
+        let Some(end) = self.valid(at)? else {
             return Ok(false);
         };
-        Ok(!self.swallows(at, end)?
+        Ok(!self.overlaps_next_frame(at, end)?
             && match promised_end {
                 Some(promised) if at + 1 >= promised => true,
                 _ if true_length(&self.0.bytes[..at]).is_some() => true,
-                Some(promised) => self.ends_well(end)? && !self.ends_well(promised)?,
-                None => self.ends_well(end)?,
+                Some(promised) => {
+                    self.is_followed_by_boundary(end)? && !self.is_followed_by_boundary(promised)?
+                }
+                None => self.is_followed_by_boundary(end)?,
             })
     }
 }

@@ -1,10 +1,10 @@
 //! What every protocol shares: cutting bytes into frames, ordering them, and timing replies.
 
+mod buffer;
 pub(crate) mod events;
-mod lane;
-mod outbox;
+mod pending;
+mod reorder;
 pub(crate) mod secrecy;
-mod sequence;
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -13,11 +13,11 @@ use tagwire_core::{
     Chunk, Code, Direction, Event, Frame, LineEvent, Piece, Protocol, Record, Severity, Time,
 };
 
-use lane::{Arrival, Lane};
-pub(crate) use lane::{NotYet, Unread};
-pub(crate) use outbox::Outbox;
-use sequence::{Horizon, Sequence};
-pub(crate) use sequence::{Packet, Role};
+use buffer::{Arrival, StreamBuffer};
+pub(crate) use buffer::{Incomplete, Input};
+pub(crate) use pending::PendingFrames;
+use reorder::{Horizon, ReorderQueue};
+pub(crate) use reorder::{Packet, Role};
 
 use crate::checkpoint::Checkpoint;
 
@@ -25,33 +25,33 @@ use crate::checkpoint::Checkpoint;
 const MOST_WAITING: usize = 4096;
 
 /// One protocol's own knowledge.
-pub(crate) trait Dialect: Clone + Send + Sync + 'static {
+pub(crate) trait ProtocolDissector: Clone + Send + Sync + 'static {
     /// What cutting a frame out has learnt about it.
-    type Shape: Clone + Send + Sync;
+    type FrameInfo: Clone + Send + Sync;
 
     /// Whether a person may be typing the host's frames.
     const TYPED: bool = false;
 
     fn protocol(&self) -> Protocol;
 
-    /// The length, never 0, and shape of the frame that `unread` starts with.
-    fn scan(&self, unread: &Unread) -> Result<(usize, Self::Shape), NotYet>;
+    /// The length, never 0, and info of the frame that `input` starts with.
+    fn scan(&self, input: &Input) -> Result<(usize, Self::FrameInfo), Incomplete>;
 
     /// Works out who sent the frame, where the capture does not say, and its role.
-    fn classify(&mut self, frame: &mut Frame, shape: &Self::Shape) -> Role;
+    fn classify(&mut self, frame: &mut Frame, info: &Self::FrameInfo) -> Role;
 
-    /// Whether `reply` could answer a request of this shape.
-    fn fits(_request: &Self::Shape, _reply: &Packet<Self::Shape>) -> bool {
+    /// Whether `reply` could answer a request of this info.
+    fn fits(_request: &Self::FrameInfo, _reply: &Packet<Self::FrameInfo>) -> bool {
         true
     }
 
-    /// Whether `frame` is the last that a request of this shape gets, where it may get many or none.
-    fn closes(_request: &Self::Shape, _frame: &Packet<Self::Shape>) -> bool {
+    /// Whether `frame` is the last that a request of this info gets, where it may get many or none.
+    fn closes(_request: &Self::FrameInfo, _frame: &Packet<Self::FrameInfo>) -> bool {
         false
     }
 
-    /// Gives the frame its meaning in the conversation, and puts it in the outbox.
-    fn hear(&mut self, packet: Packet<Self::Shape>, outbox: &mut Outbox);
+    /// Gives the frame its meaning in the conversation, and puts it in the pending.
+    fn dissect(&mut self, packet: Packet<Self::FrameInfo>, pending: &mut PendingFrames);
 
     /// Forgets what a hole in the capture has made doubtful.
     fn lose_track(&mut self) {}
@@ -68,15 +68,18 @@ pub(crate) trait Dialect: Clone + Send + Sync + 'static {
     }
 
     /// Splits one wire's bytes by sender, where frames of the two sides interleave.
-    /// Each run is a length and a sender, and the runs cover a prefix of `unread`.
+    /// Each run is a length and a sender, and the runs cover a prefix of `input`.
     /// A run that ends a line ends a frame.
-    fn untangle(&mut self, _unread: &Unread) -> Option<Result<Vec<(usize, Direction)>, NotYet>> {
+    fn split_by_direction(
+        &mut self,
+        _unread: &Input,
+    ) -> Option<Result<Vec<(usize, Direction)>, Incomplete>> {
         None
     }
 }
 
-/// An [`Engine`] of any dialect.
-pub(crate) trait Running: Send + Sync {
+/// An [`Engine`] of any dissector.
+pub(crate) trait DynEngine: Send + Sync {
     fn push(&mut self, index: u64, record: &Record, out: &mut Vec<Frame>);
     fn advance(&mut self, now: Time, out: &mut Vec<Frame>);
     fn finish(&mut self, out: &mut Vec<Frame>);
@@ -85,7 +88,7 @@ pub(crate) trait Running: Send + Sync {
     fn deadline(&self) -> Option<Time>;
     fn is_idle(&self) -> bool;
     fn checkpoints(&self) -> Vec<Checkpoint>;
-    fn duplicate(&self) -> Box<dyn Running>;
+    fn duplicate(&self) -> Box<dyn DynEngine>;
 }
 
 /// How an engine starts.
@@ -97,36 +100,37 @@ pub(crate) struct Setup {
 }
 
 #[derive(Clone)]
-pub(crate) struct Engine<D: Dialect> {
-    dialect: D,
+pub(crate) struct Engine<D: ProtocolDissector> {
+    dissector: D,
     swapped: bool,
     /// Indexed by [`Direction`].
-    lanes: [Lane; 3],
+    buffers: [StreamBuffer; 3],
     events: VecDeque<(u64, Event)>,
     /// How many bytes and events have come.
     arrived: u64,
     comments: Vec<String>,
-    sequence: Sequence<D::Shape>,
-    outbox: Outbox,
+    reorder: ReorderQueue<D::FrameInfo>,
+    pending: PendingFrames,
     now: Option<Time>,
 }
 
-impl<D: Dialect> Engine<D> {
-    pub(crate) fn start(dialect: D, setup: Setup) -> Box<dyn Running> {
+impl<D: ProtocolDissector> Engine<D> {
+    pub(crate) fn start(dissector: D, setup: Setup) -> Box<dyn DynEngine> {
         Box::new(Engine {
-            dialect,
+            dissector,
             swapped: setup.swapped,
-            lanes: [Direction::Host, Direction::Reader, Direction::Unknown].map(Lane::new),
+            buffers: [Direction::Host, Direction::Reader, Direction::Unknown]
+                .map(StreamBuffer::new),
             events: VecDeque::new(),
             arrived: 0,
             comments: Vec::new(),
-            sequence: Sequence::new(),
-            outbox: Outbox::new(setup.reply_timeout, setup.frames_before),
+            reorder: ReorderQueue::new(),
+            pending: PendingFrames::new(setup.reply_timeout, setup.frames_before),
             now: None,
         })
     }
 
-    fn lane_of(&self, recorded: Direction) -> Direction {
+    fn direction_of(&self, recorded: Direction) -> Direction {
         if self.swapped {
             recorded.opposite()
         } else {
@@ -136,12 +140,12 @@ impl<D: Dialect> Engine<D> {
 
     fn wait_until(&mut self, now: Time) {
         self.now = Some(now);
-        self.lanes
+        self.buffers
             .iter_mut()
-            .for_each(|lane| lane.wait_until(now, D::TYPED));
+            .for_each(|buffer| buffer.wait_until(now, D::TYPED));
     }
 
-    fn receive(&mut self, lane: Direction, chunk: &Chunk, record: u64, order: u64) {
+    fn receive(&mut self, buffer: Direction, chunk: &Chunk, record: u64, order: u64) {
         let piece = Piece {
             record,
             time: chunk.time,
@@ -153,8 +157,8 @@ impl<D: Dialect> Engine<D> {
             source: chunk.source,
             recorded_as: chunk.direction,
         };
-        for (index, other) in self.lanes.iter_mut().enumerate() {
-            match index == lane as usize {
+        for (index, other) in self.buffers.iter_mut().enumerate() {
+            match index == buffer as usize {
                 true => other.push(chunk, arrival),
                 false => other.other_side_spoke(),
             }
@@ -162,80 +166,84 @@ impl<D: Dialect> Engine<D> {
     }
 
     fn note(&mut self, event: &Event) {
-        let lane = self.lane_of(event.direction) as usize;
+        let buffer = self.direction_of(event.direction) as usize;
         match event.kind {
-            LineEvent::FramingError => return self.lanes[lane].flag_next_byte("framing error"),
-            LineEvent::ParityError => return self.lanes[lane].flag_next_byte("parity error"),
+            LineEvent::FramingError => return self.buffers[buffer].flag_next_byte("framing error"),
+            LineEvent::ParityError => return self.buffers[buffer].flag_next_byte("parity error"),
             LineEvent::Baud(_) | LineEvent::Stopped => return,
             LineEvent::Comment(_) | LineEvent::Checkpoint(_) | LineEvent::LinkUp => {}
-            _ if event.direction == Direction::Unknown => self.lanes.iter_mut().for_each(Lane::cut),
-            _ => self.lanes[lane].cut(),
+            _ if event.direction == Direction::Unknown => {
+                self.buffers.iter_mut().for_each(StreamBuffer::cut)
+            }
+            _ => self.buffers[buffer].cut(),
         }
         self.events.push_back((self.arrived, event.clone()));
         self.arrived += 1;
     }
 
-    /// The lane with the oldest byte that is in no frame, and that byte's place.
-    fn oldest_lane(&self) -> Option<(u64, usize)> {
-        let fronts = self.lanes.iter().enumerate();
+    /// The buffer with the oldest byte that is in no frame, and that byte's place.
+    fn oldest_buffer(&self) -> Option<(u64, usize)> {
+        let fronts = self.buffers.iter().enumerate();
         fronts
-            .filter_map(|(index, lane)| Some((lane.front()?.order, index)))
+            .filter_map(|(index, buffer)| Some((buffer.front()?.order, index)))
             .min()
     }
 
     /// Cuts out frames in the order of their first bytes, for as long as the oldest is whole.
     fn run(&mut self, ended: bool, out: &mut Vec<Frame>) {
-        self.untangle(ended);
+        self.split_by_direction(ended);
         loop {
-            let oldest = self.oldest_lane();
+            let oldest = self.oldest_buffer();
             let is_next =
                 |(order, _): &mut (u64, Event)| oldest.is_none_or(|(byte, _)| *order < byte);
             if let Some((_, event)) = self.events.pop_front_if(is_next) {
                 self.handle(event);
-            } else if !oldest.is_some_and(|(_, lane)| self.cut_frame(lane)) {
+            } else if !oldest.is_some_and(|(_, buffer)| self.cut_frame(buffer)) {
                 break;
             }
-            self.converse(None, false);
-            self.outbox.release(out);
+            self.dispatch(None, false);
+            self.pending.release(out);
         }
         let unframed_since = self
-            .oldest_lane()
-            .and_then(|(_, lane)| self.lanes[lane].front()?.piece.time);
-        self.converse(unframed_since.or(self.now), ended);
-        self.outbox.release(out);
+            .oldest_buffer()
+            .and_then(|(_, buffer)| self.buffers[buffer].front()?.piece.time);
+        self.dispatch(unframed_since.or(self.now), ended);
+        self.pending.release(out);
     }
 
-    /// Cuts the first frame out of a lane, if it is whole or can be waited for no longer.
+    /// Cuts the first frame out of a buffer, if it is whole or can be waited for no longer.
     fn cut_frame(&mut self, index: usize) -> bool {
-        let Ok((len, shape)) = self.dialect.scan(&self.lanes[index].unread()) else {
+        let Ok((len, info)) = self.dissector.scan(&self.buffers[index].input()) else {
             let waiting: usize =
-                self.lanes.iter().map(Lane::len).sum::<usize>() + self.events.len();
-            let overdue = waiting - self.lanes[index].len() > MOST_WAITING;
+                self.buffers.iter().map(StreamBuffer::len).sum::<usize>() + self.events.len();
+            let overdue = waiting - self.buffers[index].len() > MOST_WAITING;
             if overdue {
-                self.lanes[index].cut();
+                self.buffers[index].cut();
             }
             return overdue;
         };
-        let mut frame = self.lanes[index].take(len, self.dialect.protocol());
+        let mut frame = self.buffers[index].take(len, self.dissector.protocol());
         if !self.comments.is_empty() {
             frame.comments = std::mem::take(&mut self.comments);
         }
-        let role = self.dialect.classify(&mut frame, &shape);
-        self.sequence.push(Packet { frame, role, shape });
+        let role = self.dissector.classify(&mut frame, &info);
+        self.reorder.push(Packet { frame, role, info });
         true
     }
 
-    /// Moves bytes of unknown direction to their senders' lanes, if the dialect needs that.
-    fn untangle(&mut self, ended: bool) {
+    /// Moves bytes of unknown direction to their senders' buffers, if the dissector needs that.
+    fn split_by_direction(&mut self, ended: bool) {
         const MIXED: usize = Direction::Unknown as usize;
-        while let Some(first) = self.lanes[MIXED].front()
-            && let Some(Ok(runs)) = self.dialect.untangle(&self.lanes[MIXED].unread())
+        while let Some(first) = self.buffers[MIXED].front()
+            && let Some(Ok(runs)) = self
+                .dissector
+                .split_by_direction(&self.buffers[MIXED].input())
         {
             let mut order = first.order;
             for (len, sender) in runs {
-                let run = self.lanes[MIXED].take(len, Protocol::Unknown);
+                let run = self.buffers[MIXED].take(len, Protocol::Unknown);
                 if run.is_damaged() {
-                    self.lanes[sender as usize].flag_next_byte("line error");
+                    self.buffers[sender as usize].flag_next_byte("line error");
                 }
                 let mut at = 0;
                 for piece in &run.pieces {
@@ -248,12 +256,12 @@ impl<D: Dialect> Engine<D> {
                     order += u64::from(piece.len);
                 }
                 if matches!(run.bytes().last(), Some(b'\r' | b'\n')) {
-                    self.lanes[sender as usize].cut();
+                    self.buffers[sender as usize].cut();
                 }
             }
         }
         if ended {
-            self.lanes.iter_mut().for_each(Lane::cut);
+            self.buffers.iter_mut().for_each(StreamBuffer::cut);
         }
     }
 
@@ -261,53 +269,53 @@ impl<D: Dialect> Engine<D> {
         if let LineEvent::Comment(comment) = &event.kind {
             self.comments.push(comment.clone());
             if self.comments.len() >= MOST_WAITING {
-                self.add_event_frame(events::frame(self.dialect.protocol(), "comment", &event));
+                self.add_event_frame(events::frame(self.dissector.protocol(), "comment", &event));
             }
             return;
         }
-        self.converse(event.time, true);
+        self.dispatch(event.time, true);
         if let LineEvent::Checkpoint(text) = &event.kind {
             return Checkpoint::parse(text)
                 .iter()
-                .for_each(|checkpoint| self.dialect.restore(checkpoint));
+                .for_each(|checkpoint| self.dissector.restore(checkpoint));
         }
-        if let Some(frame) = events::interruption(self.dialect.protocol(), &event) {
+        if let Some(frame) = events::interruption(self.dissector.protocol(), &event) {
             if frame.is_damaged() {
-                self.outbox.excuse();
-                self.dialect.lose_track();
+                self.pending.cancel_timeout();
+                self.dissector.lose_track();
             }
             self.add_event_frame(frame);
         }
     }
 
     fn add_event_frame(&mut self, mut frame: Frame) {
-        frame.from = self.lane_of(frame.recorded_as).into();
+        frame.from = self.direction_of(frame.recorded_as).into();
         frame.comments = std::mem::take(&mut self.comments);
-        self.outbox.number(&mut frame);
-        self.outbox.add(frame);
+        self.pending.number(&mut frame);
+        self.pending.add(frame);
     }
 
-    /// Hands the dialect every frame whose place is settled; no frame before `now` is to come.
-    fn converse(&mut self, now: Option<Time>, ended: bool) {
+    /// Hands the dissector every frame whose place is settled; no frame before `now` is to come.
+    fn dispatch(&mut self, now: Option<Time>, ended: bool) {
         let horizon = Horizon { now, ended };
-        while self.sequence.front().is_some()
+        while self.reorder.front().is_some()
             && let Some(packet) = self
-                .sequence
-                .pop(&horizon, D::fits, D::closes, &mut self.outbox)
+                .reorder
+                .pop(&horizon, D::fits, D::closes, &mut self.pending)
         {
             if let Some(time) = packet.frame.time {
-                self.outbox.wait_until(time);
+                self.pending.wait_until(time);
             }
-            self.dialect.hear(packet, &mut self.outbox);
+            self.dissector.dissect(packet, &mut self.pending);
         }
-        if let Some(now) = self.sequence.front().map_or(now, |frame| frame.time) {
-            self.outbox.wait_until(now);
+        if let Some(now) = self.reorder.front().map_or(now, |frame| frame.time) {
+            self.pending.wait_until(now);
         }
     }
 
     /// Gives a frame of their own to the errors and comments that no frame followed.
     fn add_leftovers(&mut self) {
-        let (protocol, time) = (self.dialect.protocol(), self.now);
+        let (protocol, time) = (self.dissector.protocol(), self.now);
         let at_end = |direction| Event {
             time,
             direction,
@@ -315,9 +323,12 @@ impl<D: Dialect> Engine<D> {
             kind: LineEvent::Stopped,
         };
         for direction in [Direction::Host, Direction::Reader, Direction::Unknown] {
-            while let Some(error) = self.lanes[direction as usize].take_stray_error() {
-                let mut frame =
-                    events::frame(protocol, "line_error", &at_end(self.lane_of(direction)));
+            while let Some(error) = self.buffers[direction as usize].take_stray_error() {
+                let mut frame = events::frame(
+                    protocol,
+                    "line_error",
+                    &at_end(self.direction_of(direction)),
+                );
                 frame.raise(
                     Code::LineError,
                     Severity::Error,
@@ -336,7 +347,7 @@ impl<D: Dialect> Engine<D> {
     }
 }
 
-impl<D: Dialect> Running for Engine<D> {
+impl<D: ProtocolDissector> DynEngine for Engine<D> {
     fn push(&mut self, index: u64, record: &Record, out: &mut Vec<Frame>) {
         if let Some(time) = record.time() {
             self.wait_until(time);
@@ -344,7 +355,12 @@ impl<D: Dialect> Running for Engine<D> {
         match record {
             Record::Chunk(chunk) if chunk.bytes.is_empty() => {}
             Record::Chunk(chunk) => {
-                self.receive(self.lane_of(chunk.direction), chunk, index, self.arrived);
+                self.receive(
+                    self.direction_of(chunk.direction),
+                    chunk,
+                    index,
+                    self.arrived,
+                );
                 self.arrived += chunk.bytes.len() as u64;
             }
             Record::Event(event) => self.note(event),
@@ -358,40 +374,40 @@ impl<D: Dialect> Running for Engine<D> {
     }
 
     fn finish(&mut self, out: &mut Vec<Frame>) {
-        self.lanes[Direction::Unknown as usize].cut();
+        self.buffers[Direction::Unknown as usize].cut();
         self.run(true, out);
-        self.outbox.excuse();
+        self.pending.cancel_timeout();
         self.add_leftovers();
-        self.outbox.release(out);
+        self.pending.release(out);
     }
 
     fn protocol(&self) -> Protocol {
-        self.dialect.protocol()
+        self.dissector.protocol()
     }
 
     fn deadline(&self) -> Option<Time> {
-        let undecided = self.oldest_lane().is_some() || self.sequence.front().is_some();
+        let undecided = self.oldest_buffer().is_some() || self.reorder.front().is_some();
         if undecided {
-            self.now.map(|now| now + lane::PAUSE)
+            self.now.map(|now| now + buffer::PAUSE)
         } else {
-            self.outbox.deadline()
+            self.pending.deadline()
         }
     }
 
     fn is_idle(&self) -> bool {
-        let undecided = self.oldest_lane().is_some() || self.sequence.front().is_some();
-        !undecided && self.outbox.is_empty() && !self.dialect.is_listening()
+        let undecided = self.oldest_buffer().is_some() || self.reorder.front().is_some();
+        !undecided && self.pending.is_empty() && !self.dissector.is_listening()
     }
 
     fn checkpoints(&self) -> Vec<Checkpoint> {
-        let mut checkpoints = self.dialect.checkpoints();
+        let mut checkpoints = self.dissector.checkpoints();
         checkpoints
             .iter_mut()
             .for_each(|checkpoint| checkpoint.swapped = self.swapped);
         checkpoints
     }
 
-    fn duplicate(&self) -> Box<dyn Running> {
+    fn duplicate(&self) -> Box<dyn DynEngine> {
         Box::new(self.clone())
     }
 }

@@ -4,7 +4,7 @@ use tagwire_core::{Code, Field, Frame, Severity, Status, Value};
 
 use super::errors::{Group, HOST_ERRORS, meaning};
 use super::line::{self, Token, in_radix};
-use super::request::{Asked, join, share};
+use super::request::{RequestContext, join, share};
 use super::table::{Answer, Command, Effect, Kind, Part};
 use crate::tag_memory::{Pages, Transfer, push_config, raise_factory, withdraw_id};
 use crate::{Family, animal};
@@ -67,7 +67,7 @@ fn opening(bytes: &[u8], group: Group) -> Opening<'_> {
 }
 
 /// Fills in the reply to `asked`.
-pub(super) fn read(frame: &mut Frame, asked: Asked) {
+pub(super) fn read(frame: &mut Frame, asked: RequestContext) {
     let bytes = tagwire_core::Bytes::from_slice(frame.bytes());
     let answer = asked
         .command

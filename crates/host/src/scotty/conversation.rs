@@ -5,21 +5,21 @@ use std::time::Duration;
 use tagwire_core::{Code, Direction, Field, Frame, Piece, Protocol, Sender, Severity, Time, Value};
 
 use super::line::{self, Line, is_line_end};
-use super::request::{self, Asked};
-use super::scan::{Scanner, Shape};
+use super::request::{self, RequestContext};
+use super::scan::{FrameInfo, Scanner};
 use super::table::{Answer, Command, Effect, Kind};
 use super::{ABORTED, EMPTY_LINE, ESCAPE, PROMPT, UNSOLICITED, answer};
 use crate::Family;
-use crate::checkpoint::{Access, Checkpoint, State, Talk};
+use crate::checkpoint::{Access, Checkpoint, EchoMode, State};
 use crate::engine::secrecy::{Exposure, Secrecy};
-use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
+use crate::engine::{Incomplete, Input, Packet, PendingFrames, ProtocolDissector, Role};
 
 /// A line whose reply may still come.
 #[derive(Clone, Debug)]
 struct Exchange {
     n: u64,
     name: &'static str,
-    asked: Asked,
+    asked: RequestContext,
     end: Option<Time>,
     exposure: Exposure,
 }
@@ -68,25 +68,25 @@ impl Scotty {
         }
     }
 
-    fn hear_host(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
+    fn on_host(&mut self, frame: &mut Frame, info: FrameInfo, pending: &mut PendingFrames) {
         frame.context = self.state.pack();
-        let asked = match shape {
-            Shape::Escape => {
-                (frame.name, self.state.talk) = (ESCAPE, Some(Talk::Human));
-                Asked::default()
+        let asked = match info {
+            FrameInfo::Escape => {
+                (frame.name, self.state.talk) = (ESCAPE, Some(EchoMode::Human));
+                RequestContext::default()
             }
-            _ => describe(frame, shape == Shape::Aborted),
+            _ => describe(frame, info == FrameInfo::Aborted),
         };
         if frame.bytes()[0] == b'@' {
-            self.state.talk = Some(Talk::Machine);
-        } else if shape != Shape::Escape && self.state.talk != Some(Talk::Machine) {
+            self.state.talk = Some(EchoMode::Machine);
+        } else if info != FrameInfo::Escape && self.state.talk != Some(EchoMode::Machine) {
             self.typed = Some(Box::new(frame.clone()));
         }
-        if shape != Shape::Request || frame.name == EMPTY_LINE && outbox.is_waiting() {
+        if info != FrameInfo::Request || frame.name == EMPTY_LINE && pending.is_waiting() {
             self.open.take_if(|open| open.answer() == Answer::Stream);
             return;
         }
-        outbox.next_request();
+        pending.next_request();
         let exchange = Exchange {
             n: frame.n,
             name: frame.name,
@@ -116,7 +116,7 @@ impl Scotty {
                 .field("delay_ms")
                 .and_then(Value::as_number)
                 .map_or(0, |delay| delay as u16);
-            outbox.expect(
+            pending.expect(
                 frame.n,
                 frame
                     .end
@@ -167,7 +167,7 @@ impl Scotty {
 
     /// With no checksum, one fault can turn a command for one family of tags into another's.
     /// So a line is trusted only if it is for the tag that is known to be selected.
-    fn exposure_of(&self, frame: &Frame, asked: Asked) -> Exposure {
+    fn exposure_of(&self, frame: &Frame, asked: RequestContext) -> Exposure {
         let Some(command) = asked.command.filter(|_| !frame.is_damaged()) else {
             return Exposure::Doubtful;
         };
@@ -193,7 +193,7 @@ impl Scotty {
         }
     }
 
-    fn hear_echo(&mut self, frame: &mut Frame, outbox: &mut Outbox) {
+    fn on_echo(&mut self, frame: &mut Frame, pending: &mut PendingFrames) {
         let typed = self.typed.take();
         let exact = typed
             .as_ref()
@@ -209,10 +209,10 @@ impl Scotty {
             let message = "expected a reply, but got a copy of the request; a reader never echoes `@`, so the adapter or the tty does";
             return frame.raise(Code::UnexpectedReply, Severity::Warning, message);
         }
-        self.state.talk = self.state.talk.or(Some(Talk::Human));
+        self.state.talk = self.state.talk.or(Some(EchoMode::Human));
         let Some(typed) = typed else { return };
         if exact {
-            check_pace(&typed, frame, outbox);
+            check_pace(&typed, frame, pending);
         } else {
             let message = "expected the line as the host sent it, but the echo differs, so the reader may have misheard";
             frame.raise(Code::UnexpectedReply, Severity::Warning, message);
@@ -220,8 +220,8 @@ impl Scotty {
     }
 
     /// In human mode the prompt is all the answer that a command without a result gets.
-    fn hear_prompt(&mut self, frame: &mut Frame, outbox: &mut Outbox) {
-        (frame.name, self.state.talk) = (PROMPT, Some(Talk::Human));
+    fn on_prompt(&mut self, frame: &mut Frame, pending: &mut PendingFrames) {
+        (frame.name, self.state.talk) = (PROMPT, Some(EchoMode::Human));
         let resultless = |open: &mut Exchange| {
             matches!(
                 open.answer(),
@@ -234,18 +234,18 @@ impl Scotty {
             .filter(|exchange| exchange.asked.command.is_some())
         {
             frame.status = Some(answer::OK);
-            self.conclude(frame, &exchange, outbox);
+            self.conclude(frame, &exchange, pending);
         }
     }
 
-    fn hear_reply(&mut self, frame: &mut Frame, outbox: &mut Outbox) {
+    fn on_reply(&mut self, frame: &mut Frame, pending: &mut PendingFrames) {
         if line::body(frame.bytes()).trim_ascii().is_empty() {
             frame.name = EMPTY_LINE;
             return;
         }
         check_ending(frame);
         let Some(exchange) = self.open.take() else {
-            return self.hear_unasked(frame);
+            return self.on_unasked(frame);
         };
         let untouched = (frame.findings.clone(), frame.secret.clone());
         frame.context = self.state.pack();
@@ -274,20 +274,20 @@ impl Scotty {
                     ..report
                 };
                 self.open = Some(exchange).filter(|_| is_report);
-                return self.hear_unasked(frame);
+                return self.on_unasked(frame);
             }
         }
-        self.conclude(frame, &exchange, outbox);
+        self.conclude(frame, &exchange, pending);
         self.open = Some(exchange).filter(|exchange| exchange.answer() == Answer::Stream);
     }
 
-    fn conclude(&mut self, frame: &mut Frame, exchange: &Exchange, outbox: &mut Outbox) {
+    fn conclude(&mut self, frame: &mut Frame, exchange: &Exchange, pending: &mut PendingFrames) {
         (frame.name, frame.request) = (exchange.name, Some(exchange.n));
         frame.latency = frame
             .time
             .zip(exchange.end)
             .map(|(start, asked)| start.since(asked));
-        outbox.settle(exchange.n);
+        pending.settle(exchange.n);
         if matches!(
             exchange.effect(),
             Effect::Select(Family::Hitag1) | Effect::Read(Family::Hitag1)
@@ -315,7 +315,7 @@ impl Scotty {
         };
     }
 
-    fn hear_unasked(&mut self, frame: &mut Frame) {
+    fn on_unasked(&mut self, frame: &mut Frame) {
         if answer::read_unasked(frame, self.last_read) {
             frame.name = UNSOLICITED;
             return;
@@ -337,13 +337,13 @@ impl Scotty {
 }
 
 /// Names a line of the host's, whole or discarded, and fills in its fields.
-fn describe(frame: &mut Frame, aborted: bool) -> Asked {
+fn describe(frame: &mut Frame, aborted: bool) -> RequestContext {
     if aborted {
         let bytes = tagwire_core::Bytes::from_slice(frame.bytes());
         let tokens = line::request_tokens(&bytes);
         frame.name = ABORTED;
         line::push_text(frame, "text", &bytes, &tokens, tokens.len() > 1);
-        return Asked::default();
+        return RequestContext::default();
     }
     check_ending(frame);
     let asked = request::read(frame);
@@ -364,7 +364,7 @@ fn check_ending(frame: &mut Frame) {
 }
 
 /// In human mode the host may send a character only once the one before is echoed (manual 1.1.1).
-fn check_pace(typed: &Frame, echo: &mut Frame, outbox: &mut Outbox) {
+fn check_pace(typed: &Frame, echo: &mut Frame, pending: &mut PendingFrames) {
     fn times(pieces: &[Piece]) -> impl Iterator<Item = Option<Time>> {
         pieces
             .iter()
@@ -383,7 +383,7 @@ fn check_pace(typed: &Frame, echo: &mut Frame, outbox: &mut Outbox) {
             lead.as_millis()
         );
         let mut unsaid = Some(message);
-        outbox.amend(typed.n, |request| {
+        pending.amend(typed.n, |request| {
             unsaid
                 .take()
                 .into_iter()
@@ -395,8 +395,8 @@ fn check_pace(typed: &Frame, echo: &mut Frame, outbox: &mut Outbox) {
     }
 }
 
-impl Dialect for Scotty {
-    type Shape = Shape;
+impl ProtocolDissector for Scotty {
+    type FrameInfo = FrameInfo;
 
     const TYPED: bool = true;
 
@@ -404,16 +404,22 @@ impl Dialect for Scotty {
         Protocol::Scotty
     }
 
-    fn scan(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
-        self.scanner.scan(unread)
+    fn scan(&self, input: &Input) -> Result<(usize, FrameInfo), Incomplete> {
+        self.scanner.scan(input)
     }
 
-    fn untangle(&mut self, unread: &Unread) -> Option<Result<Vec<(usize, Direction)>, NotYet>> {
-        Some(self.scanner.untangle(unread))
+    fn split_by_direction(
+        &mut self,
+        input: &Input,
+    ) -> Option<Result<Vec<(usize, Direction)>, Incomplete>> {
+        Some(self.scanner.split_by_direction(input))
     }
 
-    fn classify(&mut self, frame: &mut Frame, shape: &Shape) -> Role {
-        let from_host = matches!(shape, Shape::Escape | Shape::Aborted | Shape::Request);
+    fn classify(&mut self, frame: &mut Frame, info: &FrameInfo) -> Role {
+        let from_host = matches!(
+            info,
+            FrameInfo::Escape | FrameInfo::Aborted | FrameInfo::Request
+        );
         frame.from = if from_host {
             Sender::Host
         } else {
@@ -426,46 +432,46 @@ impl Dialect for Scotty {
                 Direction::Reader
             },
             frame.bytes(),
-            *shape,
+            *info,
         );
         let is_empty = line::body(frame.bytes()).trim_ascii().is_empty();
         match (
-            shape,
+            info,
             line::command(frame.bytes()).map(|command| command.answer),
         ) {
             _ if is_empty => Role::Other,
-            (Shape::Request, Some(Answer::Outcome(_) | Answer::Value(_))) => Role::Request,
-            (Shape::Request, Some(Answer::Nothing | Answer::Unspecified))
-                if self.scanner.talk == Some(Talk::Machine) =>
+            (FrameInfo::Request, Some(Answer::Outcome(_) | Answer::Value(_))) => Role::Request,
+            (FrameInfo::Request, Some(Answer::Nothing | Answer::Unspecified))
+                if self.scanner.talk == Some(EchoMode::Machine) =>
             {
                 Role::Request
             }
-            (Shape::Request, _) => Role::OpenRequest,
-            (Shape::Reply, _) => Role::Reply,
+            (FrameInfo::Request, _) => Role::OpenRequest,
+            (FrameInfo::Reply, _) => Role::Reply,
             _ => Role::Other,
         }
     }
 
-    fn closes(_request: &Shape, frame: &Packet<Shape>) -> bool {
-        matches!(frame.shape, Shape::Prompt)
+    fn closes(_request: &FrameInfo, frame: &Packet<FrameInfo>) -> bool {
+        matches!(frame.info, FrameInfo::Prompt)
     }
 
-    fn hear(
+    fn dissect(
         &mut self,
         Packet {
             mut frame,
-            shape,
+            info,
             role,
-        }: Packet<Shape>,
-        outbox: &mut Outbox,
+        }: Packet<FrameInfo>,
+        pending: &mut PendingFrames,
     ) {
-        match shape {
-            Shape::Escape | Shape::Aborted | Shape::Request => {
-                self.hear_host(&mut frame, shape, outbox)
+        match info {
+            FrameInfo::Escape | FrameInfo::Aborted | FrameInfo::Request => {
+                self.on_host(&mut frame, info, pending)
             }
-            Shape::Echo => self.hear_echo(&mut frame, outbox),
-            Shape::Prompt => self.hear_prompt(&mut frame, outbox),
-            Shape::Reply => self.hear_reply(&mut frame, outbox),
+            FrameInfo::Echo => self.on_echo(&mut frame, pending),
+            FrameInfo::Prompt => self.on_prompt(&mut frame, pending),
+            FrameInfo::Reply => self.on_reply(&mut frame, pending),
         }
         if frame.name == crate::ECHO {
             let body = line::body(frame.bytes());
@@ -480,11 +486,11 @@ impl Dialect for Scotty {
         }
         let asked = match &self.open {
             Some(open) if open.n == frame.n => open.exposure,
-            _ if shape == Shape::Aborted => Exposure::Doubtful,
+            _ if info == FrameInfo::Aborted => Exposure::Doubtful,
             _ => Exposure::Public,
         };
         self.secrecy.apply::<Line>(&mut frame, role, asked);
-        outbox.add(frame);
+        pending.add(frame);
     }
 
     fn lose_track(&mut self) {

@@ -17,22 +17,22 @@ const LAST_ADDRESS: u64 = 0xFF;
 
 /// What a line asked, as far as its reply's meaning depends on it.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Asked {
+pub(super) struct RequestContext {
     pub(super) command: Option<&'static Command>,
     pub(super) address: Option<usize>,
 }
 
 /// Names the line and fills in its fields.
-pub(super) fn read(frame: &mut Frame) -> Asked {
+pub(super) fn read(frame: &mut Frame) -> RequestContext {
     let bytes = tagwire_core::Bytes::from_slice(frame.bytes());
     let tokens = line::request_tokens(&bytes);
     let Some((mnemonic, arguments)) = tokens.split_first() else {
         frame.name = EMPTY_LINE;
-        return Asked::default();
+        return RequestContext::default();
     };
     let Some(command) = Command::named(mnemonic.text) else {
         read_unknown(frame, &bytes, &tokens);
-        return Asked::default();
+        return RequestContext::default();
     };
     frame.name = command.mnemonic;
     if let Err(message) = read_arguments(frame, command, &bytes, arguments) {
@@ -43,7 +43,7 @@ pub(super) fn read(frame: &mut Frame) -> Asked {
             .any(|part| part.is_secret() || part.name == "data");
         line::push_text(frame, "arguments", &bytes, arguments, secret);
         frame.raise(Code::BadLength, Severity::Error, message);
-        return Asked {
+        return RequestContext {
             command: Some(command),
             address: None,
         };
@@ -55,7 +55,7 @@ pub(super) fn read(frame: &mut Frame) -> Asked {
         .and_then(Value::as_number)
         .map(|address| address as usize);
     raise_risks(frame, command, address, arguments);
-    Asked {
+    RequestContext {
         command: Some(command),
         address,
     }

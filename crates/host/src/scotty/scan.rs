@@ -3,15 +3,15 @@
 use tagwire_core::{Bytes, Direction};
 
 use super::line::{self, ESC, is_line_end};
-use crate::checkpoint::Talk;
-use crate::engine::{NotYet, Unread};
+use crate::checkpoint::EchoMode;
+use crate::engine::{Incomplete, Input};
 
 /// Several times the longest line of the manual.
 const LONGEST_LINE: usize = 512;
 
 /// What a run of bytes is, by its own look and the line before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Shape {
+pub(crate) enum FrameInfo {
     Escape,
     /// Typing that `@` or ESC discarded.
     Aborted,
@@ -24,7 +24,7 @@ pub(crate) enum Shape {
 /// What cutting lines needs to remember.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Scanner {
-    pub(super) talk: Option<Talk>,
+    pub(super) talk: Option<EchoMode>,
     /// What the host typed last, while the reader may still echo it.
     unechoed: Option<Bytes>,
     aborted: bool,
@@ -37,79 +37,79 @@ pub(super) struct Scanner {
 }
 
 impl Scanner {
-    pub(super) fn scan(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
-        match unread.direction {
-            Direction::Host => self.host_frame(unread),
-            Direction::Reader => self.reader_frame(unread),
+    pub(super) fn scan(&self, input: &Input) -> Result<(usize, FrameInfo), Incomplete> {
+        match input.direction {
+            Direction::Host => self.host_frame(input),
+            Direction::Reader => self.reader_frame(input),
             // Untangling takes these bytes first, unless the engine has given up on that.
-            Direction::Unknown => unread
-                .byte(unread.bytes.len())
-                .and_then(|_| self.host_frame(unread)),
+            Direction::Unknown => input
+                .byte(input.bytes.len())
+                .and_then(|_| self.host_frame(input)),
         }
     }
 
     /// The length of the first line, which also stops before any byte that `interrupts` it.
-    fn line(&self, unread: &Unread, interrupts: impl Fn(usize) -> bool) -> Result<usize, NotYet> {
+    fn line(&self, input: &Input, interrupts: impl Fn(usize) -> bool) -> Result<usize, Incomplete> {
         let mut len = 1;
-        while !is_line_end(unread.bytes[len - 1]) {
-            if len == LONGEST_LINE || unread.byte(len)?.is_none() || interrupts(len) {
+        while !is_line_end(input.bytes[len - 1]) {
+            if len == LONGEST_LINE || input.byte(len)?.is_none() || interrupts(len) {
                 return Ok(len);
             }
             len += 1;
         }
-        let (gap, last) = (unread.gap(len), unread.bytes[len - 1]);
-        let over = if self.bare_endings[unread.direction as usize] {
+        let (gap, last) = (input.gap(len), input.bytes[len - 1]);
+        let over = if self.bare_endings[input.direction as usize] {
             gap.any()
         } else {
             gap.silence
         };
         let paired = !over
-            && unread
+            && input
                 .byte(len)?
                 .is_some_and(|next| is_line_end(next) && next != last);
         Ok(len + usize::from(paired))
     }
 
-    fn host_frame(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
-        if unread.bytes[0] == ESC {
-            return Ok((1, Shape::Escape));
+    fn host_frame(&self, input: &Input) -> Result<(usize, FrameInfo), Incomplete> {
+        if input.bytes[0] == ESC {
+            return Ok((1, FrameInfo::Escape));
         }
-        let len = self.line(unread, |at| matches!(unread.bytes[at], ESC | b'@'))?;
-        let discarded = !is_line_end(unread.bytes[len - 1])
-            && matches!(unread.bytes.get(len), Some(&(ESC | b'@')));
+        let len = self.line(input, |at| matches!(input.bytes[at], ESC | b'@'))?;
+        let discarded = !is_line_end(input.bytes[len - 1])
+            && matches!(input.bytes.get(len), Some(&(ESC | b'@')));
         Ok((
             len,
             if discarded {
-                Shape::Aborted
+                FrameInfo::Aborted
             } else {
-                Shape::Request
+                FrameInfo::Request
             },
         ))
     }
 
-    fn reader_frame(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
-        if unread.bytes[0] == b'>' {
-            return Ok((1, Shape::Prompt));
+    fn reader_frame(&self, input: &Input) -> Result<(usize, FrameInfo), Incomplete> {
+        if input.bytes[0] == b'>' {
+            return Ok((1, FrameInfo::Prompt));
         }
         if let Some(typed) = self
             .unechoed
             .as_ref()
             .filter(|typed| self.aborted && !typed.is_empty())
-            && starts_with(unread, typed)?
+            && starts_with(input, typed)?
         {
-            return Ok((typed.len(), Shape::Echo));
+            return Ok((typed.len(), FrameInfo::Echo));
         }
         // A line that lost its ending stops where the next reply starts.
         let restarts = |at: usize| {
-            let (head, next) = (&unread.bytes[..at], unread.bytes[at]);
-            unread.gap(at).turn
+            let (head, next) = (&input.bytes[..at], input.bytes[at]);
+            input.gap(at).turn
                 && (matches!(next, b'+' | b'-' | b'>')
-                    || self.talk == Some(Talk::Machine) && cannot_go_on(head, next))
+                    || self.talk == Some(EchoMode::Machine) && cannot_go_on(head, next))
         };
-        let len = self.line(unread, restarts)?;
-        let body = line::body(&unread.bytes[..len]);
+        let len = self.line(input, restarts)?;
+        let body = line::body(&input.bytes[..len]);
         let as_typed = self.unechoed.as_deref().is_some_and(|typed| {
-            let garbled = self.talk == Some(Talk::Human)
+            let garbled = self.talk == Some(EchoMode::Human)
                 && !looks_like_reply(body)
                 && body.len().abs_diff(typed.len()) <= 1;
             body == typed || garbled
@@ -117,42 +117,47 @@ impl Scanner {
         Ok((
             len,
             if as_typed || line::command(body).is_some() {
-                Shape::Echo
+                FrameInfo::Echo
             } else {
-                Shape::Reply
+                FrameInfo::Reply
             },
         ))
     }
 
     /// Follows the frame that was just cut out.
-    pub(super) fn note(&mut self, direction: Direction, bytes: &[u8], shape: Shape) {
+    pub(super) fn note(&mut self, direction: Direction, bytes: &[u8], info: FrameInfo) {
         if let [.., before, last] = bytes
             && is_line_end(*last)
         {
             self.bare_endings[direction as usize] = !is_line_end(*before);
         }
-        match shape {
-            Shape::Escape | Shape::Prompt => self.talk = Some(Talk::Human),
-            Shape::Request | Shape::Aborted if bytes[0] == b'@' => self.talk = Some(Talk::Machine),
+        match info {
+            FrameInfo::Escape | FrameInfo::Prompt => self.talk = Some(EchoMode::Human),
+            FrameInfo::Request | FrameInfo::Aborted if bytes[0] == b'@' => {
+                self.talk = Some(EchoMode::Machine)
+            }
             _ => {}
         }
-        match shape {
+        match info {
             // What was typed before an `@` is still echoed after it.
-            Shape::Request | Shape::Aborted if bytes[0] == b'@' => {
+            FrameInfo::Request | FrameInfo::Aborted if bytes[0] == b'@' => {
                 drop(self.unechoed.take_if(|_| !self.aborted))
             }
-            Shape::Request | Shape::Aborted => {
+            FrameInfo::Request | FrameInfo::Aborted => {
                 (self.unechoed, self.aborted) =
-                    (Some(line::body(bytes).into()), shape == Shape::Aborted);
+                    (Some(line::body(bytes).into()), info == FrameInfo::Aborted);
             }
-            Shape::Echo | Shape::Reply => self.unechoed = None,
-            Shape::Escape | Shape::Prompt => {}
+            FrameInfo::Echo | FrameInfo::Reply => self.unechoed = None,
+            FrameInfo::Escape | FrameInfo::Prompt => {}
         }
     }
 
     /// The senders of the first line of a wire that carries both directions.
-    pub(super) fn untangle(&mut self, unread: &Unread) -> Result<Vec<(usize, Direction)>, NotYet> {
-        match unread.bytes[0] {
+    pub(super) fn split_by_direction(
+        &mut self,
+        input: &Input,
+    ) -> Result<Vec<(usize, Direction)>, Incomplete> {
+        match input.bytes[0] {
             ESC => return Ok(vec![(1, Direction::Host)]),
             b'>' => {
                 self.has_reader = true;
@@ -161,24 +166,24 @@ impl Scanner {
             _ => {}
         }
         // No request has a sign, so one that is glued to a request starts its reply.
-        let interrupts = |at: usize| match unread.bytes[at] {
-            b'+' | b'-' => unread.bytes[0] == b'@' && unread.bytes[at - 1] != b' ',
+        let interrupts = |at: usize| match input.bytes[at] {
+            b'+' | b'-' => input.bytes[0] == b'@' && input.bytes[at - 1] != b' ',
             byte => matches!(byte, ESC | b'@'),
         };
-        let len = self.line(unread, interrupts)?;
-        let (line, body) = (&unread.bytes[..len], line::body(&unread.bytes[..len]));
+        let len = self.line(input, interrupts)?;
+        let (line, body) = (&input.bytes[..len], line::body(&input.bytes[..len]));
         let typed: Vec<u8> = body.iter().step_by(2).copied().collect();
         let doubled = body.len().is_multiple_of(2) && body.chunks(2).all(|pair| pair[0] == pair[1]);
         if doubled
             && line::command(&typed).is_some()
             && line.len() > body.len()
-            && unread.byte(body.len() + 1)? == Some(line[body.len()])
+            && input.byte(body.len() + 1)? == Some(line[body.len()])
         {
             self.untangled.clear();
             return Ok([(1, Direction::Host), (1, Direction::Reader)].repeat(typed.len() + 1));
         }
         let is_copy = !self.untangled.is_empty() && self.untangled[..] == *body;
-        let is_echo = is_copy && (self.has_reader || reader_follows(unread, len)?);
+        let is_echo = is_copy && (self.has_reader || reader_follows(input, len)?);
         let is_stray = len == 1 && !is_line_end(line[0]) && !line[0].is_ascii_graphic();
         let is_request = line[0] == b'@'
             || is_stray
@@ -203,14 +208,14 @@ impl Scanner {
 }
 
 /// Whether a reply or a prompt starts at `at`. One follows an echo, but no repeated command.
-fn reader_follows(unread: &Unread, at: usize) -> Result<bool, NotYet> {
+fn reader_follows(input: &Input, at: usize) -> Result<bool, Incomplete> {
     let starts_request = |byte: u8| byte.is_ascii_lowercase() || matches!(byte, ESC | b'@');
-    Ok(!unread.gap(at).silence && unread.byte(at)?.is_some_and(|next| !starts_request(next)))
+    Ok(!input.gap(at).silence && input.byte(at)?.is_some_and(|next| !starts_request(next)))
 }
 
-fn starts_with(unread: &Unread, expected: &[u8]) -> Result<bool, NotYet> {
+fn starts_with(input: &Input, expected: &[u8]) -> Result<bool, Incomplete> {
     for (at, byte) in expected.iter().enumerate() {
-        if unread.byte(at)? != Some(*byte) {
+        if input.byte(at)? != Some(*byte) {
             return Ok(false);
         }
     }

@@ -15,21 +15,21 @@ use super::table::{Command, Effect};
 use super::{code, scan};
 use crate::checkpoint::{Checkpoint, State};
 use crate::engine::secrecy::{self, Exposure, Framing, Secrecy};
-use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
+use crate::engine::{Incomplete, Input, Packet, PendingFrames, ProtocolDissector, Role};
 
 /// The longest pause allowed between two bytes of a frame (manual 3.4).
 const CHARACTER_DELAY: Duration = Duration::from_millis(150);
 
 /// What a frame's own bytes tell.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Shape {
+pub(crate) struct FrameInfo {
     damage: Option<Damage>,
     /// The first two bytes as they were meant, if they are whole or familiar.
     header: Option<[u8; 2]>,
     node: Option<u8>,
 }
 
-impl Shape {
+impl FrameInfo {
     /// The rows that it could be a request for, in any dialect and mode.
     fn commands(&self) -> impl Iterator<Item = &'static Command> + use<> {
         let [length, opcode] = self.header.unwrap_or_default();
@@ -79,7 +79,7 @@ impl Binary {
             })
     }
 
-    /// Takes a sound frame that only `dialect` has as proof.
+    /// Takes a valid frame that only `dialect` has as proof.
     fn settle_on(&mut self, dialect: Protocol) {
         if !self.settled {
             (self.protocol, self.settled) = (dialect, true);
@@ -87,8 +87,8 @@ impl Binary {
     }
 
     /// Who sent a frame on a wire that carries both directions.
-    fn sender_of(&self, shape: &Shape) -> Sender {
-        let Some(header) = shape.header else {
+    fn sender_of(&self, info: &FrameInfo) -> Sender {
+        let Some(header) = info.header else {
             return Sender::Unknown;
         };
         let is_status =
@@ -102,15 +102,15 @@ impl Binary {
     }
 }
 
-impl Dialect for Binary {
-    type Shape = Shape;
+impl ProtocolDissector for Binary {
+    type FrameInfo = FrameInfo;
 
     fn protocol(&self) -> Protocol {
         self.protocol
     }
 
-    fn scan(&self, unread: &Unread) -> Result<(usize, Shape), NotYet> {
-        let bytes = &unread.bytes[..scan::first_frame(unread)?];
+    fn scan(&self, input: &Input) -> Result<(usize, FrameInfo), Incomplete> {
+        let bytes = &input.bytes[..scan::first_frame(input)?];
         let damage = Damage::of(bytes);
         let header = damage.map_or_else(
             || bytes.first_chunk().copied(),
@@ -119,7 +119,7 @@ impl Dialect for Binary {
         let node = (damage.is_none() && bytes[0] >= 0x80).then(|| bytes[bytes.len() - 2]);
         Ok((
             bytes.len(),
-            Shape {
+            FrameInfo {
                 damage,
                 header,
                 node,
@@ -127,18 +127,18 @@ impl Dialect for Binary {
         ))
     }
 
-    fn classify(&mut self, frame: &mut Frame, shape: &Shape) -> Role {
+    fn classify(&mut self, frame: &mut Frame, info: &FrameInfo) -> Role {
         if frame.from == Sender::Unknown {
-            frame.from = self.sender_of(shape);
+            frame.from = self.sender_of(info);
         }
-        frame.node = shape.node;
+        frame.node = info.node;
         let is_open = |row: &Command| row.effect == Effect::PermanentRead || row.lists();
         let role = match frame.from {
             _ if frame.bytes().len() == 1 => Role::Other,
-            Sender::Host if shape.commands().any(is_open) => Role::OpenRequest,
+            Sender::Host if info.commands().any(is_open) => Role::OpenRequest,
             Sender::Host => Role::Request,
             Sender::Reader
-                if shape
+                if info
                     .header
                     .is_none_or(|header| !scan::starts_request(&header)) =>
             {
@@ -152,9 +152,9 @@ impl Dialect for Binary {
         role
     }
 
-    fn fits(request: &Shape, reply: &Packet<Shape>) -> bool {
+    fn fits(request: &FrameInfo, reply: &Packet<FrameInfo>) -> bool {
         let envelope = Envelope::parse(reply.frame.bytes());
-        let Some(envelope) = envelope.filter(|_| request.damage.or(reply.shape.damage).is_none())
+        let Some(envelope) = envelope.filter(|_| request.damage.or(reply.info.damage).is_none())
         else {
             return true;
         };
@@ -171,10 +171,10 @@ impl Dialect for Binary {
             && (request.commands().any(answers) || request.commands().next().is_none())
     }
 
-    fn closes(request: &Shape, reply: &Packet<Shape>) -> bool {
-        let is_sound = reply.role == Role::Reply && request.damage.or(reply.shape.damage).is_none();
+    fn closes(request: &FrameInfo, reply: &Packet<FrameInfo>) -> bool {
+        let is_valid = reply.role == Role::Reply && request.damage.or(reply.info.damage).is_none();
         let envelope =
-            Envelope::parse(reply.frame.bytes()).filter(|it| is_sound && it.node == request.node);
+            Envelope::parse(reply.frame.bytes()).filter(|it| is_valid && it.node == request.node);
         envelope.is_some_and(|Envelope { title, data, .. }| {
             let mut layouts = request
                 .commands()
@@ -183,34 +183,34 @@ impl Dialect for Binary {
         })
     }
 
-    fn hear(
+    fn dissect(
         &mut self,
         Packet {
             mut frame,
-            shape,
+            info,
             role,
-        }: Packet<Shape>,
-        outbox: &mut Outbox,
+        }: Packet<FrameInfo>,
+        pending: &mut PendingFrames,
     ) {
         check_character_delay(&mut frame);
         frame.protocol = self.protocol;
         match frame.from {
-            Sender::Host => self.hear_request(&mut frame, shape, outbox),
-            Sender::Reader => self.hear_reply(&mut frame, shape, outbox),
-            _ => self.hear_noise(&mut frame, shape, outbox),
+            Sender::Host => self.on_request(&mut frame, info, pending),
+            Sender::Reader => self.on_reply(&mut frame, info, pending),
+            _ => self.on_noise(&mut frame, info, pending),
         }
         // One inserted byte in 256 leaves a frame that passes, and its true checksum as a stray byte.
         if let Some(open) = self.readers[self.addressed].open
             && frame.from != Sender::Reader
             && frame.bytes().len() == 1
         {
-            outbox.amend(open.n, |request| {
+            pending.amend(open.n, |request| {
                 secrecy::mask(request, &Envelope::body(request, true))
             });
         }
         let asked = self.exposure_of(&frame);
         self.secrecy.apply::<Envelope>(&mut frame, role, asked);
-        outbox.add(frame);
+        pending.add(frame);
     }
 
     fn lose_track(&mut self) {
@@ -251,14 +251,14 @@ impl Dialect for Binary {
 
 impl Binary {
     /// Bytes on a shared wire that nobody can be said to have sent.
-    fn hear_noise(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
+    fn on_noise(&mut self, frame: &mut Frame, info: FrameInfo, pending: &mut PendingFrames) {
         let is_reply = self.readers[self.addressed]
             .open
             .is_some_and(|open| open.listing.is_some())
-            || outbox.is_waiting();
+            || pending.is_waiting();
         match is_reply {
-            true => self.hear_reply(frame, shape, outbox),
-            false => self.hear_request(frame, shape, outbox),
+            true => self.on_reply(frame, info, pending),
+            false => self.on_request(frame, info, pending),
         }
     }
 

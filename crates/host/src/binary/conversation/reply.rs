@@ -3,16 +3,21 @@
 use tagwire_core::{Code, Frame, Protocol, Severity};
 
 use super::request::{describe, in_words};
-use super::{Binary, Shape};
+use super::{Binary, FrameInfo};
 use crate::binary::envelope::Envelope;
 use crate::binary::reader::Exchange;
 use crate::binary::table::{Command, Effect, Reply};
 use crate::binary::{code, damage, message, status};
 use crate::checkpoint::Access;
-use crate::engine::{Outbox, secrecy};
+use crate::engine::{PendingFrames, secrecy};
 
 impl Binary {
-    pub(super) fn hear_reply(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
+    pub(super) fn on_reply(
+        &mut self,
+        frame: &mut Frame,
+        info: FrameInfo,
+        pending: &mut PendingFrames,
+    ) {
         if frame.bytes() == &self.last_request[..] && frame.bytes().len() > 1 {
             frame.name = crate::ECHO;
             let message =
@@ -20,28 +25,38 @@ impl Binary {
             return frame.raise(Code::UnexpectedReply, Severity::Warning, message);
         }
         let bytes = tagwire_core::Bytes::from_slice(frame.bytes());
-        match Envelope::parse(&bytes).filter(|_| shape.damage.is_none() && !frame.is_damaged()) {
-            Some(envelope) => self.hear_whole_reply(frame, envelope, outbox),
-            None => self.hear_damaged_reply(frame, shape, outbox),
+        match Envelope::parse(&bytes).filter(|_| info.damage.is_none() && !frame.is_damaged()) {
+            Some(envelope) => self.on_whole_reply(frame, envelope, pending),
+            None => self.on_damaged_reply(frame, info, pending),
         }
     }
 
     /// The exchange stays open, in case these bytes were noise and the reply is still to come.
-    fn hear_damaged_reply(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
+    fn on_damaged_reply(
+        &mut self,
+        frame: &mut Frame,
+        info: FrameInfo,
+        pending: &mut PendingFrames,
+    ) {
         let mode = self.believed_mode();
         let reader = &mut self.readers[self.addressed];
-        shape.damage.inspect(|damage| damage.raise(frame, mode));
+        info.damage.inspect(|damage| damage.raise(frame, mode));
         if !frame.has(Code::Unframed) {
             frame.name = crate::ORPHAN;
             reader.open.inspect(|open| tie(frame, open));
         }
         if let Some(open) = reader.open.as_mut().filter(|_| frame.bytes().len() > 1) {
-            outbox.settle(open.n);
+            pending.settle(open.n);
             open.doubtful |= open.effect() == Effect::PermanentRead;
         }
     }
 
-    fn hear_whole_reply(&mut self, frame: &mut Frame, envelope: Envelope, outbox: &mut Outbox) {
+    fn on_whole_reply(
+        &mut self,
+        frame: &mut Frame,
+        envelope: Envelope,
+        pending: &mut PendingFrames,
+    ) {
         let index = self.answering_reader(envelope);
         let reader = &mut self.readers[index];
         let answers = |exchange: &Exchange| layout_for(exchange, envelope).is_some();
@@ -54,24 +69,24 @@ impl Binary {
             return;
         }
         let Some(mut exchange) = reader.open else {
-            return self.hear_orphan(frame, envelope);
+            return self.on_orphan(frame, envelope);
         };
         if !exchange.doubtful {
-            self.learn_mode(frame, envelope, index, &mut exchange, outbox);
+            self.learn_mode(frame, envelope, index, &mut exchange, pending);
             self.learn_dialect(frame, &mut exchange, envelope);
         }
         tie(frame, &exchange);
         let layout = self.read_reply(frame, index, &exchange, envelope);
-        self.heed_status(frame, &exchange, outbox);
+        self.heed_status(frame, &exchange, pending);
         let reader = &mut self.readers[index];
         if layout.is_some_and(Reply::is_item) {
             reader.open = Some(Exchange {
                 listing: Some(frame.end),
                 ..exchange
             });
-            return outbox.expect(exchange.n, frame.end, "the closing frame of the reply");
+            return pending.expect(exchange.n, frame.end, "the closing frame of the reply");
         }
-        outbox.settle(exchange.n);
+        pending.settle(exchange.n);
         if frame.is_damaged() && exchange.command.is_some_and(Command::lists) {
             return;
         }
@@ -96,14 +111,14 @@ impl Binary {
         }
     }
 
-    /// Lets a sound exchange show the mode, for a capture that starts late or a reader that restarts.
+    /// Lets a valid exchange show the mode, for a capture that starts late or a reader that restarts.
     fn learn_mode(
         &mut self,
         frame: &Frame,
         reply: Envelope,
         index: usize,
         exchange: &mut Exchange,
-        outbox: &mut Outbox,
+        pending: &mut PendingFrames,
     ) {
         let state = &mut self.readers[index].state;
         let Some(command) = exchange.command else {
@@ -130,7 +145,7 @@ impl Binary {
                     assumed.in_words(),
                     shown.in_words()
                 );
-                outbox.amend(exchange.n, |request| {
+                pending.amend(exchange.n, |request| {
                     request
                         .findings
                         .retain(|finding| finding.code != Code::ChecksumMode);
@@ -143,7 +158,7 @@ impl Binary {
             && command.reply_layout(reply.title, reply.data).is_some()
         {
             state.mode = Some(shown);
-            outbox.amend(exchange.n, |request| {
+            pending.amend(exchange.n, |request| {
                 request.findings.retain(|finding| {
                     !matches!(
                         finding.code,
@@ -216,10 +231,10 @@ impl Binary {
         Some(layout)
     }
 
-    fn heed_status(&mut self, frame: &Frame, exchange: &Exchange, outbox: &mut Outbox) {
+    fn heed_status(&mut self, frame: &Frame, exchange: &Exchange, pending: &mut PendingFrames) {
         match frame.status.map(|status| status.code as i8) {
             Some(code::SERIAL_ERROR) => self.serial_error = frame.end,
-            Some(code::CRYPTO_NOT_READY) => outbox.amend(exchange.n, |request| {
+            Some(code::CRYPTO_NOT_READY) => pending.amend(exchange.n, |request| {
                 if !request.has(Code::OutOfOrder) {
                     request.raise(
                         Code::OutOfOrder,
@@ -232,7 +247,7 @@ impl Binary {
         }
     }
 
-    fn hear_orphan(&mut self, frame: &mut Frame, envelope: Envelope) {
+    fn on_orphan(&mut self, frame: &mut Frame, envelope: Envelope) {
         frame.name = crate::ORPHAN;
         frame.status = Some(status(envelope.title));
         message::read_opaque(frame, envelope, false);

@@ -4,34 +4,39 @@ use std::time::Duration;
 
 use tagwire_core::{Code, Frame, Protocol, Severity, Time};
 
-use super::{Binary, Shape};
+use super::{Binary, FrameInfo};
 use crate::binary::envelope::{Envelope, Mode};
-use crate::binary::message::{self, Asked};
+use crate::binary::message::{self, RequestContext};
 use crate::binary::reader::Exchange;
 use crate::binary::table::{Command, Effect};
 use crate::checkpoint::Access;
-use crate::engine::Outbox;
+use crate::engine::PendingFrames;
 
 /// How long the host must be silent after a serial error (manual 3.4).
 const BLOCK_DELAY: Duration = Duration::from_millis(160);
 
 impl Binary {
-    pub(super) fn hear_request(&mut self, frame: &mut Frame, shape: Shape, outbox: &mut Outbox) {
-        if let Some(damage) = shape.damage {
+    pub(super) fn on_request(
+        &mut self,
+        frame: &mut Frame,
+        info: FrameInfo,
+        pending: &mut PendingFrames,
+    ) {
+        if let Some(damage) = info.damage {
             damage.raise(frame, self.believed_mode());
             if frame.bytes().len() == 1 {
                 return;
             }
         }
-        self.close_last_exchange(frame, outbox);
-        if shape.damage.is_none() {
-            self.addressed = self.reader_at(shape.node);
+        self.close_last_exchange(frame, pending);
+        if info.damage.is_none() {
+            self.addressed = self.reader_at(info.node);
         }
         frame.context = self.readers[self.addressed].state.pack();
         let bytes = tagwire_core::Bytes::from_slice(frame.bytes());
-        let mut exchange = match Envelope::parse(&bytes).filter(|_| shape.damage.is_none()) {
+        let mut exchange = match Envelope::parse(&bytes).filter(|_| info.damage.is_none()) {
             Some(envelope) => self.read_request(frame, envelope),
-            None => self.guess_request(frame, shape),
+            None => self.guess_request(frame, info),
         };
         self.check_block_delay(frame);
 
@@ -43,13 +48,13 @@ impl Binary {
             reader.judge_request(frame, &mut exchange);
         }
         if !exchange.doubtful && exchange.effect() != Effect::PermanentRead {
-            outbox.expect(frame.n, frame.end, "a reply");
+            pending.expect(frame.n, frame.end, "a reply");
         }
         reader.abandoned = reader.open.replace(exchange);
         self.last_request = bytes;
     }
 
-    fn close_last_exchange(&mut self, request: &mut Frame, outbox: &mut Outbox) {
+    fn close_last_exchange(&mut self, request: &mut Frame, pending: &mut PendingFrames) {
         let reader = &mut self.readers[self.addressed];
         if let Some(open) = reader.open {
             reader.doubt(&open);
@@ -57,16 +62,16 @@ impl Binary {
                 last.zip(request.time)
                     .is_none_or(|(last, now)| now.since(last) < BLOCK_DELAY)
             };
-            if open.listing.is_some_and(still_listing) && outbox.is_waiting() {
+            if open.listing.is_some_and(still_listing) && pending.is_waiting() {
                 let message = format!(
                     "expected the host to wait for the frame that closes {}, but it sent this",
                     open.name
                 );
                 request.raise(Code::OutOfTurn, Severity::Warning, message);
-                outbox.excuse();
+                pending.cancel_timeout();
             }
         }
-        outbox.next_request();
+        pending.next_request();
     }
 
     fn check_block_delay(&mut self, frame: &mut Frame) {
@@ -84,9 +89,9 @@ impl Binary {
         }
     }
 
-    fn guess_request(&mut self, frame: &mut Frame, shape: Shape) -> Exchange {
+    fn guess_request(&mut self, frame: &mut Frame, info: FrameInfo) -> Exchange {
         let mode = self.believed_mode();
-        let command = shape
+        let command = info
             .commands()
             .find(|row| row.mode == mode && row.section(self.protocol).is_some());
         if !frame.has(Code::Unframed) {
@@ -96,7 +101,7 @@ impl Binary {
         Exchange {
             doubtful: true,
             secret: true,
-            ..exchange(frame, command, Asked::default())
+            ..exchange(frame, command, RequestContext::default())
         }
     }
 
@@ -189,7 +194,7 @@ impl Binary {
             }
         }
         message::read_opaque(frame, envelope, false);
-        exchange(frame, None, Asked::default())
+        exchange(frame, None, RequestContext::default())
     }
 }
 
@@ -208,7 +213,7 @@ pub(super) fn describe(
     }
 }
 
-fn exchange(frame: &Frame, command: Option<&'static Command>, asked: Asked) -> Exchange {
+fn exchange(frame: &Frame, command: Option<&'static Command>, asked: RequestContext) -> Exchange {
     let (n, name, end) = (frame.n, frame.name, frame.end);
     Exchange {
         n,

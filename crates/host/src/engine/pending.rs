@@ -16,7 +16,7 @@ struct Awaited {
 
 /// Numbers frames, and holds a request until it is known whether it was answered.
 #[derive(Clone, Debug)]
-pub(crate) struct Outbox {
+pub(crate) struct PendingFrames {
     held: Vec<Frame>,
     numbered: u64,
     released: u64,
@@ -24,10 +24,10 @@ pub(crate) struct Outbox {
     reply_timeout: Duration,
 }
 
-impl Outbox {
-    pub(super) fn new(reply_timeout: Duration, frames_before: u64) -> Outbox {
+impl PendingFrames {
+    pub(super) fn new(reply_timeout: Duration, frames_before: u64) -> PendingFrames {
         let (numbered, released) = (frames_before, frames_before);
-        Outbox {
+        PendingFrames {
             held: Vec::new(),
             numbered,
             released,
@@ -81,7 +81,7 @@ impl Outbox {
     }
 
     /// Stops waiting, because the capture can no longer show the reply.
-    pub(crate) fn excuse(&mut self) {
+    pub(crate) fn cancel_timeout(&mut self) {
         self.awaited = None;
     }
 
@@ -128,7 +128,7 @@ impl Outbox {
 
     pub(super) fn release(&mut self, out: &mut Vec<Frame>) {
         if self.held.len() > MOST_HELD {
-            self.excuse();
+            self.cancel_timeout();
         }
         let stop = self.awaited.map_or(u64::MAX, |awaited| awaited.n);
         let in_turn = self.held.iter().zip(self.released + 1..);

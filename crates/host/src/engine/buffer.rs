@@ -15,7 +15,7 @@ const SILENCE: Duration = Duration::from_millis(300);
 /// After this long, the rest of a frame is no longer waited for.
 const ABANDONED: Duration = Duration::from_secs(2);
 
-/// What happened between two bytes of a lane. These are hints; where a chunk ends is not one.
+/// What happened between two bytes of a buffer. These are hints; where a chunk ends is not one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Gap {
     pub(crate) pause: bool,
@@ -32,10 +32,10 @@ impl Gap {
 
 /// More bytes, or more time, are needed to tell.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) struct NotYet;
+pub(crate) struct Incomplete;
 
-/// A lane's unread bytes, up to the first place that no frame may cross.
-pub(crate) struct Unread<'a> {
+/// A buffer's unread bytes, up to the first place that no frame may cross.
+pub(crate) struct Input<'a> {
     pub(crate) direction: Direction,
     pub(crate) bytes: &'a [u8],
     /// The gap before each byte, and then the one after the last so far.
@@ -43,11 +43,11 @@ pub(crate) struct Unread<'a> {
     closed: bool,
 }
 
-impl Unread<'_> {
+impl Input<'_> {
     /// The byte at `offset`, or `None` if there will never be one.
-    pub(crate) fn byte(&self, offset: usize) -> Result<Option<u8>, NotYet> {
+    pub(crate) fn byte(&self, offset: usize) -> Result<Option<u8>, Incomplete> {
         match self.bytes.get(offset) {
-            None if !self.closed => Err(NotYet),
+            None if !self.closed => Err(Incomplete),
             byte => Ok(byte.copied()),
         }
     }
@@ -65,10 +65,10 @@ impl Unread<'_> {
     }
 }
 
-/// Where a run of a lane's bytes came from.
+/// Where a run of a buffer's bytes came from.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Arrival {
-    /// The first byte's place among the bytes and events of all lanes.
+    /// The first byte's place among the bytes and events of all buffers.
     pub(super) order: u64,
     pub(super) piece: Piece,
     pub(super) source: SourceId,
@@ -76,7 +76,7 @@ pub(super) struct Arrival {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Lane {
+pub(super) struct StreamBuffer {
     direction: Direction,
     bytes: Vec<u8>,
     gaps: Vec<Gap>,
@@ -91,9 +91,9 @@ pub(super) struct Lane {
     last_time: Option<Time>,
 }
 
-impl Lane {
-    pub(super) fn new(direction: Direction) -> Lane {
-        Lane {
+impl StreamBuffer {
+    pub(super) fn new(direction: Direction) -> StreamBuffer {
+        StreamBuffer {
             direction,
             bytes: Vec::new(),
             gaps: vec![Gap::default()],
@@ -129,8 +129,8 @@ impl Lane {
         self.last_time = chunk.time;
     }
 
-    /// Notes that nothing came until `now`. A `patient` lane waits for a person who is typing.
-    pub(super) fn wait_until(&mut self, now: Time, patient: bool) {
+    /// Notes that nothing came until `now`. If `is_typed`, a person may still be typing the frame.
+    pub(super) fn wait_until(&mut self, now: Time, is_typed: bool) {
         let Some(last) = self.last_time.filter(|_| self.len() > 0) else {
             return;
         };
@@ -138,7 +138,7 @@ impl Lane {
         let gap = &mut self.gaps[self.bytes.len()];
         gap.pause |= quiet > PAUSE;
         gap.silence |= quiet > SILENCE;
-        if quiet > ABANDONED && !patient {
+        if quiet > ABANDONED && !is_typed {
             self.cut();
         }
     }
@@ -174,10 +174,10 @@ impl Lane {
         self.errors.pop_front().map(|(_, error)| error)
     }
 
-    pub(super) fn unread(&self) -> Unread<'_> {
+    pub(super) fn input(&self) -> Input<'_> {
         let cut = self.cuts.front().map(|cut| self.head + cut - self.taken);
         let end = cut.unwrap_or(self.bytes.len());
-        Unread {
+        Input {
             direction: self.direction,
             bytes: &self.bytes[self.head..end],
             gaps: &self.gaps[self.head..=end],

@@ -2,7 +2,7 @@
 
 use tagwire_core::{Code, Field, Frame, Protocol, Severity, Span, Value};
 
-use crate::engine::{Dialect, NotYet, Outbox, Packet, Role, Unread};
+use crate::engine::{Incomplete, Input, Packet, PendingFrames, ProtocolDissector, Role};
 use crate::{binary, scotty};
 
 /// A row of a hex dump, twice over.
@@ -10,23 +10,22 @@ const LONGEST_RUN: usize = 32;
 
 /// Gives out runs of bytes, split at pauses, turns and line ends.
 #[derive(Clone, Default)]
-pub(crate) struct Foreign {
+pub(crate) struct UnknownProtocol {
     /// Whether the last run may have begun a secret, or asked for one.
     secret_follows: bool,
 }
 
-impl Dialect for Foreign {
-    type Shape = ();
+impl ProtocolDissector for UnknownProtocol {
+    type FrameInfo = ();
 
     fn protocol(&self) -> Protocol {
         Protocol::Unknown
     }
 
-    fn scan(&self, unread: &Unread) -> Result<(usize, ()), NotYet> {
+    fn scan(&self, input: &Input) -> Result<(usize, ()), Incomplete> {
         let mut len = 1;
-        while len < LONGEST_RUN && !unread.gap(len).any() && !unread.bytes[..len].ends_with(b"\r\n")
-        {
-            unread.byte(len)?;
+        while len < LONGEST_RUN && !input.gap(len).any() && !input.bytes[..len].ends_with(b"\r\n") {
+            input.byte(len)?;
             len += 1;
         }
         Ok((len, ()))
@@ -36,7 +35,7 @@ impl Dialect for Foreign {
         Role::Other
     }
 
-    fn hear(&mut self, Packet { mut frame, .. }: Packet<()>, outbox: &mut Outbox) {
+    fn dissect(&mut self, Packet { mut frame, .. }: Packet<()>, pending: &mut PendingFrames) {
         let bytes = frame.bytes();
         let len = bytes.len();
         // Too little or too damaged traffic of a known protocol ends up here as well.
@@ -62,7 +61,7 @@ impl Dialect for Foreign {
                 these_bytes(len)
             ),
         );
-        outbox.add(frame);
+        pending.add(frame);
     }
 }
 

@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Time};
 
-use super::lane::NotYet;
-use super::outbox::Outbox;
+use super::buffer::Incomplete;
+use super::pending::PendingFrames;
 
 /// How many frames the queue looks ahead.
 const WINDOW_FRAMES: usize = 128;
@@ -36,14 +36,14 @@ pub(crate) enum Role {
 pub(crate) struct Packet<S> {
     pub(crate) frame: Frame,
     pub(crate) role: Role,
-    pub(crate) shape: S,
+    pub(crate) info: S,
 }
 
 /// Whether the second could be a reply to the first.
 pub(super) type Fits<S> = fn(&S, &Packet<S>) -> bool;
 
 #[derive(Clone, Debug)]
-pub(super) struct Sequence<S> {
+pub(super) struct ReorderQueue<S> {
     queue: VecDeque<Packet<S>>,
     /// The last request, while it has no reply.
     unanswered: Option<S>,
@@ -64,9 +64,9 @@ pub(super) struct Horizon {
     pub(super) ended: bool,
 }
 
-impl<S: Clone> Sequence<S> {
-    pub(super) fn new() -> Sequence<S> {
-        Sequence {
+impl<S: Clone> ReorderQueue<S> {
+    pub(super) fn new() -> ReorderQueue<S> {
+        ReorderQueue {
             queue: VecDeque::new(),
             unanswered: None,
             open: None,
@@ -90,7 +90,7 @@ impl<S: Clone> Sequence<S> {
         horizon: &Horizon,
         fits: Fits<S>,
         closes: Fits<S>,
-        outbox: &mut Outbox,
+        pending: &mut PendingFrames,
     ) -> Option<Packet<S>> {
         let ahead = Lookahead {
             queue: &self.queue,
@@ -120,13 +120,13 @@ impl<S: Clone> Sequence<S> {
         if let Some(reply) = next
             .filter(|_| crossed.is_none() && self.unanswered.is_some() && front.role != Role::Reply)
         {
-            self.check_overtaking(reply, outbox);
+            self.check_overtaking(reply, pending);
         }
         let mut packet = match next {
             Some(index) => self.queue.remove(index)?,
             None => self.queue.pop_front()?,
         };
-        outbox.number(&mut packet.frame);
+        pending.number(&mut packet.frame);
         self.follow(&mut packet);
         if self.open.take_if(|open| closes(open, &packet)).is_some() {
             self.all_answered = true;
@@ -135,11 +135,11 @@ impl<S: Clone> Sequence<S> {
     }
 
     /// A request that is ahead of the earlier one's reply by more than jitter really was.
-    fn check_overtaking(&mut self, reply: usize, outbox: &mut Outbox) {
+    fn check_overtaking(&mut self, reply: usize, pending: &mut PendingFrames) {
         let reply_time = self.queue[reply].frame.time;
         let request = &mut self.queue[0].frame;
         if !within_jitter(request.time, reply_time) && !request.has(Code::OutOfTurn) {
-            outbox.number(request);
+            pending.number(request);
             let message =
                 "expected the host to wait for the previous reply, but it sent this first";
             request.raise(Code::OutOfTurn, Severity::Warning, message);
@@ -162,8 +162,8 @@ impl<S: Clone> Sequence<S> {
                     );
                     frame.raise(Code::OutOfTurn, Severity::Warning, message);
                 }
-                self.unanswered = (packet.role == Role::Request).then(|| packet.shape.clone());
-                self.open = (packet.role == Role::OpenRequest).then(|| packet.shape.clone());
+                self.unanswered = (packet.role == Role::Request).then(|| packet.info.clone());
+                self.open = (packet.role == Role::OpenRequest).then(|| packet.info.clone());
                 self.all_answered = false;
             }
             Role::Reply => {
@@ -184,7 +184,7 @@ fn within_jitter(first: Option<Time>, second: Option<Time>) -> bool {
     // Text captures round their times, so exactly 16 ms needs a little room.
     first
         .zip(second)
-        .is_some_and(|(first, second)| second.since(first) <= super::lane::PAUSE)
+        .is_some_and(|(first, second)| second.since(first) <= super::buffer::PAUSE)
 }
 
 struct Lookahead<'a, S> {
@@ -199,7 +199,7 @@ impl<'a, S> Lookahead<'a, S> {
         &self,
         after: usize,
         patience: Duration,
-    ) -> Result<Option<(usize, &'a Packet<S>)>, NotYet> {
+    ) -> Result<Option<(usize, &'a Packet<S>)>, Incomplete> {
         let start = self.queue[0].frame.time;
         let from = self.queue[after].frame.end;
         let too_late = |time: Option<Time>| {
@@ -221,7 +221,7 @@ impl<'a, S> Lookahead<'a, S> {
                 && self.queue.len() < WINDOW_FRAMES
                 && !too_late(self.horizon.now) =>
             {
-                Err(NotYet)
+                Err(Incomplete)
             }
             found => Ok(found),
         }
@@ -231,14 +231,14 @@ impl<'a, S> Lookahead<'a, S> {
         &self,
         after: usize,
         patience: Duration,
-    ) -> Result<Option<(usize, &'a Packet<S>)>, NotYet> {
+    ) -> Result<Option<(usize, &'a Packet<S>)>, Incomplete> {
         Ok(self
             .after(after, patience)?
             .filter(|(_, packet)| packet.role == Role::Reply))
     }
 
     /// The front is a request, though `earlier` has no reply. Where is that reply, if it follows?
-    fn late_reply(&self, earlier: &S) -> Result<Option<usize>, NotYet> {
+    fn late_reply(&self, earlier: &S) -> Result<Option<usize>, Incomplete> {
         // The request that the next reply would be to, and those stamped before that reply.
         let (mut owed, mut is_owed_one, mut waiting) =
             (earlier, true, VecDeque::from([&self.queue[0]]));
@@ -261,7 +261,7 @@ impl<'a, S> Lookahead<'a, S> {
             found = found.or(Some(at));
             // A reader that prompts would have echoed the front's request before answering it.
             if at == 1 && is_close && next.frame.protocol == Protocol::Scotty {
-                self.after(at, super::lane::PAUSE)?;
+                self.after(at, super::buffer::PAUSE)?;
                 if self.queue.get(2).is_some_and(is_prompt) {
                     return Ok(found);
                 }
@@ -269,21 +269,21 @@ impl<'a, S> Lookahead<'a, S> {
             let Some(request) = waiting.pop_front() else {
                 return Ok(found.filter(|_| is_owed_one));
             };
-            if is_close && !(self.fits)(&request.shape, next) {
+            if is_close && !(self.fits)(&request.info, next) {
                 return Ok(found);
             }
             // Only a second reply in a row shows that the host really was ahead.
             if !is_close && self.reply_after(at, WINDOW)?.is_none() {
                 break;
             }
-            (owed, is_owed_one) = (&request.shape, request.role == Role::Request);
+            (owed, is_owed_one) = (&request.info, request.role == Role::Request);
         }
         Ok(None)
     }
 
     /// A prompt, a request and its echo come in that order. Gives the place of the second in the
     /// queue, if it is the prompt before the front's request, or the request of the front's echo.
-    fn crossed_prompt(&self, has_prompted: bool) -> Result<Option<usize>, NotYet> {
+    fn crossed_prompt(&self, has_prompted: bool) -> Result<Option<usize>, Incomplete> {
         let front = &self.queue[0];
         let is_request =
             |packet: &Packet<S>| matches!(packet.role, Role::Request | Role::OpenRequest);
@@ -298,7 +298,7 @@ impl<'a, S> Lookahead<'a, S> {
             return Ok(None);
         }
         if self.queue.len() == 1 {
-            self.after(0, super::lane::PAUSE)?;
+            self.after(0, super::buffer::PAUSE)?;
         }
         let is_crossed = |next: &&Packet<S>| {
             within_jitter(front.frame.time, next.frame.time)
@@ -312,9 +312,9 @@ impl<'a, S> Lookahead<'a, S> {
     }
 
     /// The place of the first reply, if it is stamped so soon after the front that it may be older.
-    fn reply_in_jitter(&self) -> Result<Option<usize>, NotYet> {
+    fn reply_in_jitter(&self) -> Result<Option<usize>, Incomplete> {
         let mut at = 0;
-        while let Some((next_at, next)) = self.after(at, super::lane::PAUSE)?
+        while let Some((next_at, next)) = self.after(at, super::buffer::PAUSE)?
             && within_jitter(self.queue[0].frame.time, next.frame.time)
         {
             if next.role == Role::Reply {
@@ -326,21 +326,21 @@ impl<'a, S> Lookahead<'a, S> {
     }
 
     /// The front is a request. Where is a frame that can only belong to `open`, if one follows at once?
-    fn crossed_reply(&self, open: &S) -> Result<Option<usize>, NotYet> {
+    fn crossed_reply(&self, open: &S) -> Result<Option<usize>, Incomplete> {
         let (request, reply) = (&self.queue[0], self.reply_in_jitter()?);
         let is_crossed = |at: &usize| {
-            (self.fits)(open, &self.queue[*at]) && !(self.fits)(&request.shape, &self.queue[*at])
+            (self.fits)(open, &self.queue[*at]) && !(self.fits)(&request.info, &self.queue[*at])
         };
         Ok(reply.filter(is_crossed))
     }
 
     /// The front is a reply, though no request is open. Where is its request, if it follows?
-    fn late_request(&self) -> Result<Option<usize>, NotYet> {
+    fn late_request(&self) -> Result<Option<usize>, Incomplete> {
         let (mut found, mut at) = (None, 0);
         // One delivery of an adapter may hold the replies to several requests.
         let mut early = VecDeque::from([0]);
         while let Some(&first) = early.front()
-            && let Some((next_at, next)) = self.after(at, super::lane::PAUSE)?
+            && let Some((next_at, next)) = self.after(at, super::buffer::PAUSE)?
             && within_jitter(self.queue[first].frame.end, next.frame.time)
         {
             // A reader that prompts also echoes, and so cannot answer before the request is seen.
@@ -352,7 +352,7 @@ impl<'a, S> Lookahead<'a, S> {
                 early.push_back(at);
                 continue;
             }
-            if !(self.fits)(&next.shape, &self.queue[first]) {
+            if !(self.fits)(&next.info, &self.queue[first]) {
                 break;
             }
             found = found.or(Some(at));
@@ -360,7 +360,7 @@ impl<'a, S> Lookahead<'a, S> {
             if early.is_empty() {
                 match self.after(at, USUAL_LATENCY)? {
                     Some((reply_at, reply))
-                        if reply.role == Role::Reply && (self.fits)(&next.shape, reply) =>
+                        if reply.role == Role::Reply && (self.fits)(&next.info, reply) =>
                     {
                         at = reply_at;
                         early.push_back(at);
