@@ -26,6 +26,7 @@ mod language;
 pub mod memory;
 pub mod names;
 mod outline;
+mod recognise;
 mod registry;
 
 pub use checksum::Checksum;

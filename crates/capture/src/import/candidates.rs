@@ -6,14 +6,11 @@ use std::fmt::Display;
 use tagwire_core::text::escape;
 use tagwire_core::{Direction, Event, LineEvent, Record};
 
-use super::evidence::is_reader_traffic;
+use super::evidence::{EXAMINED, is_reader_traffic};
 use crate::records::Output;
 
 /// Bytes held back, records' own size included, before a choice is tried.
 const WINDOW: usize = 1 << 20;
-
-/// Bytes of each direction that are examined.
-const EXAMINED: usize = 4096;
 
 /// The evidence that a line is the reader's; its score is the sum.
 pub(super) mod score {

@@ -1,16 +1,33 @@
-//! Just enough of the readers' protocols to tell their traffic from other bytes. The dissectors
-//! decide what it means.
+//! Tells readers' traffic from other bytes by their descriptions. The dissector decides what it means.
 
-/// The share of `bytes` that lies in sound binary frames. A lone frame among other bytes does not
-/// count, since one position in 128 starts one by chance.
+use tagwire_core::Direction;
+use tagwire_spec::{Console, Description, Framing};
+
+/// Bytes of each direction that are examined.
+pub(super) const EXAMINED: usize = 4096;
+
+/// The descriptions, without the built-in variants, which are framed like the reader that they extend.
+pub(super) fn readers() -> impl Iterator<Item = &'static Description> {
+    tagwire_spec::readers().filter(|it| !it.is_builtin || it.base.is_none())
+}
+
+/// The greatest share of `bytes` that lies in one protocol's valid packets.
 pub(super) fn framed_share(bytes: &[u8]) -> f64 {
+    readers()
+        .map(|reader| packet_share(reader, bytes))
+        .fold(0.0, f64::max)
+}
+
+/// The share of `bytes` that lies in valid packets. A lone packet among other bytes does not count,
+/// since an 8-bit checksum often holds by chance.
+fn packet_share(reader: &Description, bytes: &[u8]) -> f64 {
     let (mut position, mut covered) = (0, 0);
-    while position < bytes.len() {
-        let (start, mut frames) = (position, 0);
-        while let Some(length) = frame_length(&bytes[position..]) {
-            (position, frames) = (position + length, frames + 1);
+    while position < bytes.len() && reader.packets().is_some() {
+        let (start, mut packets) = (position, 0);
+        while let Some(size) = packet_size(reader, &bytes[position..]) {
+            (position, packets) = (position + size, packets + 1);
         }
-        if frames >= 2 || position - start == bytes.len() {
+        if packets >= 2 || position - start == bytes.len() {
             covered += position - start;
         } else {
             position = start + 1;
@@ -19,39 +36,98 @@ pub(super) fn framed_share(bytes: &[u8]) -> f64 {
     covered as f64 / bytes.len().max(1) as f64
 }
 
-/// A length, that many bytes and an XOR or sum; or the RDM630's hex digits between STX and ETX.
-fn frame_length(bytes: &[u8]) -> Option<usize> {
-    if is_rdm630(bytes) {
-        return Some(14);
-    }
-    let length = Some(usize::from(bytes.first()? & 0x7F)).filter(|length| *length >= 2)?;
-    let (checksum, body) = bytes.get(..=length)?.split_last()?;
-    let (xor, sum) = body.iter().fold((0, 0_u8), |(xor, sum), byte| {
-        (xor ^ byte, sum.wrapping_add(*byte))
-    });
-    // A run of one value, as in a picture or in padding, passes an XOR too easily.
-    let is_run = body.iter().all(|byte| byte == checksum);
-    ([xor, sum].contains(checksum) && !is_run).then_some(length + 1)
+/// The size of the valid packet that `bytes` start with.
+fn packet_size(reader: &Description, bytes: &[u8]) -> Option<usize> {
+    let mut candidates = reader.candidates(bytes).frames.into_iter();
+    candidates.find_map(|(size, format)| {
+        let packet = bytes.get(..size)?;
+        // A run of one value, as in a picture or in padding, passes an XOR too easily.
+        let is_valid =
+            format.valid_modes(packet) != 0 && packet.iter().any(|byte| *byte != packet[0]);
+        let is_listed = || reader.is_listed_request(packet) || reader.is_listed_reply(packet);
+        (is_valid && (format.check.is_some() || is_listed())).then_some(size)
+    })
 }
 
-fn is_rdm630(bytes: &[u8]) -> bool {
-    matches!(bytes.get(..14), Some([2, digits @ .., 3]) if digits.iter().all(u8::is_ascii_hexdigit))
-}
-
-/// Whether one side's bytes look like a reader's or a host's in any of the protocols.
+/// True if one side's bytes look like a reader's or a host's in any of the protocols.
 pub(super) fn is_reader_traffic(bytes: &[u8]) -> bool {
-    let has_scotty_lines = bytes.contains(&b'\r') && !bytes.contains(&b'\n') && bytes.is_ascii();
-    let is_binary = bytes.iter().any(|byte| *byte < b'\t');
-    has_scotty_lines || (is_binary && framed_share(bytes) >= 0.5)
+    readers().any(|reader| match &reader.framing {
+        Framing::Line(console) => has_lines(reader, console, bytes),
+        Framing::Packet(framing) => {
+            // Without markers, the letters of plain text pass for lengths.
+            let has_markers = framing
+                .formats
+                .iter()
+                .all(|it| !it.start.is_empty() || !it.end.is_empty());
+            (has_markers || bytes.iter().any(|byte| *byte < b'\t'))
+                && packet_share(reader, bytes) >= 0.5
+        }
+    })
 }
 
-/// Whether what one side said in its turn starts like a reply: with a status where a request has
-/// its command, or with one of Scotty's marks.
-pub(super) fn is_reply(turn: &[u8]) -> bool {
-    let turn = turn.strip_prefix(b"\r").unwrap_or(turn);
-    matches!(
-        turn,
-        [_, 0 | 0xE0..=0xFF, ..] | [b'+' | b'-' | b'.' | b'>', ..] | [0 | 0xE0..=0xFF, ..]
-    ) || turn.starts_with(b"Error")
-        || is_rdm630(turn)
+fn has_lines(reader: &Description, console: &Console, bytes: &[u8]) -> bool {
+    let ends_lines_alike = [b'\r', b'\n']
+        .iter()
+        .all(|end| bytes.contains(end) == console.line_end.as_bytes().contains(end));
+    let lines = || {
+        bytes
+            .split(|byte| Console::is_line_end(*byte))
+            .filter(|line| !line.is_empty())
+    };
+    let is_known = |line: &&[u8]| console.has_mark(line) || has_mnemonic(reader, console, line);
+    // Any program prints lines that end in LF, but few end them in CR alone.
+    bytes.is_ascii()
+        && ends_lines_alike
+        && (console.line_end == "\r" || 2 * lines().filter(is_known).count() > lines().count())
+}
+
+/// True if `line` starts with a command's mnemonic.
+pub(super) fn has_mnemonic(reader: &Description, console: &Console, line: &[u8]) -> bool {
+    let first = console.body(line).split(|byte| *byte == b' ').next();
+    first.is_some_and(|word| reader.with_mnemonic(word).is_some())
+}
+
+/// The packet protocol that frames most of what the two sides sent, or else every protocol.
+pub(super) fn likely_readers(sent: &[Vec<u8>; 2]) -> Vec<&'static Description> {
+    let share = |reader| {
+        sent.iter()
+            .map(|bytes| packet_share(reader, bytes))
+            .sum::<f64>()
+            / 2.0
+    };
+    let shares = readers().map(|reader| (reader, share(reader)));
+    match shares.reduce(|best, next| if next.1 > best.1 { next } else { best }) {
+        Some((reader, 0.5..)) => vec![reader],
+        _ => readers().collect(),
+    }
+}
+
+/// True if what one side said in its turn starts like a reply of `reader`'s.
+pub(super) fn is_reply(reader: &Description, turn: &[u8]) -> bool {
+    match &reader.framing {
+        Framing::Line(console) => {
+            // The echo of the request's line end comes first.
+            let line = turn
+                .strip_prefix(console.line_end.as_bytes())
+                .unwrap_or(turn);
+            let is_bare = console.success.is_empty()
+                && line.is_ascii()
+                && line.len() > 1
+                && !has_mnemonic(reader, console, line);
+            is_bare
+                || console.has_mark(line)
+                || console.prompt.is_some_and(|it| line.starts_with(&[it]))
+        }
+        Framing::Packet(framing) => match packet_size(reader, turn) {
+            Some(size) => {
+                reader.is_listed_reply(&turn[..size]) && !reader.is_listed_request(&turn[..size])
+            }
+            None => {
+                let status = framing
+                    .header(turn, Direction::Reader)
+                    .and_then(|it| it.status);
+                status.is_some_and(|code| reader.listed_status(None, code.into()).is_some())
+            }
+        },
+    }
 }

@@ -31,6 +31,11 @@ trait Importer: Sized + Send + 'static {
     /// The kind of file, in words.
     const KIND: &'static str;
 
+    /// The kind of this file, if there is more to say than [`Importer::KIND`].
+    fn kind(&self) -> &'static str {
+        Self::KIND
+    }
+
     /// An importer for a file that starts with `head`, if it is this tool's.
     fn recognise(head: &str) -> Option<Self>;
 
@@ -83,13 +88,13 @@ pub(crate) fn find(head: &str) -> Option<Opener> {
 fn opener<I: Importer>(head: &str) -> Option<Opener> {
     let importer = I::recognise(head)?;
     Some(Box::new(|input: Input| {
-        let (sides, warnings) = (importer.sides(), input.warnings.clone());
+        let (kind, sides, warnings) = (importer.kind(), importer.sides(), input.warnings.clone());
         let log = Log {
             lines: Lines::new(input),
             importer,
         };
         let reader = records::reader(log, warnings.clone())?;
-        Ok((I::KIND, Contents::Records(sides.settle(reader, &warnings))))
+        Ok((kind, Contents::Records(sides.settle(reader, &warnings))))
     }))
 }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use tagwire_core::{CaptureInfo, Direction, Record};
 
-use super::evidence::is_reply;
+use super::evidence::{EXAMINED, is_reply, likely_readers};
 use crate::warnings::Warnings;
 use crate::{Error, RecordReader};
 
@@ -54,6 +54,14 @@ impl Sides {
             .take(WINDOW)
             .collect();
         let turns = turns(ahead.iter().flatten());
+        let readers = likely_readers(&[Direction::Host, Direction::Reader].map(|side| {
+            let own = turns.iter().filter(|(direction, _)| *direction == side);
+            own.flat_map(|(_, bytes)| bytes)
+                .copied()
+                .take(EXAMINED)
+                .collect()
+        }));
+        let is_reply = |turn| readers.iter().any(|reader| is_reply(reader, turn));
         let share_of_replies = |side| {
             let own: Vec<_> = turns
                 .iter()
