@@ -90,7 +90,7 @@ pub fn push_field(out: &mut String, field: &Field) {
 /// Appends a status, as in `ok` or `no tag (-3)`.
 pub fn push_status(out: &mut String, status: Status) {
     out.push_str(status.meaning);
-    if status.code != 0 {
+    if status.code != 0 || !status.is_ok() {
         out.push_str(" (");
         push_integer(out, status.code);
         out.push(')');

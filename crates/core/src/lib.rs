@@ -17,6 +17,7 @@
 mod named;
 
 pub mod bitfield;
+mod exchange;
 mod field;
 pub mod filter;
 mod finding;
@@ -33,6 +34,7 @@ pub mod text;
 mod time;
 pub mod tree;
 
+pub use exchange::Exchange;
 pub use field::{Field, Span, Value};
 pub use finding::{Code, Finding, Severity};
 pub use frame::{Frame, Piece, Sender, Status, Wire};

@@ -6,7 +6,7 @@ use tagwire_core::{Code, Direction, Frame, Role, Sender, Severity, StatusClass, 
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Request, Seen, console, is_echo};
+use crate::exchange::{Request, Seen, console};
 
 /// A cut spoils at most this many frames at either end...
 const MOST_FRAMES: usize = 4;
@@ -127,7 +127,7 @@ impl Edges {
             .time
             .zip(first.end)
             .is_some_and(|(now, then)| now.since(then) <= Time::JITTER);
-        is_unfinished(frame) || frame.from != first.from && (is_meanwhile || is_echo(frame))
+        is_unfinished(frame) || frame.from != first.from && (is_meanwhile || frame.is_echo())
     }
 
     /// Whether the recording starts within a frame, and whether it ends within one.
@@ -176,7 +176,7 @@ fn is_unfinished(frame: &Frame) -> bool {
     // Half a typed line has half an echo, from which it cannot be told on one wire.
     let is_half_typed = match frame.from {
         Sender::Host => frame.recorded_as == Direction::Unknown && frame.has(Code::UnknownCommand),
-        _ => is_echo(frame) && frame.has(Code::UnexpectedReply),
+        _ => frame.is_echo() && frame.has(Code::UnexpectedReply),
     };
     is_fragment(frame) || is_half_typed && console(frame).is_some()
 }

@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use tagwire_core::{
-    Action, Code, Direction, Field, Frame, Protocol, Role, Sender, StatusClass, Time, Value,
+    Action, Code, Direction, Exchange, Field, Frame, Protocol, Role, Sender, StatusClass, Time,
+    Value,
 };
 use tagwire_spec::{Command, Console, Replies, reader};
 
@@ -14,9 +15,7 @@ const REMEMBERED: usize = 4;
 /// A request, without its secrets.
 #[derive(Clone)]
 pub(crate) struct Request {
-    pub(crate) n: u64,
-    pub(crate) name: &'static str,
-    pub(crate) node: Option<u8>,
+    pub(crate) exchange: Exchange,
     /// Its row in the description; none on the air, or if it is not listed.
     pub(crate) command: Option<&'static Command>,
     pub(crate) fields: Vec<Field>,
@@ -24,8 +23,6 @@ pub(crate) struct Request {
     pub(crate) fingerprint: u64,
     /// Whether a finding of its own would explain a failure.
     pub(crate) is_faulty: bool,
-    /// How many frames have answered it.
-    pub(crate) replies: u32,
 }
 
 impl Request {
@@ -41,9 +38,7 @@ impl Request {
             )
         };
         Request {
-            n: frame.n,
-            name: frame.name,
-            node: frame.node,
+            exchange: Exchange::new(frame),
             command: command(frame),
             fields: frame.fields.iter().map(public).collect(),
             fingerprint: request_fingerprint(frame) ^ u64::from(frame.node.unwrap_or(0)),
@@ -51,7 +46,6 @@ impl Request {
                 .findings
                 .iter()
                 .all(|finding| is_harmless(finding.code)),
-            replies: 0,
         }
     }
 
@@ -113,7 +107,7 @@ impl Seen<'_> {
 
     /// How long the reader took to answer, unless it was waiting for a tag.
     pub(crate) fn latency(&self) -> Option<Duration> {
-        let is_prompt = |request: &&Request| request.replies == 1 && !request.waits();
+        let is_prompt = |request: &&Request| request.exchange.replies == 1 && !request.waits();
         self.request.filter(is_prompt).and(self.frame.latency)
     }
 
@@ -157,11 +151,11 @@ impl Exchanges {
                 .is_some_and(|((then, wait), now)| now.since(then) < wait + wait / 5);
             recent.push_front(request);
         }
-        let asked = frame
-            .request
-            .and_then(|n| recent.iter_mut().find(|request| request.n == n));
+        let asked = recent
+            .iter_mut()
+            .find(|request| request.exchange.is_answered_by(frame));
         let request = asked.map(|request| {
-            request.replies = request.replies.saturating_add(1);
+            request.exchange.add(frame);
             &*request
         });
         let is_reply = frame.request.is_some() || is_orphan(frame);
@@ -215,11 +209,6 @@ pub(crate) fn is_orphan(frame: &Frame) -> bool {
         && frame.request.is_none()
         && frame.from == Sender::Reader
         && !frame.protocol.is_air()
-}
-
-/// True for a copy of a request, whether the reader made it or the line.
-pub(crate) fn is_echo(frame: &Frame) -> bool {
-    matches!(frame.role, Role::Echo | Role::Loopback)
 }
 
 /// A hash of what a request asks, which leaves out its secrets and its sequence number.

@@ -48,8 +48,7 @@ impl Findings {
         }
         for finding in &frame.findings {
             // A host that reads back has done its part, even if the tag has left by then.
-            let has_left = finding.code == Code::UnverifiedWrite
-                && frame.status.is_some_and(|status| !status.is_ok());
+            let has_left = finding.code == Code::UnverifiedWrite && frame.has_failed();
             let severity = if has_left {
                 Severity::Note
             } else {

@@ -42,7 +42,7 @@ impl Settings {
         {
             if let Some(value) = public_value(field) {
                 self.set(Setting {
-                    node: request.node,
+                    node: request.exchange.node,
                     name,
                     value: value.clone(),
                     frame: seen.frame.n,

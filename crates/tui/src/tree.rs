@@ -2,14 +2,12 @@
 
 use std::fmt::Display;
 use std::ops::Range;
-use std::sync::LazyLock;
 
 use tagwire_core::tree::{Item, items};
-use tagwire_core::{Field, Frame, Protocol, Sender, Severity, Span, Value, Wire};
+use tagwire_core::{Direction, Field, Frame, Role, Sender, Severity, Span, Value, Wire};
 use tagwire_doctor::Cause;
 use tagwire_doctor::words::counted;
-use tagwire_host::binary::Envelope;
-use tagwire_host::{CommandInfo, SERIAL_PROTOCOLS, catalogue};
+use tagwire_spec::{Envelope, PartKind};
 
 use crate::capture::Capture;
 use crate::text::{severity_symbol, wrap};
@@ -73,21 +71,25 @@ struct Tree<'a> {
     capture: &'a Capture,
     rows: Vec<(Section, TreeRow)>,
     width: usize,
-    /// True for a whole binary frame, whose envelope bytes have known places.
-    is_enveloped: bool,
+    /// The frame's parts, if it is a whole packet.
+    envelope: Option<Envelope<'a>>,
 }
 
 /// The rows for `frame`, whose secrets are masked if they should be.
 pub(crate) fn tree_rows(frame: &Frame, capture: &Capture, width: usize) -> Vec<TreeRow> {
-    let is_binary = matches!(frame.protocol, Protocol::Rmxx1 | Protocol::Vegas);
+    let side = match frame.from {
+        Sender::Host => Direction::Host,
+        _ => Direction::Reader,
+    };
+    let packets = tagwire_spec::reader(frame.protocol)
+        .filter(|_| frame.role != Role::Unframed)
+        .and_then(|it| it.packets());
     let mut tree = Tree {
         frame,
         capture,
         rows: Vec::new(),
         width,
-        is_enveloped: is_binary
-            && frame.name != Frame::UNFRAMED
-            && Envelope::parse(frame.bytes()).is_some(),
+        envelope: packets.and_then(|it| it.parse_either(frame.bytes(), side)),
     };
     tree.remarks();
     items(frame, capture.info()).for_each(|item| tree.item(item));
@@ -135,12 +137,12 @@ impl Tree<'_> {
         }
     }
 
-    /// The span of one byte of the envelope.
-    fn byte(&self, at: usize) -> Span {
-        match self.is_enveloped {
-            true => Span::bytes(at, 1),
-            false => Span::NONE,
-        }
+    /// The span of a part of the envelope.
+    fn part(&self, kind: PartKind) -> Span {
+        let mut parts = self.envelope.iter().flat_map(Envelope::parts);
+        parts
+            .find(|(its, _)| *its == kind)
+            .map_or(Span::NONE, |(_, span)| span)
     }
 
     fn describe(&self, n: u64) -> String {
@@ -167,11 +169,19 @@ impl Tree<'_> {
             Item::Request(n) | Item::CausedBy(n) => value = self.describe(n),
             _ => item.push_value(&mut value),
         }
-        let node_at = self.frame.bytes().len().saturating_sub(2);
+
         let (section, span, link) = match item {
             Item::Field(field) => return self.field(field, &value),
-            Item::Status(status) => (Section::Title, self.byte(1), filter(label, status.code)),
-            Item::Node(node) => (Section::Node, self.byte(node_at), filter(label, node)),
+            Item::Status(status) => (
+                Section::Title,
+                self.part(PartKind::Status),
+                filter(label, status.code),
+            ),
+            Item::Node(node) => (
+                Section::Node,
+                self.part(PartKind::Address),
+                filter(label, node),
+            ),
             Item::Request(n) => (Section::Request, Span::NONE, Some(Link::Frame(n))),
             Item::CausedBy(n) => (Section::Cause, Span::NONE, Some(Link::Frame(n))),
             Item::Latency(_) => (Section::Latency, Span::NONE, None),
@@ -207,19 +217,44 @@ impl Tree<'_> {
     fn framing(&mut self) {
         let (frame, is_request) = (self.frame, self.frame.from == Sender::Host);
         if frame.status.is_none() && (is_request || frame.fields.iter().all(|field| field.detail)) {
-            let opcode = if is_request { self.byte(1) } else { Span::NONE };
+            let opcode = if is_request {
+                self.part(PartKind::Opcode)
+            } else {
+                Span::NONE
+            };
             let link = filter("name", quoted(frame.name));
             self.add(Section::Title, "name", frame.name.into(), opcode, link);
         }
-        if self.is_enveloped {
-            let last = frame.bytes().len() - 1;
-            let checksum = frame.wire_text().split_off(2 * last);
-            for (label, value, at) in [
-                ("length", last.to_string(), 0),
-                ("checksum", checksum, last),
-            ] {
-                self.add(Section::Framing, label, value, self.byte(at), None);
-            }
+        let Some(Envelope { format, header, .. }) = self.envelope else {
+            return;
+        };
+        if format.part(PartKind::Length).is_some() {
+            let length = format.counted + usize::from(header.data_len.unwrap_or(0));
+            self.add(
+                Section::Framing,
+                "length",
+                length.to_string(),
+                self.part(PartKind::Length),
+                None,
+            );
+        }
+        if let Some((check, (sent, mut place))) = format
+            .check
+            .as_ref()
+            .zip(format.sent_checksum(frame.bytes()))
+        {
+            let digits = 2 * check.integer.bytes;
+            let value = match place.any(|at| frame.is_masked_at(at)) {
+                true => "*".repeat(digits),
+                false => format!("{sent:0digits$X}"),
+            };
+            self.add(
+                Section::Framing,
+                "checksum",
+                value,
+                self.part(PartKind::Checksum),
+                None,
+            );
         }
     }
 
@@ -239,15 +274,14 @@ impl Tree<'_> {
     }
 
     fn explanations(&mut self) {
-        static COMMANDS: LazyLock<[(Protocol, Vec<CommandInfo>); SERIAL_PROTOCOLS.len()]> =
-            LazyLock::new(|| SERIAL_PROTOCOLS.map(|protocol| (protocol, catalogue(protocol))));
         let frame = self.frame;
         for cause in frame.findings.iter().filter_map(|it| Cause::of(it.code)) {
-            let text = format!("{}. {}", cause.title(), cause.advice());
+            let text = format!("{}. {}", cause.title(), cause.advice_for(frame.protocol));
             self.prose(RowKind::Explanation, &text, None);
         }
-        let own = COMMANDS.iter().filter(|it| it.0 == frame.protocol);
-        if let Some(command) = own.flat_map(|it| &it.1).find(|it| it.name == frame.name) {
+        if let Some(command) =
+            tagwire_spec::reader(frame.protocol).and_then(|it| it.command(frame.name))
+        {
             let text = format!("{}: {}", command.name, command.summary);
             self.prose(RowKind::Explanation, &text, None);
         }

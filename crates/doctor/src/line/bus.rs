@@ -144,7 +144,7 @@ impl Bus {
         else {
             return;
         };
-        let node = self.nodes.entry(request.node).or_default();
+        let node = self.nodes.entry(request.exchange.node).or_default();
         node.timed += 1;
         if tagwire_spec::reader(seen.frame.protocol).is_some_and(|it| latency > it.slow_reply) {
             node.slow.add(seen.frame);

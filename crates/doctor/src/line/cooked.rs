@@ -174,12 +174,11 @@ fn mends_by_adding(reader: &Description, bytes: &[u8]) -> bool {
 
 /// True if `packet` is a request with a documented layout, or a reply that reports no failure.
 fn is_plausible(reader: &Description, packet: &[u8]) -> bool {
-    let parse = |from| reader.packets()?.parse(packet, from);
-    let request =
-        parse(Direction::Host).and_then(|it| reader.find(0, it.header.opcode, it.data().len()));
+    let header = reader
+        .packets()
+        .and_then(|it| it.header(packet, Direction::Reader));
     let is_ok = |code: i16| reader.status(None, code.into()).is_ok();
-    request.is_some_and(|it| !it.is_undocumented)
-        || parse(Direction::Reader).is_some_and(|it| it.header.status.is_none_or(is_ok))
+    reader.is_listed_request(packet) || header.is_some_and(|it| it.status.is_none_or(is_ok))
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use tagwire_spec::{FrameFormat, PartKind};
 use super::{CONFUSION, DAMAGE, LANES, lane};
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion, error_if};
-use crate::exchange::{Seen, console, is_echo};
+use crate::exchange::{Seen, console};
 use crate::findings::ERROR_SHARE;
 use crate::words::{counted, listed, rate, share};
 
@@ -96,7 +96,7 @@ impl Noise {
         }
         self.count(frame, is_hit);
         if let Some((request, outcome)) = seen.answer().filter(|(request, _)| !request.is_faulty) {
-            let reception = self.commands.entry(request.name).or_default();
+            let reception = self.commands.entry(request.exchange.name).or_default();
             match outcome {
                 StatusClass::Rejected => reception.rejected.add(frame),
                 _ => reception.accepted += 1,
@@ -108,7 +108,7 @@ impl Noise {
     fn is_misheard_line(&mut self, seen: &Seen) -> bool {
         let frame = seen.frame;
         if !seen.is_request {
-            return is_echo(frame) && frame.has(Code::UnexpectedReply);
+            return frame.is_echo() && frame.has(Code::UnexpectedReply);
         }
         if !frame.is_damaged() && !frame.has(Code::UnknownCommand) {
             self.remember(frame.bytes());

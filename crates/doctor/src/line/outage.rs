@@ -87,7 +87,7 @@ impl Outages {
             self.unanswered.end(self.is_whole_line());
             self.missed.clear();
             if let Some((request, _)) = seen.answer() {
-                self.alive.insert(request.node);
+                self.alive.insert(request.exchange.node);
                 if request
                     .command
                     .is_some_and(|it| it.sets == Some(Sets::Baud))

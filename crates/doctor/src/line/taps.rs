@@ -4,7 +4,7 @@ use tagwire_core::{Code, Direction, Role, Sender, Severity};
 
 use crate::Cause;
 use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Seen, console, is_echo, is_orphan};
+use crate::exchange::{Seen, console, is_orphan};
 use crate::words::counted;
 
 /// Fewer frames than this may just be the whole of a short capture.
@@ -44,7 +44,7 @@ impl Taps {
         }
         self.has_replies = true;
         let needs_request = match console(frame) {
-            Some(_) => is_echo(frame) || frame.role != Role::Report && frame.status.is_some(),
+            Some(_) => frame.is_echo() || frame.role != Role::Report && frame.status.is_some(),
             None => is_orphan(frame),
         };
         if needs_request && !self.has_requests {

@@ -57,14 +57,14 @@ impl Keys {
             request.action() == Action::Identify && family(request) == Some(Family::HITAG2);
         if reads_hitag2_id
             && let Some((snub, login)) = self.snub.take()
-            && seen.id_fingerprint() == self.tags.get(&request.node).copied()
+            && seen.id_fingerprint() == self.tags.get(&request.exchange.node).copied()
         {
             self.refusals.merge(&snub);
             self.has_snubs = true;
-            self.count(request.node, login, false);
+            self.count(request.exchange.node, login, false);
         }
         self.tags
-            .extend(seen.id_fingerprint().map(|id| (request.node, id)));
+            .extend(seen.id_fingerprint().map(|id| (request.exchange.node, id)));
         let had_seen_tag = std::mem::replace(
             &mut self.has_seen_tag,
             reads_hitag2_id && seen.id().is_some(),
@@ -76,7 +76,7 @@ impl Keys {
                 self.successes += 1;
                 let is_other = |refused| refused != request.fingerprint;
                 self.fallbacks += u64::from(self.refused.take().is_some_and(is_other));
-                self.count(request.node, request.fingerprint, true);
+                self.count(request.exchange.node, request.fingerprint, true);
             }
             StatusClass::AuthFailed if !request.is_faulty => {
                 if self.refusals.evidence.count == 0 {
@@ -86,7 +86,7 @@ impl Keys {
                 self.refused = Some(request.fingerprint);
                 // A login that gives the ID does not say which tag refused it.
                 if !request.gives_id() {
-                    self.count(request.node, request.fingerprint, false);
+                    self.count(request.exchange.node, request.fingerprint, false);
                 }
             }
             StatusClass::NoTag | StatusClass::Failed if is_snubbed => {

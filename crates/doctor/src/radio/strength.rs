@@ -56,7 +56,7 @@ impl Strength {
         let (is_done, tags) = (outcome == StatusClass::Ok, request.tags());
         let is_same_kind =
             |others: &[Protocol]| others == tags || others.iter().any(|it| tags.contains(it));
-        let contact = self.readers.entry(request.node).or_default();
+        let contact = self.readers.entry(request.exchange.node).or_default();
         let (was_done, last_tags) = std::mem::replace(&mut contact.last, (is_done, tags));
         let had_tag = was_done && is_same_kind(last_tags);
         let id = seen.id_fingerprint();
@@ -71,7 +71,7 @@ impl Strength {
         if is_access && had_tag && !request.is_faulty {
             let page = request.field("page").or(request.field("address"));
             let place = (
-                request.name,
+                request.exchange.name,
                 page.and_then(Value::as_number).unwrap_or(0) as u8,
             );
             self.accesses.entry(place).or_default().done += u64::from(is_done);

@@ -86,7 +86,10 @@ impl Counter {
     fn add(&mut self, seen: &Seen, is_error: bool) {
         let tally = &mut self.tally;
         tally.requests += u64::from(seen.is_request);
-        tally.replies += u64::from(seen.request.is_some_and(|request| request.replies == 1));
+        tally.replies += u64::from(
+            seen.request
+                .is_some_and(|request| request.exchange.replies == 1),
+        );
         tally.unanswered += u64::from(seen.frame.has(Code::NoReply));
         tally.no_tag += u64::from(seen.outcome == Some(StatusClass::NoTag));
         let n = seen.frame.request.unwrap_or(seen.frame.n);
@@ -145,7 +148,7 @@ impl Counters {
             || frame.severity() == Some(Severity::Error);
         self.timeline.add(seen, is_error);
         let (name, node) = match seen.request {
-            Some(request) => (request.name, request.node),
+            Some(request) => (request.exchange.name, request.exchange.node),
             None if seen.is_request => (frame.name, frame.node),
             None => return,
         };

@@ -94,7 +94,7 @@ impl Polls {
     pub(super) fn observe(&mut self, seen: &Seen) -> Option<Mark> {
         let (request, outcome) = seen.answer().filter(|_| !seen.frame.protocol.is_air())?;
         let (action, is_read) = (request.action(), seen.id().is_some());
-        let hush = self.readers.entry(request.node).or_default();
+        let hush = self.readers.entry(request.exchange.node).or_default();
         let is_poll = request.gives_id() && !request.waits();
         let is_excused = hush.is_silenced || hush.is_selected && !hush.answers_when_selected;
         if is_poll {
@@ -126,7 +126,7 @@ impl Polls {
         let mark = self.marks.entry(request.fingerprint).or_default();
         mark.fingerprint = request.fingerprint;
         mark.lists = request.lists();
-        if request.replies == 1 {
+        if request.exchange.replies == 1 {
             mark.polls += 1;
             mark.misses += u64::from(is_miss);
         }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tagwire_core::{Direction, LineEvent, Record, Time};
 
-/// The readers' rates, likeliest first, then those of other serial devices.
+/// The usual rates of serial devices, likeliest first.
 const RATES: [u32; 9] = [9600, 115_200, 57600, 38400, 19200, 14400, 4800, 2400, 1200];
 
 /// Fewer bytes than this may form valid frames by chance.
@@ -32,10 +32,16 @@ pub(super) struct BaudSearch {
 }
 
 impl BaudSearch {
-    pub(super) const FIRST: u32 = RATES[0];
-
-    fn rate(&self) -> u32 {
-        RATES[self.tried % RATES.len()]
+    /// The rate that is being tried. Those of the user's descriptions come first.
+    pub(super) fn rate(&self) -> u32 {
+        let described = tagwire_spec::readers().take_while(|it| !it.is_builtin);
+        let mut rates = Vec::new();
+        for rate in described.flat_map(|it| it.baud).chain(&RATES) {
+            if !rates.contains(rate) {
+                rates.push(*rate);
+            }
+        }
+        rates[self.tried % rates.len()]
     }
 
     /// Judges the rate by `records`, and leaves in them only remarks that need not wait.

@@ -4,17 +4,16 @@ use std::time::Duration;
 
 use tagwire_core::{Frame, Record, Time};
 use tagwire_host::Dissector;
+use tagwire_spec::{Description, Encoding, Sets};
 
 use super::Batch;
 
-/// The opcode of `set_baudrate`.
-const SET_BAUDRATE: u8 = 0xA7;
-
-/// The reply is watched for during this time after that byte.
+/// The reply is watched for during this time after a byte that may belong to a request for a new rate.
 const REPLY_WINDOW: Duration = Duration::from_secs(2);
 
-#[derive(Default)]
 pub(super) struct BaudFollower {
+    /// Every request for a new rate has one of these bytes.
+    triggers: Vec<u8>,
     /// The `n` of a request for a new rate, and that rate.
     asked: Option<(u64, u32)>,
     /// When the last change was agreed, so that a frame seen twice counts once.
@@ -22,12 +21,42 @@ pub(super) struct BaudFollower {
     window_end: Option<Time>,
 }
 
+impl Default for BaudFollower {
+    fn default() -> BaudFollower {
+        BaudFollower {
+            triggers: tagwire_spec::readers().flat_map(triggers).collect(),
+            asked: None,
+            agreed_at: None,
+            window_end: None,
+        }
+    }
+}
+
+/// Bytes of which each of `reader`'s requests for a new rate has one.
+fn triggers(reader: &Description) -> Vec<u8> {
+    let is_binary = reader.packets().is_some_and(|it| {
+        it.formats
+            .iter()
+            .all(|format| format.encoding == Encoding::Binary)
+    });
+    let commands = reader
+        .commands
+        .iter()
+        .filter(|it| it.sets == Some(Sets::Baud));
+    commands
+        .flat_map(|command| match command.opcode.filter(|_| is_binary) {
+            Some(opcode) => opcode as u8..=opcode as u8,
+            None => 0..=u8::MAX,
+        })
+        .collect()
+}
+
 impl BaudFollower {
     /// The rate to change to, if `batch` brought one.
     pub(super) fn on_batch(&mut self, batch: &Batch, dissector: &Dissector) -> Option<u32> {
         for record in &batch.records {
             if let Record::Chunk(chunk) = record
-                && chunk.bytes.contains(&SET_BAUDRATE)
+                && chunk.bytes.iter().any(|byte| self.triggers.contains(byte))
             {
                 self.window_end = chunk.time.map(|time| time + REPLY_WINDOW);
             }
@@ -55,7 +84,7 @@ impl BaudFollower {
             self.asked = Some((frame.n, baud));
         }
         let (_, baud) = self.asked.take_if(|(n, _)| frame.request == Some(*n))?;
-        let is_granted = frame.status?.code == 0 && !frame.is_damaged();
+        let is_granted = !frame.has_failed() && !frame.is_damaged();
         (is_granted && frame.time > self.agreed_at).then(|| {
             self.agreed_at = frame.time;
             baud

@@ -122,7 +122,7 @@ impl Live {
     pub fn start(mut options: Options) -> Result<Live, Error> {
         if options.find_baud {
             check_searchable(&options.source)?;
-            options.settings.baud = BaudSearch::FIRST;
+            options.settings.baud = BaudSearch::default().rate();
         }
         let listener = Listener::start(&options.source, options.settings)?;
         let start = |recording| Recorder::start(recording, listener.info());

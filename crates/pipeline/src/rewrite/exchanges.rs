@@ -3,12 +3,12 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
-use tagwire_core::{Code, Frame, Sender, Time};
+use tagwire_core::{Code, Exchange, Frame, Sender, Time};
 
 use super::events::Placed;
 
 /// An exchange with more frames is a stream of readings, whose later frames are picked singly.
-/// A Scotty reader that echoes each key of a long line still fits.
+/// A reader that echoes each key of a long line still fits.
 const MAX_EXCHANGE: usize = 256;
 
 /// How many frames wait for a later one of their exchange to be wanted.
@@ -34,8 +34,8 @@ pub(super) enum Verdict {
 struct Open {
     /// The number of its first frame.
     id: u64,
-    /// The number of its last request.
-    request: u64,
+    /// Its last request.
+    last: Exchange,
     len: usize,
     end: Option<Time>,
     /// True if the reader owes no reply, and may yet give one, as in permanent reading.
@@ -52,7 +52,7 @@ impl Open {
             .any(|&code| request.has(code));
         Open {
             id: request.n,
-            request: request.n,
+            last: Exchange::new(request),
             len: 1,
             end: request.end,
             may_reply_late: !request.has(Code::NoReply) && !request.is_damaged(),
@@ -102,7 +102,7 @@ impl Exchanges {
             self.wanted.pop_first();
         }
         if !self.wanted.contains(&exchange) {
-            if frame.from == Sender::Host && frame.name != Frame::UNFRAMED {
+            if frame.is_hosts_turn() {
                 self.dropped_request = Some(frame);
             }
             return Some(Verdict::Drop(events));
@@ -133,7 +133,7 @@ impl Exchanges {
         let Some(open) = &mut self.open else {
             return frame.n;
         };
-        if let Some(earlier) = frame.request.filter(|&request| request != open.request) {
+        if let Some(earlier) = frame.request.filter(|_| !open.last.is_answered_by(frame)) {
             return self.reopen(earlier, frame.n).unwrap_or(frame.n);
         }
         let is_first_reply = frame.request.is_some() && (open.may_reply_late || open.len == 1);

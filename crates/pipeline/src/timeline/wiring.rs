@@ -1,7 +1,7 @@
 //! Tells from a sample of each wire's traffic which wires belong together, and who talks on them.
 
-use tagwire_core::{Chunk, Code, Direction, Event, Frame, Record, Time};
-use tagwire_host::{Dissector, ECHO, Options};
+use tagwire_core::{Chunk, Code, Direction, Event, Frame, Record, Role, Time};
+use tagwire_host::{Dissector, Options};
 
 /// Two probes on one signal see a start bit this close together; an echo comes a byte later.
 const SAME_MOMENT_NANOS: i64 = 40_000;
@@ -112,7 +112,7 @@ impl Trial {
         let is_valid = |frame: &Frame| !frame.is_damaged() && !frame.has(Code::UnknownCommand);
         let is_reply = |frame: &&Frame| {
             let request = frame.request.and_then(|n| frames.get(n as usize - 1));
-            ![ECHO, Frame::UNFRAMED].contains(&frame.name) && request.is_some_and(is_valid)
+            !frame.is_echo() && frame.role != Role::Unframed && request.is_some_and(is_valid)
         };
         let replies = || frames.iter().filter(is_reply);
         Trial {

@@ -4,7 +4,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::Span;
-use tagwire_core::{Frame, Sender, Severity, Time, format};
+use tagwire_core::{Frame, Sender, Severity, StatusClass, Time, format};
 
 use super::paint::*;
 use crate::feed::Kind;
@@ -313,10 +313,10 @@ fn push_contents(spans: &mut Vec<Span<'static>>, frame: &Frame) {
         add(PLAIN, &|out| out.push_str(&format!("node={node}")));
     }
     if let Some(status) = frame.status {
-        let style = match status.code {
-            0 => GOOD,
+        let style = match status.class {
+            StatusClass::Ok => GOOD,
             // An idle line says this all day, and it is no fault.
-            _ if status.is_no_tag() => PLAIN,
+            StatusClass::NoTag => PLAIN,
             _ => of_severity(Severity::Warning),
         };
         add(style, &|out| format::push_status(out, status));

@@ -193,7 +193,7 @@ mod tests {
     fn folded(letters: &str) -> String {
         let mut detector = LoopDetector::default();
         for (n, letter) in (1..).zip(letters.bytes()) {
-            let mut frame = Frame::new(Protocol::Rmxx1, "", Sender::Host, Wire::bytes(&[letter]));
+            let mut frame = Frame::new(Protocol::Unknown, "", Sender::Host, Wire::bytes(&[letter]));
             (frame.n, frame.request) = (n, letter.is_ascii_lowercase().then_some(0));
             detector.push(&frame);
         }

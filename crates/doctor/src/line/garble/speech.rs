@@ -32,8 +32,8 @@ impl Speech {
             rates: reader.baud,
             bursts,
         };
-        let name = reader.protocol.name();
-        let variants = tagwire_spec::variants(reader).map(|it| format!(" or {}", it.protocol));
+        let name = reader.short_title();
+        let variants = tagwire_spec::variants(reader).map(|it| format!(" or {}", it.short_title()));
         let plain = model(
             name.to_owned() + &variants.collect::<String>(),
             bursts(reader, false),

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Time};
 use tagwire_host::says_no_tag;
 
-use super::Exchange;
+use super::TagExchange;
 
 /// A reader may report a tag that was on the air this long ago.
 const MAX_REPORT_AGE: Duration = Duration::from_secs(2);
@@ -92,19 +92,19 @@ impl RecentAirFrames {
     }
 
     /// Raises `links-disagree` on a frame of the reader's, if the air tells otherwise.
-    pub(super) fn check(&mut self, reply: &mut Frame, exchange: Option<&Exchange>) {
+    pub(super) fn check(&mut self, reply: &mut Frame, asked: Option<&TagExchange>) {
         let Some(reply_time) = reply.time.filter(|_| !self.tag_reads.is_empty()) else {
             return;
         };
-        let is_probed = exchange.is_some_and(|it| it.air_command.is_some())
+        let is_probed = asked.is_some_and(|it| it.air_command.is_some())
             || match self.antenna {
                 Antenna::Unused => true,
                 Antenna::Sole(node) | Antenna::Found(node) => node == reply.node,
                 Antenna::Unknown => false,
             };
-        let verdict = match (reply.field("id"), exchange) {
-            (Some(id), _) => self.check_id(id.to_string(), reply.node, reply_time, exchange),
-            (None, Some(exchange)) if says_no_tag(reply) => self.check_miss(exchange, reply_time),
+        let verdict = match (reply.field("id"), asked) {
+            (Some(id), _) => self.check_id(id.to_string(), reply.node, reply_time, asked),
+            (None, Some(asked)) if says_no_tag(reply) => self.check_miss(asked, reply_time),
             _ => None,
         };
         if let Some((severity, message)) = verdict.filter(|_| is_probed) {
@@ -117,21 +117,21 @@ impl RecentAirFrames {
         id: String,
         node: Option<u8>,
         reply_time: Time,
-        exchange: Option<&Exchange>,
+        asked: Option<&TagExchange>,
     ) -> Option<(Severity, String)> {
         let within =
             |age| (self.tag_reads.iter()).filter(move |it| reply_time.since(it.end) <= age);
         if let Some(own) = within(MAX_REPORT_AGE).rfind(|it| it.id.as_ref() == Some(&id)) {
             (self.antenna, self.agreed) = (Antenna::Found(node), Some(id.clone()));
             // A tag that left well before the request does not excuse missing the one that came.
-            if exchange.is_none_or(|it| it.request_time.since(own.end) <= REPORT_DELAY) {
+            if asked.is_none_or(|it| it.request_time.since(own.end) <= REPORT_DELAY) {
                 return None;
             }
         }
         let could_be_meant = |seen: &&TagRead| {
             seen.id.as_ref().is_some_and(|own| own.len() == id.len())
-                && exchange.is_none_or(|it| it.request_time.since(seen.end) <= Time::JITTER)
-                && exchange.is_none_or(|it| it.errand.families.contains(&seen.family))
+                && asked.is_none_or(|it| it.request_time.since(seen.end) <= Time::JITTER)
+                && asked.is_none_or(|it| it.errand.families.contains(&seen.family))
         };
         let seen = within(REPORT_DELAY).rfind(could_be_meant)?;
         let message = format!(
@@ -140,54 +140,50 @@ impl RecentAirFrames {
         Some((Severity::Error, message))
     }
 
-    fn check_miss(&self, exchange: &Exchange, reply_time: Time) -> Option<(Severity, String)> {
+    fn check_miss(&self, asked: &TagExchange, reply_time: Time) -> Option<(Severity, String)> {
         let missed = |severity, seen: &TagRead, how| {
             let message =
                 format!("expected the reader to report {seen}, which {how}, but it said no tag");
             Some((severity, message))
         };
-        match &exchange.air_command {
-            _ if exchange.has_found_tag => return None,
+        match &asked.air_command {
+            _ if asked.exchange.has_succeeded() => return None,
             Some((_, Some(answer))) => return missed(Severity::Error, answer, "answered it"),
             _ => {}
         }
-        let seen = self.present(exchange, reply_time)?;
-        if exchange.errand.families.contains(&seen.family) {
+        let seen = self.present(asked, reply_time)?;
+        if asked.errand.families.contains(&seen.family) {
             // Where the reader's last command went unanswered, "no tag" is the truth.
-            return (exchange.air_command.is_none())
+            return (asked.air_command.is_none())
                 .then(|| missed(Severity::Warning, seen, "was on the air meanwhile"))?;
         }
         // A host may well ask for each family in turn, so this is no fault in itself.
         let message = format!(
             "{seen} was on the air, but {} does not look for that family",
-            exchange.name
+            asked.exchange.name
         );
         (seen.id != self.agreed).then_some((Severity::Note, message))
     }
 
     /// A tag that was on the air for long enough during the exchange to be read.
-    fn present(&self, exchange: &Exchange, reply_time: Time) -> Option<&TagRead> {
-        let during = || {
-            (self.tag_reads.iter()).filter(|it| it.id.is_some() && it.end > exchange.request_time)
-        };
+    fn present(&self, asked: &TagExchange, reply_time: Time) -> Option<&TagRead> {
+        let during =
+            || (self.tag_reads.iter()).filter(|it| it.id.is_some() && it.end > asked.request_time);
         let seen = during().next_back()?;
         let own = || during().filter(|it| it.id == seen.id);
         let overlap = |it: &TagRead| {
             it.end
                 .min(reply_time)
-                .since(it.time.max(exchange.request_time))
+                .since(it.time.max(asked.request_time))
         };
         let filled: Duration = own().map(overlap).sum();
-        let whole = own().filter(|it| it.time >= exchange.request_time && it.end <= reply_time);
+        let whole = own().filter(|it| it.time >= asked.request_time && it.end <= reply_time);
         // A reader may need two of a repeating frame to find where it begins.
         let enough = match seen.family {
             Protocol::Hitag1 | Protocol::HitagS | Protocol::Hitag2 | Protocol::Tiris => 1,
             _ => 2,
         };
-        let fills = filled
-            > reply_time
-                .since(exchange.request_time)
-                .mul_f64(MIN_PRESENCE);
+        let fills = filled > reply_time.since(asked.request_time).mul_f64(MIN_PRESENCE);
         (fills || whole.count() >= enough).then_some(seen)
     }
 }

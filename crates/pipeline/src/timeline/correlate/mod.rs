@@ -5,8 +5,8 @@ mod cross_check;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use tagwire_core::{Code, Frame, Sender, Time};
-use tagwire_host::{ECHO, Errand, errand};
+use tagwire_core::{Code, Exchange, Frame, Sender, Time};
+use tagwire_host::{Errand, errand};
 
 use cross_check::{RecentAirFrames, TagRead};
 
@@ -17,50 +17,47 @@ const MAX_REQUEST_AGE: Duration = Duration::from_secs(2);
 pub(super) struct Correlator {
     /// A request may be stamped after the air command that it caused, so frames wait a moment.
     waiting: VecDeque<Frame>,
-    exchange: Option<Exchange>,
+    asked: Option<TagExchange>,
     /// The reader's last command on the air, and its cause.
     command: Option<(u64, Option<u64>)>,
     recent_air: RecentAirFrames,
 }
 
 /// The latest request that concerns a tag.
-struct Exchange {
-    n: u64,
-    name: &'static str,
+struct TagExchange {
+    exchange: Exchange,
     errand: Errand,
     request_time: Time,
     /// When the reader is taken to have given up.
     expires: Option<Time>,
-    is_open: bool,
-    has_found_tag: bool,
+
     /// The name of the reader's last command on the air, and a valid answer to one of that name.
     air_command: Option<(&'static str, Option<TagRead>)>,
 }
 
-impl Exchange {
-    fn of(request: &Frame) -> Option<Exchange> {
-        let request_time = request.end.or(request.time)?;
-        Some(Exchange {
-            n: request.n,
-            name: request.name,
+impl TagExchange {
+    fn of(request: &Frame) -> Option<TagExchange> {
+        let exchange = Exchange::new(request);
+        let request_time = exchange.asked_at?;
+        Some(TagExchange {
+            exchange,
             errand: errand(request)?,
             request_time,
             expires: request
                 .has(Code::NoReply)
                 .then(|| request_time + MAX_REQUEST_AGE),
-            is_open: true,
-            has_found_tag: false,
+
             air_command: None,
         })
     }
 
     fn explains(&self, frame: &Frame) -> bool {
-        self.is_open && self.expires.is_none_or(|end| frame.time < Some(end))
+        let Exchange {
+            replies, failures, ..
+        } = self.exchange;
+        let is_open = replies == 0 || self.errand.has_many_replies && failures == 0;
+        is_open && self.expires.is_none_or(|end| frame.time < Some(end))
     }
-}
-
-fn is_request(frame: &Frame) -> bool {
-    frame.from == Sender::Host && !frame.bytes().is_empty() && frame.name != Frame::UNFRAMED
 }
 
 impl Correlator {
@@ -78,8 +75,8 @@ impl Correlator {
             match (frame.protocol.is_air(), frame.from) {
                 (true, Sender::Reader) => self.on_air_command(&mut frame),
                 (true, _) => self.on_tag_frame(&mut frame),
-                (false, Sender::Reader) if frame.name != ECHO => self.on_reply(&mut frame),
-                _ if is_request(&frame) => self.on_request(&frame),
+                (false, Sender::Reader) if !frame.is_echo() => self.on_reply(&mut frame),
+                _ if frame.is_hosts_turn() => self.on_request(&frame),
                 _ => {}
             }
             out.push(frame);
@@ -88,35 +85,32 @@ impl Correlator {
 
     fn on_request(&mut self, request: &Frame) {
         self.recent_air.note_node(request.node);
-        if self.exchange.as_ref().is_none_or(|it| it.n != request.n) {
-            self.exchange = Exchange::of(request);
+        if self
+            .asked
+            .as_ref()
+            .is_none_or(|it| it.exchange.n != request.n)
+        {
+            self.asked = TagExchange::of(request);
         }
     }
 
     fn on_air_command(&mut self, command: &mut Frame) {
-        if !self
-            .exchange
-            .as_ref()
-            .is_some_and(|it| it.explains(command))
-        {
+        if !self.asked.as_ref().is_some_and(|it| it.explains(command)) {
             let latest = command.time.map(|time| time + Time::JITTER);
             let mut soon = self.waiting.iter().take_while(|it| it.time <= latest);
-            self.exchange = soon.find(|it| is_request(it)).and_then(Exchange::of);
+            self.asked = soon.find(|it| it.is_hosts_turn()).and_then(TagExchange::of);
         }
-        if let Some(exchange) = &mut self.exchange {
-            command.caused_by = Some(exchange.n);
-            let repeated = exchange
-                .air_command
-                .take()
-                .filter(|it| it.0 == command.name);
-            exchange.air_command = repeated.or(Some((command.name, None)));
+        if let Some(asked) = &mut self.asked {
+            command.caused_by = Some(asked.exchange.n);
+            let repeated = asked.air_command.take().filter(|it| it.0 == command.name);
+            asked.air_command = repeated.or(Some((command.name, None)));
         }
         self.command = Some((command.n, command.caused_by));
     }
 
     fn on_tag_frame(&mut self, frame: &mut Frame) {
         let tag_read = self.recent_air.record(frame);
-        let Some(exchange) = &mut self.exchange else {
+        let Some(asked) = &mut self.asked else {
             return;
         };
         if let Some(command) = frame.request {
@@ -124,23 +118,21 @@ impl Correlator {
                 .command
                 .filter(|it| it.0 == command)
                 .and_then(|it| it.1);
-            if let Some((_, answer)) = &mut exchange.air_command
-                && frame.caused_by == Some(exchange.n)
+            if let Some((_, answer)) = &mut asked.air_command
+                && frame.caused_by == Some(asked.exchange.n)
             {
                 *answer = tag_read.or(answer.take());
             }
-        } else if exchange.explains(frame) && exchange.errand.families.contains(&frame.protocol) {
-            frame.caused_by = Some(exchange.n);
+        } else if asked.explains(frame) && asked.errand.families.contains(&frame.protocol) {
+            frame.caused_by = Some(asked.exchange.n);
         }
     }
 
     fn on_reply(&mut self, reply: &mut Frame) {
-        let exchange = (self.exchange.as_mut()).filter(|it| reply.request == Some(it.n));
-        self.recent_air.check(reply, exchange.as_deref());
-        if let Some(exchange) = exchange {
-            let has_failed = reply.status.is_some_and(|status| status.code != 0);
-            exchange.is_open &= exchange.errand.has_many_replies && !has_failed;
-            exchange.has_found_tag |= !has_failed;
+        let asked = (self.asked.as_mut()).filter(|it| it.exchange.is_answered_by(reply));
+        self.recent_air.check(reply, asked.as_deref());
+        if let Some(asked) = asked {
+            asked.exchange.add(reply);
         }
     }
 }
