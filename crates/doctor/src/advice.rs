@@ -4,7 +4,7 @@ use tagwire_core::{Action, Protocol};
 use tagwire_spec::{Command, Description, Selection, Sets};
 
 use crate::Cause;
-use crate::words::listed;
+use crate::format::listed;
 
 impl Cause {
     /// What to do with a reader of this protocol, unless the evidence suggests something more exact.

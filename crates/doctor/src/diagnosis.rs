@@ -84,8 +84,8 @@ impl Evidence {
         self.frames.first().copied().unwrap_or(0)
     }
 
-    /// The suspicion that this evidence raises.
-    pub(crate) fn suggests(&self, cause: Cause, severity: Severity, message: String) -> Suspicion {
+    /// The candidate diagnosis that this evidence raises.
+    pub(crate) fn suggests(&self, cause: Cause, severity: Severity, message: String) -> Candidate {
         let diagnosis = Diagnosis {
             cause,
             severity,
@@ -97,7 +97,7 @@ impl Evidence {
             last: self.last,
             symptoms: Vec::new(),
         };
-        Suspicion {
+        Candidate {
             diagnosis,
             explains: Vec::new(),
         }
@@ -105,20 +105,20 @@ impl Evidence {
 }
 
 /// A diagnosis that may yet turn out to be the symptom of another.
-pub(crate) struct Suspicion {
+pub(crate) struct Candidate {
     diagnosis: Diagnosis,
     /// The symptoms that it accounts for, and how many of each.
     explains: Vec<(Cause, u64)>,
 }
 
-impl Suspicion {
-    pub(crate) fn advise(mut self, advice: impl Into<String>) -> Suspicion {
+impl Candidate {
+    pub(crate) fn advise(mut self, advice: impl Into<String>) -> Candidate {
         self.diagnosis.advice = advice.into();
         self
     }
 
     /// Accounts for up to `most` of each of these symptoms.
-    pub(crate) fn explains(mut self, symptoms: &[Cause], most: u64) -> Suspicion {
+    pub(crate) fn explains(mut self, symptoms: &[Cause], most: u64) -> Candidate {
         let budgets = symptoms.iter().map(|symptom| (*symptom, most));
         self.explains.extend(budgets);
         self
@@ -138,12 +138,12 @@ pub(crate) fn error_if(is_error: bool) -> Severity {
     }
 }
 
-/// Drops each suspicion that earlier causes account for, and puts the rest worst first.
-pub(crate) fn triage(mut suspicions: Vec<Suspicion>) -> Vec<Diagnosis> {
-    suspicions.sort_by_key(|suspicion| suspicion.diagnosis.cause);
-    let mut kept: Vec<Suspicion> = Vec::new();
-    for suspicion in suspicions {
-        let Diagnosis { cause, count, .. } = suspicion.diagnosis;
+/// Drops each candidate diagnosis that earlier causes account for, and puts the rest worst first.
+pub(crate) fn triage(mut candidates: Vec<Candidate>) -> Vec<Diagnosis> {
+    candidates.sort_by_key(|candidate| candidate.diagnosis.cause);
+    let mut kept: Vec<Candidate> = Vec::new();
+    for candidate in candidates {
+        let Diagnosis { cause, count, .. } = candidate.diagnosis;
         let budgets = kept.iter().map(|root| root.budget_for(cause));
         let is_explained = count <= budgets.fold(0, u64::saturating_add);
         // The likeliest root is the first that accounts for all of it, or else for the most.
@@ -157,9 +157,9 @@ pub(crate) fn triage(mut suspicions: Vec<Suspicion>) -> Vec<Diagnosis> {
                     .symptoms
                     .extend((cause != root.diagnosis.cause).then_some(cause));
                 root.diagnosis.symptoms.dedup();
-                root.explains.extend(suspicion.explains);
+                root.explains.extend(candidate.explains);
             }
-            _ => kept.push(suspicion),
+            _ => kept.push(candidate),
         }
     }
     let mut diagnoses: Vec<_> = kept.into_iter().map(|kept| kept.diagnosis).collect();

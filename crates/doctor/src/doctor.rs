@@ -5,12 +5,12 @@ use std::borrow::Cow;
 use tagwire_core::{CaptureInfo, Frame, Protocol, Severity};
 use tagwire_host::Detection;
 
+use crate::capture_boundary::{CaptureBoundary, HeldFrame};
 use crate::diagnosis::{Evidence, triage};
-use crate::edges::{Edges, Held};
-use crate::exchange::{Exchanges, Seen};
+use crate::exchange::{Exchanges, PairedFrame};
 use crate::findings::Findings;
 use crate::line::LineChecks;
-use crate::links::LinkWatch;
+use crate::links::LinkChecks;
 use crate::radio::RadioChecks;
 use crate::settings::Settings;
 use crate::statistics::Counters;
@@ -24,13 +24,13 @@ pub struct Doctor {
     detection: Option<Detection>,
     exchanges: Exchanges,
     counters: Counters,
-    edges: Edges,
+    boundary: CaptureBoundary,
     line: LineChecks,
     radio: RadioChecks,
     findings: Findings,
     tags: Tags,
     settings: Settings,
-    links: LinkWatch,
+    links: LinkChecks,
 }
 
 /// What the frames so far show. It holds no secret, but its texts may quote the wire.
@@ -81,48 +81,48 @@ impl Doctor {
 
     /// Takes the next frame.
     pub fn observe(&mut self, frame: &Frame) {
-        let seen = self.exchanges.follow(frame);
-        self.counters.observe(&seen);
+        let paired = self.exchanges.follow(frame);
+        self.counters.observe(&paired);
         if frame.protocol.is_air() {
             self.findings.observe(frame);
         } else {
-            let (is_held, released) = self.edges.sift(&seen);
-            let mut examine = |seen: &Seen| {
-                self.line.observe(seen);
-                self.findings.observe(seen.frame);
+            let (is_held, released) = self.boundary.hold_back(&paired);
+            let mut examine = |paired: &PairedFrame| {
+                self.line.observe(paired);
+                self.findings.observe(paired.frame);
             };
-            released.iter().for_each(|held| examine(&held.seen()));
+            released.iter().for_each(|held| examine(&held.paired()));
             if !is_held {
-                examine(&seen);
+                examine(&paired);
             }
-            self.settings.observe(&seen);
+            self.settings.observe(&paired);
         }
-        self.radio.observe(&seen);
-        self.tags.observe(&seen);
-        self.links.observe(&seen);
+        self.radio.observe(&paired);
+        self.tags.observe(&paired);
+        self.links.observe(&paired);
     }
 
     /// What is wrong so far, worst first.
     pub fn diagnoses(&self) -> Vec<Diagnosis> {
-        let mut suspicions = Vec::new();
+        let mut candidates = Vec::new();
         if self.counters.is_empty() {
             let message = "The capture holds no traffic, so there is nothing to judge.".to_owned();
-            suspicions.push(Evidence::default().suggests(
+            candidates.push(Evidence::default().suggests(
                 Cause::NoTraffic,
                 Severity::Warning,
                 message,
             ));
         }
         let (mut line, mut findings) = (Cow::Borrowed(&self.line), Cow::Borrowed(&self.findings));
-        for seen in self.edges.unexplained().iter().map(Held::seen) {
-            line.to_mut().observe(&seen);
-            findings.to_mut().observe(seen.frame);
+        for paired in self.boundary.unexplained().iter().map(HeldFrame::paired) {
+            line.to_mut().observe(&paired);
+            findings.to_mut().observe(paired.frame);
         }
-        line.suspect(self.info.baud, &mut suspicions);
-        findings.suspect(line.probes(), self.edges.cuts(), &mut suspicions);
-        self.radio.suspect(&self.tags, &mut suspicions);
-        suspicions.extend(self.edges.suspect());
-        let mut diagnoses = triage(suspicions);
+        line.diagnose(self.info.baud, &mut candidates);
+        findings.diagnose(line.probes(), self.boundary.cuts(), &mut candidates);
+        self.radio.diagnose(&self.tags, &mut candidates);
+        candidates.extend(self.boundary.diagnose());
+        let mut diagnoses = triage(candidates);
         if let Some(&protocol) = self.protocols().first() {
             for found in diagnoses
                 .iter_mut()

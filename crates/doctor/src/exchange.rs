@@ -21,7 +21,7 @@ pub(crate) struct Request {
     pub(crate) fields: Vec<Field>,
     /// The same for requests that ask the same.
     pub(crate) fingerprint: u64,
-    /// Whether a finding of its own would explain a failure.
+    /// True if a finding of its own would explain a failure.
     pub(crate) is_faulty: bool,
 }
 
@@ -90,17 +90,17 @@ impl Request {
 }
 
 /// A frame with its place in the conversation.
-pub(crate) struct Seen<'a> {
+pub(crate) struct PairedFrame<'a> {
     pub(crate) frame: &'a Frame,
     pub(crate) is_request: bool,
     /// For a reply, its request.
     pub(crate) request: Option<&'a Request>,
-    /// For a sound reply, what it says.
+    /// For a valid reply, what it says.
     pub(crate) outcome: Option<StatusClass>,
 }
 
-impl Seen<'_> {
-    /// The request and the outcome of a sound reply.
+impl PairedFrame<'_> {
+    /// The request and the outcome of a valid reply.
     pub(crate) fn answer(&self) -> Option<(&Request, StatusClass)> {
         self.request.zip(self.outcome)
     }
@@ -132,21 +132,21 @@ pub(crate) struct Exchanges {
     recent: [VecDeque<Request>; 2],
     /// The last request that came while the reader could reach no tag. Those that follow it within
     /// the wait fail too, but have no finding.
-    hasty: Option<(Time, Duration)>,
+    early_request: Option<(Time, Duration)>,
 }
 
 impl Exchanges {
-    pub(crate) fn follow<'a>(&'a mut self, frame: &'a Frame) -> Seen<'a> {
+    pub(crate) fn follow<'a>(&'a mut self, frame: &'a Frame) -> PairedFrame<'a> {
         let recent = &mut self.recent[usize::from(frame.protocol.is_air())];
         let is_request = frame.role == Role::Request;
         if is_request {
             recent.truncate(REMEMBERED - 1);
             if frame.has(Code::FftWait) {
-                self.hasty = frame.time.zip(longest_wait(frame.protocol));
+                self.early_request = frame.time.zip(longest_wait(frame.protocol));
             }
             let mut request = Request::new(frame);
             request.is_faulty |= self
-                .hasty
+                .early_request
                 .zip(frame.time)
                 .is_some_and(|((then, wait), now)| now.since(then) < wait + wait / 5);
             recent.push_front(request);
@@ -159,7 +159,7 @@ impl Exchanges {
             &*request
         });
         let is_reply = frame.request.is_some() || is_orphan(frame);
-        Seen {
+        PairedFrame {
             frame,
             is_request,
             request,

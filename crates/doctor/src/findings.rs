@@ -1,16 +1,16 @@
-//! Sums up the frames' findings, one suspicion for each kind.
+//! Sums up the frames' findings, one candidate diagnosis for each kind.
 
 use std::collections::BTreeMap;
 
 use tagwire_core::{Code, Frame, Sender, Severity, Time};
 
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion, error_if};
-use crate::words::{counted, percent, share};
+use crate::diagnosis::{Candidate, Evidence, error_if};
+use crate::format::{counted, percent, share};
 
 /// Rarer losses than this are a warning: hosts retry, and the installation works.
 pub(crate) const ERROR_SHARE: f64 = 0.02;
-/// So many frames at a recording's start, and at its end, may be paired wrongly.
+/// This many frames at a recording's start, and at its end, may be paired wrongly.
 const START_FRAMES: u64 = 20;
 const END_FRAMES: u64 = 4;
 
@@ -35,7 +35,7 @@ struct Kind {
     evidence: Evidence,
     last_frame: u64,
     /// How many of them are at the start, and would follow from a reply tied to the wrong request.
-    early_misfits: u64,
+    early_mispairings: u64,
 }
 
 impl Findings {
@@ -57,10 +57,10 @@ impl Findings {
             let first = || Kind {
                 severity,
                 example: finding.message.clone(),
-                place: in_words(frame),
+                place: describe(frame),
                 evidence: Evidence::default(),
                 last_frame: 0,
-                early_misfits: 0,
+                early_mispairings: 0,
             };
             let kind = self
                 .kinds
@@ -72,16 +72,16 @@ impl Findings {
             if severity == kind.severity {
                 kind.evidence.add(frame);
                 kind.last_frame = kind.last_frame.max(frame.n);
-                let is_misfit = matches!(finding.code, Code::NoReply | Code::UnexpectedReply)
+                let is_mispaired = matches!(finding.code, Code::NoReply | Code::UnexpectedReply)
                     || finding.code == Code::BadLength && frame.request.is_some();
-                kind.early_misfits += u64::from(is_misfit && frame.n <= START_FRAMES);
+                kind.early_mispairings += u64::from(is_mispaired && frame.n <= START_FRAMES);
             }
         }
     }
 
     /// `probes` is how many requests only tried whether a reader has that address, and `cuts` says
     /// whether the recording starts, and ends, within a frame.
-    pub(crate) fn suspect(&self, probes: u64, cuts: [bool; 2], out: &mut Vec<Suspicion>) {
+    pub(crate) fn diagnose(&self, probes: u64, cuts: [bool; 2], out: &mut Vec<Candidate>) {
         for (key @ &(code, is_air), kind) in &self.kinds {
             if !is_air && kind.evidence.count <= self.mispaired(code, kind, cuts) {
                 continue;
@@ -100,7 +100,7 @@ impl Findings {
         let is_overtaken = code == Code::NoReply
             && is_last
             && (ends_cut || self.last_quick_reply > kind.last_frame);
-        u64::from(starts_cut) * kind.early_misfits + u64::from(is_overtaken)
+        u64::from(starts_cut) * kind.early_mispairings + u64::from(is_overtaken)
     }
 
     fn sum_up(
@@ -109,7 +109,7 @@ impl Findings {
         (code, is_air): (Code, bool),
         kind: &Kind,
         excuse: Option<&str>,
-    ) -> Suspicion {
+    ) -> Candidate {
         let Kind {
             example,
             place,
@@ -121,7 +121,7 @@ impl Findings {
         let is_loss = code.is_damage() || code == Code::NoReply;
         let severity = match kind.severity {
             _ if excuse.is_some() => Severity::Note,
-            // A pickup coil does not hear what the reader hears, so this may be its loss alone.
+            // A pickup coil does not receive what the reader does, so this may be its loss alone.
             _ if is_loss && is_air && share < 0.2 => Severity::Note,
             Severity::Error if is_loss => error_if(share >= ERROR_SHARE && !is_air),
             severity => severity,
@@ -134,31 +134,31 @@ impl Findings {
                 percent(share)
             ),
         };
-        let suspicion = evidence.suggests(cause, severity, message);
+        let candidate = evidence.suggests(cause, severity, message);
         match (excuse, code) {
-            (Some(excuse), _) => suspicion.advise(format!("Nothing to do. {excuse}")),
-            (_, Code::WrongKey) => suspicion.advise("Give the installation's key with --key or --key-file to see the enciphered exchanges."),
-            (_, Code::LinksDisagree) if severity == Severity::Note => suspicion.advise("If this tag is meant to be read, have the host ask for its family."),
-            _ if is_air && (is_loss || code == Code::UnknownCommand) => suspicion.advise(
+            (Some(excuse), _) => candidate.advise(format!("Nothing to do. {excuse}")),
+            (_, Code::WrongKey) => candidate.advise("Give the installation's key with --key or --key-file to see the enciphered exchanges."),
+            (_, Code::LinksDisagree) if severity == Severity::Note => candidate.advise("If this tag is meant to be read, have the host ask for its family."),
+            _ if is_air && (is_loss || code == Code::UnknownCommand) => candidate.advise(
                 "Move the pickup coil closer to the tag and record again. If the frames stay as they are, \
                  the tag is too far from the antenna, or several tags answer at once.",
             ),
             // The reader drops such a request, and the rest of it starts no frame.
-            (_, Code::CharDelay) => suspicion.explains(&[Cause::Truncated, Cause::Unframed, Cause::BadLength, Cause::NoReply, Cause::UnexpectedReply, Cause::OutOfTurn], 3 * count),
-            (_, Code::OutOfTurn) => suspicion.explains(&[Cause::NoReply, Cause::UnexpectedReply, Cause::BadLength], 2 * count),
-            (_, Code::ChecksumMode | Code::BlockDelay | Code::UnknownCommand) => suspicion.explains(&[Cause::NoReply, Cause::UnexpectedReply], 2 * count),
+            (_, Code::CharDelay) => candidate.explains(&[Cause::Truncated, Cause::Unframed, Cause::BadLength, Cause::NoReply, Cause::UnexpectedReply, Cause::OutOfTurn], 3 * count),
+            (_, Code::OutOfTurn) => candidate.explains(&[Cause::NoReply, Cause::UnexpectedReply, Cause::BadLength], 2 * count),
+            (_, Code::ChecksumMode | Code::BlockDelay | Code::UnknownCommand) => candidate.explains(&[Cause::NoReply, Cause::UnexpectedReply], 2 * count),
             // One hole or bad frame leaves pieces, and an exchange without one of its halves.
             (_, Code::LineError | Code::BadChecksum | Code::BadLength | Code::Truncated | Code::Unframed) if !is_air => {
                 let pieces = if code == Code::LineError { &[Cause::Truncated, Cause::BadLength, Cause::BadChecksum, Cause::UnknownCommand][..] } else { &[] };
-                suspicion.explains(pieces, 2 * count).explains(&[Cause::Unframed], 3 * count).explains(&[Cause::NoReply, Cause::UnexpectedReply], count)
+                candidate.explains(pieces, 2 * count).explains(&[Cause::Unframed], 3 * count).explains(&[Cause::NoReply, Cause::UnexpectedReply], count)
             }
-            _ => suspicion,
+            _ => candidate,
         }
     }
 }
 
 /// As in "frame 7 (read_page, from the host)".
-fn in_words(frame: &Frame) -> String {
+fn describe(frame: &Frame) -> String {
     match frame.from {
         Sender::Unknown => format!("frame {}", frame.n),
         from if frame.name == Frame::UNFRAMED => format!("frame {} (from the {from})", frame.n),

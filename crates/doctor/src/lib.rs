@@ -21,12 +21,13 @@
 //! ```
 
 mod advice;
+mod capture_boundary;
 mod cause;
 mod diagnosis;
 mod doctor;
-mod edges;
 mod exchange;
 mod findings;
+pub mod format;
 mod line;
 mod links;
 mod memory;
@@ -34,7 +35,6 @@ mod radio;
 mod settings;
 mod statistics;
 mod tags;
-pub mod words;
 
 pub use cause::Cause;
 pub use diagnosis::Diagnosis;

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use tagwire_core::{Code, Protocol, Sender, Severity, Status, Time, Value};
 
-use crate::exchange::{Seen, command, gives_id, public};
-use crate::words::{counted, rate};
+use crate::exchange::{PairedFrame, command, gives_id, public};
+use crate::format::{counted, rate};
 
 /// The excerpt has this many frames around the first sign of both links, and each disagreement...
 const CONTEXT: usize = 8;
@@ -48,49 +48,49 @@ pub struct Moment {
     pub status: Option<Status>,
     /// The tag that it names.
     pub id: Option<Value>,
-    /// Whether it has the finding `links-disagree`.
+    /// True if it has the finding `links-disagree`.
     pub disagrees: bool,
 }
 
 /// What each of the three did.
 #[derive(Clone, Default)]
 struct Tally {
-    /// Whether the host has asked for a tag's ID.
-    has_looked: bool,
+    /// True if the host has asked for a tag's ID.
+    has_polled: bool,
     /// Its requests for another family than that of the tag on the air.
-    stray_looks: u64,
+    polls_for_other_family: u64,
     air_commands: u64,
-    sound_answers: u64,
+    valid_answers: u64,
     damaged_answers: u64,
     /// The reader's replies that give an ID, and those that the air contradicts.
     reports: u64,
     false_reports: u64,
-    /// Whether the reader waits to be asked.
+    /// True if the reader waits to be asked.
     is_polled: bool,
 }
 
 impl Tally {
-    fn add(&mut self, seen: &Seen) {
-        let frame = seen.frame;
+    fn add(&mut self, paired: &PairedFrame) {
+        let frame = paired.frame;
         if frame.protocol.is_air() {
             let is_answer = frame.from == Sender::Tag && frame.protocol != Protocol::Raw;
             self.air_commands += u64::from(frame.from == Sender::Reader);
-            self.sound_answers += u64::from(is_answer && !frame.is_damaged());
+            self.valid_answers += u64::from(is_answer && !frame.is_damaged());
             self.damaged_answers += u64::from(is_answer && frame.is_damaged());
             return;
         }
         self.is_polled |= tagwire_spec::reader(frame.protocol)
             .is_some_and(|it| it.commands.len() > it.reports().len());
-        self.has_looked |=
-            !self.has_looked && seen.is_request && command(frame).is_some_and(gives_id);
+        self.has_polled |=
+            !self.has_polled && paired.is_request && command(frame).is_some_and(gives_id);
         let disagreement = frame
             .findings
             .iter()
             .find(|finding| finding.code == Code::LinksDisagree);
         match disagreement.map(|finding| finding.severity) {
-            Some(Severity::Note) => self.stray_looks += 1,
+            Some(Severity::Note) => self.polls_for_other_family += 1,
             Some(_) => self.false_reports += 1,
-            None => self.reports += u64::from(seen.id().is_some()),
+            None => self.reports += u64::from(paired.id().is_some()),
         }
     }
 
@@ -114,11 +114,11 @@ impl Tally {
             }
             Tally {
                 damaged_answers: count @ 1..,
-                sound_answers,
+                valid_answers,
                 reports: 0,
                 ..
-            } if count > sound_answers => {
-                let frames = rate(count, count + sound_answers, "frame");
+            } if count > valid_answers => {
+                let frames = rate(count, count + valid_answers, "frame");
                 blame(
                     Sender::Tag,
                     format!("it is too weak or disturbed, with damage in {frames}"),
@@ -126,7 +126,7 @@ impl Tally {
             }
             Tally {
                 reports: count @ 1..,
-                sound_answers: 0,
+                valid_answers: 0,
                 ..
             } => (
                 None,
@@ -146,7 +146,7 @@ impl Tally {
                 ),
             ),
             Tally {
-                stray_looks: count @ 1..,
+                polls_for_other_family: count @ 1..,
                 ..
             } => blame(
                 Sender::Host,
@@ -156,8 +156,8 @@ impl Tally {
                 ),
             ),
             Tally {
-                sound_answers: 1..,
-                has_looked: false,
+                valid_answers: 1..,
+                has_polled: false,
                 is_polled: true,
                 ..
             } => blame(
@@ -166,7 +166,7 @@ impl Tally {
             ),
             Tally {
                 air_commands: count @ 1..,
-                sound_answers: 0,
+                valid_answers: 0,
                 ..
             } => blame(
                 Sender::Tag,
@@ -184,7 +184,7 @@ impl Tally {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct LinkWatch {
+pub(crate) struct LinkChecks {
     links: Links,
     has_serial: bool,
     tally: Tally,
@@ -193,10 +193,10 @@ pub(crate) struct LinkWatch {
     wanted: usize,
 }
 
-impl LinkWatch {
-    pub(crate) fn observe(&mut self, seen: &Seen) {
-        let frame = seen.frame;
-        self.tally.add(seen);
+impl LinkChecks {
+    pub(crate) fn observe(&mut self, paired: &PairedFrame) {
+        let frame = paired.frame;
+        self.tally.add(paired);
         let (links, disagrees) = (&mut self.links, frame.has(Code::LinksDisagree));
         links.air_frames += u64::from(frame.protocol.is_air());
         links.tied += u64::from(frame.caused_by.is_some());

@@ -6,7 +6,7 @@ use tagwire_core::{Action, Field, Protocol, Sender, Span, StatusClass, Value};
 use tagwire_spec::memory::Transfer;
 use tagwire_spec::{Command, Family};
 
-use crate::exchange::{Seen, public_value};
+use crate::exchange::{PairedFrame, public_value};
 
 /// The known part of one tag's memory.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,7 +17,7 @@ pub struct MemoryMap {
     pub family: Protocol,
     /// The pages that were read or written, in order.
     pub pages: Vec<Page>,
-    /// Its configuration word, and that word spelled out.
+    /// Its configuration word, and its bit fields.
     pub config: Vec<(&'static str, Value)>,
 }
 
@@ -28,14 +28,14 @@ pub struct Page {
     pub number: u8,
     /// Its contents; `None` if they are, or may be, secret.
     pub data: Option<[u8; 4]>,
-    /// Whether that is what was written, with no read since.
+    /// True if that is what was written, with no read since.
     pub is_written: bool,
     /// The frame that showed it.
     pub frame: u64,
 }
 
 /// What one frame shows of the selected tag's memory.
-pub(crate) struct Glimpse<'a> {
+pub(crate) struct MemoryAccess<'a> {
     pub(crate) family: Family,
     /// Which chip of the family, if this frame tells.
     chip: Option<Protocol>,
@@ -43,23 +43,23 @@ pub(crate) struct Glimpse<'a> {
     config: &'a [Field],
 }
 
-impl<'a> Glimpse<'a> {
-    pub(crate) fn of(seen: &'a Seen) -> Option<Glimpse<'a>> {
-        let (frame, command) = (seen.frame, seen.request.and_then(|it| it.command));
-        let asked = seen.request.map_or(&[][..], |request| &request.fields);
-        let is_sound = !frame.is_damaged()
-            && seen
+impl<'a> MemoryAccess<'a> {
+    pub(crate) fn of(paired: &'a PairedFrame) -> Option<MemoryAccess<'a>> {
+        let (frame, command) = (paired.frame, paired.request.and_then(|it| it.command));
+        let asked = paired.request.map_or(&[][..], |request| &request.fields);
+        let is_valid = !frame.is_damaged()
+            && paired
                 .outcome
                 .is_none_or(|outcome| outcome == StatusClass::Ok);
         let (family, fields, is_written) = match command {
-            _ if !is_sound => return None,
+            _ if !is_valid => return None,
             None => (
                 Family::of(frame.protocol)?,
                 &frame.fields[..],
                 frame.from == Sender::Reader,
             ),
             Some(command) if command.action == Action::Write => (command.family?, asked, true),
-            Some(command) => (family_shown(command, seen)?, &frame.fields[..], false),
+            Some(command) => (family_shown(command, paired)?, &frame.fields[..], false),
         };
         let transfer = command.and_then(|it| it.memory).map(|it| it.transfer);
         let is_inverted = transfer == Some(Transfer::ReadInverted)
@@ -80,7 +80,7 @@ impl<'a> Glimpse<'a> {
             Some(config) if !is_written => family.identify(config),
             _ => None,
         };
-        (!pages.is_empty() || !config.is_empty()).then_some(Glimpse {
+        (!pages.is_empty() || !config.is_empty()).then_some(MemoryAccess {
             family,
             chip,
             pages,
@@ -88,7 +88,7 @@ impl<'a> Glimpse<'a> {
         })
     }
 
-    /// Whether the configuration has a bit set that can never be cleared.
+    /// True if the configuration has a bit set that can never be cleared.
     pub(crate) fn shows_lock(&self) -> bool {
         let (Some(page), Some(bytes)) = (
             self.family.config_page(),
@@ -104,14 +104,14 @@ impl<'a> Glimpse<'a> {
 }
 
 /// The family whose memory a reply to `command` shows.
-fn family_shown(command: &Command, seen: &Seen) -> Option<Family> {
+fn family_shown(command: &Command, paired: &PairedFrame) -> Option<Family> {
     if !command.is_open_ended() {
         return command
             .family
             .filter(|_| matches!(command.action, Action::Read | Action::Select));
     }
     // Any tag may answer, so the reply must say which.
-    seen.id()?;
+    paired.id()?;
     let mut fields = command.layouts().flat_map(|layout| layout.fields());
     command
         .family
@@ -151,7 +151,7 @@ fn words(fields: &[Field]) -> Vec<Option<[u8; 4]>> {
     }
 }
 
-/// The field `config`, and those that spell it out.
+/// The field `config`, and its bit fields.
 fn config(fields: &[Field]) -> &[Field] {
     let Some(start) = fields.iter().position(|field| field.name == "config") else {
         return &[];
@@ -169,18 +169,18 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    pub(crate) fn learn(&mut self, glimpse: &Glimpse) {
-        let same_family = self.family.replace(glimpse.family) == Some(glimpse.family);
-        self.chip = glimpse.chip.or(self.chip.filter(|_| same_family));
-        for page in &glimpse.pages {
-            let is_secret = glimpse.family.is_secret_on(self.chip, page.number.into());
+    pub(crate) fn learn(&mut self, access: &MemoryAccess) {
+        let same_family = self.family.replace(access.family) == Some(access.family);
+        self.chip = access.chip.or(self.chip.filter(|_| same_family));
+        for page in &access.pages {
+            let is_secret = access.family.is_secret_on(self.chip, page.number.into());
             let data = page.data.filter(|_| !is_secret);
             self.pages.insert(page.number, Page { data, ..*page });
         }
-        if !glimpse.config.is_empty() {
+        if !access.config.is_empty() {
             let public = |field: &Field| Some((field.name, public_value(field)?.clone()));
             self.config.clear();
-            self.config.extend(glimpse.config.iter().filter_map(public));
+            self.config.extend(access.config.iter().filter_map(public));
         }
     }
 

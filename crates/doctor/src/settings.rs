@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use tagwire_core::{Field, StatusClass, Value};
 use tagwire_spec::Command;
 
-use crate::exchange::{Seen, public_value};
+use crate::exchange::{PairedFrame, public_value};
 
 /// The last known value of one of a reader's settings.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,9 +25,9 @@ pub struct Setting {
 pub(crate) struct Settings(BTreeMap<Option<u8>, Vec<Setting>>);
 
 impl Settings {
-    pub(crate) fn observe(&mut self, seen: &Seen) {
+    pub(crate) fn observe(&mut self, paired: &PairedFrame) {
         let Some((request, StatusClass::Ok)) =
-            seen.answer().filter(|(request, _)| !request.is_faulty)
+            paired.answer().filter(|(request, _)| !request.is_faulty)
         else {
             return;
         };
@@ -37,7 +37,7 @@ impl Settings {
         else {
             return;
         };
-        let fields = request.fields.iter().chain(&seen.frame.fields);
+        let fields = request.fields.iter().chain(&paired.frame.fields);
         for (name, field) in settings(command, fields.filter(|it| it.name != "sequence").collect())
         {
             if let Some(value) = public_value(field) {
@@ -45,7 +45,7 @@ impl Settings {
                     node: request.exchange.node,
                     name,
                     value: value.clone(),
-                    frame: seen.frame.n,
+                    frame: paired.frame.n,
                 });
             }
         }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use tagwire_core::tree::{Item, items};
 use tagwire_core::{Direction, Field, Frame, Role, Sender, Severity, Span, Value, Wire};
 use tagwire_doctor::Cause;
-use tagwire_doctor::words::counted;
+use tagwire_doctor::format::counted;
 use tagwire_spec::{Envelope, PartKind};
 
 use crate::capture::Capture;

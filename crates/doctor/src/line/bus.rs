@@ -7,11 +7,11 @@ use tagwire_core::{Frame, Sender, Severity, StatusClass, Time};
 
 use super::{CONFUSION, DAMAGE};
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Seen, console, is_orphan};
-use crate::words::{self, counted, duration, listed, rate, share};
+use crate::diagnosis::{Candidate, Evidence};
+use crate::exchange::{PairedFrame, console, is_orphan};
+use crate::format::{self, counted, duration, listed, rate, share};
 
-/// Fewer signs than this are chance.
+/// Fewer symptoms than this are chance.
 const ENOUGH: u64 = 3;
 /// A reader that has answered is silent once it misses this many turns that others take.
 const MISSED_TURNS: u64 = 5;
@@ -62,12 +62,12 @@ impl Node {
 
 /// The exchange under way.
 #[derive(Clone, Copy, Default)]
-struct Turn {
+struct OpenExchange {
     node: Option<u8>,
     /// When it was answered, if it was.
     answered: Option<Option<Time>>,
     is_judged: bool,
-    /// Whether a late reply to the request before may come now.
+    /// True if a late reply to the request before may come now.
     follows_silence: bool,
 }
 
@@ -75,19 +75,19 @@ struct Turn {
 pub(super) struct Bus {
     nodes: BTreeMap<Option<u8>, Node>,
     replies: u64,
-    turn: Option<Turn>,
+    turn: Option<OpenExchange>,
 }
 
 impl Bus {
-    pub(super) fn observe(&mut self, seen: &Seen, is_mangled: bool) {
-        if seen.is_request {
-            return self.ask(seen.frame, is_mangled);
+    pub(super) fn observe(&mut self, paired: &PairedFrame, is_corrupted: bool) {
+        if paired.is_request {
+            return self.ask(paired.frame, is_corrupted);
         }
-        let frame = seen.frame;
+        let frame = paired.frame;
         let Some(turn) = self
             .turn
             .as_mut()
-            .filter(|_| frame.from == Sender::Reader || is_mangled && frame.from != Sender::Host)
+            .filter(|_| frame.from == Sender::Reader || is_corrupted && frame.from != Sender::Host)
         else {
             return;
         };
@@ -101,29 +101,29 @@ impl Bus {
                     .zip(frame.time)
                     .is_none_or(|(first, now)| now.since(first) <= TOGETHER)
             });
-        if (is_mangled || is_second) && !std::mem::replace(&mut turn.is_judged, true) {
-            let signs = if is_mangled {
+        if (is_corrupted || is_second) && !std::mem::replace(&mut turn.is_judged, true) {
+            let symptoms = if is_corrupted {
                 &mut node.collisions
             } else {
                 &mut node.second_replies
             };
-            signs.add(frame);
+            symptoms.add(frame);
         }
-        if (is_mangled || frame.request.is_some()) && turn.answered.replace(frame.end).is_none() {
+        if (is_corrupted || frame.request.is_some()) && turn.answered.replace(frame.end).is_none() {
             self.replies += 1;
             node.answer();
         }
-        self.time(seen);
+        self.time(paired);
     }
 
-    fn ask(&mut self, request: &Frame, is_mangled: bool) {
+    fn ask(&mut self, request: &Frame, is_corrupted: bool) {
         let follows_silence = self.turn.is_none_or(|turn| turn.answered.is_none());
-        self.turn = (!is_mangled).then_some(Turn {
+        self.turn = (!is_corrupted).then_some(OpenExchange {
             node: request.node,
             follows_silence,
-            ..Turn::default()
+            ..OpenExchange::default()
         });
-        if !is_mangled {
+        if !is_corrupted {
             let node = self.nodes.entry(request.node).or_default();
             node.asked += 1;
             if super::is_ignored(request) {
@@ -132,22 +132,22 @@ impl Bus {
         }
     }
 
-    fn time(&mut self, seen: &Seen) {
-        let Some((request, latency)) = seen
+    fn time(&mut self, paired: &PairedFrame) {
+        let Some((request, latency)) = paired
             .request
-            .zip(seen.latency())
+            .zip(paired.latency())
             // A list takes no time for tags that are not there.
             .filter(|(request, _)| {
                 !request.command.is_some_and(|it| it.is_slow)
-                    || seen.outcome == Some(StatusClass::NoTag)
+                    || paired.outcome == Some(StatusClass::NoTag)
             })
         else {
             return;
         };
         let node = self.nodes.entry(request.exchange.node).or_default();
         node.timed += 1;
-        if tagwire_spec::reader(seen.frame.protocol).is_some_and(|it| latency > it.slow_reply) {
-            node.slow.add(seen.frame);
+        if tagwire_spec::reader(paired.frame.protocol).is_some_and(|it| latency > it.slow_reply) {
+            node.slow.add(paired.frame);
             node.slowest = node.slowest.max(latency);
         }
     }
@@ -165,30 +165,30 @@ impl Bus {
         }
     }
 
-    pub(super) fn suspect(&self, out: &mut Vec<Suspicion>) {
+    pub(super) fn diagnose(&self, out: &mut Vec<Candidate>) {
         out.extend(self.silent());
         out.extend(self.doubled());
         out.extend(self.slow());
     }
 
-    /// What `sign` finds in each reader: all the evidence, and the findings in words.
+    /// What `symptom` finds in each reader: all the evidence, and the findings in words.
     fn gather(
         &self,
-        sign: impl Fn(&Node) -> Option<(Evidence, String)>,
+        symptom: impl Fn(&Node) -> Option<(Evidence, String)>,
     ) -> Option<(Evidence, String)> {
         let (mut sum, mut phrases) = (Evidence::default(), Vec::new());
         // On a bus, damage passes for a request without an address now and then.
-        let is_phantom = |node: &Node| {
+        let is_spurious = |node: &Node| {
             self.nodes.len() > 1 && node.answered == 0 && 20 * node.asked < self.replies
         };
         let readers = self
             .nodes
             .iter()
-            .filter(|(address, node)| address.is_some() || !is_phantom(node));
+            .filter(|(address, node)| address.is_some() || !is_spurious(node));
         for (address, node) in readers {
-            if let Some((evidence, phrase)) = sign(node) {
+            if let Some((evidence, phrase)) = symptom(node) {
                 sum.merge(&evidence);
-                phrases.push(format!("{} {phrase}", words::reader(*address)));
+                phrases.push(format!("{} {phrase}", format::reader(*address)));
             }
         }
         let mut sentence = listed(phrases);
@@ -196,8 +196,8 @@ impl Bus {
         Some((sum, sentence))
     }
 
-    /// Whether a reader misses far more requests than the others do, as with a loose wire.
-    fn is_fitful(&self, node: &Node) -> bool {
+    /// True if a reader misses far more requests than the others do, as with a loose wire.
+    fn is_intermittent(&self, node: &Node) -> bool {
         let others = || {
             self.nodes
                 .values()
@@ -211,7 +211,7 @@ impl Bus {
             && share(node.missed.count, node.asked) >= (8.0 * others_share).max(0.1)
     }
 
-    fn silent(&self) -> Option<Suspicion> {
+    fn silent(&self) -> Option<Candidate> {
         let (evidence, sentence) = self
             .gather(|node| {
                 let evidence = Evidence::sum(
@@ -220,7 +220,8 @@ impl Bus {
                         .into_iter()
                         .chain([&node.past_silences]),
                 );
-                if node.missed.count > evidence.count + evidence.count / 10 && self.is_fitful(node)
+                if node.missed.count > evidence.count + evidence.count / 10
+                    && self.is_intermittent(node)
                 {
                     let missed = rate(node.missed.count, node.asked, "request");
                     return Some((node.missed.clone(), format!("missed {missed}")));
@@ -240,18 +241,18 @@ impl Bus {
                 Some((evidence, phrase))
             })
             .filter(|_| self.replies > 0 && self.nodes.len() > 1)?;
-        let suspicion = evidence.suggests(
+        let candidate = evidence.suggests(
             Cause::SilentNode,
             Severity::Error,
             format!("{sentence}, while other readers answered."),
         );
-        Some(suspicion.explains(
+        Some(candidate.explains(
             &[Cause::NoReply],
             evidence.count + evidence.count / 10 + self.probes(),
         ))
     }
 
-    fn doubled(&self) -> Option<Suspicion> {
+    fn doubled(&self) -> Option<Candidate> {
         let collisions: u64 = self.nodes.values().map(|node| node.collisions.count).sum();
         let (evidence, sentence) = self.gather(|node| {
             let evidence = Evidence::sum([&node.second_replies, &node.collisions]);
@@ -274,19 +275,19 @@ impl Bus {
             };
             Some((evidence, phrase))
         })?;
-        let suspicion = evidence.suggests(
+        let candidate = evidence.suggests(
             Cause::DuplicateNode,
             Severity::Error,
             format!("{sentence}."),
         );
-        let suspicion = suspicion
+        let candidate = candidate
             .explains(DAMAGE, 4 * evidence.count)
             .explains(CONFUSION, evidence.count);
-        let suspicion = suspicion.explains(&[Cause::SlowReply], evidence.count / 10);
-        Some(suspicion.explains(&[Cause::NoisyLine, Cause::WeakTag], 3 * evidence.count))
+        let candidate = candidate.explains(&[Cause::SlowReply], evidence.count / 10);
+        Some(candidate.explains(&[Cause::NoisyLine, Cause::WeakTag], 3 * evidence.count))
     }
 
-    fn slow(&self) -> Option<Suspicion> {
+    fn slow(&self) -> Option<Candidate> {
         let (evidence, sentence) = self.gather(|node| {
             let count = node.slow.count;
             let phrase = || {
@@ -299,9 +300,9 @@ impl Bus {
             (count >= ENOUGH && share(count, node.timed) >= 0.02)
                 .then(|| (node.slow.clone(), phrase()))
         })?;
-        let suspicion =
+        let candidate =
             evidence.suggests(Cause::SlowReply, Severity::Warning, format!("{sentence}."));
-        Some(suspicion.explains(
+        Some(candidate.explains(
             &[Cause::NoReply, Cause::UnexpectedReply, Cause::OutOfTurn],
             3 * evidence.count,
         ))

@@ -6,9 +6,9 @@ use tagwire_core::{Action, Bytes, Code, Direction, Frame, Protocol, Role, Sender
 
 use super::{CONFUSION, DAMAGE};
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion};
+use crate::diagnosis::{Candidate, Evidence};
 use crate::exchange::console;
-use crate::words::{counted, rate};
+use crate::format::{counted, rate};
 
 /// On one wire, a copy that comes later than this is a retry.
 const AT_ONCE: Duration = Duration::from_millis(5);
@@ -19,7 +19,7 @@ struct Original {
     from: Sender,
     end: Option<Time>,
     is_command: bool,
-    /// Whether a reader whose echo is on has yet to echo it, as it should.
+    /// True if a reader whose echo is on has yet to echo it, as it should.
     awaits_echo: bool,
 }
 
@@ -39,7 +39,7 @@ pub(super) struct Echo {
 }
 
 impl Echo {
-    /// Says whether the frame is a copy of the one before, which should not be there.
+    /// Returns whether the frame is a copy of the one before, which should not be there.
     pub(super) fn observe(&mut self, frame: &Frame) -> bool {
         let is_command =
             frame.from == Sender::Host && !frame.is_damaged() && !frame.has(Code::UnknownCommand);
@@ -103,7 +103,7 @@ impl Echo {
         });
     }
 
-    pub(super) fn suspect(&self) -> Option<Suspicion> {
+    pub(super) fn diagnose(&self) -> Option<Candidate> {
         let is_doubled = self.doubled.count >= self.copies[0].count.max(3)
             && 10 * self.doubled.count >= 9 * self.answered;
         let (requests, asked) = match is_doubled {
@@ -113,22 +113,22 @@ impl Echo {
         let replies = &self.copies[1];
         let is_echoed = |copies: &Evidence, sent| copies.count >= 2 && 10 * copies.count >= sent;
         let evidence = Evidence::sum([requests, replies]);
-        let suspect = |severity, message| evidence.suggests(Cause::Echo, severity, message);
-        let suspicion = match (is_echoed(requests, asked), is_echoed(replies, self.sent[1])) {
+        let diagnose = |severity, message| evidence.suggests(Cause::Echo, severity, message);
+        let candidate = match (is_echoed(requests, asked), is_echoed(replies, self.sent[1])) {
             (false, false) => return None,
-            (true, true) => suspect(Severity::Error, format!("{} appeared in both directions at once.", counted(evidence.count, "frame")))
+            (true, true) => diagnose(Severity::Error, format!("{} appeared in both directions at once.", counted(evidence.count, "frame")))
                 .advise("Both taps hear the same wire. For two-wire RS-485, record with one adapter and --tap."),
             (true, false) if self.sent[1] <= asked.saturating_sub(requests.count) => {
-                suspect(Severity::Error, format!("{} came back unchanged, and the reader never answered.", counted(requests.count, "request")))
+                diagnose(Severity::Error, format!("{} came back unchanged, and the reader never answered.", counted(requests.count, "request")))
                     .advise("Check that the reader's tap is not on the host's TX wire too, and that TX is not bridged to RX.")
             }
-            (true, false) => suspect(Severity::Warning, format!("{} came back unchanged before the reply.", rate(requests.count, asked, "request"))),
-            (false, true) => suspect(Severity::Error, format!("{} went back to the reader unchanged.", rate(replies.count, self.sent[1], "reply")))
+            (true, false) => diagnose(Severity::Warning, format!("{} came back unchanged before the reply.", rate(requests.count, asked, "request"))),
+            (false, true) => diagnose(Severity::Error, format!("{} went back to the reader unchanged.", rate(replies.count, self.sent[1], "reply")))
                 .advise("The host's tty echoes what it receives: open it in raw mode (stty -F PORT raw -echo)."),
         };
         let symptoms = [DAMAGE, CONFUSION, &[Cause::BlockDelay]].concat();
-        let suspicion = suspicion.explains(&symptoms, 3 * evidence.count);
-        Some(suspicion.explains(
+        let candidate = candidate.explains(&symptoms, 3 * evidence.count);
+        Some(candidate.explains(
             &[Cause::LinkLost, Cause::DuplicateNode, Cause::SilentNode],
             evidence.count,
         ))

@@ -1,9 +1,9 @@
 //! Faults of the serial line: its wiring, its noise, and the readers on it.
 
+mod baud_mismatch;
 mod bus;
 mod cooked;
 mod echo;
-mod garble;
 mod noise;
 mod outage;
 mod taps;
@@ -12,8 +12,8 @@ use tagwire_core::{Code, Direction, Frame, Sender};
 use tagwire_spec::Description;
 
 use crate::Cause;
-use crate::diagnosis::Suspicion;
-use crate::exchange::Seen;
+use crate::diagnosis::Candidate;
+use crate::exchange::PairedFrame;
 
 /// What damaged bytes are found to be, and what they do to the conversation.
 const DAMAGE: &[Cause] = &[
@@ -39,7 +39,7 @@ const CONFUSION: &[Cause] = &[
 #[derive(Clone, Default)]
 pub(crate) struct LineChecks {
     taps: taps::Taps,
-    garble: garble::Garble,
+    baud_mismatch: baud_mismatch::BaudMismatch,
     echo: echo::Echo,
     cooked: cooked::Cooked,
     noise: noise::Noise,
@@ -48,33 +48,33 @@ pub(crate) struct LineChecks {
 }
 
 impl LineChecks {
-    pub(crate) fn observe(&mut self, seen: &Seen) {
-        let frame = seen.frame;
-        self.outages.observe(seen);
+    pub(crate) fn observe(&mut self, paired: &PairedFrame) {
+        let frame = paired.frame;
+        self.outages.observe(paired);
         if frame.bytes().is_empty() {
             return self.noise.observe_event(frame);
         }
-        let is_mangled = is_mangled(frame);
+        let is_corrupted = is_corrupted(frame);
         let is_echo = self.echo.observe(frame);
-        self.taps.observe(seen, is_mangled || is_echo);
+        self.taps.observe(paired, is_corrupted || is_echo);
         if is_echo {
             return;
         }
-        self.garble.observe(seen, is_mangled);
-        self.cooked.observe(frame, is_mangled);
-        self.noise.observe(seen, is_mangled);
-        self.bus.observe(seen, is_mangled);
+        self.baud_mismatch.observe(paired, is_corrupted);
+        self.cooked.observe(frame, is_corrupted);
+        self.noise.observe(paired, is_corrupted);
+        self.bus.observe(paired, is_corrupted);
     }
 
-    pub(crate) fn suspect(&self, baud: Option<u32>, out: &mut Vec<Suspicion>) {
-        let is_garbled = self.garble.suspect(baud, out);
-        self.taps.suspect(out);
-        out.extend(self.echo.suspect());
-        out.extend(self.cooked.suspect());
-        out.extend(self.outages.suspect());
-        self.bus.suspect(out);
-        if !is_garbled {
-            self.noise.suspect(out);
+    pub(crate) fn diagnose(&self, baud: Option<u32>, out: &mut Vec<Candidate>) {
+        let is_baud_mismatch = self.baud_mismatch.diagnose(baud, out);
+        self.taps.diagnose(out);
+        out.extend(self.echo.diagnose());
+        out.extend(self.cooked.diagnose());
+        out.extend(self.outages.diagnose());
+        self.bus.diagnose(out);
+        if !is_baud_mismatch {
+            self.noise.diagnose(out);
         }
     }
 
@@ -84,8 +84,8 @@ impl LineChecks {
     }
 }
 
-/// Whether the bytes are not those that were sent, as opposed to a mistake of the sender's.
-pub(crate) fn is_mangled(frame: &Frame) -> bool {
+/// True if the bytes are not those that were sent, as opposed to a mistake of the sender's.
+pub(crate) fn is_corrupted(frame: &Frame) -> bool {
     let bytes = frame.bytes();
     let Some(reader) = tagwire_spec::reader(frame.protocol) else {
         return frame.is_damaged();
@@ -115,13 +115,13 @@ fn is_whole(reader: &Description, bytes: &[u8]) -> bool {
     })
 }
 
-/// Whether the request got no reply that it deserved: a reader drops one that the host dawdles over.
+/// True if the request got no reply that it deserved: a reader drops one that has a pause between its bytes.
 fn is_ignored(request: &Frame) -> bool {
     request.has(Code::NoReply) && !request.has(Code::CharDelay)
 }
 
 /// Which of the two directions, or the one shared wire, a frame was recorded on.
-fn lane(frame: &Frame) -> usize {
+fn wire(frame: &Frame) -> usize {
     match (frame.recorded_as, frame.from) {
         (Direction::Unknown, _) | (_, Sender::Unknown | Sender::Tag) => 2,
         (_, Sender::Host) => 0,
@@ -129,5 +129,5 @@ fn lane(frame: &Frame) -> usize {
     }
 }
 
-/// Each [`lane`] in words.
-const LANES: [&str; 3] = ["from the host", "from the reader", "on the wire"];
+/// Each [`wire`] in words.
+const WIRES: [&str; 3] = ["from the host", "from the reader", "on the wire"];

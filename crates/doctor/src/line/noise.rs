@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, VecDeque};
 use tagwire_core::{Bytes, Code, Direction, Frame, Protocol, Sender, Severity, StatusClass};
 use tagwire_spec::{FrameFormat, PartKind};
 
-use super::{CONFUSION, DAMAGE, LANES, lane};
+use super::{CONFUSION, DAMAGE, WIRES, wire};
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion, error_if};
-use crate::exchange::{Seen, console};
+use crate::diagnosis::{Candidate, Evidence, error_if};
+use crate::exchange::{PairedFrame, console};
 use crate::findings::ERROR_SHARE;
-use crate::words::{counted, listed, rate, share};
+use crate::format::{counted, listed, rate, share};
 
 /// Fewer incidents than this are no pattern.
 const ENOUGH: u64 = 3;
@@ -24,7 +24,7 @@ const LONGEST_INCIDENT: usize = 16;
 const REMEMBERED: usize = 8;
 
 #[derive(Clone, Default)]
-struct Lane {
+struct WireState {
     frames: u64,
     /// Damaged frames in a row are one incident, until the other side speaks.
     incidents: Evidence,
@@ -32,7 +32,7 @@ struct Lane {
     squared_gaps: f64,
 }
 
-impl Lane {
+impl WireState {
     /// How unevenly the incidents are spread, if there are enough to tell.
     fn dispersion(&self) -> Option<f64> {
         let gaps = (self.incidents.count + 1) as f64;
@@ -41,7 +41,7 @@ impl Lane {
         (self.incidents.count >= 6).then(|| squares / gaps / (mean * mean) - 1.0)
     }
 
-    fn in_words(&self, direction: &str) -> String {
+    fn describe(&self, direction: &str) -> String {
         let pattern = match self.dispersion() {
             Some(BURSTY..) => ", in bursts",
             Some(_) => ", steadily",
@@ -54,25 +54,25 @@ impl Lane {
     }
 }
 
-/// What the reader made of one command's sound requests.
+/// What the reader made of one command's valid requests.
 #[derive(Clone, Default)]
-struct Reception {
+struct Acceptance {
     accepted: u64,
     rejected: Evidence,
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Noise {
-    lanes: [Lane; 3],
-    /// The lane and the length so far of the incident under way.
+    wires: [WireState; 3],
+    /// The wire and the length so far of the incident under way.
     incident: Option<(usize, usize)>,
-    /// The host's last sound lines, or its last damaged packets.
+    /// The host's last valid lines, or its last damaged packets.
     recent: VecDeque<Bytes>,
     /// How often the host sent a frame with the same wrong checksum as before.
     repeats: u64,
     /// The format of those frames.
     request_format: Option<&'static FrameFormat>,
-    commands: BTreeMap<&'static str, Reception>,
+    commands: BTreeMap<&'static str, Acceptance>,
 }
 
 impl Noise {
@@ -82,12 +82,12 @@ impl Noise {
         }
     }
 
-    pub(super) fn observe(&mut self, seen: &Seen, is_mangled: bool) {
-        let frame = seen.frame;
+    pub(super) fn observe(&mut self, paired: &PairedFrame, is_corrupted: bool) {
+        let frame = paired.frame;
         let is_hit = match frame.protocol {
             Protocol::Unknown => return,
-            _ if console(frame).is_some() => is_mangled || self.is_misheard_line(seen),
-            _ => is_mangled,
+            _ if console(frame).is_some() => is_corrupted || self.is_corrupted_line(paired),
+            _ => is_corrupted,
         };
         if frame.from == Sender::Host && frame.has(Code::BadChecksum) {
             self.repeats += u64::from(self.remember(frame.bytes()));
@@ -95,19 +95,20 @@ impl Noise {
                 .and_then(|it| it.packets()?.formats_of(Direction::Host).next());
         }
         self.count(frame, is_hit);
-        if let Some((request, outcome)) = seen.answer().filter(|(request, _)| !request.is_faulty) {
-            let reception = self.commands.entry(request.exchange.name).or_default();
+        if let Some((request, outcome)) = paired.answer().filter(|(request, _)| !request.is_faulty)
+        {
+            let acceptance = self.commands.entry(request.exchange.name).or_default();
             match outcome {
-                StatusClass::Rejected => reception.rejected.add(frame),
-                _ => reception.accepted += 1,
+                StatusClass::Rejected => acceptance.rejected.add(frame),
+                _ => acceptance.accepted += 1,
             }
         }
     }
 
     /// A line has no checksum, but a bad one that is one bit or byte from a good one was not typed so.
-    fn is_misheard_line(&mut self, seen: &Seen) -> bool {
-        let frame = seen.frame;
-        if !seen.is_request {
+    fn is_corrupted_line(&mut self, paired: &PairedFrame) -> bool {
+        let frame = paired.frame;
+        if !paired.is_request {
             return frame.is_echo() && frame.has(Code::UnexpectedReply);
         }
         if !frame.is_damaged() && !frame.has(Code::UnknownCommand) {
@@ -127,7 +128,7 @@ impl Noise {
         })
     }
 
-    /// Says whether the bytes were known already.
+    /// Returns whether the bytes were known already.
     fn remember(&mut self, bytes: &[u8]) -> bool {
         let is_known = self.recent.iter().any(|known| known[..] == *bytes);
         if !is_known {
@@ -138,32 +139,32 @@ impl Noise {
     }
 
     fn count(&mut self, frame: &Frame, is_hit: bool) {
-        let (index, len) = (lane(frame), frame.bytes().len());
-        let lane = &mut self.lanes[index];
-        let earlier = self.incident.filter(|(lane, len)| {
-            *lane == index && *len < LONGEST_INCIDENT && frame.has(Code::Unframed)
+        let (index, len) = (wire(frame), frame.bytes().len());
+        let wire = &mut self.wires[index];
+        let earlier = self.incident.filter(|(wire, len)| {
+            *wire == index && *len < LONGEST_INCIDENT && frame.has(Code::Unframed)
         });
         self.incident = is_hit.then(|| (index, len + earlier.map_or(0, |(_, len)| len)));
         if is_hit && earlier.is_some() {
             return;
         }
-        lane.frames += 1;
-        lane.gap += 1;
+        wire.frames += 1;
+        wire.gap += 1;
         if is_hit {
-            lane.squared_gaps += (std::mem::take(&mut lane.gap) as f64).powi(2);
-            lane.incidents.add(frame);
+            wire.squared_gaps += (std::mem::take(&mut wire.gap) as f64).powi(2);
+            wire.incidents.add(frame);
         }
     }
 
-    pub(super) fn suspect(&self, out: &mut Vec<Suspicion>) {
+    pub(super) fn diagnose(&self, out: &mut Vec<Candidate>) {
         out.extend(self.unsupported());
-        let damaged = Evidence::sum(self.lanes.iter().map(|lane| &lane.incidents));
+        let damaged = Evidence::sum(self.wires.iter().map(|wire| &wire.incidents));
         if self.repeats >= 2 && 10 * self.repeats >= 6 * damaged.count {
             let message = format!(
                 "The host sent the same wrong checksum again and again, in {}.",
                 counted(damaged.count, "frame")
             );
-            let suspicion = damaged
+            let candidate = damaged
                 .suggests(Cause::BadChecksum, Severity::Error, message)
                 .explains(DAMAGE, damaged.count);
             let rule = self
@@ -171,12 +172,12 @@ impl Noise {
                 .and_then(checksum_rule)
                 .unwrap_or_default();
             return out
-                .push(suspicion.advise(format!("This is a bug in the host, not noise.{rule}")));
+                .push(candidate.advise(format!("This is a bug in the host, not noise.{rule}")));
         }
         out.extend(self.noise(damaged));
     }
 
-    fn noise(&self, mut evidence: Evidence) -> Option<Suspicion> {
+    fn noise(&self, mut evidence: Evidence) -> Option<Candidate> {
         let supported = || {
             self.commands
                 .values()
@@ -189,43 +190,43 @@ impl Noise {
             return None;
         }
         let hit = || {
-            self.lanes
+            self.wires
                 .iter()
-                .zip(LANES)
-                .filter(|(lane, _)| lane.incidents.count > 0)
+                .zip(WIRES)
+                .filter(|(wire, _)| wire.incidents.count > 0)
         };
         let mut sentences: Vec<String> = hit()
-            .map(|(lane, direction)| lane.in_words(direction))
+            .map(|(wire, direction)| wire.describe(direction))
             .collect();
         if rejected.count > 0 {
             sentences.push(format!(
-                "The reader rejected {} that were sound at the tap.",
+                "The reader rejected {} that were valid at the tap.",
                 rate(rejected.count, asked, "request")
             ));
         }
-        let shares = hit().map(|(lane, _)| share(lane.incidents.count, lane.frames));
+        let shares = hit().map(|(wire, _)| share(wire.incidents.count, wire.frames));
         let severity = match shares.fold(share(rejected.count, asked), f64::max) {
             ..NEGLIGIBLE_SHARE => Severity::Note,
             worst => error_if(worst >= ERROR_SHARE),
         };
-        let hint = if hit().any(|(lane, _)| lane.dispersion() >= Some(BURSTY)) {
+        let hint = if hit().any(|(wire, _)| wire.dispersion() >= Some(BURSTY)) {
             "Bursts come from something that switches: see what starts at those times. "
         } else if 2 * rejected.count > evidence.count {
             "The damage happens between the tap and the reader. "
         } else {
             ""
         };
-        let suspicion = evidence.suggests(Cause::NoisyLine, severity, sentences.join(" "));
-        let suspicion = suspicion.advise(format!("{hint}{}", Cause::NoisyLine.advice()));
+        let candidate = evidence.suggests(Cause::NoisyLine, severity, sentences.join(" "));
+        let candidate = candidate.advise(format!("{hint}{}", Cause::NoisyLine.advice()));
         Some(
-            suspicion
+            candidate
                 .explains(DAMAGE, 3 * evidence.count)
                 .explains(CONFUSION, evidence.count.div_ceil(2)),
         )
     }
 
     /// Commands that the manual has, but that this reader rejects every time.
-    fn unsupported(&self) -> Option<Suspicion> {
+    fn unsupported(&self) -> Option<Candidate> {
         let never = || {
             self.commands
                 .iter()
@@ -236,7 +237,7 @@ impl Noise {
             let names = listed(never().map(|(name, _)| (*name).to_owned()));
             let message = format!(
                 "The reader never accepted {names}: it rejected {}.",
-                counted(evidence.count, "sound request")
+                counted(evidence.count, "valid request")
             );
             // A host may try a command once, to learn what reader it has.
             let severity = if evidence.count < ENOUGH {

@@ -7,11 +7,11 @@ use tagwire_core::{Sender, Severity};
 use tagwire_spec::Sets;
 
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Seen, is_orphan};
-use crate::words::counted;
+use crate::diagnosis::{Candidate, Evidence};
+use crate::exchange::{PairedFrame, is_orphan};
+use crate::format::counted;
 
-/// So many frames in a row without their other half are an outage...
+/// This many frames in a row without their other half are an outage...
 const RUN: u64 = 5;
 /// ...or so many, if they take this long.
 const SLOW_RUN: (u64, Duration) = (3, Duration::from_secs(8));
@@ -64,8 +64,8 @@ pub(super) struct Outages {
 }
 
 impl Outages {
-    pub(super) fn observe(&mut self, seen: &Seen) {
-        let frame = seen.frame;
+    pub(super) fn observe(&mut self, paired: &PairedFrame) {
+        let frame = paired.frame;
         match frame.name {
             "link_down" => {
                 self.vanished.add(frame);
@@ -77,7 +77,7 @@ impl Outages {
             }
             _ => {}
         }
-        if seen.is_request {
+        if paired.is_request {
             self.unasked.end(true);
             if super::is_ignored(frame) && self.alive.contains(&frame.node) {
                 self.unanswered.current.add(frame);
@@ -86,7 +86,7 @@ impl Outages {
         } else if frame.from == Sender::Reader && frame.request.is_some() {
             self.unanswered.end(self.is_whole_line());
             self.missed.clear();
-            if let Some((request, _)) = seen.answer() {
+            if let Some((request, _)) = paired.answer() {
                 self.alive.insert(request.exchange.node);
                 if request
                     .command
@@ -103,7 +103,7 @@ impl Outages {
         self.missed.len() >= self.alive.len().min(2)
     }
 
-    pub(super) fn suspect(&self) -> Option<Suspicion> {
+    pub(super) fn diagnose(&self) -> Option<Candidate> {
         let (mut evidence, mut sentences) = (self.vanished.clone(), Vec::new());
         if evidence.count > 0 {
             let end = if self.is_down {
@@ -133,9 +133,9 @@ impl Outages {
         if evidence.count == 0 {
             return None;
         }
-        let suspicion = evidence.suggests(Cause::LinkLost, Severity::Error, sentences.join(" "));
+        let candidate = evidence.suggests(Cause::LinkLost, Severity::Error, sentences.join(" "));
         let torn = 2 * (self.vanished.count + self.unanswered.ended + self.unasked.ended + 1);
-        let suspicion = suspicion
+        let candidate = candidate
             .explains(
                 &[
                     Cause::NoReply,
@@ -154,11 +154,11 @@ impl Outages {
                 ],
                 torn,
             );
-        Some(match self.default_baud { Some(baud) => suspicion.advise(format!(
+        Some(match self.default_baud { Some(baud) => candidate.advise(format!(
                 "The host changed the baud rate, and a reader that loses power returns to {baud}. {}",
                 Cause::LinkLost.advice()
             )),
-            None => suspicion,
+            None => candidate,
         })
     }
 }

@@ -1,11 +1,11 @@
-//! Taps that are swapped, or of which one hears nothing.
+//! Taps that are swapped, or of which one receives nothing.
 
 use tagwire_core::{Code, Direction, Role, Sender, Severity};
 
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Seen, console, is_orphan};
-use crate::words::counted;
+use crate::diagnosis::{Candidate, Evidence};
+use crate::exchange::{PairedFrame, console, is_orphan};
+use crate::format::counted;
 
 /// Fewer frames than this may just be the whole of a short capture.
 const ENOUGH: u64 = 3;
@@ -18,14 +18,14 @@ pub(super) struct Taps {
     unanswered: Evidence,
     unasked: Evidence,
     is_one_wire: bool,
-    /// Whether the host named a tag, which it can only have learnt from a reply.
-    host_hears: bool,
+    /// True if the host named a tag, which it can only have learnt from a reply.
+    host_gets_replies: bool,
 }
 
 impl Taps {
-    pub(super) fn observe(&mut self, seen: &Seen, is_junk: bool) {
-        let frame = seen.frame;
-        if is_junk {
+    pub(super) fn observe(&mut self, paired: &PairedFrame, is_corrupted_or_echo: bool) {
+        let frame = paired.frame;
+        if is_corrupted_or_echo {
             self.has_replies |=
                 frame.request.is_some() && frame.name != tagwire_spec::names::ORPHAN;
             return;
@@ -35,8 +35,8 @@ impl Taps {
             self.swapped.add(frame);
         }
         if frame.from == Sender::Host {
-            self.has_requests |= seen.is_request;
-            self.host_hears |= frame.field("id").is_some();
+            self.has_requests |= paired.is_request;
+            self.host_gets_replies |= frame.field("id").is_some();
             if frame.has(Code::NoReply) {
                 self.unanswered.add(frame);
             }
@@ -52,7 +52,7 @@ impl Taps {
         }
     }
 
-    pub(super) fn suspect(&self, out: &mut Vec<Suspicion>) {
+    pub(super) fn diagnose(&self, out: &mut Vec<Candidate>) {
         if self.swapped.count > 0 {
             let message = format!(
                 "Requests were recorded as coming from the reader, and replies from the host, in {}.",
@@ -72,10 +72,10 @@ impl Taps {
             Cause::OutOfOrder,
         ];
         let missing = self.missing_replies().or_else(|| self.missing_requests());
-        out.extend(missing.map(|suspicion| suspicion.explains(&symptoms, u64::MAX)));
+        out.extend(missing.map(|candidate| candidate.explains(&symptoms, u64::MAX)));
     }
 
-    fn missing_replies(&self) -> Option<Suspicion> {
+    fn missing_replies(&self) -> Option<Candidate> {
         if self.has_replies || self.unanswered.count < ENOUGH {
             return None;
         }
@@ -83,23 +83,23 @@ impl Taps {
             "The host sent {}, and no reply was captured.",
             counted(self.unanswered.count, "request")
         );
-        let suspect = |cause, message| self.unanswered.suggests(cause, Severity::Error, message);
-        Some(match (self.host_hears, self.is_one_wire) {
-            (true, _) => suspect(Cause::OneDirection, format!("{message} It names tags, so it does get replies."))
+        let diagnose = |cause, message| self.unanswered.suggests(cause, Severity::Error, message);
+        Some(match (self.host_gets_replies, self.is_one_wire) {
+            (true, _) => diagnose(Cause::OneDirection, format!("{message} It names tags, so it does get replies."))
                 .advise("Check the wire and the port of the reader's tap."),
-            (false, true) => suspect(Cause::SilentNode, message),
-            (false, false) => suspect(Cause::OneDirection, message).advise(
+            (false, true) => diagnose(Cause::SilentNode, message),
+            (false, false) => diagnose(Cause::OneDirection, message).advise(
                 "If the host program works, check the wire and the port of the reader's tap. If it does not, the reader \
                  is silent: check its supply, that TX and RX are crossed, its baud rate and its address.",
             ),
         })
     }
 
-    fn missing_requests(&self) -> Option<Suspicion> {
+    fn missing_requests(&self) -> Option<Candidate> {
         (!self.has_requests && self.unasked.count >= ENOUGH).then(|| {
             let message = format!("The reader sent {}, and no request was captured.", counted(self.unasked.count, "reply"));
-            let suspicion = self.unasked.suggests(Cause::OneDirection, Severity::Error, message);
-            suspicion.advise("Check the wire and the port of the host's tap. Replies do not name their command, so they cannot be decoded alone.")
+            let candidate = self.unasked.suggests(Cause::OneDirection, Severity::Error, message);
+            candidate.advise("Check the wire and the port of the host's tap. Replies do not name their command, so they cannot be decoded alone.")
         })
     }
 }

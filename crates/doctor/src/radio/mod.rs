@@ -7,23 +7,23 @@ mod strength;
 use tagwire_core::{Severity, StatusClass, Value};
 
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::Seen;
+use crate::diagnosis::{Candidate, Evidence};
+use crate::exchange::PairedFrame;
+use crate::format::{self, counted, listed, rate};
 use crate::tags::Tags;
-use crate::words::{self, counted, listed, rate};
 
 /// The replies with one outcome.
 #[derive(Clone, Default)]
-struct Complaints {
+struct FailureCount {
     evidence: Evidence,
     nodes: Vec<Option<u8>>,
     /// The command and the meaning of the first.
     example: (&'static str, &'static str),
 }
 
-impl Complaints {
-    fn add(&mut self, seen: &Seen) {
-        let frame = seen.frame;
+impl FailureCount {
+    fn add(&mut self, paired: &PairedFrame) {
+        let frame = paired.frame;
         if self.evidence.count == 0 {
             self.example = (frame.name, frame.status.map_or("", |status| status.meaning));
         }
@@ -33,7 +33,7 @@ impl Complaints {
         self.evidence.add(frame);
     }
 
-    fn merge(&mut self, other: &Complaints) {
+    fn merge(&mut self, other: &FailureCount) {
         if self.evidence.count == 0 {
             (self.example, self.nodes) = (other.example, other.nodes.clone());
         }
@@ -41,42 +41,42 @@ impl Complaints {
     }
 
     fn readers(&self) -> String {
-        listed(self.nodes.iter().copied().map(words::reader))
+        listed(self.nodes.iter().copied().map(format::reader))
     }
 }
 
 #[derive(Clone, Default)]
 pub(crate) struct RadioChecks {
-    overloads: Complaints,
+    overloads: FailureCount,
     antenna_checks: u64,
-    reader_faults: Complaints,
+    reader_faults: FailureCount,
     inventories: u64,
     false_collisions: u64,
     disturbed_inventories: Evidence,
     failed_inventories: Evidence,
-    /// The looks for a tag that found one, or a collision.
-    sightings: u64,
+    /// The polls that found one, or a collision.
+    detections: u64,
     keys: keys::Keys,
     strength: strength::Strength,
     signal: signal::Signal,
 }
 
 impl RadioChecks {
-    pub(crate) fn observe(&mut self, seen: &Seen) {
-        if seen.frame.protocol.is_air() {
-            return self.signal.observe(seen.frame);
+    pub(crate) fn observe(&mut self, paired: &PairedFrame) {
+        if paired.frame.protocol.is_air() {
+            return self.signal.observe(paired.frame);
         }
-        match seen.outcome {
+        match paired.outcome {
             None => return,
-            Some(StatusClass::Overload) => self.overloads.add(seen),
-            Some(StatusClass::ReaderFault) => self.reader_faults.add(seen),
-            Some(StatusClass::Collision) => self.failed_inventories.add(seen.frame),
+            Some(StatusClass::Overload) => self.overloads.add(paired),
+            Some(StatusClass::ReaderFault) => self.reader_faults.add(paired),
+            Some(StatusClass::Collision) => self.failed_inventories.add(paired.frame),
             Some(_) => {}
         }
         let antenna_check =
-            tagwire_spec::reader(seen.frame.protocol).and_then(|it| it.probe.antenna);
-        self.antenna_checks += u64::from(antenna_check == Some(seen.frame.name));
-        if let Some(count) = seen
+            tagwire_spec::reader(paired.frame.protocol).and_then(|it| it.probe.antenna);
+        self.antenna_checks += u64::from(antenna_check == Some(paired.frame.name));
+        if let Some(count) = paired
             .frame
             .field("false_collisions")
             .and_then(Value::as_number)
@@ -84,23 +84,23 @@ impl RadioChecks {
             self.inventories += 1;
             self.false_collisions += count.unsigned_abs();
             if count > 0 {
-                self.disturbed_inventories.add(seen.frame);
+                self.disturbed_inventories.add(paired.frame);
             }
         }
-        self.sightings +=
-            u64::from(seen.outcome == Some(StatusClass::Collision) || seen.id().is_some());
-        self.keys.observe(seen);
-        self.strength.observe(seen);
+        self.detections +=
+            u64::from(paired.outcome == Some(StatusClass::Collision) || paired.id().is_some());
+        self.keys.observe(paired);
+        self.strength.observe(paired);
     }
 
-    pub(crate) fn suspect(&self, tags: &Tags, out: &mut Vec<Suspicion>) {
+    pub(crate) fn diagnose(&self, tags: &Tags, out: &mut Vec<Candidate>) {
         out.extend(self.overload());
         out.extend(self.reader_fault());
         out.extend(self.collisions().or_else(|| self.failed_anticollision()));
-        let weakness = self.strength.suspect(tags);
-        out.extend(self.keys.suspect(weakness.is_some()));
+        let weakness = self.strength.diagnose(tags);
+        out.extend(self.keys.diagnose(weakness.is_some()));
         out.extend(weakness);
-        self.signal.suspect(out);
+        self.signal.diagnose(out);
         if tags.locked.count > 0 {
             let frames = counted(tags.locked.count, "frame");
             let message = format!(
@@ -113,7 +113,7 @@ impl RadioChecks {
         }
     }
 
-    fn overload(&self) -> Option<Suspicion> {
+    fn overload(&self) -> Option<Candidate> {
         let evidence = Some(&self.overloads.evidence).filter(|evidence| evidence.count > 0)?;
         let checks = rate(evidence.count, self.antenna_checks, "check");
         let message = format!(
@@ -124,7 +124,7 @@ impl RadioChecks {
         Some(overload.explains(&[Cause::WeakTag, Cause::FalseCollisions], u64::MAX))
     }
 
-    fn reader_fault(&self) -> Option<Suspicion> {
+    fn reader_fault(&self) -> Option<Candidate> {
         let evidence = Some(&self.reader_faults.evidence).filter(|evidence| evidence.count > 0)?;
         let (command, meaning) = self.reader_faults.example;
         let (replies, readers) = (
@@ -138,15 +138,15 @@ impl RadioChecks {
     }
 
     /// Some readers do not count false collisions, but give up on them.
-    fn failed_anticollision(&self) -> Option<Suspicion> {
+    fn failed_anticollision(&self) -> Option<Candidate> {
         let count = Some(self.failed_inventories.count).filter(|count| *count > 0)?;
-        let severity = match count >= 4 && 20 * count >= self.sightings {
+        let severity = match count >= 4 && 20 * count >= self.detections {
             true => Severity::Warning,
             false => Severity::Note,
         };
         let message = format!(
             "Anticollision failed in {} that met a tag.",
-            rate(count, self.sightings, "scan")
+            rate(count, self.detections, "scan")
         );
         Some(
             self.failed_inventories
@@ -154,7 +154,7 @@ impl RadioChecks {
         )
     }
 
-    fn collisions(&self) -> Option<Suspicion> {
+    fn collisions(&self) -> Option<Candidate> {
         let evidence = Some(&self.disturbed_inventories).filter(|evidence| evidence.count > 0)?;
         let is_frequent =
             self.false_collisions >= 5 && 4 * self.false_collisions >= self.inventories;

@@ -3,8 +3,8 @@
 use tagwire_core::{Frame, Protocol, Sender, Severity, Value};
 
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion};
-use crate::words::{percent, rate};
+use crate::diagnosis::{Candidate, Evidence};
+use crate::format::{percent, rate};
 
 /// Below this, in a single sample, the noise is as strong as half the signal.
 const LOW_SNR_DB: f64 = 3.0;
@@ -19,13 +19,13 @@ const AIR_DAMAGE: &[Cause] = &[Cause::BadChecksum, Cause::BadLength, Cause::Trun
 
 /// One measurement over all frames.
 #[derive(Clone, Default)]
-struct Gauge {
+struct Measurement {
     frames: u64,
     bad: Evidence,
     bad_sum: f64,
 }
 
-impl Gauge {
+impl Measurement {
     fn read(&mut self, frame: &Frame, name: &str, is_bad: impl Fn(f64) -> bool) {
         let Some(&Value::Real(value)) = frame.field(name) else {
             return;
@@ -51,9 +51,9 @@ impl Gauge {
 
 #[derive(Clone, Default)]
 pub(super) struct Signal {
-    snr: Gauge,
-    clipping: Gauge,
-    clock: Gauge,
+    snr: Measurement,
+    clipping: Measurement,
+    clock: Measurement,
     clipped_and_damaged: u64,
 }
 
@@ -82,14 +82,14 @@ impl Signal {
         }
     }
 
-    pub(super) fn suspect(&self, out: &mut Vec<Suspicion>) {
+    pub(super) fn diagnose(&self, out: &mut Vec<Candidate>) {
         if let Some((snr, frames)) = self.snr.verdict() {
             let message = format!("The signal-to-noise ratio is about {snr:.1} dB in {frames}.");
-            let suspicion = self
+            let candidate = self
                 .snr
                 .bad
                 .suggests(Cause::LowSnr, Severity::Warning, message);
-            out.push(suspicion.explains(AIR_DAMAGE, self.snr.frames));
+            out.push(candidate.explains(AIR_DAMAGE, self.snr.frames));
         }
         if let Some((share, frames)) = self.clipping.verdict() {
             // Two levels survive clipping, so it only matters where frames are lost.
@@ -101,11 +101,11 @@ impl Signal {
                 "{} of the samples are at the recorder's limits in {frames}. {harm}",
                 percent(share)
             );
-            let suspicion = self
+            let candidate = self
                 .clipping
                 .bad
                 .suggests(Cause::Clipping, severity, message);
-            out.push(suspicion.explains(AIR_DAMAGE, self.clipped_and_damaged));
+            out.push(candidate.explains(AIR_DAMAGE, self.clipped_and_damaged));
         }
         if let Some((error, frames)) = self.clock.verdict() {
             let way = if error > 0.0 { "fast" } else { "slow" };

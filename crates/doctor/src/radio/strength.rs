@@ -5,30 +5,30 @@ use std::collections::BTreeMap;
 use tagwire_core::{Action, Protocol, Severity, StatusClass, Value};
 
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion, error_if};
-use crate::exchange::Seen;
-use crate::tags::{Flicker, Tags};
-use crate::words::{counted, listed, rate, share};
+use crate::diagnosis::{Candidate, Evidence, error_if};
+use crate::exchange::PairedFrame;
+use crate::format::{counted, listed, rate, share};
+use crate::tags::{ReadStatistics, Tags};
 
 #[derive(Clone, Default)]
 pub(super) struct Strength {
     writes: u64,
-    starved_writes: Evidence,
-    accesses: BTreeMap<Place, Accesses>,
-    readers: BTreeMap<Option<u8>, Contact>,
+    weak_field_writes: Evidence,
+    accesses: BTreeMap<AccessKey, Accesses>,
+    readers: BTreeMap<Option<u8>, TagSession>,
 }
 
 /// A command and its page.
-type Place = (&'static str, u8);
+type AccessKey = (&'static str, u8);
 
 /// How one reader's last tag commands went.
 #[derive(Clone, Default)]
-struct Contact {
+struct TagSession {
     /// Whether the last one succeeded, and the families that it was for.
     last: (bool, &'static [Protocol]),
     id: Option<u64>,
     /// An access that failed, which counts once the tag turns out to be still there.
-    loss: Option<(Place, &'static [Protocol], Evidence)>,
+    loss: Option<(AccessKey, &'static [Protocol], Evidence)>,
 }
 
 #[derive(Clone, Default)]
@@ -38,11 +38,11 @@ struct Accesses {
 }
 
 impl Strength {
-    pub(super) fn observe(&mut self, seen: &Seen) {
-        if seen.outcome == Some(StatusClass::WeakField) {
-            self.starved_writes.add(seen.frame);
+    pub(super) fn observe(&mut self, paired: &PairedFrame) {
+        if paired.outcome == Some(StatusClass::WeakField) {
+            self.weak_field_writes.add(paired.frame);
         }
-        let Some((request, outcome)) = seen.answer() else {
+        let Some((request, outcome)) = paired.answer() else {
             return;
         };
         let action = request.action();
@@ -56,18 +56,18 @@ impl Strength {
         let (is_done, tags) = (outcome == StatusClass::Ok, request.tags());
         let is_same_kind =
             |others: &[Protocol]| others == tags || others.iter().any(|it| tags.contains(it));
-        let contact = self.readers.entry(request.exchange.node).or_default();
-        let (was_done, last_tags) = std::mem::replace(&mut contact.last, (is_done, tags));
+        let session = self.readers.entry(request.exchange.node).or_default();
+        let (was_done, last_tags) = std::mem::replace(&mut session.last, (is_done, tags));
         let had_tag = was_done && is_same_kind(last_tags);
-        let id = seen.id_fingerprint();
+        let id = paired.id_fingerprint();
         if (request.gives_id() || action == Action::Select)
-            && let Some((place, _, loss)) = contact.loss.take_if(|(_, lost, _)| is_same_kind(lost))
+            && let Some((place, _, loss)) = session.loss.take_if(|(_, lost, _)| is_same_kind(lost))
             && is_done
-            && (id.is_none() || id == contact.id)
+            && (id.is_none() || id == session.id)
         {
             self.accesses.entry(place).or_default().lost.merge(&loss);
         }
-        contact.id = id.or(contact.id);
+        session.id = id.or(session.id);
         if is_access && had_tag && !request.is_faulty {
             let page = request.field("page").or(request.field("address"));
             let place = (
@@ -77,38 +77,41 @@ impl Strength {
             self.accesses.entry(place).or_default().done += u64::from(is_done);
             if matches!(outcome, StatusClass::NoTag | StatusClass::Failed) {
                 let mut loss = Evidence::default();
-                loss.add(seen.frame);
-                contact.loss = Some((place, tags, loss));
+                loss.add(paired.frame);
+                session.loss = Some((place, tags, loss));
             }
         }
     }
 
-    pub(super) fn suspect(&self, tags: &Tags) -> Option<Suspicion> {
-        let signs = [flicker(tags), self.lost_accesses(), self.starvation()];
-        let signs: Vec<Sign> = signs.into_iter().flatten().collect();
-        let severity = signs.iter().map(|sign| sign.severity).max()?;
-        let sentences: Vec<&str> = signs.iter().map(|sign| sign.sentence.as_str()).collect();
-        let evidence = Evidence::sum(signs.iter().map(|sign| &sign.evidence));
-        let suspicion = evidence.suggests(Cause::WeakTag, severity, sentences.join(" "));
-        let suspicion = suspicion.explains(
+    pub(super) fn diagnose(&self, tags: &Tags) -> Option<Candidate> {
+        let symptoms = [flicker(tags), self.lost_accesses(), self.weak_field()];
+        let symptoms: Vec<Symptom> = symptoms.into_iter().flatten().collect();
+        let severity = symptoms.iter().map(|symptom| symptom.severity).max()?;
+        let sentences: Vec<&str> = symptoms
+            .iter()
+            .map(|symptom| symptom.sentence.as_str())
+            .collect();
+        let evidence = Evidence::sum(symptoms.iter().map(|symptom| &symptom.evidence));
+        let candidate = evidence.suggests(Cause::WeakTag, severity, sentences.join(" "));
+        let candidate = candidate.explains(
             &[Cause::OutOfOrder, Cause::UnverifiedWrite],
             evidence.count / 2,
         );
-        Some(match self.starved_writes.count {
-            0 => suspicion,
-            _ => suspicion.advise(format!(
+        Some(match self.weak_field_writes.count {
+            0 => candidate,
+            _ => candidate.advise(format!(
                 "Writing needs more energy than reading: hold the tag still until it is done, and repeat a failed write. {}",
                 Cause::WeakTag.advice()
             )),
         })
     }
 
-    fn lost_accesses(&self) -> Option<Sign> {
+    fn lost_accesses(&self) -> Option<Symptom> {
         // A page that never answers is protected, not weak.
         let reachable = || self.accesses.values().filter(|accesses| accesses.done >= 2);
         let evidence = Evidence::sum(reachable().map(|accesses| &accesses.lost));
         let all = evidence.count + reachable().map(|accesses| accesses.done).sum::<u64>();
-        (evidence.count >= 5 && share(evidence.count, all) >= 0.1).then(|| Sign {
+        (evidence.count >= 5 && share(evidence.count, all) >= 0.1).then(|| Symptom {
             severity: Severity::Warning,
             sentence: format!(
                 "{} failed on a tag that answered just before and after.",
@@ -118,32 +121,32 @@ impl Strength {
         })
     }
 
-    fn starvation(&self) -> Option<Sign> {
-        let count = self.starved_writes.count;
-        (count > 0).then(|| Sign {
+    fn weak_field(&self) -> Option<Symptom> {
+        let count = self.weak_field_writes.count;
+        (count > 0).then(|| Symptom {
             severity: error_if(share(count, self.writes) >= 0.2),
             sentence: format!(
                 "{} failed for want of energy.",
                 rate(count, self.writes, "write")
             ),
-            evidence: self.starved_writes.clone(),
+            evidence: self.weak_field_writes.clone(),
         })
     }
 }
 
-struct Sign {
+struct Symptom {
     severity: Severity,
     sentence: String,
     evidence: Evidence,
 }
 
-fn flicker(tags: &Tags) -> Option<Sign> {
+fn flicker(tags: &Tags) -> Option<Symptom> {
     let weak = tags.weak();
-    let mut sum = Flicker::default();
+    let mut sum = ReadStatistics::default();
     weak.iter().for_each(|(_, flicker)| sum.merge(flicker));
     let who = match &weak[..] {
         [] => {
-            sum = Some(tags.flicker()).filter(Flicker::is_weak)?;
+            sum = Some(tags.flicker()).filter(ReadStatistics::is_weak)?;
             "Tags".to_owned()
         }
         [(id, _)] => format!("Tag {id}"),
@@ -157,7 +160,7 @@ fn flicker(tags: &Tags) -> Option<Sign> {
         counted(sum.dropouts.count, "time"),
         rate(sum.misses, sum.reads + sum.misses, "read"),
     );
-    Some(Sign {
+    Some(Symptom {
         severity: Severity::Warning,
         sentence,
         evidence: sum.dropouts,

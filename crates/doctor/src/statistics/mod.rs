@@ -13,8 +13,8 @@ pub(crate) use latency::Latencies;
 pub use latency::{Bin, Latency};
 pub use timeline::{Bucket, Timeline};
 
-use crate::exchange::Seen;
-use crate::words::share;
+use crate::exchange::PairedFrame;
+use crate::format::share;
 
 /// The figures of a capture.
 #[derive(Clone, Debug, PartialEq)]
@@ -83,20 +83,21 @@ struct Counter {
 }
 
 impl Counter {
-    fn add(&mut self, seen: &Seen, is_error: bool) {
+    fn add(&mut self, paired: &PairedFrame, is_error: bool) {
         let tally = &mut self.tally;
-        tally.requests += u64::from(seen.is_request);
+        tally.requests += u64::from(paired.is_request);
         tally.replies += u64::from(
-            seen.request
+            paired
+                .request
                 .is_some_and(|request| request.exchange.replies == 1),
         );
-        tally.unanswered += u64::from(seen.frame.has(Code::NoReply));
-        tally.no_tag += u64::from(seen.outcome == Some(StatusClass::NoTag));
-        let n = seen.frame.request.unwrap_or(seen.frame.n);
+        tally.unanswered += u64::from(paired.frame.has(Code::NoReply));
+        tally.no_tag += u64::from(paired.outcome == Some(StatusClass::NoTag));
+        let n = paired.frame.request.unwrap_or(paired.frame.n);
         if is_error && std::mem::replace(&mut self.blamed, n) != n {
             tally.errors += 1;
         }
-        if let Some(latency) = seen.latency() {
+        if let Some(latency) = paired.latency() {
             self.latencies.add(latency);
         }
     }
@@ -126,8 +127,8 @@ pub(crate) struct Counters {
 }
 
 impl Counters {
-    pub(crate) fn observe(&mut self, seen: &Seen) {
-        let (frame, is_air) = (seen.frame, seen.frame.protocol.is_air());
+    pub(crate) fn observe(&mut self, paired: &PairedFrame) {
+        let (frame, is_air) = (paired.frame, paired.frame.protocol.is_air());
         self.frames += 1;
         self.bytes += frame.bytes().len() as u64;
         self.damaged += u64::from(frame.is_damaged());
@@ -139,26 +140,26 @@ impl Counters {
         }
 
         let has_failed = !matches!(
-            seen.outcome,
+            paired.outcome,
             None | Some(StatusClass::Ok | StatusClass::NoTag)
         );
         let is_error = has_failed
             || frame.is_damaged()
             || frame.has(Code::NoReply)
             || frame.severity() == Some(Severity::Error);
-        self.timeline.add(seen, is_error);
-        let (name, node) = match seen.request {
+        self.timeline.add(paired, is_error);
+        let (name, node) = match paired.request {
             Some(request) => (request.exchange.name, request.exchange.node),
-            None if seen.is_request => (frame.name, frame.node),
+            None if paired.is_request => (frame.name, frame.node),
             None => return,
         };
         let command = self.commands[usize::from(is_air)].entry(name).or_default();
-        command.add(seen, is_error);
+        command.add(paired, is_error);
         if !is_air {
-            self.total.add(seen, is_error);
+            self.total.add(paired, is_error);
         }
         if let Some(node) = node {
-            self.nodes.entry(node).or_default().add(seen, is_error);
+            self.nodes.entry(node).or_default().add(paired, is_error);
         }
     }
 

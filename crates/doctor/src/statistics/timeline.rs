@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tagwire_core::Time;
 
-use crate::exchange::Seen;
+use crate::exchange::PairedFrame;
 
 /// The first width in seconds, which doubles into whole ones.
 const FIRST_STEP: f64 = 1.0 / 64.0;
@@ -21,7 +21,7 @@ pub struct Timeline {
     frames: u64,
 }
 
-/// What happened in one stretch of the capture.
+/// What happened in one interval of the capture.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Bucket {
     /// Frames on both links.
@@ -68,9 +68,9 @@ impl Timeline {
     /// A timeline has no more buckets than this.
     pub const MOST_BUCKETS: usize = 120;
 
-    pub(super) fn add(&mut self, seen: &Seen, is_error: bool) {
-        let (frame, is_air) = (seen.frame, seen.frame.protocol.is_air());
-        let latency = seen.latency().filter(|_| !is_air);
+    pub(super) fn add(&mut self, paired: &PairedFrame, is_error: bool) {
+        let (frame, is_air) = (paired.frame, paired.frame.protocol.is_air());
+        let latency = paired.latency().filter(|_| !is_air);
         let index = self.make_room(frame.time);
         self.frames += 1;
         self.buckets[index] = self.buckets[index].merged(&Bucket {
@@ -78,7 +78,7 @@ impl Timeline {
             air_frames: is_air.into(),
             bytes: frame.bytes().len() as u64,
             errors: is_error.into(),
-            reads: seen.id().is_some().into(),
+            reads: paired.id().is_some().into(),
             max_latency: latency,
             latency_sum: latency.unwrap_or_default(),
             latencies: latency.is_some().into(),

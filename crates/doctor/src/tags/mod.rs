@@ -8,14 +8,14 @@ use std::time::Duration;
 use tagwire_core::{Action, Protocol, StatusClass, Time, Value};
 use tagwire_spec::Family;
 
-pub(crate) use presence::Flicker;
+pub(crate) use presence::ReadStatistics;
 use presence::{Polls, Presence};
 
 use crate::MemoryMap;
 use crate::diagnosis::Evidence;
-use crate::exchange::Seen;
-use crate::memory::{Glimpse, Memory};
-use crate::words::share;
+use crate::exchange::PairedFrame;
+use crate::format::share;
+use crate::memory::{Memory, MemoryAccess};
 
 /// When the table has this many tags...
 const MOST_TAGS: usize = 1024;
@@ -68,13 +68,13 @@ struct Entry {
     node: Option<u8>,
     first: (u64, Option<Time>),
     last: (u64, Option<Time>),
-    /// As the reader reports it, and as it is heard on the air.
+    /// As the reader reports it, and as it is received on the air.
     presence: [Presence; 2],
     memory: Memory,
 }
 
 impl Entry {
-    fn flicker(&self) -> &Flicker {
+    fn flicker(&self) -> &ReadStatistics {
         &self.presence[0].flicker
     }
 }
@@ -84,7 +84,7 @@ pub(crate) struct Tags {
     entries: BTreeMap<Box<str>, Entry>,
     unlisted: u64,
     /// Of the tags that were dropped.
-    past_flicker: Flicker,
+    past_flicker: ReadStatistics,
     polls: Polls,
     /// The ID of the tag that each reader talks to, by node and by whether it is on the air.
     selected: BTreeMap<(Option<u8>, bool), String>,
@@ -94,70 +94,71 @@ pub(crate) struct Tags {
 }
 
 impl Tags {
-    pub(crate) fn observe(&mut self, seen: &Seen) {
-        let mark = self.polls.observe(seen);
-        let (frame, is_air) = (seen.frame, seen.frame.protocol.is_air());
-        self.follow_selection(seen);
-        if let Some(id) = seen.id().map(Value::to_string) {
-            let entry = self.entry(&id, seen);
+    pub(crate) fn observe(&mut self, paired: &PairedFrame) {
+        let poll_count = self.polls.observe(paired);
+        let (frame, is_air) = (paired.frame, paired.frame.protocol.is_air());
+        self.follow_selection(paired);
+        if let Some(id) = paired.id().map(Value::to_string) {
+            let entry = self.entry(&id, paired);
             (entry.node, entry.last) = (frame.node, (frame.n, frame.time));
-            entry.presence[usize::from(is_air)].read(frame, mark);
+            entry.presence[usize::from(is_air)].read(frame, poll_count);
             if is_air {
                 entry.protocol = frame.protocol;
             }
         }
-        if let Some(glimpse) = Glimpse::of(seen) {
-            self.remember(&glimpse, seen);
+        if let Some(access) = MemoryAccess::of(paired) {
+            self.remember(&access, paired);
         }
     }
 
-    fn follow_selection(&mut self, seen: &Seen) {
-        let place = (seen.frame.node, seen.frame.protocol.is_air());
-        let named = seen.answer().and_then(|(request, outcome)| {
+    fn follow_selection(&mut self, paired: &PairedFrame) {
+        let place = (paired.frame.node, paired.frame.protocol.is_air());
+        let named = paired.answer().and_then(|(request, outcome)| {
             request.field("id").filter(|_| outcome == StatusClass::Ok)
         });
-        if let Some(id) = seen.id().or(named) {
+        if let Some(id) = paired.id().or(named) {
             let selected = self.selected.entry(place).or_default();
             selected.clear();
             id.push_to(selected);
-        } else if seen.request.is_some_and(|request| request.gives_id()) && seen.frame.is_damaged()
+        } else if paired.request.is_some_and(|request| request.gives_id())
+            && paired.frame.is_damaged()
         {
             // Another tag may have come, and its pages are not to be taken for the last one's.
             self.selected.values_mut().for_each(String::clear);
         }
     }
 
-    fn remember(&mut self, glimpse: &Glimpse, seen: &Seen) {
-        let place = (seen.frame.node, seen.frame.protocol.is_air());
-        let is_hitag = matches!(glimpse.family, Family::HITAG1 | Family::HITAG2);
+    fn remember(&mut self, access: &MemoryAccess, paired: &PairedFrame) {
+        let place = (paired.frame.node, paired.frame.protocol.is_air());
+        let is_hitag = matches!(access.family, Family::HITAG1 | Family::HITAG2);
         let id = self
             .selected
             .get(&place)
             .filter(|id| is_hitag && !id.is_empty());
         match id.cloned() {
-            Some(id) => self.entry(&id, seen).memory.learn(glimpse),
+            Some(id) => self.entry(&id, paired).memory.learn(access),
             None => self
                 .unidentified
-                .entry(glimpse.family)
+                .entry(access.family)
                 .or_default()
-                .learn(glimpse),
+                .learn(access),
         }
-        let is_write = seen
+        let is_write = paired
             .request
             .is_some_and(|request| request.action() == Action::Write);
-        if glimpse.shows_lock() && !is_write && !seen.is_request {
-            self.locked.add(seen.frame);
+        if access.shows_lock() && !is_write && !paired.is_request {
+            self.locked.add(paired.frame);
         }
     }
 
-    fn entry(&mut self, id: &str, seen: &Seen) -> &mut Entry {
+    fn entry(&mut self, id: &str, paired: &PairedFrame) -> &mut Entry {
         if self.entries.len() >= MOST_TAGS && !self.entries.contains_key(id) {
             self.make_room();
         }
-        let now = (seen.frame.n, seen.frame.time);
+        let now = (paired.frame.n, paired.frame.time);
         self.entries.entry(id.into()).or_insert_with(|| Entry {
-            protocol: seen.frame.protocol,
-            node: seen.frame.node,
+            protocol: paired.frame.protocol,
+            node: paired.frame.node,
             first: now,
             last: now,
             presence: Default::default(),
@@ -220,7 +221,7 @@ impl Tags {
     }
 
     /// The tags whose reads flicker.
-    pub(crate) fn weak(&self) -> Vec<(&str, &Flicker)> {
+    pub(crate) fn weak(&self) -> Vec<(&str, &ReadStatistics)> {
         let flickers = self
             .entries
             .iter()
@@ -231,7 +232,7 @@ impl Tags {
     }
 
     /// The flicker of all tags together.
-    pub(crate) fn flicker(&self) -> Flicker {
+    pub(crate) fn flicker(&self) -> ReadStatistics {
         let mut sum = self.past_flicker.clone();
         self.entries
             .values()

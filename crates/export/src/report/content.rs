@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use tagwire_core::text::hex;
 use tagwire_core::{Severity, Time, Value};
-use tagwire_doctor::words::{counted, duration, percent};
+use tagwire_doctor::format::{counted, duration, percent};
 use tagwire_doctor::{Diagnosis, Links, MemoryMap, Moment, Page, Report, Setting, Tag, Tally};
 
 /// How many of a diagnosis's frames are named.

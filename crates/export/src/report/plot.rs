@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use maud::{Markup, html};
 use tagwire_core::Time;
-use tagwire_doctor::words::{counted, duration};
+use tagwire_doctor::format::{counted, duration};
 use tagwire_doctor::{Bin, Bucket, Diagnosis, Report};
 
 use super::content;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use tagwire_core::{Frame, Wire, format};
-use tagwire_doctor::words::counted;
+use tagwire_doctor::format::counted;
 
 use super::paint::*;
 use crate::state::layout::{Grid, inside};

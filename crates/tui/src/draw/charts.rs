@@ -5,7 +5,7 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use ratatui::style::Style;
 use tagwire_core::Time;
-use tagwire_doctor::words::{duration, percent};
+use tagwire_doctor::format::{duration, percent};
 use tagwire_doctor::{Bin, Bucket, Timeline};
 
 use super::paint::*;

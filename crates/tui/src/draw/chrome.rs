@@ -4,7 +4,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::Span;
 use tagwire_core::{Protocol, Severity};
-use tagwire_doctor::words::counted;
+use tagwire_doctor::format::counted;
 use tagwire_pipeline::live::{RecordingState, Status};
 
 use super::paint::*;

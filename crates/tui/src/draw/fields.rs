@@ -2,7 +2,7 @@
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
-use tagwire_doctor::words::duration;
+use tagwire_doctor::format::duration;
 
 use super::paint::*;
 use crate::rows::Row;

@@ -7,7 +7,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use tagwire_core::{Frame, Marks};
-use tagwire_doctor::words::duration;
+use tagwire_doctor::format::duration;
 
 use super::paint::*;
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::Span;
-use tagwire_doctor::words::{duration, percent};
+use tagwire_doctor::format::{duration, percent};
 use tagwire_doctor::{Latency, Tally};
 
 use super::paint::*;

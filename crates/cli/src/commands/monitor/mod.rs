@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, ensure};
-use tagwire_doctor::words::counted;
+use tagwire_doctor::format::counted;
 use tagwire_pipeline::Frames;
 use tagwire_pipeline::live::{self, Live};
 use tagwire_tui::{Ending, Source};

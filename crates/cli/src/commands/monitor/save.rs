@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use tagwire_capture::create_private;
-use tagwire_doctor::words::counted;
+use tagwire_doctor::format::counted;
 use tagwire_export::frames::{Format, Printer, Settings};
 use tagwire_tui::Selection;
 

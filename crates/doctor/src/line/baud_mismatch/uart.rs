@@ -10,26 +10,26 @@ pub(super) struct Mismatch {
 
 /// How receivers and senders differ from one another.
 #[derive(Clone, Copy)]
-pub(super) struct Quirks {
+pub(super) struct UartParameters {
     /// The error of the receiver's clock, which decides a sample that falls on an edge.
     skew: f64,
-    /// Whether the receiver ignores a start bit that is over by its middle.
+    /// True if the receiver ignores a start bit that is over by its middle.
     checks_start: bool,
     /// How many bits the sender takes for a byte: 10 unless it pauses.
     byte_bits: usize,
 }
 
-impl Quirks {
-    pub(super) const ALL: [Quirks; 5] = [
-        Quirks::new(1.002, false, 10),
-        Quirks::new(0.998, false, 10),
-        Quirks::new(1.002, true, 10),
-        Quirks::new(0.998, true, 10),
-        Quirks::new(1.002, true, 11),
+impl UartParameters {
+    pub(super) const ALL: [UartParameters; 5] = [
+        UartParameters::new(1.002, false, 10),
+        UartParameters::new(0.998, false, 10),
+        UartParameters::new(1.002, true, 10),
+        UartParameters::new(0.998, true, 10),
+        UartParameters::new(1.002, true, 11),
     ];
 
-    const fn new(skew: f64, checks_start: bool, byte_bits: usize) -> Quirks {
-        Quirks {
+    const fn new(skew: f64, checks_start: bool, byte_bits: usize) -> UartParameters {
+        UartParameters {
             skew,
             checks_start,
             byte_bits,
@@ -38,13 +38,18 @@ impl Quirks {
 }
 
 /// Gives each byte that the receiver reads when `sent` comes on an idle line.
-pub(super) fn receive(sent: &[u8], mismatch: Mismatch, quirks: Quirks, mut read: impl FnMut(u8)) {
-    let step = mismatch.ratio * quirks.skew;
+pub(super) fn receive(
+    sent: &[u8],
+    mismatch: Mismatch,
+    parameters: UartParameters,
+    mut read: impl FnMut(u8),
+) {
+    let step = mismatch.ratio * parameters.skew;
     // Bit 0 is the idle line before the first start bit.
     let level = |at: usize| {
         let place = at
             .checked_sub(1)
-            .map(|at| (at / quirks.byte_bits, at % quirks.byte_bits));
+            .map(|at| (at / parameters.byte_bits, at % parameters.byte_bits));
         let is_mark = match place.and_then(|(index, bit)| Some((sent.get(index)?, bit))) {
             Some((_, 0)) => false,
             Some((byte, bit @ 1..=8)) => byte >> (bit - 1) & 1 == 1,
@@ -52,10 +57,10 @@ pub(super) fn receive(sent: &[u8], mismatch: Mismatch, quirks: Quirks, mut read:
         };
         is_mark != mismatch.is_inverted
     };
-    let (mut from, end) = (1, sent.len() * quirks.byte_bits + 2);
+    let (mut from, end) = (1, sent.len() * parameters.byte_bits + 2);
     while let Some(edge) = (from..end).find(|&at| level(at - 1) && !level(at)) {
         let middle = |bit: u8| (edge as f64 + (f64::from(bit) + 0.5) * step) as usize;
-        if quirks.checks_start && level(middle(0)) {
+        if parameters.checks_start && level(middle(0)) {
             from = middle(0) + 1;
             continue;
         }
@@ -75,7 +80,7 @@ mod tests {
         receive(
             sent,
             Mismatch { ratio, is_inverted },
-            Quirks::ALL[0],
+            UartParameters::ALL[0],
             |byte| bytes.push(byte),
         );
         bytes

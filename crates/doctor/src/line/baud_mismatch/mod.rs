@@ -1,7 +1,7 @@
-//! Stretches in which nothing decodes, and the baud rate or polarity that would explain them.
+//! Runs of frames in which nothing decodes, and the baud rate or polarity that would explain them.
 
 mod guess;
-mod speech;
+mod traffic;
 mod uart;
 
 use std::sync::{Arc, Mutex, PoisonError};
@@ -9,45 +9,45 @@ use std::time::Duration;
 
 use tagwire_core::{Code, Frame, Protocol, Severity, Time};
 
-use super::{CONFUSION, DAMAGE, LANES, lane};
+use super::{CONFUSION, DAMAGE, WIRES, wire};
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Seen, console};
-use crate::words::{counted, listed};
+use crate::diagnosis::{Candidate, Evidence};
+use crate::exchange::{PairedFrame, console};
+use crate::format::{counted, listed};
 use guess::{Guess, PAUSE, Symbol};
 
-/// How much of a stretch is kept to judge it by.
+/// How much of a run is kept to judge it by.
 const SAMPLE: usize = 1024;
 /// Bytes that come further apart than an adapter holds them back were not sent in one go.
 const GAP: Duration = Duration::from_millis(18);
-/// So many sound frames in a row end a stretch; garbage passes for one now and then.
+/// This many valid frames in a row end a run; garbage passes for one now and then.
 const RECOVERY: u32 = 3;
-/// Among sound traffic, fewer damaged frames in a row than this are a burst of noise.
-const LONG_STRETCH: u64 = 30;
+/// Among valid traffic, fewer damaged frames in a row than this are a burst of noise.
+const LONG_RUN: u64 = 30;
 
 /// Damaged frames in a row. Its sample may hold secrets, and is never shown.
 #[derive(Clone, Default)]
-struct Stretch {
+struct DamagedRun {
     frames: Evidence,
     bytes: u64,
     sample: Vec<Symbol>,
 }
 
 #[derive(Clone, Default)]
-struct Lane {
-    current: Stretch,
-    longest: Stretch,
-    sound_in_a_row: u32,
-    sound_bytes: u64,
+struct WireState {
+    current: DamagedRun,
+    longest: DamagedRun,
+    valid_in_a_row: u32,
+    valid_bytes: u64,
     /// The record, time and length of the last damaged piece.
     last: (u64, Option<Time>, u32),
 }
 
-impl Lane {
-    fn add_sound(&mut self, frame: &Frame) {
-        self.sound_bytes += frame.bytes().len() as u64;
-        self.sound_in_a_row = self.sound_in_a_row.saturating_add(1);
-        if self.sound_in_a_row == RECOVERY {
+impl WireState {
+    fn add_valid(&mut self, frame: &Frame) {
+        self.valid_bytes += frame.bytes().len() as u64;
+        self.valid_in_a_row = self.valid_in_a_row.saturating_add(1);
+        if self.valid_in_a_row == RECOVERY {
             let ended = std::mem::take(&mut self.current);
             if ended.bytes > self.longest.bytes {
                 self.longest = ended;
@@ -56,12 +56,12 @@ impl Lane {
     }
 
     fn add_damaged(&mut self, frame: &Frame, mut is_new_turn: bool) {
-        let (stretch, mut bytes) = (&mut self.current, frame.bytes().iter());
-        self.sound_in_a_row = 0;
-        stretch.frames.add(frame);
-        stretch.bytes += bytes.len() as u64;
+        let (run, mut bytes) = (&mut self.current, frame.bytes().iter());
+        self.valid_in_a_row = 0;
+        run.frames.add(frame);
+        run.bytes += bytes.len() as u64;
         for piece in &frame.pieces {
-            let Some(room) = SAMPLE.checked_sub(stretch.sample.len() + 1) else {
+            let Some(room) = SAMPLE.checked_sub(run.sample.len() + 1) else {
                 break;
             };
             let (record, time, len) =
@@ -72,50 +72,49 @@ impl Lane {
                 .time
                 .zip(time)
                 .map_or(is_new_burst, |(now, then)| now.since(then) > GAP);
-            if (std::mem::take(&mut is_new_turn) || has_paused) && !stretch.sample.is_empty() {
-                stretch.sample.push(PAUSE);
+            if (std::mem::take(&mut is_new_turn) || has_paused) && !run.sample.is_empty() {
+                run.sample.push(PAUSE);
             }
             let own = bytes.by_ref().take(room.min(piece.len as usize));
-            stretch.sample.extend(own.map(|byte| Symbol::from(*byte)));
+            run.sample.extend(own.map(|byte| Symbol::from(*byte)));
         }
     }
 
-    /// The longest stretch, if it is most of the lane or too long for a burst of noise.
-    fn garbled(&self) -> Option<&Stretch> {
-        let stretch = [&self.longest, &self.current]
+    /// The longest run, if it is most of the wire or too long for a burst of noise.
+    fn undecodable_run(&self) -> Option<&DamagedRun> {
+        let run = [&self.longest, &self.current]
             .into_iter()
-            .max_by_key(|stretch| stretch.bytes)?;
-        (stretch.frames.count >= LONG_STRETCH || stretch.bytes > 3 * self.sound_bytes)
-            .then_some(stretch)
+            .max_by_key(|run| run.bytes)?;
+        (run.frames.count >= LONG_RUN || run.bytes > 3 * self.valid_bytes).then_some(run)
     }
 }
 
 /// The last sample that was judged, its baud rate, and the result.
-type Judged = (Vec<Symbol>, Option<u32>, Vec<Guess>);
+type CachedGuesses = (Vec<Symbol>, Option<u32>, Vec<Guess>);
 
 #[derive(Clone, Default)]
-pub(super) struct Garble {
-    lanes: [Lane; 3],
-    last_lane: usize,
-    /// Whether any protocol was recognised, or named by the user.
+pub(super) struct BaudMismatch {
+    wires: [WireState; 3],
+    last_wire: usize,
+    /// True if any protocol was recognised, or named by the user.
     has_protocol: bool,
     /// The frame in which the host changed the rate, after which the recording's is unknown.
     baud_change: Option<u64>,
     /// Guessing takes some milliseconds, and a monitor asks many times a second.
-    judged: Arc<Mutex<Judged>>,
+    cache: Arc<Mutex<CachedGuesses>>,
 }
 
-impl Garble {
-    pub(super) fn observe(&mut self, seen: &Seen, is_mangled: bool) {
-        let (frame, index) = (seen.frame, lane(seen.frame));
-        let is_new_turn = std::mem::replace(&mut self.last_lane, index) != index;
-        let is_nonsense = frame.has(Code::UnknownCommand)
+impl BaudMismatch {
+    pub(super) fn observe(&mut self, paired: &PairedFrame, is_corrupted: bool) {
+        let (frame, index) = (paired.frame, wire(paired.frame));
+        let is_new_turn = std::mem::replace(&mut self.last_wire, index) != index;
+        let is_unintelligible = frame.has(Code::UnknownCommand)
             || console(frame).is_some()
                 && frame.has(Code::UnexpectedReply)
                 && frame.status.is_none();
-        match is_mangled || is_nonsense {
-            true => self.lanes[index].add_damaged(frame, is_new_turn),
-            false => self.lanes[index].add_sound(frame),
+        match is_corrupted || is_unintelligible {
+            true => self.wires[index].add_damaged(frame, is_new_turn),
+            false => self.wires[index].add_valid(frame),
         }
         self.has_protocol |= frame.protocol != Protocol::Unknown;
         if tagwire_host::new_baud(frame).is_some() {
@@ -123,20 +122,20 @@ impl Garble {
         }
     }
 
-    /// Says whether it has explained the damage.
-    pub(super) fn suspect(&self, baud: Option<u32>, out: &mut Vec<Suspicion>) -> bool {
-        let garbled = || self.lanes.iter().filter_map(Lane::garbled);
-        let evidence = Evidence::sum(garbled().map(|stretch| &stretch.frames));
+    /// Returns whether it has explained the damage.
+    pub(super) fn diagnose(&self, baud: Option<u32>, out: &mut Vec<Candidate>) -> bool {
+        let undecodable_run = || self.wires.iter().filter_map(WireState::undecodable_run);
+        let evidence = Evidence::sum(undecodable_run().map(|run| &run.frames));
         if evidence.count == 0 {
             return false;
         }
         let mut sample = Vec::new();
-        for stretch in garbled() {
-            sample.extend(steady_part(&stretch.sample));
+        for run in undecodable_run() {
+            sample.extend(steady_part(&run.sample));
             sample.push(PAUSE);
         }
         let baud = baud.filter(|_| self.baud_change.is_none());
-        let extent = self.extent(garbled().map(|stretch| stretch.bytes).sum(), &evidence);
+        let extent = self.extent(undecodable_run().map(|run| run.bytes).sum(), &evidence);
         let is_text = is_text(&sample);
         let guesses = if is_text {
             Vec::new()
@@ -171,25 +170,25 @@ impl Garble {
         out.extend(
             found
                 .into_iter()
-                .map(|suspicion| suspicion.explains(&symptoms, u64::MAX)),
+                .map(|candidate| candidate.explains(&symptoms, u64::MAX)),
         );
         is_explained
     }
 
     fn guesses(&self, sample: Vec<Symbol>, baud: Option<u32>) -> Vec<Guess> {
-        let mut judged = self.judged.lock().unwrap_or_else(PoisonError::into_inner);
-        if (&judged.0, judged.1) != (&sample, baud) {
+        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        if (&cache.0, cache.1) != (&sample, baud) {
             let guesses = guess::guesses(&sample, baud);
-            *judged = (sample, baud, guesses);
+            *cache = (sample, baud, guesses);
         }
-        judged.2.clone()
+        cache.2.clone()
     }
 
     /// What does not decode, in words.
     fn extent(&self, bytes: u64, evidence: &Evidence) -> String {
-        let lanes = self.lanes.iter().zip(LANES);
-        let directions: Vec<&str> = lanes
-            .filter(|(lane, _)| lane.garbled().is_some())
+        let wires = self.wires.iter().zip(WIRES);
+        let directions: Vec<&str> = wires
+            .filter(|(wire, _)| wire.undecodable_run().is_some())
             .map(|(_, direction)| direction)
             .collect();
         let direction = if let [only] = directions[..] {
@@ -213,16 +212,16 @@ impl Garble {
         baud: Option<u32>,
         evidence: &Evidence,
         extent: &str,
-    ) -> Suspicion {
+    ) -> Candidate {
         let Guess {
             line_rate,
             recorded_at,
-            ref speech,
+            ref traffic,
             default_rate,
             ..
         } = guesses[0];
         let mut message = format!(
-            "{extent} They look like {speech} traffic at {line_rate} baud that was read at {recorded_at}."
+            "{extent} They look like {traffic} traffic at {line_rate} baud that was read at {recorded_at}."
         );
         match (self.baud_change, baud) {
             (Some(frame), _) => message += &format!(" The host changed the rate in frame {frame}."),
@@ -263,7 +262,7 @@ fn steady_part(sample: &[Symbol]) -> &[Symbol] {
     }
 }
 
-/// Whether the sample is lines of plain text, which no wrong rate or polarity produces.
+/// True if the sample is lines of plain text, which no wrong rate or polarity produces.
 fn is_text(sample: &[Symbol]) -> bool {
     let has = |wanted: fn(&u8) -> bool| {
         sample
@@ -275,15 +274,15 @@ fn is_text(sample: &[Symbol]) -> bool {
     20 * plain >= 19 * has(|_| true) && has(|byte| b"\r\n".contains(byte)) > 0
 }
 
-fn inversion(best: &Guess, evidence: &Evidence, extent: &str) -> Suspicion {
+fn inversion(best: &Guess, evidence: &Evidence, extent: &str) -> Candidate {
     let message = format!(
         "{extent} They look like {} traffic with high and low exchanged.",
-        best.speech
+        best.traffic
     );
     evidence.suggests(Cause::InvertedLine, Severity::Error, message)
 }
 
-fn unexplained(is_text: bool, evidence: &Evidence, extent: &str) -> Suspicion {
+fn unexplained(is_text: bool, evidence: &Evidence, extent: &str) -> Candidate {
     let (reason, advice) = match is_text {
         true => (
             "They are plain text, so the rate and the wiring are right, but the protocol is none that tagwire knows.",

@@ -1,4 +1,4 @@
-//! How reports spell counts, shares and lengths of time.
+//! How reports format counts, shares and lengths of time.
 
 use std::time::Duration;
 
@@ -73,8 +73,8 @@ mod tests {
 
     #[test]
     fn a_share_is_never_rounded_to_none_or_all() {
-        let spelled = [0.0, 0.000_01, 0.075, 0.999, 1.0].map(percent);
-        assert_eq!(spelled, ["0%", "<0.1%", "7.5%", "99%", "100%"]);
+        let formatted = [0.0, 0.000_01, 0.075, 0.999, 1.0].map(percent);
+        assert_eq!(formatted, ["0%", "<0.1%", "7.5%", "99%", "100%"]);
     }
 
     #[test]

@@ -10,24 +10,24 @@ use tagwire_spec::{
 const FEWEST_BURSTS: usize = 100;
 
 /// A kind of traffic, as bursts of bytes.
-pub(super) struct Speech {
+pub(super) struct TrafficModel {
     pub(super) name: String,
     /// The rates that the reader can have; the first is the one after power-up.
     pub(super) rates: &'static [u32],
     pub(super) bursts: Vec<Vec<u8>>,
 }
 
-impl Speech {
+impl TrafficModel {
     /// The traffic of every known reader. A built-in variant counts as the reader that it extends.
-    pub(super) fn all() -> impl Iterator<Item = Speech> {
+    pub(super) fn all() -> impl Iterator<Item = TrafficModel> {
         let readers = tagwire_spec::readers();
         readers
             .filter(|it| !it.is_builtin || it.base.is_none())
-            .flat_map(Speech::of)
+            .flat_map(TrafficModel::of)
     }
 
-    fn of(reader: &'static Description) -> Vec<Speech> {
-        let model = |name, bursts| Speech {
+    fn of(reader: &'static Description) -> Vec<TrafficModel> {
+        let model = |name, bursts| TrafficModel {
             name,
             rates: reader.baud,
             bursts,

@@ -3,8 +3,8 @@
 //! Each protocol's typical traffic goes through the modelled UART under each mismatch. What comes
 //! out makes a trigram model, and the model that predicts the recorded bytes best wins.
 
-use super::speech::Speech;
-use super::uart::{Mismatch, Quirks, receive};
+use super::traffic::TrafficModel;
+use super::uart::{Mismatch, UartParameters, receive};
 
 /// A byte, or [`PAUSE`].
 pub(super) type Symbol = u16;
@@ -28,12 +28,12 @@ pub(super) struct Guess {
     pub(super) line_rate: u32,
     pub(super) recorded_at: u32,
     pub(super) is_inverted: bool,
-    pub(super) speech: String,
+    pub(super) traffic: String,
     /// That reader's rate after power-up.
     pub(super) default_rate: u32,
     /// How many bits better than chance it predicts the bytes.
     gain: f64,
-    /// Whether the line's rate is known to be one that such a reader does not have.
+    /// True if the line's rate is known to be one that such a reader does not have.
     is_off_rate: bool,
 }
 
@@ -55,7 +55,7 @@ impl Guess {
     }
 
     /// The gain, less something for each way in which the guess is far-fetched.
-    fn merit(&self) -> f64 {
+    fn weighted_gain(&self) -> f64 {
         let is_double = self.is_inverted && self.has_wrong_rate();
         let odds = [
             (is_double, 0.75),
@@ -73,17 +73,17 @@ impl Guess {
 pub(super) fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
     let mut trigrams: Vec<[Symbol; 3]> = trigrams(symbols).collect();
     trigrams.sort_unstable();
-    let seen: Vec<_> = trigrams
+    let observed: Vec<_> = trigrams
         .chunk_by(|a, b| a == b)
         .map(|same| (same[0], same.len() as f64))
         .collect();
     let mut guesses = Vec::new();
-    for speech in Speech::all() {
-        for (line_rate, recorded_at) in rate_pairs(speech.rates, baud) {
+    for traffic in TrafficModel::all() {
+        for (line_rate, recorded_at) in rate_pairs(traffic.rates, baud) {
             let ratio = f64::from(line_rate) / f64::from(recorded_at);
             for is_inverted in [false, true] {
-                let model = Model::of(&speech, Mismatch { ratio, is_inverted });
-                let gain = seen
+                let model = Model::of(&traffic, Mismatch { ratio, is_inverted });
+                let gain = observed
                     .iter()
                     .map(|(trigram, times)| times * model.gain(*trigram))
                     .sum();
@@ -91,26 +91,26 @@ pub(super) fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
                     line_rate,
                     recorded_at,
                     is_inverted,
-                    speech: speech.name.clone(),
-                    default_rate: speech.rates[0],
+                    traffic: traffic.name.clone(),
+                    default_rate: traffic.rates[0],
                     gain,
                     is_off_rate: baud.is_some()
-                        && matches!(speech.rates, [only] if *only != line_rate),
+                        && matches!(traffic.rates, [only] if *only != line_rate),
                 });
             }
         }
     }
     let bytes = symbols.iter().filter(|symbol| **symbol != PAUSE).count() as f64;
     guesses.retain(|guess| guess.gain >= BITS_IN_ALL);
-    guesses.sort_by(|a, b| b.merit().total_cmp(&a.merit()));
+    guesses.sort_by(|a, b| b.weighted_gain().total_cmp(&a.weighted_gain()));
     if !guesses
         .first()
         .is_some_and(|best| best.is_convincing(&guesses, bytes))
     {
         return Vec::new();
     }
-    let best = guesses.first().map_or(0.0, Guess::merit);
-    guesses.retain(|guess| guess.merit() >= 0.93 * best);
+    let best = guesses.first().map_or(0.0, Guess::weighted_gain);
+    guesses.retain(|guess| guess.weighted_gain() >= 0.93 * best);
     guesses
 }
 
@@ -157,11 +157,13 @@ struct Model(Vec<u32>);
 impl Model {
     const SYMBOL_BITS: usize = 9;
 
-    fn of(speech: &Speech, mismatch: Mismatch) -> Model {
+    fn of(traffic: &TrafficModel, mismatch: Mismatch) -> Model {
         let mut symbols = Vec::new();
-        for burst in &speech.bursts {
-            for quirks in Quirks::ALL {
-                receive(burst, mismatch, quirks, |byte| symbols.push(byte.into()));
+        for burst in &traffic.bursts {
+            for parameters in UartParameters::ALL {
+                receive(burst, mismatch, parameters, |byte| {
+                    symbols.push(byte.into())
+                });
                 symbols.push(PAUSE);
             }
         }
@@ -196,17 +198,17 @@ impl Model {
 
     /// How many bits better than chance it predicts the last symbol from the two before.
     fn gain(&self, trigram: [Symbol; 3]) -> f64 {
-        /// How many examples of a context weigh as much as the shorter context's word.
-        const DOUBT: f64 = 25.0;
+        /// How many examples of a context weigh as much as the shorter context's estimate.
+        const SMOOTHING: f64 = 25.0;
         const CHANCE: f64 = 1.0 / 257.0;
         let likelihood = (0..3).rev().fold(CHANCE, |shorter, start| {
             let (examples, hits) = (
                 self.count(&trigram[start..2]),
                 self.count(&trigram[start..]),
             );
-            0.9 * (hits + DOUBT * shorter) / (examples + DOUBT) + 0.1 * shorter
+            0.9 * (hits + SMOOTHING * shorter) / (examples + SMOOTHING) + 0.1 * shorter
         });
-        // Any burst ends, so a pause is no surprise to chance either.
+        // Every burst ends in a pause, so the random-noise model is not penalised for one either.
         (likelihood / if trigram[2] == PAUSE { 0.2 } else { CHANCE }).log2()
     }
 }

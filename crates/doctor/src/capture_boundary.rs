@@ -5,8 +5,8 @@ use std::time::Duration;
 use tagwire_core::{Code, Direction, Frame, Role, Sender, Severity, StatusClass, Time};
 
 use crate::Cause;
-use crate::diagnosis::{Evidence, Suspicion};
-use crate::exchange::{Request, Seen, console};
+use crate::diagnosis::{Candidate, Evidence};
+use crate::exchange::{PairedFrame, Request, console};
 
 /// A cut spoils at most this many frames at either end...
 const MOST_FRAMES: usize = 4;
@@ -17,25 +17,25 @@ const START_FRAMES: u64 = 10;
 
 /// A frame that is held back until it is known whether the recording's edge cut it.
 #[derive(Clone)]
-pub(crate) struct Held {
+pub(crate) struct HeldFrame {
     frame: Frame,
     is_request: bool,
     request: Option<Request>,
     outcome: Option<StatusClass>,
 }
 
-impl Held {
-    fn of(seen: &Seen) -> Held {
-        Held {
-            frame: seen.frame.clone(),
-            is_request: seen.is_request,
-            request: seen.request.cloned(),
-            outcome: seen.outcome,
+impl HeldFrame {
+    fn of(paired: &PairedFrame) -> HeldFrame {
+        HeldFrame {
+            frame: paired.frame.clone(),
+            is_request: paired.is_request,
+            request: paired.request.cloned(),
+            outcome: paired.outcome,
         }
     }
 
-    pub(crate) fn seen(&self) -> Seen<'_> {
-        Seen {
+    pub(crate) fn paired(&self) -> PairedFrame<'_> {
+        PairedFrame {
             frame: &self.frame,
             is_request: self.is_request,
             request: self.request.as_ref(),
@@ -45,22 +45,22 @@ impl Held {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Edges {
+pub(crate) struct CaptureBoundary {
     frames: u64,
     has_started: bool,
-    /// How many sound replies have come before that.
+    /// How many valid replies have come before that.
     answers: u64,
     starts_within_frame: bool,
-    has_sound_frame: bool,
-    follows_sound_frame: bool,
-    held: Vec<Held>,
+    has_valid_frame: bool,
+    follows_valid_frame: bool,
+    held: Vec<HeldFrame>,
     excused: Evidence,
 }
 
-impl Edges {
-    /// Says whether it holds a serial frame back, and gives those before it that were no cut.
-    pub(crate) fn sift(&mut self, seen: &Seen) -> (bool, Vec<Held>) {
-        let frame = seen.frame;
+impl CaptureBoundary {
+    /// Returns whether it holds a serial frame back, and gives those before it that were no cut.
+    pub(crate) fn hold_back(&mut self, paired: &PairedFrame) -> (bool, Vec<HeldFrame>) {
+        let frame = paired.frame;
         self.frames += 1;
         let may_be_cut = match self.has_started {
             false => self.may_be_cut_by_start(frame),
@@ -68,22 +68,22 @@ impl Edges {
         };
         let bytes: usize = self.held.iter().map(|held| held.frame.bytes().len()).sum();
         let has_room = self.held.len() < MOST_FRAMES && bytes + frame.bytes().len() <= MOST_BYTES;
-        self.follows_sound_frame = !frame.is_damaged();
-        self.has_sound_frame |= !frame.is_damaged() && !frame.bytes().is_empty();
+        self.follows_valid_frame = !frame.is_damaged();
+        self.has_valid_frame |= !frame.is_damaged() && !frame.bytes().is_empty();
         if may_be_cut && has_room {
-            self.held.push(Held::of(seen));
+            self.held.push(HeldFrame::of(paired));
             return (true, Vec::new());
         }
         if !self.has_started {
-            self.answers += u64::from(seen.answer().is_some() || seen.id().is_some());
+            self.answers += u64::from(paired.answer().is_some() || paired.id().is_some());
             // After a cut, the first reply may still be paired with the wrong request.
             let is_cut = self.held.iter().any(|held| held.frame.is_damaged());
             if self.answers <= u64::from(is_cut) && self.frames < START_FRAMES {
                 return (false, Vec::new());
             }
             (self.has_started, self.starts_within_frame) = (true, is_cut && self.answers > 0);
-            let is_excused = |held: &mut Held| {
-                self.answers > 0 || self.has_sound_frame && held.frame.is_damaged()
+            let is_excused = |held: &mut HeldFrame| {
+                self.answers > 0 || self.has_valid_frame && held.frame.is_damaged()
             };
             self.held
                 .extract_if(.., is_excused)
@@ -119,8 +119,8 @@ impl Edges {
     }
 
     fn may_be_cut_by_end(&self, frame: &Frame) -> bool {
-        let Some(Held { frame: first, .. }) = self.held.first() else {
-            return self.follows_sound_frame && is_unfinished(frame);
+        let Some(HeldFrame { frame: first, .. }) = self.held.first() else {
+            return self.follows_valid_frame && is_unfinished(frame);
         };
         // The other side's last bytes may be stamped later, or be the echo of half a line.
         let is_meanwhile = frame
@@ -139,7 +139,7 @@ impl Edges {
     }
 
     /// The frames that are held back although a cut does not explain them, if the capture ends here.
-    pub(crate) fn unexplained(&self) -> &[Held] {
+    pub(crate) fn unexplained(&self) -> &[HeldFrame] {
         if self.has_started || self.answers > 0 {
             &[]
         } else {
@@ -147,7 +147,7 @@ impl Edges {
         }
     }
 
-    pub(crate) fn suspect(&self) -> Option<Suspicion> {
+    pub(crate) fn diagnose(&self) -> Option<Candidate> {
         let mut evidence = self.excused.clone();
         let held = &self.held[self.unexplained().len()..];
         held.iter().for_each(|held| evidence.add(&held.frame));
@@ -169,7 +169,7 @@ impl Edges {
 fn is_fragment(frame: &Frame) -> bool {
     frame.has(Code::Truncated)
         || frame.has(Code::Unframed)
-        || frame.has(Code::BadLength) && crate::line::is_mangled(frame)
+        || frame.has(Code::BadLength) && crate::line::is_corrupted(frame)
 }
 
 fn is_unfinished(frame: &Frame) -> bool {
