@@ -7,6 +7,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
+use tagwire_core::text::hex;
 
 use crate::support::{Ran, Sandbox, column, plug, repository, shared, wait_until};
 
@@ -64,7 +65,7 @@ fn assert_agrees(sandbox: &Sandbox, capture: &Path, frames: &[Value], names: &[&
         .into_iter()
         .chain(names.iter().map(|name| format!("/fields/{name}")));
     let columns: Vec<_> = pointers.map(|pointer| column(frames, &pointer)).collect();
-    let spell = |cell: &String| match &cell[..] {
+    let as_tshark = |cell: &String| match &cell[..] {
         "-" => String::new(),
         "true" | "false" => u8::from(cell == "true").to_string(),
         _ => cell.clone(),
@@ -72,7 +73,7 @@ fn assert_agrees(sandbox: &Sandbox, capture: &Path, frames: &[Value], names: &[&
     let ours = (0..frames.len()).map(|row| {
         columns
             .iter()
-            .map(|cells| spell(&cells[row]))
+            .map(|cells| as_tshark(&cells[row]))
             .chain([String::new()])
             .collect::<Vec<_>>()
             .join("\t")
@@ -175,12 +176,7 @@ fn the_fields_of_every_example_frame_equal_ours() {
         };
         assert_fields_agree(&rows.iter().map(exchange).collect::<String>());
     }
-    let line = |row: &Vec<String>| {
-        format!(
-            "> 40{}0D\n< 2D20310D\n",
-            tagwire_core::text::hex(row[1].as_bytes())
-        )
-    };
+    let line = |row: &Vec<String>| format!("> 40{}0D\n< 2D20310D\n", hex(row[1].as_bytes()));
     assert_fields_agree(
         &shared_rows("facts/scotty-commands.tsv")
             .iter()
@@ -214,19 +210,72 @@ fn fields_filter_secrets_are_hidden_and_faults_are_expert_info() {
         "",
         "********\t4",
         "",
-        "6\tThese bytes are no sound frame",
+        "6\tThese bytes are no valid frame",
     ];
     assert_eq!(shown, expected);
 
-    let text = |line: &str| tagwire_core::text::hex(line.as_bytes());
-    let capture = sandbox.write(
-        "c.txt",
-        format!("> {}\n< {}\n", text("@rz\r"), text("+ 6DB0840800F80001\r")),
-    );
+    let capture = sandbox.write("c.txt", typed(&["@rz", "+ 6DB0840800F80001"]));
     assert_eq!(
         dissect(&sandbox, &capture, &[], &["tagwire.id"]),
         ["", "124000270601654"]
     );
+}
+
+/// A capture of these lines, of which those that start with `@` are the host's.
+fn typed(lines: &[&str]) -> String {
+    let row = |line: &&str| {
+        let arrow = if line.starts_with('@') { '>' } else { '<' };
+        format!("{arrow} {}0D\n", hex(line.as_bytes()))
+    };
+    lines.iter().map(row).collect()
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn what_may_be_a_secret_is_masked_as_in_the_program() {
+    let sandbox = Sandbox::new();
+    let shown = |capture: &str| {
+        let path = sandbox.write("c.txt", capture);
+        let fields = ["tagwire.data", "tagwire.id", "_ws.col.Info"];
+        dissect(&sandbox, &path, &[], &fields).concat()
+    };
+    let read_page_4 = "> 03820485\n< 0600C3A5E1D756\n";
+    assert!(shown(read_page_4).contains("C3A5E1D7"));
+    assert!(shown(&typed(&["@qy 6 0xC3A5E1D7", "+"])).contains("C3A5E1D7"));
+    for (case, capture) in [
+        ("page 9 is page 1", "> 03820988\n< 0600C3A5E1D756\n".into()),
+        ("a late reply", format!("> 03820180\n{read_page_4}")),
+        ("an orphan", "< 0600C3A5E1D756\n".into()),
+        (
+            "a damaged request",
+            "> 024745\n> 03820480\n< 0600C3A5E1D756\n".into(),
+        ),
+        ("the other mode's checksum", "> 078404C3A5E1D7AF\n".into()),
+        ("word 7 of page 1", typed(&["@qy 7 0xC3A5E1D7", "+"])),
+        ("word 15 is word 7", typed(&["@qw 15 0xC3A5E1D7", "+"])),
+        ("an address above 255", typed(&["@qr 263", "+ C3A5E1D7"])),
+        ("a word of a stream", typed(&["@qx 6", "+ C3A5E1D7"])),
+        ("no tag is selected", typed(&["@vr 5", "+ C3A5E1D7"])),
+    ] {
+        let shown = shown(&capture);
+        assert!(
+            !shown.is_empty() && !shown.contains("C3A5E1D7"),
+            "{case}: {shown}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn a_configuration_page_has_the_bits_of_its_own_chip() {
+    let sandbox = Sandbox::new();
+    let select = "> 0653785634125D\n";
+    let text = format!("{select}< 0600CA0000AA66\n{select}< 0600FF370000CE\n");
+    let capture = sandbox.write("c.txt", text);
+    let fields = ["tagwire.memory", "tagwire.keys_writable"];
+    let rows = dissect(&sandbox, &capture, &[], &fields);
+    assert_eq!(rows[1], "2048_bits\t");
+    assert_eq!(rows[3].replace("True", "1"), "\t1");
 }
 
 #[test]

@@ -8,7 +8,6 @@ use clap::builder::PossibleValuesParser;
 use tagwire_core::Protocol;
 use tagwire_core::text::escape;
 use tagwire_export::protocols::{self, Format};
-use tagwire_host::SERIAL_PROTOCOLS;
 
 use crate::args::{Choice, described, protocol_parser};
 use crate::descriptions::Named;
@@ -77,15 +76,16 @@ pub(crate) fn run(arguments: Arguments, loaded: &Named) -> anyhow::Result<Outcom
 }
 
 fn list(arguments: &Arguments) -> anyhow::Result<String> {
-    let protocols = arguments
-        .protocol
-        .map_or(SERIAL_PROTOCOLS.to_vec(), |protocol| vec![protocol]);
+    let readers: Vec<_> = match arguments.protocol {
+        Some(protocol) => tagwire_spec::reader(protocol).into_iter().collect(),
+        None => tagwire_spec::readers().collect(),
+    };
     let mut text = String::new();
     if matches!(arguments.format, Format::Markdown) {
         text.push_str(protocols::INTRODUCTION);
     }
-    for protocol in protocols {
-        text += &protocols::render(protocol, arguments.command.as_deref(), arguments.format)?;
+    for reader in readers {
+        text += &protocols::render(reader, arguments.command.as_deref(), arguments.format)?;
     }
     Ok(text)
 }

@@ -6,7 +6,8 @@ use std::fmt::Write as _;
 
 use serde_json::{Value, json};
 use tagwire_core::Protocol;
-use tagwire_host::{CommandInfo, EmitError, FieldInfo, MISPRINTS, catalogue};
+use tagwire_host::{CommandInfo, FieldInfo, catalogue};
+use tagwire_spec::{Description, EmitError};
 
 pub use reference::INTRODUCTION;
 
@@ -21,23 +22,26 @@ pub enum Format {
     Markdown,
 }
 
-/// Lists the commands of `protocol`, or only the one called `name`.
-pub fn render(protocol: Protocol, name: Option<&str>, format: Format) -> Result<String, EmitError> {
+/// Lists the commands of `reader`, or only the one called `name`.
+pub fn render(
+    reader: &Description,
+    name: Option<&str>,
+    format: Format,
+) -> Result<String, EmitError> {
+    let protocol = reader.protocol;
     let mut commands = catalogue(protocol);
     if let Some(name) = name {
-        commands.retain(|command| command.name == name);
-        if commands.is_empty() {
-            return Err(EmitError::unknown_command(protocol, name));
-        }
+        let named = reader.require_command(name)?;
+        commands.retain(|command| command.name == named.name);
     }
     let mut text = String::new();
     // Writing to a string cannot fail.
     let _ = match (format, &commands[..]) {
-        (Format::Markdown, _) => reference::write(&mut text, protocol, &commands),
+        (Format::Markdown, _) => reference::write(&mut text, reader, &commands),
         (Format::Json, _) => commands
             .iter()
             .try_for_each(|command| writeln!(text, "{}", as_json(protocol, command))),
-        (Format::Text, [command]) if name.is_some() => describe(&mut text, protocol, command),
+        (Format::Text, [command]) if name.is_some() => describe(&mut text, reader, command),
         (Format::Text, _) => commands
             .iter()
             .try_for_each(|command| writeln!(text, "{}", row(protocol, command))),
@@ -62,7 +66,8 @@ fn row(protocol: Protocol, command: &CommandInfo) -> String {
     )
 }
 
-fn describe(out: &mut String, protocol: Protocol, command: &CommandInfo) -> std::fmt::Result {
+fn describe(out: &mut String, reader: &Description, command: &CommandInfo) -> std::fmt::Result {
+    let protocol = reader.protocol;
     writeln!(out, "{protocol} {}: {}", command.name, command.summary)?;
     let facts = [
         ("opcode", opcode(command)),
@@ -86,9 +91,10 @@ fn describe(out: &mut String, protocol: Protocol, command: &CommandInfo) -> std:
     for failure in &command.failures {
         writeln!(out, "fails     {:4} {}", failure.code, failure.meaning)?;
     }
-    for misprint in MISPRINTS
+    for misprint in reader
+        .misprints
         .iter()
-        .filter(|it| it.protocol == protocol && it.commands.contains(&command.name))
+        .filter(|it| it.commands.contains(&command.name))
     {
         writeln!(
             out,

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::fmt::{Result, Write};
 
-use tagwire_core::Protocol;
-use tagwire_host::{CommandInfo, FieldInfo, MISPRINTS, binary, scotty};
+use tagwire_host::{CommandInfo, FieldInfo};
+use tagwire_spec::{Description, StatusDef};
 
 /// The start of the protocol reference.
 pub const INTRODUCTION: &str = "# Protocol reference
 
-`tagwire protocols --format markdown` generates this page from the command tables.
+`tagwire protocols --format markdown` generates this page from the descriptions.
 [Serial protocols](protocols.md) explains framing, modes and findings.
 
 *Risk* is what a command changes at least, which decides the `--allow` flag that `replay` and
@@ -17,8 +17,11 @@ pub const INTRODUCTION: &str = "# Protocol reference
 keys or passwords. The numbers under *Manual* are sections of the reader's manual.
 ";
 
-pub(super) fn write(out: &mut String, protocol: Protocol, commands: &[CommandInfo]) -> Result {
-    writeln!(out, "\n## {protocol}")?;
+pub(super) fn write(out: &mut String, reader: &Description, commands: &[CommandInfo]) -> Result {
+    writeln!(out, "\n## {}", reader.protocol)?;
+    if reader.title != reader.protocol.name() {
+        writeln!(out, "\nFor {}.", escape(reader.title))?;
+    }
     table(
         out,
         "Commands",
@@ -30,24 +33,27 @@ pub(super) fn write(out: &mut String, protocol: Protocol, commands: &[CommandInf
     table(
         out,
         "Fields",
-        &["Name", "Holds", "Spelled out as"],
+        &["Name", "Holds", "Details"],
         field_rows(commands),
     )?;
     table(
         out,
         "Statuses",
         &["Status", "Of", "Meaning"],
-        status_rows(protocol, commands),
+        status_rows(reader, commands),
     )?;
-    let misprints = MISPRINTS
-        .iter()
-        .filter(|misprint| misprint.protocol == protocol);
-    let misprints = misprints.map(|it| {
+    table(
+        out,
+        "Groups",
+        &["Name", "Tags", "Commands"],
+        group_rows(reader, commands),
+    )?;
+    let misprints = reader.misprints.iter().map(|it| {
         vec![
-            it.section.into(),
+            escape(it.section),
             code(it.commands.iter().copied()),
-            it.printed.into(),
-            it.reading.into(),
+            escape(it.printed),
+            escape(it.reading),
         ]
     });
     table(
@@ -86,6 +92,35 @@ fn table(
     }
     rows.iter()
         .try_for_each(|row| writeln!(out, "{}", line(&|column| row[column].clone())))
+}
+
+/// Keeps a description's text from being markup. Only a code span of one plain word is kept.
+fn escape(text: &str) -> String {
+    let pieces: Vec<&str> = text.split('`').collect();
+    let is_word = |it: &&str| {
+        !it.is_empty()
+            && it
+                .bytes()
+                .all(|it| it.is_ascii_alphanumeric() || it == b'_')
+    };
+    let keeps_spans = pieces.len() % 2 == 1 && pieces.iter().skip(1).step_by(2).all(is_word);
+    let mut escaped = String::new();
+    let (mut is_code, mut before) = (false, ' ');
+    for char in text.chars() {
+        let is_markup = match char {
+            '`' => !keeps_spans,
+            // Within a word it starts no emphasis.
+            '_' => !is_code && !before.is_alphanumeric(),
+            // These would make a link of an address.
+            ':' => text.contains("://"),
+            '.' => before.eq_ignore_ascii_case(&'w'),
+            _ => !is_code && "\\*[]<>|&~$@".contains(char),
+        };
+        is_code ^= keeps_spans && char == '`';
+        escaped.extend(is_markup.then_some('\\').into_iter().chain([char]));
+        before = char;
+    }
+    escaped
 }
 
 fn code<'a>(names: impl Iterator<Item = &'a str>) -> String {
@@ -127,11 +162,11 @@ fn command_row(command: &CommandInfo) -> Vec<String> {
     vec![
         name,
         super::opcode(command),
-        command.summary.into(),
+        escape(command.summary),
         request,
         reply,
         command.risk.to_string(),
-        command.section.into(),
+        escape(command.section),
     ]
 }
 
@@ -159,55 +194,68 @@ fn field_rows(commands: &[CommandInfo]) -> Vec<Vec<String>> {
     let row = |(name, (forms, details)): (&str, (Vec<&str>, Vec<&str>))| {
         vec![
             format!("`{name}`"),
-            forms.join("; "),
+            escape(&forms.join("; ")),
             code(details.into_iter()),
         ]
     };
     fields.into_iter().map(row).collect()
 }
 
-fn status_rows(protocol: Protocol, commands: &[CommandInfo]) -> Vec<Vec<String>> {
-    let row =
-        |status: i32, of: String, meaning: &str| vec![status.to_string(), of, meaning.to_owned()];
-    let failing = |status: i32, meaning: &str| {
-        let fails = |command: &&CommandInfo| {
-            command
-                .failures
-                .iter()
-                .any(|it| it.code == status && it.meaning == meaning)
+fn group_rows(reader: &Description, commands: &[CommandInfo]) -> Vec<Vec<String>> {
+    let rows = reader.groups.iter().map(|group| {
+        let is_member = |name: &&str| {
+            reader
+                .command(name)
+                .is_some_and(|it| it.group == group.name)
         };
-        code(commands.iter().filter(fails).map(|command| command.name))
+        vec![
+            code([group.name].into_iter()),
+            code(group.tags.iter().map(|tag| tag.name())),
+            code(commands.iter().map(|it| it.name).filter(is_member)),
+        ]
+    });
+    rows.filter(|row| !row[2].is_empty()).collect()
+}
+
+/// The statuses of the whole protocol, and then those that only some commands have.
+fn status_rows(reader: &Description, commands: &[CommandInfo]) -> Vec<Vec<String>> {
+    let row = |status: &StatusDef| {
+        let has_it = |command: &&CommandInfo| {
+            let mut failures = command.failures.iter();
+            failures.any(|it| it.code == status.code && it.meaning == status.meaning)
+        };
+        let meaning = match status.label {
+            "" => escape(status.meaning),
+            label => escape(&format!("{} ({label})", status.meaning)),
+        };
+        let names = commands.iter().filter(has_it).map(|command| command.name);
+        vec![status.code.to_string(), code(names), meaning]
     };
-    match protocol {
-        Protocol::Rmxx1 | Protocol::Vegas => {
-            let listed = binary::STATUSES.iter().filter(|(status, ..)| {
-                protocol == Protocol::Rmxx1 || !binary::is_rmxx1_only(*status as u8)
-            });
-            listed
-                .map(|&(status, name, meaning)| {
-                    row(
-                        status.into(),
-                        failing(status.into(), meaning),
-                        &format!("{meaning} ({name})"),
-                    )
-                })
-                .collect()
+    let mut rows: Vec<_> = reader.statuses.iter().map(row).collect();
+    let described = commands.iter().filter_map(|it| reader.command(it.name));
+    for status in described.flat_map(|command| command.statuses) {
+        let row = row(status);
+        if !row[1].is_empty() && !rows.contains(&row) {
+            rows.push(row);
         }
-        Protocol::Scotty => {
-            let mut rows: Vec<_> = scotty::HOST_ERRORS
-                .iter()
-                .map(|&(status, meaning)| row(status, "any line".into(), meaning))
-                .collect();
-            for failure in commands.iter().flat_map(|command| &command.failures) {
-                let row = row(
-                    failure.code,
-                    failing(failure.code, failure.meaning),
-                    failure.meaning,
-                );
-                rows.extend(Some(row).filter(|row| !rows.contains(row)));
-            }
-            rows
+    }
+    // Success alone is no list.
+    if rows.len() > 1 { rows } else { Vec::new() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_descriptions_text_is_no_markup() {
+        for (text, escaped) in [
+            ("a | b <i>*c*</i>", r"a \| b \<i\>\*c\*\</i\>"),
+            ("![x](http://www.y)", r"!\[x\](http\://www\.y)"),
+            ("so `on_off` is _on_off_", r"so `on_off` is \_on_off_"),
+            ("`a|b` or `", r"\`a\|b\` or \`"),
+        ] {
+            assert_eq!(escape(text), escaped);
         }
-        _ => Vec::new(),
     }
 }

@@ -1,172 +1,237 @@
-//! The command tables as Lua.
-
-use std::collections::BTreeMap;
+//! Descriptions and memory maps in the shape that the Lua interpreter reads.
+//!
+//! Bytes are given in hex, and modes count from 1, as Lua's lists do.
 
 use serde_json::{Value, json};
-use tagwire_core::layout::{BitField, HITAG1_CONFIG, HITAG2_CONFIG, Reading};
-use tagwire_host::binary::{self, Effect, Kind, When};
-use tagwire_host::{Family, scotty};
+use tagwire_core::Direction;
+use tagwire_core::bitfield::{BitField, BitType};
+use tagwire_core::text::hex;
+use tagwire_spec::memory::{MemoryMap, Pattern};
+use tagwire_spec::text::Notation;
+use tagwire_spec::{
+    Checksum, Command, Console, Description, Encoding, Family, FieldDef, FieldType, FrameFormat,
+    Hook, Integer, Part, Reply, StatusDef,
+};
 
-/// Declares `TABLES`, which the rest of the dissector reads.
-pub(super) fn as_lua() -> String {
-    let mut types = FieldTypes::default();
-    let commands: Vec<Value> = binary::COMMANDS
-        .iter()
-        .map(|command| types.binary_command(command))
-        .collect();
-    let lines: Vec<Value> = scotty::COMMANDS
-        .iter()
-        .map(|command| types.scotty_command(command))
-        .collect();
-    let listed_replies = binary::STATUSES.iter().map(|&(code, _, meaning)| {
-        let lengths: Vec<u8> = (0..32)
-            .filter(|&len| binary::is_listed_reply(code as u8, len))
-            .collect();
-        json!({"code": code, "meaning": meaning, "lengths": lengths})
-    });
-    let tables = [
-        ("statuses", listed_replies.collect()),
-        ("commands", commands),
-        ("lines", lines),
-        (
-            "line_errors",
-            scotty::HOST_ERRORS
-                .iter()
-                .map(|error| json!(error))
-                .collect(),
-        ),
-        ("hitag1_config", types.bits(HITAG1_CONFIG)),
-        ("hitag2_config", types.bits(HITAG2_CONFIG)),
-        ("fields", types.0.iter().map(|field| json!(field)).collect()),
-    ];
-    let mut text = String::from("local TABLES = {}\n");
-    for (name, rows) in tables {
-        let rows: String = rows
-            .iter()
-            .map(|row| format!("  {},\n", lua(row)))
-            .collect();
-        text += &format!("TABLES.{name} = {{\n{rows}}}\n");
-    }
-    text
+fn list<T>(items: impl IntoIterator<Item = T>, row: impl FnMut(T) -> Value) -> Value {
+    items.into_iter().map(row).collect()
 }
 
-/// JSON's strings, numbers and booleans are Lua's too, as long as the text is ASCII.
-fn lua(value: &Value) -> String {
-    let items: Vec<String> = match value {
-        Value::Array(items) => items.iter().map(lua).collect(),
-        Value::Object(pairs) => {
-            let given = pairs.iter().filter(|(_, value)| !value.is_null());
-            given
-                .map(|(key, value)| format!("{key} = {}", lua(value)))
-                .collect()
+pub(super) fn description(reader: &Description) -> Value {
+    let packets = reader.packets();
+    json!({
+        "name": reader.protocol.name(),
+        "base": reader.base.map(|base| base.protocol.name()),
+        "is_builtin": reader.is_builtin,
+        "has_addresses": reader.addresses.is_some(),
+        "has_secrets": reader.has_secrets(),
+        "signatures": list(reader.signatures, |it| json!({"command": it.command, "starts": it.starts})),
+        "delimiting": packets.map(|it| it.delimiting.name()),
+        "formats": packets.map(|it| list(it.formats, format)),
+        "console": reader.console().map(console),
+        "mode_count": reader.modes.len(),
+        "statuses": list(reader.statuses, status),
+        "groups": list(reader.groups, |group| json!({
+            "name": group.name,
+            "statuses": list(group.statuses, status),
+            "bare_failure": group.bare_failure.as_ref().map(status),
+        })),
+        "commands": list(reader.commands, |row| command(reader, row)),
+    })
+}
+
+fn status(status: &StatusDef) -> Value {
+    json!({"code": status.code, "meaning": status.meaning, "class": status.class.name()})
+}
+
+fn integer(integer: &Integer) -> Value {
+    json!({
+        "bytes": integer.bytes,
+        "little_endian": integer.little_endian,
+        "signed": integer.signed,
+        "shift": integer.mask.trailing_zeros(),
+        "width": integer.mask.count_ones(),
+        "fixed": (integer.fixed_mask != 0).then(|| json!({"mask": integer.fixed_mask, "value": integer.fixed})),
+    })
+}
+
+fn checksum(checksum: &Checksum) -> Value {
+    let width = checksum.bits();
+    match checksum {
+        Checksum::Xor => json!({"kind": "xor"}),
+        Checksum::Sum(_) => json!({"kind": "sum", "width": width, "sign": 1}),
+        Checksum::NegatedSum(_) => json!({"kind": "sum", "width": width, "sign": -1}),
+        Checksum::Crc(crc) => {
+            let crc = crc.algorithm;
+            json!({
+                "kind": "crc", "width": width, "poly": crc.poly, "init": crc.init,
+                "refin": crc.refin, "refout": crc.refout, "xorout": crc.xorout,
+            })
         }
-        plain => return plain.to_string(),
+    }
+}
+
+fn format(format: &FrameFormat) -> Value {
+    let part = |(kind, number): &Part| json!({"kind": kind.name(), "integer": integer(number)});
+    let escapes = match format.encoding {
+        Encoding::Escaped(escapes) => list(escapes, |(byte, sent)| json!([byte, hex(sent)])),
+        _ => Value::Null,
     };
-    format!("{{{}}}", items.join(", "))
+    json!({
+        "from": if format.from == Direction::Host { "host" } else { "reader" },
+        "start": hex(format.start),
+        "before": list(format.before, part),
+        "after": list(format.after, part),
+        "ending": hex(format.end),
+        "hex": format.encoding == Encoding::Hex,
+        "escapes": escapes,
+        "head": format.head,
+        "tail": format.tail,
+        "counted": format.counted,
+        "check": format.check.as_ref().map(|check| json!({
+            "algorithms": list(check.algorithms, checksum),
+            "integer": integer(&check.integer),
+            "uncovered": check.uncovered,
+            "from_end": check.from_end,
+            "xor": check.xor,
+            "over_wire": check.over_wire,
+            "raw": check.raw,
+        })),
+    })
 }
 
-/// The name of an enum's variant, without what it holds.
-fn variant(value: impl std::fmt::Debug) -> String {
-    format!("{value:?}")
-        .chars()
-        .take_while(char::is_ascii_alphanumeric)
-        .collect()
+fn console(console: &Console) -> Value {
+    let mark = |mark: &'static str| Some(mark).filter(|it| !it.is_empty());
+    json!({
+        "c_numbers": console.notation == Notation::C,
+        "success": mark(console.success),
+        "failure": mark(console.failure),
+        "done": mark(console.done),
+        "error": mark(console.error),
+        "echoes": console.echoes,
+        "prompt": console.prompt.map(char::from),
+        "abort": console.abort.map(char::from),
+        "quiet": console.quiet.map(char::from),
+        "reports_ids": console.reports_ids,
+    })
 }
 
-fn secret_pages(family: Family) -> Vec<usize> {
-    (0..=0xFF).filter(|&page| family.is_secret(page)).collect()
+fn command(reader: &Description, command: &Command) -> Value {
+    let of_group = reader.group(command).map_or(&[][..], |it| it.statuses);
+    let own_statuses = command.statuses.iter().filter(|it| !of_group.contains(it));
+    let family = |family: Family| family.protocol().name();
+    json!({
+        "name": command.name,
+        "is_report": command.is_report,
+        "opcode": command.opcode,
+        "mnemonics": command.mnemonics,
+        "mode": command.mode + 1,
+        "mode_on_success": command.mode_on_success.map(|mode| mode + 1),
+        "mode_on_failure": command.mode_on_failure.map(|mode| mode + 1),
+        "group": command.group,
+        "request": list(command.request.fields(), field),
+        "reply_count": command.reply_count.name(),
+        "replies": list(command.replies, reply),
+        "is_undocumented": command.is_undocumented,
+        "statuses": list(own_statuses, status),
+        "action": command.action.name(),
+        "family": command.family.map(family),
+        "accessed_family": command.accessed_family().map(family),
+        "needs_selection": command.needs_selection,
+        "leaves": command.leaves.map(|it| it.name()),
+        "sets": command.sets.map(|it| it.name()),
+        "memory": command.memory.map(|memory| json!({
+            "family": family(memory.family),
+            "transfer": memory.transfer.name(),
+            "page": memory.page,
+            "block": memory.block,
+        })),
+        // Lua cannot run hooks, so it gets the cautious reading of those that withhold something.
+        "data_is_secret": command.hook == Some(Hook::Q5Stream),
+        "id_unverified_if": (command.hook == Some(Hook::SelectErrors)).then_some("select_failed"),
+    })
 }
 
-/// Each field's type in Wireshark, gathered as the rows are written.
-#[derive(Default)]
-struct FieldTypes(BTreeMap<&'static str, &'static str>);
+fn reply(reply: &Reply) -> Value {
+    json!({
+        "fields": list(reply.fields.fields(), field),
+        "bare": !reply.has_status,
+        "part": reply.part.name(),
+        "when": (!reply.when.is_empty()).then(|| json!({"mask": reply.mask, "values": reply.when})),
+        "opcode": reply.opcode,
+        "status": reply.status,
+    })
+}
 
-impl FieldTypes {
-    fn bits(&mut self, layout: &[BitField]) -> Vec<Value> {
-        let row = |bits: &BitField| {
-            let (kind, words) = match bits.reading {
-                Reading::Set | Reading::Clear => ("bool", None),
-                Reading::Number => ("uint32", None),
-                Reading::Choice(words) => ("string", Some(words)),
-            };
-            self.0.insert(bits.name, kind);
-            json!({"name": bits.name, "byte": bits.byte, "mask": bits.mask, "reading": variant(bits.reading), "words": words})
-        };
-        layout.iter().map(row).collect()
-    }
+fn field(field: &FieldDef) -> Value {
+    let (kind, details) = match field.kind {
+        FieldType::Number(number) => ("number", integer(&number)),
+        FieldType::Flag => ("flag", Value::Null),
+        FieldType::Choice(choices) => ("choice", json!(choices)),
+        FieldType::Keyword(words) => ("keyword", json!(words)),
+        FieldType::Lookup(numbers) => ("lookup", json!(numbers)),
+        FieldType::Bytes(_) => ("bytes", Value::Null),
+        FieldType::Text(_) => ("text", Value::Null),
+        FieldType::Iso11784 => ("iso11784", Value::Null),
+        FieldType::Filler(byte) => ("filler", byte.into()),
+    };
+    let size = field.size();
+    json!({
+        "name": field.name,
+        "kind": kind,
+        "of": details,
+        "min": size.min,
+        "max": size.max,
+        "step": size.step,
+        "reversed": field.reversed,
+        "secret": field.secret,
+        "bits": (!field.bits.is_empty()).then(|| list(field.bits, bits)),
+        "config_of": field.config_of.map(|family| family.protocol().name()),
+        "count": field.count,
+        "hex": field.hex,
+        "wraps": field.wraps,
+        "scaled": field.scaled.map(|it| json!({"name": it.name, "scale": it.scale, "offset": it.offset})),
+        "not_ids": (!field.not_ids.is_empty()).then(|| list(field.not_ids, |it| json!(hex(it)))),
+    })
+}
 
-    fn binary_parts(&mut self, parts: &[binary::Part]) -> Vec<Value> {
-        let row = |part: &binary::Part| {
-            let (kind, choices) = match part.kind {
-                Kind::Filler(_) => (None, Value::Null),
-                Kind::Number | Kind::WideNumber => (Some("uint32"), Value::Null),
-                Kind::Baud => (
-                    Some("uint32"),
-                    json!((0..).zip(binary::BAUD_RATES).collect::<Vec<(u8, u32)>>()),
-                ),
-                Kind::Flag => (Some("bool"), Value::Null),
-                Kind::Choice(choices) => (Some("string"), json!(choices)),
-                _ => (Some("string"), Value::Null),
-            };
-            self.0.extend(kind.map(|kind| (part.name, kind)));
-            let (sizes, step) = part.sizes();
-            json!({
-                "name": part.name, "kind": variant(part.kind), "least": sizes.start(), "most": sizes.end(), "step": step,
-                "choices": choices, "secret": part.is_secret().then_some(true), "bits": self.bits(part.details()),
-            })
-        };
-        parts.iter().map(row).collect()
-    }
+fn bits(bits: &BitField) -> Value {
+    let mut row = match bits.kind {
+        BitType::Flag => json!({"values": [false, true]}),
+        BitType::InvertedFlag => json!({"values": [true, false]}),
+        BitType::Number { scale, offset } => json!({"scale": scale, "offset": offset}),
+        BitType::Choice(words, otherwise) => json!({"values": words, "otherwise": otherwise}),
+        BitType::Lookup(numbers) => json!({"values": numbers}),
+    };
+    row["name"] = bits.name.into();
+    row["shift"] = bits.mask.trailing_zeros().into();
+    row["width"] = bits.mask.count_ones().into();
+    row
+}
 
-    fn binary_command(&mut self, command: &binary::Command) -> Value {
-        let reply = |reply: &binary::Reply| {
-            let (mask, value) = match reply.when {
-                When::Info { mask, value } => (Some(mask), Some(value)),
-                When::Type(bits) => (Some(bits), None),
-                _ => (None, None),
-            };
-            json!({"when": variant(reply.when), "mask": mask, "value": value, "parts": self.binary_parts(reply.parts)})
-        };
-        let replies: Vec<Value> = command.replies.iter().map(reply).collect();
-        let family = command
-            .effect
-            .needs_selected()
-            .or((command.effect == Effect::ReadEveryTag).then_some(Family::Hitag1));
-        json!({
-            "name": command.name, "opcode": command.opcode, "mode": command.mode.name(), "effect": variant(command.effect),
-            "rmxx1": command.rmxx1.is_some(), "vegas": command.vegas.is_some(), "secret_pages": family.map(secret_pages),
-            "request": self.binary_parts(command.request), "replies": replies,
-        })
-    }
+pub(super) fn family(family: Family) -> Value {
+    let address_bits = family.maps(None).map(|map| map.address_bits).min();
+    json!({
+        "name": family.protocol().name(),
+        "address_bits": address_bits,
+        "config_page": family.config_page(),
+        "maps": list(family.maps(None), memory_map),
+    })
+}
 
-    fn scotty_parts(&mut self, parts: &[scotty::Part]) -> Vec<Value> {
-        let row = |part: &scotty::Part| {
-            let kind = match part.kind {
-                scotty::Kind::Number | scotty::Kind::HexNumber => "uint32",
-                scotty::Kind::Flag | scotty::Kind::Sign => "bool",
-                _ => "string",
-            };
-            self.0.insert(part.name, kind);
-            let (least, most) = part.tokens();
-            json!({
-                "name": part.name, "kind": variant(part.kind), "least": least, "most": most.min(0xFF), "width": part.width(),
-                "secret": part.is_secret().then_some(true), "mirrored": (part.kind == scotty::Kind::Animal(true)).then_some(true),
-            })
-        };
-        parts.iter().map(row).collect()
-    }
-
-    fn scotty_command(&mut self, command: &scotty::Command) -> Value {
-        let family = match command.effect {
-            scotty::Effect::Read(family) | scotty::Effect::Write(family) => Some(family),
-            scotty::Effect::ReadInverted => Some(Family::Hitag2),
-            _ => None,
-        };
-        let can_fail = matches!(command.answer, scotty::Answer::Outcome(_));
-        json!({
-            "name": command.mnemonic, "answer": variant(command.answer), "secret_pages": family.map(secret_pages),
-            "arguments": self.scotty_parts(command.arguments), "results": self.scotty_parts(command.answer.parts()),
-            "failures": can_fail.then(|| command.group.failures()),
-        })
-    }
+fn memory_map(map: &MemoryMap) -> Value {
+    let pattern = |it: Pattern| json!({"mask": it.mask, "value": it.value, "differs": it.differs});
+    json!({
+        "secrets": list(map.secrets, |secret| json!({
+            "first_page": secret.pages.start,
+            "page_count": secret.pages.len(),
+            "first_byte": secret.bytes.start,
+            "when": pattern(secret.when),
+        })),
+        "config": map.config.as_ref().map(|config| json!({
+            "layout": list(config.layout, bits),
+            "always": pattern(config.always),
+            "usually": pattern(config.usually),
+        })),
+    })
 }

@@ -1,83 +1,90 @@
--- What the protocols share. Each turns a packet into a record: its name, status, fields and
--- findings. Only arithmetic is used, because Lua's bit operators differ between versions.
+-- Helpers for bytes and lists, and the record that each packet becomes: its name, status, fields
+-- and findings. Lua's bit operators differ between versions, so this uses Wireshark's `bit`.
 
-local HIDDEN = "********"
+local function band(a, b) return bit.band(a, b) % 0x100000000 end
+local function bxor(a, b) return bit.bxor(a, b) % 0x100000000 end
 
-local function bit_is_set(byte, weight)
-  return math.floor(byte / weight) % 2 == 1
+local function bits_of(number, shift, width)
+  return math.floor(number / 2 ^ shift % 2 ^ width)
 end
-
-local function combine(a, b, rule)
-  local result, weight = 0, 1
-  while weight < 256 do
-    if rule(bit_is_set(a, weight), bit_is_set(b, weight)) then result = result + weight end
-    weight = weight * 2
-  end
-  return result
-end
-
-local function xor(a, b) return combine(a, b, function(x, y) return x ~= y end) end
-local function mask(a, b) return combine(a, b, function(x, y) return x and y end) end
 
 local function hex(bytes)
   return (bytes:gsub(".", function(char) return ("%02X"):format(char:byte()) end))
+end
+
+local function unhex(digits)
+  return (digits:gsub("..", function(pair) return string.char(tonumber(pair, 16)) end))
+end
+
+-- The bits of `bytes` as a string of 0 and 1, since Lua's numbers cannot hold 64 bits.
+local function binary(bytes)
+  return (bytes:gsub(".", function(char)
+    return (("76543210"):gsub(".", function(shift) return bits_of(char:byte(), tonumber(shift), 1) end))
+  end))
+end
+
+-- The number whose bytes these are, highest first.
+local function word_of(bytes)
+  local word = 0
+  for at = 1, #bytes do word = word * 256 + bytes:byte(at) end
+  return word
 end
 
 local function printable(bytes)
   return (bytes:gsub("[^ -~]", function(char) return ("\\x%02X"):format(char:byte()) end))
 end
 
-local function contains(list, wanted)
+local function starts_with(text, start)
+  return start ~= nil and text:sub(1, #start) == start
+end
+
+local function find(list, holds)
   for _, item in ipairs(list or {}) do
-    if item == wanted then return true end
+    if holds(item) then return item end
   end
-  return false
+end
+
+local function filter(list, holds)
+  local kept = {}
+  for _, item in ipairs(list) do
+    if holds(item) then table.insert(kept, item) end
+  end
+  return kept
+end
+
+local function named(list, name)
+  return find(list, function(item) return item.name == name end)
+end
+
+local function contains(list, wanted)
+  return find(list, function(item) return item == wanted end) ~= nil
 end
 
 -- The second item of the pair that starts with `key`.
 local function lookup(pairs_list, key)
-  for _, pair in ipairs(pairs_list or {}) do
-    if pair[1] == key then return pair[2] end
-  end
+  return (find(pairs_list, function(pair) return pair[1] == key end) or {})[2]
 end
 
 local function raise(record, code, message)
   table.insert(record.findings, {code = code, message = message})
 end
 
--- `at` counts bytes from 0.
-local function add_field(record, name, value, at, len, secret)
-  local field = {name = name, value = value, at = at, len = len, secret = secret, details = {}}
-  table.insert(record.fields, field)
-  return field
+local function listed_status(description, command, code)
+  local function among(owner)
+    return find((owner or {}).statuses, function(status) return status.code == code end)
+  end
+  return among(command) or among(command and named(description.groups, command.group)) or among(description)
 end
 
-local function value_of(record, name)
-  for _, field in ipairs(record.fields) do
-    if field.name == name then return field.value end
-    for _, detail in ipairs(field.details) do
-      if detail.name == name then return detail.value end
-    end
-  end
+local function status_of(description, command, code)
+  local base = named(DESCRIPTIONS, description.base)
+  return listed_status(description, command, code) or base and listed_status(base, nil, code)
+    or {code = code, class = "failed"}
 end
 
-local function spell_out(field, layout, bytes)
-  for _, bits in ipairs(layout) do
-    local lowest = 1
-    while not bit_is_set(bits.mask, lowest) do lowest = lowest * 2 end
-    local number = math.floor(mask(bytes:byte(bits.byte + 1), bits.mask) / lowest)
-    local readings = {Set = number ~= 0, Clear = number == 0, Number = number, Choice = (bits.words or {})[number + 1]}
-    table.insert(field.details, {name = bits.name, value = readings[bits.reading]})
-  end
-end
-
--- Whether `count` pages from `page` hold a secret; an unknown page may.
-local function holds_secret(command, page, count)
-  if not command.secret_pages then return false end
-  for offset = 0, count - 1 do
-    if not page or contains(command.secret_pages, page + offset) then return true end
-  end
-  return false
+-- A reply without a status is a success.
+local function is_ok(status)
+  return not status or status.class == "ok"
 end
 
 local function tie(record, exchange)
@@ -87,9 +94,17 @@ local function tie(record, exchange)
   exchange.record.answered = true
 end
 
+local function raise_orphan(record)
+  record.name = "reply"
+  raise(record, "unexpected-reply", "No request is waiting for this reply")
+end
+
+local function is_waiting(session)
+  return session.awaited and not session.awaited.answered
+end
+
 -- Raises no-reply on the request before, now that the host has gone on.
-local function next_request(line, record, expects_reply)
-  local before = line.awaited
-  if before and not before.answered then raise(before, "no-reply", "No reply came before the next request") end
-  line.awaited = expects_reply and record or nil
+local function next_request(session, record, expects_reply)
+  if is_waiting(session) then raise(session.awaited, "no-reply", "No reply came before the next request") end
+  session.awaited = expects_reply and record or nil
 end
