@@ -175,8 +175,12 @@ mod tests {
     fn buckets_add_up_and_labels_are_escaped() {
         let mut counters = Counters::default();
         for millis in [5, 6, 9000] {
-            let mut frame =
-                Frame::new(Protocol::Rmxx1, "get_snr", Sender::Reader, Wire::bytes(&[]));
+            let mut frame = Frame::new(
+                tagwire_spec::reader_named("rmxx1").unwrap().protocol,
+                "get_snr",
+                Sender::Reader,
+                Wire::bytes(&[]),
+            );
             (frame.node, frame.latency) = (Some(7), Some(Duration::from_millis(millis)));
             counters.count(&frame);
         }

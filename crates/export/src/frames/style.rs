@@ -51,7 +51,7 @@ impl Painter {
 
     /// Appends a status, as in `ok` or `no tag (-3)`.
     pub(super) fn push_status(self, out: &mut String, status: Status) {
-        let ansi = if status.code == 0 {
+        let ansi = if status.is_ok() {
             Ansi::GREEN
         } else {
             Ansi::YELLOW

@@ -44,7 +44,14 @@ fn print(format: Format, frames: Vec<Frame>) -> String {
 
 /// A request, its reply with a secret and a bit field, a damaged frame, and one from the air.
 fn frames() -> Vec<Frame> {
-    let serial = |name, from, bytes| Frame::new(Protocol::Rmxx1, name, from, Wire::bytes(bytes));
+    let serial = |name, from, bytes| {
+        Frame::new(
+            tagwire_spec::reader_named("rmxx1").unwrap().protocol,
+            name,
+            from,
+            Wire::bytes(bytes),
+        )
+    };
     let request = serial("get_snr", Sender::Host, &[0x02, 0x47, 0x45]);
 
     let mut reply = serial(
@@ -99,7 +106,12 @@ fn frames() -> Vec<Frame> {
 }
 
 fn hostile_frame() -> Vec<Frame> {
-    let mut frame = Frame::new(Protocol::Scotty, "sv", Sender::Reader, Wire::bytes(b"x"));
+    let mut frame = Frame::new(
+        tagwire_spec::reader_named("scotty").unwrap().protocol,
+        "sv",
+        Sender::Reader,
+        Wire::bytes(b"x"),
+    );
     frame
         .fields
         .push(Field::new("id", Value::text(HOSTILE), Span::bytes(0, 9)));
