@@ -4,55 +4,55 @@ use std::fmt::{Display, Write};
 
 use tagwire_pipeline::live::{Counters, LATENCY_BOUNDS, NodeCounters, RecordingState};
 
-/// The page that `--metrics` serves.
+/// The text that `--metrics` serves.
 pub fn render(counters: &Counters) -> String {
-    let mut page = Page::default();
+    let mut exposition = Exposition::default();
     let nodes: Vec<(String, &NodeCounters)> = (counters.nodes.iter())
         .map(|(address, node)| (address.map_or("none".into(), |n| n.to_string()), node))
         .collect();
-    page.by_node(
+    exposition.by_node(
         &nodes,
         ("frames_total", "Frames, by sender"),
         "from",
         |node| &node.frames,
     );
-    page.by_node(
+    exposition.by_node(
         &nodes,
         ("statuses_total", "Replies, by status"),
         "status",
         |node| &node.statuses,
     );
-    page.by_node(
+    exposition.by_node(
         &nodes,
         ("findings_total", "Findings, by code"),
         "code",
         |node| &node.findings,
     );
-    page.family(
+    exposition.family(
         "latency_seconds",
         "histogram",
         "Time from a request to its reply",
     );
     for (address, node) in &nodes {
-        page.latency(address, node);
+        exposition.latency(address, node);
     }
 
     let line = &counters.line;
-    page.family("link_up", "gauge", "Whether the port is open");
+    exposition.family("link_up", "gauge", "Whether the port is open");
     for port in &line.ports {
-        page.sample("", &[("port", &port.name)], u8::from(port.is_up));
+        exposition.sample("", &[("port", &port.name)], u8::from(port.is_up));
     }
-    page.family(
+    exposition.family(
         "link_outages_total",
         "counter",
         "Times that the port was lost",
     );
     for port in &line.ports {
-        page.sample("", &[("port", &port.name)], port.outages);
+        exposition.sample("", &[("port", &port.name)], port.outages);
     }
     let is_recording = matches!(line.recording, RecordingState::Writing(_));
     for (name, help, value) in [
-        ("bytes_total", "Bytes heard", line.bytes),
+        ("bytes_total", "Bytes received", line.bytes),
         (
             "lost_bytes_total",
             "Bytes dropped before decoding",
@@ -84,7 +84,7 @@ pub fn render(counters: &Counters) -> String {
             line.baud.unwrap_or(0).into(),
         ),
     ] {
-        page.family(
+        exposition.family(
             name,
             if name.ends_with("_total") {
                 "counter"
@@ -93,18 +93,18 @@ pub fn render(counters: &Counters) -> String {
             },
             help,
         );
-        page.sample("", &[], value);
+        exposition.sample("", &[], value);
     }
-    page.text
+    exposition.text
 }
 
 #[derive(Default)]
-struct Page {
+struct Exposition {
     text: String,
     family: &'static str,
 }
 
-impl Page {
+impl Exposition {
     fn family(&mut self, name: &'static str, kind: &str, help: &str) {
         self.family = name;
         let _ = writeln!(
@@ -189,7 +189,7 @@ mod tests {
             is_up: true,
             outages: 0,
         });
-        let page = render(&counters);
+        let exposition = render(&counters);
         for line in [
             r#"tagwire_latency_seconds_bucket{node="7",le="0.002"} 0"#,
             r#"tagwire_latency_seconds_bucket{node="7",le="0.005"} 1"#,
@@ -198,7 +198,10 @@ mod tests {
             r#"tagwire_latency_seconds_sum{node="7"} 9.011"#,
             r#"tagwire_link_up{port="\\\\.\\\"COM10"} 1"#,
         ] {
-            assert!(page.lines().any(|shown| shown == line), "{line} in {page}");
+            assert!(
+                exposition.lines().any(|shown| shown == line),
+                "{line} in {exposition}"
+            );
         }
     }
 }

@@ -25,21 +25,21 @@ pub fn local_date(moment: Timestamp) -> String {
 }
 
 /// Formats dates to the microsecond, consulting the calendar once a second.
-pub(super) struct Dates {
+pub(super) struct DateFormatter {
     zone: TimeZone,
     separator: char,
     second: Option<i64>,
     text: String,
 }
 
-impl Dates {
+impl DateFormatter {
     /// RFC 3339, but for the closing `Z`.
-    pub(super) fn utc() -> Dates {
-        Dates::new(TimeZone::UTC, 'T')
+    pub(super) fn utc() -> DateFormatter {
+        DateFormatter::new(TimeZone::UTC, 'T')
     }
 
-    fn new(zone: TimeZone, separator: char) -> Dates {
-        Dates {
+    fn new(zone: TimeZone, separator: char) -> DateFormatter {
+        DateFormatter {
             zone,
             separator,
             second: None,
@@ -65,7 +65,7 @@ impl Dates {
 /// The time column.
 pub(super) struct Clock {
     style: TimeStyle,
-    dates: Option<Dates>,
+    dates: Option<DateFormatter>,
     previous: Option<Time>,
 }
 
@@ -76,7 +76,7 @@ impl Clock {
         let is_dated = style == TimeStyle::Absolute;
         Clock {
             style,
-            dates: is_dated.then(|| Dates::new(TimeZone::system(), ' ')),
+            dates: is_dated.then(|| DateFormatter::new(TimeZone::system(), ' ')),
             previous: None,
         }
     }

@@ -4,7 +4,7 @@ use tagwire_core::text::escape;
 use tagwire_core::{CaptureInfo, Frame, Wire};
 
 use super::Layout;
-use super::clock::Dates;
+use super::clock::DateFormatter;
 use super::style::{nanos, push_field, push_integer, push_seconds};
 
 const HEADING: &str = "n,time,timestamp,from,protocol,name,source,node,request,caused_by,\
@@ -13,13 +13,13 @@ const HEADING: &str = "n,time,timestamp,from,protocol,name,source,node,request,c
 const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
 
 pub(super) struct Csv {
-    dates: Dates,
+    dates: DateFormatter,
 }
 
 impl Default for Csv {
     fn default() -> Csv {
         Csv {
-            dates: Dates::utc(),
+            dates: DateFormatter::utc(),
         }
     }
 }

@@ -7,17 +7,17 @@ use tagwire_core::text::is_unsafe;
 use tagwire_core::{CaptureInfo, Field, Finding, Frame, Value, Wire};
 
 use super::Layout;
-use super::clock::Dates;
+use super::clock::DateFormatter;
 use super::style::{nanos, push_integer, push_seconds};
 
 pub(super) struct Json {
-    dates: Dates,
+    dates: DateFormatter,
 }
 
 impl Default for Json {
     fn default() -> Json {
         Json {
-            dates: Dates::utc(),
+            dates: DateFormatter::utc(),
         }
     }
 }

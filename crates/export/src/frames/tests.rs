@@ -8,9 +8,9 @@ use super::*;
 const HOSTILE: &str = "=1+1\x1b[2J\u{9b}\u{202e}\r\n\"a\\,@b; -c é";
 
 #[derive(Clone, Default)]
-struct Screen(Arc<Mutex<Vec<u8>>>);
+struct SharedBuffer(Arc<Mutex<Vec<u8>>>);
 
-impl Write for Screen {
+impl Write for SharedBuffer {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.0.lock().unwrap().write(bytes)
     }
@@ -25,7 +25,7 @@ fn print_with(settings: Settings, colour: bool, frames: Vec<Frame>) -> String {
         start_unix_nanos: Some(1_797_909_119_990_000_000),
         ..CaptureInfo::default()
     };
-    let screen = Screen::default();
+    let screen = SharedBuffer::default();
     let mut printer = Printer::new(settings, colour, screen.clone());
     for mut frame in frames {
         printer.print(&mut frame, &info).unwrap();

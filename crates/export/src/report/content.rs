@@ -124,18 +124,18 @@ fn date(report: &Report, time: Time, format: &str) -> Option<String> {
 }
 
 /// True if the capture has a date, and is so long that the time from its start says little.
-pub(super) fn tells_time_of_day(report: &Report) -> bool {
+pub(super) fn uses_time_of_day(report: &Report) -> bool {
     report.info.start_unix_nanos.is_some()
         && report.statistics.duration() >= Some(Duration::from_secs(120))
 }
 
 /// The time of day, or else the time from the capture's start.
-pub(super) fn moment(report: &Report, time: Time) -> String {
+pub(super) fn format_time(report: &Report, time: Time) -> String {
     let format = match report.statistics.duration().unwrap_or_default().as_secs() {
         ..86400 => "%H:%M:%S",
         _ => "%b %d %H:%M",
     };
-    let dated = date(report, time, format).filter(|_| tells_time_of_day(report));
+    let dated = date(report, time, format).filter(|_| uses_time_of_day(report));
     dated.unwrap_or_else(|| format!("{:.2} s", time.seconds()))
 }
 
@@ -156,7 +156,7 @@ pub(super) fn evidence(report: &Report, diagnosis: &Diagnosis) -> Option<String>
         (_, 0) => format!("Frames {}", frames.join(", ")),
         (_, more) => format!("Frames {} and {more} more", frames.join(", ")),
     };
-    match [diagnosis.first, diagnosis.last].map(|time| time.map(|time| moment(report, time))) {
+    match [diagnosis.first, diagnosis.last].map(|time| time.map(|time| format_time(report, time))) {
         [Some(first), Some(last)] if first != last => text += &format!(", from {first} to {last}"),
         [Some(first), _] => text += &format!(", at {first}"),
         _ => {}
@@ -187,10 +187,10 @@ pub(super) fn tables(report: &Report, most_tags: usize) -> Vec<Table> {
             remark: Some(
                 "The rate is that of errors, and the times are those of the replies.".to_owned(),
             ),
-            ..tallies("Commands", "command", &commands)
+            ..count_table("Commands", "command", &commands)
         },
-        tallies("Nodes", "node", &statistics.nodes),
-        tallies("Commands on the air", "command", &statistics.air_commands),
+        count_table("Nodes", "node", &statistics.nodes),
+        count_table("Commands on the air", "command", &statistics.air_commands),
         tags(report, most_tags),
         settings(report),
     ]);
@@ -198,7 +198,7 @@ pub(super) fn tables(report: &Report, most_tags: usize) -> Vec<Table> {
     tables
 }
 
-fn tallies(title: &'static str, key: &'static str, rows: &[(impl ToString, Tally)]) -> Table {
+fn count_table(title: &'static str, key: &'static str, rows: &[(impl ToString, Tally)]) -> Table {
     let headings = [
         key,
         " requests",
@@ -241,7 +241,7 @@ fn tags(report: &Report, most: usize) -> Table {
         " read rate",
     ];
     let when = |time: Option<Time>, frame| {
-        time.map_or(format!("frame {frame}"), |time| moment(report, time))
+        time.map_or(format!("frame {frame}"), |time| format_time(report, time))
     };
     let row = |tag: &Tag| {
         vec![
@@ -406,7 +406,7 @@ pub(super) fn blocks(memory: &MemoryMap) -> Vec<(u8, [Option<&Page>; 4])> {
     blocks.map(spread).collect()
 }
 
-pub(super) fn contents(page: &Page) -> String {
+pub(super) fn page_text(page: &Page) -> String {
     page.data
         .map_or(Value::Hidden.to_string(), |data| hex(&data))
 }
@@ -423,7 +423,7 @@ pub(super) fn configuration(memory: &MemoryMap) -> Option<String> {
 }
 
 /// What is said of the maps past the first `most`.
-pub(super) fn more_memories(report: &Report, most: usize) -> Option<String> {
+pub(super) fn omitted_maps_note(report: &Report, most: usize) -> Option<String> {
     let more = report
         .memories
         .len()

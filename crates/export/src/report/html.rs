@@ -17,10 +17,10 @@ const LONG_CELL: usize = 28;
 
 /// The report on the capture `name`, as a self-contained page.
 pub fn render(report: &Report, name: &str) -> String {
-    let mood = report
+    let severity_class = report
         .severity()
         .filter(|worst| *worst > Severity::Note)
-        .map_or("sound", Severity::name);
+        .map_or("healthy", Severity::name);
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -34,12 +34,12 @@ pub fn render(report: &Report, name: &str) -> String {
             body {
                 h1 { "RFID installation report" }
                 p.faint { (escape(name)) ": " (content::overview(report)) }
-                p.verdict.(mood) { (content::verdict(report)) }
+                p.verdict.(severity_class) { (content::verdict(report)) }
                 @for found in &report.diagnoses { (diagnosis(report, found)) }
                 (plot::timeline(report))
                 (plot::latency(report))
                 @for each in &content::tables(report, MAX_TAGS) { (table(each)) }
-                @if !report.memories.is_empty() { (memories(report)) }
+                @if !report.memories.is_empty() { (memory_maps(report)) }
                 footer.faint {
                     "Made by tagwire " (env!("CARGO_PKG_VERSION")) " from a recording. "
                     "Keys and passwords are left out; tag IDs and other tag data are not."
@@ -54,15 +54,15 @@ fn diagnosis(report: &Report, diagnosis: &Diagnosis) -> Markup {
     html! {
         article.(diagnosis.severity) {
             h3 { span.badge { (diagnosis.severity) } " " (diagnosis.cause.title()) " " code.faint { (diagnosis.cause) } }
-            p { (prose(&diagnosis.message)) }
-            p { b { "What to do: " } (prose(&diagnosis.advice)) }
-            @if let Some(evidence) = content::evidence(report, diagnosis) { p.faint { (prose(&evidence)) } }
+            p { (format_text(&diagnosis.message)) }
+            p { b { "What to do: " } (format_text(&diagnosis.advice)) }
+            @if let Some(evidence) = content::evidence(report, diagnosis) { p.faint { (format_text(&evidence)) } }
         }
     }
 }
 
 /// Sets what stands in backticks as code, and keeps units with their numbers.
-fn prose(text: &str) -> Markup {
+fn format_text(text: &str) -> Markup {
     let glue =
         |text: String, unit: &str| text.replace(&format!(" {unit}"), &format!("\u{A0}{unit}"));
     let text = ["s ", "s.", "ms ", "ms.", "ms,"]
@@ -79,7 +79,7 @@ fn table(table: &Table) -> Markup {
     html! {
         div.short[table.rows.len() <= SHORT_TABLE] {
             h2 { (table.title) }
-            @if let Some(lead) = &table.lead { p.lead { (prose(lead)) } }
+            @if let Some(lead) = &table.lead { p.lead { (format_text(lead)) } }
             div.wide {
                 table {
                     thead { tr {
@@ -99,12 +99,12 @@ fn table(table: &Table) -> Markup {
     }
 }
 
-fn memories(report: &Report) -> Markup {
+fn memory_maps(report: &Report) -> Markup {
     html! {
         h2 { "Tag memory" }
         p.faint.lead { "The pages that were read or written. Underlined ones were written and not read back." }
         div.maps { @for each in report.memories.iter().take(MAX_MAPS) { (memory(each)) } }
-        @if let Some(more) = content::more_memories(report, MAX_MAPS) { p.faint { (more) } }
+        @if let Some(more) = content::omitted_maps_note(report, MAX_MAPS) { p.faint { (more) } }
     }
 }
 
@@ -128,7 +128,7 @@ fn page(page: Option<&Page>) -> Markup {
         @match page {
             None => td.faint { "·" },
             Some(Page { data: None, is_written, .. }) => td.secret.written[*is_written] { "secret" },
-            Some(page) => td.known.written[page.is_written] { (content::contents(page)) },
+            Some(page) => td.known.written[page.is_written] { (content::page_text(page)) },
         }
     }
 }

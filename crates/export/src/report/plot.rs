@@ -62,7 +62,7 @@ impl Plot {
                 @for (index, value) in values.iter().enumerate().filter(|(_, value)| **value > 0.0) {
                     // One error among thousands must still show.
                     @let tall = (value / top * height).round().max(2.0);
-                    rect.(class) x=(across(step * index as f64)) y=(height - tall) width=(across(step * 0.85)) height=(tall) {
+                    rect.(class) x=(percent(step * index as f64)) y=(height - tall) width=(percent(step * 0.85)) height=(tall) {
                         title { (format(*value)) }
                     }
                 }
@@ -81,8 +81,8 @@ impl Plot {
             svg height=(self.height + AXIS_HEIGHT) role="img" aria-label=(description) {
                 @for row in &self.rows { (row) }
                 @for (index, (share, label)) in ticks(report).into_iter().enumerate() {
-                    line.tick x1=(across(share)) x2=(across(share)) y1=(self.height - GAP) y2=(self.height + 2.0) {}
-                    text.minor[index % 2 == 1] x=(across(share)) y=(self.height + 16.0) text-anchor=(anchor(share)) { (label) }
+                    line.tick x1=(percent(share)) x2=(percent(share)) y1=(self.height - GAP) y2=(self.height + 2.0) {}
+                    text.minor[index % 2 == 1] x=(percent(share)) y=(self.height + 16.0) text-anchor=(anchor(share)) { (label) }
                 }
             }
         }
@@ -90,7 +90,7 @@ impl Plot {
 }
 
 /// A share of the plot's width.
-fn across(share: f64) -> String {
+fn percent(share: f64) -> String {
     format!("{:.2}%", 100.0 * share.clamp(0.0, 1.0))
 }
 
@@ -105,7 +105,7 @@ fn series(report: &Report, value: impl Fn(&Bucket) -> f64) -> Vec<f64> {
 }
 
 /// How many seconds, or without times how many frames, the axis covers.
-fn extent(report: &Report) -> f64 {
+fn axis_length(report: &Report) -> f64 {
     let timeline = &report.statistics.timeline;
     timeline.step * timeline.buckets.len() as f64
 }
@@ -119,11 +119,11 @@ fn round_step(least: f64) -> f64 {
 
 /// Round times or frame numbers, each with its share of the axis.
 fn ticks(report: &Report) -> Vec<(f64, String)> {
-    let (start, extent) = (report.statistics.timeline.start, extent(report));
+    let (start, extent) = (report.statistics.timeline.start, axis_length(report));
     let least = (extent / MAX_TICKS).max(if start.is_some() { 0.01 } else { 1.0 });
     let date = start
         .and_then(|start| report.info.unix_nanos(start))
-        .filter(|_| content::tells_time_of_day(report));
+        .filter(|_| content::uses_time_of_day(report));
     let (origin, step) = match date {
         Some(nanos) => {
             let step = CLOCK_STEPS.into_iter().find(|step| *step >= least);
@@ -136,7 +136,7 @@ fn ticks(report: &Report) -> Vec<(f64, String)> {
     };
     let label = |place: f64| match start {
         Some(start) if date.is_some() => {
-            content::moment(report, start + Duration::from_secs_f64(place + 0.5))
+            content::format_time(report, start + Duration::from_secs_f64(place + 0.5))
         }
         Some(_) => format!(
             "{:.*} s",
@@ -155,15 +155,15 @@ fn ticks(report: &Report) -> Vec<(f64, String)> {
 
 /// From when to when a diagnosis was seen.
 fn span(report: &Report, diagnosis: &Diagnosis) -> Option<Markup> {
-    const NARROWEST: f64 = 0.006;
+    const MIN_WIDTH: f64 = 0.006;
     let start = report.statistics.timeline.start?;
-    let place = |time: Time| time.since(start).as_secs_f64() / extent(report);
+    let place = |time: Time| time.since(start).as_secs_f64() / axis_length(report);
     let (from, to) = (
-        place(diagnosis.first?).min(1.0 - NARROWEST),
+        place(diagnosis.first?).min(1.0 - MIN_WIDTH),
         place(diagnosis.last?),
     );
     Some(html! {
-        rect.span.(diagnosis.severity) x=(across(from)) y="0" width=(across((to - from).max(NARROWEST))) height=(SPAN_HEIGHT) rx="2" {}
+        rect.span.(diagnosis.severity) x=(percent(from)) y="0" width=(percent((to - from).max(MIN_WIDTH))) height=(SPAN_HEIGHT) rx="2" {}
     })
 }
 
@@ -252,7 +252,7 @@ fn histogram(bins: &[Bin]) -> Markup {
                     td.number { (label(bin)) }
                     td.number { (bin.count) }
                     td { @if bin.count > 0 {
-                        svg height="10" aria-hidden="true" { rect.bar width=(across((bin.count as f64 / top).max(0.004))) height="10" {} }
+                        svg height="10" aria-hidden="true" { rect.bar width=(percent((bin.count as f64 / top).max(0.004))) height="10" {} }
                     } }
                 } }
             }

@@ -44,7 +44,7 @@ pub fn render(report: &Report, name: &str) -> String {
     for memory in report.memories.iter().take(MAX_MAPS) {
         push_memory(&mut out, memory);
     }
-    push_paragraph(&mut out, "  ", content::more_memories(report, MAX_MAPS));
+    push_paragraph(&mut out, "  ", content::omitted_maps_note(report, MAX_MAPS));
     out
 }
 
@@ -107,7 +107,7 @@ fn push_memory(out: &mut String, memory: &MemoryMap) {
     push_paragraph(out, "    ", content::configuration(memory));
     for (first, pages) in content::blocks(memory) {
         let cell = |page: Option<&Page>| match page {
-            Some(page) => content::contents(page) + if page.is_written { "w" } else { " " },
+            Some(page) => content::page_text(page) + if page.is_written { "w" } else { " " },
             None => "........ ".to_owned(),
         };
         *out += &format!(
