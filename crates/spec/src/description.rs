@@ -125,6 +125,8 @@ pub struct Description {
     pub groups: &'static [Group],
     /// Its commands and reports, in the manual's order.
     pub commands: &'static [&'static Command],
+    /// The values of request fields that a person may leave out, by name; the first match counts.
+    pub defaults: Vec<(&'static str, &'static str)>,
     /// The commands with which a reader is found.
     pub probe: Probe,
     /// Where its manual is wrong.

@@ -60,6 +60,9 @@ pub(crate) struct File {
     /// Groups of commands, by name.
     #[serde(default)]
     group: BTreeMap<String, At<status::GroupTable>>,
+    /// What `tagwire send` gives a request's field that is left out, by the field's name.
+    #[serde(default)]
+    defaults: BTreeMap<String, Str>,
     /// The read-only commands with which `tagwire probe` finds the reader.
     probe: Option<reader::ProbeTable>,
     /// Layouts that a reply to any command can have.

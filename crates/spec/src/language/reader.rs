@@ -204,6 +204,15 @@ impl File {
         )?;
         let command = |name: &Str| command_named(commands, name).map(|it| it.name);
         let line = self.line.as_deref();
+        let mut defaults = Vec::new();
+        for (name, value) in &self.defaults {
+            let names = commands.iter().flat_map(|it| it.request.fields());
+            let names = names.map(|field| field.name);
+            let field = names.clone().find(|field| field == name);
+            let field = field.ok_or_else(|| value.with(name.clone()).unknown("field", names))?;
+            defaults.push((field, value.text()?));
+        }
+        defaults.extend(base.iter().flat_map(|it| &it.defaults));
         Ok(Description {
             protocol,
             title: self.title.as_ref().unwrap_or(name).text()?,
@@ -241,6 +250,7 @@ impl File {
             statuses: statuses.leak(),
             groups: groups.leak(),
             commands,
+            defaults,
             probe: self.probe(commands, base)?,
             misprints: leak_all(&self.misprint, |it| {
                 Ok(Misprint {
