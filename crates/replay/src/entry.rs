@@ -5,10 +5,12 @@ use std::time::Duration;
 
 use compact_str::{CompactString, ToCompactString, format_compact};
 use tagwire_core::text::escape;
-use tagwire_core::{Code, Field, Frame, Protocol, Sender, Span, Value};
-use tagwire_host::{ECHO, ORPHAN, binary, scotty};
+use tagwire_core::{Code, Field, Frame, Role, Sender, Span, Value};
+use tagwire_spec::{FieldDef, names};
 
-use crate::{Rules, kind};
+use crate::console::console_of;
+use crate::reply::is_orphan;
+use crate::{Rules, has_succeeded};
 
 /// What every version knows of every frame, so that its absence means something.
 pub(crate) const ENVELOPE: [&str; 4] = ["status", "node", "damage", "raw"];
@@ -43,6 +45,8 @@ pub(crate) struct Entry {
     pub(crate) spare_bits: Option<Content>,
     /// The status in words, which is shown and never compared.
     pub(crate) meaning: &'static str,
+    /// True if the status is a failure.
+    pub(crate) has_failed: bool,
     pub(crate) latency: Option<Duration>,
     /// Whether a field may be absent because it is not known.
     pub(crate) is_partial: bool,
@@ -71,6 +75,7 @@ impl Entry {
             fields: Vec::new(),
             spare_bits: None,
             meaning: "",
+            has_failed: false,
             latency: None,
             is_partial: false,
         }
@@ -83,6 +88,7 @@ impl Entry {
         };
         let mut entry = Entry {
             meaning: frame.status.map_or("", |status| status.meaning),
+            has_failed: frame.status.is_some_and(|status| !status.is_ok()),
             latency: frame.latency,
             is_partial: !frame.blanks.is_empty(),
             ..Entry::bare(frame.n, frame.from, name)
@@ -103,12 +109,14 @@ impl Entry {
             add("node", Content::Plain(node.to_compact_string()));
         }
         // An echo's text is its request's, and would tell each change of that twice.
-        for field in frame.fields.iter().filter(|_| frame.name != ECHO) {
+        let is_echo = matches!(frame.role, Role::Echo | Role::Loopback);
+        for field in frame.fields.iter().filter(|_| !is_echo) {
             if let Some(content) = content_of(field, frame, rules) {
                 add(field.name, content);
             }
         }
-        for name in optional_fields(frame).filter(|name| frame.field(name).is_none()) {
+        let optional = optional_fields(frame).unwrap_or_default().into_iter();
+        for name in optional.filter(|name| frame.field(name).is_none()) {
             add(name, Content::Plain(spell("")));
         }
         let damage = damage_of(frame);
@@ -143,7 +151,7 @@ impl Entry {
     pub(crate) fn noun(&self) -> &'static str {
         match (self.from, self.name.as_str()) {
             (Sender::Host, _) => "request",
-            (_, Frame::UNFRAMED | ECHO | scotty::PROMPT | scotty::UNSOLICITED | ORPHAN) => "frame",
+            (_, name) if name != names::UNKNOWN && names::FRAMES.contains(&name) => "frame",
             (Sender::Reader, _) if self.field("status").is_some() => "reply",
             _ => "frame",
         }
@@ -254,27 +262,26 @@ fn covers(outer: Span, inner: Span) -> bool {
 
 /// Fields that a sound frame may lack with nothing else to show for it. They are given as empty,
 /// because a snapshot does not check a field that it does not name.
-fn optional_fields(frame: &Frame) -> impl Iterator<Item = &'static str> {
-    let succeeded = frame.request.is_some() && frame.status.is_some_and(|it| it.code == 0);
-    let is_request = frame.from == Sender::Host;
-    let applies = (is_request || succeeded) && !frame.is_damaged();
-    let (parts, data) = match frame.protocol {
-        Protocol::Scotty if applies => {
-            let parts = |command: &scotty::Command| match is_request {
-                true => command.arguments,
-                false => command.answer.parts(),
-            };
-            (scotty::Command::named(frame.name).map(parts), None)
-        }
-        Protocol::Rmxx1 | Protocol::Vegas if applies && frame.fields.is_empty() => {
-            let command = binary::Command::named(frame.protocol, frame.name);
-            let is_open = command.is_some_and(binary::Command::is_undocumented);
-            (None, is_open.then_some("data"))
-        }
-        _ => (None, None),
+fn optional_fields(frame: &Frame) -> Option<Vec<&'static str>> {
+    let reader = tagwire_spec::reader(frame.protocol)?;
+    let (command, is_line) = (reader.command(frame.name)?, reader.console().is_some());
+    let (layout, free_text) = match (frame.role, command.replies) {
+        (Role::Request, _) if !frame.is_damaged() => (command.request, "arguments"),
+        (_, [reply, ..]) if has_succeeded(frame) == Some(true) => (reply.fields, "text"),
+        _ => return None,
     };
-    let optional = parts.into_iter().flatten().filter(|it| it.tokens().0 == 0);
-    optional.map(|part| part.name).chain(data)
+    let is_optional = |field: &&FieldDef| match is_line {
+        true => field.word_count().0 == 0,
+        false => field.size().min == 0 && frame.fields.is_empty(),
+    };
+    Some(match is_line && command.is_undocumented {
+        true => vec![free_text],
+        false => layout
+            .iter()
+            .filter(is_optional)
+            .map(|it| it.name)
+            .collect(),
+    })
 }
 
 /// The findings that a frame's own bytes cause. A port's error cannot be replayed, so it is none.
@@ -290,8 +297,8 @@ fn damage_of(frame: &Frame) -> CompactString {
 
 /// Whether the fields of an undamaged frame leave some of it unsaid.
 fn is_unexplained(frame: &Frame) -> bool {
-    let is_stray_line = frame.protocol == Protocol::Scotty && frame.name == ORPHAN;
-    let is_misheard = kind::is_typing_echo(frame) && frame.has(Code::UnexpectedReply);
+    let is_stray_line = is_orphan(frame) && console_of(frame).is_some();
+    let is_misheard = frame.role == Role::Echo && frame.has(Code::UnexpectedReply);
     frame.has(Code::UnknownCommand) || frame.has(Code::LineError) || is_stray_line || is_misheard
 }
 

@@ -28,21 +28,24 @@
 mod align;
 pub mod client;
 mod compare;
+mod console;
 mod difference;
 mod entry;
-mod kind;
 mod latency;
 pub mod play;
 mod read;
+mod reply;
 mod rules;
 mod safety;
 mod script;
 pub mod snapshot;
 mod transcript;
+mod waits;
 
 pub use compare::{Comparison, compare};
 pub use difference::Difference;
 pub use read::{Observer, read_script, read_transcript};
+pub use reply::{has_succeeded, only_reports};
 pub use rules::{Matching, Rules, parse_ignored};
 pub use script::{Script, ScriptError};
 pub use snapshot::{Settings, Snapshot, SnapshotError};

@@ -2,16 +2,20 @@
 //!
 //! The dissector's reading of a sound request is a reader's too. Damaged bytes are another matter:
 //! a reader may cut them elsewhere, join them to the next frame, or speak another protocol than
-//! the one that was detected. So they are searched for every request that they could hold.
+//! the one that was detected. So they are searched for every request of every known protocol.
 
-use tagwire_core::{Chunk, Code, Direction, Frame, Protocol, Record, Sender, Wire};
-use tagwire_host::binary::{Command, Envelope, Mode};
-use tagwire_host::{Dissector, Options, Risk, UNKNOWN, new_baud, risk, scotty};
+use std::cell::LazyCell;
 
-use crate::kind;
+use tagwire_core::{Chunk, Code, Direction, Frame, Protocol, Record, Role, Sender, Wire};
+use tagwire_host::{Dissector, Options, new_baud, risk};
+use tagwire_spec::{Console, Description, FrameFormat, Framing, PacketFraming, Risk, names};
+
+use crate::console::{console_of, is_line_break};
+use crate::reply::is_orphan;
 use crate::script::Step;
 
-const ESC: u8 = 0x1B;
+/// A line is searched up to this many bytes.
+const MAX_LINE: usize = 512;
 
 /// All that writes or is blanked among the requests of `steps`, each with its step.
 pub(crate) fn hazards(steps: &[Step]) -> Vec<(usize, Frame)> {
@@ -20,8 +24,8 @@ pub(crate) fn hazards(steps: &[Step]) -> Vec<(usize, Frame)> {
     let mut hazards = Vec::new();
     for (index, &request) in requests.iter().enumerate() {
         let mut worst = request.clone();
-        if request.name == scotty::ABORTED && !is_text(request) {
-            worst.name = UNKNOWN;
+        if request.role == Role::Aborted && !is_text(request) {
+            (worst.name, worst.role) = (names::UNKNOWN, Role::Request);
         }
         while let Some((_, found)) = hidden.next_if(|(start, _)| *start == index) {
             if risk(&found) > risk(&worst) && request.blanks.is_empty() {
@@ -33,7 +37,7 @@ pub(crate) fn hazards(steps: &[Step]) -> Vec<(usize, Frame)> {
         if before.rate_after.is_some() && before.request.as_ref().and_then(new_baud).is_none() {
             let name = "(after a change of the baud rate)";
             let mut change = Frame::new(Protocol::Unknown, name, Sender::Host, Wire::bytes(&[0]));
-            change.n = request.n;
+            (change.n, change.role) = (request.n, Role::Request);
             hazards.push((index + 1, change));
         }
         if risk(&worst) > Risk::Read || !worst.blanks.is_empty() {
@@ -47,15 +51,32 @@ pub(crate) fn hazards(steps: &[Step]) -> Vec<(usize, Frame)> {
 /// with that frame's index, and has its number.
 pub(crate) fn hidden_requests(frames: &[&Frame]) -> Vec<(usize, Frame)> {
     let stream: Vec<u8> = frames.iter().flat_map(|it| it.bytes()).copied().collect();
+    // The capture's own protocol goes first, so that a request gets the name that it has there.
+    let readers = LazyCell::new(|| {
+        let mut readers =
+            Vec::from_iter(tagwire_spec::readers().map(|it| (it, longest_request(it))));
+        readers.sort_by_key(|(it, _)| it.protocol != frames[0].protocol);
+        readers
+    });
     let (mut found, mut start) = (Vec::new(), 0);
     for (index, frame) in frames.iter().enumerate() {
         let end = start + frame.bytes().len();
         // A frame that was cut short takes the first bytes of the next for its own.
         let follows_damage = index > 0 && frames[index - 1].is_damaged();
         for at in (start..end).filter(|_| is_doubtful(frame) || follows_damage) {
-            let starts_line = at == start || is_line_break(stream[at - 1]);
-            let line = starts_line.then(|| line_at(&stream[at..])).flatten();
-            for mut request in binary_requests_at(&stream[at..]).chain(line) {
+            let request_of = |&(reader, longest): &(&'static Description, usize)| {
+                let bytes = &stream[at..stream.len().min(at + longest)];
+                match &reader.framing {
+                    Framing::Packet(framing) => packet_at(reader, framing, bytes),
+                    Framing::Line(console)
+                        if at == start || is_line_break(console, stream[at - 1]) =>
+                    {
+                        line_at(reader, console, bytes)
+                    }
+                    Framing::Line(_) => None,
+                }
+            };
+            for mut request in readers.iter().filter_map(request_of) {
                 request.n = frame.n;
                 found.extend((risk(&request) > Risk::Read).then_some((index, request)));
             }
@@ -68,57 +89,76 @@ pub(crate) fn hidden_requests(frames: &[&Frame]) -> Vec<(usize, Frame)> {
 fn is_doubtful(frame: &Frame) -> bool {
     let is_odd = [Code::UnknownCommand, Code::ChecksumMode, Code::CharDelay];
     let is_unread_line =
-        frame.protocol == Protocol::Scotty && (frame.name == scotty::ABORTED || !is_text(frame));
-    let is_echo = kind::is_adapter_echo(frame) || kind::is_typing_echo(frame);
-    let is_unasked = frame.name == tagwire_host::ORPHAN;
+        frame.role == Role::Aborted || console_of(frame).is_some() && !is_text(frame);
+    let is_echo = matches!(frame.role, Role::Loopback | Role::Echo);
     frame.is_damaged()
         || is_odd.into_iter().any(|code| frame.has(code))
         || is_unread_line
         || is_echo
-        || is_unasked
+        || is_orphan(frame)
 }
 
 fn is_text(frame: &Frame) -> bool {
     let is_typed = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
-    frame.bytes() == [ESC] || frame.bytes().iter().all(is_typed)
+    frame.role == Role::Escape || frame.bytes().iter().all(is_typed)
 }
 
-fn is_line_break(byte: u8) -> bool {
-    matches!(byte, b'\r' | b'\n' | b'@' | ESC)
-}
-
-/// The request that a reader of either dialect, in either mode, would find at the start of `bytes`.
-fn binary_requests_at(bytes: &[u8]) -> impl Iterator<Item = Frame> {
-    let whole = Envelope::size(bytes[0]).and_then(|size| bytes.get(..size));
-    let is_known = move |dialect: &Protocol| {
-        let Some((whole, envelope)) = whole.and_then(|it| Some((it, Envelope::parse(it)?))) else {
-            return false;
-        };
-        let knows =
-            |mode: &Mode| Command::find(*dialect, *mode, envelope.title, envelope.data.len());
-        let mut modes = Mode::ALL.iter();
-        modes.any(|mode| mode.accepts(whole) && knows(mode).is_some())
-    };
-    let dialects = [Protocol::Rmxx1, Protocol::Vegas].into_iter();
-    (dialects.filter(is_known)).filter_map(move |dialect| dissect(dialect, whole?))
-}
-
-/// The command that a Scotty reader would find at the start of `bytes`, once a CR ended it.
-fn line_at(bytes: &[u8]) -> Option<Frame> {
-    // The manual gives LF no meaning, so a reader may take it for a space.
-    let text = bytes.iter().take(512);
-    let text = text.take_while(|byte| **byte == b'\n' || !is_line_break(**byte));
-    let text = text.map(|&byte| if byte == b'\n' { b' ' } else { byte });
-    let line: Vec<u8> = text.chain([b'\r']).collect();
-    let parsed = scotty::parse_request(&line);
-    if parsed
-        .as_ref()
-        .is_err_and(|&error| error == scotty::NO_COMMAND)
-    {
-        return None;
+/// The most bytes that a request of `reader`'s takes on the wire.
+fn longest_request(reader: &Description) -> usize {
+    let lengths = reader
+        .commands
+        .iter()
+        .filter_map(|it| it.request.lengths().last());
+    let data = lengths.max().unwrap_or(0);
+    let size = |it: &FrameFormat| (it.head + data + it.tail) * it.encoding.expansion();
+    match reader.packets() {
+        Some(framing) => framing
+            .formats_of(Direction::Host)
+            .map(size)
+            .max()
+            .unwrap_or(0),
+        None => MAX_LINE,
     }
-    // A reader may take arguments that the table does not, such as an address that wraps.
-    dissect(Protocol::Scotty, &line).filter(|it| parsed.is_ok() || risk(it) == Risk::Irreversible)
+}
+
+/// The riskiest request that `reader`, in any of its modes, would find at the start of `bytes`.
+fn packet_at(reader: &'static Description, framing: &PacketFraming, bytes: &[u8]) -> Option<Frame> {
+    let is_known = |whole: &&[u8]| {
+        let mut packets = framing
+            .formats_of(Direction::Host)
+            .filter_map(|it| it.parse(whole));
+        packets.any(|packet| {
+            let mut modes =
+                (0..reader.modes.len()).filter(|it| packet.valid_modes() >> it & 1 == 1);
+            modes.any(|mode| {
+                reader
+                    .find(mode, packet.header.opcode, packet.data().len())
+                    .is_some()
+            })
+        })
+    };
+    let sizes = reader.candidates(bytes).frames.into_iter();
+    let known = sizes
+        .filter_map(|(size, _)| bytes.get(..size))
+        .filter(is_known);
+    known
+        .filter_map(|whole| dissect(reader.protocol, whole))
+        .max_by_key(risk)
+}
+
+/// The command that `reader` would find at the start of `bytes`, once the line was ended.
+fn line_at(reader: &'static Description, console: &Console, bytes: &[u8]) -> Option<Frame> {
+    // A reader whose lines end in CR may take an LF for a space.
+    let is_space = |byte: u8| byte == b'\n' && console.line_end != "\n";
+    let text = bytes
+        .iter()
+        .take_while(|it| is_space(**it) || !is_line_break(console, **it));
+    let text = text.map(|&byte| if is_space(byte) { b' ' } else { byte });
+    let line: Vec<u8> = text.chain(console.line_end.bytes()).collect();
+    reader.with_mnemonic(console.request_words(&line).first()?.text)?;
+    // A reader may take arguments that the description does not, such as an address that wraps.
+    dissect(reader.protocol, &line)
+        .filter(|it| !it.has(Code::BadLength) || risk(it) == Risk::Irreversible)
 }
 
 fn dissect(protocol: Protocol, request: &[u8]) -> Option<Frame> {

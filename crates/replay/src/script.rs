@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
-use tagwire_core::{Code, Direction, Event, Frame, LineEvent, Protocol, Sender};
-use tagwire_host::{Risk, checkpoint, new_baud, risk};
+use tagwire_core::{Code, Direction, Event, Frame, LineEvent, Protocol, Role, Sender};
+use tagwire_host::{checkpoint, new_baud, risk};
 use tagwire_pipeline::{Frames, Notice};
+use tagwire_spec::{Description, Risk};
 
-use crate::{kind, safety};
+use crate::console::is_partial_echo;
+use crate::{has_succeeded, only_reports, safety};
 
 /// Why a capture cannot be played.
 #[derive(Debug, thiserror::Error)]
@@ -51,15 +53,15 @@ impl Step {
         self.risk.is_none_or(|risk| risk == Risk::Read)
     }
 
-    /// The echo with which a Scotty reader follows the request's typing.
+    /// The echo with which a reader follows the request's typing.
     pub(crate) fn echo(&self) -> Option<&Frame> {
-        self.responses.iter().find(|it| kind::is_typing_echo(it))
+        self.responses.iter().find(|it| it.role == Role::Echo)
     }
 
     /// Notes a hole after the responses so far, which may have damaged the last.
     fn cut(&mut self) {
         let last = self.responses.last();
-        let is_torn = last.is_some_and(|last| last.is_damaged() || kind::is_half_echo(last));
+        let is_torn = last.is_some_and(|last| last.is_damaged() || is_partial_echo(last));
         let whole = self.responses.len() - usize::from(is_torn);
         self.cut_at = self.cut_at.or(Some(whole));
     }
@@ -73,9 +75,9 @@ impl Step {
     fn stops_short(&self) -> bool {
         let is_open = |request: &Frame| !request.has(Code::NoReply);
         let mut replies = self.responses.iter();
-        let last = replies.rfind(|frame| frame.name != tagwire_host::ECHO);
+        let last = replies.rfind(|frame| !matches!(frame.role, Role::Echo | Role::Loopback));
         self.request.as_ref().is_some_and(is_open)
-            && last.is_none_or(|last| last.has(Code::Truncated) || kind::is_list_item(last))
+            && last.is_none_or(|last| last.has(Code::Truncated) || last.role == Role::Item)
     }
 }
 
@@ -86,6 +88,8 @@ pub struct Script {
     /// How a live line's dissector starts, so that it sees what the capture's did.
     pub(crate) dissector: tagwire_host::Options,
     pub(crate) checkpoint: Option<String>,
+    /// The description of its protocol, if that is known.
+    pub(crate) description: Option<&'static Description>,
     baud: Option<u32>,
     hazards: Vec<Frame>,
     notices: Vec<Notice>,
@@ -99,6 +103,7 @@ impl Script {
             steps: vec![Step::default()],
             dissector: options,
             checkpoint: None,
+            description: None,
             baud: frames.info().baud,
             hazards: Vec::new(),
             notices: Vec::new(),
@@ -137,6 +142,9 @@ impl Script {
             }
             return;
         }
+        self.description = self
+            .description
+            .or_else(|| tagwire_spec::reader(frame.protocol));
         // A live line is never the wrong way round.
         frame.recorded_as = Direction::Unknown;
         if self.checkpoint.is_none() && frame.from != Sender::Unknown {
@@ -146,7 +154,8 @@ impl Script {
             let awaits_reply = last > 0 && self.steps[last].responses.is_empty();
             if frame.protocol == Protocol::Unknown {
                 return self.hazards.push(frame);
-            } else if awaits_reply || frame.protocol == Protocol::Rdm630 {
+            } else if awaits_reply || tagwire_spec::reader(frame.protocol).is_some_and(only_reports)
+            {
                 self.hazards.push(frame.clone());
                 frame.from = Sender::Reader;
             } else {
@@ -170,8 +179,10 @@ impl Script {
     /// Finds each change of rate: those that were asked for, and those that were only recorded.
     fn follow_rates(&mut self, events: &[(u64, Event)]) {
         for step in &mut self.steps {
-            let mut replies = step.responses.iter().filter(|it| it.request.is_some());
-            let is_granted = replies.any(|reply| kind::is_granted(reply) == Some(true));
+            let is_granted = step
+                .responses
+                .iter()
+                .any(|it| has_succeeded(it) == Some(true));
             step.rate_after = step.request.as_ref().and_then(new_baud);
             step.rate_after.take_if(|_| !is_granted);
         }
@@ -219,7 +230,7 @@ impl Script {
     /// How many tags the reader reported unasked.
     pub fn reports(&self) -> usize {
         let frames = self.steps.iter().flat_map(|step| &step.responses);
-        frames.filter(|frame| kind::is_report(frame)).count()
+        frames.filter(|frame| frame.role == Role::Report).count()
     }
 
     /// The line's rate at the first request, if the capture says.

@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
-use tagwire_core::{Frame, Sender};
+use tagwire_core::{Frame, Protocol, Role, Sender};
+use tagwire_spec::{Description, Replies};
 
 use crate::entry::{Content, Entry};
-use crate::{Rules, kind};
+use crate::{Rules, console};
 
 /// A reply looks this many exchanges back for its request.
 const REACH: usize = 8;
@@ -35,7 +36,12 @@ impl Exchange {
 
     /// Makes one of each run of equal lines, where their number is only a matter of time.
     pub(crate) fn shorten_stream(&mut self) {
-        if kind::is_stream(&self.head().name) {
+        // A snapshot stores names and no roles.
+        let streams = |reader: &Description| {
+            let command = reader.command(&self.head().name);
+            command.is_some_and(|it| it.reply_count == Replies::Stream)
+        };
+        if self.0.len() > 2 && tagwire_spec::readers().any(streams) {
             self.0.dedup_by(|later, earlier| earlier.matches(later));
         }
     }
@@ -50,6 +56,8 @@ pub struct Transcript {
     pub(crate) exchanges: Vec<Exchange>,
     /// Whether its entries are numbered by the lines of a snapshot.
     pub(crate) is_stored: bool,
+    /// Its protocol, if a user's description gives that.
+    pub(crate) user_protocol: Option<Protocol>,
     last_request: Option<usize>,
 }
 
@@ -65,16 +73,19 @@ impl Transcript {
     }
 
     fn push_reply_to(&mut self, request: Option<u64>, frame: &Frame, rules: &Rules) {
-        if kind::says_nothing(frame) {
+        if console::is_empty(frame) {
             return;
+        }
+        if tagwire_spec::reader(frame.protocol).is_some_and(|it| !it.is_builtin) {
+            self.user_protocol = Some(frame.protocol);
         }
         let mut recent = self.exchanges.iter().enumerate().rev().take(REACH);
         let asked = request.and_then(|n| recent.find(|(_, it)| it.head().n == n));
         let follows = !frame.protocol.is_air() && frame.from != Sender::Host;
-        let follows = follows && !kind::is_report(frame);
+        let follows = follows && frame.role != Role::Report;
         let place = asked.map(|(place, _)| place);
         let mut entry = Entry::new(frame, rules);
-        if kind::is_adapter_echo(frame) {
+        if frame.role == Role::Loopback {
             entry.name = ADAPTER_ECHO.into();
         }
         match place.or(self.last_request.filter(|_| follows)) {

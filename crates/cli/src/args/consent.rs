@@ -4,7 +4,8 @@ use std::fmt::Write;
 
 use anyhow::bail;
 use tagwire_core::{Code, Frame, Sender};
-use tagwire_host::{Risk, UNKNOWN, assess, risk};
+use tagwire_host::{assess, risk};
+use tagwire_spec::{Risk, names};
 
 /// A refusal lists this many frames of each kind, and counts the rest.
 const MAX_LISTED: usize = 20;
@@ -119,7 +120,9 @@ impl Listing {
         let for_good = findings.find(|finding| finding.code == Code::IrreversibleWrite);
         let remark = match for_good {
             Some(finding) => format!(": {}", finding.message),
-            None if frame.name != UNKNOWN && frame.is_damaged() => ": it is damaged".to_owned(),
+            None if frame.name != names::UNKNOWN && frame.is_damaged() => {
+                ": it is damaged".to_owned()
+            }
             None => assess(frame)
                 .does
                 .map(|does| format!(": at worst, this {does}"))
@@ -131,7 +134,7 @@ impl Listing {
 
 #[cfg(test)]
 mod tests {
-    use tagwire_core::{Chunk, Direction, Protocol, Record};
+    use tagwire_core::{Chunk, Direction, Record};
     use tagwire_host::{Dissector, Options};
 
     use super::*;
@@ -143,7 +146,7 @@ mod tests {
 
     fn frames(requests: &[&[u8]]) -> Vec<Frame> {
         let mut dissector = Dissector::new(Options {
-            protocol: Some(Protocol::Rmxx1),
+            protocol: tagwire_spec::reader_named("rmxx1").map(|it| it.protocol),
             ..Options::default()
         });
         let mut frames = Vec::new();

@@ -1,15 +1,20 @@
 //! The host's end of a line: sends a request, knows when its reply is over, and keeps both.
 
+mod request;
 pub mod search;
 
 use std::path::Path;
 use std::time::{Duration, Instant, SystemTime};
 
 use tagwire_core::{CaptureInfo, Chunk, Direction, Frame, LineEvent, Record, Time};
-use tagwire_host::Dissector;
-use tagwire_host::binary::{Command, Envelope, Mode};
 use tagwire_link::{Connection, Port, Settings};
 use tagwire_pipeline::live;
+use tagwire_spec::{Console, Replies};
+
+use crate::reply::Progress;
+use crate::waits::recovery_time;
+pub use request::Request;
+use request::{Response, dissect};
 
 /// Why a request cannot be sent, or a search cannot go on.
 #[derive(Debug, thiserror::Error)]
@@ -19,7 +24,7 @@ pub enum Error {
     Link(#[from] tagwire_link::Error),
     /// A request cannot be built.
     #[error(transparent)]
-    Emit(#[from] tagwire_host::EmitError),
+    Emit(#[from] tagwire_spec::EmitError),
     /// The port of this name did not take a whole request.
     #[error("{0} takes no bytes")]
     Stalled(String),
@@ -30,63 +35,14 @@ pub enum Error {
     HostPresent,
 }
 
-/// A pause that ends a frame, and after which a reader has got over a serial error (manual 3.4).
-const BLOCK_DELAY: Duration = Duration::from_millis(170);
+/// How long a reader has to confirm that it has stopped reading.
+const STOP_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// How soon a signal is noticed.
 const TICK: Duration = Duration::from_millis(50);
 
 /// No reply is longer than a list of 255 tags, so more than this is a line that never pauses.
 const MAX_REPLY_BYTES: usize = 8192;
-
-/// What a reply looks like.
-#[derive(Clone, Copy)]
-pub enum Expect {
-    /// The frame or frames that answer this command.
-    Frames(&'static Command),
-    /// A line of text.
-    Line,
-    /// Whatever comes until the time is up.
-    Anything,
-}
-
-/// How far a reply has got.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Progress {
-    Awaited,
-    Begun,
-    Whole,
-}
-
-impl Expect {
-    fn progress(self, mut reply: &[u8]) -> Progress {
-        match self {
-            Expect::Frames(command) => {
-                while let Some(frame) = first_frame(reply) {
-                    let layout = command.reply_layout(frame.title, frame.data);
-                    if !layout.is_some_and(|layout| layout.is_item()) {
-                        return Progress::Whole;
-                    }
-                    reply = &reply[Envelope::size(reply[0]).unwrap_or(reply.len())..];
-                }
-                match reply.is_empty() {
-                    true => Progress::Awaited,
-                    false => Progress::Begun,
-                }
-            }
-            Expect::Line if reply.trim_ascii_start().iter().any(|b| b"\r\n".contains(b)) => {
-                Progress::Whole
-            }
-            Expect::Line | Expect::Anything => Progress::Awaited,
-        }
-    }
-}
-
-/// The frame at the start of `bytes`, if it is whole and has the checksum of either mode.
-fn first_frame(bytes: &[u8]) -> Option<Envelope<'_>> {
-    let frame = bytes.get(..Envelope::size(*bytes.first()?)?)?;
-    Envelope::parse(frame).filter(|_| Mode::ALL.iter().any(|mode| mode.accepts(frame)))
-}
 
 /// A connection to a reader, which records all that passes.
 pub struct Client {
@@ -136,13 +92,13 @@ impl Client {
     }
 
     /// Records `event` at the present time.
-    pub fn mark(&mut self, event: LineEvent) {
+    fn mark(&mut self, event: LineEvent) {
         let record = Record::event(Some(self.now()), Direction::Unknown, event);
         self.records.push(record);
     }
 
     /// Changes the port's rate, and records the change.
-    pub fn set_baud(&mut self, baud: u32) -> Result<(), Error> {
+    fn set_baud(&mut self, baud: u32) -> Result<(), Error> {
         if std::mem::replace(&mut self.baud, baud) != baud {
             self.line.set_baud(baud)?;
             self.mark(LineEvent::Baud(baud));
@@ -151,71 +107,93 @@ impl Client {
     }
 
     /// Throws away what came before the port was ours.
-    pub fn discard_stale(&mut self) -> Result<(), Error> {
+    fn discard_stale(&mut self) -> Result<(), Error> {
         let started = Instant::now();
-        while self.line.read(Time::JITTER)?.is_some() && started.elapsed() < BLOCK_DELAY {}
+        while self.line.read(Time::JITTER)?.is_some() && started.elapsed() < recovery_time(None) {}
         Ok(())
     }
 
-    /// Sends `request`, and gives its reply as far as that came in time.
-    pub fn ask(
-        &mut self,
-        request: &[u8],
-        expect: Expect,
-        timeout: Duration,
-    ) -> Result<Vec<u8>, Error> {
-        let chunk = Chunk::new(Some(self.now()), Direction::Host, request);
-        self.records.push(Record::Chunk(chunk));
-        let sent = self.line.write(request)?;
-        if sent != request.len() {
-            return Err(Error::Stalled(self.line.name().to_string()));
+    /// Sends `request` and waits for its reply. A command that is still running then is stopped.
+    pub fn exchange(&mut self, request: &Request, timeout: Duration) -> Result<(), Error> {
+        self.discard_stale()?;
+        self.mark(request.checkpoint());
+        let timeout = timeout.saturating_add(request.delay());
+        if request.command.reply_count == Replies::Stream {
+            self.send(request)?;
+            self.listen(timeout)?;
+            // The stream may go on for a moment, so the first reply need not be the last.
+            if let Some(stop) = request.stop() {
+                self.send(&stop)?;
+                self.listen(STOP_TIMEOUT)?;
+            }
+        } else if !request.expects_reply() {
+            // The reader may still reject it.
+            self.ask(request, recovery_time(Some(request.description)))?;
+        } else if self.ask(request, timeout)?.reply().is_none()
+            && let Some(stop) = request.stop()
+        {
+            self.ask(&stop, STOP_TIMEOUT)?;
         }
-        let on_the_wire = Duration::from_secs(10 * request.len() as u64) / self.baud;
-        self.receive(request, expect, timeout.saturating_add(on_the_wire))
+        Ok(())
     }
 
-    /// Gives what comes unasked within `time`.
-    pub fn listen(&mut self, time: Duration) -> Result<Vec<u8>, Error> {
-        self.receive(&[], Expect::Anything, time)
+    fn send(&mut self, request: &Request) -> Result<(), Error> {
+        let chunk = Chunk::new(Some(self.now()), Direction::Host, &request.bytes);
+        self.records.push(Record::Chunk(chunk));
+        match self.line.write(&request.bytes)? == request.bytes.len() {
+            true => Ok(()),
+            false => Err(Error::Stalled(self.line.name().to_string())),
+        }
     }
 
+    /// Sends `request`, and gives its reply as far as that came in time.
+    fn ask(&mut self, request: &Request, timeout: Duration) -> Result<Response, Error> {
+        self.send(request)?;
+        let on_the_wire = Duration::from_secs(10 * request.bytes.len() as u64) / self.baud;
+        let timeout = timeout.saturating_add(on_the_wire);
+        let sent = Instant::now();
+        let (mut received, mut since, mut limit) = (Vec::new(), sent, timeout);
+        while self.receive(&mut received, since, limit)? && received.len() <= MAX_REPLY_BYTES {
+            // Reports may keep coming, so only a list or an unfinished line renews the timeout.
+            let is_mid_line = request.description.console().is_some()
+                && !received.last().is_some_and(|it| Console::is_line_end(*it));
+            let goes_on = is_mid_line || request.command.reply_count == Replies::List;
+            (since, limit) = match request.progress(&received) {
+                Progress::Complete => break,
+                Progress::Settling(pause) => (Instant::now(), pause),
+                Progress::Waiting if goes_on => (Instant::now(), timeout),
+                Progress::Waiting => (sent, timeout),
+            };
+        }
+        Ok(request.response(&received))
+    }
+
+    /// Gives what comes within `time`.
+    fn listen(&mut self, time: Duration) -> Result<Vec<u8>, Error> {
+        let (mut received, since) = (Vec::new(), Instant::now());
+        while self.receive(&mut received, since, time)? && since.elapsed() < time {}
+        Ok(received)
+    }
+
+    /// Appends the next bytes that come within `limit` of `since`, and says whether any did.
     fn receive(
         &mut self,
-        request: &[u8],
-        expect: Expect,
-        timeout: Duration,
-    ) -> Result<Vec<u8>, Error> {
-        let (mut incoming, mut since) = (Vec::new(), Instant::now());
-        loop {
-            // Many RS-485 adapters hear themselves.
-            let reply = incoming.strip_prefix(request).unwrap_or(&incoming);
-            let limit = match expect.progress(reply) {
-                _ if incoming.len() > MAX_REPLY_BYTES && !matches!(expect, Expect::Anything) => {
-                    Duration::ZERO
-                }
-                _ if !incoming.is_empty() && request.starts_with(&incoming) => timeout,
-                Progress::Awaited => timeout,
-                Progress::Begun => BLOCK_DELAY,
-                Progress::Whole => Duration::ZERO,
-            };
+        out: &mut Vec<u8>,
+        since: Instant,
+        limit: Duration,
+    ) -> Result<bool, Error> {
+        while !self.is_interrupted() {
             let left = limit.saturating_sub(since.elapsed());
-            // After a pause of our own, what has come meanwhile is not late.
-            let may_go_on = !limit.is_zero() && !self.is_interrupted();
-            let received = may_go_on.then(|| self.line.read(left.min(TICK)));
-            let received = received.transpose()?.flatten();
-            if !may_go_on || left.is_zero() && received.is_none() {
-                return Ok(reply.to_vec());
-            }
-            if let Some(received) = received {
+            // The port is read even if the time is up: what came during a pause of ours is not late.
+            if let Some(received) = self.line.read(left.min(TICK))? {
                 self.record(&received);
-                incoming.extend_from_slice(&received.bytes);
-                match expect {
-                    Expect::Anything if left.is_zero() => return Ok(incoming),
-                    Expect::Anything => {}
-                    _ => since = received.at,
-                }
+                out.extend_from_slice(&received.bytes);
+                return Ok(true);
+            } else if left.is_zero() {
+                break;
             }
         }
+        Ok(false)
     }
 
     fn record(&mut self, received: &tagwire_link::Received) {
@@ -233,11 +211,6 @@ impl Client {
         self.records.extend(chunk(&received.bytes[start..]));
     }
 
-    /// What has been said so far.
-    pub fn records(&self) -> &[Record] {
-        &self.records
-    }
-
     /// Moves the records to a capture file, which replaces any at `path`.
     pub fn save(&mut self, path: &Path) -> Result<(), live::Error> {
         self.mark(LineEvent::Stopped);
@@ -247,43 +220,5 @@ impl Client {
     /// The frames of what has been said so far.
     pub fn frames(&self, options: tagwire_host::Options) -> Vec<Frame> {
         dissect(&self.records, options, Some(self.now()))
-    }
-}
-
-/// The frames of `records`, after which the line was silent until `end`.
-pub fn dissect(
-    records: &[Record],
-    options: tagwire_host::Options,
-    end: Option<Time>,
-) -> Vec<Frame> {
-    let (mut dissector, mut frames) = (Dissector::new(options), Vec::new());
-    let stopped = Record::event(end, Direction::Unknown, LineEvent::Stopped);
-    for record in records.iter().chain([&stopped]) {
-        dissector.push(record, &mut frames);
-    }
-    dissector.finish(&mut frames);
-    frames
-}
-
-#[cfg(test)]
-mod tests {
-    use tagwire_core::Protocol;
-
-    use super::*;
-
-    #[test]
-    fn a_list_is_over_only_with_its_closing_frame() {
-        let list = Expect::Frames(Command::named(Protocol::Vegas, "read_all_snr_a").unwrap());
-        let reply = [6, 0, 0x78, 0x56, 0x34, 0x12, 0x0E, 4, 0, 0, 0, 4];
-        let progress = [0, 3, 7, 11, 12].map(|len| list.progress(&reply[..len]));
-        use Progress::*;
-        assert_eq!(progress, [Awaited, Begun, Awaited, Begun, Whole]);
-        assert_eq!(list.progress(&[4, 0, 0, 0, 5]), Begun);
-    }
-
-    #[test]
-    fn an_empty_line_is_no_reply() {
-        assert_eq!(Expect::Line.progress(b"\r\n+ 04"), Progress::Awaited);
-        assert_eq!(Expect::Line.progress(b"\r\n+ 04\n"), Progress::Whole);
     }
 }

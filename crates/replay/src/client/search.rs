@@ -1,21 +1,23 @@
 //! Finds the readers on a line, with requests that only read.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use tagwire_core::{Chunk, Direction, Frame, Protocol, Record, Sender};
-use tagwire_host::EmitError;
-use tagwire_host::binary::{BAUD_RATES, Command, Envelope, Mode, code};
+use tagwire_core::{Chunk, Direction, Frame, Protocol, Record, Role, StatusClass, Value};
+use tagwire_spec::{Command, Description, Envelope, PartKind};
 
-use super::{BLOCK_DELAY, Client, Error, Expect, dissect, first_frame};
-
-/// Every reader has this rate after power-up, and all but rmxx1 have no other.
-pub const DEFAULT_BAUD: u32 = 9600;
+use super::request::{Response, dissect};
+use super::{Client, Error, Request};
+use crate::has_succeeded;
+use crate::waits::{MARGIN, recovery_time, required_pause};
 
 /// The addresses that are tried first, and the only ones at a rate that is just a guess.
-const LOW_NODES: RangeInclusive<u8> = 1..=32;
+const LOW_NODES: RangeInclusive<u8> = 0..=32;
 const HIGH_NODES: RangeInclusive<u8> = 33..=255;
+
+/// The number that a reader is asked to repeat.
+const ECHO_VALUE: i64 = 4711;
 
 /// How long the line is listened to before a byte is sent.
 const LISTEN_TIME: Duration = Duration::from_millis(300);
@@ -27,8 +29,10 @@ const REPLY_TIMEOUT: Duration = Duration::from_millis(300);
 const TRIES: usize = 3;
 
 /// What is known of one reader.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Reader {
+    /// The description with whose requests it was found.
+    pub description: &'static Description,
     /// Its RS-485 address.
     pub node: Option<u8>,
     /// `None` if the reader did not say enough to tell.
@@ -45,6 +49,44 @@ pub struct Reader {
     pub fault: Option<Fault>,
 }
 
+impl Reader {
+    fn new(description: &'static Description, node: Option<u8>) -> Reader {
+        Reader {
+            description,
+            node,
+            protocol: Some(description.protocol),
+            version: None,
+            date: None,
+            serial: None,
+            antenna: None,
+            fault: None,
+        }
+    }
+
+    /// Takes what a valid reply to the description's `identify` says.
+    fn identify(&mut self, reply: &Frame) {
+        let text = |name| Some(reply.field(name)?.to_string());
+        (self.version, self.date) = (text("version"), text("date"));
+        self.serial = text("reader_serial");
+        let packet =
+            (self.description.packets()).and_then(|it| it.parse(reply.bytes(), Direction::Reader));
+        let data = packet.as_ref().map_or(reply.bytes(), |it| it.data());
+        let signatures =
+            |it: &Description| it.signatures.iter().filter(|it| it.command == reply.name);
+        let matches = |it: &&Description| signatures(it).any(|it| it.matches(data));
+        // A reader that lacks a description's signature is the one that the description extends.
+        let mut bases = std::iter::successors(Some(self.description), |it| it.base);
+        let own = bases.find(|it| signatures(it).next().is_none() || matches(it));
+        let own = own.unwrap_or(self.description);
+        self.protocol = Some(
+            tagwire_spec::variants(own)
+                .find(matches)
+                .unwrap_or(own)
+                .protocol,
+        );
+    }
+}
+
 tagwire_core::named_enum! {
     /// What a reader says of its antenna.
     Antenna {
@@ -55,16 +97,15 @@ tagwire_core::named_enum! {
     }
 }
 
-tagwire_core::named_enum! {
-    /// Why a reader that is there tells no more.
-    Fault {
-        /// It refuses every command of operating mode.
-        KeyInit = "keyinit_mode",
-        /// It refuses valid requests.
-        Rejecting = "rejects_requests",
-        /// Its replies are damaged, or stopped coming.
-        Garbled = "garbled_replies",
-    }
+/// Why a reader that is there tells no more.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// It is in the mode with this index, where it refuses the request.
+    Mode(usize),
+    /// It refuses valid requests.
+    Rejecting,
+    /// Its replies are damaged, or stopped coming.
+    Garbled,
 }
 
 /// Where to look.
@@ -80,17 +121,58 @@ pub struct Scope {
 }
 
 impl Scope {
-    /// The rates that a reader of `protocol`, or of any, can have.
+    /// The rates that a reader of `protocol`, or of any, can have, the likeliest first.
     pub fn rates_of(protocol: Option<Protocol>) -> Vec<u32> {
-        match protocol {
-            None | Some(Protocol::Rmxx1) => BAUD_RATES[1..].to_vec(),
-            _ => vec![DEFAULT_BAUD],
-        }
+        let mut seen = HashSet::new();
+        let rates = descriptions(protocol).flat_map(|it| it.baud).copied();
+        rates.filter(|rate| seen.insert(*rate)).collect()
     }
 
-    fn allows(&self, protocol: Protocol) -> bool {
-        self.protocol.is_none_or(|given| given == protocol)
+    /// The descriptions to try at `baud`. A single rate is the user's choice, and holds for all.
+    fn descriptions_at(&self, baud: u32) -> Vec<&'static Description> {
+        let has_rate = |it: &&Description| self.rates.len() == 1 || it.baud.contains(&baud);
+        descriptions(self.protocol).filter(has_rate).collect()
     }
+}
+
+fn descriptions(protocol: Option<Protocol>) -> impl Iterator<Item = &'static Description> {
+    tagwire_spec::readers().filter(move |it| protocol.is_none_or(|given| given == it.protocol))
+}
+
+/// The request that shows whether a reader is there, if its description has one.
+pub fn presence_request(description: &'static Description, node: Option<u8>) -> Option<Request> {
+    let identify = probe_request(description, description.probe.identify, node);
+    identify.or_else(|| probe_request(description, description.probe.echo, node))
+}
+
+/// The request for a command of `[probe]`, all of which the loader has checked to only read.
+fn probe_request(
+    description: &'static Description,
+    name: Option<&str>,
+    node: Option<u8>,
+) -> Option<Request> {
+    let command = description.command(name?)?;
+    let value = echo_value(command).map(|number| ("value", Value::Number(number)));
+    Request::new(description, command, value.as_slice(), node).ok()
+}
+
+/// As much of [`ECHO_VALUE`] as the command's field holds.
+fn echo_value(command: &Command) -> Option<i64> {
+    let is_byte = command.request.field("value")?.size().max == 1;
+    Some(if is_byte {
+        ECHO_VALUE / 100
+    } else {
+        ECHO_VALUE
+    })
+}
+
+/// True unless each request must bear an address.
+fn may_lack_address(description: &Description) -> bool {
+    description.addresses.is_none()
+        || description.packets().is_none_or(|framing| {
+            let mut formats = framing.formats_of(Direction::Host);
+            formats.any(|it| it.part(PartKind::Address).is_none())
+        })
 }
 
 /// What a search came to.
@@ -112,8 +194,10 @@ pub struct Search<'a> {
     client: &'a mut Client,
     scope: &'a Scope,
     result: SearchResult,
-    /// The addresses that have shown a sign of life, and whether that was a valid frame.
-    responders: BTreeMap<u8, bool>,
+    /// Each rate and request that has been tried, which descriptions may share.
+    tried: HashSet<(u32, Vec<u8>)>,
+    /// The description of a reader that has sent a report.
+    reporter: Option<&'static Description>,
 }
 
 impl<'a> Search<'a> {
@@ -128,20 +212,22 @@ impl<'a> Search<'a> {
             client,
             scope,
             result: SearchResult::default(),
-            responders: BTreeMap::new(),
+            tried: HashSet::new(),
+            reporter: None,
         };
-        search.result.baud = scope.rates[0];
-        search.listen()?;
         for &baud in &scope.rates {
-            if search.is_over() {
-                break;
+            if !search.is_over() {
+                search.try_rate(baud)?;
             }
-            search.try_rate(baud)?;
         }
-        let may_be_bus = scope.nodes.is_empty() && scope.allows(Protocol::Rmxx1);
-        if !search.is_over() && may_be_bus && !search.result.received_garbage {
-            search.set_baud(scope.rates[0])?;
-            search.scan(HIGH_NODES)?;
+        for description in descriptions(scope.protocol).filter(|it| it.addresses.is_some()) {
+            if !search.is_over() && scope.nodes.is_empty() && !search.result.received_garbage {
+                search.set_baud(match scope.rates[..] {
+                    [only] => only,
+                    _ => description.baud[0],
+                })?;
+                search.scan(description, HIGH_NODES)?;
+            }
         }
         search.result.readers.sort_by_key(|reader| reader.node);
         Ok(search.result)
@@ -156,187 +242,290 @@ impl<'a> Search<'a> {
         self.client.set_baud(baud)
     }
 
-    /// Finds a reader that talks unasked, and keeps off a line that has a host.
+    /// Finds a reader that only reports, and keeps off a line that has a host.
     fn listen(&mut self) -> Result<(), Error> {
         self.client.discard_stale()?;
         let bytes = self.client.listen(LISTEN_TIME)?;
         let records = [Record::Chunk(Chunk::new(None, Direction::Unknown, &bytes))];
-        let frames = dissect(&records, tagwire_host::Options::default(), None);
-        let mut valid = frames.iter().filter(|frame| !frame.is_damaged());
-        let is_request = |frame: &Frame| {
-            let mut commands = tagwire_host::catalogue(frame.protocol).into_iter();
-            frame.from == Sender::Host && commands.any(|command| command.name == frame.name)
-        };
-        if valid.clone().any(is_request) {
-            return Err(Error::HostPresent);
+        // A protocol with a weak check is not detected, so one that was named is tried too.
+        let named = descriptions(self.scope.protocol).find(|it| !it.is_builtin);
+        let named = self.scope.protocol.filter(|_| named.is_some());
+        for protocol in [None].into_iter().chain(named.map(Some)) {
+            let options = tagwire_host::Options {
+                protocol,
+                ..Default::default()
+            };
+            let frames = dissect(&records, options, None);
+            let sender_of = |role| {
+                let mut valid = frames
+                    .iter()
+                    .filter(|it| it.role == role && !it.is_damaged());
+                valid.find_map(|frame| {
+                    tagwire_spec::reader(frame.protocol)
+                        .filter(|it| it.command(frame.name).is_some())
+                })
+            };
+            if sender_of(Role::Request).is_some() {
+                return Err(Error::HostPresent);
+            }
+            self.reporter = sender_of(Role::Report).or(self.reporter);
         }
-        if valid.any(|frame| frame.protocol == Protocol::Rdm630) {
-            self.result.readers.push(Reader {
-                protocol: Some(Protocol::Rdm630),
-                ..Reader::default()
-            });
+        if let Some(only) = self
+            .reporter
+            .filter(|it| presence_request(it, None).is_none())
+        {
+            self.result.readers.push(Reader::new(only, None));
         }
         Ok(())
     }
 
     fn try_rate(&mut self, baud: u32) -> Result<(), Error> {
-        let scope = self.scope;
+        let (scope, descriptions) = (self.scope, self.scope.descriptions_at(baud));
         self.set_baud(baud)?;
+        let starts_here = |it: &&Description| it.baud[0] == baud;
+        if baud == scope.rates[0]
+            || descriptions
+                .iter()
+                .any(|it| starts_here(it) || !it.reports().is_empty())
+        {
+            self.listen()?;
+        }
         let mut is_garbled = false;
-        if scope.nodes.is_empty() || scope.nodes.contains(&0) {
-            if scope.protocol != Some(Protocol::Scotty) {
-                is_garbled = self.try_unaddressed()?;
+        for &description in descriptions.iter().filter(|it| may_lack_address(it)) {
+            if !self.is_over() && (scope.nodes.is_empty() || scope.nodes.contains(&0)) {
+                match description.console() {
+                    Some(_) => self.try_console(description)?,
+                    None => is_garbled |= self.try_unaddressed(description)?,
+                }
             }
-            if !self.is_over() && scope.allows(Protocol::Scotty) && baud == scope.rates[0] {
-                self.try_scotty()?;
+        }
+        let unaddressed = self.result.readers.len();
+        for description in descriptions {
+            if !scope.nodes.is_empty() && self.result.readers.len() == unaddressed {
+                self.scan(description, scope.nodes.iter().copied())?;
+            } else if scope.nodes.is_empty() && !self.is_over() && !is_garbled {
+                // A reader without an address answers any request, even at the wrong rate.
+                self.scan(description, LOW_NODES)?;
+                if self.is_over() {
+                    self.scan(description, HIGH_NODES)?;
+                }
             }
         }
-        if !scope.nodes.is_empty() {
-            return self.scan(scope.nodes.iter().copied().filter(|node| *node != 0));
-        }
-        if self.is_over() || !scope.allows(Protocol::Rmxx1) {
-            return Ok(());
-        }
-        // A reader without an address answers whatever it hears, even at the wrong rate.
-        if !is_garbled {
-            self.scan(LOW_NODES)?;
-        }
-        if !self.result.readers.is_empty() {
-            self.scan(HIGH_NODES)?;
+        if let Some(silent) = self.reporter.filter(|_| !self.is_over()) {
+            self.result.readers.push(Reader::new(silent, None));
         }
         Ok(())
     }
 
-    /// Looks for a binary reader without an address, and says whether garbage came instead.
-    fn try_unaddressed(&mut self) -> Result<bool, Error> {
-        let reply_timeout = REPLY_TIMEOUT.max(self.scope.timeout);
-        let mut reply = self.ask("get_version", None, reply_timeout)?;
-        if reply.is_empty() {
-            // A host that died may have left the reader in permanent reading.
-            reply = self.ask("stop_cmd", None, reply_timeout)?;
-        } else if first_frame(&reply).is_none() {
-            reply = self.ask("get_version", None, reply_timeout)?;
-        }
-        match first_frame(&reply) {
-            Some(_) => self.examine(None)?,
-            None => self.result.received_garbage |= !reply.is_empty(),
-        }
-        Ok(!reply.is_empty())
+    /// True the first time that these requests are about to be tried at the present rate.
+    fn is_untried<'r>(&mut self, requests: impl IntoIterator<Item = &'r Request>) -> bool {
+        let bytes = requests.into_iter().flat_map(|it| it.bytes.clone());
+        self.tried.insert((self.result.baud, bytes.collect()))
     }
 
-    fn try_scotty(&mut self) -> Result<(), Error> {
-        let reply_timeout = REPLY_TIMEOUT.max(self.scope.timeout);
-        let ask = |client: &mut Client, line: &[u8]| -> Result<String, Error> {
-            let reply = client.ask(line, Expect::Line, reply_timeout)?;
-            let text = String::from_utf8_lossy(&reply);
-            Ok(text.trim_start_matches('>').trim().to_owned())
+    /// Looks for a packet reader without an address, and says whether any bytes came.
+    fn try_unaddressed(&mut self, description: &'static Description) -> Result<bool, Error> {
+        // A built-in variant answers its base's requests, if only to reject them.
+        let base = description.base.filter(|_| description.is_builtin);
+        let stop = Request::stop_for(base.unwrap_or(description), None);
+        let request = presence_request(description, None);
+        let Some(request) = request.filter(|it| self.is_untried([it].into_iter().chain(&stop)))
+        else {
+            return Ok(false);
+        };
+        let mut response = self.ask(&request, self.reply_timeout())?;
+        if response.is_silent {
+            // A host that died may have left the reader waiting for a tag.
+            if let Some(stop) = stop {
+                response = self.ask(&stop, self.reply_timeout())?;
+            }
+        } else if response.packets().next().is_none() {
+            response = self.ask(&request, self.reply_timeout())?;
+        }
+        match response.packets().next() {
+            Some(_) => self.examine(description, None)?,
+            None => self.result.received_garbage |= !response.is_silent,
+        }
+        Ok(!response.is_silent)
+    }
+
+    fn try_console(&mut self, description: &'static Description) -> Result<(), Error> {
+        let probe = description.probe;
+        let first = probe_request(description, probe.echo.or(probe.identify), None);
+        if !first.is_some_and(|it| self.is_untried([&it]))
+            || !self.repeats_value(description, None)?
+        {
+            return Ok(());
+        }
+        let mut reader = Reader::new(description, None);
+        if let Some(identify) = probe_request(description, probe.identify, None) {
+            let response = self.ask(&identify, self.reply_timeout())?;
+            match response
+                .reply()
+                .filter(|it| has_succeeded(it) == Some(true))
+            {
+                Some(reply) => reader.identify(reply),
+                None if probe.echo.is_none() => return Ok(()),
+                None => {}
+            }
+        }
+        reader.antenna = self.ask_antenna(description, None)?;
+        self.result.readers.push(reader);
+        Ok(())
+    }
+
+    /// True if the reader passes the description's `echo` test, or if that has none.
+    fn repeats_value(
+        &mut self,
+        description: &'static Description,
+        node: Option<u8>,
+    ) -> Result<bool, Error> {
+        let Some(request) = probe_request(description, description.probe.echo, node) else {
+            return Ok(true);
         };
         // The first try may meet the end of a command that the reader was still running.
         for _ in 0..2 {
-            match ask(self.client, b"@st 4711\r")?.as_str() {
-                "4711" => {
-                    let version = ask(self.client, b"@sv\r")?;
-                    self.result.readers.push(Reader {
-                        protocol: Some(Protocol::Scotty),
-                        version: Some(version).filter(|version| !version.is_empty()),
-                        ..Reader::default()
-                    });
-                    break;
-                }
-                "" => break,
-                _ => drop(self.client.listen(BLOCK_DELAY)?),
+            let response = self.ask(&request, self.reply_timeout())?;
+            let value = response
+                .reply()
+                .and_then(|it| it.field("value")?.as_number());
+            if value == echo_value(request.command) {
+                return Ok(true);
+            } else if response.is_silent {
+                break;
             }
+            self.client.listen(recovery_time(Some(description)))?;
         }
-        Ok(())
+        Ok(false)
     }
 
-    /// Calls each address briefly, then examines those from which anything came.
-    fn scan(&mut self, nodes: impl Iterator<Item = u8> + Clone) -> Result<(), Error> {
-        let (Some(first), Some(last)) = (nodes.clone().min(), nodes.clone().max()) else {
+    /// Calls each of `nodes` that the reader can have, then examines those from which anything came.
+    fn scan(
+        &mut self,
+        description: &'static Description,
+        nodes: impl Iterator<Item = u8>,
+    ) -> Result<(), Error> {
+        let is_possible = |node: &u8| {
+            description
+                .addresses
+                .as_ref()
+                .is_some_and(|it| it.contains(node))
+        };
+        let requests = nodes
+            .filter(is_possible)
+            .filter_map(|node| Some((node, presence_request(description, Some(node))?)));
+        let requests: Vec<(u8, Request)> =
+            requests.filter(|(_, it)| self.is_untried([it])).collect();
+        let (Some((first, _)), Some((last, last_request))) = (requests.first(), requests.last())
+        else {
             return Ok(());
         };
         let baud = self.result.baud;
         (self.note)(format!(
             "trying RS-485 addresses {first} to {last} at {baud} baud"
         ));
-        for node in nodes {
-            if self.client.is_interrupted() {
-                break;
+        // The addresses that have shown a sign of life, and whether that was a valid frame.
+        let mut responders = BTreeMap::new();
+        let mut note_responders = |response: &Response, called: Option<u8>| {
+            // A slow reader's reply comes in a later address's turn, but names its own.
+            let named = response.packets().filter_map(|it| {
+                it.header
+                    .address
+                    .or(called.filter(|_| response.reply().is_some()))
+            });
+            responders.extend(named.map(|node| (node, true)));
+            let is_invalid =
+                |it: &Frame| it.is_damaged() && description.first_packet(it.bytes()).is_none();
+            let is_garbled = response.frames.iter().any(is_invalid);
+            if let Some(node) = called.filter(|_| is_garbled) {
+                responders.entry(node).or_insert(false);
             }
-            let reply = self.ask("get_version", Some(node), self.scope.timeout)?;
-            self.note_responders(&reply, Some(node));
+        };
+        for (node, request) in &requests {
+            if !self.client.is_interrupted() {
+                note_responders(&self.ask(request, self.scope.timeout)?, Some(*node));
+            }
         }
-        let late = self.client.listen(REPLY_TIMEOUT.max(self.scope.timeout))?;
-        self.note_responders(&late, None);
-        let responders = std::mem::take(&mut self.responders);
+        let late = self.client.listen(self.reply_timeout())?;
+        note_responders(&last_request.response(&late), None);
         // Garbage from every other address is noise on the line, and no sign of so many readers.
         let is_noise = responders.values().filter(|is_valid| !**is_valid).count() > 8;
         self.result.received_garbage |= responders.values().any(|is_valid| !is_valid);
         for (node, is_valid) in responders {
             let is_known = |reader: &Reader| reader.node == Some(node);
             if (is_valid || !is_noise) && !self.result.readers.iter().any(is_known) {
-                self.examine(Some(node))?;
+                self.examine(description, Some(node))?;
             }
         }
         Ok(())
     }
 
-    /// A slow reader's reply comes in a later address's turn, but names its own.
-    fn note_responders(&mut self, mut reply: &[u8], called: Option<u8>) {
-        while let Some(frame) = first_frame(reply) {
-            self.responders.extend(frame.node.map(|node| (node, true)));
-            reply = &reply[Envelope::size(reply[0]).unwrap_or(reply.len())..];
-        }
-        if let Some(node) = called.filter(|_| !reply.is_empty()) {
-            self.responders.entry(node).or_insert(false);
-        }
-    }
-
-    /// Asks a reader what it is. One that stays silent was never there.
-    fn examine(&mut self, node: Option<u8>) -> Result<(), Error> {
-        let mut reader = Reader {
-            node,
-            protocol: self.scope.protocol.or(node.map(|_| Protocol::Rmxx1)),
-            ..Reader::default()
+    /// Asks a packet reader what it is. One that stays silent was never there.
+    fn examine(
+        &mut self,
+        description: &'static Description,
+        node: Option<u8>,
+    ) -> Result<(), Error> {
+        let Some(request) = presence_request(description, node) else {
+            return Ok(());
         };
-        let (mut answered, mut garbled) = (0, 0);
+        let mut reader = Reader::new(description, node);
+        let may_be = |variant: &Description| node.is_none() || variant.addresses.is_some();
+        if self.scope.protocol.is_none() && tagwire_spec::variants(description).any(may_be) {
+            reader.protocol = None;
+        }
+        let (mut answered, mut garbled, mut is_identified) = (0, 0, false);
         for _ in 0..TRIES {
-            let start = self.client.records().len();
-            let reply = self.ask("get_version", node, self.reply_timeout())?;
-            answered += usize::from(!reply.is_empty());
-            match first_frame(&reply).filter(|frame| frame.node == node) {
-                Some(frame) if frame.title as i8 == code::OK => {
-                    read_version(&mut reader, &self.client.records()[start..]);
-                    reader.fault = None;
+            let response = self.ask(&request, self.reply_timeout().saturating_mul(4))?;
+            answered += usize::from(!response.is_silent);
+            let is_own =
+                |it: &Envelope| it.header.address.is_none() || it.header.address == request.node;
+            let modes = response.packets().find(is_own).map(|it| it.valid_modes());
+            let reply = response
+                .reply()
+                .filter(|it| has_succeeded(it) == Some(true));
+            match (reply, modes) {
+                (Some(reply), _) => {
+                    reader.identify(reply);
+                    (reader.fault, is_identified) = (None, true);
                 }
-                Some(_) if !Mode::Operating.accepts(&reply) => {
-                    reader.fault = Some(Fault::KeyInit);
+                (None, Some(modes)) if modes & 1 << request.command.mode == 0 => {
+                    reader.fault = Some(Fault::Mode(modes.trailing_zeros() as usize));
                     break;
                 }
-                Some(_) => reader.fault = Some(Fault::Rejecting),
-                None => garbled += usize::from(!reply.is_empty()),
+                (None, Some(_)) if response.reply().is_some() => {
+                    reader.fault = Some(Fault::Rejecting)
+                }
+                (None, _) => garbled += usize::from(!response.is_silent),
             }
         }
-        if answered == 0 {
+        if answered == 0 || !self.repeats_value(description, node)? {
             return Ok(());
         }
-        if garbled > 1 || reader.version.is_none() && reader.fault.is_none() {
+        if garbled > 1 || !is_identified && reader.fault.is_none() {
             reader.fault = Some(Fault::Garbled);
         }
-        if reader.version.is_some() {
-            reader.antenna = self.ask_antenna(node)?;
+        if is_identified {
+            reader.antenna = self.ask_antenna(description, node)?;
         }
         self.result.readers.push(reader);
         Ok(())
     }
 
-    fn ask_antenna(&mut self, node: Option<u8>) -> Result<Option<Antenna>, Error> {
+    fn ask_antenna(
+        &mut self,
+        description: &'static Description,
+        node: Option<u8>,
+    ) -> Result<Option<Antenna>, Error> {
+        let Some(request) = probe_request(description, description.probe.antenna, node) else {
+            return Ok(None);
+        };
         for _ in 0..TRIES {
-            let reply = self.ask("read_lr_status", node, self.reply_timeout())?;
-            let frame = first_frame(&reply).filter(|frame| frame.data.is_empty());
-            match frame.map(|frame| frame.title as i8) {
-                Some(code::OK) => return Ok(Some(Antenna::Ok)),
-                Some(code::ANTENNA_OVERLOAD) => return Ok(Some(Antenna::Overloaded)),
+            let response = self.ask(&request, self.reply_timeout().saturating_mul(4))?;
+            let class = |reply: &Frame| reply.status.map_or(StatusClass::Ok, |it| it.class);
+            match response.reply().map(class) {
+                Some(StatusClass::Ok) => return Ok(Some(Antenna::Ok)),
+                Some(StatusClass::Overload) => return Ok(Some(Antenna::Overloaded)),
                 _ => {}
             }
         }
@@ -344,38 +533,18 @@ impl<'a> Search<'a> {
     }
 
     fn reply_timeout(&self) -> Duration {
-        REPLY_TIMEOUT.max(self.scope.timeout).saturating_mul(4)
+        REPLY_TIMEOUT.max(self.scope.timeout)
     }
 
-    /// Sends a command without fields, and lets the reader recover if that went wrong.
-    fn ask(&mut self, name: &str, node: Option<u8>, timeout: Duration) -> Result<Vec<u8>, Error> {
-        let command = Command::named(Protocol::Rmxx1, name)
-            .ok_or_else(|| EmitError::unknown_command(Protocol::Rmxx1, name))?;
-        let (request, start) = (
-            command.emit_request(&[], node)?,
-            self.client.records().len(),
-        );
-        let reply = self
-            .client
-            .ask(&request, Expect::Frames(command), timeout)?;
-        let has_bytes = |record: &Record| record.payload_len() > 0;
-        self.result.received_echo |=
-            reply.is_empty() && self.client.records()[start + 1..].iter().any(has_bytes);
-        if first_frame(&reply).is_some_and(|frame| frame.title as i8 == code::SERIAL_ERROR) {
-            self.client.listen(BLOCK_DELAY)?;
+    /// Sends `request`, and then keeps any silence that the reply demands.
+    fn ask(&mut self, request: &Request, timeout: Duration) -> Result<Response, Error> {
+        let response = self.client.ask(request, timeout)?;
+        self.result.received_echo |= response.is_loopback;
+        // The client has already waited for the end of a damaged frame.
+        let pause = required_pause(response.frames.iter().filter(|it| !it.is_damaged()));
+        if !pause.is_zero() {
+            self.client.listen(pause + MARGIN)?;
         }
-        Ok(reply)
+        Ok(response)
     }
-}
-
-/// The dissector also tells the two dialects apart, by how they spell their version.
-fn read_version(reader: &mut Reader, exchange: &[Record]) {
-    let frames = dissect(exchange, tagwire_host::Options::default(), None);
-    let Some(reply) = frames.iter().find(|frame| frame.field("version").is_some()) else {
-        return;
-    };
-    let text = |name| Some(reply.field(name)?.to_string());
-    reader.protocol = Some(reply.protocol);
-    (reader.version, reader.date) = (text("version"), text("date"));
-    reader.serial = text("reader_serial");
 }

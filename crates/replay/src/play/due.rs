@@ -2,23 +2,16 @@
 
 use std::time::Duration;
 
-use tagwire_core::{Code, Frame, Protocol};
-use tagwire_host::scotty::PROMPT;
+use tagwire_core::{Code, Frame, Protocol, Role};
 
+use crate::Rules;
+use crate::console::{console_of, is_empty, is_partial_echo};
+use crate::reply::{Progress, answers, is_unsolicited};
 use crate::script::Step;
-use crate::{Rules, kind};
+use crate::waits::idle_time;
 
-/// Twice the longest pause that a frame may have (rmxx1 manual 3.4).
-pub(super) const SILENCE: Duration = Duration::from_millis(300);
 /// Longer than a USB adapter holds bytes back.
 const PAUSE: Duration = Duration::from_millis(20);
-
-pub(super) enum Progress {
-    Complete,
-    /// Complete, unless more comes within this time of the last byte.
-    Settling(Duration),
-    Waiting,
-}
 
 /// What the capture leads us to expect of a step.
 pub(super) struct Due<'a> {
@@ -34,7 +27,7 @@ impl<'a> Due<'a> {
         let responses = step.known_responses().iter();
         let frames: Vec<&Frame> = responses.filter(|it| counts(it, step)).collect();
         let asked = step.request.as_ref().map(|request| request.n);
-        let is_reply = |it: &&Frame| it.request == asked && !kind::is_spontaneous(it);
+        let is_reply = |it: &&Frame| it.request == asked && !is_unsolicited(it);
         Due {
             bytes: frames.iter().flat_map(|it| it.bytes()).copied().collect(),
             wants_reply: asked.is_some() && (step.cut_at.is_some() || frames.iter().any(is_reply)),
@@ -46,7 +39,7 @@ impl<'a> Due<'a> {
 
     /// Whether its absence is worth waiting out the timeout, which noise is not.
     pub(super) fn is_awaited(&self) -> bool {
-        let is_noise = |it: &&Frame| it.name == Frame::UNFRAMED && it.protocol != Protocol::Unknown;
+        let is_noise = |it: &&Frame| it.role == Role::Unframed && it.protocol != Protocol::Unknown;
         self.wants_reply || !self.frames.iter().all(is_noise)
     }
 
@@ -55,33 +48,34 @@ impl<'a> Due<'a> {
         let Some(last) = heard.last() else {
             return Progress::Waiting;
         };
+        let idle = idle_time(tagwire_spec::reader(last.protocol));
         let is_on_its_way = bytes.len() < self.bytes.len() && self.bytes.starts_with(bytes);
-        let is_reply = |it: &&Frame| it.request == Some(asked) && !kind::is_list_item(it);
-        let is_answered = heard.iter().any(is_reply);
+        let is_answered = heard.iter().any(|frame| answers(frame, asked));
         if last.is_damaged() {
             let is_noise = last.has(Code::Unframed) && self.wants_reply && !is_answered;
             return match bytes == self.bytes {
                 true => Progress::Settling(PAUSE),
                 false if is_on_its_way || is_noise => Progress::Waiting,
-                false => Progress::Settling(SILENCE),
+                false => Progress::Settling(idle),
             };
         }
         let lacks_reply = self.wants_reply && !is_answered && (self.is_cut || bytes != self.bytes);
-        if lacks_reply || kind::is_list_item(last) || self.tags(heard) < self.tags(&self.frames) {
+        if lacks_reply || last.role == Role::Item || self.tags(heard) < self.tags(&self.frames) {
             return Progress::Waiting;
         }
-        let has_prompt = |frames: &[&Frame]| frames.iter().any(|it| it.name == PROMPT);
+        let has_prompt = |frames: &[&Frame]| frames.iter().any(|it| it.role == Role::Prompt);
         let lacks_prompt = has_prompt(&self.frames) && !has_prompt(heard);
-        if is_on_its_way && (lacks_prompt || kind::is_half_echo(last)) {
+        if is_on_its_way && (lacks_prompt || is_partial_echo(last)) {
             return Progress::Waiting;
         }
-        // A reader that echoes is in human mode, and so ends with a prompt.
+        // A reader that has a prompt shows it whenever it echoes.
+        let prompts = console_of(last).is_some_and(|it| it.prompt.is_some());
         let wants_prompt =
-            has_prompt(&self.frames) || heard.iter().any(|it| kind::is_typing_echo(it));
-        let is_streaming = kind::is_spontaneous(last);
+            has_prompt(&self.frames) || prompts && heard.iter().any(|it| it.role == Role::Echo);
+        let is_streaming = is_unsolicited(last);
         let is_short = heard.len() < self.frames.len() && !is_streaming;
         match is_short || wants_prompt && !has_prompt(heard) && !is_streaming {
-            true => Progress::Settling(SILENCE),
+            true => Progress::Settling(idle),
             false if is_on_its_way => Progress::Settling(PAUSE),
             false => Progress::Complete,
         }
@@ -91,7 +85,7 @@ impl<'a> Due<'a> {
     fn tags(&self, frames: &[&Frame]) -> usize {
         let tags = frames
             .iter()
-            .filter(|it| kind::is_spontaneous(it) && !it.is_damaged());
+            .filter(|it| is_unsolicited(it) && !it.is_damaged());
         let mut tags: Vec<&[u8]> = tags.map(|frame| frame.bytes()).collect();
         if self.is_loose {
             tags.dedup();
@@ -103,6 +97,6 @@ impl<'a> Due<'a> {
 /// Whether a frame of the reader's during `step` is compared. Before the first request only a tag
 /// is: the rest answers what came before the capture.
 pub(super) fn counts(frame: &Frame, step: &Step) -> bool {
-    let is_said = !kind::is_adapter_echo(frame) && !kind::says_nothing(frame);
-    is_said && (step.request.is_some() || kind::is_report(frame))
+    let is_said = frame.role != Role::Loopback && !is_empty(frame);
+    is_said && (step.request.is_some() || frame.role == Role::Report)
 }

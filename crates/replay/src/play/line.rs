@@ -7,7 +7,8 @@ use tagwire_host::Dissector;
 use tagwire_link::{Connection, Received};
 
 use super::{Lateness, Supervisor};
-use crate::{Script, kind};
+use crate::waits::idle_time;
+use crate::{Script, console};
 
 /// A sleep ends this long before a deadline, and the rest is spun, since sleeps overshoot.
 pub(super) const SPIN: Duration = Duration::from_micros(if cfg!(windows) { 16_000 } else { 1000 });
@@ -45,6 +46,8 @@ pub(super) struct Line<'a> {
     pub(super) last_heard: Instant,
     /// A peer that has closed the port for longer than this has ended.
     pub(super) longest_absence: Option<Duration>,
+    /// The silence after which the other side has finished.
+    pub(super) idle_time: Duration,
     absent_since: Option<Instant>,
     ours: Direction,
     started: Instant,
@@ -84,6 +87,7 @@ impl<'a> Line<'a> {
             lateness: Lateness::default(),
             last_heard: started,
             longest_absence: None,
+            idle_time: idle_time(script.description),
             absent_since: None,
             ours,
             started,
@@ -228,7 +232,7 @@ impl<'a> Line<'a> {
             end += frame.bytes().len();
             // The LF of a line that was taken at its CR.
             let only_gained_lf = end == self.taken + 1 && frame.bytes().ends_with(b"\r\n");
-            if end > self.taken && !only_gained_lf && !kind::says_nothing(&frame) {
+            if end > self.taken && !only_gained_lf && !console::is_empty(&frame) {
                 self.heard.push(Heard { frame, end });
             }
         }

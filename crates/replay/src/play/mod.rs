@@ -11,8 +11,9 @@ mod timing;
 use std::time::Duration;
 
 use tagwire_core::{Direction, Record, named_enum};
-use tagwire_host::{Risk, risk};
+use tagwire_host::risk;
 use tagwire_link::Connection;
+use tagwire_spec::Risk;
 
 use crate::{Difference, Rules, Script, Transcript};
 use line::Line;

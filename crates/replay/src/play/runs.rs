@@ -2,10 +2,12 @@
 
 use std::collections::HashMap;
 
+use tagwire_core::Role;
+
+use crate::Rules;
 use crate::entry::Entry;
 use crate::script::Step;
 use crate::transcript::{Exchange, Lane};
-use crate::{Rules, kind};
 
 /// For each step, its place in the conversation with its own reader.
 pub(super) struct Runs(Vec<Link>);
@@ -28,7 +30,7 @@ impl Runs {
             .skip(1)
             .filter(|_| rules.is_loose())
         {
-            let frames = step.frames().filter(|it| !kind::is_adapter_echo(it));
+            let frames = step.frames().filter(|it| it.role != Role::Loopback);
             let mut exchange = Exchange(frames.map(|it| Entry::new(it, rules)).collect());
             exchange.shorten_stream();
             if let Some((previous, before)) = latest.get(&exchange.lane()) {

@@ -6,12 +6,10 @@ use std::time::{Duration, Instant};
 
 use tagwire_core::{Frame, Time};
 
+use crate::waits::byte_gap;
+
 /// Longer than any run, and short enough to add to an [`Instant`] a few times.
 pub(super) const FOREVER: Duration = Duration::from_secs(10 * 365 * 86_400);
-
-/// Slowing down does not stretch a pause within a frame past this, or the frame would be given up
-/// at 150 ms (rmxx1 manual 3.4).
-const LONGEST_STRETCH: Duration = Duration::from_millis(100);
 
 /// How much faster than recorded.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,9 +70,11 @@ impl Schedule {
 pub(super) fn parts(frame: &Frame, speed: Speed) -> Vec<(Duration, &[u8])> {
     let (mut parts, mut rest) = (Vec::<(Duration, &[u8])>::new(), frame.bytes());
     let (mut offset, mut before) = (Duration::ZERO, frame.time);
+    // Slowing down must not make a pause so long that the frame is given up.
+    let longest = byte_gap(tagwire_spec::reader(frame.protocol)) * 2 / 3;
     for (index, piece) in frame.pieces.iter().enumerate() {
         let pause = span(before, piece.time).unwrap_or_default();
-        offset = (offset + speed.scale(pause).min(pause.max(LONGEST_STRETCH))).min(FOREVER);
+        offset = (offset + speed.scale(pause).min(pause.max(longest))).min(FOREVER);
         let is_last = index + 1 == frame.pieces.len();
         let len = if is_last {
             rest.len()
@@ -139,7 +139,7 @@ mod tests {
     use super::*;
 
     fn offsets(speed: &str) -> Vec<u128> {
-        let mut frame = Frame::new(Protocol::Rmxx1, "", Sender::Host, Wire::bytes(&[1, 2, 3]));
+        let mut frame = Frame::new(Protocol::Unknown, "", Sender::Host, Wire::bytes(&[1, 2, 3]));
         frame.time = Some(Time::ZERO);
         frame.pieces.extend([0.0, 0.02, 0.22].map(|seconds| Piece {
             record: 0,

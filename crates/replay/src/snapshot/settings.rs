@@ -18,6 +18,8 @@ pub struct Settings {
     pub decoding: Options,
     /// Whether it was decoded with a key.
     pub needs_key: bool,
+    /// The protocol that was found, if a user's description gives it. That must be loaded again.
+    pub(super) description: Option<Protocol>,
 }
 
 impl Settings {
@@ -48,12 +50,20 @@ impl Settings {
         let Options { host, waveform, .. } = &mut self.decoding;
         let shown = |text| escape(&mask_data(text)).into_owned();
         let wrong = || format!("`{}` is no value for `{key}`", shown(value));
+        let described = || match tagwire_spec::reader_named(value) {
+            Some(reader) => Ok(reader.protocol),
+            None => Err(format!(
+                "the protocol `{}` is not built in; give its description with --protocol-file",
+                shown(value)
+            )),
+        };
         let air = &mut waveform.air;
         match key {
-            "protocol" => {
-                let serial = Protocol::from_name(value).filter(|it| !it.is_air());
-                host.protocol = Some(serial.ok_or_else(wrong)?);
+            "protocol" if value == Protocol::Unknown.name() => {
+                host.protocol = Some(Protocol::Unknown)
             }
+            "protocol" => host.protocol = Some(described()?),
+            "description" => self.description = Some(described()?),
             "match" => self.rules.matching = Matching::from_name(value).ok_or_else(wrong)?,
             "ignore" => self.rules.ignored.push(escape(value).into_owned()),
             "key" => self.needs_key = true,
@@ -84,8 +94,10 @@ impl fmt::Display for Settings {
         let Options { host, waveform, .. } = &self.decoding;
         let air = &waveform.air;
         let matching = Some(self.rules.matching).filter(|it| *it != Matching::Strict);
+        let description = self.description.filter(|it| Some(*it) != host.protocol);
         let single = [
             ("protocol", host.protocol.map(|it| it.to_string())),
+            ("description", description.map(|it| it.to_string())),
             ("match", matching.map(|it| it.to_string())),
             ("sample-rate", air.sample_rate.map(|it| it.to_string())),
             ("modulation", air.modulation.map(|it| it.name().to_owned())),

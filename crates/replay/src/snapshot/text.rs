@@ -37,7 +37,8 @@ pub struct Snapshot {
 
 impl Snapshot {
     /// A snapshot of frames that were added under the rules of `settings`.
-    pub fn new(transcript: Transcript, settings: Settings) -> Snapshot {
+    pub fn new(transcript: Transcript, mut settings: Settings) -> Snapshot {
+        settings.description = transcript.user_protocol;
         Snapshot {
             transcript: transcript.portable(&settings.rules),
             settings,
@@ -191,7 +192,9 @@ impl fmt::Display for Snapshot {
         for (indent, entry) in self.transcript.indented() {
             write!(out, "{indent}{}", entry.line())?;
             match entry.field("status") {
-                Some(Content::Plain(code)) if code != "0" && !entry.meaning.is_empty() => {
+                Some(Content::Plain(code))
+                    if (code != "0" || entry.has_failed) && !entry.meaning.is_empty() =>
+                {
                     writeln!(out, "  # {}", entry.meaning)?
                 }
                 _ => writeln!(out)?,

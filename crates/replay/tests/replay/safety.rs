@@ -25,6 +25,10 @@ fn worst_as(capture: &str, protocol: Option<Protocol>) -> Risk {
         .unwrap_or(Risk::Read)
 }
 
+fn named(name: &str) -> Option<Protocol> {
+    Some(tagwire_spec::reader_named(name).unwrap().protocol)
+}
+
 fn worst(capture: &str) -> Risk {
     worst_as(capture, None)
 }
@@ -76,9 +80,9 @@ fn a_lock_is_found_wherever_a_reader_could_find_it() {
             ),
             None,
         ),
-        (format!("> {lock}\n"), Some(Protocol::Vegas)),
-        (format!("> {lock} 40 72 75 0D\n"), Some(Protocol::Scotty)),
-        (format!("> {lock}\n"), Some(Protocol::Rdm630)),
+        (format!("> {lock}\n"), named("vegas")),
+        (format!("> {lock} 40 72 75 0D\n"), named("scotty")),
+        (format!("> {lock}\n"), named("rdm630")),
         (typed('>', "@h2w 3 0xC6112233\r"), None),
     ] {
         let capture = polls.clone() + &hidden + POLL;

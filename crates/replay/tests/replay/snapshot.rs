@@ -123,3 +123,12 @@ fn an_error_quotes_no_pasted_key() {
         }
     }
 }
+
+#[test]
+fn a_snapshot_of_the_first_release_passes_although_its_frames_have_gained_fields() {
+    let capture = include_str!("../samples/version-1-lines.txt");
+    let snapshot = include_str!("../samples/version-1-lines.txt.snap");
+    assert_eq!(check(snapshot, capture), [""; 0]);
+    let other_value = snapshot.replace("arguments=30", "arguments=31");
+    assert_eq!(check(&other_value, capture).len(), 1);
+}

@@ -11,12 +11,12 @@ use tagwire_core::Protocol;
 use tagwire_core::text::escape;
 use tagwire_link::Port;
 use tagwire_replay::client::search::{
-    Antenna, DEFAULT_BAUD, Fault, Reader, Scope, Search, SearchResult,
+    Antenna, Fault, Reader, Scope, Search, SearchResult, presence_request,
 };
+use tagwire_spec::{Description, EmitError};
 
 use super::PortArgs;
-use crate::args::{parse_baud, parse_duration};
-use crate::commands::simulate::reader_parser;
+use crate::args::{parse_baud, parse_duration, protocol_parser};
 use crate::{Outcome, report};
 
 /// Find the readers on a port: rate, protocol, addresses, version and antenna. It only reads
@@ -30,7 +30,7 @@ Examples:
 )]
 pub(crate) struct Arguments {
     /// Try only this protocol
-    #[arg(long, value_parser = reader_parser(), ignore_case = true)]
+    #[arg(long, value_parser = protocol_parser(), ignore_case = true)]
     protocol: Option<Protocol>,
 
     /// How long each RS-485 address has to begin its reply
@@ -80,15 +80,24 @@ impl Arguments {
     fn scope(&self) -> anyhow::Result<Scope> {
         let is_named = |node: &u8| self.nodes.iter().any(|range| range.contains(node));
         let nodes: Vec<u8> = (0..=u8::MAX).filter(is_named).collect();
-        if let Some(protocol) = self.protocol.filter(|it| *it != Protocol::Rmxx1) {
+        if let Some(reader) = self.protocol.and_then(tagwire_spec::reader) {
             let has_address = nodes.iter().any(|node| *node != 0);
-            ensure!(!has_address, tagwire_host::EmitError::NoNodes(protocol));
+            ensure!(
+                !has_address || reader.addresses.is_some(),
+                EmitError::NoNodes(reader.protocol)
+            );
+            ensure!(
+                presence_request(reader, None).is_some() || !reader.reports().is_empty(),
+                "the description of {} names no command to look for it with; add the table `[probe]`",
+                reader.protocol
+            );
         }
         Ok(Scope {
             protocol: self.protocol,
             rates: match self.baud {
+                Some(baud) => vec![baud],
                 None if self.has_rate() => Scope::rates_of(self.protocol),
-                baud => vec![baud.unwrap_or(DEFAULT_BAUD)],
+                None => Scope::rates_of(self.protocol)[..1].to_vec(),
             },
             nodes,
             timeout: self.timeout,
@@ -131,7 +140,9 @@ fn why_none(result: &SearchResult, scope: &Scope) -> String {
         "Not a byte came: check the reader's power, and that its TX goes to the adapter's RX."
     };
     let unsearched = match scope.rates.len() > 1 && scope.nodes.is_empty() {
-        true => "\nAt a rate above 9600, addresses above 32 are tried only with --baud or --node.",
+        true => {
+            "\nAway from a reader's default rate, addresses above 32 are tried only with --baud or --node."
+        }
         false => "",
     };
     format!(
@@ -148,16 +159,20 @@ fn as_text(readers: &[Reader], baud: Option<u32>) -> String {
             None => "not reported by this reader",
         };
         let trouble = reader.fault.map(|trouble| match trouble {
-            Fault::KeyInit => "it is in KeyInit mode, which `tagwire send ki_reset` ends",
-            Fault::Rejecting => "it rejects sound requests: check the wire to its RX",
+            Fault::Mode(mode) => in_mode(reader.description, mode),
+            Fault::Rejecting => "it rejects valid requests: check the wire to its RX".to_owned(),
             Fault::Garbled if reader.node.is_some() => {
-                "its replies are garbled: two readers may have this address"
+                "its replies are garbled: two readers may have this address".to_owned()
             }
-            Fault::Garbled => "its replies are garbled: check the cable",
+            Fault::Garbled => "its replies are garbled: check the cable".to_owned(),
         });
-        let protocol = reader.protocol.map_or("rmxx1 or vegas", Protocol::name);
+        let family = [reader.description]
+            .into_iter()
+            .chain(tagwire_spec::variants(reader.description));
+        let either = || Vec::from_iter(family.map(|it| it.protocol.name())).join(" or ");
+        let protocol = reader.protocol.map_or_else(either, |it| it.to_string());
         let rows = [
-            ("protocol", Some(protocol.to_owned())),
+            ("protocol", Some(protocol)),
             ("baud", baud.map(|baud| baud.to_string())),
             (
                 "node",
@@ -167,7 +182,7 @@ fn as_text(readers: &[Reader], baud: Option<u32>) -> String {
             ("date", reader.date.clone()),
             ("serial", reader.serial.clone()),
             ("antenna", reader.version.as_ref().map(|_| antenna.into())),
-            ("trouble", trouble.map(str::to_owned)),
+            ("trouble", trouble),
         ];
         let mut text = String::new();
         for (label, value) in rows {
@@ -180,6 +195,17 @@ fn as_text(readers: &[Reader], baud: Option<u32>) -> String {
     readers.iter().map(paragraph).collect::<Vec<_>>().join("\n")
 }
 
+/// Says that the reader is in `mode`, and which command takes it back to its first.
+fn in_mode(description: &Description, mode: usize) -> String {
+    let title = description.modes[mode].title;
+    let title = title.split_once(" (").map_or(title, |(name, _)| name);
+    let mut commands = description.commands.iter();
+    match commands.find(|it| it.mode == mode && it.mode_on_success == Some(0)) {
+        Some(exit) => format!("it is in {title}, which `tagwire send {}` ends", exit.name),
+        None => format!("it is in {title}"),
+    }
+}
+
 fn as_json(readers: &[Reader], baud: Option<u32>) -> String {
     let safe = |text: &Option<String>| text.as_deref().map(|text| escape(text).into_owned());
     let object = |reader: &Reader| {
@@ -190,7 +216,11 @@ fn as_json(readers: &[Reader], baud: Option<u32>) -> String {
             "date": safe(&reader.date),
             "reader_serial": safe(&reader.serial),
             "antenna": reader.antenna.map(Antenna::name),
-            "trouble": reader.fault.map(Fault::name),
+            "trouble": reader.fault.map(|fault| match fault {
+                Fault::Mode(mode) => format!("{}_mode", reader.description.modes[mode].name),
+                Fault::Rejecting => "rejects_requests".to_owned(),
+                Fault::Garbled => "garbled_replies".to_owned(),
+            }),
         })
     };
     let readers: Vec<_> = readers.iter().map(object).collect();

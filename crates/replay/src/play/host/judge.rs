@@ -2,15 +2,16 @@
 
 use std::time::{Duration, Instant};
 
-use tagwire_core::{Frame, Value};
-use tagwire_host::{Risk, scotty};
+use tagwire_core::{Frame, Role, Value};
+use tagwire_spec::Risk;
 
 use super::Host;
+use crate::Difference;
 use crate::compare::compare_live;
 use crate::entry::Entry;
 use crate::play::due::{Due, counts};
+use crate::reply::is_unsolicited;
 use crate::script::Step;
-use crate::{Difference, kind};
 
 impl<'a> Host<'a, '_> {
     /// Compares what the reader said with the capture, and says whether to ask the same again.
@@ -26,8 +27,8 @@ impl<'a> Host<'a, '_> {
         };
         self.note_tag(step, due, &live);
         let ends_early = self.at + 1 == self.steps.len()
-            && (due.frames.last()).is_some_and(|last| last.name != scotty::PROMPT);
-        live.pop_if(|last| ends_early && last.name == scotty::PROMPT);
+            && (due.frames.last()).is_some_and(|last| last.role != Role::Prompt);
+        live.pop_if(|last| ends_early && last.role == Role::Prompt);
         if step.cut_at.is_some() {
             live.truncate(due.frames.len());
         }
@@ -73,7 +74,7 @@ impl<'a> Host<'a, '_> {
     fn entries(&self, frames: &[&Frame]) -> Vec<Entry> {
         let rules = &self.stage.options.rules;
         let mut entries: Vec<(bool, Entry)> = (frames.iter())
-            .map(|frame| (kind::is_spontaneous(frame), Entry::new(frame, rules)))
+            .map(|frame| (is_unsolicited(frame), Entry::new(frame, rules)))
             .collect();
         entries
             .dedup_by(|later, earlier| rules.is_loose() && later.0 && earlier.1.matches(&later.1));

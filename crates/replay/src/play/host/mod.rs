@@ -5,22 +5,20 @@ mod send;
 
 use std::time::{Duration, Instant};
 
-use tagwire_core::{Code, Frame, Time};
-use tagwire_host::binary::code::SERIAL_ERROR;
-use tagwire_host::{new_baud, scotty};
+use tagwire_core::{Code, Frame, Role, Time};
+use tagwire_host::new_baud;
 
-use crate::kind;
-use crate::play::due::{Due, Progress, SILENCE, counts};
+use crate::console::is_packet;
+use crate::has_succeeded;
+use crate::play::due::{Due, counts};
 use crate::play::line::{SETUP_TIME, SPIN, Stop};
 use crate::play::runs::Runs;
 use crate::play::timing::{Schedule, span};
 use crate::play::{Ending, Speed, Stage};
+use crate::reply::Progress;
 use crate::script::Step;
+use crate::waits::required_pause;
 
-/// The silence after a serial error (rmxx1 manual 3.4).
-const BLOCK_DELAY: Duration = Duration::from_millis(160);
-/// The wait after the reply to `fft_command` (rmxx1 manual 3.7.43).
-const FFT_WAIT: Duration = Duration::from_millis(50);
 /// Readers answer well within this, if they answer at all.
 const REPLY_TIME: Duration = Duration::from_millis(250);
 /// How long a frame too many is waited for at the end.
@@ -142,15 +140,17 @@ impl<'a> Host<'a, '_> {
     /// Starts at the first frame that counts, once what the line held before has been read.
     fn start_clock(&mut self) -> Result<(), Stop> {
         // A reader that greeted the recorded host is given the time to greet us.
-        let is_greeting = |it: &Frame| !kind::is_binary(it) && !kind::is_report(it);
+        let is_greeting = |it: &Frame| !is_packet(it) && it.role != Role::Report;
         if self.steps[0].responses.iter().any(is_greeting) {
-            self.stage.line.approach(Instant::now() + SILENCE)?;
+            self.stage
+                .line
+                .approach(Instant::now() + self.stage.line.idle_time)?;
         }
         self.stage.line.listen(Instant::now())?;
         let reports = self.steps[0]
             .responses
             .iter()
-            .filter(|it| kind::is_report(it));
+            .filter(|it| it.role == Role::Report);
         let mut frames = reports.chain(self.steps[1..].iter().flat_map(Step::frames));
         self.schedule.recorded = frames.find_map(|frame| frame.time);
         self.sent_at = Instant::now();
@@ -183,7 +183,7 @@ impl<'a> Host<'a, '_> {
                     return Ok(None);
                 }
                 Progress::Settling(quiet) => {
-                    ((line.last_heard + quiet).min(limit + SILENCE), false)
+                    ((line.last_heard + quiet).min(limit + line.idle_time), false)
                 }
                 Progress::Waiting if heard.is_empty() => (patience, due.is_awaited()),
                 Progress::Waiting => (limit, true),
@@ -194,7 +194,7 @@ impl<'a> Host<'a, '_> {
                 Err(Stop::Broken(_)) if !is_owed && self.at + 1 == self.steps.len() => false,
                 has_more => has_more?,
             };
-            if !has_more || Instant::now() >= limit + SILENCE {
+            if !has_more || Instant::now() >= limit + line.idle_time {
                 self.free_at = until;
                 return Ok(is_timeout.then(|| until - self.sent_at));
             }
@@ -206,7 +206,7 @@ impl<'a> Host<'a, '_> {
         let Some(request) = &step.request else {
             return Duration::ZERO;
         };
-        if [scotty::ABORTED, scotty::EMPTY_LINE].contains(&request.name) {
+        if matches!(request.role, Role::Aborted | Role::EmptyLine) {
             return Duration::ZERO;
         }
         let next = self.request(self.at + 1).and_then(|next| next.time);
@@ -215,14 +215,15 @@ impl<'a> Host<'a, '_> {
         gap.map_or(REPLY_TIME, |gap| gap.min(REPLY_TIME))
     }
 
-    fn live_replies(&mut self) -> impl Iterator<Item = &Frame> {
-        let heard = self.stage.line.heard().iter().map(|heard| &heard.frame);
-        heard.filter(|frame| frame.request.is_some())
-    }
-
     fn follow_rate(&mut self, step: &Step) -> Result<(), Stop> {
         let rate = match step.request.as_ref().and_then(new_baud) {
-            Some(asked) => match self.live_replies().find_map(kind::is_granted) {
+            Some(asked) => match self
+                .stage
+                .line
+                .heard()
+                .iter()
+                .find_map(|it| has_succeeded(&it.frame))
+            {
                 Some(is_granted) => is_granted.then_some(asked),
                 None => step.rate_after,
             },
@@ -248,7 +249,7 @@ impl<'a> Host<'a, '_> {
         // A frame that began meanwhile is not talked over.
         let limit = deadline + self.stage.options.timeout();
         while self.is_mid_frame() && Instant::now() < limit {
-            let quiet = self.stage.line.last_heard + SILENCE;
+            let quiet = self.stage.line.last_heard + self.stage.line.idle_time;
             let has_more = self.stage.line.listen(quiet)?;
             deadline = deadline.max(Instant::now());
             if !has_more {
@@ -267,31 +268,19 @@ impl<'a> Host<'a, '_> {
     fn is_mid_frame(&mut self) -> bool {
         let line = &mut self.stage.line;
         let recorded = self.steps[self.at].responses.iter().flat_map(Frame::bytes);
-        let may_go_on = line.last_heard.elapsed() < SILENCE && !recorded.eq(line.pending());
+        let may_go_on = line.last_heard.elapsed() < line.idle_time && !recorded.eq(line.pending());
         may_go_on && (line.heard().last()).is_some_and(|last| last.frame.has(Code::Truncated))
     }
 
-    /// When the wait that the spec demands after this exchange is over.
+    /// When the wait that the description demands after this exchange is over.
     fn end_of_rest(&mut self, step: &Step, next: Option<Time>) -> Instant {
         let since = self.sent_at.max(self.stage.line.last_heard);
         let live = self.stage.line.heard().iter().map(|heard| &heard.frame);
-        let rest = rest_after(step.request.iter().chain(live));
+        let rest = required_pause(step.request.iter().chain(live));
         // A host that was recorded breaking the rule is replayed breaking it.
         let last = step.frames().next_back().and_then(|frame| frame.end);
         let kept = span(last, next).filter(|_| self.schedule.speed != Speed::MAX);
-        let kept = kept.filter(|_| rest_after(step.frames()) == rest);
+        let kept = kept.filter(|_| required_pause(step.frames()) == rest);
         since + kept.map_or(rest, |kept| kept.min(rest))
     }
-}
-
-/// The silence that the spec demands after `frames`.
-fn rest_after<'a>(frames: impl Iterator<Item = &'a Frame>) -> Duration {
-    let rest = |frame: &Frame| match frame.status.map(|status| status.code) {
-        _ if frame.is_damaged() => BLOCK_DELAY,
-        Some(code) if code == i32::from(SERIAL_ERROR) => BLOCK_DELAY,
-        Some(0) if frame.name == "fft_command" => FFT_WAIT,
-        _ => Duration::ZERO,
-    };
-    let binary = frames.filter(|frame| kind::is_binary(frame));
-    binary.map(rest).max().unwrap_or_default()
 }

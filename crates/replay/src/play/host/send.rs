@@ -2,9 +2,11 @@
 
 use std::time::Instant;
 
-use tagwire_core::{Code, Frame, Protocol};
+use tagwire_core::{Code, Frame};
+use tagwire_spec::Console;
 
 use super::{Host, REPLY_TIME};
+use crate::console::console_of;
 use crate::play::Speed;
 use crate::play::line::Stop;
 use crate::play::timing::parts;
@@ -13,7 +15,7 @@ impl Host<'_, '_> {
     pub(super) fn send(&mut self, request: &Frame, start: Instant) -> Result<(), Stop> {
         let speed = self.schedule.speed;
         let was_impatient = request.has(Code::OutOfTurn) && speed != Speed::MAX;
-        // In human mode each character waits for the echo of the last (Scotty manual 1.1.1).
+        // A reader that echoes may take a character only after it has echoed the last.
         let mut awaits_echo = self.steps[self.at].echo().is_some() && !was_impatient;
         let (mut sent, mut ready) = (0, start);
         for (offset, mut bytes) in parts(request, speed) {
@@ -36,14 +38,18 @@ impl Host<'_, '_> {
     /// Says whether the echo of `typed` came, after the `before` bytes that were there.
     fn await_echo(&mut self, before: usize, typed: &[u8]) -> Result<bool, Stop> {
         let (line, limit) = (&mut self.stage.line, self.sent_at + REPLY_TIME);
-        while typed != b"\r" && line.pending().len() == before && line.listen(limit)? {}
+        let ends_line = typed.iter().copied().all(Console::is_line_end);
+        while !ends_line && line.pending().len() == before && line.listen(limit)? {}
         Ok(line.pending().len() > before)
     }
 
-    /// A Scotty reader keeps half a line until somebody's CR runs it, so ESC discards it.
+    /// Discards half a line, which a reader would keep until somebody's line end runs it.
     fn leave_no_half(&mut self, request: &Frame, sent: usize, stop: Stop) -> Stop {
-        if sent > 0 && request.protocol == Protocol::Scotty {
-            let _ = self.stage.line.send_at(Instant::now(), b"\x1B");
+        if let Some(abort) = console_of(request)
+            .and_then(|it| it.abort)
+            .filter(|_| sent > 0)
+        {
+            let _ = self.stage.line.send_at(Instant::now(), &[abort]);
         }
         stop
     }

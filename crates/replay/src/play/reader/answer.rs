@@ -2,14 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use tagwire_core::{Frame, Protocol, Time};
-use tagwire_host::{ORPHAN, scotty};
+use tagwire_core::{Frame, Protocol, Role, Time};
 
-use super::{Reader, text_len};
+use super::Reader;
+use crate::console::{console_of, text_len};
 use crate::entry::Entry;
-use crate::kind;
 use crate::play::line::{SPIN, Stop};
 use crate::play::timing::{Schedule, parts, span};
+use crate::reply::{is_orphan, is_unsolicited};
 
 impl Reader<'_, '_> {
     /// Answers `request` if the script has it here, and says whether the host stayed for that.
@@ -57,12 +57,12 @@ impl Reader<'_, '_> {
             self.unsent = &step.responses[position..];
             let mut parts = parts(frame, speed);
             let mut start = frame.time;
-            if kind::is_typing_echo(frame) && echoed > 0 {
+            if frame.role == Role::Echo && echoed > 0 {
                 let ending = &frame.bytes()[echoed.min(text_len(frame))..];
                 (parts, start) = (vec![(Duration::ZERO, ending)], frame.end);
             }
             let mut due = schedule.due(start).unwrap_or(live);
-            if frame.request.is_none() || kind::is_spontaneous(frame) {
+            if frame.request.is_none() || is_unsolicited(frame) {
                 due = self.await_unless_asked(due)?;
             }
             self.stage.line.approach(due)?;
@@ -105,17 +105,17 @@ impl Reader<'_, '_> {
 
     /// Whether a frame before the first request answers one from before the capture.
     fn is_left_over(&self, frame: &Frame) -> bool {
-        let is_banner = frame.protocol == Protocol::Scotty && frame.status.is_none();
-        let is_stray = [ORPHAN, Frame::UNFRAMED].contains(&frame.name) && !is_banner;
+        let is_banner = console_of(frame).is_some() && frame.status.is_none();
+        let is_stray = (is_orphan(frame) || frame.role == Role::Unframed) && !is_banner;
         let is_stray = is_stray && frame.protocol != Protocol::Unknown;
-        self.steps.len() > 1 && (is_stray || frame.name == tagwire_host::ECHO)
+        self.steps.len() > 1 && (is_stray || matches!(frame.role, Role::Echo | Role::Loopback))
     }
 
     /// Whether a host that leaves before `frame` has left too soon.
     pub(super) fn is_needed(&self, frame: &Frame) -> bool {
-        match kind::is_spontaneous(frame) {
+        match is_unsolicited(frame) {
             true => !frame.is_damaged() && !self.stage.options.rules.is_loose(),
-            false => frame.request.is_some() && frame.name != scotty::PROMPT,
+            false => frame.request.is_some() && frame.role != Role::Prompt,
         }
     }
 

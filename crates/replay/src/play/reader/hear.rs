@@ -2,11 +2,10 @@
 
 use std::time::Instant;
 
-use tagwire_core::{Code, Frame, Protocol};
+use tagwire_core::{Code, Frame, Protocol, Role};
 
-use super::{Reader, text_len};
-use crate::kind;
-use crate::play::due::SILENCE;
+use super::Reader;
+use crate::console::{console_of, is_line_break, is_packet, text_len};
 use crate::play::line::Stop;
 
 impl Reader<'_, '_> {
@@ -19,7 +18,7 @@ impl Reader<'_, '_> {
         let recorded = expected.map_or(&[][..], Frame::bytes);
         loop {
             let line = &mut self.stage.line;
-            if expected.is_some_and(|it| it.protocol == Protocol::Scotty) {
+            if expected.and_then(console_of).is_some() {
                 line.take(usize::from(line.pending().starts_with(b"\n")));
             }
             let pending = line.pending();
@@ -34,12 +33,12 @@ impl Reader<'_, '_> {
             }
             let line = &mut self.stage.line;
             let is_on_its_way = recorded.starts_with(line.pending());
-            let quiet = line.last_heard + SILENCE;
+            let quiet = line.last_heard + line.idle_time;
             let heard = line.heard();
             let (first, is_followed) = (heard.first().cloned(), heard.len() > 1);
             let mut until = deadline;
             if let Some(first) = first {
-                let is_typed = first.frame.protocol == Protocol::Scotty;
+                let is_typed = console_of(&first.frame).is_some();
                 let may_grow = match is_typed {
                     true => first.frame.has(Code::Truncated),
                     false => first.frame.is_damaged(),
@@ -77,11 +76,10 @@ impl Reader<'_, '_> {
     /// An RS-485 adapter hears what it sends.
     fn is_own_echo(&self, frame: &Frame) -> bool {
         let mut sent = self.steps[self.last_played].responses.iter();
-        sent.any(|it| it.bytes() == frame.bytes() && it.name != tagwire_host::ECHO)
-            && kind::is_binary(frame)
+        sent.any(|it| it.bytes() == frame.bytes() && it.role != Role::Loopback) && is_packet(frame)
     }
 
-    /// In human mode the host waits for each character's echo (Scotty manual 1.1.1).
+    /// Echoes what has been typed so far, since the host may wait for each character's echo.
     fn echo_typing(&mut self) -> Result<(), Stop> {
         let repeated = self.place.repeatable(None);
         let steps = [Some(self.place.next), repeated].into_iter().flatten();
@@ -90,10 +88,9 @@ impl Reader<'_, '_> {
             return Ok(());
         };
         let line = &mut self.stage.line;
-        let typed = line
-            .pending()
-            .iter()
-            .take_while(|it| !b"\r\n@\x1B".contains(it));
+        let typed = line.pending().iter().take_while(|it| {
+            console_of(request).is_some_and(|console| !is_line_break(console, **it))
+        });
         let typed: Vec<u8> = typed.copied().collect();
         // The recorded echo may show that the reader misheard.
         let is_as_recorded = request.bytes().starts_with(&typed) && echo.blanks.is_empty();

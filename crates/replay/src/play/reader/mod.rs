@@ -157,11 +157,3 @@ impl<'a> Reader<'a, '_> {
         gap.max(self.stage.options.speed.scale(gap))
     }
 }
-
-/// The length of a Scotty line without its ending.
-fn text_len(line: &Frame) -> usize {
-    line.bytes()
-        .iter()
-        .take_while(|it| !b"\r\n".contains(it))
-        .count()
-}
