@@ -67,7 +67,7 @@ impl Difference {
             let hides = changes.iter().any(Change::is_secret);
             let whole = |entry: &Entry| match hides && entry.is_damaged() {
                 true => format!("a damaged {}", entry.name),
-                false => format!("{}{}", entry.name, entry.spelled_fields()),
+                false => format!("{}{}", entry.name, entry.format_fields()),
             };
             format!("was {}, now {}", whole(was), whole(now))
         };
@@ -91,7 +91,7 @@ impl Difference {
         } else {
             "frame"
         };
-        let (noun, fields) = (head.noun(), head.spelled_fields());
+        let (noun, fields) = (head.noun(), head.format_fields());
         let text = format!("{unit} {} {}: missing {noun}{fields}", head.n, head.name);
         Difference::new(text + &outcome(was), was, &[])
     }
@@ -100,7 +100,7 @@ impl Difference {
     pub(crate) fn extra(now: &[Entry], after: Option<u64>, sides: Sides) -> Difference {
         let head = &now[0];
         let (n, name, noun) = (head.n, &head.name, head.noun());
-        let (fields, outcome) = (head.spelled_fields(), outcome(now));
+        let (fields, outcome) = (head.format_fields(), outcome(now));
         let place = match after {
             Some(after) if sides == Sides::Snapshot => format!("after line {after}"),
             Some(after) => format!("after frame {after}"),
@@ -126,7 +126,7 @@ impl Difference {
             awaited.name,
             waited.as_secs_f64(),
             awaited.noun(),
-            awaited.spelled_fields()
+            awaited.format_fields()
         );
         Difference::new(text, was, &[])
     }
@@ -136,7 +136,7 @@ impl Difference {
 fn outcome(exchange: &[Entry]) -> String {
     match &exchange[1..] {
         [] => String::new(),
-        [reply] => format!(", with its reply{}", reply.spelled_fields()),
+        [reply] => format!(", with its reply{}", reply.format_fields()),
         rest => format!(", with the {} frames that answer it", rest.len()),
     }
 }

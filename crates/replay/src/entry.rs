@@ -24,7 +24,7 @@ const DECODER_REMARKS: [&str; 4] = ["alternatives", "ambiguous", "layout", "wrap
 /// A field's value. It has no `Debug`, which could show a secret.
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) enum Content {
-    /// Spelled so that it is safe to show and is one word.
+    /// Quoted so that it is safe to show and is one word.
     Plain(CompactString),
     /// Compared, and never shown.
     Secret(CompactString),
@@ -117,7 +117,7 @@ impl Entry {
         }
         let optional = optional_fields(frame).unwrap_or_default().into_iter();
         for name in optional.filter(|name| frame.field(name).is_none()) {
-            add(name, Content::Plain(spell("")));
+            add(name, Content::Plain(quote("")));
         }
         let damage = damage_of(frame);
         let is_unread = !damage.is_empty() || is_unexplained(frame);
@@ -194,7 +194,7 @@ impl Entry {
     }
 
     /// Its fields, each with a space before it.
-    pub(crate) fn spelled_fields(&self) -> String {
+    pub(crate) fn format_fields(&self) -> String {
         let mut text = String::new();
         for (name, content) in &self.fields {
             let value = match content {
@@ -209,7 +209,7 @@ impl Entry {
 
     /// Its line in a snapshot.
     pub(crate) fn line(&self) -> String {
-        format!("{} {}{}", self.from, self.name, self.spelled_fields())
+        format!("{} {}{}", self.from, self.name, self.format_fields())
     }
 }
 
@@ -243,10 +243,10 @@ fn content_of(field: &Field, frame: &Frame, rules: &Rules) -> Option<Content> {
     if field.value == Value::Hidden || frame.blanks.overlaps(frame.positions(field)) {
         return Some(Content::Blank);
     }
-    let spelled = spell(&field.value.to_compact_string());
+    let text = quote(&field.value.to_compact_string());
     Some(match field.secret {
-        true => Content::Secret(spelled),
-        false => Content::Plain(spelled),
+        true => Content::Secret(text),
+        false => Content::Plain(text),
     })
 }
 
@@ -260,7 +260,7 @@ fn covers(outer: Span, inner: Span) -> bool {
     !inner.is_empty() && outer.start <= inner.start && inner.end <= outer.end
 }
 
-/// Fields that a sound frame may lack with nothing else to show for it. They are given as empty,
+/// Fields that a valid frame may lack with nothing else to show for it. They are given as empty,
 /// because a snapshot does not check a field that it does not name.
 fn optional_fields(frame: &Frame) -> Option<Vec<&'static str>> {
     let reader = tagwire_spec::reader(frame.protocol)?;
@@ -297,9 +297,9 @@ fn damage_of(frame: &Frame) -> CompactString {
 
 /// Whether the fields of an undamaged frame leave some of it unsaid.
 fn is_unexplained(frame: &Frame) -> bool {
-    let is_stray_line = is_orphan(frame) && console_of(frame).is_some();
-    let is_misheard = frame.role == Role::Echo && frame.has(Code::UnexpectedReply);
-    frame.has(Code::UnknownCommand) || frame.has(Code::LineError) || is_stray_line || is_misheard
+    let is_orphan_line = is_orphan(frame) && console_of(frame).is_some();
+    let is_wrong_echo = frame.role == Role::Echo && frame.has(Code::UnexpectedReply);
+    frame.has(Code::UnknownCommand) || frame.has(Code::LineError) || is_orphan_line || is_wrong_echo
 }
 
 fn has_spanned_field(frame: &Frame) -> bool {
@@ -311,7 +311,7 @@ fn wire_of(frame: &Frame) -> Content {
     match (frame.blanks.is_empty(), frame.secret.is_empty()) {
         (false, _) => Content::Blank,
         (true, false) => Content::Secret(frame.wire_text().into()),
-        (true, true) => Content::Plain(spell(&frame.wire_text())),
+        (true, true) => Content::Plain(quote(&frame.wire_text())),
     }
 }
 
@@ -325,11 +325,11 @@ fn cycle_of(frame: &Frame) -> Content {
     };
     let twice = cycle.repeat(2);
     let rotations = (0..cycle.len()).map(|start| &twice[start..start + cycle.len()]);
-    Content::Plain(spell(rotations.min().unwrap_or_default()))
+    Content::Plain(quote(rotations.min().unwrap_or_default()))
 }
 
-/// The one spelling of a value in snapshots and differences. This is a stored format.
-fn spell(text: &str) -> CompactString {
+/// The one form of a value in snapshots and differences. This is a stored format.
+fn quote(text: &str) -> CompactString {
     let is_plain = |it: char| it.is_ascii_alphanumeric() || "_-+.,:/".contains(it);
     if !text.is_empty() && text.chars().all(is_plain) {
         return text.into();

@@ -1,6 +1,6 @@
 //! What a capture's requests could do to real hardware.
 //!
-//! The dissector's reading of a sound request is a reader's too. Damaged bytes are another matter:
+//! The dissector's reading of a valid request is a reader's too. Damaged bytes are another matter:
 //! a reader may cut them elsewhere, join them to the next frame, or speak another protocol than
 //! the one that was detected. So they are searched for every request of every known protocol.
 

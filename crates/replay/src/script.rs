@@ -61,8 +61,8 @@ impl Step {
     /// Notes a hole after the responses so far, which may have damaged the last.
     fn cut(&mut self) {
         let last = self.responses.last();
-        let is_torn = last.is_some_and(|last| last.is_damaged() || is_partial_echo(last));
-        let whole = self.responses.len() - usize::from(is_torn);
+        let is_cut_short = last.is_some_and(|last| last.is_damaged() || is_partial_echo(last));
+        let whole = self.responses.len() - usize::from(is_cut_short);
         self.cut_at = self.cut_at.or(Some(whole));
     }
 
@@ -179,12 +179,12 @@ impl Script {
     /// Finds each change of rate: those that were asked for, and those that were only recorded.
     fn follow_rates(&mut self, events: &[(u64, Event)]) {
         for step in &mut self.steps {
-            let is_granted = step
+            let is_accepted = step
                 .responses
                 .iter()
                 .any(|it| has_succeeded(it) == Some(true));
             step.rate_after = step.request.as_ref().and_then(new_baud);
-            step.rate_after.take_if(|_| !is_granted);
+            step.rate_after.take_if(|_| !is_accepted);
         }
         for (place, event) in events {
             let LineEvent::Baud(baud) = event.kind else {

@@ -9,7 +9,7 @@ use crate::entry::{Content, Entry};
 use crate::{Rules, console};
 
 /// A reply looks this many exchanges back for its request.
-const REACH: usize = 8;
+const MAX_LOOKBACK: usize = 8;
 
 /// A request and what came of it, or a frame that came unasked. It is never empty.
 #[derive(Clone)]
@@ -26,7 +26,7 @@ impl Exchange {
     }
 
     /// Whom it concerns. Each reader on a bus, and the air, has its own runs of equal exchanges.
-    pub(crate) fn lane(&self) -> Lane {
+    pub(crate) fn conversation(&self) -> Conversation {
         let node = match self.head().field("node") {
             Some(Content::Plain(node)) => node.parse().ok(),
             _ => None,
@@ -48,7 +48,7 @@ impl Exchange {
 }
 
 /// Whether on the air, and at which node.
-pub(crate) type Lane = (bool, Option<u8>);
+pub(crate) type Conversation = (bool, Option<u8>);
 
 /// What was said in a capture, without times, line events or findings.
 #[derive(Clone, Default)]
@@ -79,7 +79,7 @@ impl Transcript {
         if tagwire_spec::reader(frame.protocol).is_some_and(|it| !it.is_builtin) {
             self.user_protocol = Some(frame.protocol);
         }
-        let mut recent = self.exchanges.iter().enumerate().rev().take(REACH);
+        let mut recent = self.exchanges.iter().enumerate().rev().take(MAX_LOOKBACK);
         let asked = request.and_then(|n| recent.find(|(_, it)| it.head().n == n));
         let follows = !frame.protocol.is_air() && frame.from != Sender::Host;
         let follows = follows && frame.role != Role::Report;
@@ -138,12 +138,15 @@ impl Transcript {
         if !rules.is_loose() {
             return;
         }
-        let (mut kept, mut latest) = (Vec::<Exchange>::new(), HashMap::<Lane, usize>::new());
+        let (mut kept, mut latest) = (
+            Vec::<Exchange>::new(),
+            HashMap::<Conversation, usize>::new(),
+        );
         for mut exchange in std::mem::take(&mut self.exchanges) {
             exchange.shorten_stream();
-            let before = latest.get(&exchange.lane());
+            let before = latest.get(&exchange.conversation());
             if !before.is_some_and(|&before| kept[before].matches(&exchange)) {
-                latest.insert(exchange.lane(), kept.len());
+                latest.insert(exchange.conversation(), kept.len());
                 kept.push(exchange);
             }
         }

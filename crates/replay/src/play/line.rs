@@ -15,7 +15,7 @@ pub(super) const SPIN: Duration = Duration::from_micros(if cfg!(windows) { 16_00
 /// The first frame waits this long for a peer that has opened its port to set it up and flush it.
 pub(super) const SETUP_TIME: Duration = Duration::from_millis(100);
 /// How often a wait looks for a reason to end.
-const GLANCE: Duration = Duration::from_millis(25);
+const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
 /// Why a wait cannot go on.
 pub(super) enum Stop {
@@ -32,7 +32,7 @@ impl From<tagwire_link::Error> for Stop {
 
 /// A frame of the other side.
 #[derive(Clone)]
-pub(super) struct Heard {
+pub(super) struct LiveFrame {
     pub(super) frame: Frame,
     /// How many bytes that side had sent at its end.
     pub(super) end: usize,
@@ -43,7 +43,7 @@ pub(super) struct Line<'a> {
     pub(super) connection: &'a Connection,
     pub(super) lateness: Lateness,
     /// When the other side last sent a byte.
-    pub(super) last_heard: Instant,
+    pub(super) last_received: Instant,
     /// A peer that has closed the port for longer than this has ended.
     pub(super) longest_absence: Option<Duration>,
     /// The silence after which the other side has finished.
@@ -56,12 +56,12 @@ pub(super) struct Line<'a> {
     pending: Vec<u8>,
     taken: usize,
     /// Its frames that have not been taken: the dissector's final ones, then a preview of the rest.
-    heard: Vec<Heard>,
+    frames: Vec<LiveFrame>,
     finals: usize,
     final_bytes: usize,
     is_preview_stale: bool,
     /// The number of our own last frame, as the dissector counts.
-    own_n: u64,
+    last_sent_n: u64,
 }
 
 impl<'a> Line<'a> {
@@ -85,7 +85,7 @@ impl<'a> Line<'a> {
             supervisor,
             connection,
             lateness: Lateness::default(),
-            last_heard: started,
+            last_received: started,
             longest_absence: None,
             idle_time: idle_time(script.description),
             absent_since: None,
@@ -94,11 +94,11 @@ impl<'a> Line<'a> {
             dissector,
             pending: Vec::new(),
             taken: 0,
-            heard: Vec::new(),
+            frames: Vec::new(),
             finals: 0,
             final_bytes: 0,
             is_preview_stale: false,
-            own_n: 0,
+            last_sent_n: 0,
         }
     }
 
@@ -108,24 +108,24 @@ impl<'a> Line<'a> {
             if self.supervisor.is_interrupted() {
                 return Err(Stop::Interrupted);
             }
-            // Asked before reading, so that the last bytes of a peer that has ended are heard.
+            // Asked before reading, so that the last bytes of a peer that has ended are read.
             let has_ended = match self.supervisor.has_peer_ended() {
                 Some(has_ended) => has_ended,
                 None => self.has_peer_left()?,
             };
             let left = deadline.saturating_duration_since(Instant::now());
-            let patience = if has_ended {
+            let timeout = if has_ended {
                 Duration::ZERO
             } else {
-                left.min(GLANCE)
+                left.min(POLL_INTERVAL)
             };
-            match self.connection.read(patience)? {
+            match self.connection.read(timeout)? {
                 Some(received) => {
                     self.receive(received);
                     return Ok(true);
                 }
                 None if has_ended => return Err(Stop::PeerEnded),
-                None if left <= GLANCE => return Ok(false),
+                None if left <= POLL_INTERVAL => return Ok(false),
                 None => {}
             }
         }
@@ -143,7 +143,7 @@ impl<'a> Line<'a> {
     }
 
     /// Listens until just before `deadline`.
-    pub(super) fn approach(&mut self, deadline: Instant) -> Result<(), Stop> {
+    pub(super) fn listen_until(&mut self, deadline: Instant) -> Result<(), Stop> {
         while deadline.saturating_duration_since(Instant::now()) > SPIN {
             self.listen(deadline - SPIN)?;
         }
@@ -163,7 +163,7 @@ impl<'a> Line<'a> {
 
     /// Sends `bytes` at `deadline`, and says when that was.
     pub(super) fn send_at(&mut self, deadline: Instant, bytes: &[u8]) -> Result<Instant, Stop> {
-        self.approach(deadline)?;
+        self.listen_until(deadline)?;
         while Instant::now() < deadline {
             std::hint::spin_loop();
         }
@@ -190,7 +190,7 @@ impl<'a> Line<'a> {
         }
         self.note_bytes(at, theirs, &bytes[start..]);
         self.pending.extend_from_slice(&bytes);
-        self.last_heard = at;
+        self.last_received = at;
     }
 
     fn time_of(&self, at: Instant) -> Option<Time> {
@@ -215,25 +215,25 @@ impl<'a> Line<'a> {
         self.supervisor.record(record);
         let mut frames = Vec::new();
         self.dissector.push(record, &mut frames);
-        self.heard.truncate(self.finals);
-        self.final_bytes = self.adopt(frames);
-        (self.finals, self.is_preview_stale) = (self.heard.len(), true);
+        self.frames.truncate(self.finals);
+        self.final_bytes = self.keep_frames(frames);
+        (self.finals, self.is_preview_stale) = (self.frames.len(), true);
     }
 
     /// Keeps the other side's new frames, and says how many bytes it had sent at their end.
-    fn adopt(&mut self, mut frames: Vec<Frame>) -> usize {
+    fn keep_frames(&mut self, mut frames: Vec<Frame>) -> usize {
         frames.sort_by_key(|frame| frame.pieces.first().map(|piece| piece.record));
         let mut end = self.final_bytes;
         for frame in frames.into_iter().filter(|it| !it.bytes().is_empty()) {
             if frame.recorded_as == self.ours {
-                self.own_n = frame.n;
+                self.last_sent_n = frame.n;
                 continue;
             }
             end += frame.bytes().len();
             // The LF of a line that was taken at its CR.
             let only_gained_lf = end == self.taken + 1 && frame.bytes().ends_with(b"\r\n");
             if end > self.taken && !only_gained_lf && !console::is_empty(&frame) {
-                self.heard.push(Heard { frame, end });
+                self.frames.push(LiveFrame { frame, end });
             }
         }
         end
@@ -243,19 +243,19 @@ impl<'a> Line<'a> {
     ///
     /// A dissector holds a frame back until nothing can change it, and a replay cannot wait that
     /// long. So a copy of it is told that the capture ends here.
-    pub(super) fn heard(&mut self) -> &[Heard] {
+    pub(super) fn frames(&mut self) -> &[LiveFrame] {
         if std::mem::take(&mut self.is_preview_stale) {
             let mut frames = Vec::new();
             self.dissector.clone().finish(&mut frames);
-            self.adopt(frames);
+            self.keep_frames(frames);
         }
-        &self.heard
+        &self.frames
     }
 
     /// The number that replies to our last frame name as their request.
-    pub(super) fn own_n(&mut self) -> u64 {
-        self.heard();
-        self.own_n
+    pub(super) fn last_sent_n(&mut self) -> u64 {
+        self.frames();
+        self.last_sent_n
     }
 
     /// The other side's bytes that have not been taken.
@@ -268,14 +268,16 @@ impl<'a> Line<'a> {
         let len = len.min(self.pending.len());
         self.pending.drain(..len);
         self.taken += len;
-        let gone = self.heard.partition_point(|heard| heard.end <= self.taken);
-        self.heard.drain(..gone);
+        let gone = self
+            .frames
+            .partition_point(|received| received.end <= self.taken);
+        self.frames.drain(..gone);
         self.finals = self.finals.saturating_sub(gone);
     }
 
     /// Takes the pending bytes up to the end of a frame.
-    pub(super) fn take_through(&mut self, heard: &Heard) {
-        self.take(heard.end.saturating_sub(self.taken));
+    pub(super) fn take_through(&mut self, received: &LiveFrame) {
+        self.take(received.end.saturating_sub(self.taken));
     }
 
     pub(super) fn finish(mut self) -> Lateness {

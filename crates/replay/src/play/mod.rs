@@ -1,9 +1,9 @@
 //! Plays one side of a [`Script`] on a line, and compares what the other side says.
 
-mod due;
+mod cursor;
+mod expected;
 mod host;
 mod line;
-mod place;
 mod reader;
 mod runs;
 mod timing;
@@ -43,7 +43,7 @@ pub struct Options {
     /// The most that a request may risk.
     pub allowed: Risk,
     /// Whether an earlier run differed, so that no write may be sent until a tag's ID has matched.
-    pub doubts_tag: bool,
+    pub is_tag_uncertain: bool,
 }
 
 impl Options {
@@ -55,7 +55,7 @@ impl Options {
             rules: Rules::default(),
             timeout: None,
             allowed: Risk::Read,
-            doubts_tag: false,
+            is_tag_uncertain: false,
         }
     }
 
@@ -132,7 +132,7 @@ pub struct Report {
     /// How well the times were kept.
     pub lateness: Lateness,
     /// Whether a tag other than the recorded one may be selected now.
-    pub doubts_tag: bool,
+    pub is_tag_uncertain: bool,
 }
 
 /// Plays `script` on `connection`. As the host it sends nothing unless all of it is allowed.
@@ -146,13 +146,13 @@ pub fn play(
         Role::Host => Direction::Host,
         Role::Reader => Direction::Reader,
     };
-    let mut stage = Stage {
+    let mut session = Session {
         line: Line::new(script, connection, ours, supervisor),
         script,
         options,
         differences: Vec::new(),
         transcript: Transcript::default(),
-        doubts_tag: options.doubts_tag,
+        is_tag_uncertain: options.is_tag_uncertain,
     };
     let mut hazards = script.hazards().iter();
     let refused = hazards.find(|it| risk(it) > options.allowed || !it.blanks.is_empty());
@@ -160,29 +160,29 @@ pub fn play(
         (Role::Host, Some(frame)) => {
             Ending::Halted(format!("frame {} {} may not be sent", frame.n, frame.name))
         }
-        (Role::Host, None) => host::play(&mut stage),
-        (Role::Reader, _) => reader::play(&mut stage),
+        (Role::Host, None) => host::play(&mut session),
+        (Role::Reader, _) => reader::play(&mut session),
     };
     Report {
         ending,
-        differences: stage.differences,
-        transcript: stage.transcript,
-        lateness: stage.line.finish(),
-        doubts_tag: stage.doubts_tag,
+        differences: session.differences,
+        transcript: session.transcript,
+        lateness: session.line.finish(),
+        is_tag_uncertain: session.is_tag_uncertain,
     }
 }
 
 /// What both roles work with.
-struct Stage<'a> {
+struct Session<'a> {
     line: Line<'a>,
     script: &'a Script,
     options: &'a Options,
     differences: Vec<Difference>,
     transcript: Transcript,
-    doubts_tag: bool,
+    is_tag_uncertain: bool,
 }
 
-impl Stage<'_> {
+impl Session<'_> {
     fn differ(&mut self, differences: impl IntoIterator<Item = Difference>) {
         for difference in differences {
             self.line.supervisor.differ(&difference);

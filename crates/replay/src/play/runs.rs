@@ -7,7 +7,7 @@ use tagwire_core::Role;
 use crate::Rules;
 use crate::entry::Entry;
 use crate::script::Step;
-use crate::transcript::{Exchange, Lane};
+use crate::transcript::{Conversation, Exchange};
 
 /// For each step, its place in the conversation with its own reader.
 pub(super) struct Runs(Vec<Link>);
@@ -23,7 +23,7 @@ impl Runs {
     /// Under strict rules, no step has a neighbour and none is a repeat.
     pub(super) fn new(steps: &[Step], rules: &Rules) -> Runs {
         let mut links = vec![Link::default(); steps.len()];
-        let mut latest = HashMap::<Lane, (usize, Exchange)>::new();
+        let mut latest = HashMap::<Conversation, (usize, Exchange)>::new();
         for (index, step) in steps
             .iter()
             .enumerate()
@@ -33,12 +33,12 @@ impl Runs {
             let frames = step.frames().filter(|it| it.role != Role::Loopback);
             let mut exchange = Exchange(frames.map(|it| Entry::new(it, rules)).collect());
             exchange.shorten_stream();
-            if let Some((previous, before)) = latest.get(&exchange.lane()) {
+            if let Some((previous, before)) = latest.get(&exchange.conversation()) {
                 links[*previous].next = Some(index);
                 links[index].previous = Some(*previous);
                 links[index].is_repeat = before.matches(&exchange) && step.rate_after.is_none();
             }
-            latest.insert(exchange.lane(), (index, exchange));
+            latest.insert(exchange.conversation(), (index, exchange));
         }
         Runs(links)
     }

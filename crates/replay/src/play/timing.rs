@@ -18,7 +18,7 @@ pub struct Speed(f64);
 impl Speed {
     /// As recorded.
     pub(crate) const RECORDED: Speed = Speed(1.0);
-    /// With only the waits that the spec demands.
+    /// With only the waits that the description demands.
     pub const MAX: Speed = Speed(f64::INFINITY);
 
     /// `None` unless `factor` is above 0. Infinity is [`Speed::MAX`].
@@ -95,7 +95,7 @@ pub(super) fn parts(frame: &Frame, speed: Speed) -> Vec<(Duration, &[u8])> {
 pub struct Lateness {
     /// Sorted once the run is over.
     pub(super) samples: Vec<Duration>,
-    /// How many requests a reply, or a wait that the spec demands, held back past their time.
+    /// How many requests a reply, or a wait that the description demands, held back past their time.
     pub held_back: usize,
     /// The longest that one was held back.
     pub longest_hold: Duration,

@@ -26,7 +26,7 @@ impl LiveTarget {
     fn play(&mut self, script: &Script, settings: &Settings) -> Result<Report, RunError> {
         self.options.rules = settings.rules.clone();
         let report = play::play(script, &self.line, &self.options, &mut *self.supervisor);
-        self.options.doubts_tag = report.doubts_tag;
+        self.options.is_tag_uncertain = report.is_tag_uncertain;
         match &report.ending {
             Ending::Interrupted => Err(RunError::new("interrupted")),
             Ending::Broken(why) => Err(RunError::new(why)),

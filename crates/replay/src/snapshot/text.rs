@@ -48,12 +48,12 @@ impl Snapshot {
     /// Reads a snapshot, with any line endings.
     pub fn parse(text: &str) -> Result<Snapshot, SnapshotError> {
         let text = text.trim_start_matches('\u{FEFF}');
-        let is_said = |(_, line): &(u64, &str)| {
+        let has_content = |(_, line): &(u64, &str)| {
             !matches!(line.trim_start().bytes().next(), None | Some(b'#'))
         };
         let mut lines = (1..)
             .zip(Snapshot::lines(text).map(str::trim_end))
-            .filter(is_said);
+            .filter(has_content);
         let title = lines.next().and_then(|(_, line)| line.strip_prefix(TITLE));
         match title.and_then(|version| version.trim().parse().ok()) {
             Some(VERSION) => {}

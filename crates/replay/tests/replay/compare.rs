@@ -28,7 +28,7 @@ fn a_change_names_its_frame_and_field() {
 
 #[test]
 fn changed_replies_among_equal_polls_are_one_difference_each() {
-    let was = [POLL, &sighting(1), POLL, POLL, &sighting(1), POLL, POLL].concat();
+    let was = [POLL, &tag_read(1), POLL, POLL, &tag_read(1), POLL, POLL].concat();
     let found = differences(&was, &POLL.repeat(7));
     assert_eq!(found.len(), 2, "{found:?}");
     assert!(found[0].starts_with("frame 4 get_snr: status was 0 (ok), now -3 (no tag)"));
@@ -37,7 +37,7 @@ fn changed_replies_among_equal_polls_are_one_difference_each() {
 
 #[test]
 fn a_missing_or_extra_frame_is_one_difference() {
-    let visits: Vec<String> = (1..=30).map(|id| sighting(id) + POLL + POLL).collect();
+    let visits: Vec<String> = (1..=30).map(|id| tag_read(id) + POLL + POLL).collect();
     let with = |middle: &str| visits[..9].concat() + middle + &visits[9..].concat();
     let whole = with(RESET);
     for (middle, expected) in [
@@ -59,7 +59,7 @@ fn a_missing_or_extra_frame_is_one_difference() {
 
 #[test]
 fn chunking_and_direction_marks_change_nothing() {
-    let was = POLL.to_owned() + &sighting(0x12345678);
+    let was = POLL.to_owned() + &tag_read(0x12345678);
     let split = "> 02\n> 47 45\n< 02 FD\n< FF\n> 02 47 45\n< 07 00 78\n< 56 34 12 00 0F\n";
     let swapped = was.replace('>', "x").replace('<', ">").replace('x', "<");
     for now in [split, &swapped, &was.replace(['<', '>'], "?")] {
@@ -124,7 +124,7 @@ fn one_bit_of_a_word_can_be_ignored() {
 
 #[test]
 fn loose_matching_counts_a_run_once_but_still_counts_runs() {
-    let visit = |polls, reads| POLL.repeat(polls) + &sighting(7).repeat(reads) + POLL;
+    let visit = |polls, reads| POLL.repeat(polls) + &tag_read(7).repeat(reads) + POLL;
     assert_eq!(under(&loose(), &visit(9, 1), &visit(2, 4)), [""; 0]);
     assert!(!differences(&visit(9, 1), &visit(2, 4)).is_empty());
     assert!(!under(&loose(), &visit(2, 1), &visit(2, 1).repeat(2)).is_empty());
@@ -151,7 +151,7 @@ fn scotty_lines_are_compared_by_meaning() {
 }
 
 #[test]
-fn an_echo_differs_only_where_the_reader_misheard() {
+fn an_echo_differs_only_where_the_reader_received_other_bytes() {
     let typing = |line, echo: &str| {
         let exchange = typed('>', line) + &typed('<', &format!("{echo}+ 11223344\r>"));
         typed('>', "\x1b") + &typed('<', ">") + &exchange

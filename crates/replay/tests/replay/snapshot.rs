@@ -82,12 +82,12 @@ fn any_capture_matches_its_own_snapshot_and_no_edit_of_that_panics() {
     let mut random = fastrand::Rng::with_seed(5);
     let scotty = typed('>', "h2r 4\r") + &typed('<', "h2r 4\r+ 11223344\r>");
     for round in 0..300 {
-        let sound = [CAPTURE, &scotty.repeat(4)][round % 2].to_owned();
+        let valid = [CAPTURE, &scotty.repeat(4)][round % 2].to_owned();
         let garble = |it: char| match it.is_ascii_uppercase() && random.u8(..20) == 0 {
             true => random.digit(10),
             false => it,
         };
-        let capture: String = sound.chars().map(garble).collect();
+        let capture: String = valid.chars().map(garble).collect();
         let mut snapshot = snapshot_of(&capture);
         assert_eq!(check(&snapshot, &capture), [""; 0], "{capture}");
         let at = random.usize(..snapshot.len());

@@ -19,7 +19,7 @@ pub(crate) fn exchange(request: &[u8], reply: &[u8]) -> String {
     format!("> {}\n< {}\n", frame(request), frame(reply))
 }
 
-pub(crate) fn sighting(id: u32) -> String {
+pub(crate) fn tag_read(id: u32) -> String {
     exchange(&[0x47], &[&[0], &id.to_le_bytes()[..], &[0]].concat())
 }
 

@@ -14,25 +14,25 @@ use crate::reply::{is_orphan, is_unsolicited};
 impl Reader<'_, '_> {
     /// Answers `request` if the script has it here, and says whether the host stayed for that.
     pub(super) fn answer(&mut self, request: &Frame) -> Result<bool, Stop> {
-        let rules = &self.stage.options.rules;
-        self.stage.transcript.push_live(request, rules);
-        let Some(step) = self.place.find(Entry::new(request, rules), request.node) else {
-            if self.place.strays() == 1 {
-                let fields = Entry::new(request, rules).spelled_fields();
-                (self.stage.line.supervisor).unexpected(&format!("{}{fields}", request.name));
+        let rules = &self.session.options.rules;
+        self.session.transcript.push_live(request, rules);
+        let Some(step) = self.cursor.find(Entry::new(request, rules), request.node) else {
+            if self.cursor.unexpected_count() == 1 {
+                let fields = Entry::new(request, rules).format_fields();
+                (self.session.line.supervisor).unexpected(&format!("{}{fields}", request.name));
             }
             self.echoed = 0;
             return Ok(true);
         };
         let recorded = self.steps[step].request.as_ref();
         if self.echoed > 0 && recorded.is_some_and(|it| it.bytes() != request.bytes()) {
-            // It was spelled otherwise, so only the end of the recorded echo is left to send.
+            // It was typed otherwise, so only the end of the recorded echo is left to send.
             self.echoed = usize::MAX;
         }
-        let differences = self.place.arrive(step);
-        self.stage.differ(differences);
+        let differences = self.cursor.advance_past(step);
+        self.session.differ(differences);
         let asked = recorded.and_then(|it| it.end);
-        self.respond(step, asked, self.stage.line.last_heard)
+        self.respond(step, asked, self.session.line.last_received)
     }
 
     /// Sends the responses of a step, on a clock that shows `recorded` at `live`.
@@ -42,7 +42,7 @@ impl Reader<'_, '_> {
         recorded: Option<Time>,
         live: Instant,
     ) -> Result<bool, Stop> {
-        let (step, speed) = (&self.steps[index], self.stage.options.speed);
+        let (step, speed) = (&self.steps[index], self.session.options.speed);
         let schedule = Schedule {
             recorded,
             live,
@@ -65,10 +65,10 @@ impl Reader<'_, '_> {
             if frame.request.is_none() || is_unsolicited(frame) {
                 due = self.await_unless_asked(due)?;
             }
-            self.stage.line.approach(due)?;
-            if self.is_needed(frame) && !self.stage.line.connection.has_peer()? {
-                let limit = Instant::now() + self.stage.options.timeout();
-                if !self.stage.line.await_peer(limit)? {
+            self.session.line.listen_until(due)?;
+            if self.is_needed(frame) && !self.session.line.connection.has_peer()? {
+                let limit = Instant::now() + self.session.options.timeout();
+                if !self.session.line.await_peer(limit)? {
                     return Ok(false);
                 }
                 due = Instant::now();
@@ -76,16 +76,16 @@ impl Reader<'_, '_> {
             // A line that began during its request, as a broken echo does, has had those pauses.
             let past = speed.scale(span(start, recorded).unwrap_or_default());
             for (offset, bytes) in parts {
-                self.stage
+                self.session
                     .line
                     .send_at(due + offset.saturating_sub(past), bytes)?;
                 self.unsent = &step.responses[position + 1..];
             }
-            (self.stage.transcript).push_live(frame, &self.stage.options.rules);
+            (self.session.transcript).push_live(frame, &self.session.options.rules);
         }
         self.unsent = &[];
         if let Some(baud) = step.rate_after {
-            self.stage.line.set_baud(baud)?;
+            self.session.line.set_baud(baud)?;
         }
         Ok(true)
     }
@@ -93,9 +93,9 @@ impl Reader<'_, '_> {
     /// Waits until just before `due`. A host that is ahead of the capture is not kept waiting for
     /// its reply, so what came unasked before that reply is then due at once.
     fn await_unless_asked(&mut self, due: Instant) -> Result<Instant, Stop> {
-        let line = &mut self.stage.line;
+        let line = &mut self.session.line;
         while due.saturating_duration_since(Instant::now()) > SPIN {
-            if self.place.next < self.steps.len() && !line.heard().is_empty() {
+            if self.cursor.next < self.steps.len() && !line.frames().is_empty() {
                 return Ok(Instant::now());
             }
             line.listen(due - SPIN)?;
@@ -106,22 +106,23 @@ impl Reader<'_, '_> {
     /// Whether a frame before the first request answers one from before the capture.
     fn is_left_over(&self, frame: &Frame) -> bool {
         let is_banner = console_of(frame).is_some() && frame.status.is_none();
-        let is_stray = (is_orphan(frame) || frame.role == Role::Unframed) && !is_banner;
-        let is_stray = is_stray && frame.protocol != Protocol::Unknown;
-        self.steps.len() > 1 && (is_stray || matches!(frame.role, Role::Echo | Role::Loopback))
+        let is_unrequested = (is_orphan(frame) || frame.role == Role::Unframed) && !is_banner;
+        let is_unrequested = is_unrequested && frame.protocol != Protocol::Unknown;
+        self.steps.len() > 1
+            && (is_unrequested || matches!(frame.role, Role::Echo | Role::Loopback))
     }
 
     /// Whether a host that leaves before `frame` has left too soon.
     pub(super) fn is_needed(&self, frame: &Frame) -> bool {
         match is_unsolicited(frame) {
-            true => !frame.is_damaged() && !self.stage.options.rules.is_loose(),
+            true => !frame.is_damaged() && !self.session.options.rules.is_loose(),
             false => frame.request.is_some() && frame.role != Role::Prompt,
         }
     }
 
     /// Waits until the host has read all that was sent, since closing a pty would discard it.
     pub(super) fn await_reading(&mut self) -> Result<Option<String>, Stop> {
-        let (timeout, line) = (self.stage.options.timeout(), &mut self.stage.line);
+        let (timeout, line) = (self.session.options.timeout(), &mut self.session.line);
         let deadline = Instant::now() + timeout;
         while !line.connection.drain(Duration::ZERO)? {
             if Instant::now() >= deadline {

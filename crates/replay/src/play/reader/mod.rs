@@ -1,41 +1,41 @@
 //! Stands in for a reader: waits for each recorded request, and answers as recorded.
 
 mod answer;
-mod hear;
+mod receive;
 
 use std::time::{Duration, Instant};
 
 use tagwire_core::{Frame, Time};
 
 use crate::entry::Entry;
+use crate::play::cursor::ScriptCursor;
 use crate::play::line::{SETUP_TIME, Stop};
-use crate::play::place::Place;
 use crate::play::timing::span;
-use crate::play::{Ending, Stage};
+use crate::play::{Ending, Session};
 use crate::script::Step;
 
 /// The first frame waits at most this long, since a capture may be cut from the middle of a day.
-const LONGEST_LEAD: Duration = Duration::from_secs(2);
+const MAX_LEAD: Duration = Duration::from_secs(2);
 /// How much longer than recorded a request that the host may leave out is waited for.
 const GRACE: Duration = Duration::from_secs(1);
 /// How much longer than the recorded pause a host may keep its port closed, unless a timeout is given.
 const TIME_TO_REOPEN: Duration = Duration::from_secs(3);
 /// How long a host that polls on is answered after the end, under loose matching.
-const LONGEST_ENCORE: Duration = Duration::from_secs(2);
+const MAX_TIME_PAST_END: Duration = Duration::from_secs(2);
 
-pub(super) fn play(stage: &mut Stage) -> Ending {
-    let steps = &stage.script.steps;
+pub(super) fn play(session: &mut Session) -> Ending {
+    let steps = &session.script.steps;
     let mut reader = Reader {
-        place: Place::new(steps, &stage.options.rules),
+        cursor: ScriptCursor::new(steps, &session.options.rules),
         last_played: 0,
         unsent: &steps[0].responses,
         echoed: 0,
         steps,
-        stage,
+        session,
     };
     let outcome = reader.run();
-    let differences = reader.place.give_up();
-    reader.stage.differ(differences);
+    let differences = reader.cursor.finish();
+    reader.session.differ(differences);
     let awaited = reader.awaited();
     match (outcome, awaited) {
         (Ok(Some(why)), _) => Ending::Abandoned(why),
@@ -43,7 +43,7 @@ pub(super) fn play(stage: &mut Stage) -> Ending {
         (_, None) => Ending::Finished,
         (Ok(None), Some(awaited)) => Ending::Abandoned(format!(
             "timed out after {:.1} s waiting for {awaited}",
-            reader.patience().as_secs_f64()
+            reader.request_timeout().as_secs_f64()
         )),
         (Err(Stop::PeerEnded), Some(awaited)) => Ending::Abandoned(format!(
             "the host ended or closed its port while tagwire was waiting for {awaited}"
@@ -55,9 +55,9 @@ pub(super) fn play(stage: &mut Stage) -> Ending {
 }
 
 struct Reader<'a, 'b> {
-    stage: &'b mut Stage<'a>,
+    session: &'b mut Session<'a>,
     steps: &'a [Step],
-    place: Place<'a>,
+    cursor: ScriptCursor<'a>,
     last_played: usize,
     /// What is left of the step that is being played.
     unsent: &'a [Frame],
@@ -68,44 +68,48 @@ struct Reader<'a, 'b> {
 impl<'a> Reader<'a, '_> {
     /// Plays until the host is done or silent. A text says why it could not.
     fn run(&mut self) -> Result<Option<String>, Stop> {
-        let patience = self.stage.options.time_to_open();
+        let open_timeout = self.session.options.time_to_open();
 
-        if !self.stage.line.await_peer(Instant::now() + patience)? {
+        if !self
+            .session
+            .line
+            .await_peer(Instant::now() + open_timeout)?
+        {
             return Ok(Some(format!(
                 "timed out after {:.1} s waiting for a host to open {}{}",
-                patience.as_secs_f64(),
-                self.stage.line.connection.name(),
+                open_timeout.as_secs_f64(),
+                self.session.line.connection.name(),
                 self.awaited()
                     .map_or(String::new(), |it| format!(", and then for {it}"))
             )));
         }
         let first = self.steps[0].responses.first().and_then(|frame| frame.time);
-        let speed = self.stage.options.speed;
+        let speed = self.session.options.speed;
         let lead = speed.scale(span(Some(Time::ZERO), first).unwrap_or_default());
-        let start = Instant::now() + lead.clamp(SETUP_TIME, LONGEST_LEAD);
+        let start = Instant::now() + lead.clamp(SETUP_TIME, MAX_LEAD);
         let mut is_host_there = self.respond(0, first, start)?;
-        let mut deadline = Instant::now() + self.patience();
-        while is_host_there && (self.place.next < self.steps.len() || self.may_go_on()) {
-            let is_encore = self.place.next == self.steps.len();
-            let until = match is_encore {
-                true => deadline.min(Instant::now() + self.patience()),
+        let mut deadline = Instant::now() + self.request_timeout();
+        while is_host_there && (self.cursor.next < self.steps.len() || self.may_go_on()) {
+            let is_past_end = self.cursor.next == self.steps.len();
+            let until = match is_past_end {
+                true => deadline.min(Instant::now() + self.request_timeout()),
                 false => deadline,
             };
             let absence = self.recorded_gap() + TIME_TO_REOPEN;
-            let is_default = self.stage.options.timeout.is_none();
-            self.stage.line.longest_absence = is_default.then_some(absence);
+            let is_default = self.session.options.timeout.is_none();
+            self.session.line.longest_absence = is_default.then_some(absence);
             let Some(request) = self.next_request(until)? else {
                 break;
             };
-            let before = self.place.next;
-            if is_encore && !self.is_repeat(&request) {
+            let before = self.cursor.next;
+            if is_past_end && !self.is_repeat(&request) {
                 break;
             }
             is_host_there = self.answer(&request)?;
-            if self.place.next == self.steps.len() && !is_encore {
-                deadline = Instant::now() + LONGEST_ENCORE;
-            } else if self.place.next > before {
-                deadline = Instant::now() + self.patience();
+            if self.cursor.next == self.steps.len() && !is_past_end {
+                deadline = Instant::now() + MAX_TIME_PAST_END;
+            } else if self.cursor.next > before {
+                deadline = Instant::now() + self.request_timeout();
             } else if Instant::now() > deadline {
                 break;
             }
@@ -114,12 +118,12 @@ impl<'a> Reader<'a, '_> {
     }
 
     fn may_go_on(&self) -> bool {
-        self.stage.options.rules.is_loose() && self.steps.len() > 1
+        self.session.options.rules.is_loose() && self.steps.len() > 1
     }
 
     fn is_repeat(&self, request: &Frame) -> bool {
-        let rules = &self.stage.options.rules;
-        let step = self.place.repeatable(request.node);
+        let rules = &self.session.options.rules;
+        let step = self.cursor.repeatable(request.node);
         let recorded = step.and_then(|step| self.steps[step].request.as_ref());
         recorded.is_some_and(|it| Entry::new(it, rules).matches(&Entry::new(request, rules)))
     }
@@ -129,23 +133,23 @@ impl<'a> Reader<'a, '_> {
         let unsent = self.unsent.iter().find(|frame| self.is_needed(frame));
         let unsent = unsent.map(|it| format!("the host to take frame {} {}", it.n, it.name));
         unsent.or_else(|| {
-            let request = self.place.awaited()?;
-            let (n, name, fields) = (request.n, &request.name, request.spelled_fields());
+            let request = self.cursor.awaited()?;
+            let (n, name, fields) = (request.n, &request.name, request.format_fields());
             Some(format!("the request of frame {n}: {name}{fields}"))
         })
     }
 
     /// How long the next request is waited for: as long as it took, and the timeout on top.
-    fn patience(&self) -> Duration {
-        match self.place.is_satisfied() {
-            false => self.recorded_gap() + self.stage.options.timeout(),
+    fn request_timeout(&self) -> Duration {
+        match self.cursor.is_satisfied() {
+            false => self.recorded_gap() + self.session.options.timeout(),
             true => self.recorded_gap() + GRACE,
         }
     }
 
     /// How long the next request took to come. A host keeps its own pace at any speed.
     fn recorded_gap(&self) -> Duration {
-        let next = self.place.next.min(self.steps.len() - 1).max(1);
+        let next = self.cursor.next.min(self.steps.len() - 1).max(1);
         let before = self.steps[next - 1].frames().next_back();
         let request = self.steps.get(next).and_then(|step| step.request.as_ref());
         // A request that overlapped the frame before is sent after it, and takes as long as it did.
@@ -154,6 +158,6 @@ impl<'a> Reader<'a, '_> {
             .min(request.and_then(|it| it.time));
         let gap = span(start, request.and_then(|it| it.end));
         let gap = gap.unwrap_or_default();
-        gap.max(self.stage.options.speed.scale(gap))
+        gap.max(self.session.options.speed.scale(gap))
     }
 }

@@ -9,28 +9,36 @@ use super::Host;
 use crate::Difference;
 use crate::compare::compare_live;
 use crate::entry::Entry;
-use crate::play::due::{Due, counts};
+use crate::play::expected::{ExpectedReply, is_compared};
 use crate::reply::is_unsolicited;
 use crate::script::Step;
 
 impl<'a> Host<'a, '_> {
     /// Compares what the reader said with the capture, and says whether to ask the same again.
-    pub(super) fn judge(&mut self, step: &'a Step, due: &Due, waited: Option<Duration>) -> bool {
-        let line = &mut self.stage.line;
-        let is_as_recorded = line.pending() == due.bytes;
-        let heard = line.heard().iter().map(|heard| &heard.frame);
-        let mut live: Vec<Frame> = heard.filter(|it| counts(it, step)).cloned().collect();
+    pub(super) fn check_responses(
+        &mut self,
+        step: &'a Step,
+        expected: &ExpectedReply,
+        waited: Option<Duration>,
+    ) -> bool {
+        let line = &mut self.session.line;
+        let is_as_recorded = line.pending() == expected.bytes;
+        let received = line.frames().iter().map(|received| &received.frame);
+        let mut live: Vec<Frame> = received
+            .filter(|it| is_compared(it, step))
+            .cloned()
+            .collect();
         line.take(usize::MAX);
-        self.silences = match live.is_empty() {
-            true => self.silences + usize::from(waited.is_some() && !due.frames.is_empty()),
+        self.unanswered = match live.is_empty() {
+            true => self.unanswered + usize::from(waited.is_some() && !expected.frames.is_empty()),
             false => 0,
         };
-        self.note_tag(step, due, &live);
+        self.note_tag(step, expected, &live);
         let ends_early = self.at + 1 == self.steps.len()
-            && (due.frames.last()).is_some_and(|last| last.role != Role::Prompt);
+            && (expected.frames.last()).is_some_and(|last| last.role != Role::Prompt);
         live.pop_if(|last| ends_early && last.role == Role::Prompt);
         if step.cut_at.is_some() {
-            live.truncate(due.frames.len());
+            live.truncate(expected.frames.len());
         }
         self.transcribe(step, (!is_as_recorded).then_some(&live));
         let mut differences = match is_as_recorded {
@@ -48,7 +56,7 @@ impl<'a> Host<'a, '_> {
         if let Some(waited) = waited {
             name_timeout(
                 &mut differences,
-                &self.entries(&due.frames),
+                &self.entries(&expected.frames),
                 live.len(),
                 waited,
             );
@@ -57,22 +65,23 @@ impl<'a> Host<'a, '_> {
             let n = step.frames().next().map(|frame| frame.n);
             self.first_difference = self.first_difference.or(n).or(Some(1));
         }
-        self.stage.differ(differences);
+        self.session.differ(differences);
         false
     }
 
     /// Adds a step with its `live` responses. What cannot be compared stands as it was recorded.
     fn transcribe(&mut self, step: &Step, live: Option<&Vec<Frame>>) {
         let (known, unknown) = step.responses.split_at(step.known_responses().len());
-        let is_kept = |it: &&Frame| live.is_none() || step.request.is_none() && !counts(it, step);
+        let is_kept =
+            |it: &&Frame| live.is_none() || step.request.is_none() && !is_compared(it, step);
         let kept = step.request.iter().chain(known.iter().filter(is_kept));
         for frame in kept.chain(live.into_iter().flatten()).chain(unknown) {
-            (self.stage.transcript).push_live(frame, &self.stage.options.rules);
+            (self.session.transcript).push_live(frame, &self.session.options.rules);
         }
     }
 
     fn entries(&self, frames: &[&Frame]) -> Vec<Entry> {
-        let rules = &self.stage.options.rules;
+        let rules = &self.session.options.rules;
         let mut entries: Vec<(bool, Entry)> = (frames.iter())
             .map(|frame| (is_unsolicited(frame), Entry::new(frame, rules)))
             .collect();
@@ -83,10 +92,10 @@ impl<'a> Host<'a, '_> {
 
     /// How `live` differs from the responses of a step.
     fn differences(&self, step: usize, live: &[Frame]) -> Vec<Difference> {
-        let due = Due::new(&self.steps[step], &self.stage.options.rules);
+        let expected = ExpectedReply::new(&self.steps[step], &self.session.options.rules);
         let live: Vec<&Frame> = live.iter().collect();
         let after = self.request(step).map(|request| request.n);
-        compare_live(&self.entries(&due.frames), &self.entries(&live), after)
+        compare_live(&self.entries(&expected.frames), &self.entries(&live), after)
     }
 
     /// Whether `other` asks what the present step does, and got what this got.
@@ -100,7 +109,7 @@ impl<'a> Host<'a, '_> {
         let previous = self.runs.previous(self.at);
         previous.is_some_and(|previous| self.fits(previous, live))
             && (self.repeating_since.get_or_insert_with(Instant::now)).elapsed()
-                < self.stage.options.timeout()
+                < self.session.options.timeout()
     }
 
     /// Leaves out the rest of a run if the reader already gives the answer of the next.
@@ -120,34 +129,41 @@ impl<'a> Host<'a, '_> {
     }
 
     /// Follows which tag is in the field, even if its ID is ignored.
-    fn note_tag(&mut self, step: &Step, due: &Due, live: &[Frame]) {
+    fn note_tag(&mut self, step: &Step, expected: &ExpectedReply, live: &[Frame]) {
         let id = |frame: &Frame| frame.field("id").cloned();
-        let recorded: Vec<Value> = due.frames.iter().filter_map(|it| id(it)).collect();
+        let recorded: Vec<Value> = expected.frames.iter().filter_map(|it| id(it)).collect();
         let seen: Vec<Value> = live.iter().filter_map(id).collect();
         if seen.iter().any(|id| !recorded.contains(id)) {
             self.other_tag = step.frames().next().map(|frame| frame.n);
         } else if !seen.is_empty() {
-            (self.other_tag, self.stage.doubts_tag) = (None, false);
+            (self.other_tag, self.session.is_tag_uncertain) = (None, false);
         }
     }
 
     /// Why `step` may no longer be sent.
-    pub(super) fn objection(&self, step: &Step) -> Option<String> {
+    pub(super) fn refusal_reason(&self, step: &Step) -> Option<String> {
         let is_for_good = step.risk == Some(Risk::Irreversible);
         match (self.first_difference, self.other_tag) {
             _ if step.is_harmless() => None,
             (Some(n), _) => Some(format!("the reply to frame {n} differed")),
             (_, Some(n)) if is_for_good => Some(format!("the reply to frame {n} had another id")),
-            _ if self.stage.doubts_tag => Some("a reply to an earlier capture differed".to_owned()),
+            _ if self.session.is_tag_uncertain => {
+                Some("a reply to an earlier capture differed".to_owned())
+            }
             _ => None,
         }
     }
 }
 
-/// Makes one timeout of the frames at the end of `due` that never came.
-fn name_timeout(differences: &mut Vec<Difference>, due: &[Entry], heard: usize, waited: Duration) {
+/// Makes one timeout of the frames at the end of `expected` that never came.
+fn name_timeout(
+    differences: &mut Vec<Difference>,
+    expected: &[Entry],
+    received: usize,
+    waited: Duration,
+) {
     let are_all_missing = differences.iter().all(|it| it.now.is_empty());
-    let absent = due.get(heard..).unwrap_or_default();
+    let absent = expected.get(received..).unwrap_or_default();
     let is_the_end = differences
         .iter()
         .map(|it| it.was.concat())

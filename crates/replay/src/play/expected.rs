@@ -14,7 +14,7 @@ use crate::waits::idle_time;
 const PAUSE: Duration = Duration::from_millis(20);
 
 /// What the capture leads us to expect of a step.
-pub(super) struct Due<'a> {
+pub(super) struct ExpectedReply<'a> {
     pub(super) frames: Vec<&'a Frame>,
     pub(super) bytes: Vec<u8>,
     wants_reply: bool,
@@ -22,13 +22,13 @@ pub(super) struct Due<'a> {
     is_loose: bool,
 }
 
-impl<'a> Due<'a> {
-    pub(super) fn new(step: &'a Step, rules: &Rules) -> Due<'a> {
+impl<'a> ExpectedReply<'a> {
+    pub(super) fn new(step: &'a Step, rules: &Rules) -> ExpectedReply<'a> {
         let responses = step.known_responses().iter();
-        let frames: Vec<&Frame> = responses.filter(|it| counts(it, step)).collect();
+        let frames: Vec<&Frame> = responses.filter(|it| is_compared(it, step)).collect();
         let asked = step.request.as_ref().map(|request| request.n);
         let is_reply = |it: &&Frame| it.request == asked && !is_unsolicited(it);
-        Due {
+        ExpectedReply {
             bytes: frames.iter().flat_map(|it| it.bytes()).copied().collect(),
             wants_reply: asked.is_some() && (step.cut_at.is_some() || frames.iter().any(is_reply)),
             is_cut: step.cut_at.is_some(),
@@ -43,14 +43,14 @@ impl<'a> Due<'a> {
         self.wants_reply || !self.frames.iter().all(is_noise)
     }
 
-    /// How far the reader has got, which has sent `bytes`, or `heard`, since request number `asked`.
-    pub(super) fn progress(&self, bytes: &[u8], heard: &[&Frame], asked: u64) -> Progress {
-        let Some(last) = heard.last() else {
+    /// How far the reply to request number `asked` has got with `bytes`, whose frames are `received`.
+    pub(super) fn progress(&self, bytes: &[u8], received: &[&Frame], asked: u64) -> Progress {
+        let Some(last) = received.last() else {
             return Progress::Waiting;
         };
         let idle = idle_time(tagwire_spec::reader(last.protocol));
         let is_on_its_way = bytes.len() < self.bytes.len() && self.bytes.starts_with(bytes);
-        let is_answered = heard.iter().any(|frame| answers(frame, asked));
+        let is_answered = received.iter().any(|frame| answers(frame, asked));
         if last.is_damaged() {
             let is_noise = last.has(Code::Unframed) && self.wants_reply && !is_answered;
             return match bytes == self.bytes {
@@ -60,21 +60,21 @@ impl<'a> Due<'a> {
             };
         }
         let lacks_reply = self.wants_reply && !is_answered && (self.is_cut || bytes != self.bytes);
-        if lacks_reply || last.role == Role::Item || self.tags(heard) < self.tags(&self.frames) {
+        if lacks_reply || last.role == Role::Item || self.tags(received) < self.tags(&self.frames) {
             return Progress::Waiting;
         }
         let has_prompt = |frames: &[&Frame]| frames.iter().any(|it| it.role == Role::Prompt);
-        let lacks_prompt = has_prompt(&self.frames) && !has_prompt(heard);
+        let lacks_prompt = has_prompt(&self.frames) && !has_prompt(received);
         if is_on_its_way && (lacks_prompt || is_partial_echo(last)) {
             return Progress::Waiting;
         }
         // A reader that has a prompt shows it whenever it echoes.
         let prompts = console_of(last).is_some_and(|it| it.prompt.is_some());
         let wants_prompt =
-            has_prompt(&self.frames) || prompts && heard.iter().any(|it| it.role == Role::Echo);
+            has_prompt(&self.frames) || prompts && received.iter().any(|it| it.role == Role::Echo);
         let is_streaming = is_unsolicited(last);
-        let is_short = heard.len() < self.frames.len() && !is_streaming;
-        match is_short || wants_prompt && !has_prompt(heard) && !is_streaming {
+        let is_short = received.len() < self.frames.len() && !is_streaming;
+        match is_short || wants_prompt && !has_prompt(received) && !is_streaming {
             true => Progress::Settling(idle),
             false if is_on_its_way => Progress::Settling(PAUSE),
             false => Progress::Complete,
@@ -96,7 +96,7 @@ impl<'a> Due<'a> {
 
 /// Whether a frame of the reader's during `step` is compared. Before the first request only a tag
 /// is: the rest answers what came before the capture.
-pub(super) fn counts(frame: &Frame, step: &Step) -> bool {
-    let is_said = frame.role != Role::Loopback && !is_empty(frame);
-    is_said && (step.request.is_some() || frame.role == Role::Report)
+pub(super) fn is_compared(frame: &Frame, step: &Step) -> bool {
+    let is_content = frame.role != Role::Loopback && !is_empty(frame);
+    is_content && (step.request.is_some() || frame.role == Role::Report)
 }
