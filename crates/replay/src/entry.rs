@@ -10,10 +10,8 @@ use tagwire_spec::{FieldDef, names};
 
 use crate::console::console_of;
 use crate::reply::is_orphan;
+use crate::rules::ENVELOPE;
 use crate::{Rules, has_succeeded};
-
-/// What every version knows of every frame, so that its absence means something.
-pub(crate) const ENVELOPE: [&str; 4] = ["status", "node", "damage", "raw"];
 
 /// How a secret is written.
 pub(crate) const MASK: &str = "********";

@@ -39,6 +39,7 @@ mod rules;
 mod safety;
 mod script;
 pub mod snapshot;
+mod step;
 mod transcript;
 mod waits;
 

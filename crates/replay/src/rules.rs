@@ -3,7 +3,8 @@
 use tagwire_core::named_enum;
 use tagwire_core::text::{escape, nearest};
 
-use crate::entry::ENVELOPE;
+/// What every version knows of every frame, so that its absence means something.
+pub(crate) const ENVELOPE: [&str; 4] = ["status", "node", "damage", "raw"];
 
 named_enum! {
     /// Whether the number of repeats matters.

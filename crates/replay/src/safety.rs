@@ -12,7 +12,7 @@ use tagwire_spec::{Console, Description, FrameFormat, Framing, PacketFraming, Ri
 
 use crate::console::{console_of, is_line_break};
 use crate::reply::is_orphan;
-use crate::script::Step;
+use crate::step::Step;
 
 /// A line is searched up to this many bytes.
 const MAX_LINE: usize = 512;

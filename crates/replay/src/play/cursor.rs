@@ -10,7 +10,7 @@ use tagwire_core::{Code, Frame};
 use super::runs::Runs;
 use crate::compare::compare_live;
 use crate::entry::Entry;
-use crate::script::Step;
+use crate::step::Step;
 use crate::{Difference, Rules};
 
 /// How many steps ahead a match is looked for.

@@ -7,7 +7,7 @@ use tagwire_core::{Code, Frame, Protocol, Role};
 use crate::Rules;
 use crate::console::{console_of, is_empty, is_partial_echo};
 use crate::reply::{Progress, answers, is_unsolicited};
-use crate::script::Step;
+use crate::step::Step;
 use crate::waits::idle_time;
 
 /// Longer than a USB adapter holds bytes back.

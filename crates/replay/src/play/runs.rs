@@ -6,7 +6,7 @@ use tagwire_core::Role;
 
 use crate::Rules;
 use crate::entry::Entry;
-use crate::script::Step;
+use crate::step::Step;
 use crate::transcript::{Conversation, Exchange};
 
 /// For each step, its place in the conversation with its own reader.

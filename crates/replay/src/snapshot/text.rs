@@ -6,7 +6,8 @@ use std::fmt;
 use tagwire_core::Sender;
 
 use super::Settings;
-use crate::entry::{Content, ENVELOPE, Entry, MASK, safe};
+use crate::entry::{Content, Entry, MASK, safe};
+use crate::rules::ENVELOPE;
 use crate::transcript::Exchange;
 use crate::{Difference, Rules, Transcript, compare};
 

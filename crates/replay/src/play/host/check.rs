@@ -11,7 +11,7 @@ use crate::compare::compare_live;
 use crate::entry::Entry;
 use crate::play::expected::{ExpectedReply, is_compared};
 use crate::reply::is_unsolicited;
-use crate::script::Step;
+use crate::step::Step;
 
 impl<'a> Host<'a, '_> {
     /// Compares what the reader said with the capture, and says whether to ask the same again.

@@ -16,7 +16,7 @@ use crate::play::runs::Runs;
 use crate::play::timing::{Schedule, span};
 use crate::play::{Ending, Session, Speed};
 use crate::reply::Progress;
-use crate::script::Step;
+use crate::step::Step;
 use crate::waits::required_pause;
 
 /// Readers answer well within this, if they answer at all.

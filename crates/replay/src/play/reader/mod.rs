@@ -12,7 +12,7 @@ use crate::play::cursor::ScriptCursor;
 use crate::play::line::{SETUP_TIME, Stop};
 use crate::play::timing::span;
 use crate::play::{Ending, Session};
-use crate::script::Step;
+use crate::step::Step;
 
 /// The first frame waits at most this long, since a capture may be cut from the middle of a day.
 const MAX_LEAD: Duration = Duration::from_secs(2);
