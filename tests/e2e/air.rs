@@ -169,7 +169,7 @@ fn synth_refuses_what_it_cannot_make() {
     let sandbox = Sandbox::new();
     sandbox.write("kept.wav", "mine");
     for (arguments, complaint) in [
-        ("mifare:00 a.wav", "the kinds are em4100"),
+        ("mifare:00 a.wav", "KIND is one of em4100"),
         ("em4100:12 a.wav", "10 hex digits"),
         ("fdx-b:999999999999999 a.wav", "up to 274877906943"),
         ("em4100:0400193CBE a.mp3", ".wav"),

@@ -153,7 +153,7 @@ fn what_cannot_be_simulated_is_refused_with_its_cause() {
         ("-w out.txt", "--duration T"),
         ("--link tty -w out.txt", "cannot be used with"),
         ("--link tty --tag hitag1:123", "8 hex digits"),
-        ("--link tty --tag mifare:12345678", "KIND is one of hitag1"),
+        ("--link tty --tag mifare:12345678", "KIND is one of"),
         ("--link tty --protocol scotty --node 1", "no node address"),
         ("--link tty --baud 1200", "expected one of [9600"),
         (

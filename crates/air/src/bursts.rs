@@ -112,7 +112,7 @@ fn tag_talks_first(bits: &[u8]) -> Vec<Frame> {
 /// The frames of the tag that is found first, and of those after it.
 fn every_tag(mut symbols: &[f32], modulations: &[crate::Modulation]) -> Vec<Frame> {
     let mut frames = Vec::new();
-    while let decoded_frames = repeating::read(symbols, modulations)
+    while let decoded_frames = repeating::read(symbols, None, modulations)
         && let Some(last) = decoded_frames.last()
     {
         symbols = &symbols[last.symbols.end..];

@@ -23,6 +23,7 @@ mod bursts;
 mod channel;
 mod decoder;
 mod dsp;
+mod em_word;
 mod frontend;
 mod hints;
 mod repeat_matcher;
@@ -34,7 +35,8 @@ pub mod uart;
 
 pub use bursts::BurstDecoder;
 pub use decoder::Decoder;
-pub use hints::{Error, Hints, Modulation, SAMPLE_RATES};
+pub use hints::{Error, Hints, SAMPLE_RATES};
+pub use tagwire_spec::tag::Modulation;
 
 /// The names of air frames; some come more than once.
 pub fn frame_names() -> impl Iterator<Item = &'static str> {
@@ -43,5 +45,5 @@ pub fn frame_names() -> impl Iterator<Item = &'static str> {
 
 /// The names of their fields; some come more than once.
 pub fn field_names() -> impl Iterator<Item = &'static str> {
-    ttf::FIELD_NAMES.iter().copied().chain(rtf::field_names())
+    ttf::field_names().chain(rtf::field_names())
 }

@@ -7,7 +7,7 @@
 use std::cell::LazyCell;
 use std::ops::Range;
 
-use tagwire_core::{Frame, Protocol, Wire};
+use tagwire_core::{Frame, Protocol};
 
 use crate::Hints;
 use crate::Modulation::{self, Biphase, DifferentialBiphase, Fsk, Manchester, Nrz, Psk1, Psk2};
@@ -19,7 +19,7 @@ use crate::dsp::stats::{Eye, is_white, mean, quantile};
 use crate::dsp::symbols::Symbols;
 use crate::dsp::{edges, subcarrier};
 use crate::ttf::raw::{self, Keying};
-use crate::ttf::{DecodedFrame, add_measurements, em4x50, em4100, pcf793x, repeating};
+use crate::ttf::{DecodedFrame, add_measurements, em4x50, pcf793x, repeating};
 
 /// The shortest segment that can hold a frame: three quarters of 64 bits at RF/16.
 const SHORTEST: usize = 768;
@@ -159,10 +159,13 @@ impl Search<'_> {
             let Some(symbols) = Symbols::of_edges(&signal, &clock.track(&signal, tracking)) else {
                 continue;
             };
-            let mut decoded_frames =
-                repeating::read(&symbols.values, &[Manchester, DifferentialBiphase, Biphase]);
+            let mut decoded_frames = repeating::read(
+                &symbols.values,
+                Some(2.0 * clock.chip),
+                &[Manchester, DifferentialBiphase, Biphase],
+            );
             decoded_frames.retain(|decoded| {
-                !resembles_tone(decoded)
+                !repeating::resembles_tone(&decoded.frame)
                     || symbols.power_share(signal.get(0), &decoded.symbols) > MIN_SHARE
             });
             if decoded_frames.is_empty() {
@@ -341,17 +344,11 @@ fn read_psk_tag(levels: &[f32]) -> Option<Vec<Detection>> {
         .into_iter()
         .find_map(|(clock, tracking)| {
             let symbols = Symbols::of_levels(&signal, &clock.track(&signal, tracking))?;
-            let mut decoded_frames = repeating::read(&symbols.values, &[Psk1, Psk2]);
-            decoded_frames.retain(|decoded| !resembles_tone(decoded));
+            let mut decoded_frames =
+                repeating::read(&symbols.values, Some(clock.chip), &[Psk1, Psk2]);
+            decoded_frames.retain(|decoded| !repeating::resembles_tone(&decoded.frame));
             (!decoded_frames.is_empty()).then(|| place_symbols(levels, &symbols, decoded_frames))
         })
-}
-
-/// True if it is an EM4100 frame that a tone with a slip of phase could give too.
-fn resembles_tone(decoded: &DecodedFrame) -> bool {
-    let frame = &decoded.frame;
-    frame.protocol == Protocol::Em4100
-        && matches!(&frame.wire, Wire::Bits(bits) if em4100::resembles_tone(bits))
 }
 
 /// True if the subcarrier has a constant amplitude, unlike the harmonics of an edge.

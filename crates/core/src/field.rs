@@ -32,6 +32,14 @@ impl Span {
         Span::bits(start * 8, len * 8)
     }
 
+    /// From its start to the end of `last`, which does not end before that.
+    pub fn to(self, last: Span) -> Span {
+        Span {
+            start: self.start,
+            len: (last.start + last.len).saturating_sub(self.start),
+        }
+    }
+
     /// The bits that it covers.
     pub fn bit_range(self) -> Range<usize> {
         self.start as usize..self.start as usize + self.len as usize

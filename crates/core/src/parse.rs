@@ -13,7 +13,9 @@
 use std::iter::{Copied, Enumerate};
 use std::slice::Iter;
 
-use nom::{Compare, CompareResult, Input, Needed, Parser};
+use nom::bytes::complete::take;
+use nom::combinator::verify;
+use nom::{Compare, CompareResult, Input, Needed, Offset, Parser};
 
 use crate::Span;
 
@@ -72,6 +74,37 @@ pub fn spanned<'a, const UNIT_BITS: usize, O>(
     }
 }
 
+/// A number of up to 64 bits, sent highest bit first.
+pub fn msb<'a>(len: usize) -> impl Parser<BitInput<'a>, Output = u64, Error = ()> {
+    take(len).map(|bits: BitInput| {
+        bits.rest
+            .iter()
+            .fold(0, |number, &bit| number << 1 | u64::from(bit & 1))
+    })
+}
+
+/// A number of up to 64 bits, sent lowest bit first.
+pub fn lsb<'a>(len: usize) -> impl Parser<BitInput<'a>, Output = u64, Error = ()> {
+    take(len).map(|bits: BitInput| {
+        bits.rest
+            .iter()
+            .rfold(0, |number, &bit| number << 1 | u64::from(bit & 1))
+    })
+}
+
+/// One bit, which is true if it is 1.
+pub fn flag<'a>() -> impl Parser<BitInput<'a>, Output = bool, Error = ()> {
+    msb(1).map(|bit| bit == 1)
+}
+
+/// Exactly the bits that `digits` has as 0s and 1s.
+pub fn pattern<'a>(digits: &str) -> impl Parser<BitInput<'a>, Output = BitInput<'a>, Error = ()> {
+    let wanted = || digits.bytes().map(|digit| u8::from(digit == b'1'));
+    verify(take(digits.len()), move |bits: &BitInput| {
+        bits.iter_elements().eq(wanted())
+    })
+}
+
 impl<'a, const UNIT_BITS: usize> Input for Cursor<'a, UNIT_BITS> {
     type Item = u8;
     type Iter = Copied<Iter<'a, u8>>;
@@ -115,6 +148,12 @@ impl<'a, const UNIT_BITS: usize> Input for Cursor<'a, UNIT_BITS> {
     #[inline]
     fn slice_index(&self, count: usize) -> Result<usize, Needed> {
         self.rest.slice_index(count)
+    }
+}
+
+impl<const UNIT_BITS: usize> Offset for Cursor<'_, UNIT_BITS> {
+    fn offset(&self, later: &Self) -> usize {
+        later.offset - self.offset
     }
 }
 

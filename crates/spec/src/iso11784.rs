@@ -1,31 +1,67 @@
-//! ISO 11784 animal codes, as readers pass them to the host.
+//! ISO 11784 animal codes, which FDX-B and half-duplex tags carry. Both links read them here.
+//!
+//! A code has 64 bits, of which bit 0 is the first on the air.
+
+mod stream;
+
+use std::ops::Range;
 
 use crc::{CRC_16_KERMIT, Crc};
 use tagwire_core::{Field, Span, Value};
 
+pub use stream::{find_in_stream, stream};
+
+/// The bit of a code that says that an extension follows.
+pub const HAS_EXTENSION: u64 = 1 << 48;
+/// The bit of a code that says that the tag is in an animal.
+pub const IS_ANIMAL: u64 = 1 << ANIMAL.start;
+
+/// How an ID is written.
+pub(crate) const FORM: &str = "15 decimal digits: 3 of country, and a number up to 274877906943";
+
+const NATIONAL_ID: Range<usize> = 0..38;
+const COUNTRY: Range<usize> = 38..48;
+const RESERVED: Range<usize> = 50..55;
+const USER_INFO: Range<usize> = 55..60;
+const RETAG_COUNT: Range<usize> = 60..63;
+const ANIMAL: Range<usize> = 63..64;
+
+/// Country codes from this one on are makers', and 999 is for tests.
+const FIRST_MAKER: u64 = 900;
+
+/// The names of the fields that follow a code's ID.
+pub const PART_NAMES: [&str; 6] = [
+    "maker",
+    "country",
+    "national_id",
+    "animal",
+    "user_info",
+    "retag_count",
+];
+
 /// The CRC that FDX-B and TIRIS tags put over their 64 bits.
 pub fn crc(code: u64) -> u16 {
-    const KERMIT: Crc<u16> = Crc::<u16>::new(&CRC_16_KERMIT);
-    KERMIT.checksum(&code.to_le_bytes())
+    crc_of(&code.to_le_bytes())
 }
 
-fn country(code: u64) -> u64 {
-    code >> 38 & 0x3FF
+/// The same CRC, over any bytes.
+pub fn crc_of(bytes: &[u8]) -> u16 {
+    static KERMIT: Crc<u16> = Crc::<u16>::new(&CRC_16_KERMIT);
+    KERMIT.checksum(bytes)
+}
+
+fn part(code: u64, bits: Range<usize>) -> u64 {
+    code >> bits.start & ((1 << bits.len()) - 1)
 }
 
 /// Whether `code` could be an animal code in this bit order: a country, and no reserved bit.
 pub fn is_plausible(code: u64) -> bool {
-    (1..=999).contains(&country(code)) && code >> 50 & 0x1F == 0
+    (1..=999).contains(&part(code, COUNTRY)) && part(code, RESERVED) == 0
 }
 
-/// The ID and its parts. Bit 0 of `code` is the first on the air.
-pub fn fields(code: u64, span: Span) -> [Field; 3] {
-    let id = format!("{:03}{:012}", country(code), code & ((1 << 38) - 1));
-    [
-        Field::new("id", Value::text(id), span),
-        Field::detail("country", Value::Number(country(code) as i64), span),
-        Field::detail("animal", Value::Flag(code >> 63 == 1), span),
-    ]
+/// The ID as it is printed: 15 decimal digits.
+pub fn id(code: u64) -> String {
+    format!("{:03}{:012}", part(code, COUNTRY), part(code, NATIONAL_ID))
 }
 
 /// The code of an animal whose ID is these 15 decimal digits.
@@ -33,27 +69,45 @@ pub fn from_id(id: &str) -> Option<u64> {
     let digits = id.len() == 15 && id.bytes().all(|byte| byte.is_ascii_digit());
     let (country, number) = digits.then(|| id.split_at(3))?;
     let (country, number) = (country.parse::<u64>().ok()?, number.parse::<u64>().ok()?);
-    (number >> 38 == 0).then_some(1 << 63 | country << 38 | number)
+    (number >> NATIONAL_ID.end == 0).then_some(IS_ANIMAL | country << COUNTRY.start | number)
 }
 
-/// The 128 FDX-B bits that carry `code`, first bit highest.
-pub fn stream(code: u64) -> [u8; 16] {
-    let payload = u128::from(code) | u128::from(crc(code)) << 64;
-    let group = |index: usize| (payload >> (8 * index) & 0xFF | 0x100) << (11 + 9 * index);
-    let frame = (0..13).fold(0x400, |frame: u128, index| frame | group(index));
-    frame.reverse_bits().to_be_bytes()
+/// The ID, under `name`, and all its parts. `span` says where some bits of the code lie.
+pub fn all_fields(
+    name: &'static str,
+    code: u64,
+    span: impl Fn(Range<usize>) -> Span,
+) -> Vec<Field> {
+    let number = |name, bits: Range<usize>, detail| {
+        let value = Value::Number(part(code, bits.clone()) as i64);
+        Field {
+            detail,
+            ..Field::new(name, value, span(bits))
+        }
+    };
+    let is_maker = part(code, COUNTRY) >= FIRST_MAKER;
+    let mut fields = vec![Field::new(
+        name,
+        Value::text(id(code)),
+        span(0..COUNTRY.end),
+    )];
+    fields.extend(is_maker.then(|| number("maker", COUNTRY, false)));
+    fields.extend([
+        number("country", COUNTRY, is_maker),
+        number("national_id", NATIONAL_ID, true),
+        Field::new("animal", Value::Flag(code & IS_ANIMAL != 0), span(ANIMAL)),
+        number("user_info", USER_INFO, true),
+        number("retag_count", RETAG_COUNT, true),
+    ]);
+    fields
 }
 
-/// The code in 128 FDX-B bits, first bit highest, that start anywhere in the repeating frame.
-pub fn find_in_stream(stream: [u8; 16]) -> Option<u64> {
-    (0..128).find_map(|turn| {
-        let frame = u128::from_be_bytes(stream).rotate_left(turn).reverse_bits();
-        let group = |index: usize| (frame >> (11 + 9 * index)) as u16 & 0x1FF;
-        let framed = frame & 0x7FF == 0x400 && (0..13).all(|index| group(index) & 0x100 != 0);
-        let code = u64::from_le_bytes(std::array::from_fn(|index| group(index) as u8));
-        (framed && crc(code) == u16::from_le_bytes([group(8) as u8, group(9) as u8]))
-            .then_some(code)
-    })
+/// The fields of a code that a reader reports at `span`: its ID, and its chief parts as details.
+pub fn fields(code: u64, span: Span) -> Vec<Field> {
+    let mut fields = all_fields("id", code, |_| span);
+    fields.retain(|field| matches!(field.name, "id" | "maker" | "country" | "animal"));
+    fields[1..].iter_mut().for_each(|field| field.detail = true);
+    fields
 }
 
 #[cfg(test)]
@@ -71,6 +125,23 @@ mod tests {
             "124000270601654"
         );
         assert!(is_plausible(CODE) && !is_plausible(CODE.reverse_bits()));
+    }
+
+    #[test]
+    fn a_makers_code_is_a_country_too_on_both_links() {
+        for (id, wanted) in [
+            ("999000000000042", &["maker", "country"][..]),
+            ("276000000000042", &["country"]),
+        ] {
+            let code = from_id(id).unwrap();
+            for fields in [
+                fields(code, Span::NONE),
+                all_fields("id", code, |_| Span::NONE),
+            ] {
+                let same = fields.iter().filter(|it| it.value.to_string() == id[..3]);
+                assert_eq!(same.map(|it| it.name).collect::<Vec<_>>(), wanted);
+            }
+        }
     }
 
     #[test]

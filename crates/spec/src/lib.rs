@@ -28,6 +28,8 @@ pub mod names;
 mod outline;
 mod recognise;
 mod registry;
+pub mod tag;
+mod tag_id;
 
 pub use checksum::Checksum;
 pub use command::{
@@ -43,8 +45,11 @@ pub use framing::{
     Part, PartKind,
 };
 pub use integer::Integer;
-pub use language::{FORMAT, MOST_BYTES, SpecError, json_schema};
+pub use language::{FORMAT, MOST_BYTES, SpecError, json_schema, tag_layout};
 pub use memory::Family;
 pub use outline::Outline;
-pub use registry::builtin_files;
-pub use registry::{Loaded, compile, load, reader, reader_named, reader_names, readers, variants};
+pub use registry::{
+    Loaded, builtin_files, compile, load, reader, reader_named, reader_names, readers, tag, tags,
+    variants,
+};
+pub use tag_id::{TagId, TagIdError, tag_kinds};

@@ -2,11 +2,14 @@
 //!
 //! They stay until the run ends, so frames can borrow their names. A built-in one is parsed when it is first needed.
 
-use std::sync::{OnceLock, PoisonError, RwLock};
+use std::cell::LazyCell;
+use std::sync::{LazyLock, OnceLock, PoisonError, RwLock};
 
 use tagwire_core::{MOST_DESCRIBED, Protocol};
 
 use crate::language::{File, Mistake, Source, Str};
+use crate::tag::TagFormat;
+use crate::tag::native::NATIVE_KINDS;
 use crate::{Description, SpecError};
 
 /// A file of `builtin/`.
@@ -25,11 +28,22 @@ static LOADED: RwLock<Vec<&Description>> = RwLock::new(Vec::new());
 static BY_INDEX: [OnceLock<&Description>; MOST_DESCRIBED] =
     [const { OnceLock::new() }; MOST_DESCRIBED];
 
+/// The loaded tags, then the built-in ones.
+static TAG_FORMATS: LazyLock<RwLock<&[&TagFormat]>> = LazyLock::new(|| {
+    let formats = TAGS.iter().flat_map(|file| {
+        let loaded = compile_file(&Source::new(file.name, file.text), true);
+        loaded.expect("a test loads every built-in tag").tags
+    });
+    RwLock::new(formats.collect::<Vec<_>>().leak())
+});
+
 /// What one file describes.
 #[derive(Clone, Copy, Debug)]
 pub struct Loaded {
     /// Its reader, if it has one.
     pub reader: Option<&'static Description>,
+    /// Its tags.
+    pub tags: &'static [TagFormat],
 }
 
 fn loaded() -> Vec<&'static Description> {
@@ -103,6 +117,16 @@ pub fn variants(description: &Description) -> impl Iterator<Item = &'static Desc
         .map(builtin)
 }
 
+/// All described tags: the loaded ones, then the built-in ones.
+pub fn tags() -> &'static [&'static TagFormat] {
+    *TAG_FORMATS.read().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The description of a tag family, unless Rust code decodes it.
+pub fn tag(protocol: Protocol) -> Option<&'static TagFormat> {
+    tags().iter().copied().find(|it| it.protocol == protocol)
+}
+
 /// Checks and compiles a description without making it known. Errors name `origin` as its file.
 pub fn compile(origin: &str, text: &str) -> Result<Loaded, SpecError> {
     compile_file(&Source::new(origin, text), false)
@@ -126,11 +150,34 @@ pub fn load(origin: &str, text: &str) -> Result<Loaded, SpecError> {
             None => loaded.push(index(reader)),
         }
     }
+    if !new.tags.is_empty() {
+        load_tags(&source, new.tags)?;
+    }
     Ok(new)
+}
+
+fn load_tags(source: &Source, new: &'static [TagFormat]) -> Result<(), SpecError> {
+    let mut known = TAG_FORMATS.write().unwrap_or_else(PoisonError::into_inner);
+    let mut added = Vec::new();
+    for format in new {
+        match known.iter().find(|it| it.protocol == format.protocol) {
+            Some(known) if known.text == format.text => {}
+            Some(_) => {
+                let name = format.protocol;
+                return Err(
+                    source.whole(format!("another description of `{name}` is loaded already"))
+                );
+            }
+            None => added.push(format),
+        }
+    }
+    *known = [&added[..], *known].concat().leak();
+    Ok(())
 }
 
 fn compile_file(source: &Source, is_builtin: bool) -> Result<Loaded, SpecError> {
     let file = File::parse(source)?;
+    let tags = compile_tags(source, &file, is_builtin).map_err(|it| source.locate(it))?;
     let reader = match &file.name {
         Some(name) => {
             Some(compile_reader(source, &file, name, is_builtin).map_err(|it| source.locate(it))?)
@@ -138,12 +185,43 @@ fn compile_file(source: &Source, is_builtin: bool) -> Result<Loaded, SpecError> 
         None if file.has_reader() => {
             return Err(source.whole("a reader needs the key `name`".to_owned()));
         }
-        None => {
-            return Err(source
-                .whole("this describes nothing: a reader starts with the key `name`".to_owned()));
+        None if tags.is_empty() => {
+            let starts = "a reader starts with the key `name`, and a tag with `[[tag]]`";
+            return Err(source.whole(format!("this describes nothing: {starts}")));
         }
+        None => None,
     };
-    Ok(Loaded { reader })
+    Ok(Loaded { reader, tags })
+}
+
+/// The protocol that a description calls `name`. A user's cannot take a built-in name.
+fn protocol(name: &Str, is_air: bool, is_builtin: bool) -> Result<Protocol, Mistake> {
+    let is_reserved = READERS.iter().chain(TAGS).any(|it| it.name == **name)
+        || NATIVE_KINDS.iter().any(|it| it.name == **name)
+        || ["auto", "unknown", "generic"].contains(&name.as_str());
+    let taken = format!(
+        "tagwire has the name `{}` built in; choose another",
+        name.value
+    );
+    name.require(is_builtin || !is_reserved, taken)?;
+    let taken = format!("the name `{}` is taken, or too many are loaded", name.value);
+    Protocol::intern(name.protocol_name()?, is_air).ok_or_else(|| name.mistake(taken))
+}
+
+fn compile_tags(
+    source: &Source,
+    file: &File,
+    is_builtin: bool,
+) -> Result<&'static [TagFormat], Mistake> {
+    let text = LazyCell::new(|| &*source.text.to_string().leak());
+    let mut formats: Vec<TagFormat> = Vec::new();
+    for table in &file.tag {
+        let protocol = protocol(&table.name, true, is_builtin)?;
+        let is_new = formats.iter().all(|it| it.protocol != protocol);
+        table.name.require(is_new, "an earlier tag has this name")?;
+        formats.push(table.compile(source, protocol, *text)?);
+    }
+    Ok(formats.leak())
 }
 
 fn compile_reader(
@@ -152,15 +230,7 @@ fn compile_reader(
     name: &Str,
     is_builtin: bool,
 ) -> Result<&'static Description, Mistake> {
-    let taken = format!(
-        "tagwire has the name `{}` built in; choose another",
-        name.value
-    );
-    let is_reserved = READERS.iter().chain(TAGS).any(|it| it.name == **name)
-        || ["auto", "unknown", "generic"].contains(&name.as_str());
-    name.require(is_builtin || !is_reserved, &taken)?;
-    let protocol =
-        Protocol::intern(name.protocol_name()?, false).ok_or_else(|| name.mistake(taken))?;
+    let protocol = protocol(name, false, is_builtin)?;
     let base =
         |name: &Str| reader_named(name).ok_or_else(|| name.unknown("protocol", reader_names()));
     let description = file.reader(

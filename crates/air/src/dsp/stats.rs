@@ -89,8 +89,8 @@ pub(crate) fn noise_deviation(samples: &[f32]) -> f32 {
     *steps.select_nth_unstable_by(rank, f32::total_cmp).1 / (0.454 * 8f32.sqrt())
 }
 
-/// The sum of the `N` lowest values.
-pub(crate) fn sum_lowest<const N: usize>(values: impl Iterator<Item = f32>) -> f32 {
+/// The `N` lowest values, in rising order.
+pub(crate) fn lowest<const N: usize>(values: impl Iterator<Item = f32>) -> [f32; N] {
     let mut lowest = [f32::MAX; N];
     for mut value in values {
         if value < lowest[N - 1] {
@@ -99,7 +99,7 @@ pub(crate) fn sum_lowest<const N: usize>(values: impl Iterator<Item = f32>) -> f
             }
         }
     }
-    lowest.iter().sum()
+    lowest
 }
 
 /// The segment of `gains` that has the greatest sum.

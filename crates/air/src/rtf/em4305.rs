@@ -10,7 +10,8 @@ use super::demodulator::ReplyDemodulator;
 use super::em_pulses::Pulses;
 use super::gaps::GapSequence;
 use super::message::{Exchange, FrameBuilder, Reply, ReplySource, word};
-use crate::bits::{EM_WORD_BITS, from_em_word, lsb_first, msb_first, parity};
+use crate::bits::{lsb_first, msb_first, parity};
+use crate::em_word;
 
 pub(super) const ACCEPTED: [u8; 8] = [0, 0, 0, 0, 1, 0, 1, 0];
 pub(super) const REFUSED: [u8; 8] = [0, 0, 0, 0, 0, 0, 0, 1];
@@ -50,7 +51,7 @@ pub(super) fn decode(sequence: &GapSequence<'_>, is_expected: bool) -> Option<Ex
         _ => return None,
     };
     let start = CODE_BITS + if has_address { ADDRESS_BITS } else { 0 };
-    let len = start + if has_data { EM_WORD_BITS } else { 0 };
+    let len = start + if has_data { em_word::BITS } else { 0 };
     let (message, last, gap) = pulses.end(len)?;
 
     let mut command = FrameBuilder::command(Protocol::Em4305, name, &message);
@@ -94,7 +95,8 @@ pub(super) fn decode(sequence: &GapSequence<'_>, is_expected: bool) -> Option<Ex
 
 /// The word at `start`, which is sent lowest bit first.
 fn checked_word(builder: &mut FrameBuilder, start: usize) -> u32 {
-    let word = from_em_word(&builder.plain[start..]);
+    let word =
+        em_word::parse(tagwire_core::parse::BitInput::new(&builder.plain[start..])).map(|it| it.0);
     builder.check(word.is_some(), "the word's parity does not hold");
     word.unwrap_or(0).reverse_bits()
 }
@@ -120,7 +122,7 @@ fn put_word(builder: &mut FrameBuilder, address: u64, data: u32, bits: Range<usi
 
 fn receive(tag: &mut ReplyDemodulator<'_>, command: &str) -> Option<Reply> {
     let len = if command == "read_word" {
-        EM_WORD_BITS
+        em_word::BITS
     } else {
         0
     };
@@ -157,9 +159,9 @@ fn answer(command: &FrameBuilder, reply: &Reply, address: u64) -> FrameBuilder {
     builder.frame.fields.push(accepted);
     if let Some(data) = data {
         builder.put("word", Value::Number(address as i64), 0..0);
-        put_word(&mut builder, address, data, 0..EM_WORD_BITS);
+        put_word(&mut builder, address, data, 0..em_word::BITS);
         if address == UID_WORD && command.is_valid() {
-            builder.put("id", word(data), 0..EM_WORD_BITS);
+            builder.put("id", word(data), 0..em_word::BITS);
         }
     }
     builder

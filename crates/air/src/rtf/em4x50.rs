@@ -8,7 +8,8 @@ use super::config;
 use super::em_pulses::Pulses;
 use super::gaps::{Gap, GapSequence};
 use super::message::{Exchange, FrameBuilder, word};
-use crate::bits::{EM_WORD_BITS, from_em_word, msb_first, parity};
+use crate::bits::{msb_first, parity};
+use crate::em_word;
 
 const START_BITS: usize = 2;
 /// A byte and its parity.
@@ -36,7 +37,7 @@ pub(super) fn decode(sequence: &GapSequence<'_>, previous: Option<&str>) -> Opti
     let pulses = || Pulses::new(sequence, second, period, (period + clock) / 2.0, START_BITS);
     let new_password = (previous == Some("change_password")).then(|| new_password(pulses()));
     let (command, last) = new_password.flatten().or_else(|| command(pulses()))?;
-    let is_self_evident = command.is_valid() && command.plain.len() > EM_WORD_BITS;
+    let is_self_evident = command.is_valid() && command.plain.len() > em_word::BITS;
     (is_self_evident || previous.is_some() || sequence.is_isolated(last, ISOLATION))
         .then(|| Exchange::unanswered(command))
 }
@@ -50,7 +51,7 @@ fn finish(pulses: Pulses<'_>, name: &'static str, len: usize) -> Option<(FrameBu
 
 /// The second half of a change of password, which has no command byte.
 fn new_password(pulses: Pulses<'_>) -> Option<(FrameBuilder, Gap)> {
-    let (mut builder, last) = finish(pulses, "new_password", START_BITS + EM_WORD_BITS)?;
+    let (mut builder, last) = finish(pulses, "new_password", START_BITS + em_word::BITS)?;
     put_password(&mut builder);
     Some((builder, last))
 }
@@ -59,10 +60,10 @@ fn command(mut pulses: Pulses<'_>) -> Option<(FrameBuilder, Gap)> {
     pulses.read_to(CODE_END - 1)?;
     let (name, len, put_fields): (_, _, fn(&mut FrameBuilder)) =
         match msb_first(&pulses.bits[START_BITS..CODE_END - 1]) {
-            0x01 => ("login", EM_WORD_BITS, put_password),
-            0x11 => ("change_password", EM_WORD_BITS, put_password),
-            0x12 => ("write_word", BYTE_BITS + EM_WORD_BITS, put_write),
-            0x0A => ("selective_read", EM_WORD_BITS, put_range),
+            0x01 => ("login", em_word::BITS, put_password),
+            0x11 => ("change_password", em_word::BITS, put_password),
+            0x12 => ("write_word", BYTE_BITS + em_word::BITS, put_write),
+            0x0A => ("selective_read", em_word::BITS, put_range),
             0x80 => ("reset", 0, |_| {}),
             _ => return None,
         };
@@ -79,8 +80,11 @@ fn command(mut pulses: Pulses<'_>) -> Option<(FrameBuilder, Gap)> {
 
 /// The word with which the command ends, and its place.
 fn last_word(builder: &mut FrameBuilder) -> (u32, Range<usize>) {
-    let bits = builder.plain.len() - EM_WORD_BITS..builder.plain.len();
-    let word = from_em_word(&builder.plain[bits.clone()]);
+    let bits = builder.plain.len() - em_word::BITS..builder.plain.len();
+    let word = em_word::parse(tagwire_core::parse::BitInput::new(
+        &builder.plain[bits.clone()],
+    ))
+    .map(|it| it.0);
     builder.check(word.is_some(), "the word's parity does not hold");
     (word.unwrap_or(0), bits)
 }

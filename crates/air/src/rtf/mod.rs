@@ -25,7 +25,7 @@ use tagwire_core::{BitBurst, Frame, Protocol, Time};
 use gap_detector::{BLOCK, GapDetector, MinMax};
 use gaps::{CYCLE_NANOS, GapSequence, Window};
 use message::Exchange;
-pub(crate) use synth::synthesise;
+pub(crate) use synth::{FIELD, LOADED, synthesise};
 use trace::Trace;
 
 /// Samples kept before a command, to check that the field was idle there.

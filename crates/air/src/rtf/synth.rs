@@ -6,11 +6,12 @@ use super::coding::{Coding, Format};
 use super::em4305::ACCEPTED;
 use super::hitag::hitag1::{Mode, crc};
 use super::hitag::{START_AUTH, hitag2};
-use crate::bits::{parity, to_em_word, to_lsb_first, to_msb_first};
+use crate::bits::{parity, to_lsb_first, to_msb_first};
+use crate::em_word;
 
-/// The level of the unbroken field; a gap has none.
-const FIELD: f32 = 1.0;
-const LOADED: f32 = 0.75;
+/// The field's strength with no load, and with a tag's. A gap has none.
+pub(crate) const FIELD: f32 = 1.0;
+pub(crate) const LOADED: f32 = 0.75;
 
 /// Cycles of idle field before and after a dialogue.
 const LEAD: usize = 2000;
@@ -18,34 +19,36 @@ const LEAD: usize = 2000;
 /// The envelope, at 125,000 samples a second, of a short dialogue with the tag whose UID is the
 /// four bytes of `id`. A T55xx or an EM4x50 has no UID to ask for, so `id` is written to it.
 ///
-/// There is none for a family in which the reader does not talk, or an `id` of another length.
+/// There is none for a family in which the reader does not talk.
 pub(crate) fn synthesise(protocol: Protocol, id: &[u8]) -> Option<Vec<f32>> {
-    let id = u32::from_be_bytes(id.try_into().ok()?);
+    let words = id
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&word| u32::from_be_bytes(word));
+    let id = words.clone().next()?;
     let mut air = EnvelopeBuilder::new();
     match protocol {
         Protocol::Hitag2 => air.hitag2_session(id),
         Protocol::Hitag1 => air.hitag1_session(0b00110, Mode::Standard, id, 0xFF37_0000),
         Protocol::HitagS => air.hitag1_session(0b11000, Mode::Advanced, id, 0xC900_00AA),
-        Protocol::T55xx => air.t55xx(
-            &[
-                bits(0b10, 2),
-                bits(0x5124_3648, 32),
-                bits(0, 1),
-                bits(id, 32),
-                bits(1, 3),
-            ]
-            .concat(),
-        ),
+        Protocol::T55xx => {
+            for (block, word) in (1..).zip(words) {
+                air.wait(if block > 1 { LEAD } else { 0 });
+                let (opcode, password, lock) = (bits(0b10, 2), bits(0x5124_3648, 32), bits(0, 1));
+                air.t55xx(&[opcode, password, lock, bits(word, 32), bits(block, 3)].concat());
+            }
+        }
         Protocol::Em4305 => {
             air.em4305(0b1001, Some(1), None);
             air.wait(70);
             air.reply(
                 em4305_format(Coding::Manchester, 64.0),
-                &to_em_word(id.reverse_bits()),
+                &em_word::emit(id.reverse_bits()),
             );
         }
         Protocol::Em4x50 => {
-            air.em4x50(&[with_parity(0x12), with_parity(3), to_em_word(id)].concat())
+            air.em4x50(&[with_parity(0x12), with_parity(3), em_word::emit(id)].concat())
         }
         _ => return None,
     }
@@ -180,7 +183,7 @@ impl EnvelopeBuilder {
         }
         command.extend(
             data.into_iter()
-                .flat_map(|data| to_em_word(data.reverse_bits())),
+                .flat_map(|data| em_word::emit(data.reverse_bits())),
         );
         self.gap(55);
         for bit in command {

@@ -8,7 +8,8 @@ use super::hitag::hitag1::Mode;
 use super::hitag::{START_AUTH, hitag2};
 use super::synth::{EnvelopeBuilder, bits, em4305_format, instruction, with_crc, with_parity};
 use super::*;
-use crate::bits::{to_em_word, typed};
+use crate::bits::typed;
+use crate::em_word;
 
 const UID: u32 = 0x9A3C_51E7;
 const KEY: [u8; 6] = [1, 2, 3, 4, 5, 6];
@@ -421,7 +422,7 @@ fn an_em4305_reply_is_found_at_any_rate_in_either_coding() {
         air.wait(500);
         air.em4305(0b1001, Some(1), None);
         air.wait(70);
-        air.reply(accepted, &to_em_word(UID.reverse_bits()));
+        air.reply(accepted, &em_word::emit(UID.reverse_bits()));
         let frames = decode(&air.finish());
         assert_eq!(
             summary(&frames),
@@ -444,14 +445,19 @@ fn an_em4305_reply_is_found_at_any_rate_in_either_coding() {
 
 #[test]
 fn em4x50_commands_are_read_and_their_parity_checked() {
-    let mut damaged = to_em_word(5);
+    let mut damaged = em_word::emit(5);
     damaged[3] ^= 1;
     let mut air = EnvelopeBuilder::new();
     for command in [
-        [with_parity(0x11), to_em_word(0)].concat(),
-        to_em_word(0x0102_0304),
-        [with_parity(0x12), with_parity(2), to_em_word(0xC0A0_8000)].concat(),
-        [with_parity(0x0A), to_em_word(0x2120)].concat(),
+        [with_parity(0x11), em_word::emit(0)].concat(),
+        em_word::emit(0x0102_0304),
+        [
+            with_parity(0x12),
+            with_parity(2),
+            em_word::emit(0xC0A0_8000),
+        ]
+        .concat(),
+        [with_parity(0x0A), em_word::emit(0x2120)].concat(),
         [with_parity(0x01), damaged].concat(),
         with_parity(0x80),
     ] {

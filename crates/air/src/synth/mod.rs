@@ -1,5 +1,6 @@
 //! Making the waveforms of tags, for tests and demonstrations.
 
+mod error;
 mod tag;
 
 use std::f64::consts::TAU;
@@ -10,9 +11,11 @@ use tagwire_core::{Channel, ChannelKind, SampleBlock, SampleRate, Samples, Wavef
 use crate::Modulation;
 use crate::dsp::stats::{mean, mean_of};
 use crate::frontend::FINE_RATE;
+use crate::rtf::FIELD;
 use crate::ttf::{CARRIER, tiris};
+pub use error::Error;
 use tag::Emission;
-pub use tag::{KINDS, Tag};
+pub use tag::Tag;
 
 /// The most samples that are made, which is over six minutes at 125 kHz.
 const MAX_SAMPLES: f64 = 50e6;
@@ -26,35 +29,6 @@ const PAUSE: f64 = 0.03;
 /// The seconds for which a reader charges a half-duplex tag, and then listens.
 const CHARGE: f64 = 0.05;
 const LISTEN: f64 = 0.02;
-
-/// The field's strength with no load, and with a tag's.
-const FIELD: f32 = 1.0;
-const LOADED: f32 = 0.75;
-
-/// Why a waveform cannot be made.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Error {
-    /// The text is not `KIND:ID` with a known kind.
-    #[error("a tag is KIND:ID, as in em4100:0400193CBE; the kinds are {}", KINDS.map(|kind| kind.0).join(", "))]
-    Kind,
-    /// The ID does not suit the kind.
-    #[error("{kind} takes {form}")]
-    Id {
-        /// The kind of tag.
-        kind: &'static str,
-        /// What it takes.
-        form: &'static str,
-    },
-    /// A clock or modulation was given for a kind that has only its own.
-    #[error("only em4100 and raw tags can be given a clock or a modulation")]
-    Fixed,
-    /// The carrier cannot be shown at the sample rate.
-    #[error("a carrier needs a sample rate of at least 500 kHz")]
-    TooSlow,
-    /// There would be too many samples.
-    #[error("that is more than 50 million samples; shorten it or lower the sample rate")]
-    TooLong,
-}
 
 /// How tags are to be recorded.
 #[derive(Clone, Debug, Default)]

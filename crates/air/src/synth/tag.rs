@@ -4,35 +4,14 @@ use std::iter::repeat_n;
 use std::str::FromStr;
 
 use tagwire_core::Protocol;
-use tagwire_core::text::parse_hex;
+use tagwire_core::bitfield::word_of;
+use tagwire_spec::{TagId, TagIdError};
 
-use super::{Error, FIELD, LOADED};
+use super::error::Error;
 use crate::Modulation::{self, *};
 use crate::bits::to_msb_first;
-use crate::rtf;
-use crate::ttf::{em4x50, em4100, fdx_b, pcf793x, tiris, trovan};
-
-/// The kinds of tag that can be made, each with what it takes as its ID.
-pub const KINDS: [(&str, &str); 15] = [
-    ("em4100", "10 hex digits"),
-    (
-        "fdx-b",
-        "15 decimal digits: 3 of country, and a number up to 274877906943",
-    ),
-    ("tiris", "16 hex digits"),
-    ("tiris-rw", "16 hex digits"),
-    ("tiris-multipage", "16 hex digits"),
-    ("trovan", "10 hex digits, up to 7FFFFFFFFF"),
-    ("em4x50", "1 to 34 words of 8 hex digits"),
-    ("pcf793x", "32 hex digits"),
-    ("raw", "1 to 256 bytes in hex"),
-    ("hitag2", "8 hex digits"),
-    ("hitag1", "8 hex digits"),
-    ("hitag-s", "8 hex digits"),
-    ("em4305", "8 hex digits"),
-    ("t55xx", "8 hex digits, which are written to it"),
-    ("em4x50-write", "8 hex digits, which are written to it"),
-];
+use crate::rtf::{self, FIELD, LOADED};
+use crate::ttf::{em4x50, pcf793x, tiris};
 
 /// A tag to make the signal of, parsed from `KIND:ID`.
 #[derive(Clone, Debug)]
@@ -65,52 +44,48 @@ impl FromStr for Tag {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Tag, Error> {
-        let (kind, id) = text.split_once(':').ok_or(Error::Kind)?;
-        let (kind, form) = KINDS
-            .into_iter()
-            .find(|known| known.0.eq_ignore_ascii_case(kind))
-            .ok_or(Error::Kind)?;
-        message(kind, &id.replace([' ', '-', '_', ':'], ""))
-            .map(Tag)
-            .ok_or(Error::Id { kind, form })
+        let id: TagId = text.parse()?;
+        Ok(Tag(message(&id).ok_or(TagIdError::Id(id.kind))?))
     }
 }
 
-fn message(kind: &str, id: &str) -> Option<Message> {
-    let repeating = |bits, modulation, clock| Message::Bits {
+fn message(id: &TagId) -> Option<Message> {
+    let repeating = |bits, modulation, clock, is_free| Message::Bits {
         bits,
         modulation,
         clock,
-        is_free: matches!(kind, "em4100" | "raw"),
+        is_free,
     };
-    if kind == "fdx-b" {
-        return Some(repeating(fdx_b::emit(id)?, DifferentialBiphase, 32));
+    if let Some(format) = id.format() {
+        let (bits, is_free) = (format.emit(&id.bytes)?, format.clocks.len() > 1);
+        return Some(repeating(
+            bits,
+            format.modulations[0],
+            format.clocks[0],
+            is_free,
+        ));
     }
-    let id = parse_hex(id).filter(|bytes| (1..=256).contains(&bytes.len()))?;
     let bits = || {
-        id.iter()
+        id.bytes
+            .iter()
             .flat_map(|&byte| to_msb_first(byte.into(), 8))
             .collect::<Vec<u8>>()
     };
-    let tones = |kind| Some(Message::Made(Emission::Tones(tiris::emit(kind, &id)?)));
-    let talk = |protocol| {
-        let envelope = rtf::synthesise(protocol, &id)?
-            .into_iter()
-            .flat_map(|level| [level; 2]);
-        Some(Message::Made(Emission::Once(envelope.collect())))
-    };
-    match kind {
-        "em4100" => Some(repeating(em4100::emit(&id)?, Manchester, 64)),
-        "trovan" => Some(repeating(trovan::emit(&id)?, Psk1, 16)),
-        "raw" => Some(repeating(bits(), Manchester, 64)),
-        "em4x50" => Some(repeating(em4x50::emit(&id)?, Nrz, 32)),
-        "pcf793x" => (id.len() == 16).then(|| repeating(pit_chips(&bits()), Nrz, 32)),
-        "tiris" => tones(tiris::Kind::ReadOnly),
-        "tiris-rw" => tones(tiris::Kind::ReadWrite),
-        "tiris-multipage" => tones(tiris::Kind::Multipage),
-        "em4x50-write" => talk(Protocol::Em4x50),
-        _ => talk(Protocol::from_name(kind)?),
-    }
+    let tones = |kind| Message::Made(Emission::Tones(tiris::emit(kind, word_of(&id.bytes))));
+    Some(match (id.kind, id.protocol) {
+        (_, Protocol::Raw) => repeating(bits(), Manchester, 64, true),
+        (_, Protocol::Pcf793x) => repeating(pit_chips(&bits()), Nrz, 32, false),
+        ("em4x50", _) => repeating(em4x50::emit(&id.bytes), Nrz, 32, false),
+        ("tiris-rw", _) => tones(tiris::Kind::ReadWrite),
+        ("tiris-multipage", _) => tones(tiris::Kind::Multipage),
+        (_, Protocol::Tiris) => tones(tiris::Kind::ReadOnly),
+        (_, protocol) => {
+            let envelope = rtf::synthesise(protocol, &id.bytes)?.into_iter();
+            Message::Made(Emission::Once(
+                envelope.flat_map(|level| [level; 2]).collect(),
+            ))
+        }
+    })
 }
 
 /// The half bits of a program mode check and a block.
@@ -169,7 +144,7 @@ fn chips(bits: &[u8], modulation: Modulation) -> Vec<u8> {
 /// The envelope of `bits`, as often as it takes to end at the level that it began with.
 fn modulate(bits: &[u8], modulation: Modulation, clock: usize) -> Vec<f32> {
     let mut halves = chips(bits, modulation);
-    if crate::ttf::repeating::is_differential(modulation) && halves.last() == Some(&1) {
+    if modulation.is_differential() && halves.last() == Some(&1) {
         halves = chips(&bits.repeat(2), modulation);
     }
     let periods = match modulation {

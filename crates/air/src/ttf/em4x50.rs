@@ -1,23 +1,20 @@
 //! EM4x50 (Titan): Manchester words, each after a listen window, and the first after two.
 
+use tagwire_core::parse::BitInput;
 use tagwire_core::{Field, Protocol, Span, Value};
 
-use super::soft_decision::Code;
-use super::{DecodedFrame, hex_of, measurement, tag_frame};
-use crate::Modulation;
-use crate::bits::{EM_WORD_BITS, from_em_word, to_em_word};
+use super::frame::{DecodedFrame, hex_of, measurement, tag_frame};
+use super::soft_decision::SoftDecoder;
 use crate::dsp::stats::{Eye, dot, mean_of};
+use crate::{Modulation, em_word};
 
 /// The listen window's half bits. Only its first bit has an edge in the middle.
 const WINDOW_CHIPS: [u8; 10] = [1, 0, 1, 1, 1, 1, 0, 0, 1, 1];
 const WINDOW: usize = WINDOW_CHIPS.len() / 2;
-const SLOT: usize = WINDOW + EM_WORD_BITS;
+const SLOT: usize = WINDOW + em_word::BITS;
 
-const CODE: Code = Code {
-    layout: b"cccccccccccccccccccccccccccccccccccccccccccc0",
-    holds: |bits| from_em_word(bits).is_some(),
-    max_neg_log_likelihood: 1.5,
-};
+/// A word has few checks, so little may be guessed.
+const MAX_NEG_LOG_LIKELIHOOD: f32 = 1.5;
 
 /// The words among `symbols`, whose `steps` show best where there is no edge. If they are too
 /// weak, the tag's rounds are added up.
@@ -73,7 +70,7 @@ fn find_round(symbols: &[f32]) -> Option<usize> {
 }
 
 fn read_words(symbols: &[f32], steps: &[f32], rounds: usize) -> Vec<DecodedFrame> {
-    let starts = WINDOW..(symbols.len() + 1).saturating_sub(EM_WORD_BITS);
+    let starts = WINDOW..(symbols.len() + 1).saturating_sub(em_word::BITS);
     let words: Vec<DecodedFrame> = starts
         .filter_map(|start| read_word(symbols, steps, start, rounds))
         .collect();
@@ -83,7 +80,7 @@ fn read_words(symbols: &[f32], steps: &[f32], rounds: usize) -> Vec<DecodedFrame
         let follows = |other: &DecodedFrame| {
             [SLOT, SLOT + WINDOW].contains(&other.symbols.start.abs_diff(start))
         };
-        words.iter().any(follows) || is_window_like(symbols, start + EM_WORD_BITS, start - WINDOW)
+        words.iter().any(follows) || is_window_like(symbols, start + em_word::BITS, start - WINDOW)
     };
     let framed: Vec<bool> = words.iter().map(is_framed).collect();
     let words = words
@@ -118,9 +115,9 @@ fn is_window_like(symbols: &[f32], start: usize, known: usize) -> bool {
 }
 
 fn read_word(symbols: &[f32], steps: &[f32], start: usize, rounds: usize) -> Option<DecodedFrame> {
-    let received = &symbols[start..start + EM_WORD_BITS];
+    let received = &symbols[start..start + em_word::BITS];
     let both = [symbols, steps]
-        .map(|values| (values, mean_of(&values[start..][..EM_WORD_BITS], f32::abs)));
+        .map(|values| (values, mean_of(&values[start..][..em_word::BITS], f32::abs)));
     // How strong the edges are that a listen window lacks, beside those of the word.
     let edge_strengths = |window: usize| {
         both.map(|(values, word)| mean_of(&values[window + 1..window + WINDOW], f32::abs) / word)
@@ -138,14 +135,18 @@ fn read_word(symbols: &[f32], steps: &[f32], start: usize, rounds: usize) -> Opt
     }
     let eye = Some(Eye::of(received)).filter(|eye| eye.opening() > 2.5)?;
     // The stop bit is a 0, which shows the polarity.
-    let polarity = -received[EM_WORD_BITS - 1].signum();
+    let polarity = -received[em_word::BITS - 1].signum();
     let llr: Vec<f32> = received
         .iter()
         .map(|&symbol| polarity * eye.llr(symbol))
         .collect();
-    let bits = CODE.decide(&llr, 1.0)?.bits;
-    let word = hex_of(from_em_word(&bits)?.into(), 4);
-    let mut fields = vec![Field::new("data", word, Span::bits(0, 36))];
+    let decoder = SoftDecoder {
+        code: &em_word::LAYOUT.code,
+        max_neg_log_likelihood: MAX_NEG_LOG_LIKELIHOOD,
+    };
+    let bits = decoder.decide(&llr, 1.0)?.bits;
+    let (data, span) = em_word::parse(BitInput::new(&bits))?;
+    let mut fields = vec![Field::new("data", hex_of(data.into(), 4), span)];
     if start >= 2 * WINDOW && is_window(start - 2 * WINDOW) {
         fields.push(Field::new("first", Value::Flag(true), Span::NONE));
     }
@@ -153,24 +154,21 @@ fn read_word(symbols: &[f32], steps: &[f32], start: usize, rounds: usize) -> Opt
     let frame = tag_frame(Protocol::Em4x50, "word", bits, fields);
     Some(DecodedFrame {
         frame,
-        symbols: start..start + EM_WORD_BITS,
+        symbols: start..start + em_word::BITS,
         modulation: Modulation::Manchester,
     })
 }
 
-/// The half bits of one round of the words in `data`, of which a tag has up to 34.
-pub(crate) fn emit(data: &[u8]) -> Option<Vec<u8>> {
-    let (words @ [_, ..], []) = data.as_chunks() else {
-        return None;
-    };
+/// The half bits of one round of the words in `data`.
+pub(crate) fn emit(data: &[u8]) -> Vec<u8> {
     let mut chips = WINDOW_CHIPS.to_vec();
-    for &word in words {
+    for &word in data.as_chunks().0 {
         chips.extend(WINDOW_CHIPS);
         chips.extend(
-            to_em_word(u32::from_be_bytes(word))
+            em_word::emit(u32::from_be_bytes(word))
                 .into_iter()
                 .flat_map(|bit| [1 - bit, bit]),
         );
     }
-    (words.len() <= 34).then_some(chips)
+    chips
 }

@@ -5,8 +5,8 @@
 
 use tagwire_core::{Field, Protocol, Span, Value};
 
+use super::frame::{DecodedFrame, tag_frame};
 use super::raw::{Segment, biphase, chips};
-use super::{DecodedFrame, tag_frame};
 use crate::Modulation;
 use crate::bits::msb_first;
 use crate::dsp::edges::Run;

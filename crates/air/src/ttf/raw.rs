@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use tagwire_core::{Field, Frame, Protocol, Span, Value};
 
-use super::{DecodedFrame, tag_frame};
+use super::frame::{DecodedFrame, tag_frame};
 use crate::Modulation::{self, *};
 use crate::dsp::edges::Run;
 use crate::dsp::symbols::Symbols;

@@ -2,14 +2,19 @@
 //! cycles to a bit: 134.2 kHz for a 0, about 123.2 kHz for a 1.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
-use tagwire_core::{Code as FindingCode, Field, Frame, Protocol, Severity, Span, Time, Value};
+use nom::Parser;
+use nom::combinator::{opt, peek};
+use tagwire_core::parse::{BitInput, Parsed, lsb, spanned};
+use tagwire_core::{Code, Field, Frame, Protocol, Severity, Span, Time, Value};
+use tagwire_spec::iso11784::{self, HAS_EXTENSION, IS_ANIMAL, crc};
+use tagwire_spec::tag::Layout;
 
-use super::fdx_b::{HAS_EXTENSION, IS_ANIMAL, crc, crc_of, describe_code};
-use super::soft_decision::Code;
-use super::{CARRIER, add_measurements, hex_of, number_of, tag_frame};
+use super::frame::{CARRIER, ISO_CARRIER, add_measurements, hex_of, tag_frame};
+use super::soft_decision::SoftDecoder;
 use crate::Modulation;
-use crate::bits::{lsb_first, to_lsb_first};
+use crate::bits::to_lsb_first;
 use crate::dsp::quality::{Quality, decibels};
 use crate::dsp::stats::{Eye, mean};
 
@@ -17,26 +22,66 @@ use crate::dsp::stats::{Eye, mean};
 pub(crate) const CYCLES: usize = 16;
 
 /// The frequencies of a 0 and of a 1, in hertz.
-pub(crate) const TONES: [f64; 2] = [super::ISO_CARRIER, 123.2e3];
+pub(crate) const TONES: [f64; 2] = [ISO_CARRIER, 123.2e3];
 
 const READ_ONLY: u64 = 0x7E;
 const READ_WRITE: u64 = 0xFE;
 
+/// A multipage tag's last page, and its status for a locked one.
+const LAST_PAGE: u64 = 17;
+const LOCKED: u64 = 2;
+
 /// The zeros before the start byte that are used, of 16.
 const LEAD_IN: usize = 6;
 
-/// Where the parts of a frame lie, from its start byte on.
-const DATA: Range<usize> = 8..72;
-const CRC: Range<usize> = 72..88;
-const STOP: Range<usize> = 88..96;
-const TAIL: Range<usize> = 96..112;
+/// A frame's bits from its start byte up to the end of its CRC, of its stop byte, and of its tail.
+const CHECKED_BITS: usize = 8 + 64 + 16;
+const MIN_BITS: usize = CHECKED_BITS + 8;
+const MAX_BITS: usize = MIN_BITS + 16;
 
-const CODE: Code = Code {
-    layout:
-        b"0111111ucccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccccc",
-    holds: |bits| crc(lsb_first(&bits[DATA])) == lsb_first(&bits[CRC]),
-    max_neg_log_likelihood: 4.0,
-};
+/// The checked part of a frame, for soft decoding.
+static CHECKED: LazyLock<Layout> = LazyLock::new(|| {
+    let layout = r#"
+        preamble = "0111111"
+        fields = ["is_read_write: flag", "data: hex(64)", "crc: hex(16)"]
+        bit_order = "lsb"
+        checks = [{ field = "crc", algorithm = "crc-16/kermit", over = ["data"] }]"#;
+    tagwire_spec::tag_layout(layout).expect("a test loads this layout")
+});
+
+/// A frame's parts, each with its place.
+struct Telegram {
+    start: (u64, Span),
+    data: (u64, Span),
+    crc: (u64, Span),
+    /// The stop byte, and its two parts if it is a multipage tag's read address.
+    stop: u64,
+    status: (u64, Span),
+    page: (u64, Span),
+    /// An ISO tag's 24 bits in place of the stop byte and the tail.
+    extension: Option<(u64, Span)>,
+    tail: Option<u64>,
+}
+
+fn telegram(input: BitInput) -> Parsed<BitInput, Telegram> {
+    let part = |len| spanned(lsb(len));
+    let (input, (start, data, crc)) = (part(8), part(64), part(16)).parse(input)?;
+    let (input, (extension, stop)) = (peek(opt(part(24))), peek(lsb(8))).parse(input)?;
+    let (input, (status, page, tail)) = (part(2), part(6), opt(lsb(16))).parse(input)?;
+    Ok((
+        input,
+        Telegram {
+            start,
+            data,
+            crc,
+            stop,
+            status,
+            page,
+            extension,
+            tail,
+        },
+    ))
+}
 
 /// Finds frames in the carrier's cycles.
 #[derive(Default)]
@@ -48,12 +93,12 @@ pub(crate) struct Receiver {
 impl Receiver {
     pub(crate) fn push(&mut self, cycles: &[f64], frames: &mut Vec<Frame>) {
         self.cycles.extend(cycles);
-        self.scan(TAIL.end + 1, frames);
+        self.scan(MAX_BITS + 1, frames);
     }
 
     /// Reads what is left, as the carrier has stopped.
     pub(crate) fn flush(&mut self, frames: &mut Vec<Frame>) {
-        self.scan(STOP.end, frames);
+        self.scan(MIN_BITS, frames);
         self.cycles.clear();
     }
 
@@ -70,7 +115,7 @@ impl Receiver {
             match may_start(cycles).then(|| read(cycles)).flatten() {
                 Some(frame) => {
                     frames.push(frame);
-                    at += (LEAD_IN + STOP.end) * CYCLES;
+                    at += (LEAD_IN + MIN_BITS) * CYCLES;
                 }
                 None => at += CYCLES / 2,
             }
@@ -104,7 +149,7 @@ fn read(cycles: &[f64]) -> Option<Frame> {
         let (zero, one) = bit_times(cycles);
         let own_time = |bit: usize| {
             // The tag falls silent as its last bit ends, so the last cycles may not show.
-            let len = if bit + 1 < LEAD_IN + TAIL.end {
+            let len = if bit + 1 < LEAD_IN + MAX_BITS {
                 CYCLES
             } else {
                 CYCLES * 3 / 4
@@ -112,33 +157,44 @@ fn read(cycles: &[f64]) -> Option<Frame> {
             let seconds = cycles.get(bit * CYCLES + len)? - cycles[bit * CYCLES];
             Some((seconds * 1e6) as f32 * CYCLES as f32 / len as f32)
         };
-        let bit_times = (LEAD_IN..LEAD_IN + TAIL.end).map_while(own_time);
+        let bit_times = (LEAD_IN..LEAD_IN + MAX_BITS).map_while(own_time);
         bit_times
             .map(|bit_time| (2.0 * bit_time - zero - one) / (one - zero).max(1.0))
             .collect()
     };
-    let clarity =
-        |soft: &[f32]| -> f32 { soft[..CRC.end].iter().map(|bit| bit.abs().min(1.0)).sum() };
+    let decoder = SoftDecoder {
+        code: &CHECKED.code,
+        max_neg_log_likelihood: 4.0,
+    };
+    let clarity = |soft: &[f32]| -> f32 {
+        soft[..CHECKED_BITS]
+            .iter()
+            .map(|bit| bit.abs().min(1.0))
+            .sum()
+    };
     let trials = (0..CYCLES).map(|shift| (shift, soft_from(shift)));
     let starts =
-        trials.filter(|(_, soft)| CODE.may_start(|at| 8.0 * soft[at]) && soft.len() >= STOP.end);
+        trials.filter(|(_, soft)| decoder.may_start(|at| 8.0 * soft[at]) && soft.len() >= MIN_BITS);
     let (shift, soft) = starts.max_by(|a, b| clarity(&a.1).total_cmp(&clarity(&b.1)))?;
 
-    let eye = Eye::of(&soft[..CRC.end]);
-    let llr: Vec<f32> = soft[..CRC.end].iter().map(|&bit| eye.llr(bit)).collect();
+    let eye = Eye::of(&soft[..CHECKED_BITS]);
+    let llr: Vec<f32> = soft[..CHECKED_BITS]
+        .iter()
+        .map(|&bit| eye.llr(bit))
+        .collect();
     let mut bits: Vec<u8> = soft.iter().map(|&bit| u8::from(bit > 0.0)).collect();
-    let word = CODE.decide(&llr, 1.0);
+    let word = decoder.decide(&llr, 1.0);
     match &word {
-        Some(word) => bits[..CRC.end].copy_from_slice(&word.bits),
-        None if eye.opening() > 4.0 && !(CODE.holds)(&bits) => {}
+        Some(word) => bits[..CHECKED_BITS].copy_from_slice(&word.bits),
+        None if eye.opening() > 4.0 && !CHECKED.code.holds(&bits) => {}
         None => return None,
     }
-    let mut frame = describe(bits)?;
+    let mut frame = dissect(bits)?;
     let start = |bit: usize| cycles[shift + (LEAD_IN + bit) * CYCLES];
     let last = soft.len() - 1;
     frame.time = Some(Time::from_seconds(start(0)));
     frame.end = Some(Time::from_seconds(2.0 * start(last) - start(last - 1)));
-    let sizes: Vec<f32> = soft[..CRC.end]
+    let sizes: Vec<f32> = soft[..CHECKED_BITS]
         .iter()
         .map(|bit| (bit.abs() - eye.amplitude).powi(2))
         .collect();
@@ -152,49 +208,50 @@ fn read(cycles: &[f64]) -> Option<Frame> {
 }
 
 /// The frame that `bits` start with, from its start byte on, if they are framed as one.
-fn describe(bits: Vec<u8>) -> Option<Frame> {
-    let part = |range: Range<usize>| bits.get(range).map(lsb_first);
-    let span = |range: Range<usize>| Span::bits(range.start, range.len());
-    let (start, data, stop) = (part(0..8)?, part(DATA)?, part(STOP)?);
-    let is_valid = (CODE.holds)(&bits);
+fn dissect(bits: Vec<u8>) -> Option<Frame> {
+    let (_, telegram) = telegram(BitInput::new(&bits)).ok()?;
+    let Telegram {
+        start,
+        data: (data, data_span),
+        stop,
+        status,
+        page,
+        ..
+    } = telegram;
+    let is_valid = u64::from(crc(data)) == telegram.crc.0;
     let is_extended = data & (IS_ANIMAL | HAS_EXTENSION) == IS_ANIMAL | HAS_EXTENSION;
-    let page = stop >> 2;
-    let is_addressed = part(TAIL) == Some(frame_crc(data, stop));
-    let kind = match start {
+    let is_addressed = telegram.tail == Some(frame_crc(data, stop));
+    let kind = match start.0 {
         READ_WRITE if stop == READ_WRITE => "read_write",
         READ_ONLY if stop == READ_ONLY => "read_only",
         READ_ONLY if is_valid && is_addressed && (data, stop) != (0, 0) => "multipage",
         READ_ONLY if is_valid && is_extended => "read_only",
-        READ_ONLY if is_valid && page <= 17 && data != 0 => "multipage",
+        READ_ONLY if is_valid && page.0 <= LAST_PAGE && data != 0 => "multipage",
         _ => return None,
     };
     let is_paged = kind == "multipage";
-    let is_id = is_valid && (!is_paged || (page == 1 && is_addressed));
+    let is_id = is_valid && (!is_paged || (page.0 == 1 && is_addressed));
     let mut fields = Vec::new();
     if is_id {
-        fields = identify(data, kind == "read_only");
+        fields = identify(data, data_span, kind == "read_only");
     } else if is_valid {
-        fields.push(Field::new("data", hex_of(data, 8), span(DATA)));
+        fields.push(Field::new("data", hex_of(data, 8), data_span));
     }
-    fields.push(Field::new("tiris_type", Value::Word(kind), span(0..8)));
-    fields.push(Field::detail("crc", hex_of(part(CRC)?, 2), span(CRC)));
+    fields.push(Field::new("tiris_type", Value::Word(kind), start.1));
+    fields.push(Field::detail(
+        "crc",
+        hex_of(telegram.crc.0, 2),
+        telegram.crc.1,
+    ));
     if is_paged {
-        fields.push(Field::new(
-            "page",
-            Value::Number(page as i64),
-            Span::bits(STOP.start + 2, 6),
-        ));
+        fields.push(Field::new("page", Value::Number(page.0 as i64), page.1));
         fields.push(Field::detail(
             "locked",
-            Value::Flag(stop & 3 == 2),
-            Span::bits(STOP.start, 2),
+            Value::Flag(status.0 == LOCKED),
+            status.1,
         ));
-    } else if let (true, Some(extension)) = (is_valid && is_extended, part(STOP.start..TAIL.end)) {
-        fields.push(Field::new(
-            "extension",
-            hex_of(extension, 3),
-            span(STOP.start..TAIL.end),
-        ));
+    } else if let Some((extension, span)) = telegram.extension.filter(|_| is_valid && is_extended) {
+        fields.push(Field::new("extension", hex_of(extension, 3), span));
     }
     let mut frame = tag_frame(
         Protocol::Tiris,
@@ -204,13 +261,13 @@ fn describe(bits: Vec<u8>) -> Option<Frame> {
     );
     if !is_valid {
         frame.raise(
-            FindingCode::BadChecksum,
+            Code::BadChecksum,
             Severity::Error,
             "the data does not match its CRC",
         );
     } else if is_paged && !is_addressed {
         frame.raise(
-            FindingCode::BadChecksum,
+            Code::BadChecksum,
             Severity::Warning,
             "the data is sound, but the page number does not match the frame's CRC",
         );
@@ -218,36 +275,34 @@ fn describe(bits: Vec<u8>) -> Option<Frame> {
     Some(frame)
 }
 
-fn identify(data: u64, may_be_animal: bool) -> Vec<Field> {
-    let span = |first: usize, len: usize| Span::bits(DATA.start + first, len);
+fn identify(data: u64, span: Span, may_be_animal: bool) -> Vec<Field> {
     let decimal = format!("{:04} {:016}", data >> 52, data & ((1 << 52) - 1));
     let mut fields = vec![
-        Field::new("id", hex_of(data, 8), span(0, 64)),
-        Field::detail("decimal", Value::text(decimal), span(0, 64)),
+        Field::new("id", hex_of(data, 8), span),
+        Field::detail("decimal", Value::text(decimal), span),
     ];
     if may_be_animal && data & IS_ANIMAL != 0 {
-        fields.extend(describe_code(data, "animal_id", span));
+        let part = |bits: Range<usize>| Span::bits(span.bit_range().start + bits.start, bits.len());
+        fields.extend(iso11784::all_fields("animal_id", data, part));
     }
     fields
 }
 
 /// A multipage tag's second CRC. That it covers all that came before is a guess.
 fn frame_crc(data: u64, address: u64) -> u64 {
-    crc_of(
-        &[
-            &data.to_le_bytes()[..],
-            &crc(data).to_le_bytes()[..2],
-            &[address as u8],
-        ]
-        .concat(),
-    )
+    let bytes = [
+        &data.to_le_bytes()[..],
+        &crc(data).to_le_bytes(),
+        &[address as u8],
+    ];
+    iso11784::crc_of(&bytes.concat()).into()
 }
 
 /// The first valid frame in typed bits.
 pub(crate) fn read_bits(bits: &[u8]) -> Option<Frame> {
     let starts = (0..bits.len()).filter(|&at| bits[at..].starts_with(&[0, 1, 1, 1, 1, 1, 1]));
     let mut frames =
-        starts.filter_map(|at| describe(bits[at..bits.len().min(at + TAIL.end)].to_vec()));
+        starts.filter_map(|at| dissect(bits[at..bits.len().min(at + MAX_BITS)].to_vec()));
     frames.find(|frame| !frame.is_damaged())
 }
 
@@ -259,10 +314,9 @@ pub(crate) enum Kind {
     Multipage,
 }
 
-/// What a tag with these eight bytes sends, from its 16 zeros on.
-pub(crate) fn emit(kind: Kind, id: &[u8]) -> Option<Vec<u8>> {
+/// What a tag with this ID sends, from its 16 zeros on.
+pub(crate) fn emit(kind: Kind, data: u64) -> Vec<u8> {
     const FIRST_PAGE: u64 = 1 << 2;
-    let data = number_of(id, 8)?;
     let (start, stop, tail) = match kind {
         Kind::ReadOnly => (READ_ONLY, READ_ONLY, 0),
         Kind::ReadWrite => (READ_WRITE, READ_WRITE, data),
@@ -272,14 +326,12 @@ pub(crate) fn emit(kind: Kind, id: &[u8]) -> Option<Vec<u8>> {
         (0, 16),
         (start, 8),
         (data, 64),
-        (crc(data), 16),
+        (crc(data).into(), 16),
         (stop, 8),
         (tail, 16),
     ];
-    Some(
-        parts
-            .into_iter()
-            .flat_map(|(number, len)| to_lsb_first(number, len))
-            .collect(),
-    )
+    parts
+        .into_iter()
+        .flat_map(|(number, len)| to_lsb_first(number, len))
+        .collect()
 }

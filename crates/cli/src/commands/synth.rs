@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail, ensure};
 use tagwire_air::Modulation;
-use tagwire_air::synth::{KINDS, Recording, Signal, Tag};
+use tagwire_air::synth::{Recording, Signal, Tag};
 use tagwire_capture::{LogicChannel, WaveformFormat, create_private};
 use tagwire_core::Protocol;
 use tagwire_sim::{NamedTag, RecordedReader};
@@ -73,9 +73,8 @@ pub(crate) struct Arguments {
 }
 
 fn help() -> String {
-    let kinds = KINDS
-        .map(|(kind, form)| format!("  {kind:<17}{form}\n"))
-        .concat();
+    let line = |(kind, form)| format!("  {kind:<16} {form}\n");
+    let kinds: String = tagwire_spec::tag_kinds().into_iter().map(line).collect();
     format!(
         "Kinds, and their IDs:
 {kinds}

@@ -5,22 +5,7 @@ use std::str::FromStr;
 
 use serde::Deserialize;
 use tagwire_core::Protocol::{self, *};
-use tagwire_core::text::parse_hex;
-use tagwire_host::animal;
-
-/// Each family, and how many bytes its ID has.
-const KINDS: [(Protocol, usize); 10] = [
-    (Hitag1, 4),
-    (HitagS, 4),
-    (Hitag2, 4),
-    (Em4100, 5),
-    (FdxB, 8),
-    (Tiris, 8),
-    (Trovan, 5),
-    (Em4x50, 4),
-    (Em4305, 4),
-    (T55xx, 8),
-];
+use tagwire_core::bitfield::word_of;
 
 /// A tag's family and identity, such as `hitag1:12345678` or `fdx-b:999000000000042`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -58,28 +43,19 @@ impl FromStr for TagId {
     type Err = String;
 
     fn from_str(text: &str) -> Result<TagId, String> {
-        let (name, id) = text.split_once(':').unwrap_or((text, ""));
-        let Some(&(kind, len)) = KINDS
-            .iter()
-            .find(|(kind, _)| kind.name().eq_ignore_ascii_case(name))
-        else {
-            let kinds = KINDS.map(|(kind, _)| kind.name()).join(", ");
-            return Err(format!("expected KIND:ID, where KIND is one of {kinds}"));
-        };
-        let number = if kind == FdxB {
-            let expected = "expected fdx-b: and 15 digits, the last 12 at most 274877906943";
-            animal::from_id(id).ok_or(expected)?
-        } else {
-            let bytes = parse_hex(id).filter(|bytes| bytes.len() == len);
-            let bytes = bytes.ok_or(format!("expected {kind}: and {} hex digits", 2 * len))?;
-            bytes
-                .iter()
-                .fold(0, |number, &byte| number << 8 | u64::from(byte))
-        };
+        let id: tagwire_spec::TagId = text.parse().map_err(|why| format!("{why}"))?;
+        let (kind, mut bytes) = (id.protocol, id.bytes);
+        match kind {
+            // A simulated tag has an ID and pages, so only the first word counts.
+            Em4x50 => bytes.truncate(4),
+            Raw | Pcf793x => return Err(format!("a {kind} tag has no ID for a reader to give")),
+            _ if bytes.len() > 8 => return Err("a simulated tag's ID has at most 64 bits".into()),
+            _ => {}
+        }
         Ok(TagId {
             kind,
-            padded: number.to_be_bytes(),
-            len,
+            padded: word_of(&bytes).to_be_bytes(),
+            len: if kind == T55xx { 8 } else { bytes.len() },
         })
     }
 }
@@ -94,15 +70,12 @@ impl TryFrom<String> for TagId {
 
 impl fmt::Display for TagId {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (kind, number) = (self.kind, self.number());
-        match kind {
-            FdxB => write!(
-                out,
-                "{kind}:{:03}{:012}",
-                number >> 38 & 0x3FF,
-                number & ((1 << 38) - 1)
-            ),
-            _ => write!(out, "{kind}:{number:0digits$X}", digits = 2 * self.len),
+        let (protocol, bytes) = (self.kind, self.bytes().to_vec());
+        tagwire_spec::TagId {
+            kind: protocol.name(),
+            protocol,
+            bytes,
         }
+        .fmt(out)
     }
 }

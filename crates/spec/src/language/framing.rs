@@ -80,7 +80,7 @@ struct ChecksumTable {
 /// A CRC's parameters, as the RevEng catalogue gives them.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct CrcTable {
+pub(super) struct CrcTable {
     /// How many bits it has, up to 32.
     width: u8,
     /// The polynomial, without its highest bit.
@@ -171,47 +171,58 @@ pub(crate) fn algorithm(name: &Str) -> Result<Checksum, Mistake> {
         .ok_or_else(|| name.unknown("checksum", Checksum::names().iter().map(String::as_str)))
 }
 
+/// The algorithm that a `table` gives by `name` or as a `crc`, whose result is XORed with `xor`.
+pub(super) fn checksum<T>(
+    table: &At<T>,
+    name: &Option<Str>,
+    crc: &Option<At<CrcTable>>,
+    xor: u32,
+) -> Result<Checksum, Mistake> {
+    let checksum = match (name, crc) {
+        (Some(name), None) => algorithm(name)?,
+        (None, Some(crc)) => {
+            crc.require(
+                (1..=32).contains(&crc.width),
+                "expected a width from 1 to 32",
+            )?;
+            crc.require(
+                u64::from(crc.poly | crc.init) >> crc.width == 0,
+                "`poly` and `init` must fit the width",
+            )?;
+            let CrcTable {
+                width,
+                poly,
+                init,
+                reflected,
+            } = crc.value;
+            let algorithm = Algorithm {
+                width,
+                poly,
+                init,
+                refin: reflected,
+                refout: reflected,
+                xorout: 0,
+                check: 0,
+                residue: 0,
+            };
+            Checksum::crc(Box::leak(Box::new(algorithm)))
+        }
+        _ => return Err(table.mistake("expected either `algorithm` or `crc`")),
+    };
+    table.require(
+        u64::from(xor) >> checksum.bits() == 0,
+        "`xor` has more bits than the checksum",
+    )?;
+    Ok(checksum)
+}
+
 impl ChecksumTable {
     /// The algorithm in each mode, of which some may have their own.
     fn algorithms(
         table: &At<ChecksumTable>,
         modes: &[Option<&Str>],
     ) -> Result<&'static [Checksum], Mistake> {
-        let usual = match (&table.algorithm, &table.crc) {
-            (Some(name), None) => algorithm(name)?,
-            (None, Some(crc)) => {
-                crc.require(
-                    (1..=32).contains(&crc.width),
-                    "expected a width from 1 to 32",
-                )?;
-                crc.require(
-                    u64::from(crc.poly | crc.init) >> crc.width == 0,
-                    "`poly` and `init` must fit the width",
-                )?;
-                let CrcTable {
-                    width,
-                    poly,
-                    init,
-                    reflected,
-                } = crc.value;
-                let algorithm = Algorithm {
-                    width,
-                    poly,
-                    init,
-                    refin: reflected,
-                    refout: reflected,
-                    xorout: 0,
-                    check: 0,
-                    residue: 0,
-                };
-                Checksum::crc(Box::leak(Box::new(algorithm)))
-            }
-            _ => return Err(table.mistake("expected either `algorithm` or `crc`")),
-        };
-        table.require(
-            u64::from(table.xor) >> usual.bits() == 0,
-            "`xor` has more bits than the checksum",
-        )?;
+        let usual = checksum(table, &table.algorithm, &table.crc, table.xor)?;
         leak_all(modes, |own| {
             let Some(name) = own else { return Ok(usual) };
             let own = algorithm(name)?;

@@ -9,6 +9,7 @@ mod memory;
 mod reader;
 mod source;
 mod status;
+mod tag;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -19,6 +20,7 @@ use serde::Deserialize;
 pub(crate) use memory::memory;
 pub(crate) use source::{At, Mistake, Source, Str};
 pub use source::{MOST_BYTES, SpecError};
+pub use tag::tag_layout;
 
 /// The version of the language.
 pub const FORMAT: u32 = 1;
@@ -77,6 +79,9 @@ pub(crate) struct File {
     /// Where the manual is wrong.
     #[serde(default)]
     misprint: Vec<reader::MisprintTable>,
+    /// Families of tags that send one frame over and over.
+    #[serde(default)]
+    pub(crate) tag: Vec<tag::TagTable>,
 }
 
 /// The one key that every version of the language has.

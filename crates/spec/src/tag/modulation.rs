@@ -1,0 +1,39 @@
+//! How a tag puts its bits on the field.
+
+use tagwire_core::named_enum;
+
+named_enum! {
+    /// How a tag puts its bits on the field.
+    Modulation {
+        /// The direction of a change in mid-bit is the bit.
+        Manchester = "manchester",
+        /// The level changes between bits, and in the middle of a 1.
+        Biphase = "biphase",
+        /// The level changes between bits, and in the middle of a 0.
+        DifferentialBiphase = "differential_biphase",
+        /// The level is the bit.
+        Nrz = "nrz",
+        /// A subcarrier of 5 cycles is a 0, and one of 8 a 1.
+        Fsk1 = "fsk1",
+        /// FSK1 the other way round.
+        Fsk1a = "fsk1a",
+        /// A subcarrier of 10 cycles is a 0, and one of 8 a 1.
+        Fsk2 = "fsk2",
+        /// FSK2 the other way round.
+        Fsk2a = "fsk2a",
+        /// Two tones; as a hint, whichever the signal has.
+        Fsk = "fsk",
+        /// The subcarrier's phase is the bit.
+        Psk1 = "psk1",
+        /// A flip of the subcarrier's phase is a 1.
+        Psk2 = "psk2",
+    }
+}
+
+impl Modulation {
+    /// True if a bit is the change between two symbols, and not a symbol itself.
+    pub fn is_differential(self) -> bool {
+        use Modulation::{Biphase, DifferentialBiphase, Psk2};
+        matches!(self, Biphase | DifferentialBiphase | Psk2)
+    }
+}
