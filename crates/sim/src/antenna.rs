@@ -3,7 +3,7 @@
 use tagwire_host::Family;
 
 use crate::scenario::{FaultKind, TagPlan};
-use crate::simulator::World;
+use crate::simulator::Environment;
 use crate::tag::Tag;
 
 /// Why a tag was not read or written.
@@ -18,8 +18,8 @@ pub(crate) enum Failure {
 pub(crate) struct Antenna {
     tags: Vec<Tag>,
     on: bool,
-    /// The faults that spoil the current command.
-    troubles: Vec<FaultKind>,
+    /// The faults that affect the current command.
+    active_faults: Vec<FaultKind>,
 }
 
 /// How many pages lie from `page` to the end of its block of four.
@@ -32,7 +32,7 @@ impl Antenna {
         Antenna {
             tags: plans.map(Tag::new).collect(),
             on: true,
-            troubles: Vec::new(),
+            active_faults: Vec::new(),
         }
     }
 
@@ -48,31 +48,31 @@ impl Antenna {
     }
 
     /// Settles which tags and which faults the next command meets.
-    pub(crate) fn sense(&mut self, world: &mut World, node: u8) {
+    pub(crate) fn update(&mut self, env: &mut Environment, node: u8) {
         use FaultKind::*;
-        let World { now, faults, .. } = world;
-        self.troubles = vec![
+        let Environment { now, faults, .. } = env;
+        self.active_faults = vec![
             AntennaOverload,
             FalseCollisions,
             WrongKey,
             LowEnergy,
             EepromFailure,
         ];
-        self.troubles
-            .retain(|kind| faults.strikes(*kind, *now, node));
-        let powered = self.on && !self.suffers(AntennaOverload);
+        self.active_faults
+            .retain(|kind| faults.occurs(*kind, *now, node));
+        let powered = self.on && !self.has_fault(AntennaOverload);
         for tag in &mut self.tags {
             let visit = tag.window.visit(*now).filter(|_| powered);
             if std::mem::replace(&mut tag.visit, visit) != visit {
                 tag.lose_power();
             }
             tag.reachable =
-                visit.is_some() && !tag.is_ruined() && !faults.hides(tag.id, *now, node);
+                visit.is_some() && !tag.is_disabled() && !faults.is_missed(tag.id, *now, node);
         }
     }
 
-    pub(crate) fn suffers(&self, kind: FaultKind) -> bool {
-        self.troubles.contains(&kind)
+    pub(crate) fn has_fault(&self, kind: FaultKind) -> bool {
+        self.active_faults.contains(&kind)
     }
 
     /// Switches the field off for a moment.
@@ -91,14 +91,16 @@ impl Antenna {
     }
 
     /// The tags that would answer now.
-    pub(crate) fn awake(&mut self) -> impl Iterator<Item = &mut Tag> {
+    pub(crate) fn responding(&mut self) -> impl Iterator<Item = &mut Tag> {
         self.tags
             .iter_mut()
             .filter(|tag| tag.reachable && !tag.halted)
     }
 
     pub(crate) fn find(&mut self, fits: impl Fn(&Tag) -> bool) -> Result<&mut Tag, Failure> {
-        self.awake().find(|tag| fits(tag)).ok_or(Failure::NoTag)
+        self.responding()
+            .find(|tag| fits(tag))
+            .ok_or(Failure::NoTag)
     }
 
     /// Selects the first tag that fits, and no other.
@@ -145,9 +147,9 @@ impl Antenna {
         first: usize,
         data: &[u8],
     ) -> Result<(), Failure> {
-        let starved = self.suffers(FaultKind::LowEnergy);
+        let has_low_energy = self.has_fault(FaultKind::LowEnergy);
         let tag = self.addressed(family)?;
-        if starved {
+        if has_low_energy {
             return Err(Failure::NoEnergy);
         }
         let mut pages = (first..).zip(data.as_chunks().0);

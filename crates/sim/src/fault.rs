@@ -1,4 +1,4 @@
-//! Decides, from the seed, when the scenario's faults strike.
+//! Decides, from the seed, when the scenario's faults occur.
 
 use std::time::Duration;
 
@@ -35,7 +35,7 @@ impl Faults {
         }
     }
 
-    fn strike(
+    fn draw(
         &mut self,
         kind: FaultKind,
         now: Time,
@@ -47,31 +47,31 @@ impl Faults {
         })
     }
 
-    /// Whether a fault of this kind spoils what the reader at `node` does now.
-    pub(crate) fn strikes(&mut self, kind: FaultKind, now: Time, node: u8) -> bool {
-        self.strike(kind, now, |fault| fault.is_at(node)).is_some()
+    /// Whether a fault of this kind affects what the reader at `node` does now.
+    pub(crate) fn occurs(&mut self, kind: FaultKind, now: Time, node: u8) -> bool {
+        self.draw(kind, now, |fault| fault.is_at(node)).is_some()
     }
 
     /// Whether a tag fails to answer this once.
-    pub(crate) fn hides(&mut self, id: TagId, now: Time, node: u8) -> bool {
+    pub(crate) fn is_missed(&mut self, id: TagId, now: Time, node: u8) -> bool {
         let hits = |fault: &Fault| fault.is_at(node) && fault.tag.is_none_or(|tag| tag == id);
-        self.strike(FaultKind::WeakTag, now, hits).is_some()
+        self.draw(FaultKind::WeakTag, now, hits).is_some()
     }
 
     /// How long the reader at `node` takes for what usually takes `usual`.
     pub(crate) fn latency(&mut self, usual: Duration, now: Time, node: u8) -> Duration {
-        let slow = self.strike(FaultKind::Slow, now, |fault| fault.is_at(node));
+        let slow = self.draw(FaultKind::Slow, now, |fault| fault.is_at(node));
         let delay = slow.map(|fault| fault.delay.map_or(DEFAULT_DELAY, |delay| delay.0));
         usual + Duration::from_micros(self.rng.u64(0..1500)) + delay.unwrap_or_default()
     }
 
     /// What the line makes of a byte.
-    pub(crate) fn carry(&mut self, byte: u8, from: Side, now: Time) -> Option<u8> {
+    pub(crate) fn corrupt(&mut self, byte: u8, from: Side, now: Time) -> Option<u8> {
         let hits = |fault: &Fault| fault.direction.is_none_or(|side| side == from);
-        if self.strike(FaultKind::LostBytes, now, hits).is_some() {
+        if self.draw(FaultKind::LostBytes, now, hits).is_some() {
             return None;
         }
-        let noisy = self.strike(FaultKind::Noise, now, hits).is_some();
+        let noisy = self.draw(FaultKind::Noise, now, hits).is_some();
         Some(if noisy {
             byte ^ 1 << self.rng.u8(0..8)
         } else {

@@ -13,7 +13,7 @@ use crate::{binary, scotty};
 
 /// What a reader meets outside itself.
 #[derive(Debug)]
-pub(crate) struct World {
+pub(crate) struct Environment {
     pub(crate) now: Time,
     pub(crate) faults: Faults,
     pub(crate) wire: Wire,
@@ -22,13 +22,13 @@ pub(crate) struct World {
 /// One reader's firmware.
 pub(crate) trait Firmware: Debug + Send {
     /// Takes a byte from the host.
-    fn hear(&mut self, byte: u8, world: &mut World);
+    fn receive(&mut self, byte: u8, env: &mut Environment);
 
     /// When it next acts of its own accord.
-    fn alarm(&self) -> Option<Time>;
+    fn timer(&self) -> Option<Time>;
 
-    /// Acts, because the alarm's time has come.
-    fn wake(&mut self, world: &mut World);
+    /// Acts, because the timer's time has come.
+    fn on_timer(&mut self, env: &mut Environment);
 
     /// Its rate at `now`.
     fn baud(&self, now: Time) -> u32;
@@ -43,7 +43,7 @@ pub(crate) const fn ms(millis: u64) -> Duration {
 #[derive(Debug)]
 pub struct Simulator {
     readers: Vec<Box<dyn Firmware>>,
-    world: World,
+    env: Environment,
     baud: u32,
 }
 
@@ -59,7 +59,7 @@ impl Simulator {
         };
         Simulator {
             readers: scenario.readers().enumerate().map(reader).collect(),
-            world: World {
+            env: Environment {
                 now: Time::ZERO,
                 faults: Faults::new(scenario),
                 wire: Wire::default(),
@@ -71,31 +71,31 @@ impl Simulator {
     /// Takes bytes that the host has sent by `now`, and gives them as the line has left them.
     pub fn receive(&mut self, now: Time, bytes: &[u8]) -> Bytes {
         self.catch_up(now);
-        let carry = |&byte| self.world.faults.carry(byte, Side::Host, now);
-        let heard: Bytes = bytes.iter().filter_map(carry).collect();
+        let corrupt = |&byte| self.env.faults.corrupt(byte, Side::Host, now);
+        let received: Bytes = bytes.iter().filter_map(corrupt).collect();
         for reader in &mut self.readers {
             if reader.baud(now) == self.baud {
-                heard
+                received
                     .iter()
-                    .for_each(|&byte| reader.hear(byte, &mut self.world));
+                    .for_each(|&byte| reader.receive(byte, &mut self.env));
             }
         }
-        heard
+        received
     }
 
     /// The readers' bytes that have reached the host by `now`.
     pub fn transmit(&mut self, now: Time) -> Bytes {
         self.catch_up(now);
-        let World { faults, wire, .. } = &mut self.world;
+        let Environment { faults, wire, .. } = &mut self.env;
         let due = std::iter::from_fn(|| wire.take(now));
-        due.filter_map(|(time, byte)| faults.carry(byte, Side::Reader, time))
+        due.filter_map(|(time, byte)| faults.corrupt(byte, Side::Reader, time))
             .collect()
     }
 
     /// When [`Simulator::transmit`] may next have bytes, unless the host speaks first.
     pub fn deadline(&self) -> Option<Time> {
-        let alarms = self.readers.iter().filter_map(|reader| reader.alarm());
-        alarms.chain(self.world.wire.deadline()).min()
+        let timers = self.readers.iter().filter_map(|reader| reader.timer());
+        timers.chain(self.env.wire.deadline()).min()
     }
 
     /// The line's rate. It changes once every reader has acknowledged a new one.
@@ -104,21 +104,21 @@ impl Simulator {
     }
 
     fn catch_up(&mut self, now: Time) {
-        while let Some((alarm, place)) = self.first_alarm().filter(|(alarm, _)| *alarm <= now) {
-            self.world.now = alarm;
-            self.readers[place].wake(&mut self.world);
+        while let Some((timer, place)) = self.first_timer().filter(|(timer, _)| *timer <= now) {
+            self.env.now = timer;
+            self.readers[place].on_timer(&mut self.env);
         }
-        self.world.now = self.world.now.max(now);
+        self.env.now = self.env.now.max(now);
         let rates = || self.readers.iter().map(|reader| reader.baud(now));
         if rates().all(|baud| baud != self.baud) {
             self.baud = rates().next().unwrap_or(self.baud);
         }
     }
 
-    fn first_alarm(&self) -> Option<(Time, usize)> {
+    fn first_timer(&self) -> Option<(Time, usize)> {
         let readers = self.readers.iter().enumerate();
         readers
-            .filter_map(|(place, reader)| Some((reader.alarm()?, place)))
+            .filter_map(|(place, reader)| Some((reader.timer()?, place)))
             .min()
     }
 }

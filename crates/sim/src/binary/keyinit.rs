@@ -12,15 +12,15 @@ use crate::scenario::{FaultKind, ReaderPlan};
 use crate::tag::Page;
 
 #[derive(Clone, Debug)]
-pub(super) struct Vault {
+pub(super) struct KeyStore {
     /// By item name; one that is missing is 0.
     secrets: BTreeMap<String, Page>,
     /// By field name.
     controls: BTreeMap<&'static str, u8>,
 }
 
-impl Vault {
-    pub(super) fn new(plan: &ReaderPlan) -> Vault {
+impl KeyStore {
+    pub(super) fn new(plan: &ReaderPlan) -> KeyStore {
         let ([o, n], [high, middle, low]) =
             (factory::HITAG2_KEY_HIGH, factory::HITAG2_TAG_PASSWORD);
         let delivered = [
@@ -34,7 +34,7 @@ impl Vault {
             .secrets
             .iter()
             .map(|(item, word)| (item.clone(), word.0));
-        Vault {
+        KeyStore {
             secrets: delivered.into_iter().chain(given).collect(),
             controls: [
                 ("control_rw", 0x7F),
@@ -91,8 +91,8 @@ impl Vault {
 }
 
 impl Reader {
-    pub(super) fn personalize(&mut self, request: &Request) -> Outcome {
-        let outcome = self.open_vault(request);
+    pub(super) fn run_keyinit(&mut self, request: &Request) -> Outcome {
+        let outcome = self.access_keys(request);
         self.mode = match (request.command.effect, outcome.is_ok()) {
             (Effect::EnterKeyInit, true) => Mode::KeyInit,
             (Effect::LeaveKeyInit, _) | (Effect::GuardedWrite, false) => Mode::Operating,
@@ -101,26 +101,26 @@ impl Reader {
         outcome
     }
 
-    fn open_vault(&mut self, Request { command, fields }: &Request) -> Outcome {
-        let (vault, item) = (&mut self.vault, fields.word("item"));
+    fn access_keys(&mut self, Request { command, fields }: &Request) -> Outcome {
+        let (keys, item) = (&mut self.keys, fields.word("item"));
         match (command.effect, command.name) {
             (Effect::EnterKeyInit, _)
-                if fields.page("password") != vault.secret("keyinit_password") =>
+                if fields.page("password") != keys.secret("keyinit_password") =>
             {
                 return Err(code::WRONG_OLD_DATA);
             }
-            (Effect::GuardedWrite, _) if self.antenna.suffers(FaultKind::EepromFailure) => {
+            (Effect::GuardedWrite, _) if self.antenna.has_fault(FaultKind::EepromFailure) => {
                 return Err(code::EEPROM_ERROR);
             }
             // The serial number is write-protected on delivery.
             (_, "ki_write_ser_num") => return Err(code::WRITE_PROTECTED),
-            (_, "ki_write_control2") if !vault.control("control_lt_writable") => {
+            (_, "ki_write_control2") if !keys.control("control_lt_writable") => {
                 return Err(code::WRITE_PROTECTED);
             }
             (Effect::GuardedWrite, _) if !item.is_empty() => {
-                vault.write(item, fields.page("old_secret"), fields.page("secret"))?;
+                keys.write(item, fields.page("old_secret"), fields.page("secret"))?;
             }
-            _ if !item.is_empty() => return vault.read(item),
+            _ if !item.is_empty() => return keys.read(item),
             _ => {}
         }
         // A request clears bits of the control bytes that it has; a reply shows those that it has.
@@ -128,6 +128,6 @@ impl Reader {
             *byte &= fields.bytes(name).first().unwrap_or(&0xFF);
             hex(name, &[*byte])
         };
-        Ok(vault.controls.iter_mut().map(update).collect::<Values>())
+        Ok(keys.controls.iter_mut().map(update).collect::<Values>())
     }
 }

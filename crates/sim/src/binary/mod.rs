@@ -9,13 +9,13 @@ use std::time::Duration;
 use tagwire_core::{Bytes, Protocol, Time};
 use tagwire_host::binary::{Command, Effect, Envelope, Mode, code};
 
-use keyinit::Vault;
+use keyinit::KeyStore;
 use settings::Settings;
 
 use crate::antenna::Antenna;
 use crate::fields::{Fields, Values};
 use crate::scenario::{FaultKind, ReaderPlan, Scenario};
-use crate::simulator::{Firmware, World, ms};
+use crate::simulator::{Environment, Firmware, ms};
 
 /// The longest pause within a frame (manual 3.4).
 pub(crate) const CHARACTER_DELAY: Duration = ms(150);
@@ -45,13 +45,13 @@ pub(crate) struct Reader {
     baud: (u32, u32, Time),
     antenna: Antenna,
     settings: Settings,
-    vault: Vault,
+    keys: KeyStore,
     /// The serial number that `select_last` stands for.
     last_found: Option<Vec<u8>>,
-    heard: Bytes,
-    heard_at: Time,
+    received: Bytes,
+    received_at: Time,
     /// It does not listen while it works on a command.
-    deaf_until: Time,
+    busy_until: Time,
     sending_until: Time,
     fft_until: Time,
     /// The permanent reading that is under way, and its next try.
@@ -76,11 +76,11 @@ impl Reader {
             baud: (scenario.baud(), scenario.baud(), Time::ZERO),
             antenna: antenna.with_serials_reversed(),
             settings: Settings::new(place, plan),
-            vault: Vault::new(plan),
+            keys: KeyStore::new(plan),
             last_found: None,
-            heard: Bytes::new(),
-            heard_at: Time::ZERO,
-            deaf_until: Time::ZERO,
+            received: Bytes::new(),
+            received_at: Time::ZERO,
+            busy_until: Time::ZERO,
             sending_until: Time::ZERO,
             fft_until: Time::ZERO,
             reading: None,
@@ -92,8 +92,8 @@ impl Reader {
     }
 
     /// Acts on a whole frame, or on what has come of one.
-    fn take_frame(&mut self, world: &mut World) {
-        let frame = std::mem::take(&mut self.heard);
+    fn take_frame(&mut self, env: &mut Environment) {
+        let frame = std::mem::take(&mut self.received);
         let envelope = Envelope::parse(&frame);
         let request = envelope
             .filter(|_| self.mode.accepts(&frame))
@@ -109,15 +109,11 @@ impl Reader {
                     || node == self.address() && Mode::ALL.iter().any(|mode| mode.accepts(&frame))
             }
         };
-        if !is_mine
-            || world
-                .faults
-                .strikes(FaultKind::Silent, world.now, self.node)
-        {
+        if !is_mine || env.faults.occurs(FaultKind::Silent, env.now, self.node) {
             return;
         }
         match request.filter(|_| self.node != 0 || node.is_none()) {
-            Some(request) => self.serve(request, world),
+            Some(request) => self.serve(request, env),
             None => {
                 let (title, node) = (code::SERIAL_ERROR as u8, self.address());
                 let frame = Envelope {
@@ -126,10 +122,10 @@ impl Reader {
                     node,
                 }
                 .emit(self.mode);
-                self.send(&frame, ms(2), world);
+                self.send(&frame, ms(2), env);
             }
         }
-        self.deaf_until = self.sending_until;
+        self.busy_until = self.sending_until;
     }
 
     fn understand(&self, envelope: Envelope) -> Option<Request> {
@@ -139,28 +135,28 @@ impl Reader {
         known.then_some(Request { command, fields })
     }
 
-    fn serve(&mut self, request: Request, world: &mut World) {
+    fn serve(&mut self, request: Request, env: &mut Environment) {
         let Request {
             command,
             ref fields,
         } = request;
         self.reading = None;
         if command.effect == Effect::PermanentRead {
-            self.reading = Some((request, world.now + READING_PERIOD));
+            self.reading = Some((request, env.now + READING_PERIOD));
             return;
         }
-        self.antenna.sense(world, self.node);
+        self.antenna.update(env, self.node);
         // `set_module_adr` is answered from the address that it replaces.
         let address = self.address();
         let answers = match command.lists() {
-            true => self.list_tags(&request, world),
-            false => vec![match self.execute(&request, world.now) {
+            true => self.list_tags(&request, env),
+            false => vec![match self.execute(&request, env.now) {
                 Ok(values) => (code::OK, values),
                 Err(status) => (status, Values::new()),
             }],
         };
         for answer in &answers {
-            self.answer(command, answer, address, world);
+            self.answer(command, answer, address, env);
         }
         match command.effect {
             Effect::Fft => self.fft_until = self.sending_until + FFT_TIME,
@@ -180,9 +176,9 @@ impl Reader {
         if effect.reaches_tag() && now < self.fft_until && effect != Effect::Poll {
             Err(code::NO_TAG)
         } else if effect.reaches_tag() {
-            self.reach_tag(request)
+            self.run_tag_command(request)
         } else if self.mode == Mode::KeyInit || effect == Effect::EnterKeyInit {
-            self.personalize(request)
+            self.run_keyinit(request)
         } else {
             self.configure(request)
         }
@@ -193,7 +189,7 @@ impl Reader {
         command: &Command,
         (status, values): &Answer,
         node: Option<u8>,
-        world: &mut World,
+        env: &mut Environment,
     ) {
         let frame = command.emit_reply(*status, values, node);
         debug_assert!(frame.is_ok(), "{}: {frame:?}", command.name);
@@ -201,15 +197,15 @@ impl Reader {
             self.send(
                 &frame,
                 self.working_time(command, *status, frame.len()),
-                world,
+                env,
             );
         }
     }
 
-    fn send(&mut self, frame: &[u8], usual: Duration, world: &mut World) {
-        let latency = world.faults.latency(usual, world.now, self.node);
-        let start = world.now.max(self.sending_until) + latency;
-        self.sending_until = world.wire.send(start, self.baud(start), frame);
+    fn send(&mut self, frame: &[u8], usual: Duration, env: &mut Environment) {
+        let latency = env.faults.latency(usual, env.now, self.node);
+        let start = env.now.max(self.sending_until) + latency;
+        self.sending_until = env.wire.send(start, self.baud(start), frame);
     }
 
     /// The manuals give only the field reset's time. The rest are estimates from the bits on the air.
@@ -230,45 +226,43 @@ impl Reader {
     }
 
     fn frame_timeout(&self) -> Option<Time> {
-        (!self.heard.is_empty()).then(|| self.heard_at + CHARACTER_DELAY)
+        (!self.received.is_empty()).then(|| self.received_at + CHARACTER_DELAY)
     }
 }
 
 impl Firmware for Reader {
-    fn hear(&mut self, byte: u8, world: &mut World) {
-        if world.now < self.deaf_until {
+    fn receive(&mut self, byte: u8, env: &mut Environment) {
+        if env.now < self.busy_until {
             return;
         }
-        self.heard.push(byte);
-        self.heard_at = world.now;
-        let size = Envelope::size(self.heard[0]);
-        if size.is_none_or(|size| size == self.heard.len()) {
-            self.take_frame(world);
+        self.received.push(byte);
+        self.received_at = env.now;
+        let size = Envelope::size(self.received[0]);
+        if size.is_none_or(|size| size == self.received.len()) {
+            self.take_frame(env);
         }
     }
 
-    fn alarm(&self) -> Option<Time> {
+    fn timer(&self) -> Option<Time> {
         // A frame that is coming in holds up permanent reading.
         self.frame_timeout().or(self
             .reading
             .as_ref()
-            .map(|(_, next)| *next.max(&self.heard_at)))
+            .map(|(_, next)| *next.max(&self.received_at)))
     }
 
-    fn wake(&mut self, world: &mut World) {
-        if !self.heard.is_empty() {
-            self.heard_at = world.now;
-            return self.take_frame(world);
+    fn on_timer(&mut self, env: &mut Environment) {
+        if !self.received.is_empty() {
+            self.received_at = env.now;
+            return self.take_frame(env);
         }
         let Some((request, _)) = self.reading.take() else {
             return;
         };
-        self.antenna.sense(world, self.node);
+        self.antenna.update(env, self.node);
         match self.try_reading(&request) {
-            Some(values) => {
-                self.answer(request.command, &(code::OK, values), self.address(), world)
-            }
-            None => self.reading = Some((request, world.now + READING_PERIOD)),
+            Some(values) => self.answer(request.command, &(code::OK, values), self.address(), env),
+            None => self.reading = Some((request, env.now + READING_PERIOD)),
         }
     }
 

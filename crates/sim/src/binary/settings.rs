@@ -8,7 +8,7 @@ use crate::fields::{Fields, Values, hex};
 use crate::scenario::{FaultKind, ReaderPlan};
 
 const EEPROM_SIZE: usize = 85;
-const MOST_AT_ONCE: usize = 16;
+const MAX_EEPROM_TRANSFER: usize = 16;
 
 #[derive(Clone, Debug)]
 pub(super) struct Settings {
@@ -57,7 +57,7 @@ impl Reader {
                 self.antenna
                     .switch(fields.word("power") == "active" || fields.number("onoff") != 0);
             }
-            (_, "read_lr_status") if self.antenna.suffers(FaultKind::AntennaOverload) => {
+            (_, "read_lr_status") if self.antenna.has_fault(FaultKind::AntennaOverload) => {
                 return Err(code::ANTENNA_OVERLOAD);
             }
             // The manual marks the lowest rate as not in use.
@@ -89,10 +89,10 @@ impl Reader {
     /// The bytes that a request addresses, which end with the EEPROM (manual 3.7.38).
     fn eeprom(&mut self, fields: &Fields) -> Result<&mut [u8], i8> {
         let (address, count) = (fields.number("address"), fields.number("count"));
-        if address >= EEPROM_SIZE || !(1..=MOST_AT_ONCE).contains(&count) {
+        if address >= EEPROM_SIZE || !(1..=MAX_EEPROM_TRANSFER).contains(&count) {
             return Err(code::SERIAL_ERROR);
         }
-        if self.antenna.suffers(FaultKind::EepromFailure) {
+        if self.antenna.has_fault(FaultKind::EepromFailure) {
             return Err(code::EEPROM_ERROR);
         }
         Ok(&mut self.settings.eeprom[address..EEPROM_SIZE.min(address + count)])

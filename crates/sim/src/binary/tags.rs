@@ -8,7 +8,7 @@ use super::{Answer, Outcome, Reader, Request};
 use crate::antenna::{Failure, rest_of_block};
 use crate::fields::{Fields, Values, hex, number};
 use crate::scenario::FaultKind;
-use crate::simulator::World;
+use crate::simulator::Environment;
 use crate::tag::Tag;
 
 /// The pages of a HITAG 1 tag that must equal the reader's secrets, for key sets A and B.
@@ -16,7 +16,7 @@ const KEY_SET_A: [(usize, &str); 3] = [(2, "key_a"), (5, "logdata_0a"), (6, "log
 const KEY_SET_B: [(usize, &str); 3] = [(3, "key_b"), (7, "logdata_0b"), (4, "logdata_1b")];
 
 /// A Vegas reader gives up on a list after this many tags (Vegas manual 3.3.13).
-const MOST_LISTED: u8 = 255;
+const MAX_LISTED: u8 = 255;
 
 impl From<Failure> for i8 {
     fn from(failure: Failure) -> i8 {
@@ -29,7 +29,7 @@ impl From<Failure> for i8 {
 }
 
 impl Reader {
-    pub(super) fn reach_tag(&mut self, request: &Request) -> Outcome {
+    pub(super) fn run_tag_command(&mut self, request: &Request) -> Outcome {
         let Request { command, fields } = request;
         if fields.flag("field_reset") || command.name == "select_snr_direct" {
             self.antenna.reset();
@@ -78,19 +78,19 @@ impl Reader {
     /// The first HITAG 1 or S tag that answers.
     fn find_serial(&mut self, only: Option<Protocol>) -> Outcome {
         let only = only.or((self.dialect == Protocol::Vegas).then_some(Protocol::Hitag1));
-        let disturbed = self.antenna.suffers(FaultKind::FalseCollisions);
+        let has_collisions = self.antenna.has_fault(FaultKind::FalseCollisions);
         self.antenna.deselect();
         let fits = |tag: &&mut Tag| tag.is_of(Hitag1) && only.is_none_or(|kind| tag.is(kind));
-        let mut tags = self.antenna.awake().filter(fits);
+        let mut tags = self.antenna.responding().filter(fits);
         let id = tags.next().ok_or(code::NO_TAG)?.id;
-        let more = !self.settings.proximity && (disturbed || tags.next().is_some());
+        let more = !self.settings.proximity && (has_collisions || tags.next().is_some());
         self.last_found = Some(id.bytes().to_vec());
         Ok(vec![hex("id", id.bytes()), ("more", Value::Flag(more))])
     }
 
     fn inventory(&mut self, Request { command, fields }: &Request) -> Outcome {
-        let disturbed = self.antenna.suffers(FaultKind::FalseCollisions);
-        if disturbed && command.failures.contains(&code::ANTICOLLISION_ERROR) {
+        let has_collisions = self.antenna.has_fault(FaultKind::FalseCollisions);
+        if has_collisions && command.failures.contains(&code::ANTICOLLISION_ERROR) {
             return Err(code::ANTICOLLISION_ERROR);
         }
         let found = self.find_serial(fields.flag("hitag_s_only").then_some(Protocol::HitagS))?;
@@ -123,12 +123,12 @@ impl Reader {
         let tag = self.antenna.addressed(family);
         let ready = tag
             .as_ref()
-            .is_ok_and(|tag| tag.trusting && tag.is(Protocol::Hitag1));
+            .is_ok_and(|tag| tag.authenticated && tag.is(Protocol::Hitag1));
         let tag = tag?;
         match fields.flag("crypto") {
             true if !ready => return Err(code::CRYPTO_NOT_READY),
             // A plain command ends crypto access (manual 3.7.13).
-            false if ready => tag.trusting = false,
+            false if ready => tag.authenticated = false,
             _ => {}
         }
         match command.name.ends_with("_block") {
@@ -140,32 +140,34 @@ impl Reader {
 
     fn authenticate(&mut self, key_set: &str) -> Result<(), i8> {
         let pairs = if key_set == "b" { KEY_SET_B } else { KEY_SET_A };
-        let spoiled = self.antenna.suffers(FaultKind::WrongKey);
+        let has_wrong_key = self.antenna.has_fault(FaultKind::WrongKey);
         let tag = self
             .antenna
             .addressed(Hitag1)
             .or(Err(code::AUTHENTICATION_ERROR))?;
         // The factory values are 0, so nothing shows which end of a page is a key's lowest byte.
         let agree = pairs.iter().all(|(page, item)| {
-            let (stored, secret) = (tag.pages[*page], self.vault.secret(item));
+            let (stored, secret) = (tag.pages[*page], self.keys.secret(item));
             stored == secret || stored.iter().eq(secret.iter().rev())
         });
-        tag.trusting = tag.is(Protocol::Hitag1) && agree && !spoiled;
-        tag.trusting.then_some(()).ok_or(code::AUTHENTICATION_ERROR)
+        tag.authenticated = tag.is(Protocol::Hitag1) && agree && !has_wrong_key;
+        tag.authenticated
+            .then_some(())
+            .ok_or(code::AUTHENTICATION_ERROR)
     }
 
     /// A HITAG S tag has the same 48-bit key as a HITAG 2 tag, but in pages 2 and 3.
     fn unlock(&mut self) -> Outcome {
-        let spoiled = self.antenna.suffers(FaultKind::WrongKey);
+        let has_wrong_key = self.antenna.has_fault(FaultKind::WrongKey);
         let tag = self
             .antenna
             .addressed(Hitag1)
             .or(Err(code::AUTHENTICATION_ERROR))?;
-        let agree = tag.pages[3] == self.vault.secret("key_low")
-            && tag.pages[2][2..] == self.vault.secret("key_high")[2..];
-        tag.trusting = tag.is(Protocol::HitagS) && agree && !spoiled;
+        let agree = tag.pages[3] == self.keys.secret("key_low")
+            && tag.pages[2][2..] == self.keys.secret("key_high")[2..];
+        tag.authenticated = tag.is(Protocol::HitagS) && agree && !has_wrong_key;
         let password = hex("tag_password", &tag.pages.as_flattened()[7..10]);
-        tag.trusting
+        tag.authenticated
             .then(|| vec![password])
             .ok_or(code::AUTHENTICATION_ERROR)
     }
@@ -176,12 +178,12 @@ impl Reader {
             self.antenna.reset();
         }
         self.antenna.deselect();
-        let spoiled = self.antenna.suffers(FaultKind::WrongKey);
+        let has_wrong_key = self.antenna.has_fault(FaultKind::WrongKey);
         let tag = self
             .antenna
             .find(|tag| tag.awaits_login() || after_reset && tag.is_of(Hitag2))?;
         let agrees = |page: usize, item, from: usize| {
-            tag.pages[page][from..] == self.vault.secret(item)[from..]
+            tag.pages[page][from..] == self.keys.secret(item)[from..]
         };
         let (agree, refusal) = match security {
             "crypto" => (
@@ -190,10 +192,10 @@ impl Reader {
             ),
             _ => (agrees(1, "reader_password", 0), code::WRONG_READER_PASSWORD),
         };
-        if spoiled || !agree || !tag.hitag2_has("security", security) {
+        if has_wrong_key || !agree || !tag.hitag2_has("security", security) {
             return Err(refusal);
         }
-        if !agrees(3, "tag_password", 1) && self.vault.control("checks_tag_password") {
+        if !agrees(3, "tag_password", 1) && self.keys.control("checks_tag_password") {
             return Err(code::WRONG_TAG_PASSWORD);
         }
         tag.selected = true;
@@ -212,11 +214,11 @@ impl Reader {
             "hitag2_crypto" => self.log_in("crypto", false).ok(),
             "miro" => Some(vec![hex(
                 "id",
-                &self.antenna.awake().find_map(|tag| tag.miro_id())?,
+                &self.antenna.responding().find_map(|tag| tag.em4100_id())?,
             )]),
             "public_b" => Some(vec![hex(
                 "data",
-                &self.antenna.awake().find_map(|tag| tag.public_b())?,
+                &self.antenna.responding().find_map(|tag| tag.fdx_b_bits())?,
             )]),
             _ => None,
         }
@@ -255,9 +257,9 @@ impl Reader {
     }
 
     /// A frame for each tag, which is then halted, and one that closes the list.
-    pub(super) fn list_tags(&mut self, request: &Request, world: &mut World) -> Vec<Answer> {
+    pub(super) fn list_tags(&mut self, request: &Request, env: &mut Environment) -> Vec<Answer> {
         let (mut answers, mut status) = (Vec::new(), code::NO_TAG);
-        for iteration in 0..MOST_LISTED {
+        for iteration in 0..MAX_LISTED {
             let Ok(found) = self.find_serial(None) else {
                 break;
             };
@@ -268,9 +270,9 @@ impl Reader {
                 break;
             }
         }
-        let disturbed = self.antenna.suffers(FaultKind::FalseCollisions);
-        let collisions = if disturbed {
-            world.faults.false_collisions()
+        let has_collisions = self.antenna.has_fault(FaultKind::FalseCollisions);
+        let collisions = if has_collisions {
+            env.faults.false_collisions()
         } else {
             0
         };

@@ -6,7 +6,7 @@ use tagwire_core::{Bytes, Protocol, Value};
 use tagwire_host::binary::{Command, Envelope, Mode, code};
 
 use super::line::Line;
-use super::plan::{Plan, Station, seen_as};
+use super::plan::{Plan, Station, apparent_kind};
 use crate::binary::CHARACTER_DELAY;
 use crate::fields::{Values, hex, number};
 use crate::scenario::{Mistake, Task};
@@ -19,13 +19,13 @@ const FFT_WAIT: Duration = ms(60);
 /// How long the host lets permanent reading go on.
 const READING_TIME: Duration = ms(250);
 const TURNAROUND: Duration = ms(1);
-/// Housekeeping is done once in this many rounds.
-const CHORE_ROUNDS: u32 = 10;
-const MOST_TAGS_A_ROUND: usize = 16;
+/// The periodic tasks run once in this many rounds.
+const TASK_ROUNDS: u32 = 10;
+const MAX_TAGS_PER_ROUND: usize = 16;
 const PUBLIC_PAGE: u8 = 32;
 const SECRET_PAGE: u8 = 8;
 
-/// A sound frame of a reply.
+/// A valid frame of a reply.
 struct Reply {
     status: i8,
     data: Vec<u8>,
@@ -45,19 +45,19 @@ impl Host<'_> {
         if self.round == 0 {
             self.ask("get_version", &[]);
         }
-        if self.round.is_multiple_of(CHORE_ROUNDS) {
-            self.do_chores();
+        if self.round.is_multiple_of(TASK_ROUNDS) {
+            self.run_tasks();
         }
-        let mut met = false;
+        let mut found = false;
         for tag in &self.station.tags {
-            met |= match seen_as(tag) {
+            found |= match apparent_kind(tag) {
                 Protocol::Em4100 => self.read_permanently("ht2_read_miro"),
                 Protocol::FdxB => self.read_permanently("ht2_read_public_b"),
                 Protocol::Hitag2 => self.visit_hitag2(tag),
                 _ => self.visit_hitag1_tags(),
             };
         }
-        if met && self.plan.does(Task::Door) {
+        if found && self.plan.does(Task::Door) {
             self.ask("set_output", &[hex("outputs", &[1])]);
             self.ask("set_output", &[hex("outputs", &[0])]);
         }
@@ -67,7 +67,7 @@ impl Host<'_> {
         self.ask("set_baudrate", &[number("baud", baud)]);
     }
 
-    fn do_chores(&mut self) {
+    fn run_tasks(&mut self) {
         if self.plan.does(Task::Keyinit)
             && (self.round == 0 || self.plan.makes(Mistake::ChecksumMode))
         {
@@ -119,26 +119,26 @@ impl Host<'_> {
             Some(true) => drop(self.ask("hf_reset", &[])),
             None => {}
         }
-        let mut met = false;
-        for _ in 0..MOST_TAGS_A_ROUND {
+        let mut found = false;
+        for _ in 0..MAX_TAGS_PER_ROUND {
             let Some(&[low, second, third, high, more]) = self.ask("get_snr", &[]).as_deref()
             else {
                 break;
             };
-            met = true;
+            found = true;
             if self.visit_hitag1([high, third, second, low]).is_none() || more == 0 {
                 break;
             }
         }
-        self.wake_tags(met)
+        self.wake_tags(found)
     }
 
     /// Lets halted tags answer the next round, unless each is to be read only once.
-    fn wake_tags(&mut self, met: bool) -> bool {
-        if met && !self.plan.host.read_once {
+    fn wake_tags(&mut self, found: bool) -> bool {
+        if found && !self.plan.host.read_once {
             self.ask("hf_reset", &[]);
         }
-        met
+        found
     }
 
     fn list_tags(&mut self) -> bool {
@@ -201,7 +201,7 @@ impl Host<'_> {
         if self.plan.makes(Mistake::OutOfOrder) {
             self.ask("ht2_read_page", &[number("page", 4)]);
         }
-        let met = self
+        let found = self
             .ask("ht2_get_snr", &[("security", Value::Word(security))])
             .is_some();
         let mut visit = || {
@@ -209,8 +209,8 @@ impl Host<'_> {
             self.write("ht2_write_page", "ht2_read_page", vec![number("page", 5)])?;
             self.ask("ht2_halt_selected", &[])
         };
-        met.then(&mut visit);
-        self.wake_tags(met)
+        found.then(&mut visit);
+        self.wake_tags(found)
     }
 
     /// Writes the round's number to a page, if the host writes at all, and reads it back.
@@ -272,7 +272,7 @@ impl Host<'_> {
         Some(command)
     }
 
-    /// The next frame, if it comes in time, is sound and fits the command.
+    /// The next frame, if it comes in time, is valid and fits the command.
     fn receive(&mut self, command: &Command, timeout: Duration) -> Option<Reply> {
         let mut frame = Bytes::from_slice(&[self.line.read(timeout)?]);
         let size = Envelope::size(frame[0]).unwrap_or(0);
@@ -288,10 +288,10 @@ impl Host<'_> {
                 is_last: !layout.is_item(),
             })
         });
-        let troubled = reply
+        let has_failed = reply
             .as_ref()
             .is_none_or(|reply| reply.status == code::SERIAL_ERROR);
-        if troubled && !self.plan.makes(Mistake::BlockDelay) {
+        if has_failed && !self.plan.makes(Mistake::BlockDelay) {
             self.line.discard(BLOCK_DELAY);
         }
         reply

@@ -46,8 +46,8 @@ impl Line {
     pub(super) fn send(&mut self, bytes: &[u8]) {
         for &byte in bytes {
             self.wait(byte_time(self.baud));
-            let heard = self.simulator.receive(self.now, &[byte]);
-            self.sniff(Direction::Host, &heard);
+            let received = self.simulator.receive(self.now, &[byte]);
+            self.sniff(Direction::Host, &received);
         }
     }
 

@@ -105,7 +105,7 @@ impl Plan {
                 .and_then(|id| id.parse().ok())
                 .map(|id| Tag::new(&TagPlan::new(id))),
         );
-        let sort = |tag: &Tag| (seen_as(tag), tag.hitag2_has("security", "crypto"));
+        let sort = |tag: &Tag| (apparent_kind(tag), tag.hitag2_has("security", "crypto"));
         tags.sort_by_key(sort);
         tags.dedup_by_key(|tag| sort(tag));
         tags
@@ -113,7 +113,7 @@ impl Plan {
 }
 
 /// The family that a reader takes a tag for.
-pub(super) fn seen_as(tag: &Tag) -> Protocol {
+pub(super) fn apparent_kind(tag: &Tag) -> Protocol {
     match tag.id.kind() {
         _ if tag.hitag2_has("tag_mode", "public_a") => Protocol::Em4100,
         _ if tag.hitag2_has("tag_mode", "public_b") => Protocol::FdxB,

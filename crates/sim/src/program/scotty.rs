@@ -5,7 +5,7 @@ use tagwire_core::{Protocol, Value};
 use tagwire_host::scotty::Command;
 
 use super::line::Line;
-use super::plan::{Plan, Station, seen_as};
+use super::plan::{Plan, Station, apparent_kind};
 use crate::fields::{hex, number};
 use crate::scenario::{Mistake, Task};
 use crate::scotty::{ESC, PROMPT};
@@ -27,13 +27,13 @@ impl Host<'_> {
             }
             self.ask("sv", &[]);
         }
-        let met = station
+        let found = station
             .tags
             .iter()
             .filter_map(|tag| self.visit(tag))
             .count()
             > 0;
-        if met && self.plan.does(Task::Door) {
+        if found && self.plan.does(Task::Door) {
             self.ask("ld1", &[("on", Value::Flag(true))]);
             self.ask("ld1", &[("on", Value::Flag(false))]);
         }
@@ -45,7 +45,7 @@ impl Host<'_> {
     }
 
     fn visit(&mut self, tag: &Tag) -> Option<()> {
-        match seen_as(tag) {
+        match apparent_kind(tag) {
             Protocol::Em4100 => self.ask("ru", &[]),
             Protocol::FdxB => self.ask("rz", &[]),
             Protocol::Trovan => self.ask("rt", &[]),
@@ -115,23 +115,23 @@ impl Host<'_> {
     /// Sends a line, waits for the whole answer, and says whether it tells of success.
     fn ask(&mut self, mnemonic: &str, values: &[(&str, Value)]) -> Option<()> {
         let request = Command::named(mnemonic)?.emit_request(values).ok()?;
-        let (timeout, mut heard) = (self.plan.timeout(), Vec::new());
+        let (timeout, mut received) = (self.plan.timeout(), Vec::new());
         self.line.discard(ms(2));
         if self.is_human() {
             for &byte in &request[1..] {
                 self.line.send(&[byte]);
                 if !self.plan.makes(Mistake::OutOfTurn) {
-                    heard.extend(self.line.read(timeout));
+                    received.extend(self.line.read(timeout));
                 }
             }
         } else {
             self.line.send(&request);
         }
         let last = if self.is_human() { PROMPT } else { b'\r' };
-        while heard.last() != Some(&last) {
-            heard.push(self.line.read(timeout)?);
+        while received.last() != Some(&last) {
+            received.push(self.line.read(timeout)?);
         }
-        let mut lines = heard.split(|byte| *byte == b'\r');
+        let mut lines = received.split(|byte| *byte == b'\r');
         lines.any(|line| line.starts_with(b"+")).then_some(())
     }
 }

@@ -6,7 +6,7 @@ use tagwire_core::Protocol;
 use tagwire_host::binary::{BAUD_RATES, SECRET_ITEMS_HITAG1, SECRET_ITEMS_HITAG2};
 use toml::Spanned;
 
-use super::value::Dialect;
+use super::value::ProtocolName;
 use super::{Fault, FaultKind, HostPlan, Mistake, ReaderPlan, Scenario, TagPlan, Task};
 use crate::tag::Tag;
 
@@ -15,12 +15,12 @@ const MAX_TAGS: usize = 4096;
 const MAX_FAULTS: usize = 256;
 
 /// The key that is wrong, and why.
-type Flaw = (&'static str, String);
+type Problem = (&'static str, String);
 
-/// A flaw, and where its table or value starts in the file.
-pub(super) type Located = (Range<usize>, Flaw);
+/// A problem, and where its table or value starts in the file.
+pub(super) type Located = (Range<usize>, Problem);
 
-fn require(holds: bool, key: &'static str, message: impl ToString) -> Result<(), Flaw> {
+fn require(holds: bool, key: &'static str, message: impl ToString) -> Result<(), Problem> {
     holds
         .then_some(())
         .ok_or_else(|| (key, message.to_string()))
@@ -28,9 +28,10 @@ fn require(holds: bool, key: &'static str, message: impl ToString) -> Result<(),
 
 fn each<'a, T: 'a>(
     items: impl IntoIterator<Item = &'a Spanned<T>>,
-    check: impl Fn(&T) -> Result<(), Flaw>,
+    check: impl Fn(&T) -> Result<(), Problem>,
 ) -> Result<(), Located> {
-    let located = |item: &Spanned<T>| check(item.get_ref()).map_err(|flaw| (item.span(), flaw));
+    let located =
+        |item: &Spanned<T>| check(item.get_ref()).map_err(|problem| (item.span(), problem));
     items.into_iter().try_for_each(located)
 }
 
@@ -42,12 +43,12 @@ fn at_most<T>(items: &[Spanned<T>], most: usize, key: &'static str) -> Result<()
 impl Scenario {
     pub(super) fn check(&self) -> Result<(), Located> {
         let file = &self.file;
-        each(&file.protocol, |Dialect(protocol)| {
+        each(&file.protocol, |ProtocolName(protocol)| {
             let known = matches!(
                 protocol,
                 Protocol::Rmxx1 | Protocol::Vegas | Protocol::Scotty
             );
-            require(known, "protocol", Dialect::EXPECTED)
+            require(known, "protocol", ProtocolName::EXPECTED)
         })?;
         at_most(&file.readers, MAX_READERS, "reader")?;
         at_most(&file.tags, MAX_TAGS, "tag")?;
@@ -65,13 +66,13 @@ impl Scenario {
         used: bool,
         key: &'static str,
         what: &str,
-    ) -> Result<(), Flaw> {
+    ) -> Result<(), Problem> {
         let protocol = self.protocol();
         let fits = !used || protocols.contains(&protocol);
         require(fits, key, format!("{protocol} readers have no {what}"))
     }
 
-    fn check_baud(&self, baud: u32, key: &'static str) -> Result<(), Flaw> {
+    fn check_baud(&self, baud: u32, key: &'static str) -> Result<(), Problem> {
         self.require_of(&[Protocol::Rmxx1], baud != 9600, key, "rate but 9600")?;
         let rates = &BAUD_RATES[1..];
         require(
@@ -81,7 +82,7 @@ impl Scenario {
         )
     }
 
-    fn check_node(&self, node: Option<u8>) -> Result<(), Flaw> {
+    fn check_node(&self, node: Option<u8>) -> Result<(), Problem> {
         let exists = |node| self.readers().any(|reader| reader.node == node);
         require(
             node.is_none_or(exists),
@@ -90,7 +91,7 @@ impl Scenario {
         )
     }
 
-    fn check_reader(&self, reader: &ReaderPlan) -> Result<(), Flaw> {
+    fn check_reader(&self, reader: &ReaderPlan) -> Result<(), Problem> {
         let binary = [Protocol::Rmxx1, Protocol::Vegas];
         let on_a_bus = reader.node != 0 || self.file.readers.len() > 1;
         self.require_of(&[Protocol::Rmxx1], on_a_bus, "node", "node address")?;
@@ -122,8 +123,8 @@ impl Scenario {
         )
     }
 
-    fn check_tag(&self, plan: &TagPlan) -> Result<(), Flaw> {
-        if let Some((key, message)) = plan.window().flaw() {
+    fn check_tag(&self, plan: &TagPlan) -> Result<(), Problem> {
+        if let Some((key, message)) = plan.window().problem() {
             return require(false, key, message);
         }
         self.check_node(plan.node)?;
@@ -139,9 +140,9 @@ impl Scenario {
         require(plan.pages.keys().all(exists), "pages", message)
     }
 
-    fn check_fault(&self, fault: &Fault) -> Result<(), Flaw> {
+    fn check_fault(&self, fault: &Fault) -> Result<(), Problem> {
         use FaultKind::*;
-        if let Some((key, message)) = fault.window().flaw() {
+        if let Some((key, message)) = fault.window().problem() {
             return require(false, key, message);
         }
         self.check_node(fault.node)?;
@@ -181,7 +182,7 @@ impl Scenario {
         )
     }
 
-    fn check_host(&self, host: &HostPlan) -> Result<(), Flaw> {
+    fn check_host(&self, host: &HostPlan) -> Result<(), Problem> {
         use Mistake::*;
         let (rmxx1, binary) = ([Protocol::Rmxx1], [Protocol::Rmxx1, Protocol::Vegas]);
         let makes = |mistakes: &[Mistake]| host.mistakes.iter().any(|made| mistakes.contains(made));

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::value::{Dialect, Rate, Seconds, Window, Word};
+use super::value::{ProtocolName, Rate, Seconds, Window, Word};
 use crate::TagId;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -14,7 +14,7 @@ pub(crate) struct File {
     #[serde(rename = "version")]
     _version: u32,
     pub(crate) title: Option<String>,
-    pub(crate) protocol: Option<Spanned<Dialect>>,
+    pub(crate) protocol: Option<Spanned<ProtocolName>>,
     pub(crate) baud: Option<Spanned<u32>>,
     #[serde(default)]
     pub(crate) seed: u64,

@@ -15,7 +15,7 @@ use toml::Spanned;
 use format::File;
 pub(crate) use format::{Fault, FaultKind, HostPlan, Mistake, ReaderPlan, Side, TagPlan, Task};
 pub(crate) use value::Window;
-use value::{Dialect, Seconds};
+use value::{ProtocolName, Seconds};
 
 use crate::{Run, TagId};
 
@@ -162,7 +162,7 @@ impl Scenario {
         scenario.apply(overrides);
         scenario
             .check()
-            .map_err(|flaw| ScenarioError::from_check(text, flaw))?;
+            .map_err(|problem| ScenarioError::from_check(text, problem))?;
         Ok(scenario)
     }
 
@@ -173,7 +173,7 @@ impl Scenario {
         let file = &mut self.file;
         file.protocol = overrides
             .protocol
-            .map(Dialect)
+            .map(ProtocolName)
             .map(unplaced)
             .or(file.protocol.take());
         file.baud = overrides.baud.map(unplaced).or(file.baud.take());

@@ -56,19 +56,19 @@ impl TryFrom<String> for Word {
 /// The name of any protocol; which ones can be simulated is checked later.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "String")]
-pub(crate) struct Dialect(pub(crate) Protocol);
+pub(crate) struct ProtocolName(pub(crate) Protocol);
 
-impl Dialect {
+impl ProtocolName {
     pub(super) const EXPECTED: &str = "expected rmxx1, vegas or scotty";
 }
 
-impl TryFrom<String> for Dialect {
+impl TryFrom<String> for ProtocolName {
     type Error = &'static str;
 
-    fn try_from(name: String) -> Result<Dialect, Self::Error> {
+    fn try_from(name: String) -> Result<ProtocolName, Self::Error> {
         Protocol::from_name(&name.to_lowercase())
-            .map(Dialect)
-            .ok_or(Dialect::EXPECTED)
+            .map(ProtocolName)
+            .ok_or(ProtocolName::EXPECTED)
     }
 }
 
@@ -91,7 +91,7 @@ impl Window {
     }
 
     /// The key that is wrong, and why.
-    pub(super) fn flaw(&self) -> Option<(&'static str, &'static str)> {
+    pub(super) fn problem(&self) -> Option<(&'static str, &'static str)> {
         match (self.until, self.every) {
             (Some(until), _) if until.0 <= self.from.0 => {
                 Some(("until", "expected a time after `from`"))

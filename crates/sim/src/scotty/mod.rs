@@ -16,7 +16,7 @@ use safer::Keys;
 use crate::antenna::Antenna;
 use crate::fields::{Fields, Values, number};
 use crate::scenario::FaultKind;
-use crate::simulator::{Firmware, World, ms};
+use crate::simulator::{Environment, Firmware, ms};
 
 pub(crate) const ESC: u8 = 0x1B;
 pub(crate) const PROMPT: u8 = b'>';
@@ -42,7 +42,7 @@ pub(crate) struct Reader {
     last_found: Vec<u8>,
     /// The variables c to f, which HITAG 1 and S commands fill and `hW` may write.
     variables: [u8; 16],
-    deaf_until: Time,
+    busy_until: Time,
     sending_until: Time,
     /// The command that reads until a character comes, and its next try.
     streaming: Option<(&'static Command, Time)>,
@@ -58,20 +58,20 @@ impl Reader {
             shown: BTreeMap::new(),
             last_found: Vec::new(),
             variables: [0; 16],
-            deaf_until: Time::ZERO,
+            busy_until: Time::ZERO,
             sending_until: Time::ZERO,
             streaming: None,
         }
     }
 
-    fn send(&mut self, bytes: &[u8], wait: Duration, world: &mut World) {
-        let start = world.now.max(self.sending_until) + wait;
-        self.sending_until = world.wire.send(start, BAUD, bytes);
+    fn send(&mut self, bytes: &[u8], wait: Duration, env: &mut Environment) {
+        let start = env.now.max(self.sending_until) + wait;
+        self.sending_until = env.wire.send(start, BAUD, bytes);
     }
 
-    fn take_line(&mut self, world: &mut World) {
+    fn take_line(&mut self, env: &mut Environment) {
         let line = std::mem::take(&mut self.line);
-        if world.faults.strikes(FaultKind::Silent, world.now, 0) {
+        if env.faults.occurs(FaultKind::Silent, env.now, 0) {
             return;
         }
         // `boot` is answered in the mode that it ends.
@@ -79,10 +79,10 @@ impl Reader {
         let (mut text, usual) = match parse_request(&line) {
             _ if line.trim_ascii().is_empty() => (String::new(), ms(1)),
             Ok((command, _)) if command.answer == Answer::Stream => {
-                self.streaming = Some((command, world.now + STREAM_PERIOD));
+                self.streaming = Some((command, env.now + STREAM_PERIOD));
                 return;
             }
-            Ok((command, fields)) => self.serve(command, &Fields(fields), world),
+            Ok((command, fields)) => self.serve(command, &Fields(fields), env),
             Err(error) => {
                 self.show("se", error);
                 (format!("Error: {error}"), ms(1))
@@ -95,9 +95,9 @@ impl Reader {
         }
         text.extend(self.human.then_some(char::from(PROMPT)));
         let turnaround = ms(10) * self.shown("skr").clamp(0, 0xFF) as u32;
-        let latency = world.faults.latency(usual + turnaround, world.now, 0);
-        self.send(text.as_bytes(), latency, world);
-        self.deaf_until = self.sending_until;
+        let latency = env.faults.latency(usual + turnaround, env.now, 0);
+        self.send(text.as_bytes(), latency, env);
+        self.busy_until = self.sending_until;
     }
 
     /// The line that answers a command, and how long the command takes.
@@ -105,9 +105,9 @@ impl Reader {
         &mut self,
         command: &Command,
         fields: &Fields,
-        world: &mut World,
+        env: &mut Environment,
     ) -> (String, Duration) {
-        self.antenna.sense(world, 0);
+        self.antenna.update(env, 0);
         let own = self.run_system(command, fields);
         let working_time = match (&own, command.group) {
             (Some(_), _) => ms(1 + u64::from(fields.number("delay_ms") as u16)),
@@ -129,7 +129,7 @@ impl Reader {
         let outcome = match command.group {
             Group::Safer => self.run_safer(command, fields),
             Group::Tiris | Group::TirisMultipage => self.run_tiris(command, fields),
-            _ => self.reach_tag(command, fields),
+            _ => self.run_tag_command(command, fields),
         };
         if command.group == Group::Hitag1
             && let Some((_, result)) = outcome.iter().flatten().last()
@@ -203,13 +203,13 @@ impl Reader {
 }
 
 impl Firmware for Reader {
-    fn hear(&mut self, byte: u8, world: &mut World) {
-        if world.now < self.deaf_until || byte == b'\n' {
+    fn receive(&mut self, byte: u8, env: &mut Environment) {
+        if env.now < self.busy_until || byte == b'\n' {
             return;
         }
         self.streaming = None;
         // Echoes that are far behind are dropped, so that a flood cannot fill the memory.
-        let can_talk = self.sending_until.since(world.now) < ECHO_TIME * MAX_LINE as u32;
+        let can_talk = self.sending_until.since(env.now) < ECHO_TIME * MAX_LINE as u32;
         match byte {
             b'@' | ESC => {
                 self.line.clear();
@@ -219,28 +219,28 @@ impl Firmware for Reader {
             _ if self.line.len() < MAX_LINE => self.line.push(byte),
             _ => {}
         }
-        if self.human && can_talk && !world.faults.strikes(FaultKind::Silent, world.now, 0) {
-            self.send(&[if byte == ESC { PROMPT } else { byte }], ECHO_TIME, world);
+        if self.human && can_talk && !env.faults.occurs(FaultKind::Silent, env.now, 0) {
+            self.send(&[if byte == ESC { PROMPT } else { byte }], ECHO_TIME, env);
         }
         if byte == b'\r' {
-            self.take_line(world);
+            self.take_line(env);
         }
     }
 
-    fn alarm(&self) -> Option<Time> {
+    fn timer(&self) -> Option<Time> {
         self.streaming.map(|(_, next)| next)
     }
 
-    fn wake(&mut self, world: &mut World) {
+    fn on_timer(&mut self, env: &mut Environment) {
         let Some((command, _)) = self.streaming else {
             return;
         };
-        self.antenna.sense(world, 0);
+        self.antenna.update(env, 0);
         if let Ok(values) = self.run_tiris(command, &Fields::default()) {
             let line = command.emit_answer(&values) + "\r";
-            self.send(line.as_bytes(), Duration::ZERO, world);
+            self.send(line.as_bytes(), Duration::ZERO, env);
         }
-        self.streaming = Some((command, world.now + STREAM_PERIOD));
+        self.streaming = Some((command, env.now + STREAM_PERIOD));
     }
 
     fn baud(&self, _: Time) -> u32 {

@@ -115,11 +115,14 @@ impl Reader {
 
     /// An index past the last tries every key.
     fn authenticate(&mut self, index: usize) -> Result<&mut Tag, i32> {
-        let spoiled = self.antenna.suffers(FaultKind::WrongKey);
+        let has_wrong_key = self.antenna.has_fault(FaultKind::WrongKey);
         let tag = self.select_hitag_s()?;
         let (locks, key) = (
             tag.pages[1][2],
-            tag.format.clone().filter(|_| !spoiled).map(|(key, _)| key),
+            tag.format
+                .clone()
+                .filter(|_| !has_wrong_key)
+                .map(|(key, _)| key),
         );
         let keys = &self.keys.tag;
         let index = match index < keys.keys.len() {

@@ -27,7 +27,7 @@ fn failure_number(group: Group, failure: Failure) -> i32 {
 }
 
 impl Reader {
-    pub(super) fn reach_tag(&mut self, command: &Command, fields: &Fields) -> Outcome {
+    pub(super) fn run_tag_command(&mut self, command: &Command, fields: &Fields) -> Outcome {
         let outcome = match command.group {
             Group::ReadOnly | Group::FdxB => self.identify(command),
             Group::Q5 => self.run_q5(command, fields),
@@ -37,23 +37,26 @@ impl Reader {
     }
 
     fn identify(&mut self, command: &Command) -> Result<Values, Failure> {
-        let found = self.antenna.awake().find_map(|tag| match command.mnemonic {
-            "ru" => Some(vec![hex("id", &tag.miro_id()?)]),
-            "rt" => tag
-                .is(Protocol::Trovan)
-                .then(|| vec![hex("id", tag.id.bytes())]),
-            // No simulated tag sends an EM4100 ID at RF/32.
-            "rv" => None,
-            _ => {
-                let code = animal::find_in_stream(tag.public_b()?)?;
-                let (bytes, crc) = (code.to_be_bytes(), animal::crc(code).to_be_bytes());
-                Some(vec![
-                    hex("id", &bytes),
-                    hex("data", &bytes),
-                    hex("crc", &crc),
-                ])
-            }
-        });
+        let found = self
+            .antenna
+            .responding()
+            .find_map(|tag| match command.mnemonic {
+                "ru" => Some(vec![hex("id", &tag.em4100_id()?)]),
+                "rt" => tag
+                    .is(Protocol::Trovan)
+                    .then(|| vec![hex("id", tag.id.bytes())]),
+                // No simulated tag sends an EM4100 ID at RF/32.
+                "rv" => None,
+                _ => {
+                    let code = animal::find_in_stream(tag.fdx_b_bits()?)?;
+                    let (bytes, crc) = (code.to_be_bytes(), animal::crc(code).to_be_bytes());
+                    Some(vec![
+                        hex("id", &bytes),
+                        hex("data", &bytes),
+                        hex("crc", &crc),
+                    ])
+                }
+            });
         found.ok_or(Failure::NoTag)
     }
 
@@ -86,7 +89,7 @@ impl Reader {
                 return Err(Failure::Refused);
             }
             (Effect::Write(family), _) => self.antenna.write(family, page, fields.bytes("data"))?,
-            (_, "vd" | "vk") if !self.antenna.addressed(Em4305)?.trusting => {
+            (_, "vd" | "vk") if !self.antenna.addressed(Em4305)?.authenticated => {
                 return Err(Failure::Refused);
             }
             (Effect::Halt(family), _) => self.antenna.halt(family)?,
@@ -133,7 +136,7 @@ impl Reader {
     /// The cipher is not modelled: a tag in crypto mode takes any challenge.
     fn log_in_hitag2(&mut self, command: &Command, fields: &Fields) -> Result<Values, Failure> {
         self.antenna.reset();
-        let spoiled = self.antenna.suffers(FaultKind::WrongKey);
+        let has_wrong_key = self.antenna.has_fault(FaultKind::WrongKey);
         let tag = self.antenna.find(|tag| tag.is_of(Hitag2))?;
         let takes = |password| tag.hitag2_has("security", "password") && tag.pages[1] == password;
         let accepted = match command.mnemonic {
@@ -141,17 +144,18 @@ impl Reader {
             "h2y" => takes(factory::HITAG2_PASSWORD),
             _ => takes(fields.page("password")),
         };
-        tag.selected = accepted && !spoiled;
+        tag.selected = accepted && !has_wrong_key;
         let results = vec![hex("id", tag.id.bytes()), hex("data", &tag.pages[3])];
         tag.selected.then_some(results).ok_or(Failure::Refused)
     }
 
     fn log_in(&mut self, family: Family, password: Page) -> Result<(), Failure> {
-        let spoiled = self.antenna.suffers(FaultKind::WrongKey);
+        let has_wrong_key = self.antenna.has_fault(FaultKind::WrongKey);
         let tag = self.antenna.addressed(family)?;
         let stored = (0..tag.page_count()).find(|page| family.is_secret(*page));
-        tag.trusting = !spoiled && stored.is_some_and(|page| tag.pages[page] == password);
-        tag.trusting.then_some(()).ok_or(Failure::Refused)
+        tag.authenticated =
+            !has_wrong_key && stored.is_some_and(|page| tag.pages[page] == password);
+        tag.authenticated.then_some(()).ok_or(Failure::Refused)
     }
 
     /// The control word gives the first and the last word that a Titan tag sends unasked.
@@ -165,7 +169,7 @@ impl Reader {
     fn run_q5(&mut self, command: &Command, fields: &Fields) -> Result<Values, Failure> {
         let has_password = fields.get("password").is_some();
         if let Ok(tag) = self.antenna.addressed(Q5) {
-            tag.trusting &= command.mnemonic == "qx";
+            tag.authenticated &= command.mnemonic == "qx";
         }
         let admitted = !has_password || self.log_in(Q5, fields.page("password")).is_ok();
         let address = fields.number("address") % 8;

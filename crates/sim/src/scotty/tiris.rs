@@ -16,7 +16,7 @@ const NOT_SINGLE_PAGE: i32 = 3;
 impl Reader {
     /// A tag keeps only data: the CRC that it sends is always the right one.
     pub(super) fn run_tiris(&mut self, command: &Command, fields: &Fields) -> Outcome {
-        let starved = self.antenna.suffers(FaultKind::LowEnergy);
+        let has_low_energy = self.antenna.has_fault(FaultKind::LowEnergy);
         let selective = fields.bytes("selective_address");
         let tag = self
             .antenna
@@ -31,10 +31,10 @@ impl Reader {
         let first = 2 * (page - 1);
         let words = (first..).zip(fields.bytes("data").as_chunks().0);
         let written = words
-            .filter(|(word, data)| !starved && tag.write(*word, **data))
+            .filter(|(word, data)| !has_low_energy && tag.write(*word, **data))
             .count()
             > 0;
-        if command.locks.is_some() && !starved {
+        if command.locks.is_some() && !has_low_energy {
             tag.locked |= 0b11 << first;
         }
         let state = if tag.locked >> first & 1 == 1 {

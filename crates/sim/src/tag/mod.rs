@@ -29,12 +29,12 @@ pub(crate) struct Tag {
     pub(crate) window: Window,
     /// Which stay in the field this is.
     pub(crate) visit: Option<u128>,
-    /// Whether it hears the current command.
+    /// True if it receives the current command.
     pub(crate) reachable: bool,
     pub(crate) halted: bool,
     pub(crate) selected: bool,
     /// Whether it has been given its key or password.
-    pub(crate) trusting: bool,
+    pub(crate) authenticated: bool,
 }
 
 /// A family's number of pages, where its ID lies, and the pages that are not 0 on delivery.
@@ -102,7 +102,7 @@ impl Tag {
             reachable: false,
             halted: false,
             selected: false,
-            trusting: false,
+            authenticated: false,
         }
     }
 
@@ -125,7 +125,7 @@ impl Tag {
     }
 
     pub(crate) fn deselect(&mut self) {
-        (self.selected, self.trusting) = (false, false);
+        (self.selected, self.authenticated) = (false, false);
     }
 
     pub(crate) fn lose_power(&mut self) {
@@ -145,7 +145,7 @@ impl Tag {
     }
 
     /// The EM4100 ID that it sends unasked, as such a tag or in public mode A.
-    pub(crate) fn miro_id(&self) -> Option<Vec<u8>> {
+    pub(crate) fn em4100_id(&self) -> Option<Vec<u8>> {
         if self.is(Protocol::Em4100) {
             return Some(self.id.bytes().to_vec());
         }
@@ -154,15 +154,15 @@ impl Tag {
             .then(|| self.long_word(4))?;
         let rows = (0..10).map(|row| bits >> (50 - 5 * row) & 0x1F);
         let columns = rows.clone().fold(bits & 0x1F, |sum, row| sum ^ row & 0x1E);
-        let sound = bits >> 55 == 0x1FF
+        let valid = bits >> 55 == 0x1FF
             && columns == 0
             && rows.clone().all(|row| row.count_ones() % 2 == 0);
         let id = rows.fold(0, |id, row| id << 4 | row >> 1);
-        sound.then(|| id.to_be_bytes()[3..].to_vec())
+        valid.then(|| id.to_be_bytes()[3..].to_vec())
     }
 
     /// The 128 bits that it sends unasked, as an FDX-B tag or in public mode B.
-    pub(crate) fn public_b(&self) -> Option<[u8; 16]> {
+    pub(crate) fn fdx_b_bits(&self) -> Option<[u8; 16]> {
         match self.is(Protocol::FdxB) {
             true => Some(animal::stream(self.id.number())),
             false if self.hitag2_has("tag_mode", "public_b") => {

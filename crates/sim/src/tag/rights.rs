@@ -54,8 +54,8 @@ impl Tag {
         true
     }
 
-    /// Whether a HITAG 1 tag has been given the bit that ruins it.
-    pub(crate) fn is_ruined(&self) -> bool {
+    /// Whether a HITAG 1 tag has been given the bit that disables it for good.
+    pub(crate) fn is_disabled(&self) -> bool {
         self.is(Protocol::Hitag1) && self.hitag1_flag("tag_disabled")
     }
 
@@ -65,11 +65,13 @@ impl Tag {
             Protocol::Hitag1 => self.hitag1_rights(page),
             Protocol::HitagS => self.hitag_s_rights(page),
             Protocol::Hitag2 => self.hitag2_rights(page),
-            Protocol::Em4305 => rights(page != 2, page != 1 && page < 14).only_if(self.trusting),
+            Protocol::Em4305 => {
+                rights(page != 2, page != 1 && page < 14).only_if(self.authenticated)
+            }
             Protocol::Em4x50 => self.titan_rights(page),
             Protocol::T55xx => {
                 let wants_password = self.pages[0][2] & 0x04 != 0;
-                rights(true, true).only_if(self.trusting || !wants_password)
+                rights(true, true).only_if(self.authenticated || !wants_password)
             }
             _ => rights(true, true),
         }
@@ -89,12 +91,11 @@ impl Tag {
         match page {
             0 => rights(true, false),
             1 => rights(true, !self.hitag1_flag("config_locked")),
-            2..4 => rights(false, self.hitag1_flag("keys_writable")).only_if(self.trusting),
-            4..8 => {
-                rights(true, true).only_if(self.trusting && self.hitag1_flag("logdata_accessible"))
-            }
-            8..16 => block().only_if(self.trusting),
-            16..32 => block().only_if(self.trusting || self.hitag1_flag("blocks_4_7_public")),
+            2..4 => rights(false, self.hitag1_flag("keys_writable")).only_if(self.authenticated),
+            4..8 => rights(true, true)
+                .only_if(self.authenticated && self.hitag1_flag("logdata_accessible")),
+            8..16 => block().only_if(self.authenticated),
+            16..32 => block().only_if(self.authenticated || self.hitag1_flag("blocks_4_7_public")),
             _ => rights(true, true),
         }
     }
@@ -112,7 +113,7 @@ impl Tag {
                 rights(true, locks >> (8 - area) & 1 == 0)
             }
         };
-        own.only_if(self.trusting || !wants_key)
+        own.only_if(self.authenticated || !wants_key)
     }
 
     fn hitag2_rights(&self, page: usize) -> Rights {
@@ -136,9 +137,9 @@ impl Tag {
         let [last_frozen, first_frozen, last_hidden, first_hidden] = self.pages[1].map(usize::from);
         match page {
             0 => rights(false, false),
-            1..3 => rights(true, self.trusting),
+            1..3 => rights(true, self.authenticated),
             3..32 => rights(
-                self.trusting || !(first_hidden..=last_hidden).contains(&page),
+                self.authenticated || !(first_hidden..=last_hidden).contains(&page),
                 !(first_frozen..=last_frozen).contains(&page),
             ),
             _ => rights(true, false),
