@@ -169,3 +169,15 @@ fn what_cannot_be_simulated_is_refused_with_its_cause() {
     }
     assert!(!sandbox.path("out.txt").exists());
 }
+
+#[test]
+fn a_loaded_description_is_the_default_and_needs_no_device_model() {
+    let sandbox = Sandbox::new();
+    let exported = sandbox.run(&words("protocols --export rdm630")).exits(0);
+    sandbox.write("acme.toml", exported.stdout.replace("rdm630", "acme"));
+    let line = "simulate --link tty --tag em4100:0400193CBE --protocol-file acme.toml";
+    let _simulator = sandbox.start(&words(line));
+    let reports = ask(&open_link(&sandbox, 9600), &[], 28);
+    let report = b"\x020400193CBE9F\x03";
+    assert!(reports.windows(report.len()).any(|it| it == report));
+}

@@ -1,9 +1,9 @@
 //! The tags in one reader's field, and what every reader does with them.
 
-use tagwire_host::Family;
+use tagwire_spec::Family;
 
-use crate::scenario::{FaultKind, TagPlan};
-use crate::simulator::Environment;
+use crate::environment::Environment;
+use crate::format::{FaultKind, TagPlan};
 use crate::tag::Tag;
 
 /// Why a tag was not read or written.
@@ -40,7 +40,7 @@ impl Antenna {
     /// first. Hosts read that page to see the number again (Vegas manual 3.4.5).
     pub(crate) fn with_serials_reversed(mut self) -> Antenna {
         for tag in &mut self.tags {
-            if tag.is_of(Family::Hitag1) || tag.is_of(Family::Hitag2) {
+            if tag.is_of(Family::HITAG1) || tag.is_of(Family::HITAG2) {
                 tag.pages[0].reverse();
             }
         }
@@ -113,15 +113,12 @@ impl Antenna {
 
     /// The tag that a command for `family` reaches. Only HITAG tags must be selected first.
     pub(crate) fn addressed(&mut self, family: Family) -> Result<&mut Tag, Failure> {
-        let must_select = matches!(family, Family::Hitag1 | Family::Hitag2);
+        let must_select = matches!(family, Family::HITAG1 | Family::HITAG2);
         self.find(|tag| tag.is_of(family) && (tag.selected || !must_select))
     }
 
     pub(crate) fn halt(&mut self, family: Family) -> Result<(), Failure> {
-        let tag = self.addressed(family)?;
-        tag.deselect();
-        tag.halted = true;
-        Ok(())
+        self.addressed(family).map(Tag::halt)
     }
 
     pub(crate) fn read(
@@ -131,13 +128,12 @@ impl Antenna {
         count: usize,
     ) -> Result<Vec<u8>, Failure> {
         let tag = self.addressed(family)?;
-        let pages: Option<Vec<_>> = (first..first + count).map(|page| tag.read(page)).collect();
-        Ok(pages.ok_or(Failure::Refused)?.concat())
+        tag.read_pages(first, count).ok_or(Failure::Refused)
     }
 
     /// Reads a HITAG 2 page with every bit inverted.
     pub(crate) fn read_inverted(&mut self, page: usize) -> Result<Vec<u8>, Failure> {
-        let data = self.read(Family::Hitag2, page, 1)?;
+        let data = self.read(Family::HITAG2, page, 1)?;
         Ok(data.iter().map(|byte| !byte).collect())
     }
 
@@ -152,8 +148,8 @@ impl Antenna {
         if has_low_energy {
             return Err(Failure::NoEnergy);
         }
-        let mut pages = (first..).zip(data.as_chunks().0);
-        let taken = pages.all(|(page, data)| tag.write(page, *data));
-        taken.then_some(()).ok_or(Failure::Refused)
+        tag.write_pages(first, data)
+            .then_some(())
+            .ok_or(Failure::Refused)
     }
 }

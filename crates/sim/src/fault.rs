@@ -6,7 +6,7 @@ use fastrand::Rng;
 use tagwire_core::Time;
 
 use crate::TagId;
-use crate::scenario::{Fault, FaultKind, Scenario, Side};
+use crate::format::{Fault, FaultKind, Side};
 
 const DEFAULT_DELAY: Duration = Duration::from_millis(400);
 
@@ -28,10 +28,10 @@ pub(crate) struct Faults {
 }
 
 impl Faults {
-    pub(crate) fn new(scenario: &Scenario) -> Faults {
+    pub(crate) fn new(list: Vec<Fault>, seed: u64) -> Faults {
         Faults {
-            list: scenario.faults().cloned().collect(),
-            rng: Rng::with_seed(scenario.seed()),
+            list,
+            rng: Rng::with_seed(seed),
         }
     }
 

@@ -1,6 +1,6 @@
-//! The values that go to and come from the command tables.
+//! The values that go to and come from a description's layouts.
 
-use tagwire_core::{Field, Value};
+use tagwire_core::Value;
 
 /// What a frame is built from.
 pub(crate) type Values = Vec<(&'static str, Value)>;
@@ -17,12 +17,12 @@ pub(crate) fn number(name: &'static str, number: impl Into<i64>) -> (&'static st
 
 /// The fields of a frame. One that it lacks reads as empty, 0 or false.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Fields(pub(crate) Vec<Field>);
+pub(crate) struct Fields(pub(crate) Values);
 
 impl Fields {
     pub(crate) fn get(&self, name: &str) -> Option<&Value> {
-        let field = self.0.iter().find(|field| field.name == name)?;
-        Some(&field.value)
+        let (_, value) = self.0.iter().find(|(its, _)| *its == name)?;
+        Some(value)
     }
 
     pub(crate) fn number(&self, name: &str) -> usize {
@@ -38,10 +38,6 @@ impl Fields {
             Some(Value::Word(word)) => word,
             _ => "",
         }
-    }
-
-    pub(crate) fn text(&self, name: &str) -> String {
-        self.get(name).map(Value::to_string).unwrap_or_default()
     }
 
     pub(crate) fn bytes(&self, name: &str) -> &[u8] {

@@ -2,7 +2,8 @@
 //!
 //! A [`Scenario`] says which readers there are, when tags come and go, and what goes wrong. A
 //! [`Simulator`] plays its readers for a real host. A [`Run`] also plays the host, in virtual time,
-//! and gives the records that a sniffer would have made. The tables of `tagwire-host` drive both.
+//! and gives the records that a sniffer would have made. The protocol's description
+//! drives both. Some readers also have a device model, which knows more of them.
 //!
 //! ```
 //! use tagwire_core::Record;
@@ -29,19 +30,22 @@
 //! ```
 
 mod antenna;
-mod binary;
+mod environment;
 mod fault;
 mod fields;
-mod program;
+mod format;
+mod host;
+mod identify;
+mod message;
+mod models;
+mod reader;
 mod scenario;
-mod scotty;
 mod simulator;
 mod tag;
 mod waveform;
 mod wire;
 
-pub use program::Run;
-pub use scenario::{MAX_SCENARIO_BYTES, Overrides, Scenario, ScenarioError};
+pub use scenario::{MAX_SCENARIO_BYTES, Overrides, Run, Scenario, ScenarioError};
 pub use simulator::Simulator;
 pub use tag::TagId;
 pub use waveform::{NamedTag, RecordedReader};

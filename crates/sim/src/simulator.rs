@@ -1,71 +1,29 @@
 //! The readers on one line.
 
-use std::fmt::Debug;
-use std::time::Duration;
+use tagwire_core::{Bytes, Time};
 
-use tagwire_core::{Bytes, Protocol, Time};
-
-use crate::antenna::Antenna;
+use crate::environment::Environment;
 use crate::fault::Faults;
-use crate::scenario::{Scenario, Side};
+use crate::format::Side;
+use crate::reader::Reader;
 use crate::wire::Wire;
-use crate::{binary, scotty};
-
-/// What a reader meets outside itself.
-#[derive(Debug)]
-pub(crate) struct Environment {
-    pub(crate) now: Time,
-    pub(crate) faults: Faults,
-    pub(crate) wire: Wire,
-}
-
-/// One reader's firmware.
-pub(crate) trait Firmware: Debug + Send {
-    /// Takes a byte from the host.
-    fn receive(&mut self, byte: u8, env: &mut Environment);
-
-    /// When it next acts of its own accord.
-    fn timer(&self) -> Option<Time>;
-
-    /// Acts, because the timer's time has come.
-    fn on_timer(&mut self, env: &mut Environment);
-
-    /// Its rate at `now`.
-    fn baud(&self, now: Time) -> u32;
-}
-
-/// Milliseconds, in which the readers' latencies are given.
-pub(crate) const fn ms(millis: u64) -> Duration {
-    Duration::from_millis(millis)
-}
 
 /// A scenario's readers, for any host. Give it the host's bytes, and take its own as they fall due.
 #[derive(Debug)]
 pub struct Simulator {
-    readers: Vec<Box<dyn Firmware>>,
+    readers: Vec<Reader>,
     env: Environment,
     baud: u32,
 }
 
 impl Simulator {
-    /// The readers just after power-up, at [`Time::ZERO`].
-    pub fn new(scenario: &Scenario) -> Simulator {
-        let reader = |(place, plan)| -> Box<dyn Firmware> {
-            let antenna = Antenna::new(scenario.tags_at(place));
-            match scenario.protocol() {
-                Protocol::Scotty => Box::new(scotty::Reader::new(antenna)),
-                _ => Box::new(binary::Reader::new(scenario, place, plan, antenna)),
-            }
+    pub(crate) fn of(readers: Vec<Reader>, faults: Faults, baud: u32) -> Simulator {
+        let env = Environment {
+            now: Time::ZERO,
+            faults,
+            wire: Wire::default(),
         };
-        Simulator {
-            readers: scenario.readers().enumerate().map(reader).collect(),
-            env: Environment {
-                now: Time::ZERO,
-                faults: Faults::new(scenario),
-                wire: Wire::default(),
-            },
-            baud: scenario.baud(),
-        }
+        Simulator { readers, env, baud }
     }
 
     /// Takes bytes that the host has sent by `now`, and gives them as the line has left them.

@@ -5,13 +5,17 @@ use std::time::Duration;
 
 use tagwire_air::synth::{Recording, Signal, Tag};
 use tagwire_air::uart::Setting;
-use tagwire_core::Protocol::{self, Rdm630, Rmxx1, Scotty, Vegas};
-use tagwire_core::text::parse_hex;
-use tagwire_core::{Time, Value};
+use tagwire_core::{Protocol, Time};
+use tagwire_spec::{Description, Replies};
 
-use crate::{Overrides, Scenario, Simulator};
+use crate::environment::ms;
+use crate::identify::polling_command;
+use crate::message::emit_request;
+use crate::models::Model;
+use crate::{Overrides, Scenario, Simulator, TagId};
 
-const LINE: Setting = Setting::plain(9600);
+/// The pause that parts two repeats of a report, or of a stream's reply.
+const REPEAT_GAP: Duration = ms(40);
 const MIN_SAMPLES_PER_BIT: u32 = 4;
 
 /// The seconds of idle line before a request, and after a reply.
@@ -61,16 +65,19 @@ impl RecordedReader {
         tags: &[NamedTag],
         recording: &Recording,
     ) -> Result<(Signal, [Vec<bool>; 2]), Error> {
+        let description =
+            tagwire_spec::reader(self.protocol).ok_or("--reader: this is no reader's protocol")?;
+        let line = Setting::plain(description.baud[0]);
         let mut whole: Option<Signal> = None;
         let mut wires = [Vec::new(), Vec::new()];
         for tag in tags {
-            let (request, reply) = self.exchange(tag)?;
+            let (request, reply) = self.exchange(description, tag)?;
             let stay = recording.of(std::slice::from_ref(&tag.signal))?;
             let air = whole.get_or_insert_with(|| Signal {
                 samples: Vec::new(),
                 ..stay
             });
-            let (rate, least) = (air.rate, LINE.baud * MIN_SAMPLES_PER_BIT);
+            let (rate, least) = (air.rate, line.baud * MIN_SAMPLES_PER_BIT);
             if rate < least.into() {
                 return Err(format!("a serial line needs {least} samples a second").into());
             }
@@ -80,10 +87,10 @@ impl RecordedReader {
             let (idle, [host, reader]) = ((IDLE_SECONDS * rate) as usize, &mut wires);
             let rest = if air.is_carrier { 0.0 } else { 1.0 };
 
-            send(host, air.samples.len() + idle, &request, rate);
+            send(host, air.samples.len() + idle, &request, line, rate);
             air.samples.resize(host.len(), rest);
             air.samples.extend(stay.samples);
-            send(reader, air.samples.len(), &reply, rate);
+            send(reader, air.samples.len(), &reply, line, rate);
             air.samples.resize(reader.len() + idle, rest);
             if air.samples.len() > MAX_SAMPLES {
                 return Err(tagwire_air::synth::Error::TooLong.into());
@@ -97,62 +104,54 @@ impl RecordedReader {
     }
 
     /// What the host asks to learn the tag's ID, and the reader's reply.
-    fn exchange(&self, tag: &NamedTag) -> Result<(Vec<u8>, Vec<u8>), Error> {
+    fn exchange(
+        &self,
+        description: &'static Description,
+        tag: &NamedTag,
+    ) -> Result<(Vec<u8>, Vec<u8>), Error> {
         let (protocol, kind) = (self.protocol, tag.kind.as_str());
         let id = Some(self.reports.as_ref().unwrap_or(&tag.id)).filter(|id| *id != "none");
-        let (name, values): (_, &[_]) = match (protocol, kind) {
-            (Rdm630, "em4100") => return Ok((Vec::new(), rdm630_report(id)?)),
-            (Rmxx1 | Vegas, "hitag1") | (Rmxx1, "hitag-s") => ("get_snr", &[]),
-            (Rmxx1, "hitag2") => ("ht2_get_snr", &[("security", Value::Word("password"))]),
-            (Rmxx1, "em4100") => ("ht2_read_miro", &[]),
-            (Rmxx1, "fdx-b") => ("ht2_read_public_b", &[]),
-            (Scotty, "hitag1" | "hitag-s") => ("hc", &[]),
-            (Scotty, "hitag2") => ("h2s", &[]),
-            (Scotty, "em4100") => ("ru", &[]),
-            (Scotty, "fdx-b") => ("rz", &[]),
-            (Scotty, "trovan") => ("rt", &[]),
-            (Scotty, "tiris") => ("xr", &[]),
-            _ => {
-                let why = format!(
-                    "--reader: {protocol} has no command that asks a {kind} tag for its ID"
-                );
-                return Err(why.into());
-            }
+        let held = id
+            .map(|id| format!("{kind}:{id}").parse::<TagId>())
+            .transpose();
+        let own = format!("{kind}:{}", tag.id).parse::<TagId>().ok();
+        let identity = own.as_ref().map(|it| (it.kind(), it.bytes()));
+        let readable = identity.filter(|it| Model::of(description).reads(*it));
+        let command = readable
+            .and_then(|it| polling_command(description, it))
+            .ok_or_else(|| {
+                format!("--reader: {protocol} has no command that asks a {kind} tag for its ID")
+            })?;
+        let request = match command.is_report {
+            true => Vec::new(),
+            false => emit_request(description, command, &[], None, 0)?.to_vec(),
         };
-        let request = tagwire_host::request(protocol, name, values, None)?;
-        let held = id.map(|id| format!("{kind}:{id}").parse()).transpose();
         let overrides = Overrides {
             protocol: Some(protocol),
-            tags: held
-                .map_err(|why: String| Error::from(why))?
-                .into_iter()
-                .collect(),
+            tags: held?.into_iter().collect(),
             ..Overrides::default()
         };
         let mut reader = Simulator::new(&Scenario::parse_with(Scenario::EMPTY, overrides)?);
-        let [asked, answered] = [1, 2].map(|it| Time::ZERO + Duration::from_secs(it));
-        // What it prints at power-up came before the recording.
-        reader.transmit(asked);
-        reader.receive(asked, &request);
-        Ok((request, reader.transmit(answered).to_vec()))
+        reader.receive(Time::ZERO, &request);
+        let repeats = command.reply_count == Replies::Stream || !description.reports().is_empty();
+        let (mut reply, mut end) = (Vec::new(), Time::ZERO + ms(1000));
+        while let Some(due) = reader.deadline().filter(|due| *due <= end) {
+            let bytes = reader.transmit(due);
+            if repeats && !bytes.is_empty() {
+                end = due + REPEAT_GAP;
+            }
+            reply.extend(bytes);
+        }
+        Ok((request, reply))
     }
 }
 
-fn rdm630_report(id: Option<&String>) -> Result<Vec<u8>, Error> {
-    let Some(id) = id else {
-        return Ok(Vec::new());
-    };
-    let bytes = parse_hex(id).and_then(|bytes| bytes.try_into().ok());
-    let bytes = bytes.ok_or("an em4100 ID is 10 hex digits")?;
-    Ok(tagwire_host::rdm630_frame(bytes))
-}
-
 /// Leaves `wire` idle up to the sample `start`, and then sends `bytes` on it.
-fn send(wire: &mut Vec<bool>, start: usize, bytes: &[u8], rate: f64) {
+fn send(wire: &mut Vec<bool>, start: usize, bytes: &[u8], line: Setting, rate: f64) {
     wire.resize(start, true);
-    let bits = bytes.iter().flat_map(|&byte| LINE.levels(byte));
+    let bits = bytes.iter().flat_map(|&byte| line.levels(byte));
     for (sent, is_high) in (1..).zip(bits) {
-        let end = f64::from(sent) * rate / f64::from(LINE.baud);
+        let end = f64::from(sent) * rate / f64::from(line.baud);
         wire.resize(start + end as usize, is_high);
     }
 }

@@ -12,7 +12,9 @@ use tagwire_core::Protocol;
 use tagwire_sim::{NamedTag, RecordedReader};
 
 use crate::Outcome;
-use crate::args::{modulation_parser, one_of, parse_clock, parse_duration, parse_sample_rate};
+use crate::args::{
+    modulation_parser, parse_clock, parse_duration, parse_sample_rate, protocol_parser,
+};
 use crate::guard::Guard;
 
 /// Make the waveform of a tag, for tests and demonstrations
@@ -60,7 +62,7 @@ pub(crate) struct Arguments {
     clock_error: f64,
 
     /// Also record the serial line of this reader, which is asked for each tag's ID
-    #[arg(long, value_name = "PROTOCOL", value_parser = one_of(&tagwire_host::SERIAL_PROTOCOLS, Protocol::name))]
+    #[arg(long, value_name = "PROTOCOL", value_parser = protocol_parser(), ignore_case = true)]
     reader: Option<Protocol>,
 
     /// The ID that the reader gives in place of the tag's own, or none

@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
-use tagwire_core::Protocol;
-use tagwire_host::binary::{BAUD_RATES, SECRET_ITEMS_HITAG1, SECRET_ITEMS_HITAG2};
+use serde::Serialize;
+use tagwire_core::{Protocol, Value};
+use tagwire_spec::Sets;
 use toml::Spanned;
 
-use super::value::ProtocolName;
-use super::{Fault, FaultKind, HostPlan, Mistake, ReaderPlan, Scenario, TagPlan, Task};
+use super::Scenario;
+use crate::format::{Fault, FaultKind, HostPlan, ReaderPlan, TagPlan};
 use crate::tag::Tag;
 
 const MAX_READERS: usize = 255;
@@ -43,13 +44,6 @@ fn at_most<T>(items: &[Spanned<T>], most: usize, key: &'static str) -> Result<()
 impl Scenario {
     pub(super) fn check(&self) -> Result<(), Located> {
         let file = &self.file;
-        each(&file.protocol, |ProtocolName(protocol)| {
-            let known = matches!(
-                protocol,
-                Protocol::Rmxx1 | Protocol::Vegas | Protocol::Scotty
-            );
-            require(known, "protocol", ProtocolName::EXPECTED)
-        })?;
         at_most(&file.readers, MAX_READERS, "reader")?;
         at_most(&file.tags, MAX_TAGS, "tag")?;
         at_most(&file.faults, MAX_FAULTS, "fault")?;
@@ -60,26 +54,24 @@ impl Scenario {
         each(&file.host, |host| self.check_host(host))
     }
 
-    fn require_of(
-        &self,
-        protocols: &[Protocol],
-        used: bool,
-        key: &'static str,
-        what: &str,
-    ) -> Result<(), Problem> {
-        let protocol = self.protocol();
-        let fits = !used || protocols.contains(&protocol);
-        require(fits, key, format!("{protocol} readers have no {what}"))
+    /// Fails with the message that these readers have no `what`.
+    fn require_feature(&self, holds: bool, key: &'static str, what: &str) -> Result<(), Problem> {
+        require(
+            holds,
+            key,
+            format!("{} readers have no {what}", self.protocol()),
+        )
     }
 
     fn check_baud(&self, baud: u32, key: &'static str) -> Result<(), Problem> {
-        self.require_of(&[Protocol::Rmxx1], baud != 9600, key, "rate but 9600")?;
-        let rates = &BAUD_RATES[1..];
-        require(
-            rates.contains(&baud),
-            key,
-            format!("expected one of {rates:?}"),
-        )
+        match self.description.baud {
+            [only] => self.require_feature(baud == *only, key, &format!("rate but {only}")),
+            rates => require(
+                rates.contains(&baud),
+                key,
+                format!("expected one of {rates:?}"),
+            ),
+        }
     }
 
     fn check_node(&self, node: Option<u8>) -> Result<(), Problem> {
@@ -92,26 +84,34 @@ impl Scenario {
     }
 
     fn check_reader(&self, reader: &ReaderPlan) -> Result<(), Problem> {
-        let binary = [Protocol::Rmxx1, Protocol::Vegas];
         let on_a_bus = reader.node != 0 || self.file.readers.len() > 1;
-        self.require_of(&[Protocol::Rmxx1], on_a_bus, "node", "node address")?;
-        self.require_of(&binary, reader.keyinit, "keyinit", "KeyInit mode")?;
-        self.require_of(
-            &binary,
-            !reader.secrets.is_empty(),
-            "secrets",
-            "KeyInit mode",
-        )?;
-        let fits = |serial: &String| {
-            serial.len() == 11 && serial.bytes().all(|byte| byte.is_ascii_graphic())
-        };
-        require(
-            reader.serial.as_ref().is_none_or(fits),
-            "serial",
-            "expected 11 letters or digits",
-        )?;
-        let items = SECRET_ITEMS_HITAG1.iter().chain(SECRET_ITEMS_HITAG2);
-        let names: Vec<&str> = items.map(|(_, name)| *name).collect();
+        match &self.description.addresses {
+            Some(range) => require(
+                reader.node == 0 || range.contains(&reader.node),
+                "node",
+                format!(
+                    "expected an address from {} to {}",
+                    range.start(),
+                    range.end()
+                ),
+            )?,
+            None => self.require_feature(!on_a_bus, "node", "node address")?,
+        }
+        let names = self.model.secret_names();
+        let (has_secrets, what) = (!names.is_empty(), "simulated key store");
+        self.require_feature(has_secrets || !reader.keyinit, "keyinit", what)?;
+        self.require_feature(has_secrets || reader.secrets.is_empty(), "secrets", what)?;
+        let mut layouts = self.description.commands.iter().flat_map(|it| it.layouts());
+        let field = layouts.find_map(|layout| layout.field("reader_serial"));
+        if let Some((serial, field)) = reader.serial.as_ref().zip(field) {
+            let fits = serial.bytes().all(|it| it.is_ascii_graphic())
+                && field.accepts(&Value::text(serial));
+            require(
+                fits,
+                "serial",
+                format!("expected {}, without spaces", field.form()),
+            )?;
+        }
         let known = reader
             .secrets
             .keys()
@@ -173,50 +173,37 @@ impl Scenario {
             "tag",
             "no [[tag]] has this id",
         )?;
-        let needs_binary = matches!(fault.kind, FalseCollisions | EepromFailure);
-        self.require_of(
-            &[Protocol::Rmxx1, Protocol::Vegas],
-            needs_binary,
-            "kind",
-            "way to report this",
-        )
+        let can_report = self.model.can_report(fault.kind);
+        self.require_feature(can_report, "kind", "way to report this")
     }
 
     fn check_host(&self, host: &HostPlan) -> Result<(), Problem> {
-        use Mistake::*;
-        let (rmxx1, binary) = ([Protocol::Rmxx1], [Protocol::Rmxx1, Protocol::Vegas]);
-        let makes = |mistakes: &[Mistake]| host.mistakes.iter().any(|made| mistakes.contains(made));
-        let does = |tasks: &[Task]| host.tasks.iter().any(|done| tasks.contains(done));
-        self.require_of(
-            &rmxx1,
-            host.set_baud.is_some(),
-            "set_baud",
-            "command for it",
-        )?;
-        host.set_baud
-            .map_or(Ok(()), |baud| self.check_baud(baud, "set_baud"))?;
-        self.require_of(&[Protocol::Scotty], host.human, "human", "human mode")?;
-        self.require_of(&rmxx1, does(&[Task::Fft]), "tasks", "FFT command")?;
-        let what = "KeyInit mode, user EEPROM or antenna status";
-        self.require_of(
-            &binary,
-            does(&[Task::Keyinit, Task::Eeprom, Task::Antenna]),
-            "tasks",
-            what,
-        )?;
-        let what = "rule for fft-wait, unverified-write or reset-during-read";
-        self.require_of(
-            &rmxx1,
-            makes(&[FftWait, UnverifiedWrite, ResetDuringRead]),
-            "mistakes",
-            what,
-        )?;
-        let what = "rule for block-delay, char-delay or checksum-mode";
-        self.require_of(
-            &binary,
-            makes(&[BlockDelay, CharDelay, ChecksumMode]),
-            "mistakes",
-            what,
-        )
+        let description = self.description;
+        if let Some(baud) = host.set_baud {
+            let can_set = description
+                .commands
+                .iter()
+                .any(|it| it.sets == Some(Sets::Baud));
+            self.require_feature(can_set, "set_baud", "command for it")?;
+            self.check_baud(baud, "set_baud")?;
+        }
+        let has_human_mode = description.console().is_some_and(|it| it.echoes);
+        self.require_feature(has_human_mode || !host.human, "human", "human mode")?;
+        for task in &host.tasks {
+            let what = format!("simulated task {}", quoted(task));
+            self.require_feature(self.model.can_do(*task), "tasks", &what)?;
+        }
+        host.mistakes.iter().try_for_each(|mistake| {
+            let what = format!("rule for {}", quoted(mistake));
+            self.require_feature(self.model.can_make(*mistake), "mistakes", &what)
+        })
     }
+}
+
+/// A value as a scenario writes it.
+fn quoted(value: impl Serialize) -> String {
+    toml::Value::try_from(value)
+        .ok()
+        .and_then(|it| Some(format!("`{}`", it.as_str()?)))
+        .unwrap_or_default()
 }

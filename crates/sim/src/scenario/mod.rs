@@ -1,8 +1,7 @@
 //! An installation and what happens to it, read from TOML.
 
 mod check;
-mod format;
-mod value;
+mod run;
 
 use std::fmt;
 use std::time::Duration;
@@ -10,14 +9,14 @@ use std::time::Duration;
 use serde::Deserialize;
 use tagwire_core::text::mask_data;
 use tagwire_core::{CaptureInfo, Protocol};
+use tagwire_spec::Description;
 use toml::Spanned;
 
-use format::File;
-pub(crate) use format::{Fault, FaultKind, HostPlan, Mistake, ReaderPlan, Side, TagPlan, Task};
-pub(crate) use value::Window;
-use value::{ProtocolName, Seconds};
+pub use run::Run;
 
-use crate::{Run, TagId};
+use crate::TagId;
+use crate::format::{Fault, File, HostPlan, ReaderPlan, Seconds, TagPlan};
+use crate::models::Model;
 
 /// The longest scenario that is read.
 pub const MAX_SCENARIO_BYTES: usize = 1 << 20;
@@ -120,6 +119,8 @@ fn line_after(before: &str) -> usize {
 pub struct Overrides {
     /// In place of its protocol.
     pub protocol: Option<Protocol>,
+    /// The protocol if it names none, in place of the first built-in one.
+    pub default_protocol: Option<Protocol>,
     /// In place of its rate.
     pub baud: Option<u32>,
     /// In place of its seed.
@@ -136,10 +137,12 @@ pub struct Overrides {
 #[derive(Clone, Debug)]
 pub struct Scenario {
     file: File,
+    description: &'static Description,
+    model: Model,
 }
 
 impl Scenario {
-    /// The shortest scenario: one rmxx1 reader, no tag and no fault.
+    /// The shortest scenario: one reader, no tag and no fault.
     pub const EMPTY: &str = "version = 1";
 
     /// Reads a scenario's TOML.
@@ -157,8 +160,21 @@ impl Scenario {
         let text = text.replace('\u{A0}', " ").replace("\r\n", "\n");
         let text = &text.replace('\r', "\n");
         check_version(text)?;
-        let file = toml::from_str(text).map_err(|error| ScenarioError::from_toml(text, &error))?;
-        let mut scenario = Scenario { file };
+        let file: File =
+            toml::from_str(text).map_err(|error| ScenarioError::from_toml(text, &error))?;
+        let named = file.protocol.map(|name| name.0.protocol);
+        let description = match overrides.protocol.or(named).or(overrides.default_protocol) {
+            Some(protocol) => tagwire_spec::reader(protocol),
+            None => tagwire_spec::readers().find(|it| it.is_builtin),
+        };
+        let not_serial =
+            || ScenarioError::new(None, Some("protocol"), "expected a reader's protocol");
+        let description = description.ok_or_else(not_serial)?;
+        let mut scenario = Scenario {
+            file,
+            description,
+            model: Model::of(description),
+        };
         scenario.apply(overrides);
         scenario
             .check()
@@ -171,11 +187,6 @@ impl Scenario {
             Spanned::new(0..0, value)
         }
         let file = &mut self.file;
-        file.protocol = overrides
-            .protocol
-            .map(ProtocolName)
-            .map(unplaced)
-            .or(file.protocol.take());
         file.baud = overrides.baud.map(unplaced).or(file.baud.take());
         file.seed = overrides.seed.unwrap_or(file.seed);
         file.duration = overrides.duration.map(Seconds).or(file.duration);
@@ -195,13 +206,15 @@ impl Scenario {
 
     /// The readers' protocol.
     pub fn protocol(&self) -> Protocol {
-        let given = self.file.protocol.as_ref();
-        given.map_or(Protocol::Rmxx1, |dialect| dialect.get_ref().0)
+        self.description.protocol
     }
 
     /// The line's rate at the start.
     pub fn baud(&self) -> u32 {
-        self.file.baud.as_ref().map_or(9600, |baud| *baud.get_ref())
+        self.file
+            .baud
+            .as_ref()
+            .map_or(self.description.baud[0], |baud| *baud.get_ref())
     }
 
     /// How long the model host goes on; without one, for ever.
@@ -212,7 +225,7 @@ impl Scenario {
     /// The tags that its readers have no command for.
     pub fn unreadable_tags(&self) -> impl Iterator<Item = TagId> {
         let ids = self.tags().map(|tag| tag.id);
-        ids.filter(|id| !id.is_read_by(self.protocol()))
+        ids.filter(|id| !self.model.reads((id.kind(), id.bytes())))
     }
 
     /// The heading of a capture of it.
@@ -227,11 +240,6 @@ impl Scenario {
             comments: self.file.title.iter().cloned().chain([origin]).collect(),
             ..CaptureInfo::default()
         }
-    }
-
-    /// Plays the model host against the readers, in virtual time.
-    pub fn run(&self) -> Run {
-        Run::new(self)
     }
 
     pub(crate) fn seed(&self) -> u64 {

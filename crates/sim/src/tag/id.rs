@@ -29,14 +29,6 @@ impl TagId {
     pub(crate) fn number(self) -> u64 {
         u64::from_be_bytes(self.padded)
     }
-
-    pub(crate) fn is_read_by(self, reader: Protocol) -> bool {
-        match reader {
-            Vegas => self.kind == Hitag1,
-            Rmxx1 => matches!(self.kind, Hitag1 | HitagS | Hitag2 | Em4100 | FdxB),
-            _ => true,
-        }
-    }
 }
 
 impl FromStr for TagId {

@@ -3,14 +3,13 @@
 mod id;
 mod rights;
 
-use tagwire_core::Protocol;
-use tagwire_core::Value;
-use tagwire_core::layout::{BitField, HITAG2_CONFIG, factory};
-use tagwire_host::{Family, animal};
+use tagwire_core::bitfield::{BitField, word_of};
+use tagwire_core::{Protocol, Value};
+use tagwire_spec::{Family, iso11784, memory};
 
 pub use id::TagId;
 
-use crate::scenario::{TagPlan, Window};
+use crate::format::{TagPlan, Window};
 
 /// The smallest unit of a tag's memory.
 pub(crate) type Page = [u8; 4];
@@ -24,7 +23,7 @@ pub(crate) struct Tag {
     pub(crate) pages: Vec<Page>,
     /// A bit for each page that a lock command has frozen.
     pub(crate) locked: u64,
-    /// The Scotty key that it is formatted with, and whether that is for good.
+    /// The key that a reader has formatted it with, and whether that is for good.
     pub(crate) format: Option<(Vec<u8>, bool)>,
     pub(crate) window: Window,
     /// Which stay in the field this is.
@@ -37,59 +36,58 @@ pub(crate) struct Tag {
     pub(crate) authenticated: bool,
 }
 
-/// A family's number of pages, where its ID lies, and the pages that are not 0 on delivery.
-fn delivered(plan: &TagPlan) -> (usize, usize, Vec<(usize, Page)>) {
-    let ([o, n], [high, middle, low]) = (factory::HITAG2_KEY_HIGH, factory::HITAG2_TAG_PASSWORD);
-    let password = factory::HITAG2_PASSWORD;
+/// A family's number of pages, where its ID lies, and its configuration on delivery.
+fn delivered(plan: &TagPlan) -> (usize, usize, &'static [(usize, Page)]) {
     match plan.id.kind() {
-        Protocol::Hitag1 => (64, 0, vec![(1, [0xFF, 0x37, 0, 0])]),
-        Protocol::HitagS => (
-            64,
-            0,
-            vec![
-                (1, [0xCA, 0, 0, high]),
-                (2, [middle, low, o, n]),
-                (3, password),
-            ],
-        ),
-        Protocol::Hitag2 => (
-            8,
-            0,
-            vec![
-                (1, password),
-                (2, [0, 0, o, n]),
-                (3, [0x06, high, middle, low]),
-            ],
-        ),
-        Protocol::Em4305 => (
-            16,
-            1,
-            vec![(0, [0, 0x04, 0, 0x72]), (4, [0, 0x02, 0, 0x8F])],
-        ),
-        Protocol::Em4x50 => (34, 32, Vec::new()),
-        Protocol::T55xx => (10, Q5_PAGE_1, vec![(0, [0x60, 0x01, 0xF0, 0x04])]),
-        Protocol::Tiris => (if plan.multipage { 34 } else { 2 }, 0, Vec::new()),
-        _ => (0, 0, Vec::new()),
+        Protocol::Hitag1 => (64, 0, &[(1, [0xFF, 0x37, 0, 0])]),
+        // The last byte is the first of the factory password.
+        Protocol::HitagS => (64, 0, &[(1, [0xCA, 0, 0, 0xAA])]),
+        Protocol::Hitag2 => (8, 0, &[(3, [0x06, 0, 0, 0])]),
+        Protocol::Em4305 => (16, 1, &[(0, [0, 0x04, 0, 0x72]), (4, [0, 0x02, 0, 0x8F])]),
+        Protocol::Em4x50 => (34, 32, &[]),
+        Protocol::T55xx => (10, Q5_PAGE_1, &[(0, [0x60, 0x01, 0xF0, 0x04])]),
+        Protocol::Tiris => (if plan.multipage { 34 } else { 2 }, 0, &[]),
+        _ => (0, 0, &[]),
     }
 }
 
-/// The value of the bit field called `name` in a configuration.
-fn setting(layout: &[BitField], name: &str, config: &[u8]) -> Option<Value> {
-    layout.iter().find(|bits| bits.name == name)?.read(config)
+/// `page` with these bytes at its end.
+pub(crate) fn page_ending_in(mut page: Page, end: &[u8]) -> Page {
+    page.iter_mut()
+        .rev()
+        .zip(end.iter().rev())
+        .for_each(|(byte, new)| *byte = *new);
+    page
+}
+
+/// The factory value of the secret in a chip's page, padded with zeros.
+pub(crate) fn factory_page(chip: Protocol, page: usize) -> Page {
+    let mut secrets = memory::map(chip).into_iter().flat_map(|map| map.secrets);
+    let secret = secrets.find(|secret| secret.pages.contains(&page));
+    page_ending_in([0; 4], secret.and_then(|it| it.factory).unwrap_or(&[]))
+}
+
+/// The value of the bit field called `name` in a page.
+fn bit_field(layout: &[BitField], name: &str, page: Page) -> Option<Value> {
+    layout
+        .iter()
+        .find(|bits| bits.name == name)?
+        .read(word_of(&page))
 }
 
 impl Tag {
     pub(crate) fn new(plan: &TagPlan) -> Tag {
-        let (count, id_page, preset) = delivered(plan);
+        let (count, id_page, configuration) = delivered(plan);
         let id = (id_page..).zip(plan.id.bytes().as_chunks().0.iter().copied());
         let given = plan.pages.iter();
         let given = given.filter_map(|(page, word)| Some((page.parse().ok()?, word.0)));
-        let mut pages = vec![[0; 4]; count];
-        for (page, data) in id
-            .chain(preset)
-            .chain(given)
-            .filter(|(page, _)| *page < count)
-        {
+        let mut pages: Vec<Page> = (0..count)
+            .map(|it| factory_page(plan.id.kind(), it))
+            .collect();
+        for (page, config) in configuration {
+            pages[*page] = std::array::from_fn(|byte| pages[*page][byte] | config[byte]);
+        }
+        for (page, data) in id.chain(given).filter(|(page, _)| *page < count) {
             pages[page] = data;
         }
         Tag {
@@ -115,13 +113,48 @@ impl Tag {
     }
 
     pub(crate) fn is_of(&self, family: Family) -> bool {
-        match family {
-            Family::Hitag1 => self.is(Protocol::Hitag1) || self.is(Protocol::HitagS),
-            Family::Hitag2 => self.is(Protocol::Hitag2),
-            Family::Em4305 => self.is(Protocol::Em4305),
-            Family::Q5 => self.is(Protocol::T55xx),
-            Family::Titan => self.is(Protocol::Em4x50),
+        Family::of(self.id.kind()) == Some(family)
+    }
+
+    pub(crate) fn identity(&self) -> (Protocol, &[u8]) {
+        (self.id.kind(), self.id.bytes())
+    }
+
+    /// The family that a reader takes it for.
+    pub(crate) fn apparent_kind(&self) -> Protocol {
+        match self.id.kind() {
+            _ if self.hitag2_has("tag_mode", "public_a") => Protocol::Em4100,
+            _ if self.hitag2_has("tag_mode", "public_b") => Protocol::FdxB,
+            kind => kind,
         }
+    }
+
+    /// Its configuration page, if a reader reports that.
+    pub(crate) fn config(&self) -> Option<Page> {
+        let config = memory::map(self.id.kind())?.config.as_ref()?;
+        self.pages.get(config.page).copied()
+    }
+
+    /// The value of a bit field of that page.
+    fn setting(&self, name: &str) -> Option<Value> {
+        let config = memory::map(self.id.kind())?.config.as_ref()?;
+        bit_field(config.layout, name, self.config()?)
+    }
+
+    /// The page that a login must match. HITAG 1 and S have keys in its place.
+    pub(crate) fn password(&self) -> Option<Page> {
+        let map = memory::map(self.id.kind()).filter(|it| it.family != Family::HITAG1)?;
+        self.pages.get(map.secrets.first()?.pages.start).copied()
+    }
+
+    /// A page that holds user data, and that is open on delivery.
+    pub(crate) fn user_page(&self) -> u8 {
+        if self.is_of(Family::HITAG1) { 32 } else { 5 }
+    }
+
+    pub(crate) fn halt(&mut self) {
+        self.deselect();
+        self.halted = true;
     }
 
     pub(crate) fn deselect(&mut self) {
@@ -135,8 +168,7 @@ impl Tag {
 
     /// Whether it is a HITAG 2 tag whose configuration gives the setting `name` this value.
     pub(crate) fn hitag2_has(&self, name: &str, word: &'static str) -> bool {
-        self.is(Protocol::Hitag2)
-            && setting(HITAG2_CONFIG, name, &self.pages[3]) == Some(Value::Word(word))
+        self.is(Protocol::Hitag2) && self.setting(name) == Some(Value::Word(word))
     }
 
     /// Whether it is a HITAG 2 tag that waits for a login, and is in no public mode.
@@ -164,7 +196,7 @@ impl Tag {
     /// The 128 bits that it sends unasked, as an FDX-B tag or in public mode B.
     pub(crate) fn fdx_b_bits(&self) -> Option<[u8; 16]> {
         match self.is(Protocol::FdxB) {
-            true => Some(animal::stream(self.id.number())),
+            true => Some(iso11784::stream(self.id.number())),
             false if self.hitag2_has("tag_mode", "public_b") => {
                 self.pages[4..8].as_flattened().try_into().ok()
             }

@@ -4,6 +4,7 @@
 
 mod bench;
 mod binary;
+mod described;
 mod properties;
 mod runs;
 mod scenarios;

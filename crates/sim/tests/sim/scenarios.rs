@@ -1,6 +1,6 @@
 //! The scenario format: what it reads, and how it refuses.
 
-use tagwire_core::{Frame, Protocol};
+use tagwire_core::Frame;
 use tagwire_host::{Dissector, Options};
 use tagwire_sim::{MAX_SCENARIO_BYTES, Overrides, Scenario};
 
@@ -9,7 +9,7 @@ const VERSION_1: &str = include_str!("../samples/version-1.toml");
 #[test]
 fn version_1_keeps_its_meaning() {
     let scenario = Scenario::parse(VERSION_1).unwrap();
-    assert_eq!(scenario.protocol(), Protocol::Rmxx1);
+    assert_eq!(scenario.protocol().name(), "rmxx1");
     assert_eq!(scenario.info().baud, Some(19200));
     assert_eq!(scenario.info().comments[0], "Two gates");
     let unreadable: Vec<_> = scenario
@@ -53,8 +53,8 @@ fn a_mistake_is_named_with_its_line() {
         ),
         (
             "\"rmxx1\"",
-            "\"rdm630\"",
-            "line 4: `protocol`: expected rmxx1, vegas or scotty",
+            "\"hitag2\"",
+            "line 4: `protocol`: expected one of ",
         ),
         (
             "baud = 19200",
@@ -139,12 +139,12 @@ fn no_cut_of_a_scenario_panics_and_its_size_is_bounded() {
 #[test]
 fn the_command_line_wins_over_the_file() {
     let overrides = Overrides {
-        protocol: Some(Protocol::Vegas),
+        protocol: tagwire_spec::reader_named("vegas").map(|it| it.protocol),
         tags: vec!["em4100:0400193cbe".parse().unwrap()],
         ..Overrides::default()
     };
     let scenario = Scenario::parse_with("version = 1\nprotocol = 'scotty'", overrides).unwrap();
-    assert_eq!(scenario.protocol(), Protocol::Vegas);
+    assert_eq!(scenario.protocol().name(), "vegas");
     assert_eq!(scenario.unreadable_tags().count(), 1);
 }
 

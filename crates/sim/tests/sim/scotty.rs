@@ -37,12 +37,16 @@ fn numbers_have_four_bases_and_bad_lines_have_error_numbers() {
         st 0b0100101 -> 37
         st -> Error: 6
         st 0xG -> Error: 21
+        st x -> Error: 6
+        lx 1 -> Error: 9
         RU -> Error: 54
         se -> 54
         sfw 26 -> .
         sfr -> 1A
         hpwg 0x10 -> .
         hprg -> 16
+        hpD -> .
+        hprg -> 0
         l0 -> .
         ru -> -1
         l1 -> .

@@ -1,5 +1,6 @@
 //! The fields of a request or a reply. A [`Layout`] parses and emits them, as bytes or as text.
 
+mod accept;
 mod binary;
 pub mod text;
 

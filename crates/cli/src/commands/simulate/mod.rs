@@ -8,14 +8,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use clap::builder::TypedValueParser;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use tagwire_core::Protocol;
 use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::live;
 use tagwire_sim::{MAX_SCENARIO_BYTES, Overrides, Scenario, TagId};
 
-use crate::args::{EndArgs, one_of, parse_baud, parse_duration};
+use crate::args::{EndArgs, parse_baud, parse_duration, protocol_parser};
 use crate::guard::Guard;
 use crate::interrupt::Interrupt;
 use crate::{Outcome, report};
@@ -34,8 +33,8 @@ Examples:
   tagwire simulate --listen 4001 --scenario gate.toml
   tagwire simulate --scenario gate.toml --duration 1h -w gate.pcapng")]
 pub(crate) struct Arguments {
-    /// The reader's serial protocol [default: the scenario's, or rmxx1]
-    #[arg(long, value_parser = reader_parser(), ignore_case = true)]
+    /// The reader's serial protocol [default: the scenario's, or the first of the possible values]
+    #[arg(long, value_parser = protocol_parser(), ignore_case = true)]
     protocol: Option<Protocol>,
 
     /// A tag that stays in the first reader's field; may be repeated
@@ -61,7 +60,7 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     end: EndArgs,
 
-    /// The line's rate at the start [default: the scenario's, or 9600]
+    /// The line's rate at the start [default: the scenario's, or the protocol's]
     #[arg(long, value_name = "N", value_parser = parse_baud, help_heading = "Line")]
     baud: Option<u32>,
 
@@ -75,18 +74,11 @@ pub(crate) struct Arguments {
     force: bool,
 }
 
-/// The protocols of the readers that take requests.
-pub(super) const READERS: [Protocol; 3] = [Protocol::Rmxx1, Protocol::Vegas, Protocol::Scotty];
-
-/// Parses one of [`READERS`].
-pub(super) fn reader_parser() -> impl TypedValueParser<Value = Protocol> {
-    one_of(&READERS, Protocol::name)
-}
-
 impl Arguments {
     fn scenario(&self) -> anyhow::Result<Scenario> {
         let overrides = Overrides {
             protocol: self.protocol,
+            default_protocol: tagwire_spec::readers().next().map(|it| it.protocol),
             baud: self.baud,
             seed: self.seed,
             duration: self.duration,

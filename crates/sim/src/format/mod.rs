@@ -1,11 +1,14 @@
 //! The tables and keys of a scenario file, version 1.
 
+mod value;
+
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
-use super::value::{ProtocolName, Rate, Seconds, Window, Word};
+pub(crate) use value::{ProtocolName, Rate, Seconds, Window, Word};
+
 use crate::TagId;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -14,7 +17,7 @@ pub(crate) struct File {
     #[serde(rename = "version")]
     _version: u32,
     pub(crate) title: Option<String>,
-    pub(crate) protocol: Option<Spanned<ProtocolName>>,
+    pub(crate) protocol: Option<ProtocolName>,
     pub(crate) baud: Option<Spanned<u32>>,
     #[serde(default)]
     pub(crate) seed: u64,
@@ -125,7 +128,7 @@ impl Fault {
 }
 
 /// What the model host does besides reading tags.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Task {
     Write,
@@ -138,7 +141,7 @@ pub(crate) enum Task {
 }
 
 /// A rule that the model host breaks, named for the finding that this raises.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Mistake {
     BlockDelay,

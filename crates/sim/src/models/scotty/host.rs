@@ -1,51 +1,37 @@
 //! The model host for Scotty readers.
 
-use tagwire_core::layout::factory;
 use tagwire_core::{Protocol, Value};
-use tagwire_host::scotty::Command;
 
-use super::line::Line;
-use super::plan::{Plan, Station, apparent_kind};
 use crate::fields::{hex, number};
-use crate::scenario::{Mistake, Task};
-use crate::scotty::{ESC, PROMPT};
-use crate::simulator::ms;
-use crate::tag::Tag;
+use crate::format::{Mistake, Task};
+use crate::host::Host;
+use crate::tag::{Tag, factory_page};
 
-pub(super) struct Host<'a> {
-    pub(super) line: &'a mut Line,
-    pub(super) plan: &'a Plan,
-    pub(super) round: u32,
+/// Plays one round.
+pub(crate) fn poll(host: &mut Host) {
+    Program { host }.poll();
 }
 
-impl Host<'_> {
-    pub(super) fn poll(&mut self, station: &Station) {
-        if self.round == 0 {
-            if self.is_human() {
-                self.line.send(&[ESC]);
-                self.line.read(self.plan.timeout());
-            }
+struct Program<'a, 'b> {
+    host: &'a mut Host<'b>,
+}
+
+impl Program<'_, '_> {
+    fn poll(&mut self) {
+        if self.host.round == 0 {
+            self.host.abort_line();
             self.ask("sv", &[]);
         }
-        let found = station
-            .tags
-            .iter()
-            .filter_map(|tag| self.visit(tag))
-            .count()
-            > 0;
-        if found && self.plan.does(Task::Door) {
+        let tags = self.host.station.tags.iter();
+        let found = tags.filter_map(|tag| self.visit(tag)).count() > 0;
+        if found && self.host.plan.does(Task::Door) {
             self.ask("ld1", &[("on", Value::Flag(true))]);
             self.ask("ld1", &[("on", Value::Flag(false))]);
         }
     }
 
-    /// Only in human mode are there echoes to run ahead of.
-    fn is_human(&self) -> bool {
-        self.plan.host.human || self.plan.makes(Mistake::OutOfTurn)
-    }
-
     fn visit(&mut self, tag: &Tag) -> Option<()> {
-        match apparent_kind(tag) {
+        match tag.apparent_kind() {
             Protocol::Em4100 => self.ask("ru", &[]),
             Protocol::FdxB => self.ask("rz", &[]),
             Protocol::Trovan => self.ask("rt", &[]),
@@ -65,13 +51,13 @@ impl Host<'_> {
     /// It logs in only for a reason, since that would put a factory password on the line.
     fn visit_hitag2(&mut self, tag: &Tag) -> Option<()> {
         self.ask("h2s", &[])?;
-        let needs_login = self.plan.does(Task::Write)
-            || self.plan.does(Task::Authenticate)
-            || self.plan.makes(Mistake::OutOfOrder);
-        if tag.pages[1] == factory::HITAG2_PASSWORD && !needs_login {
+        let needs_login = self.host.plan.does(Task::Write)
+            || self.host.plan.does(Task::Authenticate)
+            || self.host.plan.makes(Mistake::OutOfOrder);
+        if tag.pages[1] == factory_page(Protocol::Hitag2, 1) && !needs_login {
             return Some(());
         }
-        let nonce = self.round.to_be_bytes();
+        let nonce = self.host.round.to_be_bytes();
         let words = [
             hex("password", &tag.pages[1]),
             hex("dummy", &[0; 4]),
@@ -98,14 +84,14 @@ impl Host<'_> {
         let place = [
             number("page", page),
             number("address", page),
-            hex("data", &self.round.to_be_bytes()),
+            hex("data", &self.host.round.to_be_bytes()),
         ];
-        if self.plan.makes(Mistake::OutOfOrder) {
+        if self.host.plan.makes(Mistake::OutOfOrder) {
             self.ask(read, &place);
         }
         self.ask(open, words)?;
         self.ask(read, &place)?;
-        if self.plan.does(Task::Write) {
+        if self.host.plan.does(Task::Write) {
             self.ask(write, &place)?;
             self.ask(read, &place)?;
         }
@@ -114,24 +100,11 @@ impl Host<'_> {
 
     /// Sends a line, waits for the whole answer, and says whether it tells of success.
     fn ask(&mut self, mnemonic: &str, values: &[(&str, Value)]) -> Option<()> {
-        let request = Command::named(mnemonic)?.emit_request(values).ok()?;
-        let (timeout, mut received) = (self.plan.timeout(), Vec::new());
-        self.line.discard(ms(2));
-        if self.is_human() {
-            for &byte in &request[1..] {
-                self.line.send(&[byte]);
-                if !self.plan.makes(Mistake::OutOfTurn) {
-                    received.extend(self.line.read(timeout));
-                }
-            }
-        } else {
-            self.line.send(&request);
-        }
-        let last = if self.is_human() { PROMPT } else { b'\r' };
-        while received.last() != Some(&last) {
-            received.push(self.line.read(timeout)?);
-        }
-        let mut lines = received.split(|byte| *byte == b'\r');
+        let command = self.host.description.command(mnemonic)?;
+        let text = self
+            .host
+            .type_line(command, values, self.host.plan.timeout())?;
+        let mut lines = text.split(|byte| *byte == b'\r');
         lines.any(|line| line.starts_with(b"+")).then_some(())
     }
 }

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use serde::Deserialize;
+use tagwire_core::Time;
 use tagwire_core::text::parse_hex;
-use tagwire_core::{Protocol, Time};
+use tagwire_spec::{Description, reader_named, reader_names};
 
 /// A year, which leaves room for any sum of times.
 const MAX_SECONDS: f64 = 366.0 * 86_400.0;
@@ -53,31 +54,27 @@ impl TryFrom<String> for Word {
     }
 }
 
-/// The name of any protocol; which ones can be simulated is checked later.
+/// A serial protocol, by its name.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "String")]
-pub(crate) struct ProtocolName(pub(crate) Protocol);
-
-impl ProtocolName {
-    pub(super) const EXPECTED: &str = "expected rmxx1, vegas or scotty";
-}
+pub(crate) struct ProtocolName(pub(crate) &'static Description);
 
 impl TryFrom<String> for ProtocolName {
-    type Error = &'static str;
+    type Error = String;
 
-    fn try_from(name: String) -> Result<ProtocolName, Self::Error> {
-        Protocol::from_name(&name.to_lowercase())
-            .map(ProtocolName)
-            .ok_or(ProtocolName::EXPECTED)
+    fn try_from(name: String) -> Result<ProtocolName, String> {
+        let description = reader_named(&name.to_lowercase());
+        let expected = || format!("expected one of {}", reader_names().join(", "));
+        description.map(ProtocolName).ok_or_else(expected)
     }
 }
 
 /// When a tag is in the field, or a fault is at work.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Window {
-    pub(super) from: Seconds,
-    pub(super) until: Option<Seconds>,
-    pub(super) every: Option<Seconds>,
+    pub(crate) from: Seconds,
+    pub(crate) until: Option<Seconds>,
+    pub(crate) every: Option<Seconds>,
 }
 
 impl Window {
@@ -91,7 +88,7 @@ impl Window {
     }
 
     /// The key that is wrong, and why.
-    pub(super) fn problem(&self) -> Option<(&'static str, &'static str)> {
+    pub(crate) fn problem(&self) -> Option<(&'static str, &'static str)> {
         match (self.until, self.every) {
             (Some(until), _) if until.0 <= self.from.0 => {
                 Some(("until", "expected a time after `from`"))

@@ -5,18 +5,22 @@ use std::time::Duration;
 
 use tagwire_core::{Chunk, Direction, LineEvent, Record, Time};
 
+use crate::Simulator;
 use crate::wire::byte_time;
-use crate::{Scenario, Simulator};
 
 /// The most that the sniffer reads at once.
 const MAX_CHUNK: usize = 64;
 
+/// Many readers that report by themselves may leave no silence to wait for.
+const MAX_DISCARD: Duration = Duration::from_secs(60);
+
 /// Time passes only when the host sends or waits.
 #[derive(Debug)]
-pub(super) struct Line {
+pub(crate) struct Line {
     simulator: Simulator,
     now: Time,
     baud: u32,
+    sequence: u8,
     unread: VecDeque<u8>,
     /// The bytes that have come without a pause, stamped with the last one's time.
     burst: Option<Chunk>,
@@ -24,26 +28,33 @@ pub(super) struct Line {
 }
 
 impl Line {
-    pub(super) fn new(scenario: &Scenario) -> Line {
+    pub(crate) fn new(simulator: Simulator) -> Line {
         Line {
-            simulator: Simulator::new(scenario),
             now: Time::ZERO,
-            baud: scenario.baud(),
+            baud: simulator.baud(),
+            simulator,
+            sequence: 0,
             unread: VecDeque::new(),
             burst: None,
             records: VecDeque::new(),
         }
     }
 
-    pub(super) fn now(&self) -> Time {
+    pub(crate) fn now(&self) -> Time {
         self.now
     }
 
-    pub(super) fn baud(&self) -> u32 {
+    pub(crate) fn baud(&self) -> u32 {
         self.baud
     }
 
-    pub(super) fn send(&mut self, bytes: &[u8]) {
+    /// The sequence number of the next request.
+    pub(crate) fn next_sequence(&mut self) -> u8 {
+        self.sequence = self.sequence.wrapping_add(1);
+        self.sequence
+    }
+
+    pub(crate) fn send(&mut self, bytes: &[u8]) {
         for &byte in bytes {
             self.wait(byte_time(self.baud));
             let received = self.simulator.receive(self.now, &[byte]);
@@ -51,21 +62,22 @@ impl Line {
         }
     }
 
-    pub(super) fn wait(&mut self, time: Duration) {
+    pub(crate) fn wait(&mut self, time: Duration) {
         let until = self.now + time;
         while self.step(until) {}
     }
 
     /// The next byte from the readers, unless `timeout` passes first.
-    pub(super) fn read(&mut self, timeout: Duration) -> Option<u8> {
+    pub(crate) fn read(&mut self, timeout: Duration) -> Option<u8> {
         let until = self.now + timeout;
         while self.unread.is_empty() && self.step(until) {}
         self.unread.pop_front()
     }
 
     /// Throws away what has come, and what comes until the line has been silent for `quiet`.
-    pub(super) fn discard(&mut self, quiet: Duration) {
-        while self.read(quiet).is_some() {}
+    pub(crate) fn discard(&mut self, quiet: Duration) {
+        let limit = self.now + MAX_DISCARD;
+        while self.now < limit && self.read(quiet).is_some() {}
     }
 
     /// Goes on to the readers' next move and says so, or else to `until`.
@@ -108,13 +120,13 @@ impl Line {
         burst.time = Some(now);
     }
 
-    pub(super) fn mark(&mut self, event: LineEvent) {
+    pub(crate) fn mark(&mut self, event: LineEvent) {
         self.records.extend(self.burst.take().map(Record::Chunk));
         self.records
             .push_back(Record::event(Some(self.stamp()), Direction::Unknown, event));
     }
 
-    pub(super) fn take_record(&mut self) -> Option<Record> {
+    pub(crate) fn take_record(&mut self) -> Option<Record> {
         self.records.pop_front()
     }
 }

@@ -1,19 +1,18 @@
 //! The commands for TIRIS tags, with one page or many.
 
 use tagwire_core::{Protocol, Value};
-use tagwire_host::animal;
-use tagwire_host::scotty::{Command, Group};
+use tagwire_spec::{Command, iso11784};
 
 use super::tags::NO_TAG;
-use super::{Outcome, Reader};
+use super::{Outcome, Scotty};
 use crate::fields::{Fields, hex, number};
-use crate::scenario::FaultKind;
+use crate::format::FaultKind;
 
 /// The start and stop byte of a read/write tag.
 const READ_WRITE_MARK: u8 = 0xFE;
 const NOT_SINGLE_PAGE: i32 = 3;
 
-impl Reader {
+impl Scotty {
     /// A tag keeps only data: the CRC that it sends is always the right one.
     pub(super) fn run_tiris(&mut self, command: &Command, fields: &Fields) -> Outcome {
         let has_low_energy = self.antenna.has_fault(FaultKind::LowEnergy);
@@ -23,7 +22,7 @@ impl Reader {
             .find(|tag| tag.is(Protocol::Tiris) && tag.pages[1].ends_with(selective));
         let tag = tag.or(Err(NO_TAG))?;
         let multipage = tag.page_count() > 2;
-        if multipage && command.group == Group::Tiris {
+        if multipage && command.group == "tiris" {
             return Err(NOT_SINGLE_PAGE);
         }
         // A write address is the page, from 1, above two bits that repeat the operation.
@@ -43,9 +42,9 @@ impl Reader {
             u8::from(written)
         };
         let data = tag.long_word(first);
-        let crc = animal::crc(data);
-        self.show("xc", crc);
-        self.show("x0", READ_WRITE_MARK);
+        let crc = iso11784::crc(data);
+        self.set_register("xc", crc);
+        self.set_register("x0", READ_WRITE_MARK);
         Ok(vec![
             hex("id", &data.to_be_bytes()),
             hex("data", &data.to_be_bytes()),

@@ -3,17 +3,44 @@
 use std::collections::BTreeMap;
 
 use tagwire_core::Value;
-use tagwire_core::layout::factory;
-use tagwire_host::binary::{Effect, Mode, code};
+use tagwire_spec::{Command, FieldType, reader_named};
 
-use super::{Outcome, Reader, Request};
+use super::{Rmxx1, code};
 use crate::fields::{Values, hex};
-use crate::scenario::{FaultKind, ReaderPlan};
-use crate::tag::Page;
+use crate::format::{FaultKind, ReaderPlan};
+use crate::message::{Outcome, Request};
+use crate::tag::{Page, page_ending_in};
+
+/// The commands of rmxx1, among which are those of Vegas for keys.
+fn commands() -> impl Iterator<Item = &'static Command> {
+    reader_named("rmxx1")
+        .into_iter()
+        .flat_map(|it| it.commands)
+        .copied()
+}
+
+/// The name and the factory value of each secret that a reader stores.
+pub(crate) fn secret_items() -> impl Iterator<Item = (&'static str, Page)> {
+    let writes =
+        commands().filter_map(|it| it.request.field("item").zip(it.request.field("secret")));
+    writes.flat_map(|(item, secret)| {
+        let items = match item.kind {
+            FieldType::Choice(items) => items,
+            _ => &[],
+        };
+        items.iter().map(|(_, name)| {
+            let factory = secret.factory.iter().find(|(its, _)| its == name);
+            (
+                *name,
+                page_ending_in([0; 4], factory.map_or(&[], |it| it.1)),
+            )
+        })
+    })
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct KeyStore {
-    /// By item name; one that is missing is 0.
+    /// By item name.
     secrets: BTreeMap<String, Page>,
     /// By field name.
     controls: BTreeMap<&'static str, u8>,
@@ -21,21 +48,13 @@ pub(super) struct KeyStore {
 
 impl KeyStore {
     pub(super) fn new(plan: &ReaderPlan) -> KeyStore {
-        let ([o, n], [high, middle, low]) =
-            (factory::HITAG2_KEY_HIGH, factory::HITAG2_TAG_PASSWORD);
-        let delivered = [
-            ("key_low", factory::HITAG2_PASSWORD),
-            ("key_high", [0, 0, o, n]),
-            ("tag_password", [0, high, middle, low]),
-            ("reader_password", factory::HITAG2_PASSWORD),
-        ];
-        let delivered = delivered.map(|(item, secret)| (item.to_owned(), secret));
+        let delivered = secret_items().map(|(item, secret)| (item.to_owned(), secret));
         let given = plan
             .secrets
             .iter()
             .map(|(item, word)| (item.clone(), word.0));
         KeyStore {
-            secrets: delivered.into_iter().chain(given).collect(),
+            secrets: delivered.chain(given).collect(),
             controls: [
                 ("control_rw", 0x7F),
                 ("control_wo", 0xFF),
@@ -49,15 +68,13 @@ impl KeyStore {
         self.secrets.get(item).copied().unwrap_or_default()
     }
 
-    /// Whether the control bit that the table calls `name` is true.
+    /// Whether the control bit that the description calls `name` is true.
     pub(super) fn control(&self, name: &str) -> bool {
-        let parts = tagwire_host::binary::COMMANDS
-            .iter()
-            .flat_map(|command| command.request);
-        let mut stored = parts.filter_map(|part| Some((part, *self.controls.get(part.name)?)));
-        stored.any(|(part, byte)| {
-            let bits = part.details().iter().find(|bits| bits.name == name);
-            bits.and_then(|bits| bits.read(&[byte])) == Some(Value::Flag(true))
+        let fields = commands().flat_map(|command| command.request.fields());
+        let mut stored = fields.filter_map(|field| Some((field, *self.controls.get(field.name)?)));
+        stored.any(|(field, byte)| {
+            let bits = field.bits.iter().find(|bits| bits.name == name);
+            bits.and_then(|bits| bits.read(byte.into())) == Some(Value::Flag(true))
         })
     }
 
@@ -78,7 +95,7 @@ impl KeyStore {
         }
     }
 
-    fn write(&mut self, item: &str, old: Page, new: Page) -> Result<(), i8> {
+    fn write(&mut self, item: &str, old: Page, new: Page) -> Result<(), i32> {
         if !self.is(item, "writable") {
             return Err(code::WRITE_PROTECTED);
         }
@@ -90,26 +107,20 @@ impl KeyStore {
     }
 }
 
-impl Reader {
-    pub(super) fn run_keyinit(&mut self, request: &Request) -> Outcome {
-        let outcome = self.access_keys(request);
-        self.mode = match (request.command.effect, outcome.is_ok()) {
-            (Effect::EnterKeyInit, true) => Mode::KeyInit,
-            (Effect::LeaveKeyInit, _) | (Effect::GuardedWrite, false) => Mode::Operating,
-            _ => self.mode,
-        };
-        outcome
-    }
-
-    fn access_keys(&mut self, Request { command, fields }: &Request) -> Outcome {
+impl Rmxx1 {
+    pub(super) fn run_keyinit(
+        &mut self,
+        Request {
+            command, fields, ..
+        }: &Request,
+    ) -> Outcome {
         let (keys, item) = (&mut self.keys, fields.word("item"));
-        match (command.effect, command.name) {
-            (Effect::EnterKeyInit, _)
-                if fields.page("password") != keys.secret("keyinit_password") =>
-            {
+        let is_write = command.mode_on_failure.is_some();
+        match (is_write, command.name) {
+            (_, "key_init_mode") if fields.page("password") != keys.secret("keyinit_password") => {
                 return Err(code::WRONG_OLD_DATA);
             }
-            (Effect::GuardedWrite, _) if self.antenna.has_fault(FaultKind::EepromFailure) => {
+            (true, _) if self.antenna.has_fault(FaultKind::EepromFailure) => {
                 return Err(code::EEPROM_ERROR);
             }
             // The serial number is write-protected on delivery.
@@ -117,7 +128,7 @@ impl Reader {
             (_, "ki_write_control2") if !keys.control("control_lt_writable") => {
                 return Err(code::WRITE_PROTECTED);
             }
-            (Effect::GuardedWrite, _) if !item.is_empty() => {
+            (true, _) if !item.is_empty() => {
                 keys.write(item, fields.page("old_secret"), fields.page("secret"))?;
             }
             _ if !item.is_empty() => return keys.read(item),

@@ -4,12 +4,11 @@
 //! it, and `kkw` and `kkr` check their communication key but leave the data in clear.
 
 use tagwire_core::Protocol;
-use tagwire_host::Family::Hitag1;
-use tagwire_host::scotty::Command;
+use tagwire_spec::{Command, Family};
 
-use super::{Outcome, Reader};
+use super::{Outcome, Scotty};
 use crate::fields::{Fields, Values, hex};
-use crate::scenario::FaultKind;
+use crate::format::FaultKind;
 use crate::tag::Tag;
 
 const ZERO_ADDRESS: i32 = 2;
@@ -78,10 +77,10 @@ impl Default for Keys {
     }
 }
 
-impl Reader {
+impl Scotty {
     pub(super) fn run_safer(&mut self, command: &Command, fields: &Fields) -> Outcome {
         let (index, link) = (fields.number("key_index"), fields.number("link_key_index"));
-        match command.mnemonic {
+        match command.name {
             name @ ("ke" | "ks" | "kv") => {
                 self.keys.tag.manage(name, index, fields.bytes("key"))?
             }
@@ -134,9 +133,11 @@ impl Reader {
                 .position(|slot| slot.is_some() && *slot == key)
                 .ok_or(NO_KEY_FITS)?,
         };
-        self.show("kx", index as i64);
-        self.show("kc", locks);
-        self.antenna.addressed(Hitag1).or(Err(NO_TAG_AT_LOGIN))
+        self.set_register("kx", index as i64);
+        self.set_register("kc", locks);
+        self.antenna
+            .addressed(Family::HITAG1)
+            .or(Err(NO_TAG_AT_LOGIN))
     }
 
     fn set_locks(&mut self, index: usize, bits: u8) -> Result<(), i32> {
@@ -147,7 +148,7 @@ impl Reader {
             return Err(CONFIGURE_FAILED);
         }
         tag.pages[1][2] = bits;
-        self.show("kc", bits);
+        self.set_register("kc", bits);
         Ok(())
     }
 
@@ -162,12 +163,15 @@ impl Reader {
         }
         self.authenticate(index)?;
         self.antenna
-            .write(Hitag1, first, fields.bytes("data"))
+            .write(Family::HITAG1, first, fields.bytes("data"))
             .or_else(|_| match fields.get("data") {
                 Some(_) => Err(WRITE_FAILED),
                 None => Ok(()),
             })?;
-        let data = self.antenna.read(Hitag1, first, 4).or(Err(READ_FAILED))?;
+        let data = self
+            .antenna
+            .read(Family::HITAG1, first, 4)
+            .or(Err(READ_FAILED))?;
         Ok(vec![hex("data", &data)])
     }
 }

@@ -1,11 +1,11 @@
 //! The commands of operating mode that concern only the reader.
 
-use tagwire_core::{Protocol, Value};
-use tagwire_host::binary::{BAUD_RATES, Effect, code};
+use tagwire_core::{Action, Value};
 
-use super::{Outcome, Reader, Request};
+use super::{Rmxx1, code};
 use crate::fields::{Fields, Values, hex};
-use crate::scenario::{FaultKind, ReaderPlan};
+use crate::format::{FaultKind, ReaderPlan};
+use crate::message::{Outcome, Request};
 
 const EEPROM_SIZE: usize = 85;
 const MAX_EEPROM_TRANSFER: usize = 16;
@@ -37,47 +37,50 @@ impl Settings {
     }
 }
 
-impl Reader {
+impl Rmxx1 {
     /// Outputs and air timing are accepted and then forgotten, for no command reads them back.
-    pub(super) fn configure(&mut self, Request { command, fields }: &Request) -> Outcome {
+    pub(super) fn configure(
+        &mut self,
+        Request {
+            command, fields, ..
+        }: &Request,
+    ) -> Outcome {
         let settings = &mut self.settings;
-        match (command.effect, command.name) {
-            (_, "get_version") => return Ok(self.version()),
-            (_, "get_dsp_version") => return Ok(vec![("version", Value::text("1.00.SIM"))]),
-            (_, "read_input") => return Ok(vec![hex("inputs", &[settings.inputs])]),
+        match command.name {
+            "get_version" => return Ok(self.version()),
+            "get_dsp_version" => return Ok(vec![("version", Value::text("1.00.SIM"))]),
+            "read_input" => return Ok(vec![hex("inputs", &[settings.inputs])]),
             // Open inputs are pulled up, and outputs read as 0.
-            (_, "read_ports") => return Ok(vec![hex("pins", &[!settings.directions])]),
-            (_, "read_bcd") => return Ok(vec![hex("bit_clock", &[settings.bit_clock])]),
-            (_, "ee_read") => return Ok(vec![hex("data", self.eeprom(fields)?)]),
-            (_, "ee_write") => self.write_eeprom(fields)?,
-            (_, "config_ports") => settings.directions = fields.byte("directions"),
-            (_, "set_bcd") => settings.bit_clock = fields.byte("bit_clock") & 0xF0,
-            (_, "set_hf_mode") => settings.proximity = fields.word("range") == "proximity",
-            (_, "set_power_down") => {
+            "read_ports" => return Ok(vec![hex("pins", &[!settings.directions])]),
+            "read_bcd" => return Ok(vec![hex("bit_clock", &[settings.bit_clock])]),
+            "ee_read" => return Ok(vec![hex("data", self.eeprom(fields)?)]),
+            "ee_write" => self.write_eeprom(fields)?,
+            "config_ports" => settings.directions = fields.byte("directions"),
+            "set_bcd" => settings.bit_clock = fields.byte("bit_clock") & 0xF0,
+            "set_hf_mode" => settings.proximity = fields.word("range") == "proximity",
+            "set_power_down" => {
                 self.antenna
                     .switch(fields.word("power") == "active" || fields.number("onoff") != 0);
             }
-            (_, "read_lr_status") if self.antenna.has_fault(FaultKind::AntennaOverload) => {
+            "read_lr_status" if self.antenna.has_fault(FaultKind::AntennaOverload) => {
                 return Err(code::ANTENNA_OVERLOAD);
             }
-            // The manual marks the lowest rate as not in use.
-            (Effect::SetBaud, _) if fields.number("baud") == BAUD_RATES[0] as usize => {
-                return Err(code::SERIAL_ERROR);
-            }
-            (Effect::SetAddress, _) => self.node = fields.number("new_node") as u8,
-            (Effect::Reset, _) => self.antenna.switch(true),
+            "reset_sys" => self.antenna.switch(true),
             _ => {}
         }
-        if matches!(command.effect, Effect::FieldOff | Effect::Reset) {
+        if matches!(
+            command.action,
+            Action::FieldOff | Action::FieldReset | Action::Reset
+        ) {
             self.antenna.reset();
         }
         Ok(Values::new())
     }
 
     fn version(&self) -> Values {
-        let (version, date) = match self.dialect {
-            Protocol::Vegas => ("1.00.000", "01.01.98"),
-            _ => ("V3.21.00", "01-01-05"),
+        let (version, date) = match self.is_vegas {
+            true => ("1.00.000", "01.01.98"),
+            false => ("V3.21.00", "01-01-05"),
         };
         vec![
             ("version", Value::text(version)),
@@ -87,7 +90,7 @@ impl Reader {
     }
 
     /// The bytes that a request addresses, which end with the EEPROM (manual 3.7.38).
-    fn eeprom(&mut self, fields: &Fields) -> Result<&mut [u8], i8> {
+    fn eeprom(&mut self, fields: &Fields) -> Result<&mut [u8], i32> {
         let (address, count) = (fields.number("address"), fields.number("count"));
         if address >= EEPROM_SIZE || !(1..=MAX_EEPROM_TRANSFER).contains(&count) {
             return Err(code::SERIAL_ERROR);
@@ -98,7 +101,7 @@ impl Reader {
         Ok(&mut self.settings.eeprom[address..EEPROM_SIZE.min(address + count)])
     }
 
-    fn write_eeprom(&mut self, fields: &Fields) -> Result<(), i8> {
+    fn write_eeprom(&mut self, fields: &Fields) -> Result<(), i32> {
         let data = fields.bytes("data");
         if data.len() != fields.number("count") {
             return Err(code::SERIAL_ERROR);

@@ -1,15 +1,19 @@
 //! The commands that talk to tags.
 
-use tagwire_core::{Protocol, Value};
-use tagwire_host::Family::{self, Hitag1, Hitag2};
-use tagwire_host::binary::{Effect, code};
+use tagwire_core::{Action, Protocol, Value};
+use tagwire_spec::memory::Transfer;
+use tagwire_spec::{Family, Selection};
 
-use super::{Answer, Outcome, Reader, Request};
+use super::{Rmxx1, code};
 use crate::antenna::{Failure, rest_of_block};
+use crate::environment::Environment;
 use crate::fields::{Fields, Values, hex, number};
-use crate::scenario::FaultKind;
-use crate::simulator::Environment;
+use crate::format::FaultKind;
+use crate::message::{Outcome, Reply, Request};
 use crate::tag::Tag;
+
+const HITAG1: Family = Family::HITAG1;
+const HITAG2: Family = Family::HITAG2;
 
 /// The pages of a HITAG 1 tag that must equal the reader's secrets, for key sets A and B.
 const KEY_SET_A: [(usize, &str); 3] = [(2, "key_a"), (5, "logdata_0a"), (6, "logdata_1a")];
@@ -18,8 +22,8 @@ const KEY_SET_B: [(usize, &str); 3] = [(3, "key_b"), (7, "logdata_0b"), (4, "log
 /// A Vegas reader gives up on a list after this many tags (Vegas manual 3.3.13).
 const MAX_LISTED: u8 = 255;
 
-impl From<Failure> for i8 {
-    fn from(failure: Failure) -> i8 {
+impl From<Failure> for i32 {
+    fn from(failure: Failure) -> i32 {
         match failure {
             // A tag refuses by keeping silent.
             Failure::NoTag | Failure::Refused => code::NO_TAG,
@@ -28,33 +32,43 @@ impl From<Failure> for i8 {
     }
 }
 
-impl Reader {
+impl Rmxx1 {
     pub(super) fn run_tag_command(&mut self, request: &Request) -> Outcome {
-        let Request { command, fields } = request;
+        let Request {
+            command, fields, ..
+        } = request;
         if fields.flag("field_reset") || command.name == "select_snr_direct" {
             self.antenna.reset();
         }
         let done = |()| Values::new();
-        match command.effect {
-            Effect::Inventory => self.inventory(request),
-            Effect::Select(Hitag2) => {
+        let Some(family) = command.family else {
+            return Ok(self.poll_once(fields.word("tag_type")));
+        };
+        let is_inverted = command
+            .memory
+            .is_some_and(|it| it.transfer == Transfer::ReadInverted);
+        match command.action {
+            Action::Identify => self.inventory(request),
+            Action::Select if family == HITAG2 => {
                 self.log_in(fields.word("security"), command.name == "ht2_get_snr_reset")
             }
-            Effect::Select(_) => self.select(fields.get("id").and_then(Value::as_bytes)),
-            Effect::Halt(family) => self
+            Action::Select => self.select(fields.get("id").and_then(Value::as_bytes)),
+            Action::Halt => self
                 .antenna
                 .halt(family)
                 .map(done)
                 .or(Err(code::ACKNOWLEDGEMENT_ERROR)),
-            Effect::Read(family) => {
+            Action::Read if is_inverted => Ok(vec![hex(
+                "data",
+                &self
+                    .antenna
+                    .read_inverted(family.page(fields.number("page")))?,
+            )]),
+            Action::Read => {
                 let (page, count) = self.open_pages(family, request)?;
                 Ok(vec![hex("data", &self.antenna.read(family, page, count)?)])
             }
-            Effect::ReadInverted => Ok(vec![hex(
-                "data",
-                &self.antenna.read_inverted(fields.number("page") % 8)?,
-            )]),
-            Effect::Write(family) => {
+            Action::Write => {
                 let (page, count) = self.open_pages(family, request)?;
                 if fields.bytes("data").len() != 4 * count {
                     return Err(code::SERIAL_ERROR);
@@ -64,23 +78,23 @@ impl Reader {
                     .write(family, page, fields.bytes("data"))
                     .map(done)?)
             }
-            Effect::Authenticate => self.authenticate(fields.word("key_set")).map(done),
-            Effect::CheckKeys => {
+            _ if command.chip == Some(Protocol::HitagS) => self.unlock(),
+            _ => {
                 let outcome = self.authenticate(fields.word("key_set"));
-                self.antenna.deselect();
+                if command.leaves == Some(Selection::None) {
+                    self.antenna.deselect();
+                }
                 outcome.map(done)
             }
-            Effect::Unlock => self.unlock(),
-            _ => Ok(self.poll_once(fields.word("tag_type"))),
         }
     }
 
     /// The first HITAG 1 or S tag that answers.
     fn find_serial(&mut self, only: Option<Protocol>) -> Outcome {
-        let only = only.or((self.dialect == Protocol::Vegas).then_some(Protocol::Hitag1));
+        let only = only.or(self.is_vegas.then_some(Protocol::Hitag1));
         let has_collisions = self.antenna.has_fault(FaultKind::FalseCollisions);
         self.antenna.deselect();
-        let fits = |tag: &&mut Tag| tag.is_of(Hitag1) && only.is_none_or(|kind| tag.is(kind));
+        let fits = |tag: &&mut Tag| tag.is_of(HITAG1) && only.is_none_or(|kind| tag.is(kind));
         let mut tags = self.antenna.responding().filter(fits);
         let id = tags.next().ok_or(code::NO_TAG)?.id;
         let more = !self.settings.proximity && (has_collisions || tags.next().is_some());
@@ -88,15 +102,20 @@ impl Reader {
         Ok(vec![hex("id", id.bytes()), ("more", Value::Flag(more))])
     }
 
-    fn inventory(&mut self, Request { command, fields }: &Request) -> Outcome {
+    fn inventory(
+        &mut self,
+        Request {
+            command, fields, ..
+        }: &Request,
+    ) -> Outcome {
         let has_collisions = self.antenna.has_fault(FaultKind::FalseCollisions);
         if has_collisions && command.failures.contains(&code::ANTICOLLISION_ERROR) {
             return Err(code::ANTICOLLISION_ERROR);
         }
         let found = self.find_serial(fields.flag("hitag_s_only").then_some(Protocol::HitagS))?;
-        if matches!(command.name, "get_snr_select_halt" | "hts_get_snr_reset") {
+        if command.halts {
             self.select(None)?;
-            self.antenna.halt(Hitag1)?;
+            self.antenna.halt(HITAG1)?;
         }
         Ok(found)
     }
@@ -106,7 +125,7 @@ impl Reader {
         let id = id.or(self.last_found.as_deref());
         let tag = self
             .antenna
-            .select(|tag| tag.is_of(Hitag1) && Some(tag.id.bytes()) == id)?;
+            .select(|tag| tag.is_of(HITAG1) && Some(tag.id.bytes()) == id)?;
         Ok(vec![hex("config", &tag.pages[1])])
     }
 
@@ -114,11 +133,13 @@ impl Reader {
     fn open_pages(
         &mut self,
         family: Family,
-        Request { command, fields }: &Request,
-    ) -> Result<(usize, usize), i8> {
+        Request {
+            command, fields, ..
+        }: &Request,
+    ) -> Result<(usize, usize), i32> {
         let page = fields.number("page");
-        if family == Hitag2 {
-            return Ok((page % 8, 1));
+        if family == HITAG2 {
+            return Ok((family.page(page), 1));
         }
         let tag = self.antenna.addressed(family);
         let ready = tag
@@ -131,19 +152,19 @@ impl Reader {
             false if ready => tag.authenticated = false,
             _ => {}
         }
-        match command.name.ends_with("_block") {
+        match command.memory.is_some_and(|it| it.block > 1) {
             true if page < 8 && tag.is(Protocol::Hitag1) => Err(code::NO_TAG),
             true => Ok((page, rest_of_block(page))),
             false => Ok((page, 1)),
         }
     }
 
-    fn authenticate(&mut self, key_set: &str) -> Result<(), i8> {
+    fn authenticate(&mut self, key_set: &str) -> Result<(), i32> {
         let pairs = if key_set == "b" { KEY_SET_B } else { KEY_SET_A };
         let has_wrong_key = self.antenna.has_fault(FaultKind::WrongKey);
         let tag = self
             .antenna
-            .addressed(Hitag1)
+            .addressed(HITAG1)
             .or(Err(code::AUTHENTICATION_ERROR))?;
         // The factory values are 0, so nothing shows which end of a page is a key's lowest byte.
         let agree = pairs.iter().all(|(page, item)| {
@@ -161,7 +182,7 @@ impl Reader {
         let has_wrong_key = self.antenna.has_fault(FaultKind::WrongKey);
         let tag = self
             .antenna
-            .addressed(Hitag1)
+            .addressed(HITAG1)
             .or(Err(code::AUTHENTICATION_ERROR))?;
         let agree = tag.pages[3] == self.keys.secret("key_low")
             && tag.pages[2][2..] == self.keys.secret("key_high")[2..];
@@ -181,7 +202,7 @@ impl Reader {
         let has_wrong_key = self.antenna.has_fault(FaultKind::WrongKey);
         let tag = self
             .antenna
-            .find(|tag| tag.awaits_login() || after_reset && tag.is_of(Hitag2))?;
+            .find(|tag| tag.awaits_login() || after_reset && tag.is_of(HITAG2))?;
         let agrees = |page: usize, item, from: usize| {
             tag.pages[page][from..] == self.keys.secret(item)[from..]
         };
@@ -205,7 +226,7 @@ impl Reader {
         ])
     }
 
-    /// Looks once for a tag of a type, named as the table's `tag_type` names it.
+    /// Looks once for a tag of a type, named as the description's `tag_type` names it.
     fn look_for(&mut self, tag_type: &str) -> Option<Values> {
         match tag_type {
             "hitag1_standard" | "hitag1_advanced" => self.find_serial(None).ok(),
@@ -235,7 +256,12 @@ impl Reader {
     }
 
     /// One try of permanent reading.
-    pub(super) fn try_reading(&mut self, Request { command, fields }: &Request) -> Option<Values> {
+    pub(super) fn try_reading(
+        &mut self,
+        Request {
+            command, fields, ..
+        }: &Request,
+    ) -> Option<Values> {
         match command.name {
             "ht2_read_miro" => self.look_for("miro"),
             "ht2_read_public_b" => self.look_for("public_b"),
@@ -244,9 +270,9 @@ impl Reader {
                     .0
                     .iter()
                     .rev()
-                    .filter(|field| field.value == Value::Flag(true));
+                    .filter(|(_, value)| *value == Value::Flag(true));
                 chosen
-                    .filter_map(|field| field.name.strip_prefix("poll_"))
+                    .filter_map(|(name, _)| name.strip_prefix("poll_"))
                     .find_map(|tag_type| {
                         let mut values = self.look_for(tag_type)?;
                         values.push(("tag_type", Value::Word(tag_type)));
@@ -257,16 +283,16 @@ impl Reader {
     }
 
     /// A frame for each tag, which is then halted, and one that closes the list.
-    pub(super) fn list_tags(&mut self, request: &Request, env: &mut Environment) -> Vec<Answer> {
-        let (mut answers, mut status) = (Vec::new(), code::NO_TAG);
+    pub(super) fn list_tags(&mut self, request: &Request, env: &mut Environment) -> Vec<Reply> {
+        let (mut replies, mut failure) = (Vec::new(), Some(code::NO_TAG));
         for iteration in 0..MAX_LISTED {
             let Ok(found) = self.find_serial(None) else {
                 break;
             };
             let item = self.list_item(request, found, iteration);
-            status = item.as_ref().err().copied().unwrap_or(code::OK);
-            answers.extend(item.map(|values| (code::OK, values)));
-            if self.antenna.halt(Hitag1).is_err() || status != code::OK {
+            failure = item.as_ref().err().copied();
+            replies.extend(failure.is_none().then(|| item.into()));
+            if self.antenna.halt(HITAG1).is_err() || failure.is_some() {
                 break;
             }
         }
@@ -276,13 +302,16 @@ impl Reader {
         } else {
             0
         };
-        answers.push((status, vec![number("false_collisions", collisions)]));
-        answers
+        let close = Ok(vec![number("false_collisions", collisions)]).into();
+        replies.push(Reply { failure, ..close });
+        replies
     }
 
     fn list_item(
         &mut self,
-        Request { command, fields }: &Request,
+        Request {
+            command, fields, ..
+        }: &Request,
         mut values: Values,
         iteration: u8,
     ) -> Outcome {
@@ -293,7 +322,7 @@ impl Reader {
         if command.name == "read_all_page" {
             values.push(hex(
                 "data",
-                &self.antenna.read(Hitag1, fields.number("page"), 1)?,
+                &self.antenna.read(HITAG1, fields.number("page"), 1)?,
             ));
         } else {
             values.extend(self.flagged_data(fields));
@@ -310,7 +339,7 @@ impl Reader {
         } else {
             usize::from(page != 0)
         };
-        let data = self.antenna.read(Hitag1, page, count);
+        let data = self.antenna.read(HITAG1, page, count);
         let failed = ("data_failed", Value::Flag(data.is_err()));
         vec![failed, hex("data", &data.unwrap_or(vec![0; 4 * count]))]
     }
