@@ -7,7 +7,7 @@
 //! use tagwire_core::{Field, Frame, Protocol, Sender, Span, Value, Wire};
 //!
 //! let wire = Wire::bytes(&[0x06, 0x4B, 1, 2, 3, 4, 0x49]);
-//! let mut frame = Frame::new(Protocol::Rmxx1, "key_init_mode", Sender::Host, wire);
+//! let mut frame = Frame::new(Protocol::intern("rmxx1", false).unwrap(), "key_init_mode", Sender::Host, wire);
 //! frame.push_secret(Field::new("password", Value::hex(&[4, 3, 2, 1]), Span::bytes(2, 4)));
 //! frame.mask_secrets();
 //! assert_eq!(frame.wire_text(), "064B********49");

@@ -15,14 +15,6 @@ static DESCRIBED: [OnceLock<(&str, bool)>; MOST_DESCRIBED] =
 /// The families that Rust code decodes or models have variants. All others come from descriptions.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Protocol {
-    /// HT RMxx1 and HT CM401 readers.
-    Rmxx1,
-    /// Vegas readers.
-    Vegas,
-    /// Scotty readers.
-    Scotty,
-    /// RDM630 modules.
-    Rdm630,
     /// A described reader.
     Reader(u8),
     /// Serial bytes of no protocol that tagwire knows.
@@ -55,11 +47,7 @@ pub enum Protocol {
     Raw,
 }
 
-const VARIANTS: [(Protocol, &str); 17] = [
-    (Protocol::Rmxx1, "rmxx1"),
-    (Protocol::Vegas, "vegas"),
-    (Protocol::Scotty, "scotty"),
-    (Protocol::Rdm630, "rdm630"),
+const VARIANTS: [(Protocol, &str); 13] = [
     (Protocol::Unknown, "unknown"),
     (Protocol::Hitag2, "hitag2"),
     (Protocol::Hitag1, "hitag1"),

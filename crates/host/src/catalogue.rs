@@ -1,34 +1,11 @@
-//! The tables of all protocols in one info, for listings, documents and name suggestions.
+//! The descriptions as listings show them, and the names that filters may use.
 
 use std::collections::BTreeSet;
 
-use tagwire_core::{Frame, Protocol, Status};
-
-use crate::binary::{self, Kind, When};
-use crate::{Family, Risk, rdm630, scotty};
-
-/// The protocols that readers speak to their hosts.
-pub const SERIAL_PROTOCOLS: [Protocol; 4] = [
-    Protocol::Rmxx1,
-    Protocol::Vegas,
-    Protocol::Scotty,
-    Protocol::Rdm630,
-];
-
-/// Fields that are worked out, and so are in no row.
-const DERIVED_FIELDS: &[&str] = &[
-    "animal",
-    "config",
-    "count",
-    "country",
-    "gap_us",
-    "one_us",
-    "page_state",
-    "text",
-    "unlisted_value",
-    "unverified_id",
-    "zero_us",
-];
+use tagwire_core::{Protocol, Status};
+use tagwire_spec::{
+    Command, Description, FieldDef, FieldType, Layout, ReplyPart, Risk, iso11784, memory, names,
+};
 
 /// A field of a request or a reply.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,7 +16,7 @@ pub struct FieldInfo {
     pub form: String,
     /// Whether it is always a secret; a page's `data` is one only for some pages.
     pub secret: bool,
-    /// The fields that spell it out.
+    /// The fields that decode it further.
     pub details: Vec<&'static str>,
 }
 
@@ -48,8 +25,8 @@ pub struct FieldInfo {
 pub struct CommandInfo {
     /// Its name.
     pub name: &'static str,
-    /// Its opcode, in a binary protocol.
-    pub opcode: Option<u8>,
+    /// Its opcode, in a packet protocol that has them.
+    pub opcode: Option<u16>,
     /// What it does.
     pub summary: &'static str,
     /// Its section of the manual.
@@ -66,157 +43,94 @@ pub struct CommandInfo {
 
 /// The commands of a serial protocol, in the manual's order.
 pub fn catalogue(protocol: Protocol) -> Vec<CommandInfo> {
-    match protocol {
-        Protocol::Scotty => scotty::COMMANDS.iter().map(scotty_info).collect(),
-        Protocol::Rdm630 => vec![CommandInfo {
-            name: rdm630::NAME,
-            opcode: None,
-            summary: "Report an EM4100 tag, unasked.",
-            section: "",
-            risk: Risk::Read,
-            request: Vec::new(),
-            failures: Vec::new(),
-            replies: vec![(
-                "",
-                vec![FieldInfo {
-                    name: "id",
-                    form: "10 hex digits".into(),
-                    secret: false,
-                    details: Vec::new(),
-                }],
-            )],
-        }],
-        _ => binary::Command::all(protocol)
-            .map(|command| binary_info(command, protocol))
-            .collect(),
-    }
-}
-
-fn binary_info(command: &binary::Command, protocol: Protocol) -> CommandInfo {
-    let fields = |parts: &[binary::Part]| {
-        let named = parts
+    let infos = |description: &'static Description| {
+        description
+            .commands
             .iter()
-            .filter(|part| !matches!(part.kind, Kind::Filler(_)));
-        let details = |part: &binary::Part| {
-            let others = part
-                .config_of
-                .into_iter()
-                .flat_map(Family::layouts)
-                .flatten();
-            let mut names = Vec::new();
-            for bits in part.details().iter().chain(others) {
-                if !names.contains(&bits.name) {
-                    names.push(bits.name);
-                }
-            }
-            names
-        };
-        named
-            .map(|part| FieldInfo {
-                name: part.name,
-                form: part.in_words(),
-                secret: part.is_secret(),
-                details: details(part),
-            })
+            .map(|it| info(description, it))
             .collect()
     };
-    let when = |when: When| match when {
-        When::Item | When::FlaggedItem => "each tag",
-        When::Close => "then",
-        When::Success | When::Type(_) | When::Info { .. } => "",
+    tagwire_spec::reader(protocol).map_or(Vec::new(), infos)
+}
+
+fn info(description: &Description, command: &Command) -> CommandInfo {
+    let has_secret_page = command
+        .memory
+        .is_some_and(|it| it.page.is_some_and(|page| it.family.is_secret(page)));
+    let field = |def: &FieldDef| FieldInfo {
+        name: def.name,
+        form: def.form(),
+        secret: def.secret || has_secret_page && def.name == "data",
+        details: def.detail_names(),
+    };
+    // A line that the manual does not describe is also given as it stands.
+    let fields = |layout: Layout, whole: &'static str| {
+        let as_text =
+            (command.is_undocumented && description.console().is_some()).then(|| FieldInfo {
+                name: whole,
+                form: "text".into(),
+                secret: false,
+                details: Vec::new(),
+            });
+        let named = layout
+            .iter()
+            .filter(|def| !matches!(def.kind, FieldType::Filler(_)));
+        as_text.into_iter().chain(named.map(field)).collect()
+    };
+    let when = |part| match part {
+        ReplyPart::Only => "",
+        ReplyPart::Item => "each tag",
+        ReplyPart::Close => "then",
     };
     CommandInfo {
         name: command.name,
-        opcode: Some(command.opcode),
+        opcode: command.opcode,
         summary: command.summary,
-        section: command.section(protocol).unwrap_or_default(),
+        section: command.section,
         risk: command.risk,
-        request: fields(command.request),
-        failures: command
-            .failures
-            .iter()
-            .map(|&code| binary::status(code as u8))
-            .collect(),
+        request: fields(command.request, "arguments"),
         replies: command
             .replies
             .iter()
-            .map(|reply| (when(reply.when), fields(reply.parts)))
+            .map(|reply| (when(reply.part), fields(reply.fields, "text")))
+            .collect(),
+        failures: command
+            .failures
+            .iter()
+            .map(|code| description.status(Some(command), *code))
             .collect(),
     }
 }
 
-fn scotty_info(command: &scotty::Command) -> CommandInfo {
-    let fields = |parts: &[scotty::Part]| {
-        let info = |part: &scotty::Part| FieldInfo {
-            name: part.name,
-            form: part.in_words(),
-            secret: part.is_secret(),
-            details: Vec::new(),
-        };
-        parts.iter().map(info).collect()
-    };
-    let can_fail = matches!(command.answer, scotty::Answer::Outcome(_));
-    let failures = if can_fail {
-        command.group.failures()
-    } else {
-        &[]
-    };
-    CommandInfo {
-        name: command.mnemonic,
-        opcode: None,
-        summary: command.summary,
-        section: command.section,
-        risk: command.risk,
-        request: fields(command.arguments),
-        failures: failures
-            .iter()
-            .map(|&(code, meaning)| Status {
-                class: tagwire_core::StatusClass::Failed,
-                code: -code,
-                meaning,
-            })
-            .collect(),
-        replies: vec![("", fields(command.answer.parts()))],
-    }
+fn commands() -> impl Iterator<Item = &'static Command> {
+    tagwire_spec::readers()
+        .flat_map(|description| description.commands)
+        .copied()
 }
 
 /// Every name that a field of a serial frame can have.
 pub fn field_names() -> Vec<&'static str> {
-    let mut names: BTreeSet<&str> = DERIVED_FIELDS.iter().copied().collect();
-    names.extend(
-        (Family::Hitag1.layouts().chain(Family::Hitag2.layouts()))
-            .flatten()
-            .map(|bits| bits.name),
-    );
-    for command in SERIAL_PROTOCOLS.into_iter().flat_map(catalogue) {
-        for field in command
-            .replies
-            .into_iter()
-            .flat_map(|(_, fields)| fields)
-            .chain(command.request)
-        {
-            names.insert(field.name);
-            names.extend(field.details);
-        }
-    }
+    let defs = commands()
+        .flat_map(Command::layouts)
+        .flat_map(|layout| layout.fields());
+    let defs = defs.filter(|def| !matches!(def.kind, FieldType::Filler(_)));
+    let listed = defs.flat_map(|def| def.detail_names().into_iter().chain([def.name]));
+    let animal = iso11784::fields(0, Default::default())
+        .into_iter()
+        .map(|field| field.name);
+    let added = names::FIELDS.iter().chain(crate::hooks::FIELDS).copied();
+    let names: BTreeSet<&str> = listed
+        .chain(animal)
+        .chain(added)
+        .chain(memory::field_names())
+        .collect();
     names.into_iter().collect()
 }
 
 /// Every name that a serial frame can have.
 pub fn frame_names() -> Vec<&'static str> {
-    let commands = SERIAL_PROTOCOLS
-        .into_iter()
-        .flat_map(catalogue)
-        .map(|command| command.name);
-    let others = [Frame::UNFRAMED, crate::ECHO, crate::ORPHAN, crate::UNKNOWN];
-    let others = others
-        .iter()
-        .chain(scotty::OTHER_NAMES)
-        .chain(crate::engine::events::NAMES)
-        .copied();
-    commands
-        .chain(others)
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .collect()
+    let names = commands()
+        .map(|command| command.name)
+        .chain(names::FRAMES.iter().copied());
+    names.collect::<BTreeSet<_>>().into_iter().collect()
 }

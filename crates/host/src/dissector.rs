@@ -139,7 +139,11 @@ impl Dissector {
             frames_before: self.unknown_frames,
         };
         let (mut engine, before) = (
-            detect::start(detection.protocol, given.is_some(), setup),
+            detect::start(
+                tagwire_spec::reader(detection.protocol),
+                given.is_some(),
+                setup,
+            ),
             out.len(),
         );
         for (record, &place) in window.records.iter().zip(&window.places) {
@@ -188,7 +192,7 @@ impl Dissector {
         }
     }
 
-    /// What the capture is, once that is known. Unknown may later become a protocol, and rmxx1 Vegas.
+    /// What the capture is, once that is known. Unknown may later become a protocol, and that one of its variants.
     pub fn detection(&self) -> Option<Detection> {
         let protocol = self.engine.as_ref().map(|engine| engine.protocol());
         self.detection.map(|known| Detection {

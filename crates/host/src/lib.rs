@@ -1,7 +1,8 @@
-//! Dissectors and emitters for the serial protocols of RFID readers.
+//! Dissects a serial line by the description of its protocol.
 //!
 //! A [`Dissector`] takes a capture's records and gives out frames. It does no I/O and reads no
-//! clock. The command tables in [`binary`] and [`scotty`] drive it, and also build frames.
+//! clock. A description says what a frame is; this crate finds where frames are in damaged
+//! traffic, pairs replies with requests, and follows the state of reader and tag.
 //!
 //! ```
 //! use tagwire_core::{Chunk, Direction, Record};
@@ -16,44 +17,29 @@
 //! assert_eq!(frames[1].field("id").unwrap().to_string(), "12345678");
 //! ```
 
-pub use tagwire_spec::iso11784 as animal;
-pub mod binary;
 mod catalogue;
 mod checkpoint;
+mod console;
 mod detect;
 mod dissector;
-mod emit;
 mod engine;
-mod errand;
-mod meaning;
-mod misprints;
-mod rdm630;
+mod examples;
+mod findings;
+mod hooks;
+mod message;
+mod operation;
+mod packet;
+mod pages;
 mod redact;
 mod risk;
-pub mod scotty;
-mod tag_memory;
+mod state;
 mod unknown;
 
-pub use binary::new_baud;
-pub use catalogue::{
-    CommandInfo, FieldInfo, SERIAL_PROTOCOLS, catalogue, field_names, frame_names,
-};
+pub use catalogue::{CommandInfo, FieldInfo, catalogue, field_names, frame_names};
 pub use checkpoint::checkpoint;
-pub use detect::{Detection, evidence};
+pub use detect::{Detection, dissect_request, evidence};
 pub use dissector::{Dissector, Options};
-pub use emit::{EmitError, request};
-pub use errand::{Errand, errand, says_no_tag};
-pub use misprints::{MISPRINTS, Misprint};
-pub use rdm630::emit as rdm630_frame;
+pub use examples::check_examples;
+pub use operation::{TagOperation, new_baud, says_no_tag, tag_operation};
 pub use redact::redact;
-pub use risk::{Assessment, Risk, Rule, assess, risk};
-pub use tag_memory::{Family, Pattern};
-
-/// The name of the reader's copy of what the host sent.
-pub const ECHO: &str = "echo";
-
-/// The name of a reply whose request is not in the capture.
-pub const ORPHAN: &str = "reply";
-
-/// The name of a request that no table has.
-pub const UNKNOWN: &str = "unknown";
+pub use risk::{Assessment, assess, risk};

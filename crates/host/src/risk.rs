@@ -1,52 +1,32 @@
 //! What sending a request to real hardware could do.
 
-use tagwire_core::{Code, Frame, Protocol, Sender, Value};
+use tagwire_core::{Code, Direction, Frame, Role, Sender, Value};
+use tagwire_spec::memory::{PAGE_BYTES, Transfer};
+use tagwire_spec::names::ADDRESS_FIELDS;
+use tagwire_spec::{Command, Description, MemoryAccess, Risk};
 
-use crate::tag_memory::{Family, Pattern};
-use crate::{binary, checkpoint, scotty};
-
-pub use tagwire_spec::Risk;
-
-/// A value of an argument that makes a request riskier than its row says.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Rule {
-    /// The argument's field.
-    pub field: &'static str,
-    /// Which values.
-    pub when: Pattern,
-    /// What the request then risks.
-    pub risk: Risk,
-    /// True if it surely does so on any tag, which warrants a finding.
-    pub certain: bool,
-    /// What the request then does.
-    pub does: &'static str,
-}
-
-/// What the table says of a request.
-pub(crate) struct Listed {
-    pub(crate) risk: Risk,
-    pub(crate) rules: &'static [Rule],
-    /// Whose pages it writes, and the size of the block to whose end it does.
-    pub(crate) writes: Option<(Family, usize)>,
-}
-
-impl Listed {
-    pub(crate) fn plain(risk: Risk) -> Listed {
-        Listed {
-            risk,
-            rules: &[],
-            writes: None,
-        }
-    }
-}
+use crate::dissect_request;
+use crate::message::{known, known_word};
+use crate::state::State;
 
 /// The worst that a request could do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Assessment {
     /// How bad that is.
     pub risk: Risk,
-    /// What it would do, if its arguments make it worse than its row says.
+    /// What it would do, if its fields make it worse than its command is.
     pub does: Option<&'static str>,
+}
+
+impl Assessment {
+    fn of(risk: Risk) -> Assessment {
+        Assessment { risk, does: None }
+    }
+
+    /// The worse of the two, or else this one.
+    fn or_worse(self, other: Assessment) -> Assessment {
+        if other.risk > self.risk { other } else { self }
+    }
 }
 
 /// What sending `frame` to a reader could do.
@@ -58,66 +38,100 @@ pub fn risk(frame: &Frame) -> Risk {
 /// an unknown chip, address or value counts as the worst that it could be.
 pub fn assess(frame: &Frame) -> Assessment {
     if !matches!(frame.from, Sender::Host | Sender::Unknown) || frame.bytes().is_empty() {
-        return Assessment {
-            risk: Risk::Read,
-            does: None,
-        };
+        return Assessment::of(Risk::Read);
     }
-    let listed = match frame.protocol {
-        Protocol::Rmxx1 | Protocol::Vegas => binary::risk(frame),
-        Protocol::Scotty => scotty::risk(frame),
-        _ => None,
+    let is_doubtful = frame.is_damaged() || frame.has(Code::ChecksumMode);
+    let description = tagwire_spec::reader(frame.protocol);
+    let command = description
+        .and_then(|it| it.command(frame.name))
+        .filter(|it| !it.is_report);
+    let listed = match description.zip(command) {
+        Some((description, command)) => assess_command(frame, description, command),
+        None if matches!(frame.role, Role::Escape | Role::EmptyLine | Role::Aborted) => {
+            Assessment::of(Risk::Read)
+        }
+        None => Assessment::of(Risk::Write),
     };
-    let listed = listed.unwrap_or(Listed::plain(Risk::Write));
-    let least = if frame.is_damaged() || frame.has(Code::ChecksumMode) {
-        listed.risk.max(Risk::Write)
-    } else {
-        listed.risk
-    };
-    let rules = listed.rules.iter();
-    let by_rules = rules
-        .filter(|rule| rule.when.may_match(known_word(frame, rule.field)))
-        .map(|rule| (rule.risk, Some(rule.does)));
-    let by_pages = listed
-        .writes
-        .and_then(|(family, block)| possible_lock(frame, family, block));
-    let by_pages = by_pages.map(|does| (Risk::Irreversible, Some(does)));
-    let by_finding = frame
-        .has(Code::IrreversibleWrite)
-        .then_some((Risk::Irreversible, None));
-    let (risk, does) =
-        (by_rules.chain(by_pages).chain(by_finding)).fold((least, None), |worst, next| {
-            if next.0 > worst.0 { next } else { worst }
-        });
-    Assessment { risk, does }
+    // Leaving a command out of a description does not make the reader forget it.
+    let base = description
+        .and_then(|it| it.base)
+        .filter(|_| frame.role == Role::Request && (command.is_none() || is_doubtful));
+    let others = [
+        is_doubtful.then_some(Assessment::of(Risk::Write)),
+        frame
+            .has(Code::IrreversibleWrite)
+            .then_some(Assessment::of(Risk::Irreversible)),
+        base.map(|base| assess(&dissect_request(base, frame.bytes()))),
+    ];
+    others
+        .into_iter()
+        .flatten()
+        .fold(listed, Assessment::or_worse)
 }
 
-fn possible_lock(frame: &Frame, family: Family, block: usize) -> Option<&'static str> {
-    let chip = checkpoint::chip(frame);
-    let Some(first) = known_word(frame, "page").or(known_word(frame, "address")) else {
+fn assess_command(frame: &Frame, description: &Description, command: &Command) -> Assessment {
+    // A reader in another mode, which a replay cannot rule out, may know the bytes too.
+    let envelope = description
+        .packets()
+        .and_then(|it| it.parse(frame.bytes(), Direction::Host));
+    let in_any_mode = envelope.iter().flat_map(|envelope| {
+        let modes =
+            (0..description.modes.len()).filter(|mode| envelope.valid_modes() >> mode & 1 == 1);
+        modes.filter_map(|mode| {
+            description.find(mode, envelope.header.opcode, envelope.data().len())
+        })
+    });
+    let listed = Assessment::of(
+        in_any_mode
+            .map(|row| row.risk)
+            .fold(command.risk, Risk::max),
+    );
+    let rules = command
+        .risk_rules
+        .iter()
+        .filter(|rule| rule.when.may_match(known_word(frame, rule.field)));
+    let by_rules = rules.map(|rule| (rule.risk, rule.does));
+    let writes = command
+        .memory
+        .filter(|access| access.transfer == Transfer::Write);
+    let by_pages =
+        writes.and_then(|access| possible_lock(frame, access, description.console().is_some()));
+    let raised = by_rules.chain(by_pages.map(|does| (Risk::Irreversible, does)));
+    raised
+        .map(|(risk, does)| Assessment {
+            risk,
+            does: Some(does),
+        })
+        .fold(listed, Assessment::or_worse)
+}
+
+/// `fills_block` says that the reader takes what a block lacks from its variables.
+fn possible_lock(frame: &Frame, access: MemoryAccess, fills_block: bool) -> Option<&'static str> {
+    let (family, chip) = (access.family, State::before(frame).chip);
+    let given = || {
+        ADDRESS_FIELDS
+            .iter()
+            .find_map(|name| known_word(frame, name))
+            .map(|it| it as usize)
+    };
+    let Some(first) = access.page.or_else(given) else {
         return family.possible_lock(chip, None, None);
     };
-    let data = known(frame, "data").and_then(Value::as_bytes);
-    let (first, words) = (first as usize, data.unwrap_or(&[]).as_chunks().0);
-    // The reader fills the rest of a block from its variables.
-    (0..words.len().max(block - first % block)).find_map(|index| {
-        let word = words.get(index).copied().map(u32::from_be_bytes);
+    let data = known(frame, "data")
+        .and_then(Value::as_bytes)
+        .unwrap_or(&[]);
+    let least = if fills_block || data.is_empty() {
+        access.block - first % access.block
+    } else {
+        1
+    };
+    (0..data.len().div_ceil(PAGE_BYTES).max(least)).find_map(|index| {
+        let word = data
+            .as_chunks()
+            .0
+            .get(index)
+            .copied()
+            .map(u32::from_be_bytes);
         family.possible_lock(chip, Some(first + index), word)
     })
-}
-
-/// The value of a field, unless damage or redaction may have changed it.
-fn known<'a>(frame: &'a Frame, name: &str) -> Option<&'a Value> {
-    let field = frame.fields.iter().find(|field| field.name == name)?;
-    let is_intact = !frame.is_damaged() && !frame.blanks.overlaps(frame.positions(field));
-    is_intact.then_some(&field.value)
-}
-
-/// The same for a number, a flag or four bytes.
-pub(crate) fn known_word(frame: &Frame, name: &str) -> Option<u32> {
-    match known(frame, name)? {
-        Value::Number(number) => u32::try_from(*number).ok(),
-        Value::Flag(flag) => Some((*flag).into()),
-        value => value.as_bytes()?.try_into().ok().map(u32::from_be_bytes),
-    }
 }

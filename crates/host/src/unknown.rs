@@ -1,9 +1,12 @@
 //! Bytes of no known protocol.
 
 use tagwire_core::{Code, Field, Frame, Protocol, Severity, Span, Value};
+use tagwire_spec::Framing;
 
-use crate::engine::{Incomplete, Input, Packet, PendingFrames, ProtocolDissector, Role};
-use crate::{binary, scotty};
+use crate::console::Syntax;
+use crate::engine::{Incomplete, Input, Packet, PendingFrames, ProtocolDissector, Turn};
+use crate::findings::these_bytes;
+use crate::packet::Tables;
 
 /// A row of a hex dump, twice over.
 const LONGEST_RUN: usize = 32;
@@ -16,7 +19,7 @@ pub(crate) struct UnknownProtocol {
 }
 
 impl ProtocolDissector for UnknownProtocol {
-    type FrameInfo = ();
+    type Info = ();
 
     fn protocol(&self) -> Protocol {
         Protocol::Unknown
@@ -31,15 +34,15 @@ impl ProtocolDissector for UnknownProtocol {
         Ok((len, ()))
     }
 
-    fn classify(&mut self, _: &mut Frame, (): &()) -> Role {
-        Role::Other
+    fn classify(&mut self, _: &mut Frame, (): &()) -> Turn {
+        Turn::Other
     }
 
     fn dissect(&mut self, Packet { mut frame, .. }: Packet<()>, pending: &mut PendingFrames) {
         let bytes = frame.bytes();
         let len = bytes.len();
         // Too little or too damaged traffic of a known protocol ends up here as well.
-        let suspect = binary::may_hold_secret(bytes) || scotty::may_hold_secret(bytes);
+        let suspect = may_hold_secret(bytes);
         let is_text = bytes
             .iter()
             .all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
@@ -65,11 +68,12 @@ impl ProtocolDissector for UnknownProtocol {
     }
 }
 
-/// "this byte" or "these 3 bytes".
-pub(crate) fn these_bytes(count: usize) -> String {
-    if count == 1 {
-        "this byte".to_owned()
-    } else {
-        format!("these {count} bytes")
-    }
+/// Whether `bytes` look like a frame that holds a secret, in any known protocol.
+pub(crate) fn may_hold_secret(bytes: &[u8]) -> bool {
+    // A built-in variant's frames are among its base's.
+    let mut descriptions = tagwire_spec::readers().filter(|it| !it.is_builtin || it.base.is_none());
+    descriptions.any(|description| match &description.framing {
+        Framing::Packet(framing) => Tables::of(description, framing).may_hold_secret(bytes),
+        Framing::Line(console) => Syntax::new(description, console).may_hold_secret(bytes),
+    })
 }

@@ -145,6 +145,7 @@ pub(crate) struct Index {
     /// The commands for each low byte of an opcode.
     by_opcode: Vec<Vec<&'static Command>>,
     reports: Vec<&'static Command>,
+    has_secrets: bool,
 }
 
 impl Index {
@@ -158,6 +159,7 @@ impl Index {
             by_name: rows.iter().map(|row| (row.name, *row)).collect(),
             by_mnemonic: commands().flat_map(mnemonics).collect(),
             by_opcode,
+            has_secrets: rows.iter().any(|row| row.may_carry_secret()),
             reports: rows.iter().copied().filter(|row| row.is_report).collect(),
         }
     }
@@ -279,19 +281,33 @@ impl Description {
         header: &Header,
         data: &[u8],
     ) -> Option<&'static Reply> {
+        let header = Header {
+            data_len: data.len().try_into().ok(),
+            ..*header
+        };
+        self.layout_by_header(command, &header, data.first().copied())
+    }
+
+    /// The same by the header's length, and the `first` byte of the data.
+    #[inline]
+    pub fn layout_by_header(
+        &self,
+        command: &Command,
+        header: &Header,
+        first: Option<u8>,
+    ) -> Option<&'static Reply> {
+        let len = usize::from(header.data_len?);
         let has_opcode = |reply: &Reply| {
             header.opcode.is_none() || header.opcode == reply.opcode.or(command.opcode)
         };
-        let fits = |reply: &&Reply| {
-            has_opcode(reply) && reply.describes(header, data.first().copied(), data.len())
-        };
+        let fits = |reply: &&Reply| has_opcode(reply) && reply.describes(header, first, len);
         let has_failed = || {
             header
                 .status
-                .is_some_and(|it| self.status(Some(command), it.into()).class != StatusClass::Ok)
+                .is_some_and(|it| !self.status(Some(command), it.into()).is_ok())
         };
         let is_bare_failure =
-            || data.is_empty() && has_opcode(&Reply::PLAIN) && !command.is_report && has_failed();
+            || len == 0 && has_opcode(&Reply::PLAIN) && !command.is_report && has_failed();
         command
             .replies
             .iter()
@@ -343,6 +359,11 @@ impl Description {
 
     /// Whether any of its frames can hold a secret.
     pub fn has_secrets(&self) -> bool {
-        self.commands.iter().any(|row| row.may_carry_secret())
+        self.index.has_secrets
+    }
+
+    /// Whether the host can send the reader anything.
+    pub fn has_commands(&self) -> bool {
+        self.commands.len() > self.index.reports.len()
     }
 }

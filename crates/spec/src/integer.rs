@@ -2,7 +2,7 @@
 
 use nom::Parser;
 use nom::bytes::streaming::take;
-use nom::combinator::verify;
+
 use tagwire_core::Bytes;
 use tagwire_core::parse::{ByteInput, Parsed};
 
@@ -54,12 +54,13 @@ impl Integer {
     }
 
     /// A streaming parser that fails if the fixed bits differ.
-    #[inline]
+    #[inline(always)]
     pub fn parse<'a>(&self, input: ByteInput<'a>) -> Parsed<ByteInput<'a>, i64> {
-        let word = take(self.bytes).map(|bytes: ByteInput| self.word(bytes.rest()));
-        verify(word, |word| word & self.fixed_mask == self.fixed)
-            .map(|word| self.number(word))
-            .parse(input)
+        let (rest, bytes) = take(self.bytes).parse(input)?;
+        match self.word(bytes.rest()) {
+            word if word & self.fixed_mask == self.fixed => Ok((rest, self.number(word))),
+            _ => Err(nom::Err::Error(())),
+        }
     }
 
     #[inline]

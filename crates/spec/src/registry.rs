@@ -77,11 +77,8 @@ fn builtin(place: usize) -> &'static Description {
 #[inline]
 pub fn reader(protocol: Protocol) -> Option<&'static Description> {
     match protocol {
-        Protocol::Reader(index) if let Some(description) = BY_INDEX[usize::from(index)].get() => {
-            Some(description)
-        }
-        _ if protocol >= Protocol::Unknown => None,
-        _ => reader_named(protocol.name()),
+        Protocol::Reader(index) => BY_INDEX[usize::from(index)].get().copied(),
+        _ => None,
     }
 }
 

@@ -6,7 +6,7 @@
 //!
 //! let vocabulary = Vocabulary::new(["get_snr"], ["id"]);
 //! let filter = Filter::parse("from == host and name == get_snr", &vocabulary)?;
-//! let frame = Frame::new(Protocol::Rmxx1, "get_snr", Sender::Host, Wire::bytes(&[2, 0x47, 0x45]));
+//! let frame = Frame::new(Protocol::intern("rmxx1", false).unwrap(), "get_snr", Sender::Host, Wire::bytes(&[2, 0x47, 0x45]));
 //! assert!(filter.matches(&frame, &CaptureInfo::default()));
 //!
 //! let error = Filter::parse("stauts == 0", &vocabulary).unwrap_err();

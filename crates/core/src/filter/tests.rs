@@ -13,7 +13,14 @@ fn vocabulary() -> Vocabulary {
 
 /// 1: a request. 2: its reply, with an ID. 3: a failed, flawed reply. 4: an animal tag on the air.
 fn frames() -> Vec<Frame> {
-    let serial = |name, from, bytes| Frame::new(Protocol::Rmxx1, name, from, Wire::bytes(bytes));
+    let serial = |name, from, bytes| {
+        Frame::new(
+            Protocol::intern("rmxx1", false).unwrap(),
+            name,
+            from,
+            Wire::bytes(bytes),
+        )
+    };
     let field = |name, value| Field::new(name, value, Span::NONE);
     let class = crate::StatusClass::Failed;
     let status = |code, meaning| {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use tagwire_core::{
-    Chunk, Code, Direction, Frame, Piece, Protocol, Severity, SourceId, Time, Wire,
+    Chunk, Code, Direction, Frame, Piece, Protocol, Role, Severity, SourceId, Time, Wire,
 };
 
 /// Longer than an adapter holds bytes back, so the sender really paused.
@@ -187,9 +187,15 @@ impl StreamBuffer {
 
     /// Moves the first `len` bytes into a frame that has no meaning yet.
     #[inline]
-    pub(super) fn take(&mut self, len: usize, protocol: Protocol) -> Frame {
+    pub(super) fn take(&mut self, len: usize, protocol: Protocol) -> Box<Frame> {
         let wire = Wire::bytes(&self.bytes[self.head..self.head + len]);
-        let mut frame = Frame::new(protocol, Frame::UNFRAMED, self.direction.into(), wire);
+        let mut frame = Box::new(Frame::new(
+            protocol,
+            Frame::UNFRAMED,
+            self.direction.into(),
+            wire,
+        ));
+        frame.role = Role::Unframed;
         self.take_arrivals(len, &mut frame);
         self.take_marks(len, &mut frame);
         self.head += len;

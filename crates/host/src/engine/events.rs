@@ -1,21 +1,13 @@
 //! Line events as frames without bytes.
 
-use tagwire_core::{Code, Event, Field, Frame, LineEvent, Protocol, Severity, Span, Value, Wire};
-
-/// The names that event frames have.
-pub(crate) const NAMES: &[&str] = &[
-    "break",
-    "bytes_lost",
-    "link_down",
-    "link_up",
-    "line_error",
-    "comment",
-];
+use tagwire_core::{
+    Code, Event, Field, Frame, LineEvent, Protocol, Role, Severity, Span, Value, Wire,
+};
 
 /// A frame that stands for `event`, without a finding.
 pub(super) fn frame(protocol: Protocol, name: &'static str, event: &Event) -> Frame {
     let mut frame = Frame::new(protocol, name, event.direction.into(), Wire::bytes(&[]));
-    (frame.time, frame.end) = (event.time, event.time);
+    (frame.role, frame.time, frame.end) = (Role::Event, event.time, event.time);
     (frame.source, frame.recorded_as) = (event.source, event.direction);
     frame
 }

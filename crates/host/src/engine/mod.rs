@@ -17,41 +17,46 @@ use buffer::{Arrival, StreamBuffer};
 pub(crate) use buffer::{Incomplete, Input};
 pub(crate) use pending::PendingFrames;
 use reorder::{Horizon, ReorderQueue};
-pub(crate) use reorder::{Packet, Role};
+pub(crate) use reorder::{Packet, Turn};
 
 use crate::checkpoint::Checkpoint;
 
 /// Half a frame is given up once this many bytes or events wait behind it.
 const MOST_WAITING: usize = 4096;
 
-/// One protocol's own knowledge.
+/// What the engine needs to know of one kind of protocol.
 pub(crate) trait ProtocolDissector: Clone + Send + Sync + 'static {
     /// What cutting a frame out has learnt about it.
-    type FrameInfo: Clone + Send + Sync;
+    type Info: Clone + Send + Sync;
 
     /// Whether a person may be typing the host's frames.
-    const TYPED: bool = false;
+    const IS_TYPED: bool = false;
 
     fn protocol(&self) -> Protocol;
 
-    /// The length, never 0, and info of the frame that `input` starts with.
-    fn scan(&self, input: &Input) -> Result<(usize, Self::FrameInfo), Incomplete>;
+    /// Whether the reader can send a prompt.
+    fn has_prompt(&self) -> bool {
+        false
+    }
 
-    /// Works out who sent the frame, where the capture does not say, and its role.
-    fn classify(&mut self, frame: &mut Frame, info: &Self::FrameInfo) -> Role;
+    /// The length, never 0, of the frame that `input` starts with, and what its bytes tell.
+    fn scan(&self, input: &Input) -> Result<(usize, Self::Info), Incomplete>;
 
-    /// Whether `reply` could answer a request of this info.
-    fn fits(_request: &Self::FrameInfo, _reply: &Packet<Self::FrameInfo>) -> bool {
+    /// Works out who sent the frame, where the capture does not say, and its turn.
+    fn classify(&mut self, frame: &mut Frame, info: &Self::Info) -> Turn;
+
+    /// Whether `reply` could answer this request.
+    fn fits(&self, _request: &Self::Info, _reply: &Packet<Self::Info>) -> bool {
         true
     }
 
-    /// Whether `frame` is the last that a request of this info gets, where it may get many or none.
-    fn closes(_request: &Self::FrameInfo, _frame: &Packet<Self::FrameInfo>) -> bool {
+    /// Whether `frame` is the last that this request gets, where it may get many or none.
+    fn closes(&self, _request: &Self::Info, _frame: &Packet<Self::Info>) -> bool {
         false
     }
 
     /// Gives the frame its meaning in the conversation, and puts it in the pending.
-    fn dissect(&mut self, packet: Packet<Self::FrameInfo>, pending: &mut PendingFrames);
+    fn dissect(&mut self, packet: Packet<Self::Info>, pending: &mut PendingFrames);
 
     /// Forgets what a hole in the capture has made doubtful.
     fn lose_track(&mut self) {}
@@ -59,7 +64,7 @@ pub(crate) trait ProtocolDissector: Clone + Send + Sync + 'static {
     fn restore(&mut self, _checkpoint: &Checkpoint) {}
 
     fn checkpoints(&self) -> Vec<Checkpoint> {
-        vec![Checkpoint::new(self.protocol())]
+        Vec::new()
     }
 
     /// Whether a reply may still come that a new file could not explain.
@@ -109,7 +114,7 @@ pub(crate) struct Engine<D: ProtocolDissector> {
     /// How many bytes and events have come.
     arrived: u64,
     comments: Vec<String>,
-    reorder: ReorderQueue<D::FrameInfo>,
+    reorder: ReorderQueue<D::Info>,
     pending: PendingFrames,
     now: Option<Time>,
 }
@@ -142,7 +147,7 @@ impl<D: ProtocolDissector> Engine<D> {
         self.now = Some(now);
         self.buffers
             .iter_mut()
-            .for_each(|buffer| buffer.wait_until(now, D::TYPED));
+            .for_each(|buffer| buffer.wait_until(now, D::IS_TYPED));
     }
 
     fn receive(&mut self, buffer: Direction, chunk: &Chunk, record: u64, order: u64) {
@@ -226,8 +231,8 @@ impl<D: ProtocolDissector> Engine<D> {
         if !self.comments.is_empty() {
             frame.comments = std::mem::take(&mut self.comments);
         }
-        let role = self.dissector.classify(&mut frame, &info);
-        self.reorder.push(Packet { frame, role, info });
+        let turn = self.dissector.classify(&mut frame, &info);
+        self.reorder.push(Packet { frame, turn, info });
         true
     }
 
@@ -292,7 +297,7 @@ impl<D: ProtocolDissector> Engine<D> {
         frame.from = self.direction_of(frame.recorded_as).into();
         frame.comments = std::mem::take(&mut self.comments);
         self.pending.number(&mut frame);
-        self.pending.add(frame);
+        self.pending.add(Box::new(frame));
     }
 
     /// Hands the dissector every frame whose place is settled; no frame before `now` is to come.
@@ -301,7 +306,7 @@ impl<D: ProtocolDissector> Engine<D> {
         while self.reorder.front().is_some()
             && let Some(packet) = self
                 .reorder
-                .pop(&horizon, D::fits, D::closes, &mut self.pending)
+                .pop(&horizon, &self.dissector, &mut self.pending)
         {
             if let Some(time) = packet.frame.time {
                 self.pending.wait_until(time);

@@ -17,7 +17,11 @@ struct Awaited {
 /// Numbers frames, and holds a request until it is known whether it was answered.
 #[derive(Clone, Debug)]
 pub(crate) struct PendingFrames {
-    held: Vec<Frame>,
+    #[expect(
+        clippy::vec_box,
+        reason = "the frames come in boxes, and moving them out costs a copy"
+    )]
+    held: Vec<Box<Frame>>,
     numbered: u64,
     released: u64,
     awaited: Option<Awaited>,
@@ -44,9 +48,8 @@ impl PendingFrames {
     }
 
     #[inline]
-    pub(crate) fn add(&mut self, mut frame: Frame) {
+    pub(crate) fn add(&mut self, mut frame: Box<Frame>) {
         hide_blanks(&mut frame);
-        crate::meaning::annotate(&mut frame);
         match self.held.last() {
             Some(last) if last.n > frame.n => {
                 self.held
@@ -136,9 +139,8 @@ impl PendingFrames {
             .take_while(|(frame, n)| frame.n == *n && *n != stop)
             .count();
         self.released += ready as u64;
-        match ready == self.held.len() {
-            true => out.append(&mut self.held),
-            false => out.extend(self.held.drain(..ready)),
+        if ready > 0 {
+            out.extend(self.held.drain(..ready).map(|frame| *frame));
         }
     }
 }

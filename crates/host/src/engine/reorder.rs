@@ -8,8 +8,9 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Time};
+use tagwire_core::{Code, Frame, Sender, Severity, Time};
 
+use super::ProtocolDissector;
 use super::buffer::Incomplete;
 use super::pending::PendingFrames;
 
@@ -20,27 +21,29 @@ const WINDOW: Duration = Duration::from_secs(2);
 /// A reader answers nearly every command within this time.
 const USUAL_LATENCY: Duration = Duration::from_millis(130);
 
-/// A frame's part in the conversation, as far as its own bytes tell.
+/// A frame's part in the order of the conversation, as far as its own bytes tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+pub(crate) enum Turn {
     /// A request that must get one reply.
     Request,
     /// A request that may get none, or many.
     OpenRequest,
     Reply,
+    Prompt,
     Other,
 }
 
 /// A frame that has been cut out but not yet understood.
 #[derive(Clone, Debug)]
 pub(crate) struct Packet<S> {
-    pub(crate) frame: Frame,
-    pub(crate) role: Role,
+    /// A frame is large and passes through several queues, so it stays in one place.
+    pub(crate) frame: Box<Frame>,
+    pub(crate) turn: Turn,
     pub(crate) info: S,
 }
 
 /// Whether the second could be a reply to the first.
-pub(super) type Fits<S> = fn(&S, &Packet<S>) -> bool;
+type Fits<'a, S> = &'a dyn Fn(&S, &Packet<S>) -> bool;
 
 #[derive(Clone, Debug)]
 pub(super) struct ReorderQueue<S> {
@@ -81,44 +84,45 @@ impl<S: Clone> ReorderQueue<S> {
     }
 
     pub(super) fn front(&self) -> Option<&Frame> {
-        self.queue.front().map(|packet| &packet.frame)
+        self.queue.front().map(|packet| &*packet.frame)
     }
 
     #[inline]
     pub(super) fn pop(
         &mut self,
         horizon: &Horizon,
-        fits: Fits<S>,
-        closes: Fits<S>,
+        dissector: &impl ProtocolDissector<Info = S>,
         pending: &mut PendingFrames,
     ) -> Option<Packet<S>> {
+        let fits = |request: &S, reply: &Packet<S>| dissector.fits(request, reply);
         let ahead = Lookahead {
             queue: &self.queue,
             horizon,
-            fits,
+            fits: &fits,
+            has_prompt: dissector.has_prompt(),
         };
         let front = self.queue.front()?;
         let crossed = ahead.crossed_prompt(self.has_prompted).ok()?;
-        let next = match (front.role, &self.unanswered, &self.open) {
+        let next = match (front.turn, &self.unanswered, &self.open) {
             _ if crossed.is_some() => crossed,
-            (Role::Request | Role::OpenRequest, Some(earlier), _) => {
+            (Turn::Request | Turn::OpenRequest, Some(earlier), _) => {
                 ahead.late_reply(earlier).ok()?
             }
-            (Role::Request | Role::OpenRequest, None, Some(open)) => {
+            (Turn::Request | Turn::OpenRequest, None, Some(open)) => {
                 ahead.crossed_reply(open).ok()?
             }
-            (Role::Reply, None, open)
+            (Turn::Reply, None, open)
                 if self.all_answered || open.as_ref().is_some_and(|open| !fits(open, front)) =>
             {
                 ahead.late_request().ok()?
             }
-            (Role::Reply, Some(earlier), _) if !fits(earlier, front) => {
+            (Turn::Reply, Some(earlier), _) if !fits(earlier, front) => {
                 ahead.late_request().ok()?
             }
             _ => None,
         };
         if let Some(reply) = next
-            .filter(|_| crossed.is_none() && self.unanswered.is_some() && front.role != Role::Reply)
+            .filter(|_| crossed.is_none() && self.unanswered.is_some() && front.turn != Turn::Reply)
         {
             self.check_overtaking(reply, pending);
         }
@@ -128,7 +132,11 @@ impl<S: Clone> ReorderQueue<S> {
         };
         pending.number(&mut packet.frame);
         self.follow(&mut packet);
-        if self.open.take_if(|open| closes(open, &packet)).is_some() {
+        if self
+            .open
+            .take_if(|open| dissector.closes(open, &packet))
+            .is_some()
+        {
             self.all_answered = true;
         }
         Some(packet)
@@ -149,8 +157,8 @@ impl<S: Clone> ReorderQueue<S> {
     fn follow(&mut self, packet: &mut Packet<S>) {
         self.has_prompted |= is_prompt(packet);
         let frame = &mut packet.frame;
-        match packet.role {
-            Role::Request | Role::OpenRequest => {
+        match packet.turn {
+            Turn::Request | Turn::OpenRequest => {
                 self.has_prompted = false;
                 if let (Some(start), Some(end)) = (frame.time, self.reply_end.take())
                     && end.since(start) > Time::JITTER
@@ -162,22 +170,22 @@ impl<S: Clone> ReorderQueue<S> {
                     );
                     frame.raise(Code::OutOfTurn, Severity::Warning, message);
                 }
-                self.unanswered = (packet.role == Role::Request).then(|| packet.info.clone());
-                self.open = (packet.role == Role::OpenRequest).then(|| packet.info.clone());
+                self.unanswered = (packet.turn == Turn::Request).then(|| packet.info.clone());
+                self.open = (packet.turn == Turn::OpenRequest).then(|| packet.info.clone());
                 self.all_answered = false;
             }
-            Role::Reply => {
+            Turn::Reply => {
                 if self.unanswered.take().is_some() {
                     (self.all_answered, self.reply_end) = (true, frame.end);
                 }
             }
-            Role::Other => {}
+            Turn::Prompt | Turn::Other => {}
         }
     }
 }
 
 fn is_prompt<S>(packet: &Packet<S>) -> bool {
-    packet.frame.protocol == Protocol::Scotty && packet.frame.bytes() == b">"
+    packet.turn == Turn::Prompt
 }
 
 fn within_jitter(first: Option<Time>, second: Option<Time>) -> bool {
@@ -190,7 +198,9 @@ fn within_jitter(first: Option<Time>, second: Option<Time>) -> bool {
 struct Lookahead<'a, S> {
     queue: &'a VecDeque<Packet<S>>,
     horizon: &'a Horizon,
-    fits: Fits<S>,
+    fits: Fits<'a, S>,
+    /// Whether the reader can prompt.
+    has_prompt: bool,
 }
 
 impl<'a, S> Lookahead<'a, S> {
@@ -215,7 +225,7 @@ impl<'a, S> Lookahead<'a, S> {
             .enumerate()
             .take(WINDOW_FRAMES)
             .skip(after + 1);
-        match later.find(|(_, packet)| packet.role != Role::Other) {
+        match later.find(|(_, packet)| !matches!(packet.turn, Turn::Prompt | Turn::Other)) {
             Some((_, packet)) if too_late(packet.frame.time) => Ok(None),
             None if !self.horizon.ended
                 && self.queue.len() < WINDOW_FRAMES
@@ -234,7 +244,7 @@ impl<'a, S> Lookahead<'a, S> {
     ) -> Result<Option<(usize, &'a Packet<S>)>, Incomplete> {
         Ok(self
             .after(after, patience)?
-            .filter(|(_, packet)| packet.role == Role::Reply))
+            .filter(|(_, packet)| packet.turn == Turn::Reply))
     }
 
     /// The front is a request, though `earlier` has no reply. Where is that reply, if it follows?
@@ -248,7 +258,7 @@ impl<'a, S> Lookahead<'a, S> {
             let is_close = waiting
                 .front()
                 .is_none_or(|first| within_jitter(first.frame.time, next.frame.time));
-            if next.role != Role::Reply {
+            if next.turn != Turn::Reply {
                 if !is_close {
                     break;
                 }
@@ -260,7 +270,7 @@ impl<'a, S> Lookahead<'a, S> {
             }
             found = found.or(Some(at));
             // A reader that prompts would have echoed the front's request before answering it.
-            if at == 1 && is_close && next.frame.protocol == Protocol::Scotty {
+            if at == 1 && is_close && self.has_prompt {
                 self.after(at, super::buffer::PAUSE)?;
                 if self.queue.get(2).is_some_and(is_prompt) {
                     return Ok(found);
@@ -276,7 +286,7 @@ impl<'a, S> Lookahead<'a, S> {
             if !is_close && self.reply_after(at, WINDOW)?.is_none() {
                 break;
             }
-            (owed, is_owed_one) = (&request.info, request.role == Role::Request);
+            (owed, is_owed_one) = (&request.info, request.turn == Turn::Request);
         }
         Ok(None)
     }
@@ -286,15 +296,14 @@ impl<'a, S> Lookahead<'a, S> {
     fn crossed_prompt(&self, has_prompted: bool) -> Result<Option<usize>, Incomplete> {
         let front = &self.queue[0];
         let is_request =
-            |packet: &Packet<S>| matches!(packet.role, Role::Request | Role::OpenRequest);
-        let is_echo =
-            front.role == Role::Other && front.frame.from == Sender::Reader && !is_prompt(front);
+            |packet: &Packet<S>| matches!(packet.turn, Turn::Request | Turn::OpenRequest);
+        let is_echo = front.turn == Turn::Other && front.frame.from == Sender::Reader;
         let may_cross = if has_prompted {
             is_echo
         } else {
             is_request(front)
         };
-        if !may_cross || front.frame.protocol != Protocol::Scotty {
+        if !may_cross || !self.has_prompt {
             return Ok(None);
         }
         if self.queue.len() == 1 {
@@ -317,7 +326,7 @@ impl<'a, S> Lookahead<'a, S> {
         while let Some((next_at, next)) = self.after(at, super::buffer::PAUSE)?
             && within_jitter(self.queue[0].frame.time, next.frame.time)
         {
-            if next.role == Role::Reply {
+            if next.turn == Turn::Reply {
                 return Ok(Some(next_at));
             }
             at = next_at;
@@ -348,7 +357,7 @@ impl<'a, S> Lookahead<'a, S> {
                 break;
             }
             at = next_at;
-            if next.role == Role::Reply {
+            if next.turn == Turn::Reply {
                 early.push_back(at);
                 continue;
             }
@@ -360,7 +369,7 @@ impl<'a, S> Lookahead<'a, S> {
             if early.is_empty() {
                 match self.after(at, USUAL_LATENCY)? {
                     Some((reply_at, reply))
-                        if reply.role == Role::Reply && (self.fits)(&next.info, reply) =>
+                        if reply.turn == Turn::Reply && (self.fits)(&next.info, reply) =>
                     {
                         at = reply_at;
                         early.push_back(at);

@@ -1,33 +1,33 @@
-//! Masks what may be a secret, where the tables cannot say that it is none.
+//! Masks what may be a secret, where the description cannot say that it is none.
 //!
-//! The tables mark the secrets of a valid frame. One rule covers all other frames: the body of a
+//! The description marks the secrets of a valid frame. One rule covers all other frames: the body of a
 //! damaged, unknown, orphaned or doubtful frame is masked if it is long enough to hold a secret.
 //! The one exception is a garbled reply, on the reader's own wire, to a request for nothing secret.
 
 use smallvec::SmallVec;
-use tagwire_core::{Code, Direction, Frame, Marks, Sender, Span};
+use tagwire_core::{Code, Direction, Frame, Marks, Role, Sender, Span};
 
-use super::Role;
+use super::Turn;
 
 /// Whether a request's exchange may hold a secret.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Exposure {
     /// Neither the request nor its reply holds one.
     Public,
-    /// One of them may, and the tables say where.
+    /// One of them may, and the description says where.
     Secret,
-    /// The request may not be what it seems, so the tables cannot say where.
+    /// The request may not be what it seems, so the description cannot say where.
     Doubtful,
 }
 
 /// What the rule needs to know of a protocol's frames.
-pub(crate) trait Framing {
+pub(crate) trait SecretFinder {
     /// The bytes of `frame` that could be secret; none if it is too short for that.
     /// If `may_be_tail`, it may be the rest of a secret that began in the frame before.
-    fn body(frame: &Frame, may_be_tail: bool) -> Marks;
+    fn body(&self, frame: &Frame, may_be_tail: bool) -> Marks;
 
     /// Whether `reply` is well formed, and has the size of a reply that holds a secret.
-    fn is_secret_sized(reply: &Frame) -> bool;
+    fn is_secret_sized(&self, reply: &Frame) -> bool;
 }
 
 /// What is known of the latest exchange on a line.
@@ -75,14 +75,23 @@ impl Secrecy {
         self.exposure != Exposure::Doubtful && !self.is_overdue
     }
 
-    /// Applies the rule to the next frame. `asked` is what the tables say of it, if it is a request.
-    pub(crate) fn apply<F: Framing>(&mut self, frame: &mut Frame, role: Role, asked: Exposure) {
+    /// Applies the rule to the next frame. `asked` is what the description says of it, if it is a request.
+    pub(crate) fn apply(
+        &mut self,
+        finder: &impl SecretFinder,
+        frame: &mut Frame,
+        turn: Turn,
+        asked: Exposure,
+    ) {
         let is_doubtful = match frame.from {
-            Sender::Reader => self.doubts_reply::<F>(frame),
+            Sender::Reader => self.doubts_reply(finder, frame),
             _ => asked == Exposure::Doubtful || is_unexplained(frame),
         };
         if is_doubtful {
-            mask(frame, &F::body(frame, self.exposure != Exposure::Public));
+            mask(
+                frame,
+                &finder.body(frame, self.exposure != Exposure::Public),
+            );
         }
         let exposure = if is_doubtful && frame.from != Sender::Reader {
             Exposure::Doubtful
@@ -91,32 +100,34 @@ impl Secrecy {
         } else {
             Exposure::Secret
         };
-        match role {
-            Role::Request | Role::OpenRequest => self.begin_exchange(frame.node, exposure),
+        match turn {
+            Turn::Request | Turn::OpenRequest => self.begin_exchange(frame.node, exposure),
             _ => self.exposure = self.exposure.max(exposure),
         }
         // A reader's unasked reports would otherwise cast doubt on each other without end.
         let is_report = frame.from == Sender::Reader && frame.request.is_none();
-        let only_interrupts = frame.from != Sender::Reader && role == Role::Other;
+        let only_interrupts = frame.from != Sender::Reader && turn == Turn::Other;
         self.follows_secret =
             exposure != Exposure::Public && !is_report || only_interrupts && self.follows_secret;
-        if role == Role::Reply || frame.request.is_some() {
+        if turn == Turn::Reply || frame.request.is_some() {
             self.is_answered |= !frame.is_damaged();
             self.owing.retain(|node| *node != self.node);
         }
     }
 
-    fn doubts_reply<F: Framing>(&self, frame: &Frame) -> bool {
+    fn doubts_reply(&self, finder: &impl SecretFinder, frame: &Frame) -> bool {
         let is_public = self.exposure == Exposure::Public && !self.is_overdue;
         if is_unexplained(frame) {
             let is_garbled_reply = !self.is_answered && frame.recorded_as != Direction::Unknown;
-            return !(is_public && is_garbled_reply) || F::is_secret_sized(frame);
+            return !(is_public && is_garbled_reply) || finder.is_secret_sized(frame);
         }
         match frame.request {
             _ if is_public => false,
-            _ if frame.name == crate::ECHO => self.exposure == Exposure::Doubtful,
-            Some(_) => !self.is_request_trusted() && F::is_secret_sized(frame),
-            None => self.follows_secret && F::is_secret_sized(frame),
+            _ if matches!(frame.role, Role::Echo | Role::Loopback) => {
+                self.exposure == Exposure::Doubtful
+            }
+            Some(_) => !self.is_request_trusted() && finder.is_secret_sized(frame),
+            None => self.follows_secret && finder.is_secret_sized(frame),
         }
     }
 
@@ -132,7 +143,7 @@ impl Secrecy {
     }
 }
 
-/// Whether the frame is damaged, or is not what the tables and the conversation expect.
+/// Whether the frame is damaged, or is not what the description and the conversation expect.
 fn is_unexplained(frame: &Frame) -> bool {
     use Code::{ChecksumMode, UnexpectedReply, UnknownCommand};
     let mut codes = frame.findings.iter().map(|finding| finding.code);

@@ -1,7 +1,8 @@
 use std::time::Duration;
 
-use tagwire_core::{Code, Direction, LineEvent, Protocol, Record, Sender, Time};
-use tagwire_host::{Risk, checkpoint, risk};
+use tagwire_core::{Code, Direction, LineEvent, Record, Sender, Time};
+use tagwire_host::{checkpoint, risk};
+use tagwire_spec::Risk;
 
 use crate::support::*;
 
@@ -217,7 +218,11 @@ fn a_vegas_list_runs_to_its_closing_frame() {
         (vec!["12345678".to_owned()], "87654321".into())
     );
     assert_eq!(summary(&frames[3]), "false_collisions=258");
-    assert!(frames.iter().all(|frame| frame.protocol == Protocol::Vegas));
+    assert!(
+        frames
+            .iter()
+            .all(|frame| frame.protocol == protocol("vegas"))
+    );
 }
 
 #[test]
@@ -284,7 +289,7 @@ fn risk_follows_the_command_and_its_data() {
         (sum("91FE"), Risk::Irreversible),
     ];
     for (request, expected) in cases {
-        let frames = dissect_as(Some(Protocol::Rmxx1), &talk(&[&[&request, OK]]));
+        let frames = dissect_as(Some(protocol("rmxx1")), &talk(&[&[&request, OK]]));
         assert_eq!(
             (risk(&frames[0]), risk(&frames[1])),
             (expected, Risk::Read),

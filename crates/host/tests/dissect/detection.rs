@@ -22,19 +22,19 @@ fn swap(records: &[Record]) -> Vec<Record> {
 #[test]
 fn one_exchange_tells_the_protocols_apart_either_way_round() {
     let cases = [
-        (talk(&[&[GET_SNR, NO_TAG]]), Protocol::Rmxx1),
-        (talk(&[&[&xor("9B"), &xor("FD0000")]]), Protocol::Vegas),
+        (talk(&[&[GET_SNR, NO_TAG]]), protocol("rmxx1")),
+        (talk(&[&[&xor("9B"), &xor("FD0000")]]), protocol("vegas")),
         (
             talk(&[&[
                 &xor("56"),
                 "1D00312E30322E30303330312E30372E3032303030303030313233343528",
             ]]),
-            Protocol::Vegas,
+            protocol("vegas"),
         ),
-        (lines(&[&["@ru\r", "- 1\r"]]), Protocol::Scotty),
+        (lines(&[&["@ru\r", "- 1\r"]]), protocol("scotty")),
         (
             vec![chunk(0.0, Direction::Reader, b"\x02010784F22151\x03")],
-            Protocol::Rdm630,
+            protocol("rdm630"),
         ),
     ];
     for (records, protocol) in cases {
@@ -57,9 +57,9 @@ fn swapped_taps_are_read_the_right_way_round() {
 fn vegas_is_recognised_however_late_unless_rmxx1_is_proven() {
     let mut exchanges: Vec<&[&str]> = vec![&[GET_SNR, NO_TAG]; 1000];
     exchanges.push(&["029B99", "04FD0000F9"]);
-    assert_eq!(detect(&talk(&exchanges)).0, Protocol::Vegas);
+    assert_eq!(detect(&talk(&exchanges)).0, protocol("vegas"));
     exchanges[0] = &["02A6A4", OK];
-    assert_eq!(detect(&talk(&exchanges)).0, Protocol::Rmxx1);
+    assert_eq!(detect(&talk(&exchanges)).0, protocol("rmxx1"));
 }
 
 #[test]
@@ -106,8 +106,5 @@ fn an_rdm630_id_needs_its_checksum() {
         (frames.len(), ids(&frames)),
         (4, vec!["010784F221".to_owned(); 2])
     );
-    assert_eq!(
-        tagwire_host::rdm630_frame([0x01, 0x07, 0x84, 0xF2, 0x21]),
-        frames[0].bytes()
-    );
+    assert_eq!(b"\x02010784F22151\x03".to_vec(), frames[0].bytes());
 }

@@ -271,7 +271,7 @@ fn no_single_fault_in_a_scotty_line_shows_a_secret() {
         CARRIER_ON,
         &Effort {
             noise: b"@2\x1b",
-            protocol: Some(Protocol::Scotty),
+            protocol: Some(protocol("scotty")),
             is_thorough: false,
         },
     );

@@ -1,4 +1,4 @@
-use tagwire_core::{Code, Direction, LineEvent, Protocol, Record, Time};
+use tagwire_core::{Code, Direction, LineEvent, Record, Time};
 use tagwire_host::{Dissector, Options};
 
 use crate::support::*;
@@ -7,7 +7,7 @@ use crate::support::*;
 fn after_idle(records: &[Record]) -> Vec<(u64, Code)> {
     let idle = [host(-1.0, GET_SNR), reader(-0.97, NO_TAG)];
     findings(&dissect_as(
-        Some(Protocol::Rmxx1),
+        Some(protocol("rmxx1")),
         &[&idle, records].concat(),
     ))
 }

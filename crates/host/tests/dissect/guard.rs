@@ -1,8 +1,8 @@
 //! Which requests can lock a tag, disable it or overwrite a key, and which pages are masked.
 
-use tagwire_core::{Code, Direction, Frame, LineEvent, Protocol, Record};
-use tagwire_host::Risk::{self, Irreversible, Read, Write};
+use tagwire_core::{Code, Direction, Frame, LineEvent, Record};
 use tagwire_host::{checkpoint, risk};
+use tagwire_spec::Risk::{self, Irreversible, Read, Write};
 
 use crate::support::*;
 
@@ -22,7 +22,7 @@ fn binary(exchanges: &[(&str, &str)]) -> Vec<Frame> {
         .map(|[request, reply]| [&request[..], reply])
         .collect();
     let list: Vec<&[&str]> = sealed.iter().map(|pair| &pair[..]).collect();
-    dissect_as(Some(Protocol::Rmxx1), &talk(&list))
+    dissect_as(Some(protocol("rmxx1")), &talk(&list))
 }
 
 fn scotty(exchanges: &[(&str, &str)]) -> Vec<Frame> {
@@ -35,7 +35,7 @@ fn scotty(exchanges: &[(&str, &str)]) -> Vec<Frame> {
         .map(|[request, reply]| [&request[..], reply])
         .collect();
     let list: Vec<&[&str]> = typed.iter().map(|pair| &pair[..]).collect();
-    dissect_as(Some(Protocol::Scotty), &lines(&list))
+    dissect_as(Some(protocol("scotty")), &lines(&list))
 }
 
 /// A write after the selection of a tag with this configuration, to each kind of reader.
@@ -285,7 +285,7 @@ fn a_read_that_a_tag_may_take_for_more_needs_consent_but_is_no_finding() {
 
 #[test]
 fn a_damaged_or_blanked_value_counts_as_the_worst() {
-    let damaged = dissect_as(Some(Protocol::Rmxx1), &talk(&[&["0784041122334400"]]));
+    let damaged = dissect_as(Some(protocol("rmxx1")), &talk(&[&["0784041122334400"]]));
     assert_eq!(risk(&damaged[0]), Irreversible);
     let mut read = scotty(&[("qR 0x91223344 1", "-1")]).remove(0);
     tagwire_host::redact(&mut read);

@@ -3,7 +3,6 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use tagwire_core::text::hex;
 use tagwire_core::{Chunk, Direction, Frame, LineEvent, Protocol, Record, Time};
-use tagwire_host::binary::{Envelope, Mode};
 use tagwire_host::{Dissector, Options, checkpoint, redact, risk};
 
 use crate::support::*;
@@ -92,16 +91,20 @@ fn wild() -> impl Strategy<Value = Vec<Record>> {
         titles,
         vec(any::<u8>(), 0..10),
         any::<Option<u8>>(),
-        prop::sample::select(Mode::ALL),
+        any::<bool>(),
     )
-        .prop_map(|(title, data, node, mode)| {
-            Envelope {
-                title,
-                data: &data,
-                node,
-            }
-            .emit(mode)
-            .to_vec()
+        .prop_map(|(code, data, node, is_summed)| {
+            let length = 2 + data.len() as u8 + node.map_or(0, |_| 0x81);
+            let mut frame: Vec<u8> = [length, code].into_iter().chain(data).chain(node).collect();
+            let add = |sum: u8, byte: &u8| {
+                if is_summed {
+                    sum.wrapping_add(*byte)
+                } else {
+                    sum ^ byte
+                }
+            };
+            frame.push(frame.iter().fold(0, add));
+            frame
         });
     let text = vec(prop::sample::select(words.to_vec()), 1..5)
         .prop_map(|words| words.concat().into_bytes());
@@ -140,10 +143,10 @@ fn wild() -> impl Strategy<Value = Vec<Record>> {
 
 fn protocols() -> impl Strategy<Value = Option<Protocol>> {
     prop::option::of(prop::sample::select(vec![
-        Protocol::Rmxx1,
-        Protocol::Vegas,
-        Protocol::Scotty,
-        Protocol::Rdm630,
+        protocol("rmxx1"),
+        protocol("vegas"),
+        protocol("scotty"),
+        protocol("rdm630"),
     ]))
 }
 
@@ -225,7 +228,7 @@ proptest! {
 
     #[test]
     fn a_live_line_decodes_as_its_file_does(records in prop_oneof![wild(), polling()]) {
-        let options = Options { protocol: Some(Protocol::Rmxx1), ..Options::default() };
+        let options = Options { protocol: Some(protocol("rmxx1")), ..Options::default() };
         // A live line is detected from less than a file is, so the protocol is stated.
         let stated = Record::event(Some(Time::ZERO), Direction::Unknown, LineEvent::Checkpoint("rmxx1".into()));
         let records = [vec![stated], records].concat();
@@ -256,7 +259,7 @@ proptest! {
         }
         // No decoder can see damage that leaves a frame whose checksum holds.
         let start = &frames[hit][..sound.len().min(frames[hit].len())];
-        prop_assume!(start == sound || Envelope::parse(start).is_none() || !Mode::Operating.accepts(start));
+        prop_assume!(start == sound || usize::from(start[0] & 0x7F) + 1 != start.len() || start.iter().fold(0, |xor, byte| xor ^ byte) != 0);
 
         // Nor, with no hint at all, which of two neighbours lost the byte that both have.
         prop_assume!(timed || directed || fault != 8 || hit == 0 || frames[hit - 1].last() != sound.first());

@@ -1,11 +1,12 @@
-use tagwire_core::{Code, Direction, Frame, Protocol, Record};
-use tagwire_host::{Risk, risk};
+use tagwire_core::{Code, Direction, Frame, Record};
+use tagwire_host::risk;
+use tagwire_spec::Risk;
 
 use crate::support::*;
 
 fn ask(request: &str, reply: &str) -> Vec<Frame> {
     dissect_as(
-        Some(Protocol::Scotty),
+        Some(protocol("scotty")),
         &lines(&[&[&format!("@{request}\r"), &format!("{reply}\r")]]),
     )
 }
@@ -191,7 +192,7 @@ fn unsolicited_reads_give_ids_without_a_finding() {
 #[test]
 fn the_hosts_mistakes_are_found() {
     let codes =
-        |exchanges: &[&[&str]]| findings(&dissect_as(Some(Protocol::Scotty), &lines(exchanges)));
+        |exchanges: &[&[&str]]| findings(&dissect_as(Some(protocol("scotty")), &lines(exchanges)));
     assert_eq!(
         codes(&[&["@RU\r", "Error: 54\r"]]),
         [(1, Code::UnknownCommand)]

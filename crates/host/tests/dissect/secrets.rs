@@ -8,13 +8,13 @@ fn conversations() -> Vec<(Protocol, Vec<Record>)> {
     let idle: &[&str] = &[GET_SNR, NO_TAG];
     let binary = |exchanges: &[&[&str]]| {
         (
-            Protocol::Rmxx1,
+            protocol("rmxx1"),
             talk(&[&[idle], exchanges, &[idle]].concat()),
         )
     };
     let text = |request, reply| {
         (
-            Protocol::Scotty,
+            protocol("scotty"),
             lines(&[&["@l1\r", ".\r"], &[request, reply], &["@l1\r", ".\r"]]),
         )
     };
@@ -41,7 +41,7 @@ fn conversations() -> Vec<(Protocol, Vec<Record>)> {
         text("@qW 0xC3A5E1D7 7 0xC3A5E1D7\r", "+\r"),
         text("@hR 2\r", "+ C3A5E1D7 C3A5E1D7\r"),
         (
-            Protocol::Scotty,
+            protocol("scotty"),
             [
                 lines(&[&["\x1b", ">"]]),
                 crate::scotty::typed(1.0, "tl 0xC3A5E1D7\r", "+\r>"),
@@ -184,7 +184,7 @@ fn redaction_removes_the_secrets_and_keeps_the_findings() {
 #[test]
 fn naming_the_wrong_protocol_unmasks_nothing() {
     for (_, records) in conversations() {
-        for protocol in tagwire_host::SERIAL_PROTOCOLS {
+        for protocol in tagwire_spec::readers().map(|it| it.protocol) {
             let frames = dissect_as(Some(protocol), &records);
             assert!(!leaks(&frames), "{protocol}\n{}", show(&frames));
         }

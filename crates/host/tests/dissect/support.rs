@@ -10,6 +10,10 @@ pub(crate) const OK: &str = "020002";
 pub(crate) const SERIAL: &str = "070078563412000F";
 pub(crate) const KEY_INIT: &str = "064B7856341245";
 
+pub(crate) fn protocol(name: &str) -> Protocol {
+    tagwire_spec::reader_named(name).unwrap().protocol
+}
+
 pub(crate) fn bytes(hex: &str) -> Vec<u8> {
     parse_hex(&hex.replace(' ', "")).unwrap()
 }

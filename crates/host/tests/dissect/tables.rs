@@ -2,8 +2,9 @@ use std::collections::HashMap;
 use std::mem::discriminant;
 
 use tagwire_core::text::hex;
-use tagwire_core::{Code, Frame, Protocol, Value};
-use tagwire_host::{binary, field_names, request, scotty};
+use tagwire_core::{Code, Frame, Role, Value};
+use tagwire_host::{check_examples, field_names};
+use tagwire_spec::{FieldDef, FieldType, Layout, Size, reader_named};
 
 use crate::support::*;
 
@@ -15,57 +16,60 @@ fn values(frame: &Frame) -> Vec<(&'static str, Value)> {
         .collect()
 }
 
-fn binary_sample(part: &binary::Part) -> Value {
-    use binary::Kind::*;
-    match part.kind {
-        Number | WideNumber => Value::Number(if part.name == "page" { 0x23 } else { 4 }),
-        Flag => Value::Flag(false),
-        Choice(choices) => Value::Word(choices[1].1),
-        Baud => Value::Number(38400),
-        Rest(..) => Value::hex(&[0x21, 0x43, 0x65, 0x87]),
-        Text(size) => Value::text("x".repeat(size)),
-        WideText(size) => Value::text("x".repeat(size / 2)),
-        _ => Value::hex(&(1..=*part.sizes().0.start() as u8).collect::<Vec<_>>()),
+fn sample(field: &FieldDef) -> Value {
+    let Size { min, step, .. } = field.size();
+    match field.kind {
+        FieldType::Number(_) => Value::Number(if field.name == "page" { 0x23 } else { 4 }),
+        FieldType::Flag => Value::Flag(false),
+        FieldType::Choice(choices) => Value::Word(choices[1].1),
+        FieldType::Keyword([("+", _), ..]) => Value::Flag(true),
+        FieldType::Keyword(words) => Value::Word(words[0].1),
+        FieldType::Lookup(numbers) => Value::Number(numbers[4]),
+        FieldType::Text(_) => Value::text("x".repeat((min / step).max(1))),
+        FieldType::Iso11784 => Value::text("124000270601654"),
+        _ => Value::hex(&Vec::from_iter(
+            1..=min.max(if min == field.size().max { 0 } else { 4 }) as u8,
+        )),
     }
 }
 
+fn samples(layout: Layout) -> Vec<(&'static str, Value)> {
+    let named = layout
+        .iter()
+        .filter(|it| !matches!(it.kind, FieldType::Filler(_)));
+    named.map(|field| (field.name, sample(field))).collect()
+}
+
 /// A request for every command, and a reply in every layout, as the emitter makes and the dissector reads them.
-fn every_binary_exchange() -> Vec<Frame> {
+fn every_exchange() -> Vec<Frame> {
     let mut all = Vec::new();
-    for dialect in [Protocol::Rmxx1, Protocol::Vegas] {
-        for command in binary::Command::all(dialect) {
-            let sample = |parts: &[binary::Part]| -> Vec<_> {
-                let named = parts
-                    .iter()
-                    .filter(|part| !matches!(part.kind, binary::Kind::Filler(_)));
-                named.map(|part| (part.name, binary_sample(part))).collect()
-            };
+    for description in tagwire_spec::readers() {
+        let node = description.addresses.is_some().then_some(7);
+        for command in description.commands.iter().filter(|it| !it.is_report) {
             for reply in command.replies {
-                let (asked, mut told) = (sample(command.request), sample(reply.parts));
-                match reply.when {
-                    binary::When::Type(bits) => {
-                        let binary::Kind::Choice(types) = reply.parts[0].kind else {
-                            panic!()
-                        };
-                        told[0].1 =
-                            Value::Word(types.iter().find(|(byte, _)| byte & bits != 0).unwrap().1);
+                let (asked, mut told) = (samples(command.request), samples(reply.fields));
+                match (reply.when.first(), reply.fields.first().map(|it| it.kind)) {
+                    (Some(when), Some(FieldType::Choice(words))) => {
+                        told[0].1 = Value::Word(words.iter().find(|it| it.0 == *when).unwrap().1)
                     }
-                    binary::When::Info { value, .. } => told[0].1 = Value::hex(&[value]),
-                    binary::When::FlaggedItem => told[0].1 = Value::hex(&[2]),
+                    (Some(when), _) => told[0].1 = Value::hex(&[*when]),
                     _ => {}
                 }
-                let node = (dialect == Protocol::Rmxx1).then_some(7);
                 let sent = [
-                    command.emit_request(&asked, node),
-                    command.emit_reply(0, &told, node),
-                ]
-                .map(|bytes| hex(&bytes.unwrap()));
-                let frames = dissect_as(Some(dialect), &talk(&[&[&sent[0], &sent[1]]]));
-                assert_eq!(names(&frames), [command.name; 2]);
+                    description.emit_request(command, &asked, node),
+                    description.emit_reply(command, None, &told, node),
+                ];
+                let sent = sent.map(|bytes| hex(&bytes.unwrap()));
+                let mut frames =
+                    dissect_as(Some(description.protocol), &talk(&[&[&sent[0], &sent[1]]]));
+                frames.retain(|frame| frame.role != Role::EmptyLine);
                 for (frame, given) in frames.iter().zip([asked, told]) {
+                    // With no select before it, a line's ID may be a password, and is not vouched for.
+                    let has = |(name, value): &(&str, Value)| {
+                        frame.field(name).or(frame.field("unverified_id")) == Some(value)
+                    };
                     assert!(
-                        !frame.is_damaged()
-                            && given.iter().all(|value| values(frame).contains(value)),
+                        frame.name == command.name && !frame.is_damaged() && given.iter().all(has),
                         "{given:?} became {frame:?}"
                     );
                 }
@@ -76,44 +80,29 @@ fn every_binary_exchange() -> Vec<Frame> {
     all
 }
 
-fn every_scotty_request() -> Vec<Frame> {
-    let sample = |part: &scotty::Part| match part.kind {
-        scotty::Kind::Number => Value::Number(9),
-        scotty::Kind::Flag => Value::Flag(true),
-        scotty::Kind::Text => Value::text("1 2"),
-        scotty::Kind::Data(len) | scotty::Kind::Id(len) => Value::hex(&vec![0x5A; len]),
-        scotty::Kind::Words(_, words) | scotty::Kind::Secret(words) => {
-            Value::hex(&vec![0x5A; 4 * words])
-        }
-        other => panic!("{other:?} is no argument"),
-    };
-    let exchange = |command: &scotty::Command| {
-        let asked: Vec<_> = command
-            .arguments
-            .iter()
-            .map(|part| (part.name, sample(part)))
-            .collect();
-        let line =
-            String::from_utf8(request(Protocol::Scotty, command.mnemonic, &asked, None).unwrap())
-                .unwrap();
-        let frame = dissect(&lines(&[&[&line]])).remove(0);
-        assert_eq!((frame.name, values(&frame)), (command.mnemonic, asked));
-        frame
-    };
-    scotty::COMMANDS.iter().map(exchange).collect()
+#[test]
+fn every_built_in_example_holds_both_ways() {
+    for description in tagwire_spec::readers() {
+        assert_eq!(check_examples(description), [], "{}", description.protocol);
+        assert!(
+            description
+                .commands
+                .iter()
+                .any(|it| !it.examples.is_empty())
+        );
+    }
 }
 
 #[test]
 fn emitting_then_dissecting_gives_the_same_command_and_a_name_has_one_type() {
     let (mut types, listed) = (HashMap::new(), field_names());
-    for frame in every_binary_exchange()
-        .into_iter()
-        .chain(every_scotty_request())
-    {
+    for frame in every_exchange() {
         for (index, field) in frame.fields.iter().enumerate() {
+            // An animal's ID is in decimal.
+            let is_animal_id = field.name.ends_with("id") && frame.field("animal").is_some();
             assert_eq!(
                 *types
-                    .entry(field.name)
+                    .entry((field.name, is_animal_id))
                     .or_insert(discriminant(&field.value)),
                 discriminant(&field.value),
                 "{}",
@@ -139,7 +128,10 @@ fn typed_values_make_the_manuals_frames() {
             .iter()
             .map(|(name, text)| (*name, Value::text(*text)))
             .collect();
-        request(Protocol::Rmxx1, name, &values, None)
+        let rmxx1 = reader_named("rmxx1").unwrap();
+        rmxx1
+            .require_command(name)
+            .and_then(|command| rmxx1.emit_request(command, &values, None))
             .map(|bytes| hex(&bytes))
             .unwrap_or_else(|error| error.to_string())
     };
@@ -181,7 +173,7 @@ fn shared_rows(name: &str) -> Vec<Vec<String>> {
 fn every_example_frame_decodes_and_is_emitted_again() {
     let rows = shared_rows("commands.tsv");
     for row in &rows {
-        let (dialect, name) = (Protocol::from_name(&row[0]).unwrap(), row[2].as_str());
+        let (reader, name) = (reader_named(&row[0]).unwrap(), row[2].as_str());
         let exchange: Vec<&str> = [row[4].as_str()]
             .into_iter()
             .chain(row[5].split_whitespace())
@@ -191,7 +183,7 @@ fn every_example_frame_decodes_and_is_emitted_again() {
         } else {
             &["02686A", OK]
         };
-        let frames = dissect_as(Some(dialect), &talk(&[before, &exchange])).split_off(2);
+        let frames = dissect_as(Some(reader.protocol), &talk(&[before, &exchange])).split_off(2);
         assert_eq!(names(&frames), vec![name; exchange.len()]);
         assert!(
             frames
@@ -199,9 +191,11 @@ fn every_example_frame_decodes_and_is_emitted_again() {
                 .all(|frame| !frame.is_damaged() && !frame.has(Code::ChecksumMode)),
             "{frames:?}"
         );
-        let command = binary::Command::named(dialect, name).unwrap();
+        let command = reader.command(name).unwrap();
+        let mut asked = values(&frames[0]);
+        asked.retain(|(name, _)| command.request.field(name).is_some());
         assert_eq!(
-            hex(&command.emit_request(&values(&frames[0]), None).unwrap()),
+            hex(&reader.emit_request(command, &asked, None).unwrap()),
             exchange[0]
         );
         for (frame, sent) in frames
@@ -211,7 +205,9 @@ fn every_example_frame_decodes_and_is_emitted_again() {
             .filter(|(frame, _)| frame.field("unverified_id").is_none())
         {
             assert_eq!(
-                hex(&command.emit_reply(0, &values(frame), None).unwrap()),
+                hex(&reader
+                    .emit_reply(command, None, &values(frame), None)
+                    .unwrap()),
                 *sent,
                 "{name}"
             );
@@ -219,9 +215,10 @@ fn every_example_frame_decodes_and_is_emitted_again() {
     }
     assert_eq!(
         rows.len(),
-        binary::Command::all(Protocol::Rmxx1)
-            .chain(binary::Command::all(Protocol::Vegas))
-            .count()
+        ["rmxx1", "vegas"]
+            .map(|it| reader_named(it).unwrap().commands.len())
+            .iter()
+            .sum::<usize>()
     );
 }
 
@@ -230,9 +227,11 @@ fn every_example_frame_decodes_and_is_emitted_again() {
 fn every_example_line_fits_its_row() {
     let rows = shared_rows("scotty-commands.tsv");
     assert!(
-        rows.iter()
-            .map(|row| &row[0])
-            .eq(scotty::COMMANDS.iter().map(|command| command.mnemonic))
+        rows.iter().map(|row| &row[0]).eq(reader_named("scotty")
+            .unwrap()
+            .commands
+            .iter()
+            .map(|command| command.name))
     );
     for row in rows.iter().filter(|row| !row[1].is_empty()) {
         let frames = dissect(&lines(&[&[&format!("@{}\r", row[1])]]));

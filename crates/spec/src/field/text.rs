@@ -210,7 +210,9 @@ impl FieldDef {
         let prefix = if notation == Notation::C { "0x" } else { "" };
         let word = match self.kind {
             FieldType::Number(integer) => {
-                match emit::number(self, value, |it| integer.holds(it))? {
+                match emit::number(self, value, |it| {
+                    integer.holds(it) || self.wraps && u32::try_from(it).is_ok()
+                })? {
                     number if self.hex && notation == Notation::Bare => format!("{number:02X}"),
                     number => number.to_string(),
                 }

@@ -21,6 +21,7 @@ pub enum Encoding {
 
 impl Encoding {
     /// A streaming parser of one encoded byte.
+    #[inline(always)]
     pub(super) fn parse<'a>(&self, input: ByteInput<'a>) -> Parsed<ByteInput<'a>, u8> {
         match *self {
             Encoding::Binary => byte(input),

@@ -1,11 +1,11 @@
 //! One form of frame: the parts around its data, as a nom parser and an emitter.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use nom::bytes::streaming::{tag, take};
-use nom::combinator::map_opt;
+
 use nom::{Err, Input, Needed, Parser};
+use smallvec::SmallVec;
 use tagwire_core::parse::{ByteInput, Parsed};
 use tagwire_core::{Bytes, Direction, Span, named_enum};
 
@@ -114,17 +114,28 @@ pub struct Envelope<'a> {
 #[derive(Clone, Debug)]
 struct Decoded<'a> {
     wire: &'a [u8],
-    bytes: Cow<'a, [u8]>,
-    /// Where each byte starts on the wire, and where the last ends; empty if nothing is encoded.
-    offsets: Vec<usize>,
+    /// Nothing, if the bytes travel as they are.
+    unpacked: Option<Box<Unpacked>>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Unpacked {
+    bytes: Bytes,
+    /// Where each byte starts on the wire, and where the last ends.
+    offsets: SmallVec<[u32; 32]>,
 }
 
 impl Decoded<'_> {
     #[inline]
+    fn bytes(&self) -> &[u8] {
+        self.unpacked.as_ref().map_or(self.wire, |it| &it.bytes)
+    }
+
+    #[inline]
     fn on_wire(&self, bytes: Range<usize>) -> Range<usize> {
-        match self.offsets.is_empty() {
-            true => bytes,
-            false => self.offsets[bytes.start]..self.offsets[bytes.end],
+        match &self.unpacked {
+            None => bytes,
+            Some(it) => it.offsets[bytes.start] as usize..it.offsets[bytes.end] as usize,
         }
     }
 }
@@ -165,7 +176,7 @@ impl FrameFormat {
     }
 
     /// A streaming parser of `parts`, which puts their numbers into `header`.
-    #[inline]
+    #[inline(always)]
     fn parts<'a>(
         &self,
         parts: &[Part],
@@ -173,9 +184,11 @@ impl FrameFormat {
         header: &mut Header,
     ) -> Parsed<ByteInput<'a>, ()> {
         for (kind, integer) in parts {
-            let number = |input| integer.parse(input);
-            (input, ()) =
-                map_opt(number, |number| header.set(*kind, number, self.counted)).parse(input)?;
+            let (rest, number) = integer.parse(input)?;
+            header
+                .set(*kind, number, self.counted)
+                .ok_or(Err::Error(()))?;
+            input = rest;
         }
         Ok((input, ()))
     }
@@ -244,47 +257,74 @@ impl FrameFormat {
 
     #[inline]
     fn decode<'a>(&self, wire: &'a [u8]) -> Option<Decoded<'a>> {
-        let (bytes, offsets) = match self.encoding {
-            Encoding::Binary => (Cow::Borrowed(wire), Vec::new()),
-            _ => self
-                .decode_body(wire)
-                .map(|(bytes, offsets)| (bytes.into(), offsets))?,
-        };
         let is_framed = (self.start.is_empty() || wire.starts_with(self.start))
             && (self.end.is_empty() || wire.ends_with(self.end));
-        (is_framed && bytes.len() >= self.head + self.tail).then_some(Decoded {
-            wire,
-            bytes,
-            offsets,
-        })
+        let unpacked = match self.encoding {
+            _ if !is_framed => return None,
+            Encoding::Binary => None,
+            _ => Some(self.unpack(wire)?),
+        };
+        Some(Decoded { wire, unpacked }).filter(|it| it.bytes().len() >= self.head + self.tail)
     }
 
-    fn decode_body(&self, wire: &[u8]) -> Option<(Vec<u8>, Vec<usize>)> {
+    fn unpack(&self, wire: &[u8]) -> Option<Box<Unpacked>> {
         let (start, end) = (self.start.len(), wire.len().checked_sub(self.raw_tail())?);
-        let mut input = ByteInput::at(wire.get(start..end)?, start);
-        let (mut bytes, mut offsets) = (wire[..start].to_vec(), Vec::from_iter(0..start));
+        let (mut input, mut out) = (
+            ByteInput::at(wire.get(start..end)?, start),
+            Box::<Unpacked>::default(),
+        );
+        out.bytes.extend_from_slice(&wire[..start]);
+        out.offsets.extend(0..start as u32);
         while input.input_len() > 0 {
-            offsets.push(input.offset());
+            out.offsets.push(input.offset() as u32);
             let (rest, byte) = self.encoding.parse(input).ok()?;
-            bytes.push(byte);
+            out.bytes.push(byte);
             input = rest;
         }
-        bytes.extend_from_slice(&wire[end..]);
-        offsets.extend(end..=wire.len());
-        Some((bytes, offsets))
+        out.bytes.extend_from_slice(&wire[end..]);
+        out.offsets.extend(end as u32..=wire.len() as u32);
+        Some(out)
+    }
+
+    /// The frame `wire`, whose `header` an earlier [`FrameFormat::parse`] has given.
+    #[inline]
+    pub fn reopen<'a>(&'static self, wire: &'a [u8], header: Header) -> Option<Envelope<'a>> {
+        Some(Envelope {
+            format: self,
+            header,
+            decoded: self.decode(wire)?,
+        })
     }
 
     /// The parts of `wire`, if it is one whole frame of this format.
     #[inline]
     pub fn parse<'a>(&'static self, wire: &'a [u8]) -> Option<Envelope<'a>> {
         let (decoded, mut header) = (self.decode(wire)?, Header::default());
-        let data_len = decoded.bytes.len() - self.head - self.tail;
-        let input = ByteInput::new(&decoded.bytes).take_from(self.start.len());
+        let data_len = decoded.bytes().len() - self.head - self.tail;
+        let input = ByteInput::new(decoded.bytes()).take_from(self.start.len());
         let (input, ()) = self.parts(self.before, input, &mut header).ok()?;
         self.parts(self.after, input.take_from(data_len), &mut header)
             .ok()?;
         let data_len = u16::try_from(data_len).ok()?;
         (*header.data_len.get_or_insert(data_len) == data_len).then_some(Envelope {
+            format: self,
+            header,
+            decoded,
+        })
+    }
+
+    /// The frame that `wire` starts with, by its length part.
+    #[inline]
+    pub(super) fn parse_prefix<'a>(&'static self, wire: &'a [u8]) -> Option<Envelope<'a>> {
+        let mut header = self.header(wire).ok()?;
+        let data_len = usize::from(header.data_len?);
+        let decoded = self.decode(wire.get(..self.wire_size(wire, data_len).ok()?)?)?;
+        // Most frames have nothing there but their checksum.
+        if self.after.len() > usize::from(self.check.is_some()) {
+            let tail = ByteInput::new(decoded.bytes().get(self.head + data_len..)?);
+            self.parts(self.after, tail, &mut header).ok()?;
+        }
+        Some(Envelope {
             format: self,
             header,
             decoded,
@@ -408,26 +448,32 @@ impl FrameFormat {
 impl FrameCheck {
     #[inline]
     fn place(&self, frame: &Decoded) -> Range<usize> {
-        let start = frame.bytes.len() - self.from_end;
+        let start = frame.bytes().len() - self.from_end;
         start..start + self.integer.bytes
     }
 
     #[inline]
     fn sent(&self, frame: &Decoded) -> u32 {
-        self.integer.word(&frame.bytes[self.place(frame)])
+        self.integer.word(&frame.bytes()[self.place(frame)])
     }
 
     #[inline]
     fn covered<'a>(&self, frame: &'a Decoded) -> &'a [u8] {
-        let covered = self.uncovered.0..frame.bytes.len() - self.uncovered.1;
+        let covered = self.uncovered.0..frame.bytes().len() - self.uncovered.1;
         match self.over_wire {
             true => &frame.wire[frame.on_wire(covered)],
-            false => &frame.bytes[covered],
+            false => &frame.bytes()[covered],
         }
     }
 }
 
 impl Envelope<'_> {
+    /// Its bytes on the wire.
+    #[inline]
+    pub fn wire(&self) -> &[u8] {
+        self.decoded.wire
+    }
+
     /// The command's fields.
     #[inline]
     pub fn data(&self) -> &[u8] {
@@ -445,7 +491,7 @@ impl Envelope<'_> {
                 .map_or(self.format.head, |it| it.start),
         };
         ByteInput::at(
-            &self.decoded.bytes[start..self.decoded.bytes.len() - self.format.tail],
+            &self.decoded.bytes()[start..self.decoded.bytes().len() - self.format.tail],
             start,
         )
     }
@@ -453,7 +499,7 @@ impl Envelope<'_> {
     /// Where a span that the fields' parser gave lies on the wire.
     #[inline]
     pub fn on_wire(&self, span: Span) -> Span {
-        if self.decoded.offsets.is_empty() {
+        if self.decoded.unpacked.is_none() {
             return span;
         }
         let wire = self.decoded.on_wire(span.byte_range());

@@ -165,6 +165,18 @@ impl PacketFraming {
         found
     }
 
+    /// The one frame that `wire` starts with, if only a frame of one size can start so and all of it is there.
+    /// This spares most frames of a healthy line the search among candidates.
+    #[inline]
+    pub fn parse_prefix<'a>(&self, wire: &'a [u8], from: Direction) -> Option<Envelope<'a>> {
+        let starting = self.by_first_byte[usize::from(*wire.first()?)];
+        let is_plain =
+            self.delimiting == Delimiting::Length && (starting & self.distinct).is_power_of_two();
+        self.starting(wire, u8::MAX)
+            .find(|format| is_plain && format.from == from)?
+            .parse_prefix(wire)
+    }
+
     /// What comes before the data, if `wire` starts as a frame of `from`'s does.
     #[inline]
     pub fn header(&self, wire: &[u8], from: Direction) -> Option<Header> {

@@ -239,6 +239,17 @@ impl Scope<'_> {
     }
 
     pub(super) fn reply(&self, table: &At<ReplyTable>, group: &Group) -> Result<Reply, Mistake> {
+        if let (Framing::Packet(framing), true) = (self.framing, table.bare) {
+            let ends_header = |format: &crate::FrameFormat| {
+                format
+                    .place(PartKind::Status)
+                    .is_none_or(|it| it.end == format.head)
+            };
+            table.require(
+                framing.formats.iter().all(ends_header),
+                "`bare` needs the part `status` just before `data`",
+            )?;
+        }
         Ok(Reply {
             fields: self.types.layout(&table.fields)?,
             has_status: !table.bare,

@@ -427,8 +427,8 @@ impl FramingTable {
                 PartKind::End => (at == parts.len() - 1, "last"),
                 PartKind::Length | PartKind::Opcode => (at < data, "before `data`"),
                 PartKind::Status => (
-                    at + 1 == data && from == Direction::Reader,
-                    "just before the `data` of a reply",
+                    at < data && from == Direction::Reader,
+                    "before the `data` of a reply",
                 ),
                 PartKind::Checksum => (at > data, "after `data`"),
                 _ => (true, ""),

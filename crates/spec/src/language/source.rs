@@ -234,6 +234,8 @@ impl fmt::Display for SpecError {
 pub(crate) struct Source<'a> {
     origin: &'a str,
     pub(crate) text: Cow<'a, str>,
+    /// Where each line ends.
+    line_ends: Vec<usize>,
 }
 
 impl<'a> Source<'a> {
@@ -247,7 +249,12 @@ impl<'a> Source<'a> {
                 .replace('\r', "\n")
                 .into();
         }
-        Source { origin, text }
+        let line_ends = text.match_indices('\n').map(|(at, _)| at).collect();
+        Source {
+            origin,
+            text,
+            line_ends,
+        }
     }
 
     /// Reads the TOML, whose parser limits how deep values may nest.
@@ -269,12 +276,7 @@ impl<'a> Source<'a> {
     }
 
     fn line_at(&self, offset: usize) -> usize {
-        1 + self
-            .text
-            .bytes()
-            .take(offset)
-            .filter(|byte| *byte == b'\n')
-            .count()
+        1 + self.line_ends.partition_point(|end| *end < offset)
     }
 
     pub(crate) fn locate(&self, mistake: Mistake) -> SpecError {

@@ -131,7 +131,7 @@ impl RecentAirFrames {
         let could_be_meant = |seen: &&TagRead| {
             seen.id.as_ref().is_some_and(|own| own.len() == id.len())
                 && asked.is_none_or(|it| it.request_time.since(seen.end) <= Time::JITTER)
-                && asked.is_none_or(|it| it.errand.families.contains(&seen.family))
+                && asked.is_none_or(|it| it.operation.families.contains(&seen.family))
         };
         let seen = within(REPORT_DELAY).rfind(could_be_meant)?;
         let message = format!(
@@ -152,7 +152,7 @@ impl RecentAirFrames {
             _ => {}
         }
         let seen = self.present(asked, reply_time)?;
-        if asked.errand.families.contains(&seen.family) {
+        if asked.operation.families.contains(&seen.family) {
             // Where the reader's last command went unanswered, "no tag" is the truth.
             return (asked.air_command.is_none())
                 .then(|| missed(Severity::Warning, seen, "was on the air meanwhile"))?;

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use tagwire_core::{Code, Exchange, Frame, Sender, Time};
-use tagwire_host::{Errand, errand};
+use tagwire_host::{TagOperation, tag_operation};
 
 use cross_check::{RecentAirFrames, TagRead};
 
@@ -26,7 +26,7 @@ pub(super) struct Correlator {
 /// The latest request that concerns a tag.
 struct TagExchange {
     exchange: Exchange,
-    errand: Errand,
+    operation: TagOperation,
     request_time: Time,
     /// When the reader is taken to have given up.
     expires: Option<Time>,
@@ -41,7 +41,7 @@ impl TagExchange {
         let request_time = exchange.asked_at?;
         Some(TagExchange {
             exchange,
-            errand: errand(request)?,
+            operation: tag_operation(request)?,
             request_time,
             expires: request
                 .has(Code::NoReply)
@@ -55,7 +55,7 @@ impl TagExchange {
         let Exchange {
             replies, failures, ..
         } = self.exchange;
-        let is_open = replies == 0 || self.errand.has_many_replies && failures == 0;
+        let is_open = replies == 0 || self.operation.has_many_replies && failures == 0;
         is_open && self.expires.is_none_or(|end| frame.time < Some(end))
     }
 }
@@ -123,7 +123,7 @@ impl Correlator {
             {
                 *answer = tag_read.or(answer.take());
             }
-        } else if asked.explains(frame) && asked.errand.families.contains(&frame.protocol) {
+        } else if asked.explains(frame) && asked.operation.families.contains(&frame.protocol) {
             frame.caused_by = Some(asked.exchange.n);
         }
     }

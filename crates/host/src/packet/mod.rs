@@ -1,0 +1,448 @@
+//! Follows a conversation in packets on one line, with a state for each reader on it.
+
+mod damage;
+mod fields;
+mod node;
+mod reply;
+mod request;
+mod scan;
+mod secrets;
+mod tables;
+
+use std::time::Duration;
+
+use smallvec::SmallVec;
+use tagwire_core::{Bytes, Code, Direction, Frame, Protocol, Sender, Severity, StatusClass, Time};
+use tagwire_spec::{
+    Command, Description, Envelope, FrameFormat, Header, PacketFraming, Replies, ReplyPart,
+};
+
+use crate::checkpoint::Checkpoint;
+use crate::engine::secrecy::{self, Exposure, Secrecy, SecretFinder};
+use crate::engine::{Incomplete, Input, Packet, PendingFrames, ProtocolDissector, Turn};
+use crate::state::State;
+use damage::Damage;
+use node::Node;
+pub(crate) use secrets::blank;
+pub(crate) use tables::Tables;
+
+/// What a packet's own bytes tell.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PacketInfo {
+    damage: Option<Damage>,
+    /// Its header as a request, and as a reply, if it can be one. A damaged frame's is as it was meant.
+    request: Option<Header>,
+    reply: Option<Header>,
+    /// The first byte of a valid reply's data.
+    first: Option<u8>,
+    /// A valid frame's format as a request, and as a reply.
+    formats: [Option<&'static FrameFormat>; 2],
+    /// A bit for each mode whose checksum a valid frame has.
+    modes: u8,
+}
+
+impl PacketInfo {
+    /// Reads a whole frame as its wire's side, and as the other where that may matter.
+    #[inline]
+    fn of_whole(tables: &Tables, bytes: &[u8], wire: Direction) -> PacketInfo {
+        let as_reply = (wire != Direction::Host)
+            .then(|| tables.framing.parse(bytes, Direction::Reader))
+            .flatten();
+        let reply = as_reply.as_ref().map(|it| it.header);
+        // A listed reply on the reader's wire is no echo.
+        let is_reply = wire == Direction::Reader && tables.lists_reply(reply);
+        let as_request = (!is_reply)
+            .then(|| tables.framing.parse(bytes, Direction::Host))
+            .flatten();
+        let own = match wire {
+            Direction::Host => as_request.as_ref(),
+            Direction::Reader => as_reply.as_ref(),
+            Direction::Unknown => as_request.as_ref().or(as_reply.as_ref()),
+        };
+        PacketInfo::new(
+            as_request.as_ref(),
+            as_reply.as_ref(),
+            own,
+            own.map_or(0, Envelope::valid_modes),
+        )
+    }
+
+    /// `own` is whichever of the two its wire's side would send.
+    #[inline]
+    fn new(
+        request: Option<&Envelope>,
+        reply: Option<&Envelope>,
+        own: Option<&Envelope>,
+        modes: u8,
+    ) -> PacketInfo {
+        PacketInfo {
+            damage: own.is_none().then_some(Damage::Unrecognisable),
+            request: request.map(|it| it.header),
+            reply: reply.map(|it| it.header),
+            first: reply.and_then(|it| it.data().first().copied()),
+            formats: [request.map(|it| it.format), reply.map(|it| it.format)],
+            modes,
+        }
+    }
+
+    /// The valid frame `bytes` as `from`'s.
+    #[inline]
+    fn envelope<'a>(&self, bytes: &'a [u8], from: Direction) -> Option<Envelope<'a>> {
+        let (format, header) = if from == Direction::Host {
+            (self.formats[0], self.request)
+        } else {
+            (self.formats[1], self.reply)
+        };
+        format
+            .filter(|_| self.damage.is_none())?
+            .reopen(bytes, header?)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PacketSession {
+    description: &'static Description,
+    tables: &'static Tables,
+    /// Whether the description is given or proven; until then one of its variants may take its place.
+    is_settled: bool,
+    nodes: SmallVec<[Node; 1]>,
+    /// The index of the node that the last request went to.
+    addressed: usize,
+    /// The last request, to know an adapter's echo by, and a bit for each mode whose checksum it has.
+    last_request: (Bytes, u8),
+    /// Whether the last frame that was cut out was a request.
+    host_spoke_last: bool,
+    /// When the reader last gave a status after which the host must wait, and for how long.
+    required_wait: Option<(Time, Duration)>,
+    secrecy: Secrecy,
+}
+
+impl PacketSession {
+    pub(crate) fn new(
+        description: &'static Description,
+        framing: &'static PacketFraming,
+        fixed: bool,
+    ) -> PacketSession {
+        PacketSession {
+            description,
+            tables: Tables::of(description, framing),
+            is_settled: fixed || tagwire_spec::variants(description).next().is_none(),
+            nodes: SmallVec::from_buf([Node::new(None)]),
+            addressed: 0,
+            last_request: Default::default(),
+            host_spoke_last: false,
+            required_wait: None,
+            secrecy: Secrecy::new(),
+        }
+    }
+
+    fn node_at(&mut self, address: Option<u8>) -> usize {
+        self.nodes
+            .iter()
+            .position(|node| node.address == address)
+            .unwrap_or_else(|| {
+                self.nodes.push(Node::new(address));
+                self.nodes.len() - 1
+            })
+    }
+
+    /// The mode whose checksum a damaged frame should have had.
+    fn believed_mode(&self) -> usize {
+        self.nodes[self.addressed].state.mode.unwrap_or(0)
+    }
+
+    /// The first mode in the set `modes` that is not `except`.
+    fn other_mode(&self, modes: u8, except: usize) -> Option<usize> {
+        (0..self.description.modes.len()).find(|mode| *mode != except && has_mode(modes, *mode))
+    }
+
+    /// Who sent a frame on a wire that carries both directions.
+    fn sender_of(&self, info: &PacketInfo) -> Sender {
+        let in_turn = if self.host_spoke_last {
+            Sender::Reader
+        } else {
+            Sender::Host
+        };
+        let reply = match (info.request, info.reply) {
+            (None, None) => return Sender::Unknown,
+            (Some(_), None) => return Sender::Host,
+            (None, Some(_)) => return Sender::Reader,
+            (Some(_), Some(reply)) => reply,
+        };
+        match (
+            self.tables.lists_request(info.request),
+            self.tables.lists_reply(info.reply),
+            reply.status,
+        ) {
+            (true, false, _) => Sender::Host,
+            (false, true, _) => Sender::Reader,
+            (false, false, Some(status)) if reply.opcode.is_none() => {
+                match self.tables.may_be_status(status, self.host_spoke_last) {
+                    true => Sender::Reader,
+                    false => Sender::Host,
+                }
+            }
+            _ => in_turn,
+        }
+    }
+
+    /// The report that a reader's frame with this header and first data byte is, if it is one.
+    fn report_for(&self, header: &Header, first: Option<u8>) -> Option<&'static Command> {
+        let reports = self.description.reports().iter().copied();
+        reports.into_iter().find(|row| {
+            self.description
+                .layout_by_header(row, header, first)
+                .is_some()
+        })
+    }
+
+    /// Bytes on a shared wire that nobody can be said to have sent.
+    fn on_noise(&mut self, frame: &mut Frame, info: &PacketInfo, pending: &mut PendingFrames) {
+        let is_listing = self.nodes[self.addressed]
+            .open
+            .is_some_and(|open| open.listing.is_some());
+        match is_listing || pending.is_waiting() {
+            true => self.on_reply(frame, info, pending),
+            false => self.on_request(frame, info, pending),
+        }
+    }
+
+    /// What the description says of the exchange that `frame` has opened, if it has opened one.
+    fn exposure_of(&self, frame: &Frame) -> Exposure {
+        match self.nodes[self.addressed]
+            .open
+            .as_ref()
+            .filter(|it| it.n == frame.n)
+        {
+            Some(open) if open.command.is_none_or(|it| it.is_undocumented) => Exposure::Doubtful,
+            Some(open) if open.has_secret => Exposure::Secret,
+            _ => Exposure::Public,
+        }
+    }
+
+    fn check_byte_gap(&self, frame: &mut Frame) {
+        let pauses = frame
+            .pieces
+            .windows(2)
+            .filter_map(|pair| Some(pair[1].time?.since(pair[0].time?)));
+        if let Some((longest, allowed)) = pauses
+            .max()
+            .zip(self.description.byte_gap)
+            .filter(|(it, allowed)| *it > *allowed + Time::JITTER)
+        {
+            let (allowed, longest) = (allowed.as_millis(), longest.as_millis());
+            let message = format!(
+                "expected at most {allowed} ms between the bytes of a frame, but got {longest} ms"
+            );
+            frame.raise(Code::CharDelay, Severity::Warning, message);
+        }
+    }
+}
+
+fn has_mode(modes: u8, mode: usize) -> bool {
+    modes >> mode & 1 == 1
+}
+
+impl ProtocolDissector for PacketSession {
+    type Info = PacketInfo;
+
+    fn protocol(&self) -> Protocol {
+        self.description.protocol
+    }
+
+    #[inline]
+    fn scan(&self, input: &Input) -> Result<(usize, PacketInfo), Incomplete> {
+        let (tables, wire) = (self.tables, input.direction);
+        if let Some((envelope, modes)) = scan::plain_frame(tables, input)? {
+            let (own, none) = (Some(&envelope), None);
+            let info = if wire == Direction::Host {
+                PacketInfo::new(own, none, own, modes)
+            } else {
+                PacketInfo::new(none, own, own, modes)
+            };
+            return Ok((envelope.wire().len(), info));
+        }
+        let (len, is_checked) = scan::first_frame(tables, input)?;
+        let bytes = &input.bytes[..len];
+        let whole = PacketInfo::of_whole(tables, bytes, wire);
+        let is_valid = is_checked || whole.modes != 0 && tables.only_size == Some(len);
+        let Some(damage) = (!is_valid).then(|| Damage::of(tables, bytes)).flatten() else {
+            return Ok((len, whole));
+        };
+        let (request, reply) = damage.headers(tables, bytes);
+        let is_other_sides = wire == Direction::Host && request.is_none() && reply.is_some();
+        let damage = Some(if is_other_sides {
+            Damage::Unrecognisable
+        } else {
+            damage
+        });
+        Ok((
+            len,
+            PacketInfo {
+                damage,
+                request,
+                reply,
+                first: None,
+                formats: [None; 2],
+                modes: 0,
+            },
+        ))
+    }
+
+    fn classify(&mut self, frame: &mut Frame, info: &PacketInfo) -> Turn {
+        if frame.from == Sender::Unknown {
+            frame.from = self.sender_of(info);
+        }
+        let own = if frame.from == Sender::Host {
+            info.request
+        } else {
+            info.reply
+        };
+        frame.node = own
+            .filter(|_| info.damage.is_none())
+            .and_then(|header| header.address);
+        let is_echo =
+            || self.tables.lists_request(info.request) && !self.tables.lists_reply(info.reply);
+        let is_report = || {
+            own.is_some_and(|it| it.opcode.is_some() && self.report_for(&it, info.first).is_some())
+        };
+        let turn = match frame.from {
+            _ if frame.bytes().len() == 1 || !self.description.has_commands() => Turn::Other,
+            Sender::Host
+                if self
+                    .tables
+                    .commands_for(info.request)
+                    .any(|it| it.reply_count != Replies::One) =>
+            {
+                Turn::OpenRequest
+            }
+            Sender::Host => Turn::Request,
+            Sender::Reader if !is_echo() && !is_report() => Turn::Reply,
+            _ => Turn::Other,
+        };
+        if turn != Turn::Other {
+            self.host_spoke_last = turn != Turn::Reply;
+        }
+        turn
+    }
+
+    fn fits(&self, request: &PacketInfo, reply: &Packet<PacketInfo>) -> bool {
+        let (Some(asked), Some(header), None) = (
+            request.request,
+            reply.info.reply,
+            request.damage.or(reply.info.damage),
+        ) else {
+            return true;
+        };
+        let is_expected =
+            |row: &Command, code: i32| match self.description.listed_status(Some(row), code) {
+                Some(status) => {
+                    matches!(status.class, StatusClass::Ok | StatusClass::Rejected)
+                        || row.failures.contains(&code)
+                }
+                None => code >= 0,
+            };
+        let answers = |row: &'static Command| {
+            let layout = self
+                .description
+                .layout_by_header(row, &header, reply.info.first);
+            layout.is_some_and(|it| {
+                !it.has_status
+                    || header
+                        .status
+                        .is_none_or(|code| is_expected(row, code.into()))
+            })
+        };
+        let mut commands = self.tables.commands_for(request.request).peekable();
+        asked.address == header.address && (commands.peek().is_none() || commands.any(answers))
+    }
+
+    fn closes(&self, request: &PacketInfo, reply: &Packet<PacketInfo>) -> bool {
+        let is_valid = reply.turn == Turn::Reply && request.damage.or(reply.info.damage).is_none();
+        let header = reply
+            .info
+            .reply
+            .filter(|it| is_valid && Some(it.address) == request.request.map(|it| it.address));
+        header.is_some_and(|header| {
+            let commands = self
+                .tables
+                .commands_for(request.request)
+                .filter(|it| it.reply_count != Replies::Stream);
+            commands
+                .filter_map(|row| {
+                    self.description
+                        .layout_by_header(row, &header, reply.info.first)
+                })
+                .any(|it| it.part != ReplyPart::Item)
+        })
+    }
+
+    fn dissect(
+        &mut self,
+        Packet {
+            mut frame,
+            info,
+            turn,
+        }: Packet<PacketInfo>,
+        pending: &mut PendingFrames,
+    ) {
+        self.check_byte_gap(&mut frame);
+        frame.protocol = self.description.protocol;
+        match frame.from {
+            Sender::Host => self.on_request(&mut frame, &info, pending),
+            Sender::Reader => self.on_reply(&mut frame, &info, pending),
+            _ => self.on_noise(&mut frame, &info, pending),
+        }
+        // One inserted byte in 256 leaves a frame that passes, and its true checksum as a stray byte.
+        if frame.from != Sender::Reader
+            && frame.bytes().len() == 1
+            && let Some(open) = &self.nodes[self.addressed].open
+        {
+            pending.amend(open.n, |request| {
+                secrecy::mask(request, &self.tables.body(request, true))
+            });
+        }
+        let exposure = self.exposure_of(&frame);
+        self.secrecy.apply(self.tables, &mut frame, turn, exposure);
+        pending.add(frame);
+    }
+
+    fn lose_track(&mut self) {
+        self.secrecy.lose_track();
+        for node in &mut self.nodes {
+            // The reply may yet come, or that of a request which was lost.
+            node.open
+                .iter_mut()
+                .for_each(|open| (open.has_secret, open.is_doubtful) = (true, true));
+            node.state = State::UNKNOWN;
+        }
+    }
+
+    fn restore(&mut self, checkpoint: &Checkpoint) {
+        self.addressed = self.node_at(checkpoint.node);
+        self.nodes[self.addressed] = Node::new(checkpoint.node);
+        // The checkpoint may be of another protocol than the one that the user has named.
+        let mode = checkpoint
+            .state
+            .mode
+            .filter(|mode| *mode < self.description.modes.len());
+        self.nodes[self.addressed].state = State {
+            mode,
+            ..checkpoint.state
+        };
+        (self.required_wait, self.secrecy) = (None, Secrecy::between_exchanges());
+    }
+
+    fn checkpoints(&self) -> Vec<Checkpoint> {
+        self.nodes
+            .iter()
+            .map(|node| Checkpoint::new(self.description, node.address, node.state))
+            .collect()
+    }
+
+    fn is_listening(&self) -> bool {
+        self.nodes[self.addressed]
+            .open
+            .is_some_and(|open| matches!(open.reply_count(), Replies::WhenTag | Replies::Stream))
+    }
+}
