@@ -1,6 +1,8 @@
 //! `send` and `probe`, against `simulate` and hand-played readers on real ptys.
 #![cfg(target_os = "linux")]
 
+mod described;
+
 use std::fs::File;
 use std::process::Stdio;
 use std::time::Duration;
@@ -47,9 +49,16 @@ impl Bench {
 }
 
 /// Runs a command on a port whose far end answers each read with what `answer` makes of it.
-fn against(arguments: &str, mut answer: impl FnMut(&[u8]) -> Vec<u8>) -> (Ran, Vec<u8>) {
-    let sandbox = Sandbox::new();
-    let (reader, mut heard): (Connection, _) = (plug(&sandbox, "tty"), Vec::new());
+fn against(arguments: &str, answer: impl FnMut(&[u8]) -> Vec<u8>) -> (Ran, Vec<u8>) {
+    against_in(Sandbox::new(), arguments, answer)
+}
+
+fn against_in(
+    sandbox: Sandbox,
+    arguments: &str,
+    mut answer: impl FnMut(&[u8]) -> Vec<u8>,
+) -> (Ran, Vec<u8>) {
+    let (reader, mut sent): (Connection, _) = (plug(&sandbox, "tty"), Vec::new());
     let mut command = sandbox.command(&words(&format!("{arguments} --port tty")));
     let command = command.stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = command.spawn().unwrap();
@@ -57,10 +66,10 @@ fn against(arguments: &str, mut answer: impl FnMut(&[u8]) -> Vec<u8>) -> (Ran, V
         let has_ended = child.try_wait().unwrap().is_some();
         let received = reader.read(Duration::from_millis(20)).unwrap();
         let bytes = received.map(|it| it.bytes).unwrap_or_default();
-        heard.extend_from_slice(&bytes);
+        sent.extend_from_slice(&bytes);
         reader.write(&answer(&bytes)).unwrap();
         if has_ended {
-            return (child.wait_with_output().unwrap().into(), heard);
+            return (child.wait_with_output().unwrap().into(), sent);
         }
     }
 }
@@ -131,9 +140,9 @@ fn send_puts_nothing_on_the_line_without_consent_or_with_a_mistake() {
         ),
         ("get_snr -w missing/folder.txt", "cannot write"),
     ] {
-        let (ran, heard) = against(&format!("send {arguments}"), |_| Vec::new());
+        let (ran, sent) = against(&format!("send {arguments}"), |_| Vec::new());
         assert!(!ran.exits(2).says(message).stderr.contains("11223344"));
-        assert_eq!(heard, [0u8; 0], "{arguments}");
+        assert_eq!(sent, [0u8; 0], "{arguments}");
     }
 }
 
@@ -179,13 +188,13 @@ fn send_waits_for_a_whole_list_and_tells_the_dialect_from_the_reply() {
 
 #[test]
 fn send_never_leaves_a_reader_in_permanent_reading() {
-    let (ran, heard) = against("send ht2_read_miro --timeout 100ms --node 9", |_| {
+    let (ran, sent) = against("send ht2_read_miro --timeout 100ms --node 9", |_| {
         Vec::new()
     });
     ran.exits(1);
-    assert_eq!(heard, [0x83, 0x4D, 9, 0xC7, 0x83, 0xA6, 9, 0x2C]);
-    let (_, heard) = against("send xl --timeout 100ms", |_| Vec::new());
-    assert_eq!(heard, b"@xl\r@lx\r");
+    assert_eq!(sent, [0x83, 0x4D, 9, 0xC7, 0x83, 0xA6, 9, 0x2C]);
+    let (_, sent) = against("send xl --timeout 100ms", |_| Vec::new());
+    assert_eq!(sent, b"@xl\r@lx\r");
 }
 
 #[test]
@@ -254,9 +263,9 @@ fn probe_finds_each_node_though_one_is_slow_and_two_share_an_address() {
 
 #[test]
 fn probe_only_reads_while_it_searches_everywhere_in_vain() {
-    let (ran, heard) = against("probe --timeout 0", |_| Vec::new());
+    let (ran, sent) = against("probe --timeout 0", |_| Vec::new());
     ran.exits(1).says("115200 baud").says("Not a byte came");
-    let (mut rest, mut nodes) = (&heard[..], std::collections::BTreeSet::new());
+    let (mut rest, mut nodes) = (&sent[..], std::collections::BTreeSet::new());
     while !rest.is_empty() {
         rest = match rest {
             [0x02, 0x56, 0x54, rest @ ..] | [0x02, 0xA6, 0xA4, rest @ ..] => rest,
@@ -274,12 +283,12 @@ fn probe_only_reads_while_it_searches_everywhere_in_vain() {
 
 #[test]
 fn probe_keeps_off_a_line_that_has_a_host_and_knows_a_reader_that_only_talks() {
-    let (ran, heard) = against("probe", |_| vec![0x02, 0x47, 0x45, 0x02, 0xFD, 0xFF]);
+    let (ran, sent) = against("probe", |_| vec![0x02, 0x47, 0x45, 0x02, 0xFD, 0xFF]);
     ran.exits(2).says("a host is talking");
-    assert_eq!(heard, [0u8; 0]);
-    let (ran, heard) = against("probe", |_| b"\x020400193CBE9F\x03".to_vec());
+    assert_eq!(sent, [0u8; 0]);
+    let (ran, sent) = against("probe", |_| b"\x020400193CBE9F\x03".to_vec());
     assert!(ran.exits(0).stdout.starts_with("protocol  rdm630\n"));
-    assert_eq!(heard, [0u8; 0]);
+    assert_eq!(sent, [0u8; 0]);
 }
 
 #[test]

@@ -6,8 +6,8 @@
 
 use std::cell::LazyCell;
 
-use tagwire_core::{Chunk, Code, Direction, Frame, Protocol, Record, Role, Sender, Wire};
-use tagwire_host::{Dissector, Options, new_baud, risk};
+use tagwire_core::{Code, Direction, Frame, Protocol, Role, Sender, Wire};
+use tagwire_host::{dissect_request, new_baud, risk};
 use tagwire_spec::{Console, Description, FrameFormat, Framing, PacketFraming, Risk, names};
 
 use crate::console::{console_of, is_line_break};
@@ -65,16 +65,12 @@ pub(crate) fn hidden_requests(frames: &[&Frame]) -> Vec<(usize, Frame)> {
         let follows_damage = index > 0 && frames[index - 1].is_damaged();
         for at in (start..end).filter(|_| is_doubtful(frame) || follows_damage) {
             let request_of = |&(reader, longest): &(&'static Description, usize)| {
+                let starts_line = |console| at == start || is_line_break(console, stream[at - 1]);
                 let bytes = &stream[at..stream.len().min(at + longest)];
-                match &reader.framing {
-                    Framing::Packet(framing) => packet_at(reader, framing, bytes),
-                    Framing::Line(console)
-                        if at == start || is_line_break(console, stream[at - 1]) =>
-                    {
-                        line_at(reader, console, bytes)
-                    }
-                    Framing::Line(_) => None,
-                }
+                reader
+                    .console()
+                    .is_none_or(starts_line)
+                    .then(|| request_at(reader, bytes))?
             };
             for mut request in readers.iter().filter_map(request_of) {
                 request.n = frame.n;
@@ -121,6 +117,19 @@ fn longest_request(reader: &Description) -> usize {
     }
 }
 
+/// The write that a reader of any known protocol would take the request `bytes` for.
+pub(crate) fn as_write(bytes: &[u8]) -> Option<Frame> {
+    let mut requests = tagwire_spec::readers().filter_map(|it| request_at(it, bytes));
+    requests.find(|it| risk(it) > Risk::Read)
+}
+
+fn request_at(reader: &'static Description, bytes: &[u8]) -> Option<Frame> {
+    match &reader.framing {
+        Framing::Packet(framing) => packet_at(reader, framing, bytes),
+        Framing::Line(console) => line_at(reader, console, bytes),
+    }
+}
+
 /// The riskiest request that `reader`, in any of its modes, would find at the start of `bytes`.
 fn packet_at(reader: &'static Description, framing: &PacketFraming, bytes: &[u8]) -> Option<Frame> {
     let is_known = |whole: &&[u8]| {
@@ -142,7 +151,7 @@ fn packet_at(reader: &'static Description, framing: &PacketFraming, bytes: &[u8]
         .filter_map(|(size, _)| bytes.get(..size))
         .filter(is_known);
     known
-        .filter_map(|whole| dissect(reader.protocol, whole))
+        .map(|whole| dissect_request(reader, whole))
         .max_by_key(risk)
 }
 
@@ -157,22 +166,6 @@ fn line_at(reader: &'static Description, console: &Console, bytes: &[u8]) -> Opt
     let line: Vec<u8> = text.chain(console.line_end.bytes()).collect();
     reader.with_mnemonic(console.request_words(&line).first()?.text)?;
     // A reader may take arguments that the description does not, such as an address that wraps.
-    dissect(reader.protocol, &line)
+    Some(dissect_request(reader, &line))
         .filter(|it| !it.has(Code::BadLength) || risk(it) == Risk::Irreversible)
-}
-
-fn dissect(protocol: Protocol, request: &[u8]) -> Option<Frame> {
-    let mut dissector = Dissector::new(Options {
-        protocol: Some(protocol),
-        ..Options::default()
-    });
-    let (chunk, mut frames) = (Chunk::new(None, Direction::Host, request), Vec::new());
-    let stated = tagwire_core::LineEvent::Checkpoint(protocol.to_string());
-    dissector.push(
-        &Record::event(None, Direction::Unknown, stated),
-        &mut frames,
-    );
-    dissector.push(&Record::Chunk(chunk), &mut frames);
-    dissector.finish(&mut frames);
-    frames.into_iter().max_by_key(risk)
 }

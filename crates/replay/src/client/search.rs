@@ -11,6 +11,7 @@ pub use super::reader::{Antenna, Fault, Reader};
 use super::request::{Response, dissect};
 use super::{Client, Error, Request};
 use crate::has_succeeded;
+use crate::safety::as_write;
 use crate::waits::{MARGIN, recovery_time, required_pause};
 
 /// The addresses that are tried first, and the only ones at a rate that is just a guess.
@@ -459,6 +460,15 @@ impl<'a> Search<'a> {
 
     /// Sends `request`, and then keeps any silence that the reply demands.
     fn ask(&mut self, request: &Request, timeout: Duration) -> Result<Response, Error> {
+        // Unless the user has named it, the reader may be of a protocol in which these bytes write.
+        if let Some(write) = as_write(&request.bytes).filter(|_| self.scope.protocol.is_none()) {
+            let (ours, name) = (request.description.protocol, request.command.name);
+            let (theirs, write) = (write.protocol, write.name);
+            (self.note)(format!(
+                "{ours}'s {name} is not sent without --protocol: it is {theirs}'s {write}"
+            ));
+            return Ok(request.response(&[]));
+        }
         let response = self.client.ask(request, timeout)?;
         self.result.received_echo |= response.is_loopback;
         // The client has already waited for the end of a damaged frame.

@@ -1,9 +1,10 @@
 //! What a capture could do to a reader, however it was recorded.
 
 use tagwire_core::Protocol;
-use tagwire_host::{Risk, risk};
+use tagwire_host::risk;
 use tagwire_pipeline::Options;
 use tagwire_replay::{Script, ScriptError};
+use tagwire_spec::Risk;
 
 use crate::support::*;
 
