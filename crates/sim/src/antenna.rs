@@ -3,7 +3,7 @@
 use tagwire_spec::Family;
 
 use crate::environment::Environment;
-use crate::format::{FaultKind, TagPlan};
+use crate::format::{FaultKind, TagPlan, Window};
 use crate::tag::Tag;
 
 /// Why a tag was not read or written.
@@ -17,6 +17,8 @@ pub(crate) enum Failure {
 #[derive(Clone, Debug)]
 pub(crate) struct Antenna {
     tags: Vec<Tag>,
+    /// When each of them is in the field.
+    windows: Vec<Window>,
     on: bool,
     /// The faults that affect the current command.
     active_faults: Vec<FaultKind>,
@@ -29,14 +31,16 @@ pub(crate) fn rest_of_block(page: usize) -> usize {
 
 impl Antenna {
     pub(crate) fn new<'a>(plans: impl Iterator<Item = &'a TagPlan>) -> Antenna {
+        let (tags, windows) = plans.map(|plan| (plan.tag(), plan.window())).unzip();
         Antenna {
-            tags: plans.map(Tag::new).collect(),
+            tags,
+            windows,
             on: true,
             active_faults: Vec::new(),
         }
     }
 
-    /// Makes page 0 of each HITAG tag read as a binary reader sends its serial number: lowest byte
+    /// Makes page 0 of each HITAG tag read as some readers send its serial number: lowest byte
     /// first. Hosts read that page to see the number again (Vegas manual 3.4.5).
     pub(crate) fn with_serials_reversed(mut self) -> Antenna {
         for tag in &mut self.tags {
@@ -61,8 +65,8 @@ impl Antenna {
         self.active_faults
             .retain(|kind| faults.occurs(*kind, *now, node));
         let powered = self.on && !self.has_fault(AntennaOverload);
-        for tag in &mut self.tags {
-            let visit = tag.window.visit(*now).filter(|_| powered);
+        for (tag, window) in self.tags.iter_mut().zip(&self.windows) {
+            let visit = window.visit(*now).filter(|_| powered);
             if std::mem::replace(&mut tag.visit, visit) != visit {
                 tag.lose_power();
             }

@@ -9,7 +9,7 @@ use toml::Spanned;
 
 pub(crate) use value::{ProtocolName, Rate, Seconds, Window, Word};
 
-use crate::TagId;
+use crate::tag::{Tag, TagId};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -70,6 +70,12 @@ impl TagPlan {
             until: None,
             every: None,
         }
+    }
+
+    pub(crate) fn tag(&self) -> Tag {
+        let pages = self.pages.iter();
+        let given = pages.filter_map(|(page, word)| Some((page.parse().ok()?, word.0)));
+        Tag::new(self.id, self.multipage, given)
     }
 
     pub(crate) fn window(&self) -> Window {

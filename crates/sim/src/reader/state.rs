@@ -112,6 +112,8 @@ impl Reader {
         let Some((request, _)) = self.pending.take() else {
             return self.report(env);
         };
+        // The reports that were held up are not made up for.
+        self.next_report = self.next_report.map(|next| next.max(env.now));
         let reply = self.device.poll(&request);
         if let Some(reply) = &reply {
             self.send_unprompted(&request, reply, env);

@@ -9,7 +9,6 @@ use toml::Spanned;
 
 use super::Scenario;
 use crate::format::{Fault, FaultKind, HostPlan, ReaderPlan, TagPlan};
-use crate::tag::Tag;
 
 const MAX_READERS: usize = 255;
 const MAX_TAGS: usize = 4096;
@@ -134,7 +133,7 @@ impl Scenario {
             "multipage",
             "only for tiris tags",
         )?;
-        let count = Tag::new(plan).page_count();
+        let count = plan.tag().page_count();
         let exists = |page: &String| page.parse().is_ok_and(|page: usize| page < count);
         let message = format!("a {kind} tag has {count} pages, counted from 0");
         require(plan.pages.keys().all(exists), "pages", message)

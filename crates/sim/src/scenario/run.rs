@@ -70,12 +70,12 @@ impl Scenario {
 
     /// One tag of each sort that the host looks for at the reader in this place.
     fn expected_tags(&self, place: usize, plan: &Plan) -> Vec<Tag> {
-        let tags = self.tags_at(place).map(Tag::new);
+        let tags = self.tags_at(place).map(TagPlan::tag);
         let mut tags: Vec<Tag> = tags
             .filter(|tag| self.model.reads(tag.identity()))
             .collect();
         let default = self.model.default_tag(plan, !tags.is_empty());
-        tags.extend(default.map(|id| Tag::new(&TagPlan::new(id))));
+        tags.extend(default.map(|id| TagPlan::new(id).tag()));
         let sort = |tag: &Tag| (tag.apparent_kind(), tag.hitag2_has("security", "crypto"));
         tags.sort_by_key(sort);
         tags.dedup_by_key(|tag| sort(tag));

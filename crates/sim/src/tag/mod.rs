@@ -9,8 +9,6 @@ use tagwire_spec::{Family, iso11784, memory};
 
 pub use id::TagId;
 
-use crate::format::{TagPlan, Window};
-
 /// The smallest unit of a tag's memory.
 pub(crate) type Page = [u8; 4];
 
@@ -25,7 +23,6 @@ pub(crate) struct Tag {
     pub(crate) locked: u64,
     /// The key that a reader has formatted it with, and whether that is for good.
     pub(crate) format: Option<(Vec<u8>, bool)>,
-    pub(crate) window: Window,
     /// Which stay in the field this is.
     pub(crate) visit: Option<u128>,
     /// True if it receives the current command.
@@ -37,8 +34,8 @@ pub(crate) struct Tag {
 }
 
 /// A family's number of pages, where its ID lies, and its configuration on delivery.
-fn delivered(plan: &TagPlan) -> (usize, usize, &'static [(usize, Page)]) {
-    match plan.id.kind() {
+fn delivered(kind: Protocol, multipage: bool) -> (usize, usize, &'static [(usize, Page)]) {
+    match kind {
         Protocol::Hitag1 => (64, 0, &[(1, [0xFF, 0x37, 0, 0])]),
         // The last byte is the first of the factory password.
         Protocol::HitagS => (64, 0, &[(1, [0xCA, 0, 0, 0xAA])]),
@@ -46,7 +43,7 @@ fn delivered(plan: &TagPlan) -> (usize, usize, &'static [(usize, Page)]) {
         Protocol::Em4305 => (16, 1, &[(0, [0, 0x04, 0, 0x72]), (4, [0, 0x02, 0, 0x8F])]),
         Protocol::Em4x50 => (34, 32, &[]),
         Protocol::T55xx => (10, Q5_PAGE_1, &[(0, [0x60, 0x01, 0xF0, 0x04])]),
-        Protocol::Tiris => (if plan.multipage { 34 } else { 2 }, 0, &[]),
+        Protocol::Tiris => (if multipage { 34 } else { 2 }, 0, &[]),
         _ => (0, 0, &[]),
     }
 }
@@ -76,26 +73,26 @@ fn bit_field(layout: &[BitField], name: &str, page: Page) -> Option<Value> {
 }
 
 impl Tag {
-    pub(crate) fn new(plan: &TagPlan) -> Tag {
-        let (count, id_page, configuration) = delivered(plan);
-        let id = (id_page..).zip(plan.id.bytes().as_chunks().0.iter().copied());
-        let given = plan.pages.iter();
-        let given = given.filter_map(|(page, word)| Some((page.parse().ok()?, word.0)));
-        let mut pages: Vec<Page> = (0..count)
-            .map(|it| factory_page(plan.id.kind(), it))
-            .collect();
+    /// A tag as delivered, but for the `given` pages.
+    pub(crate) fn new(
+        id: TagId,
+        multipage: bool,
+        given: impl Iterator<Item = (usize, Page)>,
+    ) -> Tag {
+        let (count, id_page, configuration) = delivered(id.kind(), multipage);
+        let id_pages = (id_page..).zip(id.bytes().as_chunks().0.iter().copied());
+        let mut pages: Vec<Page> = (0..count).map(|it| factory_page(id.kind(), it)).collect();
         for (page, config) in configuration {
             pages[*page] = std::array::from_fn(|byte| pages[*page][byte] | config[byte]);
         }
-        for (page, data) in id.chain(given).filter(|(page, _)| *page < count) {
+        for (page, data) in id_pages.chain(given).filter(|(page, _)| *page < count) {
             pages[page] = data;
         }
         Tag {
-            id: plan.id,
+            id,
             pages,
             locked: 0,
             format: None,
-            window: plan.window(),
             visit: None,
             reachable: false,
             halted: false,
