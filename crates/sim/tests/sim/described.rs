@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use fastrand::Rng;
 use tagwire_core::text::hex;
 use tagwire_core::{Direction, Record};
+use tagwire_host::{Dissector, Options};
 use tagwire_sim::Scenario;
 use tagwire_spec::{Checksum, Description, load, reader_named};
 
@@ -337,5 +338,28 @@ fn every_command_is_answered_and_no_input_is_fatal() {
                 bench.raw(&damaged);
             }
         }
+    }
+}
+
+#[test]
+fn a_healthy_recording_dissects_without_a_finding() {
+    let all = tags(&[EM4100, "hitag2:BC3B8810"]);
+    for description in DESCRIBED.into_iter().chain(reader_named("rdm630")) {
+        let protocol = description.protocol;
+        let text = format!("version = 1\nduration = 3\nprotocol = '{protocol}'\n{all}");
+        let text = text.replacen("[[tag]]", "[[tag]]\nfrom = 1", 1);
+        let mut dissector = Dissector::new(Options {
+            protocol: Some(protocol),
+            ..Options::default()
+        });
+        let mut frames = Vec::new();
+        for record in Scenario::parse(&text).unwrap().run() {
+            dissector.push(&record, &mut frames);
+        }
+        dissector.finish(&mut frames);
+        let findings: Vec<_> = frames.iter().flat_map(|it| &it.findings).collect();
+        assert!(findings.is_empty(), "{protocol}: {findings:?}");
+        let mut ids = frames.iter().filter_map(|it| it.field("id"));
+        assert!(ids.any(|id| id.to_string() == "0400193CBE"), "{protocol}");
     }
 }
