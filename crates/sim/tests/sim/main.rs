@@ -4,7 +4,6 @@
 
 mod bench;
 mod binary;
-mod described;
 mod properties;
 mod runs;
 mod scenarios;

@@ -1,4 +1,12 @@
 //! Readers of which the simulator knows nothing but a description.
+//!
+//! This is a program of its own, since a loaded description takes part in all later detection.
+
+#![allow(clippy::unwrap_used)]
+
+#[allow(dead_code)]
+#[path = "sim/bench.rs"]
+mod bench;
 
 use std::sync::LazyLock;
 
@@ -35,8 +43,8 @@ fn extended(original: &str, name: &str, key: &str) -> &'static Description {
 
 static DESCRIBED: LazyLock<[&Description; 4]> = LazyLock::new(|| {
     [
-        loaded(include_str!("../samples/packets.toml")),
-        loaded(include_str!("../samples/lines.toml")),
+        loaded(include_str!("samples/packets.toml")),
+        loaded(include_str!("samples/lines.toml")),
         extended("rmxx1", "like-rmxx1", "opcode = 0x01"),
         extended("scotty", "like-scotty", ""),
     ]
