@@ -166,7 +166,7 @@ impl Exposition {
 mod tests {
     use std::time::Duration;
 
-    use tagwire_core::{Frame, Protocol, Sender, Wire};
+    use tagwire_core::{Frame, Sender, Wire};
     use tagwire_pipeline::live::PortState;
 
     use super::*;
