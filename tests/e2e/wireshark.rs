@@ -278,6 +278,107 @@ fn a_configuration_page_has_the_bits_of_its_own_chip() {
     assert_eq!(rows[3].replace("True", "1"), "\t1");
 }
 
+/// Markers, escapes, a CRC-16, addresses, a repeated opcode, a success that is not 0, and awkward text.
+const ACME: &str = r#"
+format = 1
+name = "acme"
+
+[line]
+addresses = [1, 126]
+
+[framing]
+kind = "delimited"
+request = ["start: 7E", "address: u8", "opcode: u8", "data", "checksum", "end: 7F"]
+reply = ["start: 7E", "address: u8", "opcode: u8", "status: u8", "data", "checksum", "end: 7F"]
+escapes = { 7E = "7D 5E", 7F = "7D 5F", 7D = "7D 5D" }
+checksum = { algorithm = "crc-16/modbus", little_endian = true }
+
+[status]
+0 = { text = 'a "quote", a \ and ]] -- %s é', class = "no-tag" }
+0x55 = { text = "ok", class = "ok" }
+
+[[command]]
+name = "poll"
+opcode = 0x10
+reply = ["id: bytes(5)", "level: i8"]
+risk = "read"
+
+[[command]]
+name = "set_key"
+opcode = 0x11
+request = ["name: u16le", "key: key"]
+risk = "write"
+
+[[report]]
+name = "door"
+opcode = 0x20
+reply = ["open: flag"]
+
+[type]
+key = { base = "bytes(4)", secret = true }
+"#;
+
+/// A line of a capture, with an `acme` frame around `body`.
+fn acme_frame(arrow: char, body: &[u8]) -> String {
+    let crc = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS).checksum(body);
+    let escape = |byte: &u8| match byte {
+        0x7D..=0x7F => hex(&[0x7D, byte ^ 0x20]),
+        _ => hex(&[*byte]),
+    };
+    let escaped: String = body.iter().chain(&crc.to_le_bytes()).map(escape).collect();
+    format!("{arrow} 7E{escaped}7F\n")
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn a_users_description_is_dissected_as_in_the_program() {
+    let sandbox = Sandbox::new();
+    sandbox.write(".config/tagwire/protocols/acme.toml", ACME);
+    let (poll, tag) = (
+        acme_frame('>', b"\x7E\x10"),
+        b"\x7E\x10\x55\x01\x7D\x7E\x7F\x02\xFB",
+    );
+    let text = [
+        &poll[..],
+        &acme_frame('<', tag),
+        &poll,
+        &acme_frame('<', b"\x7E\x10\x00"),
+        &acme_frame('<', b"\x7E\x20\x55\x01"),
+        &acme_frame('>', b"\x7E\x11\x01\x02\xC3\xA5\xE1\xD7"),
+        &acme_frame('<', b"\x7E\x11\x55"),
+        &poll,
+        &acme_frame('<', tag).replace("02FB", "03FB"),
+    ];
+    let capture = sandbox.write("c.txt", text.concat());
+    let frames = sandbox.decode(&["c.txt", "--show-secrets"]);
+    assert_eq!(frames[1]["fields"]["id"], "017D7E7F02");
+    assert_agrees(&sandbox, &capture, &frames, &["id", "level", "open", "key"]);
+
+    let fields = [
+        "protocol",
+        "node",
+        "status_text",
+        "name.uint32",
+        "key",
+        "finding",
+    ];
+    let fields = fields.map(|name| format!("tagwire.{name}"));
+    let rows = dissect(
+        &sandbox,
+        &capture,
+        &[],
+        &fields.each_ref().map(String::as_str),
+    );
+    // Some versions of tshark double a backslash.
+    let text = "a \"quote\", a \\ and ]] -- %s é";
+    assert_eq!(
+        rows[3].replace("\\\\", "\\"),
+        format!("acme\t126\t{text}\t\t\t")
+    );
+    assert_eq!(rows[5], "acme\t126\t\t513\t********\t");
+    assert_eq!(rows[8], "acme\t\t\t\t\tbad-checksum");
+}
+
 #[test]
 #[ignore = "needs tshark"]
 fn tshark_captures_from_a_tap_once_it_is_installed() {
