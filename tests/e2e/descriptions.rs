@@ -42,6 +42,24 @@ fn a_renamed_export_passes_the_check_as_windows_saves_it_too() {
 }
 
 #[test]
+fn an_example_that_fails_is_named_with_its_line() {
+    let sandbox = Sandbox::new();
+    for builtin in ["em4100", "rdm630"] {
+        let text = renamed(&sandbox, builtin);
+        // An earlier version in the configuration folder is not what is checked.
+        sandbox.write(&format!("{FOLDER}/acme.toml"), &text);
+        sandbox.write("a.toml", &text);
+        sandbox.run(&["protocols", "--check", "a.toml"]).exits(0);
+
+        let (right, wrong) = ("\"0400193CBE\"", "\"0400193CBF\"");
+        sandbox.write("a.toml", text.replace(right, wrong));
+        let ran = sandbox.run(&["protocols", "--check", "a.toml"]);
+        let ran = ran.exits(1).says("a.toml, line ");
+        assert!(!ran.stderr.contains("skipped"), "{}", ran.stderr);
+    }
+}
+
+#[test]
 fn a_file_that_does_not_load_is_named_with_the_cause() {
     let sandbox = Sandbox::new();
     sandbox.write("slip.toml", extension("acme", "rdm630") + "titel = 1\n");

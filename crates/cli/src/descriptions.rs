@@ -142,10 +142,10 @@ impl Pending {
         })
     }
 
+    /// Whether this is a flag's file, and describes a reader or a tag that `configured` does.
     fn overrides(&self, configured: &Pending) -> bool {
-        let name = &self.outline.name;
-        let is_same = self.text == configured.text;
-        self.is_named && (is_same || (name.is_some() && *name == configured.outline.name))
+        let is_shared = |name| configured.outline.names().any(|other| other == name);
+        self.is_named && self.outline.names().any(is_shared)
     }
 }
 

@@ -90,19 +90,37 @@ fn list(arguments: &Arguments) -> anyhow::Result<String> {
     Ok(text)
 }
 
-/// Says what a file describes. It was loaded at start-up, so it is valid.
+/// Says what a file describes, and runs its examples. It was loaded at start-up, so it is valid.
 fn check(path: &Path, loaded: &Named) -> anyhow::Result<Outcome> {
     let file = loaded.iter().find(|file| file.0 == path);
     let (_, described) = file.with_context(|| format!("{} was not loaded", path.display()))?;
+    let (mut found, mut failures) = (Vec::new(), Vec::new());
     if let Some(reader) = described.reader {
-        let reports = reader.reports().len();
+        let (name, reports) = (reader.protocol, reader.reports().len());
         let commands = reader.commands.len() - reports;
-        let found = format!(
-            "{}: reader {}; commands: {commands}, reports: {reports}",
-            path.display(),
-            reader.protocol
-        );
-        report::unless_closed(writeln!(io::stdout(), "{}", escape(&found)))?;
+        let examples: usize = reader.commands.iter().map(|it| it.examples.len()).sum();
+        found.push(format!(
+            "reader {name}; commands: {commands}, reports: {reports}, examples: {examples}"
+        ));
+        failures.extend(tagwire_host::check_examples(reader));
     }
-    Ok(Outcome::Done)
+    for tag in described.tags {
+        found.push(format!(
+            "tag {}; examples: {}",
+            tag.protocol,
+            tag.example_count()
+        ));
+        failures.extend(tag.check_examples());
+    }
+    for what in found {
+        let line = format!("{}: {what}", path.display());
+        report::unless_closed(writeln!(io::stdout(), "{}", escape(&line)))?;
+    }
+    for (line, message) in &failures {
+        report::error(format_args!("{}, line {line}: {message}", path.display()));
+    }
+    Ok(match failures.is_empty() {
+        true => Outcome::Done,
+        false => Outcome::CheckFailed,
+    })
 }
