@@ -110,10 +110,9 @@ end
 
 -- The chip that is still selected when `command` is sent.
 local function kept_chip(chip, command)
-  local family = command and named(FAMILIES, command.family)
-  local keeps = command and not command.is_undocumented and command.reply_count == "one"
-    and (family and contains(family.maps, chip) or not family and command.action == "other")
-    and contains({"read", "write", "authenticate", "other"}, command.action)
+  local family = command and named(FAMILIES, command.accessed_family)
+  local keeps = family and contains(family.maps, chip) and not command.is_undocumented
+    and command.action ~= "halt" and command.leaves ~= "none"
   return keeps and chip or nil
 end
 

@@ -249,7 +249,8 @@ local function on_reply(session, record, wire)
   local layout = not record.status and command and read_results(description, record, command, wire)
   local fits = record.status or layout or exchange and (not command or command.is_undocumented)
   -- A tag that is reported unasked may come between a line and its reply.
-  local may_be_report = not exchange or not fits and (gives_only_numbers(command) or not description.console.reports_ids)
+  local may_be_report = not exchange or not layout and not description.console.reports_ids
+    or not fits and gives_only_numbers(command)
   if not record.status and may_be_report and read_report(description, record, wire) then return end
   if not record.status and (fits or is_marked and not exchange) then
     record.status = layout and layout.status and status_of(description, command, layout.status) or success_of(description)

@@ -87,7 +87,12 @@ local function examine(session, wire, from)
     local header = framing.header(format, wire)
     return (header and (header.length or header.opcode or format.start ~= "")) and is_known(known, header) and header
   end)
-  if not packet then return nil, "unframed" end
+  if not packet then
+    local marked = try_formats(description, from, function(format)
+      return format.start ~= "" and format.ending ~= "" and hex(wire):find("^" .. format.start .. ".+" .. format.ending .. "$") and format
+    end)
+    return marked and {format = marked}, marked and "bad-checksum" or "unframed"
+  end
   local format = packet.format
   if not packet.data_len or format.hex or format.escapes then
     return packet, wire:sub(-#unhex(format.ending)) == unhex(format.ending) and "bad-length" or "truncated"
