@@ -96,7 +96,7 @@ impl Snapshot {
         let mut words = words(line)?.into_iter();
         let from = words.next().and_then(Sender::from_name);
         let (Some(from), Some(name)) = (from, words.next()) else {
-            return Err("expected a sender and a name, as in `host get_snr`".to_owned());
+            return Err("expected a sender and a name, as in `host COMMAND`".to_owned());
         };
         let mut entry = Entry::bare(n, from, safe(name));
         entry.is_partial = true;
