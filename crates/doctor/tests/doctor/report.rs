@@ -125,3 +125,20 @@ fn both_links_say_whether_it_is_the_tag_the_reader_or_the_host() {
         Some(Sender::Host)
     );
 }
+
+#[test]
+fn a_setting_has_a_number_under_its_proper_name_and_its_text_under_the_older_one() {
+    let line = |request: &str| vec![format!("@{request}\r").into_bytes(), b".\r".to_vec()];
+    let settings = report_on(&[line("skw 3"), line("hpws 0x10")]).settings;
+    let known: Vec<_> = settings
+        .iter()
+        .map(|it| format!("{}={}", it.name, it.value))
+        .collect();
+    let expected = [
+        "turnaround_ms=30",
+        "turnaround delay=30",
+        "hitag_s_reset_gap_cycles=416",
+        "HITAG S reset gap=0x10",
+    ];
+    assert_eq!(known, expected);
+}
