@@ -73,13 +73,12 @@ fn settings<'a>(command: &Command, fields: Vec<&'a Field>) -> Vec<(&'static str,
             .collect();
     };
     let last = |names: &[&str]| fields.iter().copied().rfind(|it| names.contains(&it.name));
-    let defined = command.layouts().flat_map(|layout| layout.fields());
-    let names: Vec<&str> = defined
-        .map(|it| it.scaled.map_or(it.name, |scaled| scaled.name))
-        .collect();
-    let value = last(&names);
-    // An older name has the text of an undocumented command as it was sent.
-    let older_value = last(&["arguments", "text"]).or(value);
+    let defined = || command.layouts().flat_map(|layout| layout.fields());
+    let scaled = defined().map(|it| it.scaled.map_or(it.name, |scaled| scaled.name));
+    let value = last(&Vec::from_iter(scaled));
+    // An older name has the value as it was sent: unscaled, or as text if it is undocumented.
+    let older_value =
+        last(&["arguments", "text"]).or_else(|| last(&Vec::from_iter(defined().map(|it| it.name))));
     let older = older_names.iter().map(|name| (*name, older_value));
     let named = [(*proper_name, value)].into_iter().chain(older);
     named

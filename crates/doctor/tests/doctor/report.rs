@@ -127,7 +127,7 @@ fn both_links_say_whether_it_is_the_tag_the_reader_or_the_host() {
 }
 
 #[test]
-fn a_setting_has_a_number_under_its_proper_name_and_its_text_under_the_older_one() {
+fn a_setting_has_a_number_under_its_proper_name_and_what_was_sent_under_the_older_one() {
     let line = |request: &str| vec![format!("@{request}\r").into_bytes(), b".\r".to_vec()];
     let settings = report_on(&[line("skw 3"), line("hpws 0x10")]).settings;
     let known: Vec<_> = settings
@@ -136,7 +136,7 @@ fn a_setting_has_a_number_under_its_proper_name_and_its_text_under_the_older_one
         .collect();
     let expected = [
         "turnaround_ms=30",
-        "turnaround delay=30",
+        "turnaround delay=3",
         "hitag_s_reset_gap_cycles=416",
         "HITAG S reset gap=0x10",
     ];
