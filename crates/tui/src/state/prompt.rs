@@ -230,7 +230,7 @@ impl Monitor {
     fn advice(&self, ask: PromptKind) -> &'static str {
         match ask {
             PromptKind::Filter => {
-                "As in: status != 0 && name == get_snr    Tab completes; empty shows all"
+                "As in: status != 0 && latency > 0.1    Tab completes; empty shows all"
             }
             PromptKind::Search => {
                 "An expression, or a word of a name, ID, finding or comment; Tab completes"
