@@ -1,13 +1,20 @@
 //! Helpers for bit strings: slices in air order whose elements are 0 or 1.
 
+use nom::Parser;
+use nom::combinator::all_consuming;
+use tagwire_core::parse::BitInput;
+
+/// What `parser` makes of `bits`, if it takes all of them.
+pub(crate) fn parse_all<'a, O>(
+    bits: &'a [u8],
+    parser: impl Parser<BitInput<'a>, Output = O, Error = ()>,
+) -> Option<O> {
+    Some(all_consuming(parser).parse(BitInput::new(bits)).ok()?.1)
+}
+
 /// The number that up to 64 bits make, the first being the highest.
 pub(crate) fn msb_first(bits: &[u8]) -> u64 {
     bits.iter().fold(0, |n, &bit| n << 1 | u64::from(bit & 1))
-}
-
-/// The number that up to 64 bits make, the first being the lowest.
-pub(crate) fn lsb_first(bits: &[u8]) -> u64 {
-    bits.iter().rfold(0, |n, &bit| n << 1 | u64::from(bit & 1))
 }
 
 /// The low `len` bits of `number`, the highest first.
@@ -39,7 +46,6 @@ mod tests {
     #[test]
     fn numbers_are_read_and_written_in_both_orders() {
         assert_eq!(msb_first(&typed("1101")), 13);
-        assert_eq!(lsb_first(&typed("1101")), 11);
         assert_eq!(to_msb_first(13, 5).collect::<Vec<_>>(), typed("01101"));
         assert_eq!(to_lsb_first(13, 5).collect::<Vec<_>>(), typed("10110"));
     }

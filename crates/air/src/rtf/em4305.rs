@@ -2,28 +2,30 @@
 
 use std::ops::Range;
 
+use nom::Parser;
+use nom::branch::alt;
+use nom::combinator::consumed;
+use nom::sequence::preceded;
+use tagwire_core::parse::{BitInput, Parsed, flag, lsb, msb, pattern, spanned};
 use tagwire_core::{Code, Field, Protocol, Span, Value};
 
+use super::builder::{Exchange, FrameBuilder, hex_word};
 use super::coding::{Coding, Format};
-use super::config;
 use super::demodulator::ReplyDemodulator;
-use super::em_pulses::Pulses;
+use super::em_pulses::{Pulses, Word, word};
 use super::gaps::GapSequence;
-use super::message::{Exchange, FrameBuilder, Reply, ReplySource, word};
-use crate::bits::{lsb_first, msb_first, parity};
+use super::message::{Reply, ReplySource};
+use crate::bits::{parity, parse_all};
 use crate::em_word;
 
 pub(super) const ACCEPTED: [u8; 8] = [0, 0, 0, 0, 1, 0, 1, 0];
 pub(super) const REFUSED: [u8; 8] = [0, 0, 0, 0, 0, 0, 0, 1];
 const CLOCKS: [f32; 5] = [8.0, 16.0, 32.0, 40.0, 64.0];
 
-/// A start bit, three bits and their parity.
+/// A start bit, three bits and their parity. They tell how long the command is.
 const CODE_BITS: usize = 5;
-const ADDRESS_BITS: usize = 7;
 
-const UID_WORD: u64 = 1;
-const PASSWORD_WORD: u64 = 2;
-const CONFIG_WORD: u64 = 4;
+const UID_WORD: usize = 1;
 
 /// A tag answers after about 70 cycles, or after 1200 to 1700 if it has to write.
 const QUICK: Range<f32> = 50.0..400.0;
@@ -31,6 +33,40 @@ const SLOW: Range<f32> = 50.0..2000.0;
 
 /// Cycles of idle field needed before a command that has no other evidence, such as a reply.
 const ISOLATION: usize = 1500;
+
+#[derive(Clone, Copy)]
+enum Command {
+    Login(Word),
+    WriteWord(Address, Word),
+    ReadWord(Address),
+    Protect(Word),
+    Disable(Word),
+}
+
+#[derive(Clone, Copy)]
+struct Address {
+    word: (u64, Span),
+    is_valid: bool,
+}
+
+fn command(input: BitInput) -> Parsed<BitInput, Command> {
+    let command = alt((
+        preceded(pattern("0011"), word).map(Command::Login),
+        preceded(pattern("0101"), (address, word)).map(|(at, data)| Command::WriteWord(at, data)),
+        preceded(pattern("1001"), address).map(Command::ReadWord),
+        preceded(pattern("1100"), word).map(Command::Protect),
+        preceded(pattern("1010"), word).map(Command::Disable),
+    ));
+    preceded(pattern("0"), command).parse(input)
+}
+
+/// Four bits, two reserved 0s, and their even parity.
+fn address(input: BitInput) -> Parsed<BitInput, Address> {
+    let (rest, (bits, (word, reserved, _))) =
+        consumed((spanned(lsb(4)), msb(2), flag())).parse(input)?;
+    let is_valid = reserved == 0 && parity(bits.rest()) == 0;
+    Ok((rest, Address { word, is_valid }))
+}
 
 /// The exchange that starts with `sequence`. `is_expected` says that one came shortly before.
 pub(super) fn decode(sequence: &GapSequence<'_>, is_expected: bool) -> Option<Exchange> {
@@ -40,128 +76,107 @@ pub(super) fn decode(sequence: &GapSequence<'_>, is_expected: bool) -> Option<Ex
     if !(26.0..56.0).contains(&zero) || sequence.first.width() < 1.3 * second.width().max(20.0) {
         return None;
     }
-    let mut pulses = Pulses::new(sequence, second, zero, 32.0, 1);
-    pulses.read_to(CODE_BITS)?;
-    let (name, has_address, has_data) = match msb_first(&pulses.bits[1..CODE_BITS]) {
-        0b0011 => ("login", false, true),
-        0b0101 => ("write_word", true, true),
-        0b1001 => ("read_word", true, false),
-        0b1100 => ("protect", false, true),
-        0b1010 => ("disable", false, true),
-        _ => return None,
-    };
-    let start = CODE_BITS + if has_address { ADDRESS_BITS } else { 0 };
-    let len = start + if has_data { em_word::BITS } else { 0 };
-    let (message, last, gap) = pulses.end(len)?;
+    let pulses = Pulses::new(sequence, second, zero, 32.0, 1);
+    let (parsed, message, last, gap) = pulses.parse(CODE_BITS, command)?;
+    let mut command = FrameBuilder::command(Protocol::Em4305, "unknown", &message);
+    command.frame.name = put_command(&mut command, parsed);
+    command.measure("gap_cycles", gap);
 
-    let mut command = FrameBuilder::command(Protocol::Em4305, name, &message);
-    let address_bits = &message.bits[CODE_BITS..start];
-    command.check(
-        parity(address_bits) == 0 && !address_bits.iter().skip(4).take(2).any(|&bit| bit == 1),
-        "the address's parity does not hold",
-    );
-    let address = lsb_first(address_bits) & 0xF;
-    let data = has_data.then(|| checked_word(&mut command, start));
-    if has_address {
-        command.put(
-            "word",
-            Value::Number(address as i64),
-            CODE_BITS..CODE_BITS + 4,
-        );
+    let reply = receive(&mut ReplyDemodulator { sequence, last }, parsed);
+    let reply = reply.map(|reply| answer(&command, parsed, &reply));
+    let exchange = Exchange { command, reply };
+    let has_data = !matches!(parsed, Command::ReadWord(_));
+    let is_self_evident = (has_data && exchange.command.is_valid()) || exchange.has_valid_reply();
+    let is_isolated = || sequence.is_idle_before(ISOLATION) && sequence.is_idle_after(last, 300);
+    (is_self_evident || is_expected || is_isolated()).then_some(exchange)
+}
+
+/// Adds the command's fields, and gives its name.
+fn put_command(builder: &mut FrameBuilder, command: Command) -> &'static str {
+    if let Command::WriteWord(address, _) | Command::ReadWord(address) = command {
+        builder.check(address.is_valid, "the address's parity does not hold");
     }
-    match (name, data) {
-        ("login", Some(password)) => put_password(&mut command, password, start..len),
-        ("write_word", Some(data)) => put_word(&mut command, address, data, start..len),
-        ("protect", Some(data)) => {
-            command.put("data", word(data), start..len);
-            command.warn(
+    match command {
+        Command::Login(password) => {
+            let password = checked(builder, password);
+            builder.put_em_password(password);
+            "login"
+        }
+        Command::WriteWord(address, data) => {
+            let data = checked(builder, data);
+            builder.put_number("word", address.word);
+            builder.put_word(address.word.0 as usize, data);
+            builder.put_bit_fields(address.word.0 as usize, data);
+            "write_word"
+        }
+        Command::ReadWord(address) => {
+            builder.put_number("word", address.word);
+            "read_word"
+        }
+        Command::Protect(data) => {
+            let (data, span) = checked(builder, data);
+            builder.put("data", hex_word(data), span);
+            builder.warn(
                 Code::IrreversibleWrite,
                 "protected words can never be written again",
             );
+            "protect"
         }
-        _ => {}
-    }
-    command.measure("gap_cycles", gap);
-
-    let reply = receive(&mut ReplyDemodulator { sequence, last }, name)
-        .map(|reply| answer(&command, &reply, address));
-    let exchange = Exchange { command, reply };
-    let is_self_evident = (has_data && exchange.command.is_valid()) || exchange.has_valid_reply();
-    (is_self_evident
-        || is_expected
-        || (sequence.is_idle_before(ISOLATION) && sequence.is_idle_after(last, 300)))
-    .then_some(exchange)
-}
-
-/// The word at `start`, which is sent lowest bit first.
-fn checked_word(builder: &mut FrameBuilder, start: usize) -> u32 {
-    let word =
-        em_word::parse(tagwire_core::parse::BitInput::new(&builder.plain[start..])).map(|it| it.0);
-    builder.check(word.is_some(), "the word's parity does not hold");
-    word.unwrap_or(0).reverse_bits()
-}
-
-fn put_password(builder: &mut FrameBuilder, password: u32, bits: Range<usize>) {
-    builder.put_secret("password", word(password), bits);
-    if password == 0 {
-        builder.warn(Code::FactorySecret, "the password is the factory one");
+        Command::Disable(data) => {
+            checked(builder, data);
+            "disable"
+        }
     }
 }
 
-fn put_word(builder: &mut FrameBuilder, address: u64, data: u32, bits: Range<usize>) {
-    // With a damaged address, any word could be the password.
-    builder.put_data(
-        word(data),
-        bits.clone(),
-        address == PASSWORD_WORD || !builder.is_valid(),
-    );
-    if address == CONFIG_WORD {
-        config::em4305(builder, data, bits);
-    }
+/// The data of a word, which is sent lowest bit first.
+fn checked(builder: &mut FrameBuilder, word: Word) -> (u32, Span) {
+    let (data, span) = builder.check_em_word(word);
+    (data.reverse_bits(), span)
 }
 
-fn receive(tag: &mut ReplyDemodulator<'_>, command: &str) -> Option<Reply> {
-    let len = if command == "read_word" {
-        em_word::BITS
-    } else {
-        0
+fn receive(tag: &mut ReplyDemodulator<'_>, command: Command) -> Option<Reply> {
+    let (len, wait) = match command {
+        Command::ReadWord(_) => (em_word::BITS, QUICK),
+        Command::WriteWord(..) | Command::Protect(_) => (0, SLOW),
+        Command::Login(_) | Command::Disable(_) => (0, QUICK),
     };
     let mut formats = Vec::new();
-    for (clock, coding) in CLOCKS
-        .into_iter()
-        .flat_map(|clock| [(clock, Coding::Manchester), (clock, Coding::Biphase)])
-    {
-        formats.extend(
-            [(&ACCEPTED, len), (&REFUSED, 0)].map(|(header, len)| Format {
+    for clock in CLOCKS {
+        for coding in [Coding::Manchester, Coding::Biphase] {
+            formats.push(Format {
                 coding,
                 clock,
-                header,
+                header: &ACCEPTED,
                 len,
-            }),
-        );
+            });
+            formats.push(Format {
+                coding,
+                clock,
+                header: &REFUSED,
+                len: 0,
+            });
+        }
     }
-    tag.receive(
-        &formats,
-        if matches!(command, "write_word" | "protect") {
-            SLOW
-        } else {
-            QUICK
-        },
-    )
+    tag.receive(&formats, wait)
 }
 
-fn answer(command: &FrameBuilder, reply: &Reply, address: u64) -> FrameBuilder {
-    let mut builder = command.answer(reply);
-    let data = (reply.format.len > 0).then(|| checked_word(&mut builder, 0));
+fn answer(command: &FrameBuilder, parsed: Command, reply: &Reply) -> FrameBuilder {
+    let (mut builder, is_accepted) = (command.answer(reply), reply.format.header == ACCEPTED);
     // The header says this, so it holds even if the word is damaged.
-    let accepted = Value::Flag(reply.format.header == ACCEPTED);
-    let accepted = Field::new("accepted", accepted, Span::NONE);
+    let accepted = Field::new("accepted", Value::Flag(is_accepted), Span::NONE);
     builder.frame.fields.push(accepted);
-    if let Some(data) = data {
-        builder.put("word", Value::Number(address as i64), 0..0);
-        put_word(&mut builder, address, data, 0..em_word::BITS);
-        if address == UID_WORD && command.is_valid() {
-            builder.put("id", word(data), 0..em_word::BITS);
+    if let (Command::ReadWord(address), true) = (parsed, is_accepted) {
+        let data = checked(
+            &mut builder,
+            parse_all(&reply.message.bits, word).unwrap_or_default(),
+        );
+        let number = address.word.0 as usize;
+        builder.put_number("word", (address.word.0, Span::NONE));
+        builder.put_word(number, data);
+        builder.put_bit_fields(number, data);
+        if number == UID_WORD && command.is_valid() {
+            builder.put("id", hex_word(data.0), data.1);
         }
     }
     builder

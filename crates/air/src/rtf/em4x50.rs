@@ -1,25 +1,79 @@
 //! The EM4x50 downlink. A command starts with two 0s within one of the tag's listen windows.
 
-use std::ops::Range;
+use nom::Parser;
+use nom::branch::alt;
+use nom::combinator::{consumed, peek, value};
+use nom::sequence::{preceded, terminated};
+use tagwire_core::parse::{BitInput, Parsed, flag, msb, pattern, spanned};
+use tagwire_core::{Protocol, Span};
 
-use tagwire_core::{Code, Protocol, Value};
-
-use super::config;
-use super::em_pulses::Pulses;
-use super::gaps::{Gap, GapSequence};
-use super::message::{Exchange, FrameBuilder, word};
-use crate::bits::{msb_first, parity};
+use super::builder::{Exchange, FrameBuilder};
+use super::em_pulses::{Pulses, Word, word};
+use super::gaps::GapSequence;
+use crate::bits::parity;
 use crate::em_word;
 
-const START_BITS: usize = 2;
-/// A byte and its parity.
-const BYTE_BITS: usize = 9;
-const CODE_END: usize = START_BITS + BYTE_BITS;
+const START: &str = "00";
 
-const PASSWORD_WORD: u32 = 0;
+/// The start and the command byte, which tell how long the command is.
+const CODE_BITS: usize = START.len() + 8;
 
 /// Cycles of idle field needed around a command that has no other evidence, such as a reply.
 const ISOLATION: usize = 1500;
+
+#[derive(Clone, Copy)]
+enum Command {
+    Login(Word),
+    ChangePassword(Word),
+    /// The second half of a change of password, which has no command byte.
+    NewPassword(Word),
+    WriteWord(Byte, Word),
+    SelectiveRead(Word),
+    Reset,
+}
+
+#[derive(Clone, Copy)]
+struct Byte {
+    value: (u64, Span),
+    has_parity: bool,
+}
+
+/// Eight bits and their even parity.
+fn byte(input: BitInput) -> Parsed<BitInput, Byte> {
+    let (rest, (bits, value)) = consumed(terminated(spanned(msb(8)), flag())).parse(input)?;
+    Ok((
+        rest,
+        Byte {
+            value,
+            has_parity: parity(bits.rest()) == 0,
+        },
+    ))
+}
+
+/// A command, and whether its command byte's parity holds.
+fn command(input: BitInput) -> Parsed<BitInput, (bool, Command)> {
+    let code = |bits| (pattern(bits), flag());
+    let command = alt((
+        preceded(code("00000001"), word).map(Command::Login),
+        preceded(code("00010001"), word).map(Command::ChangePassword),
+        preceded(code("00010010"), (byte, word)).map(|(at, data)| Command::WriteWord(at, data)),
+        preceded(code("00001010"), word).map(Command::SelectiveRead),
+        value(Command::Reset, code("10000000")),
+    ));
+    preceded(
+        pattern(START),
+        (peek(byte).map(|code| code.has_parity), command),
+    )
+    .parse(input)
+}
+
+fn new_password(input: BitInput) -> Parsed<BitInput, (bool, Command)> {
+    preceded(
+        pattern(START),
+        word.map(|word| (true, Command::NewPassword(word))),
+    )
+    .parse(input)
+}
 
 /// The command that starts with `sequence`, given the name of the one shortly before, if any.
 pub(super) fn decode(sequence: &GapSequence<'_>, previous: Option<&str>) -> Option<Exchange> {
@@ -34,88 +88,56 @@ pub(super) fn decode(sequence: &GapSequence<'_>, previous: Option<&str>) -> Opti
     {
         return None;
     }
-    let pulses = || Pulses::new(sequence, second, period, (period + clock) / 2.0, START_BITS);
-    let new_password = (previous == Some("change_password")).then(|| new_password(pulses()));
-    let (command, last) = new_password.flatten().or_else(|| command(pulses()))?;
-    let is_self_evident = command.is_valid() && command.plain.len() > em_word::BITS;
+    let pulses = || {
+        Pulses::new(
+            sequence,
+            second,
+            period,
+            (period + clock) / 2.0,
+            START.len(),
+        )
+    };
+    let second_half =
+        (previous == Some("change_password")).then(|| pulses().parse(0, new_password));
+    let ((has_parity, parsed), message, last, gap) = second_half
+        .flatten()
+        .or_else(|| pulses().parse(CODE_BITS, command))?;
+    let mut command = FrameBuilder::command(Protocol::Em4x50, "unknown", &message);
+    command.check(has_parity, "the command's parity does not hold");
+    command.frame.name = put_command(&mut command, parsed);
+    command.measure("gap_cycles", gap);
+    let is_self_evident = command.is_valid() && message.bits.len() > em_word::BITS;
     (is_self_evident || previous.is_some() || sequence.is_isolated(last, ISOLATION))
         .then(|| Exchange::unanswered(command))
 }
 
-fn finish(pulses: Pulses<'_>, name: &'static str, len: usize) -> Option<(FrameBuilder, Gap)> {
-    let (message, last, gap) = pulses.end(len)?;
-    let mut builder = FrameBuilder::command(Protocol::Em4x50, name, &message);
-    builder.measure("gap_cycles", gap);
-    Some((builder, last))
-}
-
-/// The second half of a change of password, which has no command byte.
-fn new_password(pulses: Pulses<'_>) -> Option<(FrameBuilder, Gap)> {
-    let (mut builder, last) = finish(pulses, "new_password", START_BITS + em_word::BITS)?;
-    put_password(&mut builder);
-    Some((builder, last))
-}
-
-fn command(mut pulses: Pulses<'_>) -> Option<(FrameBuilder, Gap)> {
-    pulses.read_to(CODE_END - 1)?;
-    let (name, len, put_fields): (_, _, fn(&mut FrameBuilder)) =
-        match msb_first(&pulses.bits[START_BITS..CODE_END - 1]) {
-            0x01 => ("login", em_word::BITS, put_password),
-            0x11 => ("change_password", em_word::BITS, put_password),
-            0x12 => ("write_word", BYTE_BITS + em_word::BITS, put_write),
-            0x0A => ("selective_read", em_word::BITS, put_range),
-            0x80 => ("reset", 0, |_| {}),
-            _ => return None,
-        };
-    let (mut builder, last) = finish(pulses, name, CODE_END + len)?;
-    builder.check(
-        parity(&builder.plain[..CODE_END]) == 0,
-        "the command's parity does not hold",
-    );
-    put_fields(&mut builder);
-    // The measurement reads better after what the command says.
-    builder.frame.fields.rotate_left(1);
-    Some((builder, last))
-}
-
-/// The word with which the command ends, and its place.
-fn last_word(builder: &mut FrameBuilder) -> (u32, Range<usize>) {
-    let bits = builder.plain.len() - em_word::BITS..builder.plain.len();
-    let word = em_word::parse(tagwire_core::parse::BitInput::new(
-        &builder.plain[bits.clone()],
-    ))
-    .map(|it| it.0);
-    builder.check(word.is_some(), "the word's parity does not hold");
-    (word.unwrap_or(0), bits)
-}
-
-fn put_password(builder: &mut FrameBuilder) {
-    let (password, bits) = last_word(builder);
-    builder.put_secret("password", word(password), bits);
-    if password == 0 {
-        builder.warn(Code::FactorySecret, "the password is the factory one");
+/// Adds the command's fields, and gives its name.
+fn put_command(builder: &mut FrameBuilder, command: Command) -> &'static str {
+    let mut put_password = |password, name| {
+        let password = builder.check_em_word(password);
+        builder.put_em_password(password);
+        name
+    };
+    match command {
+        Command::Login(password) => put_password(password, "login"),
+        Command::ChangePassword(old) => put_password(old, "change_password"),
+        Command::NewPassword(new) => put_password(new, "new_password"),
+        Command::WriteWord(address, data) => {
+            let (data, span) = builder.check_em_word(data);
+            builder.check(address.has_parity, "the address's parity does not hold");
+            builder.put_number("word", address.value);
+            builder.put_word(address.value.0 as usize, (data, span));
+            // The data sheet's bit 0 is the first on the air.
+            builder.put_bit_fields(address.value.0 as usize, (data.reverse_bits(), span));
+            "write_word"
+        }
+        Command::SelectiveRead(range) => {
+            let (range, span) = builder.check_em_word(range);
+            let [.., last, first] = range.to_be_bytes();
+            builder.put_number("first_word", (first.into(), span));
+            builder.put_number("last_word", (last.into(), span));
+            "selective_read"
+        }
+        Command::Reset => "reset",
     }
-}
-
-fn put_write(builder: &mut FrameBuilder) {
-    let (data, bits) = last_word(builder);
-    builder.check(
-        parity(&builder.plain[CODE_END..bits.start]) == 0,
-        "the address's parity does not hold",
-    );
-    let address = builder.number(CODE_END..CODE_END + 8);
-    builder.put_number("word", CODE_END..CODE_END + 8);
-    builder.put_data(
-        word(data),
-        bits.clone(),
-        address == PASSWORD_WORD || !builder.is_valid(),
-    );
-    config::em4x50(builder, address, data, bits);
-}
-
-fn put_range(builder: &mut FrameBuilder) {
-    let (range, bits) = last_word(builder);
-    let [.., last, first] = range.to_be_bytes();
-    builder.put("first_word", Value::Number(first.into()), bits.clone());
-    builder.put("last_word", Value::Number(last.into()), bits);
 }

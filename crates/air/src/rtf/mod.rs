@@ -3,8 +3,8 @@
 //! `gap_detector` finds where a gap may start, and `gaps` measures the gaps from there. Each family
 //! then tries to parse a command from them, and asks `demodulator` for the reply that it expects.
 
+mod builder;
 mod coding;
-mod config;
 mod demodulator;
 mod em4305;
 mod em4x50;
@@ -12,6 +12,7 @@ mod em_pulses;
 mod gap_detector;
 mod gaps;
 mod hitag;
+mod memory;
 mod message;
 mod residual;
 mod synth;
@@ -22,9 +23,9 @@ mod trace;
 
 use tagwire_core::{BitBurst, Frame, Protocol, Time};
 
+use builder::Exchange;
 use gap_detector::{BLOCK, GapDetector, MinMax};
 use gaps::{CYCLE_NANOS, GapSequence, Window};
-use message::Exchange;
 pub(crate) use synth::{FIELD, LOADED, synthesise};
 use trace::Trace;
 
@@ -74,12 +75,13 @@ pub(crate) const FRAME_NAMES: &[&str] = &[
     "write_word",
 ];
 
-/// The names of their fields, but for those that spell out a configuration.
+/// The names of their fields, but for the bit fields of the memory maps.
 const PLAIN_FIELD_NAMES: &[&str] = &[
     "accepted",
     "ambiguous",
     "authenticator",
     "block",
+    "chip",
     "clock",
     "config",
     "crypto",
@@ -107,7 +109,7 @@ pub(crate) fn field_names() -> impl Iterator<Item = &'static str> {
     PLAIN_FIELD_NAMES
         .iter()
         .copied()
-        .chain(config::field_names())
+        .chain(tagwire_spec::memory::field_names())
 }
 
 #[derive(Clone, Copy)]

@@ -1,11 +1,13 @@
 //! Makes the envelopes of dialogues, for tests and demonstrations.
 
 use tagwire_core::Protocol;
+use tagwire_core::bitfield::word_of;
 
 use super::coding::{Coding, Format};
 use super::em4305::ACCEPTED;
 use super::hitag::hitag1::{Mode, crc};
 use super::hitag::{START_AUTH, hitag2};
+use super::memory;
 use crate::bits::{parity, to_lsb_first, to_msb_first};
 use crate::em_word;
 
@@ -144,10 +146,11 @@ impl EnvelopeBuilder {
     /// Logs in with the factory password and reads page 4.
     pub(super) fn hitag2_session(&mut self, uid: u32) {
         let [format, _] = hitag2::formats(32);
+        let factory = |page| word_of(memory::factory(Protocol::Hitag2, page)) as u32;
         self.hitag_exchange(&START_AUTH, format, &bits(uid, 32));
-        let page_3 = 0x0600_0000 | hitag2::FACTORY_TAG_PASSWORD;
+        let page_3 = 0x0600_0000 | factory(hitag2::CONFIG_PAGE);
         self.hitag_exchange(
-            &bits(hitag2::FACTORY_PASSWORD, 32),
+            &bits(factory(hitag2::PASSWORD_PAGE), 32),
             format,
             &bits(page_3, 32),
         );

@@ -2,11 +2,20 @@
 //!
 //! A command has no checksum, and only its length tells what it is.
 
-use tagwire_core::{Code, Protocol, Sender, Value};
+use nom::Parser;
+use nom::branch::alt;
+use nom::bytes::complete::take;
+use nom::combinator::{eof, peek, recognize, success, value};
+use nom::sequence::{delimited, preceded, terminated};
+use tagwire_core::parse::{BitInput, Parsed, flag, msb, pattern, spanned};
+use tagwire_core::{Code, Protocol, Sender, Span, Value};
+use tagwire_spec::memory;
 
-use super::config;
+use super::builder::{Exchange, FrameBuilder, hex_word};
 use super::gaps::{GapSequence, PulseLengths, common_width, periods};
-use super::message::{Exchange, FrameBuilder, Message};
+use super::memory::word_layout;
+use super::message::Message;
+use crate::bits::parse_all;
 
 /// The data sheets allow fields of 16 to 32 and 48 to 64 cycles; copiers stray beyond that.
 const LONGEST_FIELD: f32 = 80.0;
@@ -21,8 +30,75 @@ const ISOLATION: usize = 1500;
 /// What a tag takes to carry out a command, or to start talking again.
 const PAUSE: usize = 150;
 
-const CONFIG_BLOCK: u32 = 0;
-const PASSWORD_BLOCK: u32 = 7;
+#[derive(Clone, Copy)]
+enum Command<'a> {
+    Reset,
+    SelectPage((u64, Span)),
+    WakeUp(BitInput<'a>),
+    Read {
+        page: (u64, Span),
+        password: Option<BitInput<'a>>,
+        block: (u64, Span),
+    },
+    Write(Write<'a>),
+    TestMode(BitInput<'a>),
+}
+
+#[derive(Clone, Copy)]
+struct Write<'a> {
+    page: (u64, Span),
+    password: Option<BitInput<'a>>,
+    lock: (bool, Span),
+    data: (u64, Span),
+    block: (u64, Span),
+}
+
+/// A whole command, since only its length tells what it is.
+fn downlink(input: BitInput) -> Parsed<BitInput, Command> {
+    let opcode = || preceded(pattern("1"), spanned(msb(1)));
+    let password = || take(32_usize);
+    let block = || terminated(spanned(msb(3)), eof);
+    let read = |(page, password, _, block)| Command::Read {
+        page,
+        password,
+        block,
+    };
+    let write = |(page, password, (lock, data, block))| {
+        Command::Write(Write {
+            page,
+            password,
+            lock,
+            data,
+            block,
+        })
+    };
+    let written = || (spanned(flag()), spanned(msb(32)), block());
+    alt((
+        value(Command::Reset, (pattern("00"), eof)),
+        terminated(opcode(), eof).map(Command::SelectPage),
+        delimited(pattern("10"), password(), eof).map(Command::WakeUp),
+        (opcode(), success(None), pattern("0"), block()).map(read),
+        // This is also a write that sets the lock bit; a password is much the likelier.
+        (
+            opcode(),
+            preceded(peek(pattern("1")), password().map(Some)),
+            pattern("0"),
+            block(),
+        )
+            .map(read),
+        (opcode(), success(None), written()).map(write),
+        (opcode(), password().map(Some), written()).map(write),
+        preceded(
+            pattern("01"),
+            recognize(alt((
+                value((), written()),
+                value((), (password(), written())),
+            ))),
+        )
+        .map(Command::TestMode),
+    ))
+    .parse(input)
+}
 
 /// The command that starts with `sequence`. `is_expected` says that one came shortly before.
 pub(super) fn decode(sequence: &GapSequence<'_>, is_expected: bool) -> Option<Exchange> {
@@ -67,78 +143,89 @@ pub(super) fn decode(sequence: &GapSequence<'_>, is_expected: bool) -> Option<Ex
 
 fn command(message: &Message) -> Option<FrameBuilder> {
     let mut builder = FrameBuilder::command(Protocol::T55xx, "unknown", message);
-    let bits = message.bits.as_slice();
-    builder.frame.name = match (bits, bits.len()) {
-        ([0, 0], _) => "reset",
-        ([1, _], _) => {
-            builder.put_number("page", 1..2);
+    builder.frame.name = match parse_all(&message.bits, downlink)? {
+        Command::Reset => "reset",
+        Command::SelectPage(page) => {
+            builder.put_number("page", page);
             "select_page"
         }
-        ([1, _, 0, ..], 6) => read(&mut builder),
-        ([1, 0, ..], 34) => {
-            builder.put_secret_hex("password", 2..34);
+        Command::WakeUp(password) => {
+            builder.put_secret_hex("password", password);
             "wake_up"
         }
-        // Set, the bit after the opcode would be a lock bit; a password is much the likelier.
-        ([1, _, 1, .., 0, _, _, _], 38) => {
-            builder.put_secret_hex("password", 2..34);
-            builder.put_flag("ambiguous", true);
-            read(&mut builder)
+        Command::Read {
+            page,
+            password,
+            block,
+        } => {
+            if let Some(password) = password {
+                builder.put_secret_hex("password", password);
+                builder.put_flag("ambiguous", true);
+            }
+            builder.put_number("page", page);
+            builder.put_number("block", block);
+            "read_block"
         }
-        ([1, ..], 38) => write(&mut builder, 2),
-        ([1, ..], 70) => {
-            builder.put_secret_hex("password", 2..34);
-            write(&mut builder, 34)
+        Command::Write(write) => {
+            put_write(&mut builder, write);
+            "write_block"
         }
-        ([0, 1, ..], 38 | 70) => {
-            builder.hide(2..bits.len());
+        Command::TestMode(bits) => {
+            builder.hide(bits.span());
             "test_mode"
         }
-        _ => return None,
     };
     Some(builder)
 }
 
-fn put_address(builder: &mut FrameBuilder) {
-    let len = builder.plain.len();
-    builder.put_number("page", 1..2);
-    builder.put_number("block", len - 3..len);
-}
-
-fn read(builder: &mut FrameBuilder) -> &'static str {
-    put_address(builder);
-    "read_block"
-}
-
-/// A write whose lock bit is at `lock`.
-fn write(builder: &mut FrameBuilder, lock: usize) -> &'static str {
-    let data = lock + 1..lock + 33;
-    let (word, block) = (
-        builder.number(data.clone()),
-        builder.number(data.end..data.end + 3),
-    );
-    let is_page_0 = builder.plain[1] == 0;
-    let is_config = is_page_0 && block == CONFIG_BLOCK;
+fn put_write(builder: &mut FrameBuilder, write: Write) {
+    let Write {
+        page,
+        password,
+        lock,
+        data: (word, span),
+        block,
+    } = write;
+    let (word, address, is_page_0) = (word as u32, block.0 as usize, page.0 == 0);
+    let layout = if is_page_0 {
+        word_layout(Protocol::T55xx, address, word)
+    } else {
+        &[]
+    };
+    let is_config = !layout.is_empty();
     // Without a password, a write of an even word has the very bits of a read with one.
-    let could_be_read = lock == 2 && word & 1 == 0 && !(is_config && config::is_t55xx_word(word));
-    put_address(builder);
-    builder.put_data(
-        builder.hex(data.clone()),
-        data.clone(),
-        could_be_read || (is_page_0 && block == PASSWORD_BLOCK),
-    );
+    let could_be_read =
+        password.is_none() && word & 1 == 0 && !(is_config && is_plausible_config(word));
+    password.inspect(|&password| builder.put_secret_hex("password", password));
+    builder.put_number("page", page);
+    builder.put_number("block", block);
+    match is_page_0 && !could_be_read {
+        true => builder.put_word(address, (word, span)),
+        false => builder.put_data(hex_word(word), span, could_be_read || !builder.is_valid()),
+    }
     if could_be_read {
         builder.put_flag("ambiguous", true);
     } else if is_config {
-        config::t55xx(builder, word, data);
+        // The downlink does not name the chip, but the word's first bits pick its layout.
+        let chip = if layout == memory::layout("q5") {
+            "q5"
+        } else {
+            "t55xx"
+        };
+        builder.put("chip", Value::Word(chip), Span::NONE);
+        builder.put_bit_fields(address, (word, span));
     }
-    let is_locked = builder.plain[lock] == 1;
-    builder.put("lock", Value::Flag(is_locked), lock..lock + 1);
-    if is_locked {
+    builder.put("lock", Value::Flag(lock.0), lock.1);
+    if lock.0 {
         builder.warn(
             Code::IrreversibleWrite,
-            format!("block {block} is locked for good"),
+            format!("block {address} is locked for good"),
         );
     }
-    "write_block"
+}
+
+/// True if the bits that a T55xx or a Q5 reserves in block 0 are as they should be.
+fn is_plausible_config(word: u32) -> bool {
+    let is_extended = matches!(word >> 28, 6 | 9) && word >> 17 & 1 == 1;
+    matches!(word >> 24, 0x00 | 0x60 | 0x90) && (word >> 21 & 7 == 0 || is_extended)
 }

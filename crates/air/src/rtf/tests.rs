@@ -3,7 +3,7 @@
 use tagwire_core::{Code, Sender};
 
 use super::coding::{Coding, Format};
-use super::hitag::cipher::{Cipher, FACTORY_KEY};
+use super::hitag::cipher::{Cipher, factory_key};
 use super::hitag::hitag1::Mode;
 use super::hitag::{START_AUTH, hitag2};
 use super::synth::{EnvelopeBuilder, bits, em4305_format, instruction, with_crc, with_parity};
@@ -207,7 +207,7 @@ fn the_given_key_deciphers_a_session_in_either_coding() {
 
 #[test]
 fn a_key_that_does_not_fit_gives_no_data() {
-    for (used, frame_count) in [(KEY, None), (FACTORY_KEY, Some(KEY))] {
+    for (used, frame_count) in [(KEY, None), (factory_key(), Some(KEY))] {
         let frames = decode_with(frame_count, &crypto_session(used, 0));
         assert!(frames[2].has(Code::WrongKey) && !frames[2].has(Code::FactorySecret));
         assert_eq!(frames.len(), 11);
@@ -220,7 +220,7 @@ fn a_key_that_does_not_fit_gives_no_data() {
         );
         assert_eq!(frames[3].field("data"), None);
     }
-    assert!(decode(&crypto_session(FACTORY_KEY, 0))[2].has(Code::FactorySecret));
+    assert!(decode(&crypto_session(factory_key(), 0))[2].has(Code::FactorySecret));
 }
 
 #[test]
@@ -638,6 +638,37 @@ fn in_a_trace_the_select_tells_hitag_s_from_hitag_2() {
     );
     assert_eq!(summary(&frames)[3], "< select data=C90000AA config=C90000");
     assert_eq!(shown(&frames[3], "memory"), "256_bits");
+}
+
+#[test]
+fn a_page_is_secret_by_the_memory_map_even_if_its_address_wraps() {
+    for (page, is_secret) in [
+        (2, true),
+        (7, true),
+        (8, false),
+        (64 + 2, true),
+        (64 + 8, false),
+    ] {
+        let frames = trace(&[
+            (Sender::Reader, with_crc(&bits(0b1100 << 8 | page, 12))),
+            (Sender::Tag, bits(0x0102_0304, 32)),
+        ]);
+        assert_eq!(shown(&frames[1], "data"), "01020304");
+        assert_eq!(frames[1].secret.contains(0), is_secret, "page {page}");
+    }
+}
+
+#[test]
+fn only_a_valid_uid_shows_that_a_tag_is_the_hitag_s_from_before() {
+    for (len, protocol) in [(32, Protocol::HitagS), (31, Protocol::Hitag1)] {
+        let frames = trace(&[
+            (Sender::Reader, typed("11010")),
+            (Sender::Tag, bits(UID >> 1, 32)),
+            (Sender::Reader, typed("00110")),
+            (Sender::Tag, bits(UID >> 1, len)),
+        ]);
+        assert_eq!(frames[3].protocol, protocol);
+    }
 }
 
 #[test]

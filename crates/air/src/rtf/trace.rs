@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use tagwire_core::{BitBurst, Sender, Time};
 
+use super::builder::Exchange;
 use super::coding::{Coding, Format};
 use super::hitag::{Session, hitag1};
-use super::message::{Exchange, Message, Reply, ReplySource};
+use super::message::{Message, Reply, ReplySource};
 
 /// A command, its reply, and the next command: only that tells HITAG S from HITAG 2 here.
 const LOOKAHEAD: usize = 3;

@@ -1,14 +1,15 @@
 //! The HITAG 2 stream cipher, as Verdult, Garcia and Balasch describe it (USENIX Security 2012).
 
-use tagwire_core::layout::factory;
+use tagwire_core::Protocol;
 
 use crate::bits::to_msb_first;
+use crate::rtf::memory::factory;
 
-/// The key of a tag as delivered (5.4.3.3): key high, then key low.
-pub(crate) const FACTORY_KEY: [u8; 6] = {
-    let ([a, b], [c, d, e, f]) = (factory::HITAG2_KEY_HIGH, factory::HITAG2_PASSWORD);
-    [a, b, c, d, e, f]
-};
+/// The key of a tag as delivered (5.4.3.3): key high from page 2, then key low from page 1.
+pub(crate) fn factory_key() -> [u8; 6] {
+    let key = [2, 1].map(|page| factory(Protocol::Hitag2, page)).concat();
+    key.try_into().unwrap_or_default()
+}
 
 /// The filter's five first-stage functions: a truth table, and the state bits that index it.
 const FILTERS: [(u16, [u8; 4]); 5] = [
@@ -93,7 +94,7 @@ mod tests {
 
     fn authenticator(nonce: u64) -> u64 {
         let nonce: Vec<u8> = to_msb_first(nonce, 32).collect();
-        msb_first(&Cipher::new(FACTORY_KEY, 0x10BD_A810, &nonce).apply(&[1; 32]))
+        msb_first(&Cipher::new(factory_key(), 0x10BD_A810, &nonce).apply(&[1; 32]))
     }
 
     #[test]

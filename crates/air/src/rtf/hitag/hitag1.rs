@@ -2,22 +2,27 @@
 
 use std::ops::Range;
 
-use tagwire_core::{Code, Protocol, Value};
+use nom::Parser;
+use nom::branch::alt;
+use nom::bytes::complete::take;
+use nom::combinator::{consumed, verify};
+use nom::multi::count;
+use nom::sequence::{delimited, terminated};
+use tagwire_core::parse::{BitInput, Parsed, msb, pattern, spanned};
+use tagwire_core::{Code, Protocol, Span, Value};
 
-use super::{REPLY_WAIT, START_AUTH};
-use crate::bits::msb_first;
+use super::timing::REPLY_WAIT;
+use crate::bits::{msb_first, parse_all};
+use crate::rtf::builder::{Exchange, FrameBuilder, hex, hex_word};
 use crate::rtf::coding::{Coding, Format};
-use crate::rtf::config;
-use crate::rtf::message::{Exchange, FrameBuilder, Message, Reply, ReplySource, word};
+use crate::rtf::memory::{config_page, is_factory, secrets};
+use crate::rtf::message::{Message, Reply, ReplySource};
+
+/// HITAG 2's START_AUTH, which a HITAG S takes for a request for its UID.
+pub(crate) const START_AUTH: [u8; 5] = [1, 1, 0, 0, 0];
 
 const CRC_BITS: usize = 8;
-const PAGE_COMMAND_BITS: usize = 4 + 8 + CRC_BITS;
-const SELECT_BITS: usize = 5 + 32 + CRC_BITS;
 const ACK: [u8; 2] = [0, 1];
-const CONFIG_PAGE: u32 = 1;
-
-/// Page 2 of a HITAG S as delivered, and page 3.
-const FACTORY_SECRETS: [(u32, u32); 2] = [(2, 0x4854_4F4E), (3, 0x4D49_4B52)];
 
 /// The data of a write is acknowledged once the EEPROM has it.
 const WRITE_WAIT: Range<f32> = REPLY_WAIT.start..1300.0;
@@ -29,14 +34,49 @@ pub(crate) fn crc(bits: &[u8]) -> u8 {
     })
 }
 
-/// True if `bits` are a select or a page command whose CRC holds.
-pub(crate) fn is_command(bits: &[u8]) -> bool {
-    (is_select(bits) || bits.len() == PAGE_COMMAND_BITS && operation(bits).is_some())
-        && crc(bits) == 0
+/// A command after the request for the UID. Each ends with a CRC.
+enum Command<'a> {
+    Select {
+        uid: BitInput<'a>,
+    },
+    /// The first bits of a UID, after their number.
+    Anticollision {
+        len: (u64, Span),
+        prefix: u64,
+    },
+    Page {
+        opcode: u64,
+        page: (u64, Span),
+    },
 }
 
-fn is_select(bits: &[u8]) -> bool {
-    bits.len() == SELECT_BITS && bits[..5] == [0; 5]
+fn select(input: BitInput) -> Parsed<BitInput, Command> {
+    let uid = delimited(pattern("00000"), take(32_usize), take(CRC_BITS));
+    uid.map(|uid| Command::Select { uid }).parse(input)
+}
+
+fn anticollision(input: BitInput) -> Parsed<BitInput, Command> {
+    let (input, len) = verify(spanned(msb(5)), |len| len.0 > 0).parse(input)?;
+    let prefix = terminated(msb(len.0 as usize), take(CRC_BITS));
+    prefix
+        .map(|prefix| Command::Anticollision { len, prefix })
+        .parse(input)
+}
+
+fn page_command(input: BitInput) -> Parsed<BitInput, Command> {
+    let parts = terminated((msb(4), spanned(msb(8))), take(CRC_BITS));
+    parts
+        .map(|(opcode, page)| Command::Page { opcode, page })
+        .parse(input)
+}
+
+/// True if `bits` are a select or a page command whose CRC holds.
+pub(crate) fn is_command(bits: &[u8]) -> bool {
+    let is_known = |command| match command {
+        Command::Page { opcode, page } => operation(opcode, page.0).is_some(),
+        _ => true,
+    };
+    parse_all(bits, alt((select, page_command))).is_some_and(is_known) && crc(bits) == 0
 }
 
 /// The request for the UID sets how the tag replies from then on.
@@ -113,15 +153,15 @@ enum Action {
 struct Operation {
     name: &'static str,
     action: Action,
-    page: u32,
+    page: usize,
     /// A block runs to the end of its group of four pages.
-    pages: u32,
+    pages: usize,
     /// Nothing enciphered can be read, as no description of HITAG 1's cipher is known.
     is_enciphered: bool,
 }
 
-fn operation(bits: &[u8]) -> Option<Operation> {
-    let (code, page) = (msb_first(&bits[..4]), msb_first(&bits[4..12]) as u32);
+fn operation(code: u64, page: u64) -> Option<Operation> {
+    let page = page as usize;
     let (name, action, pages) = match code {
         0b0111 => ("halt", Action::Halt, 0),
         0b1100 | 0b1110 => ("read_page", Action::Read, 1),
@@ -176,19 +216,18 @@ impl Hitag1 {
             .map(|reply| msb_first(&reply.message.bits) as u32);
         let protocol = match earlier {
             _ if mode == Mode::Fast || command.bits == START_AUTH => Protocol::HitagS,
-            Some(earlier) if earlier.uid == received || received.is_none() => earlier.protocol,
+            Some(earlier) if reply.is_none() => earlier.protocol,
+            Some(earlier) if received.is_some() && earlier.uid == received => earlier.protocol,
             _ => Protocol::Hitag1,
         };
         let mut command = FrameBuilder::command(protocol, "get_uid", command);
-        command.put("reply_mode", Value::Word(mode.name()), 0..5);
+        let request = BitInput::new(&command.plain).span();
+        command.put("reply_mode", Value::Word(mode.name()), request);
         let mut reply = reply.map(|reply| command.answer(&reply));
-        reply
-            .iter_mut()
-            .for_each(|reply| reply.put_hex("id", 0..32));
         let session = Hitag1 {
             protocol,
             mode: Some(mode),
-            uid: received,
+            uid: reply.as_mut().and_then(FrameBuilder::put_uid),
             ..Hitag1::mid_session()
         };
         (session, Exchange { command, reply })
@@ -206,71 +245,82 @@ impl Hitag1 {
         }
         if self.is_enciphered && crc(bits) != 0 {
             command.frame.name = "enciphered";
-            command.hide(0..bits.len());
+            command.hide_all();
             return Some(Exchange::unanswered(command));
         }
         command.check(crc(bits) == 0, "the CRC does not hold");
-        let prefix = command.number(0..5) as usize;
-        let reply = match (writing, bits.len()) {
-            (Some(write), 40) => self.write_data(write, &mut command, tag),
-            _ if is_select(bits) => self.select(&mut command, tag),
-            (_, len) if prefix > 0 && len == 5 + prefix + CRC_BITS && command.is_valid() => {
-                self.anticollision(prefix, &mut command, tag)
+        if let (Some(write), true) = (writing, bits.len() == 32 + CRC_BITS) {
+            let reply = self.write_data(write, &mut command, tag);
+            return Some(Exchange { command, reply });
+        }
+        // Without a valid CRC, only a command's length tells what it is.
+        let parsed = (parse_all(bits, select))
+            .or_else(|| parse_all(bits, anticollision).filter(|_| command.is_valid()))
+            .or_else(|| parse_all(bits, page_command))?;
+        let reply = match parsed {
+            Command::Select { uid } => self.select(uid, &mut command, tag),
+            Command::Anticollision { len, prefix } => {
+                self.anticollision(len, prefix, &mut command, tag)
             }
-            (_, PAGE_COMMAND_BITS) if !command.is_valid() => None,
-            (_, PAGE_COMMAND_BITS) => self.page_command(operation(bits)?, &mut command, tag),
-            _ => return None,
+            Command::Page { .. } if !command.is_valid() => None,
+            Command::Page { opcode, page } => {
+                self.page_command(operation(opcode, page.0)?, page.1, &mut command, tag)
+            }
         };
         Some(Exchange { command, reply })
     }
 
+    /// The tag answers with its configuration page.
     fn select(
         &mut self,
+        uid: BitInput,
         command: &mut FrameBuilder,
         tag: &mut dyn ReplySource,
     ) -> Option<FrameBuilder> {
         command.frame.name = "select";
-        command.put_hex("id", 5..37);
+        command.put("id", hex(uid), uid.span());
         let mut reply = self.data_reply(command, tag, 1)?;
-        self.put_pages(&mut reply, CONFIG_PAGE, 1);
+        put_pages(&mut reply, config_page(self.protocol)?, 1);
         Some(reply)
     }
 
-    /// Only the tags whose UID starts with the given bits answer, with the rest of it.
+    /// Only the tags whose UID starts with `prefix` answer, with the rest of it.
     fn anticollision(
         &mut self,
-        prefix: usize,
+        len: (u64, Span),
+        prefix: u64,
         command: &mut FrameBuilder,
         tag: &mut dyn ReplySource,
     ) -> Option<FrameBuilder> {
         command.frame.name = "anticollision";
-        command.put_number("prefix_bits", 0..5);
-        let rest = 32 - prefix;
-        let mut reply =
-            command.answer(&tag.receive(&self.formats(|mode| mode.uid_format(rest)), REPLY_WAIT)?);
-        let uid = command.number(5..5 + prefix) << rest | reply.number(0..rest);
-        reply.put("id", word(uid), 0..rest);
+        command.put_number("prefix_bits", len);
+        let missing = 32 - len.0 as usize;
+        let received = tag.receive(&self.formats(|mode| mode.uid_format(missing)), REPLY_WAIT)?;
+        let mut reply = command.answer(&received);
+        if let Some((rest, span)) = parse_all(&received.message.bits, spanned(msb(missing))) {
+            reply.put("id", hex_word((prefix << missing | rest) as u32), span);
+        }
         Some(reply)
     }
 
     fn authenticate(&mut self, mut command: FrameBuilder, tag: &mut dyn ReplySource) -> Exchange {
         command.frame.name = "authenticate";
-        let len = command.plain.len();
-        command.hide(0..len);
-        match len {
+        command.hide_all();
+        match command.plain.len() {
             64 => self.protocol = Protocol::HitagS,
             _ => self.is_enciphered = true,
         }
         command.frame.protocol = self.protocol;
         let reply = tag.receive(&self.formats(|mode| mode.data_format(1)), REPLY_WAIT);
         let mut reply = reply.map(|reply| command.answer(&reply));
-        reply.iter_mut().for_each(|reply| reply.hide(0..usize::MAX));
+        reply.iter_mut().for_each(FrameBuilder::hide_all);
         Exchange { command, reply }
     }
 
     fn page_command(
         &mut self,
         operation: Operation,
+        page: Span,
         command: &mut FrameBuilder,
         tag: &mut dyn ReplySource,
     ) -> Option<FrameBuilder> {
@@ -278,7 +328,7 @@ impl Hitag1 {
         if operation.action == Action::Halt {
             return self.ack(command, tag, REPLY_WAIT);
         }
-        put_place(command, operation, 4..12);
+        put_place(command, operation, page);
         if operation.action == Action::Write {
             self.writing = Some(operation);
             return self.ack(command, tag, REPLY_WAIT);
@@ -287,12 +337,12 @@ impl Hitag1 {
             true => self.reply(
                 command,
                 tag,
-                |mode| mode.data_format(operation.pages as usize),
+                |mode| mode.data_format(operation.pages),
                 REPLY_WAIT,
             )?,
-            false => self.data_reply(command, tag, operation.pages as usize)?,
+            false => self.data_reply(command, tag, operation.pages)?,
         };
-        self.put_contents(&mut reply, operation);
+        put_contents(&mut reply, operation);
         Some(reply)
     }
 
@@ -303,56 +353,13 @@ impl Hitag1 {
         tag: &mut dyn ReplySource,
     ) -> Option<FrameBuilder> {
         command.frame.name = "write_data";
-        self.put_contents(command, Operation { pages: 1, ..write });
+        put_contents(command, Operation { pages: 1, ..write });
         self.writing = (write.pages > 1).then_some(Operation {
             page: write.page + 1,
             pages: write.pages - 1,
             ..write
         });
         self.ack(command, tag, WRITE_WAIT)
-    }
-
-    fn put_contents(&self, builder: &mut FrameBuilder, operation: Operation) {
-        put_place(builder, operation, 0..0);
-        match operation.is_enciphered {
-            true => builder.hide(0..usize::MAX),
-            false => self.put_pages(builder, operation.page, operation.pages),
-        }
-    }
-
-    fn put_pages(&self, builder: &mut FrameBuilder, first: u32, count: u32) {
-        let is_hitag_s = self.protocol == Protocol::HitagS;
-        let place = |page: u32| (page - first) as usize * 32;
-        let pages = first..first + count;
-        // HITAG 1 keeps its keys in pages 2 and 3, and its logdata in 4 to 7.
-        let secret_pages = if is_hitag_s { 2..4 } else { 2..8 };
-        let mut is_secret = pages.start < secret_pages.end && secret_pages.start < pages.end;
-        if is_hitag_s && pages.contains(&CONFIG_PAGE) {
-            // In authentication mode, the page's last byte is part of the password.
-            is_secret |= builder.plain.get(place(CONFIG_PAGE) + 8) != Some(&0);
-        }
-        let data = 0..place(pages.end);
-        builder.put_data(builder.hex(data.clone()), data, is_secret);
-        if is_secret {
-            builder.hide(0..usize::MAX);
-        }
-        if pages.contains(&CONFIG_PAGE) {
-            let put_config = if is_hitag_s {
-                config::hitag_s
-            } else {
-                config::hitag1
-            };
-            put_config(builder, place(CONFIG_PAGE));
-        }
-        let is_factory = |&(page, value): &(u32, u32)| {
-            pages.contains(&page) && builder.number(place(page)..place(page + 1)) == value
-        };
-        if is_hitag_s && FACTORY_SECRETS.iter().any(is_factory) {
-            builder.warn(
-                Code::FactorySecret,
-                "the password or key is the factory one",
-            );
-        }
     }
 
     fn formats(&self, format: impl Fn(Mode) -> Format) -> Vec<Format> {
@@ -404,9 +411,46 @@ impl Hitag1 {
     }
 }
 
-fn put_place(builder: &mut FrameBuilder, operation: Operation, bits: Range<usize>) {
+fn put_place(builder: &mut FrameBuilder, operation: Operation, span: Span) {
     match operation.is_enciphered {
         true => builder.put_flag("crypto", true),
-        false => builder.put("page", Value::Number(operation.page.into()), bits),
+        false => builder.put_number("page", (operation.page as u64, span)),
+    }
+}
+
+fn put_contents(builder: &mut FrameBuilder, operation: Operation) {
+    put_place(builder, operation, Span::NONE);
+    match operation.is_enciphered {
+        true => builder.hide_all(),
+        false => put_pages(builder, operation.page, operation.pages),
+    }
+}
+
+/// Adds the `len` pages from page `first` on that the frame starts with.
+fn put_pages(builder: &mut FrameBuilder, first: usize, len: usize) {
+    let (chip, plain) = (builder.frame.protocol, builder.plain.clone());
+    let page = spanned(msb(32).map(|word| word as u32));
+    let parsed = consumed(count(page, len)).parse(BitInput::new(&plain));
+    let Some((_, (data, words))) = parsed.ok().filter(|_| builder.is_valid()) else {
+        if (first..first + len).any(|page| secrets(chip, page, None).next().is_some()) {
+            builder.hide_all();
+        }
+        return;
+    };
+    let pages = || (first..).zip(words.iter().copied());
+    let is_secret = pages().any(|(page, word)| secrets(chip, page, Some(word.0)).next().is_some());
+    builder.put_data(hex(data), data.span(), is_secret);
+    if is_secret {
+        // The CRC gives some of a secret away.
+        builder.hide_all();
+    }
+    if let Some((_, word)) = pages().find(|(page, _)| Some(*page) == config_page(chip)) {
+        builder.put_config(word);
+    }
+    if chip == Protocol::HitagS && pages().any(|(page, word)| is_factory(chip, page, word.0)) {
+        builder.warn(
+            Code::FactorySecret,
+            "the password or key is the factory one",
+        );
     }
 }

@@ -2,28 +2,22 @@
 
 use std::ops::Range;
 
-use tagwire_core::layout::factory;
-use tagwire_core::{Code, Protocol, Severity, Value};
+use nom::Parser;
+use nom::bytes::complete::take;
+use tagwire_core::parse::{BitInput, Parsed, msb, spanned};
+use tagwire_core::{Code, Protocol, Severity, Span};
+use tagwire_spec::Family;
 
-use super::REPLY_WAIT;
-use super::cipher::{Cipher, FACTORY_KEY};
-use crate::bits::msb_first;
+use super::cipher::{Cipher, factory_key};
+use super::timing::REPLY_WAIT;
+use crate::bits::parse_all;
+use crate::rtf::builder::{Exchange, FrameBuilder, hex_word};
 use crate::rtf::coding::{Coding, Format};
-use crate::rtf::config;
-use crate::rtf::message::{Exchange, FrameBuilder, Message, Reply, ReplySource};
+use crate::rtf::memory::{is_factory, secrets};
+use crate::rtf::message::{Message, Reply, ReplySource};
 
-pub(crate) const FACTORY_PASSWORD: u32 = u32::from_be_bytes(factory::HITAG2_PASSWORD);
-pub(crate) const FACTORY_TAG_PASSWORD: u32 = {
-    let [high, middle, low] = factory::HITAG2_TAG_PASSWORD;
-    u32::from_be_bytes([0, high, middle, low])
-};
-
-/// Page 1 holds the password or the key's low part, page 2 its high part.
-const SECRET_PAGES: [u32; 2] = [1, 2];
-const CONFIG_PAGE: u32 = 3;
-
-/// The bits of the configuration byte that can be set once only (5.4.3.1).
-const ONE_TIME_BITS: u32 = 0xC0;
+pub(crate) const PASSWORD_PAGE: usize = 1;
+pub(crate) const CONFIG_PAGE: usize = 3;
 
 /// The acknowledgement of a halt may take 1648 cycles (4.3.4).
 const HALT_WAIT: Range<f32> = REPLY_WAIT.start..1800.0;
@@ -31,9 +25,14 @@ const HALT_WAIT: Range<f32> = REPLY_WAIT.start..1800.0;
 const INSTRUCTION_BITS: usize = 5;
 const ACK_BITS: usize = 2 * INSTRUCTION_BITS;
 
-const HALT: u32 = 0b00;
-const READ_INVERTED: u32 = 0b01;
-const WRITE: u32 = 0b10;
+const HALT: u64 = 0b00;
+const READ_INVERTED: u64 = 0b01;
+const WRITE: u64 = 0b10;
+
+/// An instruction's opcode and page. Inverted and plain copies of both follow in turn.
+fn instruction(input: BitInput) -> Parsed<BitInput, (u64, (u64, Span))> {
+    (msb(2), spanned(msb(3))).parse(input)
+}
 
 /// A reply of `len` bits, in either coding.
 pub(crate) fn formats(len: usize) -> [Format; 2] {
@@ -64,9 +63,9 @@ enum Phase {
     Started(Option<u32>),
     Selected,
     /// The data for this page comes next.
-    Writing(u32),
+    Writing(usize),
     /// This page should be read back next.
-    Written(u32),
+    Written(usize),
 }
 
 #[derive(Clone, Copy)]
@@ -105,13 +104,7 @@ impl Hitag2 {
     ) -> (Hitag2, Exchange) {
         let command = FrameBuilder::command(Protocol::Hitag2, "start_auth", command);
         let mut reply = reply.map(|reply| command.answer(&reply));
-        reply
-            .iter_mut()
-            .for_each(|reply| reply.put_hex("id", 0..32));
-        let uid = reply
-            .as_ref()
-            .filter(|reply| reply.is_valid())
-            .map(|reply| reply.number(0..32));
+        let uid = reply.as_mut().and_then(FrameBuilder::put_uid);
         let session = Hitag2 {
             key,
             phase: Phase::Started(uid),
@@ -135,7 +128,7 @@ impl Hitag2 {
         let is_instruction = has_instruction_length(&command.bits) && command.bits.len() != 45;
         match (self.phase, self.link, command.bits.len()) {
             (Phase::Started(_), _, 32) => Some(self.password(command, tag)),
-            (Phase::Started(uid), _, 64) => Some(self.authenticate(uid, command, tag)),
+            (Phase::Started(uid), _, 64) => self.authenticate(uid, command, tag),
             (Phase::Started(_), _, _) => None,
             (_, Link::Enciphered, len) if is_instruction || len == 32 => {
                 Some(enciphered_exchange(command, tag))
@@ -144,15 +137,16 @@ impl Hitag2 {
             _ if super::hitag1::is_command(&command.bits) && matches!(self.link, Link::Plain) => {
                 None
             }
-            _ if has_instruction_length(&command.bits) => Some(self.instruction(command, tag)),
+            _ if has_instruction_length(&command.bits) => self.instruction(command, tag),
             _ => None,
         }
     }
 
     fn password(&mut self, command: &Message, tag: &mut dyn ReplySource) -> Exchange {
         let mut command = FrameBuilder::command(Protocol::Hitag2, "password", command);
-        command.put_secret_hex("password", 0..32);
-        if command.number(0..32) == FACTORY_PASSWORD {
+        let (password, span) = command.word();
+        command.put_secret("password", hex_word(password), span);
+        if is_factory(Protocol::Hitag2, PASSWORD_PAGE, password) {
             command.warn(
                 Code::FactorySecret,
                 "the reader's password is the factory one",
@@ -166,23 +160,23 @@ impl Hitag2 {
         uid: Option<u32>,
         command: &Message,
         tag: &mut dyn ReplySource,
-    ) -> Exchange {
+    ) -> Option<Exchange> {
+        let (nonce, authenticator) = parse_all(&command.bits, (take(32_usize), take(32_usize)))?;
         let mut command = FrameBuilder::command(Protocol::Hitag2, "authenticate", command);
-        let key = self.key.unwrap_or(FACTORY_KEY);
-        let (nonce, authenticator) = command.plain.split_at(32);
+        let key = self.key.unwrap_or_else(factory_key);
         let fitting = uid.and_then(|uid| {
-            let mut cipher = Cipher::new(key, uid, nonce);
-            (cipher.apply(authenticator) == [1; 32]).then_some(cipher)
+            let mut cipher = Cipher::new(key, uid, nonce.rest());
+            (cipher.apply(authenticator.rest()) == [1; 32]).then_some(cipher)
         });
         self.link = fitting.map_or(Link::Enciphered, Link::Deciphered);
         if fitting.is_some() {
             command.check(true, "");
         }
         // The cipher is weak: a few nonces with their keystream give the key away.
-        command.put_secret_hex("nonce", 0..32);
-        command.put_secret_hex("authenticator", 32..64);
+        command.put_secret_hex("nonce", nonce);
+        command.put_secret_hex("authenticator", authenticator);
         match (fitting, self.key) {
-            (Some(_), _) if key == FACTORY_KEY => command.warn(Code::FactorySecret, "the key is the factory one"),
+            (Some(_), _) if key == factory_key() => command.warn(Code::FactorySecret, "the key is the factory one"),
             (Some(_), _) => {}
             (None, _) if uid.is_none() || !command.is_valid() => {}
             (None, Some(_)) => command.warn(Code::WrongKey, "the given key is not the reader's, so the session stays enciphered"),
@@ -192,7 +186,7 @@ impl Hitag2 {
                 "the key is not the factory one; give it with --key or --key-file to decipher the session",
             ),
         }
-        self.select(command, tag, "the tag did not accept the reader's key")
+        Some(self.select(command, tag, "the tag did not accept the reader's key"))
     }
 
     /// The tag answers a good password or authenticator with page 3.
@@ -206,14 +200,14 @@ impl Hitag2 {
         let mut reply = self.reply(&mut command, tag, 32, REPLY_WAIT, silence);
         if let Some(reply) = &mut reply {
             match self.link {
-                Link::Enciphered => reply.hide(0..32),
+                Link::Enciphered => reply.hide_all(),
                 _ => put_page(reply, CONFIG_PAGE, false),
             }
         }
         Exchange { command, reply }
     }
 
-    fn instruction(&mut self, command: &Message, tag: &mut dyn ReplySource) -> Exchange {
+    fn instruction(&mut self, command: &Message, tag: &mut dyn ReplySource) -> Option<Exchange> {
         let mut command = FrameBuilder::command(Protocol::Hitag2, "unknown", command);
         self.decipher(&mut command);
         command.check(
@@ -223,9 +217,10 @@ impl Hitag2 {
         let earlier = std::mem::replace(&mut self.phase, Phase::Selected);
         if !command.is_valid() {
             self.lose_keystream();
-            return Exchange::unanswered(command);
+            return Some(Exchange::unanswered(command));
         }
-        let (code, page) = (command.number(0..2), command.number(2..5));
+        let (_, (code, address)) = instruction(BitInput::new(&command.plain)).ok()?;
+        let page = address.0 as usize;
         let (name, len, wait) = match code {
             HALT => ("halt", ACK_BITS, HALT_WAIT),
             WRITE => ("write_page", ACK_BITS, REPLY_WAIT),
@@ -234,7 +229,7 @@ impl Hitag2 {
         };
         command.frame.name = name;
         if code != HALT {
-            command.put_number("page", 2..5);
+            command.put_number("page", address);
         }
         if let Phase::Written(written) = earlier
             && (len == ACK_BITS || page != written)
@@ -251,27 +246,30 @@ impl Hitag2 {
         if let Some(reply) = &mut reply {
             if len == ACK_BITS {
                 reply.check(
-                    reply.plain == command.plain[..ACK_BITS],
+                    command.plain.starts_with(&reply.plain),
                     "the acknowledgement differs from the instruction",
                 );
             }
             if code != HALT {
-                reply.put("page", Value::Number(page.into()), 0..0);
+                reply.put_number("page", (address.0, Span::NONE));
             }
             if len != ACK_BITS {
                 put_page(reply, page, code == READ_INVERTED);
             }
         }
-        Exchange { command, reply }
+        Some(Exchange { command, reply })
     }
 
-    fn write_data(&mut self, page: u32, command: &Message) -> Exchange {
+    fn write_data(&mut self, page: usize, command: &Message) -> Exchange {
         let mut command = FrameBuilder::command(Protocol::Hitag2, "write_data", command);
         self.decipher(&mut command);
         self.phase = Phase::Written(page);
-        command.put("page", Value::Number(page.into()), 0..0);
+        command.put_number("page", (page as u64, Span::NONE));
         put_page(&mut command, page, false);
-        if page == CONFIG_PAGE && command.number(0..8) & ONE_TIME_BITS != 0 {
+        if Family::HITAG2
+            .certain_lock(None, page, command.word().0)
+            .is_some()
+        {
             command.warn(
                 Code::IrreversibleWrite,
                 "the configuration locks pages for good",
@@ -316,7 +314,7 @@ impl Hitag2 {
 fn enciphered_exchange(command: &Message, tag: &mut dyn ReplySource) -> Exchange {
     let mut command = FrameBuilder::command(Protocol::Hitag2, "enciphered", command);
     if command.plain.len() == 32 {
-        command.hide(0..32);
+        command.hide_all();
         return Exchange::unanswered(command);
     }
     let reply = tag.receive(&formats(32), REPLY_WAIT).map(|mut reply| {
@@ -324,21 +322,28 @@ fn enciphered_exchange(command: &Message, tag: &mut dyn ReplySource) -> Exchange
             reply.format.len = reply.message.bits.len();
         }
         let mut reply = command.answer(&reply);
-        reply.hide(0..32);
+        reply.hide_all();
         reply
     });
     Exchange { command, reply }
 }
 
 /// Adds a page's contents. Like the host link, `data` is what was sent, inverted or not.
-fn put_page(builder: &mut FrameBuilder, page: u32, is_inverted: bool) {
-    if page != CONFIG_PAGE {
-        return builder.put_data(builder.hex(0..32), 0..32, SECRET_PAGES.contains(&page));
+fn put_page(builder: &mut FrameBuilder, page: usize, is_inverted: bool) {
+    let (sent, span) = builder.word();
+    match secrets(Protocol::Hitag2, page, None).next() {
+        Some(secret) => builder.put_secret(
+            "data",
+            hex_word(sent),
+            Span::bytes(secret.bytes.start, secret.bytes.len()),
+        ),
+        None => builder.put("data", hex_word(sent), span),
     }
-    let contents = msb_first(&builder.plain) as u32 ^ if is_inverted { u32::MAX } else { 0 };
-    builder.put_secret("data", builder.hex(0..32), 8..32);
-    config::hitag2(builder, (contents >> 24) as u8);
-    if contents & 0x00FF_FFFF == FACTORY_TAG_PASSWORD {
-        builder.warn(Code::FactorySecret, "the tag's password is the factory one");
+    if page == CONFIG_PAGE {
+        let contents = if is_inverted { !sent } else { sent };
+        builder.put_config((contents, span));
+        if is_factory(Protocol::Hitag2, page, contents) {
+            builder.warn(Code::FactorySecret, "the tag's password is the factory one");
+        }
     }
 }

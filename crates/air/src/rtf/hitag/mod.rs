@@ -5,24 +5,18 @@ pub(super) mod hitag1;
 pub(super) mod hitag2;
 mod timing;
 
-use std::ops::Range;
-
 use tagwire_core::{Protocol, Sender};
 
+use super::builder::{Exchange, FrameBuilder};
 use super::coding::Coding;
 use super::demodulator::ReplyDemodulator;
 use super::gaps::{GapSequence, PulseLengths, common_width, periods};
-use super::message::{Exchange, FrameBuilder, Message, ReplySource};
+use super::message::{Message, ReplySource};
 use crate::bits::msb_first;
+pub(super) use hitag1::START_AUTH;
 use hitag1::{Hitag1, Mode};
 use hitag2::Hitag2;
-use timing::Timing;
-
-/// HITAG 2's START_AUTH, which a HITAG S takes for a request for its UID.
-pub(super) const START_AUTH: [u8; 5] = [1, 1, 0, 0, 0];
-
-/// When a reply is looked for: well around the 199 to 208 cycles that tags take.
-const REPLY_WAIT: Range<f32> = 130.0..300.0;
+use timing::{REPLY_WAIT, Timing};
 
 /// The longest field within a command; the spec has it end after 36 cycles, gap included.
 const LONGEST_FIELD: f32 = 40.0;

@@ -1,9 +1,14 @@
 //! Measures a HITAG exchange against the limits of the HITAG 2 spec (3.4.1 and 3.5).
 
+use std::ops::Range;
+
 use tagwire_core::{Code, Protocol, Severity, Time};
 
+use crate::rtf::builder::{Exchange, FrameBuilder};
 use crate::rtf::gaps::CYCLE_NANOS;
-use crate::rtf::message::{Exchange, FrameBuilder};
+
+/// When a reply is looked for: well around the 199 to 208 cycles that tags take.
+pub(super) const REPLY_WAIT: Range<f32> = 130.0..300.0;
 
 /// A time that the spec limits, in carrier cycles.
 struct Limit {
