@@ -23,7 +23,6 @@ pub mod filter;
 mod finding;
 pub mod format;
 mod frame;
-pub mod layout;
 mod marks;
 pub mod parse;
 mod protocol;
