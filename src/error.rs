@@ -1,4 +1,4 @@
-//! Why a replay could not run, or failed.
+//! The library's one error.
 
 use std::fmt;
 
@@ -16,9 +16,13 @@ pub enum ErrorKind {
     Port,
     /// The host did not do what the recorded one did.
     Differs,
+    /// A description cannot be read, or has a mistake.
+    Description,
+    /// The protocol has no such request.
+    Request,
 }
 
-/// Why a replay could not run, or failed. Its wording may change; its [`kind`](Error::kind) stays.
+/// Why something could not be done, or a replay failed. Its wording may change; its [`kind`](Error::kind) stays.
 #[derive(Clone)]
 pub struct Error {
     kind: ErrorKind,

@@ -1,4 +1,16 @@
-//! A recorded RFID reader for the tests of host software.
+//! Decodes the traffic of 125/134 kHz RFID readers, and replays it for the tests of host software.
+//!
+//! A [`Decoder`] turns a capture or bytes into [`Frame`]s, and a [`Request`] builds the bytes of a
+//! command. [`load_description`] adds a reader or a tag that is not built in.
+//!
+//! ```
+//! let frames = tagwire::Decoder::new().open("examples/one-tag.txt")?;
+//! let frames = frames.collect::<Result<Vec<_>, _>>()?;
+//! let reply = &frames[1];
+//! assert_eq!((reply.name(), reply.request()), ("get_snr", Some(1)));
+//! assert_eq!(reply.field("id").unwrap().to_string(), "12345678");
+//! # Ok::<(), tagwire::Error>(())
+//! ```
 //!
 //! A [`Replay`] stands in for the reader of a capture on a pty. It waits for each recorded request
 //! and answers as the real reader did. [`ReplayedReader::finish`] fails if the host asked for
@@ -27,12 +39,21 @@
 //! ```
 //!
 //! This is the only library of the project that keeps its API from one release to the next. The
-//! `tagwire-*` crates are its insides.
+//! `tagwire-*` crates are its insides. The default feature `cli` is the program; a user of the
+//! library can turn it off.
 
 mod conversation;
+mod decoder;
+mod description;
 mod error;
+mod frame;
 mod replay;
+mod request;
 
 pub use conversation::Conversation;
+pub use decoder::{Decoder, Frames};
+pub use description::{load_description, load_description_text};
 pub use error::{Error, ErrorKind};
+pub use frame::{Finding, Frame, Role, Sender, Severity, Status, Value};
 pub use replay::{Replay, ReplayedReader};
+pub use request::Request;

@@ -7,11 +7,11 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use tagwire_link::{Connection, End, Settings};
-use tagwire_pipeline::Frames;
 use tagwire_replay::play::{Options, Report, Role, Speed, Supervisor, play};
-use tagwire_replay::{Matching, Rules, Script, ScriptError, parse_ignored};
+use tagwire_replay::{Matching, Rules, Script, ScriptError, parse_ignored, read_script};
 use tempfile::TempDir;
 
+use crate::description::decode_options;
 use crate::{Conversation, Error, ErrorKind};
 
 /// A capture, and how its reader is to be played.
@@ -19,6 +19,7 @@ use crate::{Conversation, Error, ErrorKind};
 #[must_use = "nothing is played until `start` is called"]
 pub struct Replay {
     capture: PathBuf,
+    protocol: Option<String>,
     speed: f64,
     is_loose: bool,
     ignored: Vec<String>,
@@ -31,12 +32,20 @@ impl Replay {
     pub fn new(capture: impl Into<PathBuf>) -> Replay {
         Replay {
             capture: capture.into(),
+            protocol: None,
             speed: 1.0,
             is_loose: false,
             ignored: Vec::new(),
             timeout: None,
             is_tcp: false,
         }
+    }
+
+    /// Names the capture's protocol, built in or [loaded](crate::load_description). Unless this is
+    /// called, it is detected among those.
+    pub fn protocol(mut self, name: impl Into<String>) -> Replay {
+        self.protocol = Some(name.into());
+        self
     }
 
     /// Plays `factor` times as fast. With [`f64::INFINITY`] every reply comes at once.
@@ -124,9 +133,7 @@ impl Replay {
     }
 
     fn script(&self) -> Result<Script, Error> {
-        let frames = Frames::open(std::slice::from_ref(&self.capture), Default::default());
-        let script = frames.map_err(ScriptError::from);
-        let script = script.and_then(|frames| Script::read(frames, Default::default()));
+        let script = read_script(&self.capture, decode_options(self.protocol.as_deref())?);
         script.map_err(|error| match error {
             ScriptError::Unreadable(_) => Error::new(ErrorKind::Capture, error),
             _ => Error::new(

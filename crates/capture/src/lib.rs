@@ -26,6 +26,7 @@ mod bursts;
 mod capture;
 mod cells;
 mod create;
+mod description;
 mod error;
 mod import;
 mod input;
@@ -48,6 +49,7 @@ mod wrong_kind;
 
 pub use capture::{BitReader, Capture, Contents, RecordReader, RecordWriter, WaveformReader};
 pub use create::create_private;
+pub use description::read_description;
 pub use error::Error;
 pub use open::{open, read};
 pub use pcap::PcapngWriter;

@@ -5,16 +5,15 @@
 
 use std::collections::VecDeque;
 use std::ffi::OsString;
-use std::fs::{self, File};
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::OnceLock;
+use std::{fs, io};
 
 use anyhow::{Context, ensure};
 use clap_lex::RawArgs;
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use etcetera::BaseStrategy;
-use tagwire_spec::{Loaded, MOST_BYTES, Outline};
+use tagwire_capture::read_description;
+use tagwire_spec::{Loaded, Outline};
 
 use crate::report;
 
@@ -133,7 +132,7 @@ impl Pending {
         // Opening a pipe could block every command.
         let is_safe = is_named || path.is_file();
         ensure!(is_safe, "{}: this is not a file", path.display());
-        let text = read_text(&path).with_context(|| path.display().to_string())?;
+        let text = read_description(&path).with_context(|| path.display().to_string())?;
         Ok(Pending {
             outline: Outline::of(&text),
             path,
@@ -158,21 +157,4 @@ fn take_next(pending: &mut VecDeque<Pending>) -> Option<Pending> {
     // The limit ends a circle, whose files then fail to load.
     let chain = std::iter::successors(Some(0), base_of).take(pending.len());
     pending.remove(chain.last()?)
-}
-
-/// Reads UTF-8, or UTF-16 with a byte order mark.
-fn read_text(path: &Path) -> anyhow::Result<String> {
-    let mut decoder = DecodeReaderBytesBuilder::new();
-    let decoded = decoder.strip_bom(true).build(File::open(path)?);
-    let mut bytes = Vec::new();
-    (decoded.take(MOST_BYTES as u64 + 1)).read_to_end(&mut bytes)?;
-    ensure!(
-        !bytes.contains(&0),
-        "this is a binary file, and a description is TOML"
-    );
-    ensure!(
-        bytes.len() <= MOST_BYTES,
-        "a description may have at most {MOST_BYTES} bytes"
-    );
-    Ok(String::from_utf8_lossy(&bytes).into_owned())
 }
