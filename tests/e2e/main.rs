@@ -17,6 +17,7 @@ mod golden;
 #[cfg(target_os = "linux")]
 mod hostile;
 mod imports;
+mod layering;
 mod manual;
 mod monitor;
 #[cfg(unix)]

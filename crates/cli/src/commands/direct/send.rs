@@ -18,7 +18,7 @@ use crate::{Outcome, report};
 /// Send one command to a reader, and show its reply
 #[derive(clap::Args)]
 #[command(
-    after_help = "`tagwire protocols` lists the commands, and `tagwire protocols rmxx1 NAME` gives the fields.
+    after_help = "`tagwire protocols` lists the commands, and `tagwire protocols PROTOCOL NAME` gives the fields.
 The exit code is 1 if no valid reply came or the reader rejected the request, and 0 for any other
 status, such as \"no tag\".
 
