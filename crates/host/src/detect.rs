@@ -90,7 +90,7 @@ fn run(engine: &mut dyn DynEngine, records: &[Record]) -> Vec<Frame> {
 }
 
 /// The frames of one exchange with a reader in `mode`, which has nothing before it.
-pub(crate) fn dissect_exchange(
+pub fn dissect_exchange(
     description: &'static Description,
     mode: Option<usize>,
     sent: &[(Direction, &[u8])],
