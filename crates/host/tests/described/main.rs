@@ -3,6 +3,8 @@
 //! The files in `readers/` have the shapes of common modules' protocols. Their example frames are
 //! those of the modules' manuals, unless a file says that its reader is made up.
 
+#![allow(clippy::unwrap_used)]
+
 use std::sync::LazyLock;
 
 use tagwire_core::{Chunk, Code, Direction, Frame, Protocol, Record, Role, Time};

@@ -183,8 +183,10 @@ pub(super) fn split(field: &Str) -> (At<&str>, Option<At<&str>>) {
     }
 }
 
-/// A type's name, and the fewest and the most units in its brackets.
-fn type_and_size(input: &str) -> IResult<&str, (&str, Option<(usize, Option<usize>)>), ()> {
+/// The fewest units in a type's brackets, and the most if they differ.
+type SizeRange = (usize, Option<usize>);
+
+fn type_and_size(input: &str) -> IResult<&str, (&str, Option<SizeRange>), ()> {
     let name = take_while1(|it: char| it.is_ascii_alphanumeric() || it == '_');
     let size = (
         preceded(space0, number),
