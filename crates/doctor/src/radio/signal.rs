@@ -70,10 +70,13 @@ impl Signal {
             .read(frame, "clipping", |share| share > CLIPPED_SHARE);
         self.clipped_and_damaged +=
             u64::from(self.clipping.bad.count > clipped_before && frame.is_damaged());
-        // An unknown family has no clock that it should keep, and an EM4100 is made with few.
-        let is_clock_known = match (frame.protocol, frame.field("nominal_clock")) {
-            (Protocol::Em4100, Some(&Value::Number(clock))) => matches!(clock, 16 | 32 | 64),
-            (protocol, _) => protocol != Protocol::Raw,
+        // An unknown family has no clock that it should keep, and a described one is made with few.
+        let format = tagwire_spec::tag(frame.protocol);
+        let is_clock_known = match (format, frame.field("nominal_clock")) {
+            (Some(format), Some(&Value::Number(clock))) => {
+                format.clocks.iter().any(|it| i64::from(*it) == clock)
+            }
+            _ => frame.protocol != Protocol::Raw,
         };
         if is_clock_known {
             self.clock.read(frame, "clock_error_percent", |error| {
