@@ -281,6 +281,7 @@ impl Tree<'_> {
         }
         if let Some(command) =
             tagwire_spec::reader(frame.protocol).and_then(|it| it.command(frame.name))
+            && !command.summary.is_empty()
         {
             let text = format!("{}: {}", command.name, command.summary);
             self.prose(RowKind::Explanation, &text, None);
