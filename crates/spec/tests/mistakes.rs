@@ -1,5 +1,7 @@
 //! A description with a mistake is refused, with the mistake's line and what may have been meant.
 
+#![allow(clippy::unwrap_used)]
+
 use tagwire_spec::{MOST_BYTES, compile, load, reader_named};
 
 /// This file is never edited: every later release must read it.
