@@ -30,6 +30,7 @@ mod recognise;
 mod registry;
 pub mod tag;
 mod tag_id;
+pub mod wiegand;
 
 pub use checksum::Checksum;
 pub use command::{

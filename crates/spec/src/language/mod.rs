@@ -10,6 +10,7 @@ mod reader;
 mod source;
 mod status;
 mod tag;
+mod wiegand;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -21,6 +22,7 @@ pub(crate) use memory::memory;
 pub(crate) use source::{At, Mistake, Source, Str};
 pub use source::{MOST_BYTES, SpecError};
 pub use tag::tag_layout;
+pub(crate) use wiegand::wiegand;
 
 /// The version of the language.
 pub const FORMAT: u32 = 1;

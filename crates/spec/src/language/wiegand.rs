@@ -1,0 +1,112 @@
+//! The tables of Wiegand card formats and keypad codings.
+
+use std::ops::Range;
+
+use serde::Deserialize;
+
+use super::source::{At, Mistake, Source, SpecError, Str, leak_all};
+use crate::wiegand::{CardFormat, Formats, Keypad, Parity};
+
+/// The most bits of a number that a field holds.
+const LONGEST_NUMBER: usize = 63;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct WiegandFile {
+    #[serde(default)]
+    card: Vec<CardTable>,
+    #[serde(default)]
+    keypad: Vec<KeypadTable>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct CardTable {
+    name: Str,
+    layout: Str,
+    parity: At<Vec<Str>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct KeypadTable {
+    bits: At<usize>,
+    keys: Str,
+    codes: At<Vec<u16>>,
+}
+
+pub(crate) fn wiegand(origin: &str, text: &str) -> Result<Formats, SpecError> {
+    let source = Source::new(origin, text);
+    let file: WiegandFile = source.parse()?;
+    let compile = || {
+        Ok(Formats {
+            cards: leak_all(&file.card, CardTable::compile)?,
+            keypads: leak_all(&file.keypad, KeypadTable::compile)?,
+        })
+    };
+    compile().map_err(|mistake| source.locate(mistake))
+}
+
+impl CardTable {
+    fn compile(&self) -> Result<CardFormat, Mistake> {
+        let layout = &self.layout;
+        layout.require(
+            layout.chars().all(|it| "FCP".contains(it)),
+            "a layout has only the letters F, C and P",
+        )?;
+        self.parity
+            .require(!self.parity.is_empty(), "a format needs a row of parity")?;
+        let no_number = || layout.mistake("a layout needs a card number, C");
+        Ok(CardFormat {
+            name: self.name.field_name()?,
+            bits: layout.len(),
+            facility: number(layout, 'F')?,
+            card_number: number(layout, 'C')?.ok_or_else(no_number)?,
+            parity: leak_all(&self.parity.value, |row| parity(row, layout.len()))?,
+        })
+    }
+}
+
+/// Where `layout` has `letter`.
+fn number(layout: &Str, letter: char) -> Result<Option<Range<usize>>, Mistake> {
+    let Some((first, last)) = layout.find(letter).zip(layout.rfind(letter)) else {
+        return Ok(None);
+    };
+    let count = layout.matches(letter).count();
+    layout.require(
+        count == last + 1 - first && count <= LONGEST_NUMBER,
+        format!("expected one run of up to {LONGEST_NUMBER} {letter}"),
+    )?;
+    Ok(Some(first..last + 1))
+}
+
+fn parity(row: &Str, bits: usize) -> Result<Parity, Mistake> {
+    let is_odd = row.contains('O');
+    let letter = if is_odd { 'O' } else { 'E' };
+    row.require(
+        row.contains(letter) && row.chars().all(|it| it == letter || it == '.'),
+        "a row of parity has dots, and either E or O",
+    )?;
+    row.require(
+        row.len() == bits,
+        format!("the layout has {bits} bits, and this row {}", row.len()),
+    )?;
+    let positions = row.match_indices(letter).map(|(at, _)| at).collect();
+    Ok(Parity { positions, is_odd })
+}
+
+impl KeypadTable {
+    fn compile(&self) -> Result<Keypad, Mistake> {
+        let bits = self.bits.value;
+        self.bits
+            .require((1..=16).contains(&bits), "a key has 1 to 16 bits")?;
+        let keys = self.keys.text()?;
+        let fits = |code: &u16| u32::from(*code) >> bits == 0;
+        self.codes.require(
+            self.codes.len() == keys.chars().count() && self.codes.iter().all(fits),
+            format!("expected a code of {bits} bits for each key"),
+        )?;
+        let keys = self.codes.iter().copied().zip(keys.chars()).collect();
+        Ok(Keypad { bits, keys })
+    }
+}
