@@ -39,7 +39,7 @@ impl DetectionReport {
     ) -> Option<Notice> {
         let detection = detection.filter(|detection| self.reported != Some(*detection))?;
         let is_unknown = detection.protocol == Protocol::Unknown;
-        if is_unknown && !is_final {
+        if is_unknown && (!is_final || options.protocol == Some(Protocol::Unknown)) {
             return None;
         }
         self.reported = Some(detection);

@@ -115,7 +115,7 @@ impl Transcript {
         entries.map(|(place, entry)| (if place == 0 { "" } else { "  " }, entry))
     }
 
-    pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
+    pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> + Clone {
         self.exchanges.iter().flat_map(|exchange| &exchange.0)
     }
 
@@ -123,9 +123,10 @@ impl Transcript {
         self.exchanges.iter_mut().flat_map(|it| &mut it.0)
     }
 
-    /// Leaves out the secrets, and the echoes that depend on the adapter in use.
-    pub(crate) fn make_portable(&mut self) {
-        self.entries_mut().for_each(Entry::blank_secrets);
+    /// Leaves out the echoes that depend on the adapter in use, and the secrets unless `keeps` them.
+    pub(crate) fn make_portable(&mut self, keeps: impl Fn(&Entry) -> bool) {
+        let blanked = self.entries_mut().filter(|it| !keeps(it));
+        blanked.for_each(Entry::blank_secrets);
         self.last_request = None;
         self.exchanges.retain_mut(|exchange| {
             exchange.0.retain(|entry| entry.name != ADAPTER_ECHO);
@@ -155,7 +156,7 @@ impl Transcript {
 
     /// This as a snapshot holds it: without secrets, and without repeats if `rules` are loose.
     pub fn portable(mut self, rules: &Rules) -> Transcript {
-        self.make_portable();
+        self.make_portable(|_| false);
         self.collapse(rules);
         self
     }

@@ -4,6 +4,7 @@ use std::fs;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use tagwire_core::Protocol;
 use tagwire_link::Connection;
 use tagwire_pipeline::{Notice, Options};
 
@@ -175,6 +176,12 @@ fn read_stored(path: &Path, update: bool) -> Result<(Settings, Option<String>), 
     let settings = match Snapshot::parse(&text) {
         // As after a merge conflict, which an update is the cure for.
         Err(SnapshotError::Line(..)) if update => Snapshot::settings_of(&text),
+        // Its bytes may be understood by now, so they are cut and compared as they were then.
+        Ok(mut snapshot) if snapshot.is_unframed() && !update => {
+            let protocol = &mut snapshot.settings.decoding.host.protocol;
+            protocol.get_or_insert(Protocol::Unknown);
+            Ok(snapshot.settings)
+        }
         snapshot => snapshot.map(|snapshot| snapshot.settings),
     };
     Ok((settings.map_err(RunError::new)?, Some(text)))

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use tagwire_core::Sender;
+use tagwire_core::{Frame, Sender};
 
 use super::Settings;
 use crate::entry::{Content, Entry, MASK, safe};
@@ -125,6 +125,12 @@ impl Snapshot {
         exchanges.retain(|exchange| !exchange.head().is_air());
     }
 
+    /// True if it has serial bytes, and no protocol was known for any of them when it was written.
+    pub(super) fn is_unframed(&self) -> bool {
+        let mut serial = self.transcript.entries().filter(|it| !it.is_air());
+        serial.clone().next().is_some() && serial.all(|it| it.name == Frame::UNFRAMED)
+    }
+
     /// How `now`, whose frames were added under `rules`, differs from this.
     pub fn check(mut self, mut now: Transcript, rules: &Rules) -> Vec<Difference> {
         for entry in self.transcript.entries_mut() {
@@ -135,9 +141,32 @@ impl Snapshot {
                 }
             }
         }
-        now.make_portable();
+        self.reveal_stored_bytes(&mut now);
+        now.make_portable(|entry| entry.name == Frame::UNFRAMED && !rules.is_loose());
         self.drop_new_fields(&mut now);
         compare(self.transcript, now, rules).differences
+    }
+
+    /// Each new description masks more unframed bytes. Those that are stored here are still compared.
+    fn reveal_stored_bytes(&self, now: &mut Transcript) {
+        let stored = self
+            .transcript
+            .entries()
+            .filter_map(|it| match it.field("raw") {
+                Some(Content::Plain(raw)) => Some(raw),
+                _ => None,
+            });
+        let stored: HashSet<_> = stored.collect();
+        for entry in now.entries_mut().filter(|it| it.name == Frame::UNFRAMED) {
+            for (_, content) in entry.fields.iter_mut().filter(|it| it.0 == "raw") {
+                match content {
+                    Content::Secret(raw) if stored.contains(raw) => {
+                        *content = Content::Plain(raw.clone());
+                    }
+                    _ => {}
+                }
+            }
+        }
     }
 
     /// A field that a later version added must not split a run or shift the alignment.

@@ -1,6 +1,8 @@
 //! The stored format.
 
-use tagwire_replay::{Rules, Settings, Snapshot, SnapshotError};
+use tagwire_pipeline::{Notice, Options};
+use tagwire_replay::snapshot::Case;
+use tagwire_replay::{Observer, Rules, Settings, Snapshot, SnapshotError};
 
 use crate::support::*;
 
@@ -131,4 +133,41 @@ fn a_snapshot_of_the_first_release_passes_although_its_frames_have_gained_fields
     assert_eq!(check(snapshot, capture), [""; 0]);
     let other_value = snapshot.replace("arguments=30", "arguments=31");
     assert_eq!(check(&other_value, capture).len(), 1);
+}
+
+#[test]
+fn bytes_that_were_unframed_are_compared_as_bytes_once_they_are_understood() {
+    struct Silent;
+    impl Observer for Silent {
+        fn notice(&mut self, _: Notice) {
+            panic!("nothing is worth a notice");
+        }
+    }
+    let unframed = |raws: [&str; 4]| {
+        let lines = ["host", "  reader"].iter().cycle().zip(raws);
+        let lines = lines.map(|(from, raw)| format!("{from} unframed damage=unframed raw={raw}\n"));
+        format!("tagwire snapshot 1\n---\n{}", lines.collect::<String>())
+    };
+    let folder = tempfile::tempdir().unwrap();
+    let capture = folder.path().join("site.txt");
+    // Today the last request is known to hold a password.
+    let login = frame(&[0x4B, 0x11, 0x22, 0x33, 0x44]);
+    std::fs::write(&capture, format!("{POLL}> {login}\n< 02 00 02\n")).unwrap();
+    let verdict = |raws, update| {
+        std::fs::write(folder.path().join("site.txt.snap"), unframed(raws)).unwrap();
+        let case = Case::open(capture.clone(), &Options::default(), None, &[], update);
+        case.check(None, &mut Silent).label()
+    };
+    let same = ["024745", "02FDFF", &login, "020002"];
+    assert_eq!(verdict(same, false), "ok");
+    let masked = ["024745", "********", "********", "020002"];
+    assert_eq!(verdict(masked, false), "ok");
+    for place in 0..4 {
+        let mut changed = same;
+        changed[place] = "024746";
+        assert_eq!(verdict(changed, false), "failed", "{place}");
+    }
+    assert_eq!(verdict(same, true), "written");
+    let written = std::fs::read_to_string(folder.path().join("site.txt.snap")).unwrap();
+    assert!(written.contains("host get_snr"), "{written}");
 }
