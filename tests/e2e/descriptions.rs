@@ -123,3 +123,22 @@ fn no_output_replaces_a_description() {
     ran.exits(2).says("is being read");
     assert_eq!(sandbox.read("acme.txt"), text);
 }
+
+#[test]
+fn a_few_lines_say_where_a_modbus_reader_keeps_its_id() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "door.toml",
+        "format = 1\nname = 'door'\nextends = 'modbus-rtu'\n[id_registers]\n\
+         command = 'read_holding_registers'\nfirst = 1000\ncount = 5\nlow_bytes = true",
+    );
+    let reply = "< 01 03 0A 00 2A 00 00 00 C0 00 FF 00 EE 73 BA";
+    sandbox.write(
+        "c.txt",
+        format!("> 01 03 03 E8 00 05 05 B9\n{reply}\n> 01 03 00 00 00 05 85 C9\n{reply}\n"),
+    );
+    let frames = sandbox.decode(&["c.txt", "--protocol-file", "door.toml"]);
+    let column = |pointer| crate::support::column(&frames, pointer);
+    assert_eq!(column("/fields/id"), ["-", "2A00C0FFEE", "-", "-"]);
+    assert_eq!(column("/fields/data")[3], "002A000000C000FF00EE");
+}

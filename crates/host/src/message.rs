@@ -17,6 +17,8 @@ use crate::state::State;
 pub(crate) struct RequestContext {
     /// The first page of the data.
     pub(crate) page: Option<u32>,
+    /// How many pages or registers.
+    pub(crate) count: Option<u32>,
     /// Whether the reader enciphers the command on the air.
     pub(crate) crypto: bool,
     /// Which of the reader's secrets.
@@ -93,6 +95,7 @@ pub(crate) fn explain_request(
                 .find_map(|name| frame.field(name)?.as_number()?.try_into().ok())
         };
         context.page = context.page.or_else(address);
+        context.count = known_word(frame, "count");
         context.crypto = frame.field("crypto") == Some(&Value::Flag(true));
         context.item = if let Some(Value::Word(item)) = frame.field("item") {
             Some(item)

@@ -111,6 +111,8 @@ pub struct Description {
     pub baud: &'static [u32],
     /// The addresses that readers can have on a bus, if they can have any.
     pub addresses: Option<RangeInclusive<u8>>,
+    /// The address of a request to all readers, which none answers.
+    pub broadcast: Option<u8>,
     /// The longest pause allowed between two bytes of a frame.
     pub byte_gap: Option<Duration>,
     /// The latency beyond which a reply is late, unless its command is slow.
@@ -129,6 +131,8 @@ pub struct Description {
     pub defaults: Vec<(&'static str, &'static str)>,
     /// The commands with which a reader is found.
     pub probe: Probe,
+    /// The registers in which it keeps a tag's ID.
+    pub id_registers: Option<crate::IdRegisters>,
     /// Where its manual is wrong.
     pub misprints: &'static [Misprint],
     /// Its named types and common replies, for descriptions that extend it.

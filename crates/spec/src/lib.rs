@@ -27,6 +27,7 @@ pub mod memory;
 pub mod names;
 mod outline;
 mod recognise;
+mod registers;
 mod registry;
 pub mod tag;
 mod tag_id;
@@ -49,6 +50,7 @@ pub use integer::Integer;
 pub use language::{FORMAT, MOST_BYTES, SpecError, json_schema, tag_layout};
 pub use memory::Family;
 pub use outline::Outline;
+pub use registers::IdRegisters;
 pub use registry::{
     Loaded, builtin_files, compile, load, reader, reader_named, reader_names, readers, tag, tags,
     variants,

@@ -30,6 +30,14 @@ impl Tables {
             .map(|(_, format)| format)
     }
 
+    /// Whether the sizes of their fields make `bytes` one whole frame of `from`'s, and of no one else's.
+    pub(super) fn is_only_sized_for(&self, from: Direction, bytes: &[u8]) -> bool {
+        self.framing.delimiting == Delimiting::Implied && {
+            let mut formats = self.whole_formats(bytes).peekable();
+            formats.peek().is_some() && formats.all(|it| it.from == from)
+        }
+    }
+
     /// Whether `bytes` are one whole frame, whose checksum holds in some mode.
     pub(super) fn is_valid(&self, bytes: &[u8]) -> bool {
         self.whole_formats(bytes)

@@ -1,8 +1,10 @@
 //! The fields of one whole packet.
 
-use tagwire_core::{Code, Field, Frame, Role, Severity, Value};
+use tagwire_core::{Code, Field, Frame, Role, Severity, Span, Value};
 use tagwire_spec::memory::PAGE_BYTES;
-use tagwire_spec::{Command, Description, Envelope, Layout, PartKind, Replies, Reply, ReplyPart};
+use tagwire_spec::{
+    Command, Description, Envelope, IdRegisters, Layout, PartKind, Replies, Reply, ReplyPart,
+};
 
 use super::secrets::mask_checksum;
 use crate::message::{self, RequestContext};
@@ -76,9 +78,27 @@ pub(super) fn read_reply(
         parse(frame, layout.fields, envelope, layout.has_status);
         message::explain_reply(frame, command, layout.fields, context, DataForm::Bytes);
         check_block(frame, command, layout.fields, context);
+        let registers = description.id_registers;
+        if let Some(registers) = registers.filter(|it| it.command == command.name) {
+            let id = id_field(frame, registers, context);
+            frame.fields.extend(id);
+        }
         mask_checksum(frame, envelope.format);
         push_sequence(frame, envelope);
     }
+}
+
+/// The ID that a reply's `data` holds, if its request asked for all of `registers`.
+fn id_field(reply: &Frame, registers: IdRegisters, context: RequestContext) -> Option<Field> {
+    let data = reply.fields.iter().find(|it| it.name == "data")?;
+    let bytes = message::known(reply, "data")?.as_bytes()?;
+    // A reply does not name its registers, so one of another size is some other request's.
+    let is_as_asked = context
+        .count
+        .is_none_or(|it| 2 * it as usize == bytes.len());
+    let (id, place) = registers.id_in(context.page?, bytes)?;
+    let span = Span::bytes(data.span.byte_range().start + place.start, place.len());
+    is_as_asked.then(|| Field::new("id", Value::hex(&id), span))
 }
 
 /// Gives the data of a frame whose layout is unknown as one field.

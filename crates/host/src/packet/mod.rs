@@ -14,7 +14,7 @@ use std::time::Duration;
 use smallvec::SmallVec;
 use tagwire_core::{Bytes, Code, Direction, Frame, Protocol, Sender, Severity, StatusClass, Time};
 use tagwire_spec::{
-    Command, Description, Envelope, FrameFormat, Header, PacketFraming, Replies, ReplyPart,
+    Command, Description, Envelope, FrameFormat, Header, PacketFraming, Replies, ReplyPart, Sets,
 };
 
 use crate::checkpoint::Checkpoint;
@@ -45,15 +45,18 @@ impl PacketInfo {
     /// Reads a whole frame as its wire's side, and as the other where that may matter.
     #[inline]
     fn of_whole(tables: &Tables, bytes: &[u8], wire: Direction) -> PacketInfo {
+        // A frame without a length parses as either side's, but its size may suit only the other.
+        let parse = |from: Direction| {
+            let envelope = tables.framing.parse(bytes, from);
+            envelope.filter(|_| from == wire || !tables.is_only_sized_for(from.opposite(), bytes))
+        };
         let as_reply = (wire != Direction::Host)
-            .then(|| tables.framing.parse(bytes, Direction::Reader))
+            .then(|| parse(Direction::Reader))
             .flatten();
         let reply = as_reply.as_ref().map(|it| it.header);
         // A listed reply on the reader's wire is no echo.
         let is_reply = wire == Direction::Reader && tables.lists_reply(reply);
-        let as_request = (!is_reply)
-            .then(|| tables.framing.parse(bytes, Direction::Host))
-            .flatten();
+        let as_request = (!is_reply).then(|| parse(Direction::Host)).flatten();
         let own = match wire {
             Direction::Host => as_request.as_ref(),
             Direction::Reader => as_reply.as_ref(),
@@ -112,6 +115,8 @@ pub(crate) struct PacketSession {
     last_request: (Bytes, u8),
     /// Whether the last frame that was cut out was a request.
     host_spoke_last: bool,
+    /// The header of the last request that was cut out, if it was valid.
+    last_header: Option<Header>,
     /// When the reader last gave a status after which the host must wait, and for how long.
     required_wait: Option<(Time, Duration)>,
     secrecy: Secrecy,
@@ -131,6 +136,7 @@ impl PacketSession {
             addressed: 0,
             last_request: Default::default(),
             host_spoke_last: false,
+            last_header: None,
             required_wait: None,
             secrecy: Secrecy::new(),
         }
@@ -158,11 +164,6 @@ impl PacketSession {
 
     /// Who sent a frame on a wire that carries both directions.
     fn sender_of(&self, info: &PacketInfo) -> Sender {
-        let in_turn = if self.host_spoke_last {
-            Sender::Reader
-        } else {
-            Sender::Host
-        };
         let reply = match (info.request, info.reply) {
             (None, None) => return Sender::Unknown,
             (Some(_), None) => return Sender::Host,
@@ -182,7 +183,34 @@ impl PacketSession {
                     false => Sender::Host,
                 }
             }
-            _ => in_turn,
+            _ if self.is_reply_due(info.reply) => Sender::Reader,
+            _ => Sender::Host,
+        }
+    }
+
+    /// Whether a frame that could be either side's, and has this header as a reply, answers the last request.
+    fn is_reply_due(&self, reply: Option<Header>) -> bool {
+        let answers = |(asked, told): (Header, Header)| {
+            let is_broadcast =
+                asked.address.is_some() && asked.address == self.description.broadcast;
+            let mut commands = self.tables.with_opcode(asked.opcode);
+            let expects = |row: &Command| {
+                let mut opcodes = row.replies.iter().map(|it| it.opcode.or(row.opcode));
+                row.sets == Some(Sets::Address)
+                    || asked.address == told.address && opcodes.any(|it| it == told.opcode)
+            };
+            !is_broadcast && (told.opcode.is_none() || commands.any(expects))
+        };
+        self.host_spoke_last && self.last_header.zip(reply).is_none_or(answers)
+    }
+
+    /// Who is likely to have sent the frame that `input` starts with.
+    fn expected_side(&self, input: &Input) -> Direction {
+        let reply = || self.tables.framing.header(input.bytes, Direction::Reader);
+        match input.direction {
+            Direction::Unknown if self.is_reply_due(reply()) => Direction::Reader,
+            Direction::Unknown => Direction::Host,
+            wire => wire,
         }
     }
 
@@ -262,7 +290,7 @@ impl ProtocolDissector for PacketSession {
             };
             return Ok((envelope.wire().len(), info));
         }
-        let (len, is_checked) = scan::first_frame(tables, input)?;
+        let (len, is_checked) = scan::first_frame(tables, input, || self.expected_side(input))?;
         let bytes = &input.bytes[..len];
         let whole = PacketInfo::of_whole(tables, bytes, wire);
         let is_valid = is_checked || whole.modes != 0 && tables.only_size == Some(len);
@@ -322,6 +350,8 @@ impl ProtocolDissector for PacketSession {
         };
         if turn != Turn::Other {
             self.host_spoke_last = turn != Turn::Reply;
+            self.last_header =
+                own.filter(|it| info.damage.is_none() && self.tables.lists_request(Some(*it)));
         }
         turn
     }

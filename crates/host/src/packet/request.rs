@@ -48,7 +48,8 @@ impl PacketSession {
             node.state.written = None;
         } else {
             node.check_request(self.description, frame, &mut request);
-            if matches!(request.reply_count(), Replies::One | Replies::List) {
+            let is_broadcast = frame.node.is_some() && frame.node == self.description.broadcast;
+            if matches!(request.reply_count(), Replies::One | Replies::List) && !is_broadcast {
                 let delay = message::delay(frame, request.command);
                 pending.expect(frame.n, frame.end.map(|end| end + delay), "a reply");
             }

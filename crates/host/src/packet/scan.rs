@@ -35,12 +35,17 @@ pub(super) fn plain_frame<'a>(
 pub(super) fn first_frame(
     tables: &'static Tables,
     input: &Input,
+    expected_side: impl FnOnce() -> Direction,
 ) -> Result<(usize, bool), Incomplete> {
     let scan = Scan { tables, input };
     if tables.framing.delimiting == Delimiting::Delimited {
         return Ok((scan.delimited_end()?, false));
     }
-    if let Some(end) = scan.checked(0)?
+    let mut checked = scan.checked(0)?;
+    if let (Some(end), Delimiting::Implied) = (checked, tables.framing.delimiting) {
+        checked = Some(scan.end_for_side(end, expected_side())?);
+    }
+    if let Some(end) = checked
         && !scan.overlaps_next_frame(0, end)?
         && (tables.has_known_header(input.bytes) || scan.is_followed_by_boundary(end)?)
     {
@@ -102,6 +107,15 @@ impl Scan<'_> {
         self.find(at, self.tables.longest_listed, |end, format| {
             self.holds(at, end, format)
         })
+    }
+
+    /// The end of the first frame, whose checksum holds at `end`, if `from` is likely to have sent it.
+    /// A CRC still holds with a zero byte after it, so a frame that ends in one also passes without it.
+    fn end_for_side(&self, end: usize, from: Direction) -> Result<usize, Incomplete> {
+        let own = self.find(0, end + 1, |size, format| {
+            Ok(format.from == from && size >= end && self.holds(0, size, format)?)
+        })?;
+        Ok(own.unwrap_or(end))
     }
 
     /// The end of a frame at `at` whose header is known and whose checksum holds.

@@ -305,3 +305,18 @@ fn a_field_can_raise_a_commands_risk() {
         [Risk::Write, Risk::Irreversible]
     );
 }
+
+#[test]
+fn an_extension_finds_the_id_only_in_a_read_of_all_its_registers() {
+    let text = "format = 1\nname = 'gate'\nextends = 'modbus-rtu'\n[id_registers]\n\
+                command = 'read_holding_registers'\nfirst = 1000\ncount = 2\nlow_bytes = true";
+    let gate = tagwire_spec::compile("x", text).unwrap().reader.unwrap();
+    let registers = gate.id_registers.unwrap();
+    let id = |address, data: &[u8]| registers.id_in(address, data).map(|it| it.0);
+    assert_eq!(id(999, &[9, 9, 0, 0x2A, 0, 0xC0]), Some(vec![0x2A, 0xC0]));
+    assert_eq!(id(999, &[9, 9, 0, 0x2A]), None);
+    assert_eq!(id(1001, &[0, 0x2A, 0, 0xC0]), None);
+    assert_eq!(id(1000, &[0; 4]), None);
+    let wrong = tagwire_spec::compile("x", &text.replace("read_holding_registers", "write_coil"));
+    assert!(wrong.is_err());
+}

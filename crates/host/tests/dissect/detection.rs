@@ -64,7 +64,6 @@ fn vegas_is_recognised_however_late_unless_rmxx1_is_proven() {
 
 #[test]
 fn other_traffic_fits_nothing_and_comes_out_whole() {
-    let modbus = talk(&[&["01030000000AC5CD", "0103020001 7984"][..]; 20]);
     let nmea = lines(
         &[&[
             "$GPGLL,4916.45,N,12311.12,W,225444,A*31\r\n",
@@ -76,7 +75,7 @@ fn other_traffic_fits_nothing_and_comes_out_whole() {
         &["ATI\r", "+CSQ: 21,0\r\n"],
         &["\r", "\r\n>"],
     ]);
-    for records in [modbus, nmea, modem] {
+    for records in [nmea, modem] {
         assert_eq!(detect(&records).0, Protocol::Unknown);
         assert!(
             dissect(&records)

@@ -6,6 +6,7 @@ mod detection;
 mod faults;
 mod findings;
 mod guard;
+mod modbus;
 mod ordering;
 mod properties;
 mod scotty;

@@ -7,6 +7,7 @@ mod field;
 mod framing;
 mod memory;
 mod reader;
+mod registers;
 mod source;
 mod status;
 mod tag;
@@ -69,6 +70,8 @@ pub(crate) struct File {
     defaults: BTreeMap<String, Str>,
     /// The read-only commands with which `tagwire probe` finds the reader.
     probe: Option<reader::ProbeTable>,
+    /// The registers in which the reader keeps a tag's ID.
+    id_registers: Option<registers::IdRegistersTable>,
     /// Layouts that a reply to any command can have.
     #[serde(default)]
     common_reply: Vec<At<command::ReplyTable>>,

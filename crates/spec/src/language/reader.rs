@@ -40,6 +40,8 @@ pub(super) struct LineTable {
     /// The lowest and the highest address that a reader can have on a bus; empty if it has none.
     /// By default, all that the part `address` holds.
     addresses: Option<At<Vec<u8>>>,
+    /// The address of a request to all readers, which none answers.
+    broadcast: Option<u8>,
     /// The longest pause between two bytes of a frame, in milliseconds.
     byte_gap_ms: Option<u16>,
     /// The latency beyond which a reply is late, in milliseconds. 250 by default.
@@ -241,6 +243,9 @@ impl File {
                 &framing,
                 base,
             )?,
+            broadcast: line
+                .and_then(|line| line.broadcast)
+                .or(base.and_then(|it| it.broadcast)),
             byte_gap: millis(line.and_then(|line| line.byte_gap_ms))
                 .or(base.and_then(|it| it.byte_gap)),
             slow_reply: millis(line.and_then(|line| line.slow_reply_ms))
@@ -252,6 +257,10 @@ impl File {
             commands,
             defaults,
             probe: self.probe(commands, base)?,
+            id_registers: match &self.id_registers {
+                Some(table) => Some(table.compile(commands)?),
+                None => base.and_then(|it| it.id_registers),
+            },
             misprints: leak_all(&self.misprint, |it| {
                 Ok(Misprint {
                     section: it.section.text()?,
