@@ -22,6 +22,8 @@ mod manual;
 mod monitor;
 #[cfg(unix)]
 mod outputs;
+#[cfg(target_os = "linux")]
+mod peers;
 mod protocols;
 mod pty;
 mod regression;

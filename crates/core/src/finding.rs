@@ -57,6 +57,12 @@ named_enum! {
         FactorySecret = "factory-secret",
         /// The key does not fit the enciphered exchange.
         WrongKey = "wrong-key",
+        /// A secured frame's MAC does not hold.
+        BadMac = "bad-mac",
+        /// The reader reports tampering or a power failure.
+        ReaderAlarm = "reader-alarm",
+        /// A card's number, a PIN or a key is not encrypted, although the protocol could do that.
+        PlainText = "plain-text",
     }
 }
 

@@ -131,6 +131,14 @@ causes! {
          undone.";
     FactorySecret = "factory-secret", "Factory keys are in use",
         "Anyone can look these values up. Give tags and readers keys and passwords of your own.";
+    BadMac = "bad-mac", "A secured frame fails its check",
+        "Check that the tap misses nothing, and that no other device on the bus has this address. \
+         If the session restarts again and again, update the firmware of both sides.";
+    ReaderAlarm = "reader-alarm", "A reader raises an alarm",
+        "For tampering, check that the reader sits firmly on its back plate. For a power failure, \
+         measure its supply under load.";
+    PlainText = "plain-text", "Cards or PINs cross the line in plain text",
+        "Anyone at the cable can read them. Turn the secure channel on, with a key of your own.";
 }
 
 impl Cause {

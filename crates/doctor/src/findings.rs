@@ -137,6 +137,7 @@ impl Findings {
         let candidate = evidence.suggests(cause, severity, message);
         match (excuse, code) {
             (Some(excuse), _) => candidate.advise(format!("Nothing to do. {excuse}")),
+            (_, Code::WrongKey) if !is_air => candidate.advise("Give the controller and the reader the same base key. To see the encrypted frames, give it with --key or --key-file too."),
             (_, Code::WrongKey) => candidate.advise("Give the installation's key with --key or --key-file to see the enciphered exchanges."),
             (_, Code::LinksDisagree) if severity == Severity::Note => candidate.advise("If this tag is meant to be read, have the host ask for its family."),
             _ if is_air && (is_loss || code == Code::UnknownCommand) => candidate.advise(

@@ -122,6 +122,7 @@ pub fn field_names() -> Vec<&'static str> {
     let names: BTreeSet<&str> = listed
         .chain(animal)
         .chain(added)
+        .chain(crate::osdp::field_names())
         .chain(memory::field_names())
         .collect();
     names.into_iter().collect()

@@ -6,11 +6,12 @@ use std::time::Duration;
 use tagwire_core::{
     Chunk, Code, Direction, Frame, LineEvent, Protocol, Record, Role, Sender, Wire,
 };
-use tagwire_spec::{Description, Framing};
+use tagwire_spec::{Description, Framing, FramingHook};
 
 use crate::checkpoint::Checkpoint;
 use crate::console::ConsoleSession;
 use crate::engine::{DynEngine, Engine, ProtocolDissector, Setup};
+use crate::osdp::OsdpSession;
 use crate::packet::{PacketSession, Tables};
 use crate::state::State;
 use crate::unknown::UnknownProtocol;
@@ -62,6 +63,11 @@ pub(crate) fn start(
     setup: Setup,
 ) -> Box<dyn DynEngine> {
     match description.map(|it| (it, &it.framing)) {
+        Some((description, Framing::Packet(framing)))
+            if framing.hook == Some(FramingHook::Osdp) =>
+        {
+            Engine::start(OsdpSession::new(description, setup.key), setup)
+        }
         Some((description, Framing::Packet(framing))) => {
             Engine::start(PacketSession::new(description, framing, fixed), setup)
         }
@@ -77,6 +83,7 @@ fn offline(swapped: bool) -> Setup {
         swapped,
         reply_timeout: Duration::MAX,
         frames_before: 0,
+        key: None,
     }
 }
 
@@ -111,6 +118,9 @@ pub fn dissect_exchange(
         },
     );
     let mut engine = match &description.framing {
+        Framing::Packet(framing) if framing.hook == Some(FramingHook::Osdp) => {
+            between_exchanges(OsdpSession::new(description, None), at)
+        }
         Framing::Packet(framing) => {
             between_exchanges(PacketSession::new(description, framing, true), at)
         }

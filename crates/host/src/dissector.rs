@@ -23,6 +23,8 @@ pub struct Options {
     pub protocol: Option<Protocol>,
     /// How long a reply may take before `no-reply` is raised.
     pub reply_timeout: Duration,
+    /// The installation's base key, for a protocol that encrypts the line.
+    pub key: Option<[u8; 16]>,
 }
 
 impl Default for Options {
@@ -30,6 +32,7 @@ impl Default for Options {
         Options {
             protocol: None,
             reply_timeout: Duration::from_secs(2),
+            key: None,
         }
     }
 }
@@ -136,6 +139,7 @@ impl Dissector {
         let setup = Setup {
             swapped: detection.swapped,
             reply_timeout: self.options.reply_timeout,
+            key: self.options.key,
             frames_before: self.unknown_frames,
         };
         let (mut engine, before) = (

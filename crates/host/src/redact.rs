@@ -1,10 +1,10 @@
 //! Replaces secrets with filler, and keeps the frame as valid or as damaged as it was.
 
 use tagwire_core::{Bytes, Code, Frame, Role, Wire};
-use tagwire_spec::Framing;
+use tagwire_spec::{Framing, FramingHook};
 
 use crate::findings::BINARY_FILLER;
-use crate::{console, packet};
+use crate::{console, osdp, packet};
 
 /// Blanks the secrets and the undecoded bytes of a serial frame, and marks them in `blanks`.
 ///
@@ -22,6 +22,9 @@ pub fn redact(frame: &mut Frame) {
     match tagwire_spec::reader(frame.protocol).map(|it| (it, &it.framing)) {
         Some((_, Framing::Line(syntax))) => {
             console::blank(syntax, frame, &mut bytes, had_factory_value)
+        }
+        Some((_, Framing::Packet(framing))) if framing.hook == Some(FramingHook::Osdp) => {
+            osdp::blank(frame, &mut bytes, had_factory_value)
         }
         Some((description, Framing::Packet(_))) if frame.role != Role::Unframed => {
             packet::blank(description, frame, &mut bytes, had_factory_value)

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tagwire_core::{Direction, Event, Frame, LineEvent, Protocol, Role, Sender};
-use tagwire_host::{checkpoint, new_baud, risk};
+use tagwire_host::{checkpoint, is_secured, new_baud, risk};
 use tagwire_pipeline::{Frames, Notice};
 use tagwire_spec::Description;
 
@@ -28,6 +28,12 @@ pub enum ScriptError {
          name the protocol with --protocol"
     )]
     Undirected,
+    /// It holds a secure session, or the start of one.
+    #[error(
+        "it is a secured conversation from frame {0} on, which cannot be played: \
+         each session has new keys, so the other side would refuse the recorded frames"
+    )]
+    Secured(u64),
 }
 
 /// The serial frames of a capture, as requests and what followed each.
@@ -61,6 +67,7 @@ impl Script {
         for frame in &mut frames {
             match frame? {
                 frame if frame.protocol.is_air() => has_air = true,
+                frame if is_secured(&frame) => return Err(ScriptError::Secured(frame.n)),
                 frame => script.add(frame),
             }
         }

@@ -43,8 +43,8 @@ pub use description::{Description, Framing, Group, Misprint, Mode, Probe, Signat
 pub use emit::{EmitError, Values};
 pub use field::{FieldDef, FieldType, Layout, Size, text};
 pub use framing::{
-    Candidates, Delimiting, Encoding, Envelope, FrameCheck, FrameFormat, Header, PacketFraming,
-    Part, PartKind,
+    Candidates, Delimiting, Encoding, Envelope, FrameCheck, FrameFormat, FramingHook, Header,
+    PacketFraming, Part, PartKind,
 };
 pub use integer::Integer;
 pub use language::{FORMAT, MOST_BYTES, SpecError, json_schema, tag_layout};

@@ -4,6 +4,7 @@ mod candidates;
 pub(crate) mod dump;
 mod evidence;
 mod jpnevulator;
+mod osdpcap;
 mod pyserial;
 pub(crate) mod raw;
 mod saleae;
@@ -73,6 +74,7 @@ pub(crate) type Opener = Box<dyn FnOnce(Input) -> Recognised>;
 /// The importer for a file that starts with `head`.
 pub(crate) fn find(head: &str) -> Option<Opener> {
     let importers = [
+        opener::<osdpcap::OsdpCap>,
         opener::<socat::Socat>,
         opener::<strace::Strace>,
         opener::<pyserial::Spy>,

@@ -1,7 +1,7 @@
 //! From the packets of either container to records.
 
 use pcap_file::DataLink;
-use tagwire_core::{SourceId, Time};
+use tagwire_core::{Chunk, Direction, LineEvent, Record, SourceId, Time};
 
 use super::classic::{self, Classic};
 use super::ng::{self, Ng};
@@ -17,6 +17,8 @@ use crate::{Contents, Error, limits};
 
 /// A file with this many packets before its first serial interface is taken to have none.
 const FOREIGN_PACKETS: u64 = 100_000;
+/// USER15, under which libosdp writes a frame to a packet, with no header.
+const BARE_FRAMES: u16 = 162;
 
 pub(crate) fn is_pcapng(head: &[u8]) -> bool {
     // The block type is also four line ends, so the byte-order magic has to agree.
@@ -55,6 +57,7 @@ struct PacketParser<C> {
 enum Link {
     Serial(SourceId, Option<Origin>),
     Usb(u16),
+    BareFrames,
     Foreign { link_type: u16, is_reported: bool },
 }
 
@@ -98,6 +101,7 @@ impl Links {
     fn interface(&mut self, interface: Interface, out: &mut Output) -> Result<(), Error> {
         let link = match interface.link_type {
             rtac::LINK_TYPE => self.serial_link(interface, out)?,
+            BARE_FRAMES => Link::BareFrames,
             link_type if is_usb(link_type) => Link::Usb(link_type),
             link_type => {
                 self.first_foreign.get_or_insert(link_type);
@@ -170,6 +174,21 @@ impl Links {
                     time,
                     out,
                 );
+                Ok(())
+            }
+            Some(Link::BareFrames) => {
+                let time = packet.unix_nanos.map(|stamp| self.time(stamp, None, out));
+                if !packet.data.is_empty() {
+                    out.push(Record::Chunk(Chunk::new(
+                        time,
+                        Direction::Unknown,
+                        packet.data,
+                    )));
+                }
+                if packet.missing > 0 {
+                    let lost = LineEvent::Lost(Some(packet.missing.into()));
+                    out.push(Record::event(time, Direction::Unknown, lost));
+                }
                 Ok(())
             }
             _ => self.skip(packet, out),

@@ -78,6 +78,7 @@ fn seeds() -> Vec<Vec<u8>> {
         logs::SOCAT,
         logs::STRACE,
         logs::SPY,
+        logs::OSDPCAP,
         logs::JPNEVULATOR,
         logs::SALEAE,
         logs::HEXDUMP,

@@ -302,3 +302,26 @@ fn raw_bytes_are_read_only_if_they_hold_frames() {
             .contains("executable")
     );
 }
+
+pub(crate) const OSDPCAP: &str = r#"{"timeSec": "1700000000", "timeNano": "900000000", "io": "in", "data": " ff 53 01"}
+{ "timeSec" : 1700000001, "timeNano" : "050000000", "io" : "output", "data" : "53-8A" }
+"#;
+
+#[test]
+fn an_osdpcap_has_two_spellings_and_no_direction() {
+    assert_eq!(serial(OSDPCAP).lines(), ["0 ? FF5301", "0.15 ? 538A"]);
+    let refused = refusal(OSDPCAP.replace("8A", "8G"));
+    assert!(
+        refused.contains("line 2") && refused.contains("8G"),
+        "{refused}"
+    );
+}
+
+#[test]
+fn a_pcap_of_bare_frames_is_one_wire() {
+    let header = [0xA1B2_C3D4, 0x0004_0002, 0, 0, 65535, 162];
+    let packet = [1_700_000_000, 0, 4, 4, 0x0008_0153];
+    let words = header.into_iter().chain(packet);
+    let file: Vec<u8> = words.flat_map(u32::to_le_bytes).collect();
+    assert_eq!(serial(file).lines(), ["0 ? 53010800"]);
+}

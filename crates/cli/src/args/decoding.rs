@@ -47,6 +47,7 @@ impl HostArgs {
         tagwire_host::Options {
             protocol: self.protocol.0,
             reply_timeout: self.no_reply_after.unwrap_or(default.reply_timeout),
+            ..default
         }
     }
 }
@@ -68,9 +69,14 @@ impl DecodingArgs {
     }
 
     pub(crate) fn options(&self) -> anyhow::Result<tagwire_pipeline::Options> {
+        // The key's length says which link it is for.
+        let key = self.waveform.key()?.unwrap_or_default();
         Ok(tagwire_pipeline::Options {
-            host: self.host.options(),
-            waveform: self.waveform.options()?,
+            host: tagwire_host::Options {
+                key: key[..].try_into().ok(),
+                ..self.host.options()
+            },
+            waveform: self.waveform.options(key[..].try_into().ok()),
             offsets: Vec::new(),
         })
     }

@@ -16,7 +16,7 @@ const MAX_KEY_FILE: u64 = 4096;
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "Waveforms")]
 pub(crate) struct WaveformArgs {
-    /// The HITAG 2 key, 12 hex digits; without one, the factory key is tried
+    /// The HITAG 2 key (12 hex digits) or the OSDP base key (32); without one, the factory key is tried
     #[arg(long, value_name = "HEX", conflicts_with = "key_file")]
     key: Option<String>,
 
@@ -42,23 +42,23 @@ pub(crate) struct WaveformArgs {
 }
 
 impl WaveformArgs {
-    pub(crate) fn options(&self) -> anyhow::Result<WaveformOptions> {
+    pub(crate) fn options(&self, key: Option<[u8; 6]>) -> WaveformOptions {
         let air = Hints {
             sample_rate: self.sample_rate,
             modulation: self.modulation,
             clock: self.clock,
-            key: self.key()?,
+            key,
             channels: Vec::new(),
         };
-        Ok(WaveformOptions {
+        WaveformOptions {
             air,
             channels: self.channels.clone(),
             baud: None,
-        })
+        }
     }
 
     /// Clap does not parse the key, because its errors repeat what was typed.
-    fn key(&self) -> anyhow::Result<Option<[u8; 6]>> {
+    pub(super) fn key(&self) -> anyhow::Result<Option<Vec<u8>>> {
         let Some(path) = &self.key_file else {
             return self
                 .key
@@ -77,13 +77,13 @@ impl WaveformArgs {
     }
 }
 
-fn parse_key(text: &str) -> anyhow::Result<[u8; 6]> {
+fn parse_key(text: &str) -> anyhow::Result<Vec<u8>> {
     let digits = text.replace(
         |it: char| it.is_whitespace() || matches!(it, ':' | '-' | '\u{FEFF}'),
         "",
     );
-    let key = parse_hex(&digits).and_then(|bytes| bytes.try_into().ok());
-    key.context("a HITAG 2 key is 12 hex digits: the 4 of key high, then the 8 of key low")
+    let key = parse_hex(&digits).filter(|bytes| matches!(bytes.len(), 6 | 16));
+    key.context("a HITAG 2 key is 12 hex digits: the 4 of key high, then the 8 of key low; an OSDP base key is 32")
 }
 
 pub(crate) fn parse_sample_rate(text: &str) -> Result<f64, String> {

@@ -44,8 +44,10 @@ fn the_right_cause_comes_first_and_a_healthy_installation_gets_no_warning() {
             let trial = Trial::draw(fault, seed);
             let report = judge(&trial.frames, trial.baud);
             let first = match fault {
-                // Clipping that loses no frame is only a note.
-                Some(Cause::Clipping) => report.diagnoses.first().map(|found| found.cause),
+                // Plain text, and clipping that loses no frame, are only notes.
+                Some(Cause::Clipping | Cause::PlainText) => {
+                    report.diagnoses.first().map(|found| found.cause)
+                }
                 _ => alarms(&report).first().copied(),
             };
             // The synthetic HITAG 2 tag does have the factory's password.

@@ -102,6 +102,7 @@ pub(crate) struct Setup {
     pub(crate) swapped: bool,
     pub(crate) reply_timeout: Duration,
     pub(crate) frames_before: u64,
+    pub(crate) key: Option<[u8; 16]>,
 }
 
 #[derive(Clone)]

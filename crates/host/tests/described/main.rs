@@ -233,7 +233,7 @@ fn a_reader_without_a_checksum_needs_repeats_or_its_name() {
 
 #[test]
 fn a_reply_with_another_sequence_number_is_not_the_requests() {
-    let osdp = named("osdp-plain");
+    let osdp = tagwire_spec::reader_named("osdp").unwrap();
     let (poll, ack) = (
         osdp.commands[0].examples[0].request.to_vec(),
         vec![0x53, 0x80, 0x08, 0x00, 0x05, 0x40, 0x68, 0x9F],

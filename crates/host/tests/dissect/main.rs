@@ -8,6 +8,7 @@ mod findings;
 mod guard;
 mod modbus;
 mod ordering;
+mod osdp;
 mod properties;
 mod scotty;
 mod secrets;

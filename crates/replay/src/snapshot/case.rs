@@ -59,7 +59,8 @@ impl Case {
         let path = snapshot_of(&capture);
         let stored = read_stored(&path, update).and_then(|(mut settings, text)| {
             settings.overrule(given, matching, ignored);
-            match settings.needs_key && given.waveform.air.key.is_none() {
+            let has_key = given.waveform.air.key.is_some() || given.host.key.is_some();
+            match settings.needs_key && !has_key {
                 true => Err(RunError::new(
                     "it was made with a key; give --key or --key-file",
                 )),

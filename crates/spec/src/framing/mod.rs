@@ -24,6 +24,14 @@ named_enum! {
     }
 }
 
+named_enum! {
+    /// Rust code that finds and follows a protocol's frames, where its forms do not say all. The crate `tagwire-host` has it.
+    FramingHook {
+        /// OSDP's marks, its choice of checksums, its retries and its secure channel.
+        Osdp = "osdp",
+    }
+}
+
 /// The forms that a protocol's frames have.
 #[derive(Clone, Debug)]
 pub struct PacketFraming {
@@ -31,6 +39,8 @@ pub struct PacketFraming {
     pub delimiting: Delimiting,
     /// Each form; at most eight.
     pub formats: &'static [FrameFormat],
+    /// The code that dissects it, if its forms are not enough.
+    pub hook: Option<FramingHook>,
     /// For each first byte, a bit for each format that can start with it.
     by_first_byte: [u8; 256],
     /// A bit for each format whose size and checksum no earlier one shares.
@@ -57,7 +67,11 @@ impl Candidates {
 }
 
 impl PacketFraming {
-    pub(crate) fn new(delimiting: Delimiting, formats: &'static [FrameFormat]) -> PacketFraming {
+    pub(crate) fn new(
+        delimiting: Delimiting,
+        formats: &'static [FrameFormat],
+        hook: Option<FramingHook>,
+    ) -> PacketFraming {
         let set_of = |holds: &dyn Fn(usize, &FrameFormat) -> bool| {
             let held = formats
                 .iter()
@@ -96,6 +110,7 @@ impl PacketFraming {
         PacketFraming {
             delimiting,
             formats,
+            hook,
             by_first_byte: std::array::from_fn(can_start),
             distinct: set_of(&is_distinct),
         }

@@ -12,8 +12,8 @@ use super::source::{At, Mistake, Str, leak_all};
 use crate::framing::Part;
 use crate::text::Notation;
 use crate::{
-    Checksum, Console, Delimiting, Encoding, FrameCheck, FrameFormat, Framing, Integer,
-    PacketFraming, PartKind,
+    Checksum, Console, Delimiting, Encoding, FrameCheck, FrameFormat, Framing, FramingHook,
+    Integer, PacketFraming, PartKind,
 };
 
 const MOST_FORMATS: usize = 8;
@@ -48,6 +48,9 @@ pub(super) struct FramingTable {
     /// What is sent in place of a byte between the markers, both in hex, as in `{ 7E = "7D 5E", 7D = "7D 5D" }`.
     #[serde(default)]
     escapes: BTreeMap<String, Str>,
+    /// Built-in code that finds and follows the frames, for what their parts cannot say.
+    #[schemars(extend("enum" = super::names(FramingHook::ALL)))]
+    hook: Option<Str>,
     /// For the kind `line`: the marks and characters of its console.
     console: Option<ConsoleTable>,
 }
@@ -289,6 +292,7 @@ impl FramingTable {
             let has_parts = self.request.is_some()
                 || self.reply.is_some()
                 || self.checksum.is_some()
+                || self.hook.is_some()
                 || self.hex;
             self.kind.require(
                 !has_parts,
@@ -330,8 +334,10 @@ impl FramingTable {
             formats.len() <= MOST_FORMATS,
             format!("frames may have at most {MOST_FORMATS} forms"),
         )?;
+        let hook = |name: &Str| name.one_of("hook", FramingHook::ALL, FramingHook::name);
+        let hook = self.hook.as_ref().map(hook).transpose()?;
         Ok(Framing::Packet(Box::new(PacketFraming::new(
-            delimiting, formats,
+            delimiting, formats, hook,
         ))))
     }
 

@@ -2,6 +2,7 @@
 
 mod air;
 mod faults;
+mod osdp;
 mod recorder;
 mod site;
 mod uart;
@@ -28,6 +29,7 @@ impl Trial {
         let rng = &mut Rng::with_seed(seed);
         match fault {
             Some(cause) if air::CAUSES.contains(&cause) => air::draw(fault, rng),
+            Some(cause) if osdp::CAUSES.contains(&cause) => osdp::draw(cause),
             Some(Cause::LinksDisagree) => air::draw_both_links(true, rng),
             None if rng.u8(..20) == 0 => air::draw_both_links(false, rng),
             None if rng.u8(..8) == 0 => air::draw(None, rng),
