@@ -30,9 +30,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             let extends = text
                 .lines()
                 .find_map(|line| line.strip_prefix("extends = ")?.split('"').nth(1));
+            let has_lines = text.lines().any(|line| line == r#"kind = "line""#);
             writeln!(
                 source,
-                "BuiltinFile {{ name: {name:?}, extends: {extends:?}, text: include_str!({path}) }},"
+                "BuiltinFile {{ name: {name:?}, extends: {extends:?}, has_lines: {has_lines}, text: include_str!({path}) }},"
             )?;
         }
         writeln!(source, "];")?;

@@ -99,7 +99,8 @@ pub fn push_status(out: &mut String, status: Status) {
 
 /// The label for the raw bytes or bits in a one-line summary; `None` if the fields explain them.
 pub fn wire_label(frame: &Frame) -> Option<&'static str> {
-    let is_undecoded = frame.is_damaged() || frame.has(Code::UnknownCommand);
+    let is_binary_message = frame.protocol == crate::Protocol::Generic && frame.fields.is_empty();
+    let is_undecoded = is_binary_message || frame.is_damaged() || frame.has(Code::UnknownCommand);
     match &frame.wire {
         Wire::Bytes(bytes) => (is_undecoded && !bytes.is_empty()).then_some(" raw="),
         Wire::Bits(bits) => {

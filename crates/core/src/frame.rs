@@ -141,6 +141,8 @@ pub struct Frame {
 impl Frame {
     /// The name of bytes that belong to no frame.
     pub const UNFRAMED: &'static str = "unframed";
+    /// The name of every frame of [`Protocol::Generic`].
+    pub const MESSAGE: &'static str = "message";
 
     /// A frame of which nothing else is known yet. It is a request or a reply, as its sender suggests.
     pub fn new(protocol: Protocol, name: &'static str, from: Sender, wire: Wire) -> Frame {

@@ -17,7 +17,9 @@ static DESCRIBED: [OnceLock<(&str, bool)>; MOST_DESCRIBED] =
 pub enum Protocol {
     /// A described reader.
     Reader(u8),
-    /// Serial bytes of no protocol that tagwire knows.
+    /// A regular serial line of no protocol that tagwire knows.
+    Generic,
+    /// Serial bytes that have no structure.
     Unknown,
     /// HITAG 2 tags.
     Hitag2,
@@ -47,7 +49,8 @@ pub enum Protocol {
     Raw,
 }
 
-const VARIANTS: [(Protocol, &str); 13] = [
+const VARIANTS: [(Protocol, &str); 14] = [
+    (Protocol::Generic, "generic"),
     (Protocol::Unknown, "unknown"),
     (Protocol::Hitag2, "hitag2"),
     (Protocol::Hitag1, "hitag1"),

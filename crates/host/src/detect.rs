@@ -6,11 +6,14 @@ use std::time::Duration;
 use tagwire_core::{
     Chunk, Code, Direction, Frame, LineEvent, Protocol, Record, Role, Sender, Wire,
 };
-use tagwire_spec::{Description, Framing, FramingHook};
+use tagwire_spec::{Console, Description, Framing, FramingHook};
 
 use crate::checkpoint::Checkpoint;
 use crate::console::ConsoleSession;
+use crate::coverage::Streams;
 use crate::engine::{DynEngine, Engine, ProtocolDissector, Setup};
+use crate::generic::{GenericSession, Regularity};
+use crate::misread::is_misread;
 use crate::osdp::OsdpSession;
 use crate::packet::{PacketSession, Tables};
 use crate::state::State;
@@ -20,10 +23,16 @@ use crate::unknown::UnknownProtocol;
 const FITS: f64 = 0.4;
 /// ...or this many bytes lie in valid replies to valid requests, which noise never manages.
 const ANSWERED_BYTES: usize = 12;
-/// No other protocol can do better than this share.
+/// From this share on, a protocol with secrets may be what was sent, with much of it damaged.
+const SUSPECTED: f64 = 0.2;
+/// Shares that differ by less are told apart by how unlikely their frames are.
+const TIE: f64 = 0.02;
+/// A protocol that reaches this share leaves only damage unexplained.
 const CERTAIN: f64 = 0.9;
 /// A protocol with a weak check must reach that share, and chance must explain it at most once in 2 to this power.
 const WEAK_EVIDENCE_BITS: f64 = 64.0;
+/// A session may find this much more than whole frames cover, such as prompts and fill bytes.
+const UNCOVERED: f64 = 0.25;
 /// A built-in protocol must do this much better than one that the user has loaded.
 const LOADED_MARGIN: f64 = 1.25;
 /// The capture's own word on direction stands unless the opposite does this much better.
@@ -32,7 +41,7 @@ const SWAPPED_MARGIN: f64 = 2.0;
 /// What a capture turned out to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Detection {
-    /// The protocol; unknown when none fits.
+    /// The protocol. When none fits, it is generic for a regular line, and else unknown.
     pub protocol: Protocol,
     /// Whether the capture's directions are the wrong way round. Frames are read the right way.
     pub swapped: bool,
@@ -44,6 +53,10 @@ impl fmt::Display for Detection {
             Protocol::Unknown => out.write_str(
                 "no known protocol fits, so the bytes are shown unframed; \
                  check the baud rate and the wiring, or name one with --protocol",
+            )?,
+            Protocol::Generic => out.write_str(
+                "protocol: generic; no known protocol fits, and nothing is masked, \
+                 since tagwire cannot tell which bytes are secret",
             )?,
             protocol => write!(out, "protocol: {protocol}")?,
         }
@@ -57,12 +70,8 @@ impl fmt::Display for Detection {
 }
 
 /// Starts the engine for a protocol, or for none. Unless `fixed`, it may turn out to be one of its variants.
-pub(crate) fn start(
-    description: Option<&'static Description>,
-    fixed: bool,
-    setup: Setup,
-) -> Box<dyn DynEngine> {
-    match description.map(|it| (it, &it.framing)) {
+pub(crate) fn start(protocol: Protocol, fixed: bool, setup: Setup) -> Box<dyn DynEngine> {
+    match tagwire_spec::reader(protocol).map(|it| (it, &it.framing)) {
         Some((description, Framing::Packet(framing)))
             if framing.hook == Some(FramingHook::Osdp) =>
         {
@@ -73,6 +82,9 @@ pub(crate) fn start(
         }
         Some((description, Framing::Line(syntax))) => {
             Engine::start(ConsoleSession::new(description, syntax), setup)
+        }
+        None if protocol == Protocol::Generic => {
+            Engine::start(GenericSession::new(setup.reply_timeout), setup)
         }
         None => Engine::start(UnknownProtocol::default(), setup),
     }
@@ -94,6 +106,14 @@ fn run(engine: &mut dyn DynEngine, records: &[Record]) -> Vec<Frame> {
     }
     engine.finish(&mut frames);
     frames
+}
+
+/// The messages of `records`, whatever their protocol.
+pub(crate) fn dissect_generic(records: &[Record]) -> Vec<Frame> {
+    run(
+        &mut *start(Protocol::Generic, true, offline(false)),
+        records,
+    )
 }
 
 /// The frames of one exchange with a reader in `mode`, which has nothing before it.
@@ -152,6 +172,8 @@ struct Trial {
     detection: Detection,
     share: f64,
     answered_bytes: usize,
+    /// How unlikely it is, in bits, that other bytes pass for its valid frames.
+    evidence: f64,
 }
 
 impl Trial {
@@ -161,7 +183,7 @@ impl Trial {
         fixed: bool,
         swapped: bool,
     ) -> Trial {
-        let mut engine = start(Some(description), fixed, offline(swapped));
+        let mut engine = start(description.protocol, fixed, offline(swapped));
         let frames = run(&mut *engine, records);
         let is_valid = |frame: &Frame| is_valid(description, frame);
         // A reply, prompt or echo proves nothing when its request is no command.
@@ -180,17 +202,11 @@ impl Trial {
         let valid = || frames.iter().filter(counts);
         let share = valid().map(len).sum::<usize>() as f64
             / frames.iter().map(len).sum::<usize>().max(1) as f64;
-        let evidence = || {
-            valid()
-                .map(|frame| evidence_bits(description, frame))
-                .sum::<f64>()
-        };
-        // Many devices say `OK`, so such a mark shows a loaded line protocol only beside a line of its own.
-        let has_only_marks = !description.is_builtin
-            && description.console().is_some()
-            && !valid().any(|frame| matches!(frame.role, Role::Request | Role::Report));
+        let evidence = valid().map(|it| evidence_bits(description, it)).sum();
+        let has_only_marks =
+            description.console().is_some() && !shows_console(description, valid(), share);
         let is_too_weak =
-            || has_weak_check(description) && (share < CERTAIN || evidence() < WEAK_EVIDENCE_BITS);
+            || has_weak_check(description) && (share < CERTAIN || evidence < WEAK_EVIDENCE_BITS);
         let is_chance = !fixed && (has_only_marks || is_too_weak());
         Trial {
             description,
@@ -201,27 +217,89 @@ impl Trial {
             share: if is_chance { 0.0 } else { share },
             answered_bytes: valid()
                 .filter(|frame| frame.request.is_some() && !is_chance)
+                .filter(|frame| {
+                    description.console().is_none() || is_documented(description, frame)
+                })
                 .map(len)
                 .sum(),
+            evidence,
         }
     }
 
     fn fits(&self) -> bool {
         self.share >= FITS || self.answered_bytes >= ANSWERED_BYTES
     }
+
+    /// Whether it explains the records better than `best`, which was tried before it.
+    fn beats(&self, best: &Trial) -> bool {
+        let is_rival =
+            self.description.is_builtin && !std::ptr::eq(self.description, best.description);
+        let margin = match self.detection.swapped && self.share < CERTAIN {
+            true => SWAPPED_MARGIN,
+            false if is_rival && !best.description.is_builtin => LOADED_MARGIN,
+            false if is_rival && self.fits() && (self.share - best.share).abs() < TIE => {
+                let is_less_likely = self.detection.swapped && !best.detection.swapped;
+                return !best.fits() || self.evidence > best.evidence && !is_less_likely;
+            }
+            false => 1.0,
+        };
+        self.share > best.share * margin
+    }
+}
+
+fn is_documented(description: &Description, frame: &Frame) -> bool {
+    (description.command(frame.name)).is_some_and(|it| !it.is_undocumented)
+}
+
+/// Whether the `valid` frames are more than what many devices print: prompts, `OK` and numbers.
+fn shows_console<'a>(
+    description: &Description,
+    mut valid: impl Iterator<Item = &'a Frame>,
+    share: f64,
+) -> bool {
+    valid.any(|frame| match frame.role {
+        Role::Request => true,
+        // A barcode or a weight is a number on a line of its own too, but a decimal one.
+        Role::Report if frame.name == tagwire_spec::names::UNSOLICITED => {
+            share >= CERTAIN && frame.bytes().iter().any(u8::is_ascii_alphabetic)
+        }
+        Role::Report => true,
+        Role::Reply => description.is_builtin && frame.bytes().trim_ascii().len() > 1,
+        _ => false,
+    })
 }
 
 fn is_valid(description: &Description, frame: &Frame) -> bool {
-    let is_console = description.console().is_some();
+    let console = description.console();
     let is_known = match (frame.from, frame.role) {
         (Sender::Host, role) => !frame.has(Code::UnknownCommand) && role != Role::EmptyLine,
-        (_, Role::Reply) if frame.request.is_none() => frame
-            .status
-            .is_some_and(|it| is_console || description.listed_status(None, it.code).is_some()),
-        (_, Role::Echo | Role::Loopback) => !is_console || !frame.has(Code::UnexpectedReply),
+        (_, Role::Reply) if frame.request.is_none() => {
+            frame.status.is_some_and(|it| match console {
+                Some(console) => is_plain_result(console, frame.bytes()),
+                None => description.listed_status(None, it.code).is_some(),
+            })
+        }
+        (_, Role::Echo | Role::Loopback) => console.is_none() || !frame.has(Code::UnexpectedReply),
         _ => true,
     };
-    is_known && !frame.is_damaged()
+    let is_typed =
+        || frame.role == Role::Escape || frame.bytes().iter().all(|it| it.is_ascii() && *it != 0);
+    is_known && !frame.is_damaged() && (console.is_none() || is_typed())
+}
+
+/// Whether a line holds only a mark with codes, bytes, words or IDs. A scale's `+0012.50 G` does not.
+fn is_plain_result(console: &Console, line: &[u8]) -> bool {
+    let marks = [
+        console.error,
+        console.success,
+        console.failure,
+        console.done,
+    ];
+    let mut marks = marks.into_iter().filter(|mark| !mark.is_empty());
+    let rest = marks.find_map(|mark| line.strip_prefix(mark.as_bytes()));
+    rest.unwrap_or(line)
+        .split(u8::is_ascii_whitespace)
+        .all(|word| word.iter().all(u8::is_ascii_hexdigit) && (word.len() <= 3 || word.len() >= 8))
 }
 
 /// Whether bytes of another kind would often pass for its frames.
@@ -272,39 +350,49 @@ fn best_trial(records: &[Record], given: Option<Protocol>) -> Option<Trial> {
         &[false]
     };
     // A built-in variant is told from its base as the conversation goes on.
-    let all = given
-        .is_none()
-        .then(tagwire_spec::readers)
-        .into_iter()
-        .flatten();
-    let candidates = all
-        .filter(|it| !it.is_builtin || it.base.is_none())
-        .chain(given.and_then(tagwire_spec::reader));
+    let streams = Streams::of(records);
+    let mut candidates: Vec<_> = match given {
+        Some(given) => Vec::from_iter(tagwire_spec::reader(given).map(|it| (it, streams.len()))),
+        None => streams.candidates().collect(),
+    };
+    // Trying the likely ones first rules out the others.
+    candidates.sort_by_key(|(it, covered)| it.is_builtin && 2 * covered < streams.len());
     let mut best: Option<Trial> = None;
-    for (description, &swapped) in
-        candidates.flat_map(|it| orders.iter().map(move |swapped| (it, swapped)))
-    {
-        let trial = Trial::run(records, description, given.is_some(), swapped);
-        let margin = |best: &Trial| match swapped && trial.share < CERTAIN {
-            true => SWAPPED_MARGIN,
-            false if description.is_builtin && !best.description.is_builtin => LOADED_MARGIN,
-            false => 1.0,
+    for (description, covered) in candidates {
+        let most = covered as f64 / streams.len().max(1) as f64;
+        let is_out_of_reach = |best: &Trial| {
+            best.fits() && most + UNCOVERED < best.share
+                || best.share >= CERTAIN && !best.description.is_builtin
         };
-        if best
-            .as_ref()
-            .is_none_or(|best| trial.share > best.share * margin(best))
+        if most < SUSPECTED && covered < ANSWERED_BYTES
+            || best.as_ref().is_some_and(is_out_of_reach)
         {
-            best = Some(trial);
+            continue;
         }
-        if best.as_ref().is_some_and(|best| best.share >= CERTAIN) {
-            break;
+        for &swapped in orders {
+            let trial = Trial::run(records, description, given.is_some(), swapped);
+            let is_certain = trial.share >= CERTAIN;
+            if best.as_ref().is_none_or(|best| trial.beats(best)) {
+                best = Some(trial);
+            }
+            if is_certain {
+                break;
+            }
         }
     }
     best
 }
 
-/// What `records` are, if any protocol (or the `given` one) fits them.
-pub(crate) fn detect(records: &[Record], given: Option<Protocol>) -> Option<Detection> {
+/// What some records are.
+pub(crate) enum Verdict {
+    Known(Detection),
+    /// They may be of a protocol with secrets, but too little of it is valid.
+    Suspected,
+    Foreign,
+}
+
+/// Whether any protocol, or the `given` one, fits `records`.
+pub(crate) fn detect(records: &[Record], given: Option<Protocol>) -> Verdict {
     let stated = records.iter().find_map(|record| match record {
         Record::Event(event) => match &event.kind {
             LineEvent::Checkpoint(text) => Checkpoint::parse(text),
@@ -312,18 +400,39 @@ pub(crate) fn detect(records: &[Record], given: Option<Protocol>) -> Option<Dete
         },
         Record::Chunk(_) => None,
     });
-    match stated {
-        Some(Checkpoint {
-            description,
-            swapped,
-            ..
-        }) => Some(Detection {
-            protocol: given.unwrap_or(description.protocol),
-            swapped,
-        }),
-        None => best_trial(records, given)
-            .filter(Trial::fits)
-            .map(|trial| trial.detection),
+    if let Some(stated) = stated {
+        return Verdict::Known(Detection {
+            protocol: given.unwrap_or(stated.description.protocol),
+            swapped: stated.swapped,
+        });
+    }
+    match best_trial(records, given) {
+        Some(best) if best.fits() => Verdict::Known(best.detection),
+        Some(best) if best.share >= SUSPECTED && best.description.has_secrets() => {
+            Verdict::Suspected
+        }
+        _ => Verdict::Foreign,
+    }
+}
+
+/// What records are that fit no protocol.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Foreign {
+    Regular,
+    /// A known protocol at a wrong rate or polarity.
+    Misread,
+    /// Noise, or too little to tell.
+    Irregular,
+}
+
+impl Foreign {
+    pub(crate) fn of(records: &[Record]) -> Foreign {
+        let messages = dissect_generic(records);
+        match Regularity::of_messages(&messages) {
+            Some(regularity) if is_misread(&messages, regularity) => Foreign::Misread,
+            Some(_) => Foreign::Regular,
+            None => Foreign::Irregular,
+        }
     }
 }
 

@@ -6,6 +6,7 @@ use tagwire_core::{Chunk, Frame, Protocol, Record, Time};
 
 use crate::detect::{self, Detection};
 use crate::engine::{DynEngine, Setup};
+use crate::history::History;
 
 /// Detection looks at this many bytes...
 const WINDOW_BYTES: usize = 2048;
@@ -13,7 +14,7 @@ const WINDOW_BYTES: usize = 2048;
 const WINDOW_RECORDS: usize = 4096;
 /// On a live line it settles this soon if a protocol fits...
 const FIRST_LOOK: Duration = Duration::from_millis(300);
-/// ...and shows the bytes unframed after this long if none does.
+/// ...and shows the bytes as generic or unframed after this long if none does.
 const LAST_LOOK: Duration = Duration::from_secs(3);
 
 /// What the user may tell a [`Dissector`].
@@ -39,8 +40,8 @@ impl Default for Options {
 
 /// Turns the records of one serial line into frames, numbered from 1, in bounded memory.
 ///
-/// While no protocol fits, the bytes come out `unframed` and detection goes on, so noise at the
-/// start of a capture does not spoil the rest.
+/// While no protocol fits, the bytes come out as generic messages or `unframed`, and detection goes
+/// on, so noise or a boot log at the start of a capture does not spoil the rest.
 #[derive(Clone)]
 pub struct Dissector {
     options: Options,
@@ -50,6 +51,9 @@ pub struct Dissector {
     records_seen: u64,
     /// How many frames came out before a protocol was found.
     unknown_frames: u64,
+    /// Runs from the first regular window until a protocol is found or suspected.
+    generic: Option<Box<dyn DynEngine>>,
+    history: History,
 }
 
 /// The records that wait for detection, each with its place in the capture.
@@ -72,14 +76,25 @@ impl Dissector {
     /// A dissector at the start of a capture.
     pub fn new(options: Options) -> Dissector {
         let window = Window::default();
-        Dissector {
+        let mut dissector = Dissector {
             options,
             engine: None,
             detection: None,
             window,
             records_seen: 0,
             unknown_frames: 0,
+            generic: None,
+            history: History::default(),
+        };
+        if options.protocol == Some(Protocol::Generic) {
+            let detection = Detection {
+                protocol: Protocol::Generic,
+                swapped: false,
+            };
+            dissector.engine = Some(dissector.start(detection));
+            dissector.detection = Some(detection);
         }
+        dissector
     }
 
     /// Takes the next record, and appends to `out` the frames that are now final.
@@ -124,40 +139,44 @@ impl Dissector {
         }
     }
 
-    /// Empties the window into the engine of what fits, or else into unframed frames.
-    fn decide(&mut self, out: &mut Vec<Frame>) {
-        let window = std::mem::take(&mut self.window);
-        let given = self.options.protocol;
-        let fallback = Detection {
-            protocol: given.unwrap_or(Protocol::Unknown),
-            swapped: false,
-        };
-        let detection = detect::detect(&window.records, given).unwrap_or(fallback);
-        if window.bytes > 0 || detection.protocol != Protocol::Unknown {
-            self.detection = Some(detection);
-        }
+    fn start(&self, detection: Detection) -> Box<dyn DynEngine> {
         let setup = Setup {
             swapped: detection.swapped,
             reply_timeout: self.options.reply_timeout,
             key: self.options.key,
             frames_before: self.unknown_frames,
         };
-        let (mut engine, before) = (
-            detect::start(
-                tagwire_spec::reader(detection.protocol),
-                given.is_some(),
-                setup,
-            ),
-            out.len(),
-        );
+        detect::start(detection.protocol, self.options.protocol.is_some(), setup)
+    }
+
+    /// Empties the window into the engine of what fits, or else into generic or unframed frames.
+    fn decide(&mut self, out: &mut Vec<Frame>) {
+        let window = std::mem::take(&mut self.window);
+        let detection = self.history.judge(&window.records, self.options.protocol);
+        if window.bytes > 0 || detection.protocol != Protocol::Unknown {
+            self.detection = Some(detection);
+        }
+        if detection.protocol != Protocol::Generic {
+            self.finish_generic(out);
+        }
+        let mut engine = self.generic.take().unwrap_or_else(|| self.start(detection));
+        let before = out.len();
         for (record, &place) in window.records.iter().zip(&window.places) {
             engine.push(place, record, out);
         }
-        if detection.protocol == Protocol::Unknown {
-            engine.finish(out);
+        match detection.protocol {
+            Protocol::Unknown => engine.finish(out),
+            Protocol::Generic => self.generic = Some(engine),
+            _ => return self.engine = Some(engine),
+        }
+        self.unknown_frames += (out.len() - before) as u64;
+    }
+
+    fn finish_generic(&mut self, out: &mut Vec<Frame>) {
+        if let Some(mut generic) = self.generic.take() {
+            let before = out.len();
+            generic.finish(out);
             self.unknown_frames += (out.len() - before) as u64;
-        } else {
-            self.engine = Some(engine);
         }
     }
 
@@ -171,6 +190,15 @@ impl Dissector {
         if let Some(engine) = &mut self.engine {
             engine.advance(now, out);
         }
+        if let Some(generic) = self
+            .generic
+            .as_mut()
+            .filter(|_| self.window.records.is_empty())
+        {
+            let before = out.len();
+            generic.advance(now, out);
+            self.unknown_frames += (out.len() - before) as u64;
+        }
     }
 
     fn window_start(&self) -> Option<Time> {
@@ -182,8 +210,7 @@ impl Dissector {
         let grown = std::mem::replace(&mut self.window.looked_at, records.len()) < records.len();
         let given = self.options.protocol;
         grown
-            && (self.window.bytes == 0 && given.is_none()
-                || detect::detect(records, given).is_some())
+            && (self.window.bytes == 0 && given.is_none() || self.history.is_clear(records, given))
     }
 
     /// Ends the capture. A request that is still open gets no finding: its reply may have come.
@@ -191,12 +218,13 @@ impl Dissector {
         if !self.window.records.is_empty() {
             self.decide(out);
         }
+        self.finish_generic(out);
         if let Some(engine) = &mut self.engine {
             engine.finish(out);
         }
     }
 
-    /// What the capture is, once that is known. Unknown may later become a protocol, and that one of its variants.
+    /// What the capture is, once that is known. Unknown or generic may later become a protocol, and that one of its variants.
     pub fn detection(&self) -> Option<Detection> {
         let protocol = self.engine.as_ref().map(|engine| engine.protocol());
         self.detection.map(|known| Detection {
@@ -209,15 +237,15 @@ impl Dissector {
     pub fn deadline(&self) -> Option<Time> {
         match &self.engine {
             Some(engine) => engine.deadline(),
-            None => self.window_start().map(|start| start + FIRST_LOOK),
+            None => (self.window_start().map(|start| start + FIRST_LOOK))
+                .or_else(|| self.generic.as_ref()?.deadline()),
         }
     }
 
     /// Whether no frame or exchange is under way, so that a new file could start here.
     pub fn is_idle(&self) -> bool {
-        self.engine
-            .as_ref()
-            .map_or(self.window.records.is_empty(), |engine| engine.is_idle())
+        let engine = self.engine.as_ref().or(self.generic.as_ref());
+        self.window.records.is_empty() && engine.is_none_or(|engine| engine.is_idle())
     }
 
     /// The checkpoints that such a file starts with.

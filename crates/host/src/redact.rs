@@ -1,6 +1,6 @@
 //! Replaces secrets with filler, and keeps the frame as valid or as damaged as it was.
 
-use tagwire_core::{Bytes, Code, Frame, Role, Wire};
+use tagwire_core::{Bytes, Code, Frame, Protocol, Role, Wire};
 use tagwire_spec::{Framing, FramingHook};
 
 use crate::findings::BINARY_FILLER;
@@ -15,7 +15,7 @@ pub fn redact(frame: &mut Frame) {
         return;
     };
     let mut bytes: Bytes = bytes.clone();
-    if frame.role == Role::Unframed {
+    if frame.role == Role::Unframed || frame.protocol == Protocol::Generic {
         frame.secret.mark(0..bytes.len());
     }
     let had_factory_value = usize::from(frame.has(Code::FactorySecret));

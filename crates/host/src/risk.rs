@@ -1,6 +1,6 @@
 //! What sending a request to real hardware could do.
 
-use tagwire_core::{Code, Direction, Frame, Role, Sender, Value};
+use tagwire_core::{Code, Direction, Frame, Protocol, Role, Sender, Value};
 use tagwire_spec::memory::{PAGE_BYTES, Transfer};
 use tagwire_spec::names::ADDRESS_FIELDS;
 use tagwire_spec::{Command, Description, MemoryAccess, Risk};
@@ -39,6 +39,12 @@ pub fn risk(frame: &Frame) -> Risk {
 pub fn assess(frame: &Frame) -> Assessment {
     if !matches!(frame.from, Sender::Host | Sender::Unknown) || frame.bytes().is_empty() {
         return Assessment::of(Risk::Read);
+    }
+    if frame.protocol == Protocol::Generic {
+        return Assessment {
+            risk: Risk::Irreversible,
+            does: Some("does anything, since its protocol is not known"),
+        };
     }
     let is_doubtful = frame.is_damaged() || frame.has(Code::ChecksumMode);
     let description = tagwire_spec::reader(frame.protocol);

@@ -1,4 +1,4 @@
-//! Bytes of no known protocol.
+//! Bytes that have no structure, or too little to tell.
 
 use tagwire_core::{Code, Field, Frame, Protocol, Severity, Span, Value};
 use tagwire_spec::Framing;
@@ -71,7 +71,7 @@ impl ProtocolDissector for UnknownProtocol {
 /// Whether `bytes` look like a frame that holds a secret, in any known protocol.
 pub(crate) fn may_hold_secret(bytes: &[u8]) -> bool {
     // A built-in variant's frames are among its base's.
-    let mut descriptions = tagwire_spec::readers().filter(|it| !it.is_builtin || it.base.is_none());
+    let mut descriptions = tagwire_spec::base_readers(true);
     descriptions.any(|description| match &description.framing {
         Framing::Packet(framing) => Tables::of(description, framing).may_hold_secret(bytes),
         Framing::Line(console) => Syntax::new(description, console).may_hold_secret(bytes),

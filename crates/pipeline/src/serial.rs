@@ -45,7 +45,8 @@ impl DetectionReport {
         self.reported = Some(detection);
         match is_unknown || detection.swapped {
             true => Some(Notice::Warning(detection.to_string())),
-            false => (options.protocol.is_none()).then(|| Notice::Note(detection.to_string())),
+            false => (options.protocol.is_none() || detection.protocol == Protocol::Generic)
+                .then(|| Notice::Note(detection.to_string())),
         }
     }
 }

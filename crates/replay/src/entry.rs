@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use compact_str::{CompactString, ToCompactString, format_compact};
 use tagwire_core::text::escape;
-use tagwire_core::{Code, Field, Frame, Role, Sender, Span, Value};
+use tagwire_core::{Code, Field, Frame, Protocol, Role, Sender, Span, Value};
 use tagwire_spec::{FieldDef, names};
 
 use crate::console::console_of;
@@ -297,7 +297,11 @@ fn damage_of(frame: &Frame) -> CompactString {
 fn is_unexplained(frame: &Frame) -> bool {
     let is_orphan_line = is_orphan(frame) && console_of(frame).is_some();
     let is_wrong_echo = frame.role == Role::Echo && frame.has(Code::UnexpectedReply);
-    frame.has(Code::UnknownCommand) || frame.has(Code::LineError) || is_orphan_line || is_wrong_echo
+    frame.protocol == Protocol::Generic
+        || frame.has(Code::UnknownCommand)
+        || frame.has(Code::LineError)
+        || is_orphan_line
+        || is_wrong_echo
 }
 
 fn has_spanned_field(frame: &Frame) -> bool {

@@ -91,6 +91,7 @@ fn is_doubtful(frame: &Frame) -> bool {
         || is_odd.into_iter().any(|code| frame.has(code))
         || is_unread_line
         || is_echo
+        || frame.protocol == Protocol::Generic
         || is_orphan(frame)
 }
 

@@ -82,7 +82,12 @@ impl Script {
             last.cut();
         }
         if script.checkpoint.is_none() {
-            script.dissector.protocol = Some(Protocol::Unknown);
+            let mut frames = script.steps.iter().flat_map(Step::frames);
+            script.dissector.protocol =
+                Some(match frames.any(|it| it.protocol == Protocol::Generic) {
+                    true => Protocol::Generic,
+                    false => Protocol::Unknown,
+                });
         }
         script.notices = frames.take_notices();
         script.follow_rates(&frames.take_events());
@@ -108,7 +113,7 @@ impl Script {
         }
         if frame.from == Sender::Unknown {
             let awaits_reply = last > 0 && self.steps[last].responses.is_empty();
-            if frame.protocol == Protocol::Unknown {
+            if matches!(frame.protocol, Protocol::Unknown | Protocol::Generic) {
                 return self.hazards.push(frame);
             } else if awaits_reply || tagwire_spec::reader(frame.protocol).is_some_and(only_reports)
             {

@@ -16,6 +16,8 @@ use crate::{Description, SpecError};
 struct BuiltinFile {
     name: &'static str,
     extends: Option<&'static str>,
+    /// Whether it says that its framing is by lines.
+    has_lines: bool,
     text: &'static str,
 }
 
@@ -104,6 +106,15 @@ pub fn builtin_files() -> impl Iterator<Item = (&'static str, &'static str)> {
 /// All serial protocols, in the order of [`reader_names`]. Each is parsed when it is reached.
 pub fn readers() -> impl Iterator<Item = &'static Description> + Clone {
     loaded().into_iter().chain((0..READERS.len()).map(builtin))
+}
+
+/// The same without the built-in variants, and unless `with_lines` without the built-in line protocols.
+pub fn base_readers(with_lines: bool) -> impl Iterator<Item = &'static Description> {
+    let is_wanted = move |place: &usize| {
+        READERS[*place].extends.is_none() && (with_lines || !READERS[*place].has_lines)
+    };
+    let built_in = (0..READERS.len()).filter(is_wanted).map(builtin);
+    loaded().into_iter().chain(built_in)
 }
 
 /// The built-in descriptions that extend `description`.
@@ -251,6 +262,7 @@ mod tests {
         for BuiltinFile {
             name,
             extends,
+            has_lines,
             text,
         } in READERS
         {
@@ -259,6 +271,7 @@ mod tests {
                 .reader
                 .unwrap();
             assert_eq!(reader.protocol.name(), *name);
+            assert!(extends.is_some() || reader.console().is_some() == *has_lines);
             assert_eq!(reader.base.map(|it| it.protocol.name()), *extends);
         }
     }

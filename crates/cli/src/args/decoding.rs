@@ -27,8 +27,12 @@ pub(crate) struct HostArgs {
 struct ProtocolChoice(Option<Protocol>);
 
 fn choice_parser() -> impl TypedValueParser<Value = ProtocolChoice> {
-    PossibleValuesParser::new(["auto"].into_iter().chain(tagwire_spec::reader_names()))
-        .map(|name| ProtocolChoice(protocol_named(&name)))
+    let generic = Protocol::Generic.name();
+    let names = ["auto"].into_iter().chain(tagwire_spec::reader_names());
+    PossibleValuesParser::new(names.chain([generic])).map(move |name| {
+        let is_generic = name.eq_ignore_ascii_case(generic);
+        ProtocolChoice(protocol_named(&name).or(is_generic.then_some(Protocol::Generic)))
+    })
 }
 
 /// Parses the name of any serial protocol, built in or loaded. Give the flag `ignore_case`.

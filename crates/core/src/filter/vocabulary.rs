@@ -63,7 +63,7 @@ impl Vocabulary {
         fields: impl IntoIterator<Item = &'static str>,
     ) -> Vocabulary {
         Vocabulary {
-            names: sorted(names.into_iter().chain([Frame::UNFRAMED])),
+            names: sorted(names.into_iter().chain([Frame::UNFRAMED, Frame::MESSAGE])),
             fields: sorted(fields),
         }
     }

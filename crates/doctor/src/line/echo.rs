@@ -27,6 +27,8 @@ struct Original {
 pub(super) struct Echo {
     last: Option<Original>,
     is_echo_off: bool,
+    /// True if the protocol is not known, and so may itself echo, or repeat a request in its reply.
+    is_generic: bool,
     /// How many frames the host sent, and the reader.
     sent: [u64; 2],
     /// The copies of each side's frames.
@@ -43,6 +45,7 @@ impl Echo {
     pub(super) fn observe(&mut self, frame: &Frame) -> bool {
         let is_command =
             frame.from == Sender::Host && !frame.is_damaged() && !frame.has(Code::UnknownCommand);
+        self.is_generic = frame.protocol == Protocol::Generic;
         self.follow_repeats(frame, is_command);
         let copied = self
             .last
@@ -111,7 +114,9 @@ impl Echo {
             false => (&self.copies[0], self.sent[0]),
         };
         let replies = &self.copies[1];
-        let is_echoed = |copies: &Evidence, sent| copies.count >= 2 && 10 * copies.count >= sent;
+        let tenths = if self.is_generic { 9 } else { 1 };
+        let is_echoed =
+            |copies: &Evidence, sent| copies.count >= 2 && 10 * copies.count >= tenths * sent;
         let evidence = Evidence::sum([requests, replies]);
         let diagnose = |severity, message| evidence.suggests(Cause::Echo, severity, message);
         let candidate = match (is_echoed(requests, asked), is_echoed(replies, self.sent[1])) {
@@ -122,7 +127,7 @@ impl Echo {
                 diagnose(Severity::Error, format!("{} came back unchanged, and the reader never answered.", counted(requests.count, "request")))
                     .advise("Check that the reader's tap is not on the host's TX wire too, and that TX is not bridged to RX.")
             }
-            (true, false) => diagnose(Severity::Warning, format!("{} came back unchanged before the reply.", rate(requests.count, asked, "request"))),
+            (true, false) => diagnose(if self.is_generic { Severity::Note } else { Severity::Warning }, format!("{} came back unchanged before the reply.", rate(requests.count, asked, "request"))),
             (false, true) => diagnose(Severity::Error, format!("{} went back to the reader unchanged.", rate(replies.count, self.sent[1], "reply")))
                 .advise("The host's tty echoes what it receives: open it in raw mode (stty -F PORT raw -echo)."),
         };
@@ -144,6 +149,7 @@ fn is_copy(last: &Original, frame: &Frame) -> bool {
     };
     match frame.recorded_as {
         _ if frame.bytes().len() < 2 || frame.protocol == Protocol::Unknown => false,
+        _ if frame.protocol == Protocol::Generic => frame.from != last.from && is_at_once(),
         Direction::Unknown if console(frame).is_none() || frame.from == last.from => {
             last.is_command && is_at_once()
         }

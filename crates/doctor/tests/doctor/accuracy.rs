@@ -44,8 +44,8 @@ fn the_right_cause_comes_first_and_a_healthy_installation_gets_no_warning() {
             let trial = Trial::draw(fault, seed);
             let report = judge(&trial.frames, trial.baud);
             let first = match fault {
-                // Plain text, and clipping that loses no frame, are only notes.
-                Some(Cause::Clipping | Cause::PlainText) => {
+                // Plain text, a foreign protocol, and clipping that loses no frame, are only notes.
+                Some(Cause::Clipping | Cause::PlainText | Cause::UnknownProtocol) => {
                     report.diagnoses.first().map(|found| found.cause)
                 }
                 _ => alarms(&report).first().copied(),

@@ -83,17 +83,23 @@ fn noise_and_foreign_protocols_are_not_put_down_to_the_rate() {
         Cause::Unframed,
         "No baud rate or polarity",
     );
-    let modbus = vec![
-        vec![1, 3, 0, 0, 0, 2, 0xC4, 0x0B],
-        vec![1, 3, 4, 0, 6, 0, 5, 0xDA, 0x31],
+    let binary = vec![
+        vec![0xC5, 3, 0, 0, 0, 2, 0x4A],
+        vec![0xC5, 3, 4, 0, 6, 0, 5, 0x31],
     ];
-    only(
-        &report_on(&times(100, &[modbus])),
-        Cause::Unframed,
-        "No baud rate or polarity",
-    );
     let modem = vec![b"AT+CSQ\r\n".to_vec(), b"\r\nBUSY 17,99\r\n".to_vec()];
-    assert!(!alarms(&report_on(&times(50, &[modem]))).contains(&Cause::WrongBaud));
+    for exchange in [binary, modem] {
+        let report = report_on(&times(50, &[exchange]));
+        assert_clean(&report);
+        assert_eq!(report.diagnoses[0].cause, Cause::UnknownProtocol);
+    }
+}
+
+#[test]
+fn a_foreign_reader_that_falls_silent_is_named() {
+    let mut exchanges = times(40, &[vec![b"READ 1\r\n".to_vec(), b"NO CARD\r\n".to_vec()]]);
+    exchanges[20..].iter_mut().for_each(|it| it.truncate(1));
+    only(&report_on(&exchanges), Cause::LinkLost, "never came back");
 }
 
 #[test]

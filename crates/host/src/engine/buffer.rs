@@ -10,6 +10,8 @@ use tagwire_core::{
 
 /// Longer than an adapter holds bytes back, so the sender really paused.
 pub(super) const PAUSE: Duration = Duration::from_millis(18);
+/// A byte takes about this long at 9600 baud.
+const BYTE_TIME: Duration = Duration::from_micros(1100);
 /// Longer than any sender may pause within a frame.
 const SILENCE: Duration = Duration::from_millis(300);
 /// After this long, the rest of a frame is no longer waited for.
@@ -19,6 +21,8 @@ const ABANDONED: Duration = Duration::from_secs(2);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Gap {
     pub(crate) pause: bool,
+    /// A pause that is also longer than the last chunk took, which may be stamped with its start.
+    pub(crate) idle: bool,
     pub(crate) silence: bool,
     /// The other side spoke.
     pub(crate) turn: bool,
@@ -27,6 +31,10 @@ pub(crate) struct Gap {
 impl Gap {
     pub(crate) fn any(self) -> bool {
         self.pause || self.turn
+    }
+
+    pub(crate) fn ends_burst(self) -> bool {
+        self.idle || self.silence || self.turn
     }
 }
 
@@ -57,6 +65,7 @@ impl Input<'_> {
         if self.closed && offset >= self.bytes.len() {
             return Gap {
                 pause: true,
+                idle: true,
                 silence: true,
                 turn: true,
             };
@@ -137,6 +146,15 @@ impl StreamBuffer {
         let quiet = now.since(last);
         let gap = &mut self.gaps[self.bytes.len()];
         gap.pause |= quiet > PAUSE;
+        if gap.pause && !gap.idle {
+            let at_once = self
+                .arrivals
+                .iter()
+                .rev()
+                .take_while(|it| it.piece.time == Some(last));
+            let len = at_once.fold(2, |len: u32, it| len.saturating_add(it.piece.len));
+            gap.idle = quiet > BYTE_TIME * len;
+        }
         gap.silence |= quiet > SILENCE;
         if quiet > ABANDONED && !is_typed {
             self.cut();

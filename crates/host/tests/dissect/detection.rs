@@ -76,11 +76,11 @@ fn other_traffic_fits_nothing_and_comes_out_whole() {
         &["\r", "\r\n>"],
     ]);
     for records in [nmea, modem] {
-        assert_eq!(detect(&records).0, Protocol::Unknown);
+        assert_eq!(detect(&records).0, Protocol::Generic);
         assert!(
             dissect(&records)
                 .iter()
-                .all(|frame| frame.name == Frame::UNFRAMED && frame.secret.is_empty())
+                .all(|frame| frame.name == Frame::MESSAGE && frame.secret.is_empty())
         );
     }
 }

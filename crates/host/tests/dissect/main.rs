@@ -5,6 +5,7 @@ mod binary;
 mod detection;
 mod faults;
 mod findings;
+mod generic;
 mod guard;
 mod modbus;
 mod ordering;

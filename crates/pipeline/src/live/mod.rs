@@ -215,7 +215,7 @@ impl Live {
         let mut batch = Batch::default();
         if let Some(search) = self.search.take() {
             batch.records = search.into_records(now);
-            let message = "no rate gave sound frames: check the wiring, or give --baud";
+            let message = "no rate gave sound frames, so the bytes are as they were read at each; listen for longer, or give --baud";
             batch.notices.push((Severity::Warning, message.into()));
         }
         let stopped = Record::event(Some(now), Direction::Unknown, LineEvent::Stopped);
@@ -234,15 +234,24 @@ impl Live {
         };
         match search.evaluate(&mut batch.records, now) {
             Verdict::Undecided => {}
-            Verdict::Try(baud) => {
-                // A port that lacks this rate stays at another, and the search moves on.
-                if self.listener.set_baud(baud).is_err() {
-                    self.listener.mark(LineEvent::Baud(baud));
-                }
+            Verdict::Try(baud) => self.try_baud(baud),
+            Verdict::Return(baud) => {
+                let message = format!(
+                    "no known protocol fits at any rate; the traffic is most regular at {baud} baud"
+                );
+                batch.notices.push((Severity::Note, message));
+                return self.try_baud(baud);
             }
             Verdict::Found => return batch.records.extend(search.into_records(now)),
         }
         self.search = Some(search);
+    }
+
+    /// A port that lacks this rate stays at another, and the search moves on.
+    fn try_baud(&mut self, baud: u32) {
+        if self.listener.set_baud(baud).is_err() {
+            self.listener.mark(LineEvent::Baud(baud));
+        }
     }
 
     fn store_and_dissect(&mut self, batch: &mut Batch) {

@@ -1,6 +1,8 @@
 //! Tells from a sample of each wire's traffic which wires belong together, and who talks on them.
 
-use tagwire_core::{Chunk, Code, Direction, Event, Frame, Record, Role, Time};
+use std::time::Duration;
+
+use tagwire_core::{Chunk, Code, Direction, Event, Frame, Protocol, Record, Role, Time};
 use tagwire_host::{Dissector, Options};
 
 /// Two probes on one signal see a start bit this close together; an echo comes a byte later.
@@ -68,6 +70,13 @@ impl Sample {
         // A line on which every reply is damaged is the one that most needs looking at.
         let reversed = || Trial::run(&[(self, tried.opposite()), (other, tried)], options);
         match together.answers {
+            // Either side of a generic line passes for the host, but a reply follows sooner than a request.
+            0 if side.is_none() && together.takes_turns && together.generic_latency.is_some() => {
+                let is_reversed = reversed()
+                    .generic_latency
+                    .is_some_and(|it| Some(it) < together.generic_latency);
+                Some((if is_reversed { tried.opposite() } else { tried }, 0))
+            }
             0 if together.takes_turns => Some((side.unwrap_or(found), 0)),
             0 if side.is_none() && reversed().takes_turns => Some((tried.opposite(), 0)),
             0 => None,
@@ -91,6 +100,8 @@ struct Trial {
     /// True if most frames are valid requests and their replies, damaged or not.
     takes_turns: bool,
     is_swapped: bool,
+    /// The median latency, if the line is generic.
+    generic_latency: Option<Duration>,
 }
 
 impl Trial {
@@ -115,9 +126,23 @@ impl Trial {
             !frame.is_echo() && frame.role != Role::Unframed && request.is_some_and(is_valid)
         };
         let replies = || frames.iter().filter(is_reply);
+        // Any message answers another, so only strict turns show two generic wires to be one line.
+        let is_generic = |frame: &Frame| frame.protocol == Protocol::Generic;
+        let mut latencies = Vec::from_iter(
+            replies()
+                .filter(|it| is_generic(it))
+                .filter_map(|it| it.latency),
+        );
+        latencies.sort_unstable();
+        let described = || replies().filter(|it| !is_generic(it));
+        let requests = frames.iter().filter(|it| it.role == Role::Request).count();
+        let alternates = latencies.len() >= 3
+            && 10 * latencies.len() >= 8 * requests
+            && 4 * latencies.len() > frames.len();
         Trial {
-            answers: replies().filter(|reply| is_valid(reply)).count(),
-            takes_turns: 4 * replies().count() > frames.len(),
+            answers: described().filter(|reply| is_valid(reply)).count(),
+            takes_turns: alternates || 4 * described().count() > frames.len(),
+            generic_latency: latencies.get(latencies.len() / 2).copied(),
             is_swapped: dissector.detection().is_some_and(|it| it.swapped),
         }
     }

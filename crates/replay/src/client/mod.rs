@@ -138,10 +138,32 @@ impl Client {
         Ok(())
     }
 
+    /// Sends `bytes` as they are, and takes what comes within `timeout` until the line falls silent.
+    pub fn exchange_raw(&mut self, bytes: &[u8], timeout: Duration) -> Result<(), Error> {
+        self.discard_stale()?;
+        self.write(bytes)?;
+        let (mut received, sent) = (Vec::new(), Instant::now());
+        let (mut since, mut limit) = (sent, timeout);
+        while self.receive(&mut received, since, limit)?
+            && received.len() <= MAX_REPLY_BYTES
+            && sent.elapsed() < timeout.saturating_mul(2)
+        {
+            // Many RS-485 adapters receive what they send.
+            if !bytes.starts_with(&received) {
+                (since, limit) = (Instant::now(), recovery_time(None));
+            }
+        }
+        Ok(())
+    }
+
     fn send(&mut self, request: &Request) -> Result<(), Error> {
-        let chunk = Chunk::new(Some(self.now()), Direction::Host, &request.bytes);
+        self.write(&request.bytes)
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        let chunk = Chunk::new(Some(self.now()), Direction::Host, bytes);
         self.records.push(Record::Chunk(chunk));
-        match self.line.write(&request.bytes)? == request.bytes.len() {
+        match self.line.write(bytes)? == bytes.len() {
             true => Ok(()),
             false => Err(Error::Stalled(self.line.name().to_string())),
         }

@@ -62,6 +62,9 @@ impl Settings {
             "protocol" if value == Protocol::Unknown.name() => {
                 host.protocol = Some(Protocol::Unknown)
             }
+            "protocol" if value == Protocol::Generic.name() => {
+                host.protocol = Some(Protocol::Generic)
+            }
             "protocol" => host.protocol = Some(described()?),
             "description" => self.description = Some(described()?),
             "match" => self.rules.matching = Matching::from_name(value).ok_or_else(wrong)?,

@@ -4,10 +4,11 @@ use std::io;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail, ensure};
-use tagwire_core::text::nearest;
-use tagwire_core::{Code, Frame, Protocol, Sender, StatusClass, Value};
+use tagwire_core::text::{nearest, parse_hex};
+use tagwire_core::{Code, Direction, Frame, Protocol, Sender, StatusClass, Value, Wire};
+use tagwire_export::frames::Settings;
 use tagwire_host::new_baud;
-use tagwire_replay::client::Request;
+use tagwire_replay::client::{Client, Request};
 use tagwire_replay::{has_succeeded, only_reports};
 use tagwire_spec::{Description, EmitError};
 
@@ -26,15 +27,26 @@ Examples:
   tagwire send --port /dev/ttyUSB0 get_snr
   tagwire send --port COM3 --node 2 ht2_read_page page=4
   tagwire send --port COM3 --allow-writes ht2_write_page page=4 data=00004711
-  tagwire send --port COM3 --allow-writes key_init_mode password=- < password.txt"
+  tagwire send --port COM3 --allow-writes key_init_mode password=- < password.txt
+  tagwire send --port COM3 --allow-writes --allow-irreversible --raw 'AA 00 01 25 24 BB'"
 )]
 pub(crate) struct Arguments {
     /// The command
+    #[arg(
+        required_unless_present = "raw",
+        default_value = "",
+        hide_default_value = true
+    )]
     name: String,
 
     /// The values of its fields; a VALUE of - is read from a line of stdin, as suits a secret
     #[arg(value_name = "FIELD=VALUE")]
     values: Vec<String>,
+
+    /// Send these bytes as they are, in place of a command; - reads them from a line of stdin.
+    /// They may do anything, so this needs both --allow flags
+    #[arg(long, value_name = "HEX", conflicts_with_all = ["name", "node"])]
+    raw: Option<String>,
 
     /// The reader's protocol [default: the first of these that has the command]
     #[arg(long, value_parser = protocol_parser(), ignore_case = true)]
@@ -158,7 +170,74 @@ impl Arguments {
     }
 }
 
+/// No message repeats the text, which may hold a secret.
+fn raw_bytes(text: &str) -> anyhow::Result<Vec<u8>> {
+    let mut typed = String::new();
+    if text == "-" {
+        io::stdin().read_line(&mut typed).context("stdin")?;
+    } else {
+        typed.push_str(text);
+    }
+    let digits: String = typed
+        .trim_start_matches('\u{FEFF}')
+        .split_whitespace()
+        .collect();
+    let bytes = parse_hex(&digits).filter(|it| !it.is_empty());
+    bytes.context("--raw takes pairs of hex digits, as in '02 47 45'")
+}
+
+fn send_raw(arguments: &Arguments, bytes: &[u8]) -> anyhow::Result<Outcome> {
+    let settings = arguments.output.settings()?;
+    let mut request = Frame::new(
+        Protocol::Generic,
+        Frame::MESSAGE,
+        Sender::Host,
+        Wire::bytes(bytes),
+    );
+    request.n = 1;
+    arguments.consent.check([&request])?;
+    let described = arguments.protocol.and_then(tagwire_spec::reader);
+    let default = described.map_or(tagwire_link::Settings::default().baud, |it| it.baud[0]);
+    arguments
+        .port
+        .connect(arguments.baud.unwrap_or(default), |client| {
+            let exchanged = client.exchange_raw(bytes, arguments.timeout);
+            // A known protocol is decoded, so that its secrets are masked.
+            let mut frames = client.frames(arguments.options());
+            if frames
+                .iter()
+                .all(|it| tagwire_spec::reader(it.protocol).is_none())
+            {
+                frames = client.frames(tagwire_host::Options {
+                    protocol: Some(Protocol::Generic),
+                    ..arguments.options()
+                });
+                report::note("no known protocol fits, so nothing is masked");
+            }
+            let is_answered = frames
+                .iter()
+                .any(|it| it.recorded_as == Direction::Reader && !it.bytes().is_empty());
+            print(&mut frames, settings, client)?;
+            exchanged?;
+            if is_answered || client.is_interrupted() {
+                return Ok(Outcome::Done);
+            }
+            report::error("no reply: check the bytes, their checksum and --baud");
+            Ok(Outcome::CheckFailed)
+        })
+}
+
+fn print(frames: &mut [Frame], settings: Settings, client: &Client) -> anyhow::Result<()> {
+    let mut printer = crate::stdout::printer(settings);
+    let printed = (frames.iter_mut()).try_for_each(|it| printer.print(it, client.info()).map(drop));
+    report::unless_closed(printed.and_then(|()| printer.flush()))?;
+    Ok(())
+}
+
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    if let Some(text) = &arguments.raw {
+        return send_raw(&arguments, &raw_bytes(text)?);
+    }
     let (request, settings) = (arguments.request()?, arguments.output.settings()?);
     arguments.check(&request)?;
     let baud = arguments.baud.unwrap_or(request.description.baud[0]);
@@ -167,10 +246,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         let mut frames = client.frames(arguments.options());
         let failure = failure_reason(&request, &frames);
         let rate = accepted_rate(&frames);
-        let mut printer = crate::stdout::printer(settings);
-        let printed =
-            (frames.iter_mut()).try_for_each(|it| printer.print(it, client.info()).map(drop));
-        report::unless_closed(printed.and_then(|()| printer.flush()))?;
+        print(&mut frames, settings, client)?;
         exchanged?;
         if let Some(baud) = rate {
             report::note(format_args!(

@@ -12,6 +12,8 @@ use fastrand::Rng;
 use tagwire_core::{Frame, Record};
 use tagwire_doctor::Cause;
 
+use crate::support::{dissect, talk};
+
 /// What the doctor is given.
 pub(crate) struct Trial {
     pub(crate) frames: Vec<Frame>,
@@ -30,6 +32,7 @@ impl Trial {
         match fault {
             Some(cause) if air::CAUSES.contains(&cause) => air::draw(fault, rng),
             Some(cause) if osdp::CAUSES.contains(&cause) => osdp::draw(cause),
+            Some(Cause::UnknownProtocol) => foreign(rng),
             Some(Cause::LinksDisagree) => air::draw_both_links(true, rng),
             None if rng.u8(..20) == 0 => air::draw_both_links(false, rng),
             None if rng.u8(..8) == 0 => air::draw(None, rng),
@@ -39,6 +42,29 @@ impl Trial {
                 .next()
                 .unwrap(),
         }
+    }
+}
+
+/// A healthy line of a binary protocol that nobody has described.
+fn foreign(rng: &mut Rng) -> Trial {
+    let (start, codes) = (rng.u8(0xB0..0xF0), [rng.u8(..), rng.u8(..)]);
+    let mut exchange = || {
+        let code = pick(rng, &codes);
+        [0, pick(rng, &[1, 1, 6])].map(|len| {
+            let data = (0..len).map(|at| if at == 0 { 0 } else { rng.u8(..) });
+            let frame = Vec::from_iter([start, len, code].into_iter().chain(data));
+            let sum = frame.iter().fold(0_u8, |sum, it| sum.wrapping_add(*it));
+            [frame, vec![sum]].concat()
+        })
+    };
+    let exchanges = Vec::from_iter((0..100).map(|_| exchange().to_vec()));
+    let records = talk(&exchanges, 0.25);
+    Trial {
+        frames: dissect(&records),
+        baud: Some(9600),
+        line_baud: 9600,
+        records,
+        description: format!("frames that start with {start:02X}"),
     }
 }
 

@@ -20,10 +20,23 @@ pub(super) struct TrafficModel {
 impl TrafficModel {
     /// The traffic of every known reader. A built-in variant counts as the reader that it extends.
     pub(super) fn all() -> impl Iterator<Item = TrafficModel> {
-        let readers = tagwire_spec::readers();
-        readers
-            .filter(|it| !it.is_builtin || it.base.is_none())
-            .flat_map(TrafficModel::of)
+        tagwire_spec::base_readers(true).flat_map(TrafficModel::of)
+    }
+
+    /// The same for the readers that have secrets.
+    pub(super) fn with_secrets() -> impl Iterator<Item = TrafficModel> {
+        let readers = tagwire_spec::base_readers(true).filter(|it| it.has_secrets());
+        readers.flat_map(TrafficModel::of)
+    }
+
+    /// Up to `count` bursts of several bytes that it repeats, the most frequent first.
+    pub(super) fn most_frequent(&self, count: usize) -> Vec<&[u8]> {
+        let mut bursts: Vec<&[u8]> = self.bursts.iter().map(Vec::as_slice).collect();
+        bursts.sort_unstable();
+        let runs = bursts.chunk_by(|a, b| a == b);
+        let mut runs = Vec::from_iter(runs.filter(|run| run.len() > 1 && run[0].len() > 1));
+        runs.sort_by_key(|run| std::cmp::Reverse(run.len()));
+        runs.iter().take(count).map(|run| run[0]).collect()
     }
 
     fn of(reader: &'static Description) -> Vec<TrafficModel> {

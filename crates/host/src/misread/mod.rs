@@ -3,12 +3,20 @@
 //! Each protocol's typical traffic goes through the modelled UART under each mismatch. What comes
 //! out makes a trigram model, and the model that predicts the recorded bytes best wins.
 
-use super::traffic::TrafficModel;
-use super::uart::{Mismatch, UartParameters, receive};
+mod screen;
+mod traffic;
+mod uart;
+
+pub(crate) use screen::is_misread;
+use traffic::TrafficModel;
+use uart::{Mismatch, UartParameters, receive};
 
 /// A byte, or [`PAUSE`].
-pub(super) type Symbol = u16;
-pub(super) const PAUSE: Symbol = 256;
+pub type Symbol = u16;
+/// The line was idle.
+pub const PAUSE: Symbol = 256;
+/// So many symbols are enough to judge a line by.
+pub const SAMPLE: usize = 1024;
 
 /// Most readers start at this rate.
 const USUAL: u32 = 9600;
@@ -20,17 +28,22 @@ const BITS_IN_ALL: f64 = 30.0;
 const BITS_PER_BYTE: f64 = 1.5;
 /// ...or, as IDs and data cannot be predicted, this many if no other guess comes near it.
 const BITS_PER_BYTE_UNRIVALLED: f64 = 0.5;
+/// Any regular traffic has zeros and repeats, which some model predicts better than chance.
+const BITS_PER_REGULAR_SYMBOL: f64 = 2.0;
 
 /// One explanation of the bytes.
 #[derive(Clone, Debug)]
-pub(super) struct Guess {
+pub struct Guess {
     /// The line's rate, if it was recorded at `recorded_at`.
-    pub(super) line_rate: u32,
-    pub(super) recorded_at: u32,
-    pub(super) is_inverted: bool,
-    pub(super) traffic: String,
+    pub line_rate: u32,
+    /// The rate that the port was set to.
+    pub recorded_at: u32,
+    /// Whether high and low are exchanged.
+    pub is_inverted: bool,
+    /// The kind of traffic, in words.
+    pub traffic: String,
     /// That reader's rate after power-up.
-    pub(super) default_rate: u32,
+    pub default_rate: u32,
     /// How many bits better than chance it predicts the bytes.
     gain: f64,
     /// True if the line's rate is known to be one that such a reader does not have.
@@ -38,7 +51,18 @@ pub(super) struct Guess {
 }
 
 impl Guess {
-    pub(super) fn has_wrong_rate(&self) -> bool {
+    /// True if it says that the line was not read as it was sent.
+    pub fn is_mismatch(&self) -> bool {
+        self.is_inverted || self.has_wrong_rate()
+    }
+
+    /// True if it also beats "a healthy line of some other protocol", for a sample of `symbols`.
+    pub fn beats_regularity(&self, symbols: usize) -> bool {
+        self.gain >= BITS_PER_REGULAR_SYMBOL * symbols as f64
+    }
+
+    /// True if the line's rate is not the port's.
+    pub fn has_wrong_rate(&self) -> bool {
         self.line_rate != self.recorded_at
     }
 
@@ -70,7 +94,7 @@ impl Guess {
 }
 
 /// The guesses that fit nearly as well as the best, best first; none if nothing fits.
-pub(super) fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
+pub fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
     let mut trigrams: Vec<[Symbol; 3]> = trigrams(symbols).collect();
     trigrams.sort_unstable();
     let observed: Vec<_> = trigrams

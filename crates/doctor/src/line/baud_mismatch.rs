@@ -1,23 +1,17 @@
 //! Runs of frames in which nothing decodes, and the baud rate or polarity that would explain them.
 
-mod guess;
-mod traffic;
-mod uart;
-
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use tagwire_core::{Code, Frame, Protocol, Severity, Time};
+use tagwire_host::misread::{self, Guess, PAUSE, SAMPLE, Symbol};
 
 use super::{CONFUSION, DAMAGE, WIRES, wire};
 use crate::Cause;
 use crate::diagnosis::{Candidate, Evidence};
 use crate::exchange::{PairedFrame, console};
 use crate::format::{counted, listed};
-use guess::{Guess, PAUSE, Symbol};
 
-/// How much of a run is kept to judge it by.
-const SAMPLE: usize = 1024;
 /// Bytes that come further apart than an adapter holds them back were not sent in one go.
 const GAP: Duration = Duration::from_millis(18);
 /// This many valid frames in a row end a run; garbage passes for one now and then.
@@ -98,6 +92,8 @@ pub(super) struct BaudMismatch {
     last_wire: usize,
     /// True if any protocol was recognised, or named by the user.
     has_protocol: bool,
+    /// The messages of a regular line that no protocol fits.
+    generic: Evidence,
     /// The frame in which the host changed the rate, after which the recording's is unknown.
     baud_change: Option<u64>,
     /// Guessing takes some milliseconds, and a monitor asks many times a second.
@@ -108,7 +104,11 @@ impl BaudMismatch {
     pub(super) fn observe(&mut self, paired: &PairedFrame, is_corrupted: bool) {
         let (frame, index) = (paired.frame, wire(paired.frame));
         let is_new_turn = std::mem::replace(&mut self.last_wire, index) != index;
-        let is_unintelligible = frame.has(Code::UnknownCommand)
+        if frame.protocol == Protocol::Generic {
+            self.generic.add(frame);
+        }
+        let is_unintelligible = frame.protocol == Protocol::Generic
+            || frame.has(Code::UnknownCommand)
             || console(frame).is_some()
                 && frame.has(Code::UnexpectedReply)
                 && frame.status.is_none();
@@ -124,6 +124,21 @@ impl BaudMismatch {
 
     /// Returns whether it has explained the damage.
     pub(super) fn diagnose(&self, baud: Option<u32>, out: &mut Vec<Candidate>) -> bool {
+        let is_explained = self.explain(baud, out);
+        if !is_explained && self.generic.count > 0 {
+            let message = format!(
+                "The traffic is regular, but no known protocol fits its {}. Their checksums and meaning are not checked.",
+                counted(self.generic.count, "message")
+            );
+            out.push(
+                self.generic
+                    .suggests(Cause::UnknownProtocol, Severity::Note, message),
+            );
+        }
+        is_explained
+    }
+
+    fn explain(&self, baud: Option<u32>, out: &mut Vec<Candidate>) -> bool {
         let undecodable_run = || self.wires.iter().filter_map(WireState::undecodable_run);
         let evidence = Evidence::sum(undecodable_run().map(|run| &run.frames));
         if evidence.count == 0 {
@@ -136,14 +151,15 @@ impl BaudMismatch {
         }
         let baud = baud.filter(|_| self.baud_change.is_none());
         let extent = self.extent(undecodable_run().map(|run| run.bytes).sum(), &evidence);
-        let is_text = is_text(&sample);
+        let (is_text, symbols) = (is_text(&sample), sample.len());
         let guesses = if is_text {
             Vec::new()
         } else {
             self.guesses(sample, baud)
         };
         let mut found = Vec::new();
-        if let Some(best) = guesses.first() {
+        let is_clear = |it: &&Guess| self.generic.count == 0 || it.beats_regularity(symbols);
+        if let Some(best) = guesses.first().filter(is_clear) {
             found.extend(
                 best.is_inverted
                     .then(|| inversion(best, &evidence, &extent)),
@@ -178,7 +194,7 @@ impl BaudMismatch {
     fn guesses(&self, sample: Vec<Symbol>, baud: Option<u32>) -> Vec<Guess> {
         let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         if (&cache.0, cache.1) != (&sample, baud) {
-            let guesses = guess::guesses(&sample, baud);
+            let guesses = misread::guesses(&sample, baud);
             *cache = (sample, baud, guesses);
         }
         cache.2.clone()
