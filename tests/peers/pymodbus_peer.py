@@ -28,7 +28,7 @@ async def main(host_port: str, reader_port: str) -> None:
     reply = await client.read_holding_registers(5000, device_id=ADDRESS)
     assert reply.isError()
     client.close()
-    await server.shutdown()
+    await server.shutdown()  # type: ignore[no-untyped-call]
 
 
 if __name__ == "__main__":
