@@ -106,3 +106,12 @@ fn pymodbus_writes_and_reads_registers_through_the_proxy() {
     );
     assert!(frames[7].to_string().contains("illegal data address"));
 }
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_enable_pin_of_a_real_modbus_driver_is_no_tag() {
+    let capture = crate::support::shared("corpus/cases/readers/wizmodbus.sr");
+    let frames = Sandbox::new().decode(&[capture.to_str().unwrap()]);
+    assert!(frames.iter().all(|it| it["protocol"] == "modbus-rtu"));
+    assert_eq!(values(&frames, "/request").len(), 44);
+}

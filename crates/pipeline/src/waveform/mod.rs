@@ -127,6 +127,18 @@ impl Waveform {
         })
     }
 
+    /// True for plain levels beside a serial line, as an RS-485 driver's enable pin gives with each poll.
+    /// Nothing tells those from an unknown tag's NRZ bits, so the user must name that channel.
+    fn is_control_line(&self, frame: &Frame) -> bool {
+        let is_nrz = |modulation: &tagwire_core::Value| modulation.to_string() == "nrz";
+        self.is_guessing
+            && !self.is_hinted
+            && self.serial.has_data()
+            && !self.air_channels.contains(&frame.source)
+            && frame.field("id").is_none()
+            && frame.field("modulation").is_some_and(is_nrz)
+    }
+
     fn classify_channels(&mut self, searched: Time) {
         for channel in self.serial.classify(searched) {
             self.air.ignore(channel);
@@ -137,7 +149,7 @@ impl Waveform {
     fn release_air(&mut self, horizon: Time, received: &mut Received) {
         let is_over = |frame: &mut Frame| frame.end.or(frame.time) <= Some(horizon);
         while let Some(frame) = self.air_frames.pop_front_if(is_over) {
-            if self.serial.carries(frame.source) {
+            if self.serial.carries(frame.source) || self.is_control_line(&frame) {
                 continue;
             }
             if !self.air_channels.contains(&frame.source) {
