@@ -67,6 +67,9 @@ causes! {
     WeakTag = "weak-tag", "A tag is at the edge of the field",
         "Bring the tag closer and parallel to the antenna, and away from metal. If all tags are \
          weak, tune the antenna and look for interference; if only one is, replace it.";
+    PhantomId = "phantom-id", "The reader reports a tag that is not there",
+        "Have the host ignore these IDs, and never enrol them. To get fewer, move the antenna away \
+         from power supplies and radio modules, and give the reader a clean supply.";
     FalseCollisions = "false-collisions", "The reader sees collisions that are none",
         "Tune the antenna, and switch nearby monitors, power supplies and other readers off in \
          turn while you watch the count. False collisions lengthen every read.";

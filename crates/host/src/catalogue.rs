@@ -123,6 +123,7 @@ pub fn field_names() -> Vec<&'static str> {
         .chain(animal)
         .chain(added)
         .chain(crate::osdp::field_names())
+        .chain(tagwire_spec::tag::PRINTED_NAMES)
         .chain(memory::field_names())
         .collect();
     names.into_iter().collect()

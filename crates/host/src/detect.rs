@@ -6,7 +6,7 @@ use std::time::Duration;
 use tagwire_core::{
     Chunk, Code, Direction, Frame, LineEvent, Protocol, Record, Role, Sender, Wire,
 };
-use tagwire_spec::{Console, Description, Framing, FramingHook};
+use tagwire_spec::{Console, Description, FrameFormat, Framing, FramingHook};
 
 use crate::checkpoint::Checkpoint;
 use crate::console::ConsoleSession;
@@ -207,7 +207,12 @@ impl Trial {
             description.console().is_some() && !shows_console(description, valid(), share);
         let is_too_weak =
             || has_weak_check(description) && (share < CERTAIN || evidence < WEAK_EVIDENCE_BITS);
-        let is_chance = !fixed && (has_only_marks || is_too_weak());
+        // With neither a start marker nor a checksum, any number on a line passes for a lone frame.
+        let is_bare = |it: &FrameFormat| it.start.is_empty() && it.check.is_none();
+        let is_unanswered = description.is_builtin
+            && (description.packets()).is_some_and(|it| it.formats.iter().all(is_bare))
+            && valid().all(|frame| frame.request.is_none());
+        let is_chance = !fixed && (has_only_marks || is_unanswered || is_too_weak());
         Trial {
             description,
             detection: Detection {
@@ -306,7 +311,7 @@ fn is_plain_result(console: &Console, line: &[u8]) -> bool {
 fn has_weak_check(description: &'static Description) -> bool {
     match &description.framing {
         Framing::Packet(framing) => Tables::of(description, framing).has_weak_check,
-        Framing::Line(_) => description.commands.iter().all(|it| it.is_report),
+        Framing::Line(console) => console.keystrokes || !description.has_commands(),
     }
 }
 

@@ -1,7 +1,9 @@
 //! What the description language cannot say. A hook must bear any layout, as any description may name it.
 
+mod s2000;
+
 use tagwire_core::bitfield::word_of;
-use tagwire_core::{Field, Frame, Role, Span, Value};
+use tagwire_core::{Code, Field, Frame, Role, Severity, Span, Value};
 use tagwire_spec::{Hook, Layout, iso11784};
 
 use crate::findings::{raise_irreversible, withdraw_id};
@@ -9,11 +11,14 @@ use crate::pages::mask_data;
 
 /// The fields that hooks add.
 pub(crate) const FIELDS: &[&str] = &[
+    "application_code",
     "crc_valid",
     "gap_us",
     "one_us",
     "page",
     "page_state",
+    "tag_number",
+    "tag_type",
     "zero_us",
 ];
 
@@ -25,6 +30,9 @@ pub(crate) fn apply(hook: Hook, frame: &mut Frame, layout: Layout, page: Option<
         _ if frame.role == Role::Request => {}
         Hook::FdxBStream => fdx_b_stream(frame),
         Hook::FdxBCrc | Hook::TirisCrc => checked_id(frame, hook),
+        Hook::PrintedNumbers => printed_numbers(frame),
+        Hook::AnimalDigits => animal_digits(frame),
+        Hook::S2000Reading => s2000::read(frame),
         Hook::TirisPage => tiris_page(frame),
         // The password is word 7, and the manual leaves open whether the first is number 0.
         Hook::Q5Stream if page.is_none_or(|index| index >= 6) => mask_data(frame),
@@ -49,6 +57,40 @@ fn bytes<const N: usize>(frame: &Frame, name: &str) -> Option<([u8; N], Span)> {
         .iter()
         .find(|field| field.name == name && !field.secret)?;
     Some((field.value.as_bytes()?.try_into().ok()?, field.span))
+}
+
+fn printed_numbers(frame: &mut Frame) {
+    let is_em4100 = frame
+        .field("tag_type")
+        .is_none_or(|it| *it == Value::Word("em4100"));
+    if let Some((id, span)) = bytes::<5>(frame, "id").filter(|_| is_em4100 && !frame.is_damaged()) {
+        let numbers = tagwire_spec::tag::printed_numbers(&id, |_| span);
+        frame.fields.extend(numbers);
+    }
+}
+
+/// Makes a detail of the field whose meaning a hook has spelt out.
+fn make_detail(frame: &mut Frame, name: &str) {
+    let named = frame.fields.iter_mut().filter(|it| it.name == name);
+    named.for_each(|field| field.detail = true);
+}
+
+fn animal_digits(frame: &mut Frame) {
+    /// What ends a WL-134's frame in place of 03 (Rfid134, issue 10).
+    const HDX_END: u8 = 0x07;
+    let Some((digits, span)) = bytes(frame, "data") else {
+        return;
+    };
+    let Some(code) = iso11784::from_digits(digits) else {
+        let message = "expected an ISO 11784 code, but a part of it is too large";
+        return frame.raise(Code::BadLength, Severity::Error, message);
+    };
+    make_detail(frame, "data");
+    frame.fields.extend(iso11784::fields(code, span));
+    let is_hdx = frame.bytes().last() == Some(&HDX_END);
+    let tag_type = Value::Word(if is_hdx { "hdx" } else { "fdx_b" });
+    let end = Span::bytes(frame.bytes().len() - 1, 1);
+    frame.fields.push(Field::new("tag_type", tag_type, end));
 }
 
 fn fdx_b_stream(frame: &mut Frame) {

@@ -51,19 +51,20 @@ pub fn assess(frame: &Frame) -> Assessment {
     let command = description
         .and_then(|it| it.command(frame.name))
         .filter(|it| !it.is_report);
+    let unlisted = Assessment::of(description.map_or(Risk::Write, |it| it.unlisted_risk));
     let listed = match description.zip(command) {
         Some((description, command)) => assess_command(frame, description, command),
         None if matches!(frame.role, Role::Escape | Role::EmptyLine | Role::Aborted) => {
             Assessment::of(Risk::Read)
         }
-        None => Assessment::of(Risk::Write),
+        None => unlisted,
     };
     // Leaving a command out of a description does not make the reader forget it.
     let base = description
         .and_then(|it| it.base)
         .filter(|_| frame.role == Role::Request && (command.is_none() || is_doubtful));
     let others = [
-        is_doubtful.then_some(Assessment::of(Risk::Write)),
+        is_doubtful.then_some(unlisted),
         frame
             .has(Code::IrreversibleWrite)
             .then_some(Assessment::of(Risk::Irreversible)),

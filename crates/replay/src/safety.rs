@@ -169,4 +169,6 @@ fn line_at(reader: &'static Description, console: &Console, bytes: &[u8]) -> Opt
     // A reader may take arguments that the description does not, such as an address that wraps.
     Some(dissect_request(reader, &line))
         .filter(|it| !it.has(Code::BadLength) || risk(it) == Risk::Irreversible)
+        // Any text has letters that are keystrokes, so only one with its whole value counts.
+        .filter(|it| !console.keystrokes || !it.fields.is_empty() && !is_doubtful(it))
 }

@@ -46,7 +46,10 @@ pub(crate) fn id_value(field: &FieldDef, tag: Identity) -> Value {
 
 /// The field of a reply that holds the ID, if one does.
 pub(crate) fn id_field(command: &Command, layout: &ReplyLayout) -> Option<&'static FieldDef> {
-    let data = layout.fields.field("data");
+    let data = layout.fields.field(match command.hook {
+        Some(Hook::S2000Reading) => "reading",
+        _ => "data",
+    });
     let data = data.filter(|_| command.action == Action::Identify);
     layout.fields.field("id").or(data)
 }
@@ -58,6 +61,14 @@ pub(crate) fn id_values(command: &Command, layout: &ReplyLayout, tag: Identity) 
         (None, _) => Values::new(),
         (Some(field), Some(Hook::FdxBStream)) if field.name == "data" => {
             vec![hex("data", &iso11784::stream(code))]
+        }
+        (Some(field), Some(Hook::AnimalDigits)) => vec![hex(field.name, &iso11784::digits(code))],
+        (Some(field), Some(Hook::S2000Reading)) => {
+            let text = match (tag.0, iso11784::id(code).split_at(3)) {
+                (Protocol::FdxB, (country, number)) => format!("A {country} {number}"),
+                _ => format!("R {:04} {:016}", code >> 52, code & ((1 << 52) - 1)),
+            };
+            vec![(field.name, Value::text(text))]
         }
         (Some(field), _) => vec![
             (field.name, id_value(field, tag)),

@@ -371,3 +371,29 @@ fn a_healthy_recording_dissects_without_a_finding() {
         assert!(ids.any(|id| id.to_string() == "0400193CBE"), "{protocol}");
     }
 }
+
+#[test]
+fn each_built_in_module_gives_its_tags_id() {
+    let (animal, tiris) = ("fdx-b:900250000023921", "tiris:00600000011A8143");
+    for (protocol, tag, shown) in [
+        ("id-12", EM4100, &b"\x020400193CBE9F\r\n\x03"[..]),
+        ("rdm-clone", EM4100, b"\x020400193CBE\x9F\x03"),
+        ("parallax", EM4100, b"\n0400193CBE\r"),
+        ("gwiot-7941e", EM4100, &bytes("02 0A 02 0400193CBE 97 03")),
+        ("gwiot-7941w", EM4100, &bytes("CD DC 00 81 05 0400193CBE")),
+        ("aa-dd", EM4100, &bytes("AA DD 0009 010C 00 0400193CBE")),
+        ("twn4", EM4100, b"00014028050400193CBE\r"),
+        (
+            "wl-134",
+            animal,
+            b"\x02171A9253A34830010000000000\x07\xF8\x03",
+        ),
+        ("ti-microreader", tiris, &bytes("01 09 0C 43811A0100006000")),
+        ("ti-s2000", tiris, b"XR 0006 0000000018514243\r\n"),
+        ("ti-s2000", animal, b"XA 900 250000023921\r\n"),
+    ] {
+        let scenario = format!("protocol = '{protocol}'\n{}", tags(&[tag]));
+        let sent = recorded(&scenario, Direction::Reader);
+        assert!(count(&sent, shown) > 0, "{protocol}: {}", hex(&sent));
+    }
+}

@@ -9,6 +9,8 @@ use crc::{Algorithm, Crc};
 pub enum Checksum {
     /// The XOR of all bytes.
     Xor,
+    /// That XOR, and then its inverse as a second byte.
+    XorAndInverse,
     /// The sum of all bytes, cut to so many bits.
     Sum(u8),
     /// What makes that sum 0.
@@ -18,8 +20,9 @@ pub enum Checksum {
 }
 
 /// The algorithms that are no CRC.
-const SUMS: [(&str, Checksum); 5] = [
+const SUMS: [(&str, Checksum); 6] = [
     ("xor8", Checksum::Xor),
+    ("xor8-and-inverse", Checksum::XorAndInverse),
     ("sum8", Checksum::Sum(8)),
     ("sum16", Checksum::Sum(16)),
     ("negated-sum8", Checksum::NegatedSum(8)),
@@ -95,6 +98,7 @@ impl Checksum {
     pub fn bits(self) -> u8 {
         match self {
             Checksum::Xor => 8,
+            Checksum::XorAndInverse => 16,
             Checksum::Sum(bits) | Checksum::NegatedSum(bits) => bits,
             Checksum::Crc(crc) => crc.algorithm.width,
         }
@@ -108,8 +112,10 @@ impl Checksum {
                 .iter()
                 .fold(0, |sum: u32, byte| sum.wrapping_add((*byte).into()))
         };
+        let xor = || bytes.iter().fold(0, |xor, byte| xor ^ byte);
         match self {
-            Checksum::Xor => bytes.iter().fold(0, |xor, byte| xor ^ byte).into(),
+            Checksum::Xor => xor().into(),
+            Checksum::XorAndInverse => u16::from_be_bytes([xor(), !xor()]).into(),
             Checksum::Sum(bits) => sum() & ((1 << bits) - 1),
             Checksum::NegatedSum(bits) => sum().wrapping_neg() & ((1 << bits) - 1),
             Checksum::Crc(crc) => crc.checksum(bytes),
@@ -120,7 +126,7 @@ impl Checksum {
 impl fmt::Debug for Checksum {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Checksum::Xor => out.write_str("XOR"),
+            Checksum::Xor | Checksum::XorAndInverse => out.write_str("XOR"),
             Checksum::Sum(_) => out.write_str("sum"),
             Checksum::NegatedSum(_) => out.write_str("negated sum"),
             Checksum::Crc(_) => write!(out, "CRC-{}", self.bits()),

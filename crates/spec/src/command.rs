@@ -105,6 +105,12 @@ named_enum! {
         SelectErrors = "select-errors",
         /// The command looks for no tag if its `tag_type` is `none`.
         KeyboardPoll = "keyboard-poll",
+        /// An `id` of five bytes is an EM4100's, unless `tag_type` names another, and gets the forms that fobs bear.
+        PrintedNumbers = "printed-numbers",
+        /// `data` is the 26 hex digits of an ISO 11784 code's parts, each with its lowest digit first.
+        AnimalDigits = "animal-digits",
+        /// `reading` is the text in which a TI Series 2000 reader gives a tag.
+        S2000Reading = "s2000-reading",
     }
 }
 

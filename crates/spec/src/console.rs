@@ -33,6 +33,8 @@ pub struct Console {
     pub quiet: Option<u8>,
     /// Whether a line that holds nothing but an ID may come unasked.
     pub reports_ids: bool,
+    /// Whether a request is one character and its value, with no line end. That character starts the reply.
+    pub keystrokes: bool,
 }
 
 /// How a reader's line starts.
@@ -92,7 +94,12 @@ impl Console {
 
     /// The words of a request, the mnemonic first.
     pub fn request_words<'a>(&self, line: &'a [u8]) -> Tokens<'a> {
-        text::tokens(line, usize::from(self.is_quiet(line)))
+        if !self.keystrokes || line.first().is_none_or(u8::is_ascii_whitespace) {
+            return text::tokens(line, usize::from(self.is_quiet(line)));
+        }
+        let mut words = text::tokens(&line[..1], 0);
+        words.extend(text::tokens(line, 1));
+        words
     }
 
     /// Whether `line` starts with one of the marks of a reply.

@@ -8,7 +8,7 @@ use tagwire_core::{Action, Direction, Protocol, Status, StatusClass};
 
 use crate::{
     Candidates, Command, Console, Family, FieldDef, FrameFormat, Header, Layout, PacketFraming,
-    Reply, StatusDef,
+    Reply, Risk, StatusDef,
 };
 
 /// How a protocol's frames are made.
@@ -127,6 +127,8 @@ pub struct Description {
     pub groups: &'static [Group],
     /// Its commands and reports, in the manual's order.
     pub commands: &'static [&'static Command],
+    /// The risk of a request that is damaged, or none of its commands.
+    pub unlisted_risk: Risk,
     /// The values of request fields that a person may leave out, by name; the first match counts.
     pub defaults: Vec<(&'static str, &'static str)>,
     /// The commands with which a reader is found.

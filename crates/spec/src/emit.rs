@@ -125,6 +125,10 @@ impl Description {
                             .emit_words(values, console.notation, Direction::Host)?
                     }
                 };
+                if console.keystrokes {
+                    let keys = command.mnemonics[0].to_owned() + &arguments.concat();
+                    return Ok(Bytes::from_slice(keys.as_bytes()));
+                }
                 let mut line = Bytes::from_iter(console.quiet);
                 line.extend(console.join(command.mnemonics.first().copied(), arguments));
                 Ok(line)
@@ -307,7 +311,8 @@ impl Console {
         failure: Option<i32>,
         values: Values,
     ) -> Result<Bytes, EmitError> {
-        let (mark, words) = match failure {
+        // With keystrokes, the reply's own text tells of a failure.
+        let (mark, words) = match failure.filter(|_| !self.keystrokes) {
             Some(code @ ..0) => (
                 format!("{}{}", self.failure, code.unsigned_abs()),
                 Vec::new(),
@@ -328,7 +333,11 @@ impl Console {
                 )
             }
         };
-        Ok(self.join(Some(&mark), words))
+        let mut line = self.join(Some(&mark), words);
+        if self.keystrokes && !command.is_report {
+            line.insert_from_slice(0, command.mnemonics[0].as_bytes());
+        }
+        Ok(line)
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! A code has 64 bits, of which bit 0 is the first on the air.
 
+mod digits;
 mod stream;
 
 use std::ops::Range;
@@ -9,6 +10,7 @@ use std::ops::Range;
 use crc::{CRC_16_KERMIT, Crc};
 use tagwire_core::{Field, Span, Value};
 
+pub use digits::{digits, from_digits};
 pub use stream::{find_in_stream, stream};
 
 /// The bit of a code that says that an extension follows.

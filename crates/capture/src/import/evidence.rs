@@ -111,6 +111,7 @@ pub(super) fn is_reply(reader: &Description, turn: &[u8]) -> bool {
                 .strip_prefix(console.line_end.as_bytes())
                 .unwrap_or(turn);
             let is_bare = console.success.is_empty()
+                && !console.keystrokes
                 && line.is_ascii()
                 && line.len() > 1
                 && !has_mnemonic(reader, console, line);

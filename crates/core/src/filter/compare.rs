@@ -103,6 +103,22 @@ impl Comparison {
         self.accepts(self.bytes.as_deref().map(order))
     }
 
+    /// Text that holds numbers, as in `0001653950` or `025,15550`, may be typed without their leading zeros.
+    /// `None` if either side is other text, or the test is not for equality.
+    fn of_digits(&self, value: &str) -> Option<bool> {
+        fn numbers(text: &str) -> Option<impl Iterator<Item = &str>> {
+            let is_number = |part: &str| {
+                part.starts_with(|it: char| it.is_ascii_digit())
+                    && part.bytes().all(|it| it.is_ascii_digit() || it == b'.')
+            };
+            let parts = text.split(',');
+            (parts.clone().all(is_number)).then(|| parts.map(|it| it.trim_start_matches('0')))
+        }
+        let order = numbers(value)?.cmp(numbers(&self.text)?);
+        matches!(self.operator, Operator::Equal | Operator::NotEqual)
+            .then(|| self.accepts(Some(order)))
+    }
+
     pub(super) fn of_value(&self, value: &Value) -> bool {
         match value {
             Value::Number(number) => self.of_number(*number as f64),
@@ -113,7 +129,7 @@ impl Comparison {
             Value::Hex(bytes) => self.of_data(bytes),
             Value::Text(text) => match self.text.starts_with("0x").then(|| parse_hex(text)) {
                 Some(Some(bytes)) => self.of_data(&bytes),
-                _ => self.of_text(text),
+                _ => self.of_digits(text).unwrap_or_else(|| self.of_text(text)),
             },
             Value::Hidden => false,
         }
@@ -131,4 +147,29 @@ fn parse_number(text: &str) -> Option<f64> {
         .find_map(|(unit, exponent)| Some(format!("{}{exponent}", text.strip_suffix(unit)?)));
     let number: f64 = scaled.as_deref().unwrap_or(text).parse().ok()?;
     number.is_finite().then_some(number)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_printed_number_may_be_typed_without_its_leading_zeros() {
+        for (shown, typed, is_equal) in [
+            ("0001653950", "1653950", true),
+            ("0001653950", "01653950", true),
+            ("0001653950", "165395", false),
+            ("025,00550", "25,550", true),
+            ("025,00550", "25550", false),
+            ("00025.15550", "25.15550", true),
+            ("040000123456789", "40000123456789", true),
+            ("0000000000", "0", true),
+            ("1.05", "1.5", false),
+            ("0A", "a", false),
+        ] {
+            let passes = |operator| Comparison::new(operator, typed).of_value(&Value::text(shown));
+            let verdicts = (passes(Operator::Equal), passes(Operator::NotEqual));
+            assert_eq!(verdicts, (is_equal, !is_equal), "{shown} and {typed}");
+        }
+    }
 }

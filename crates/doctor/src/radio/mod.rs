@@ -100,6 +100,7 @@ impl RadioChecks {
         let weakness = self.strength.diagnose(tags);
         out.extend(self.keys.diagnose(weakness.is_some()));
         out.extend(weakness);
+        out.extend(tags.phantoms.diagnose());
         self.signal.diagnose(out);
         if tags.locked.count > 0 {
             let frames = counted(tags.locked.count, "frame");

@@ -1,5 +1,6 @@
 //! The tags that were seen, in a table of bounded size.
 
+mod phantom;
 mod presence;
 
 use std::collections::BTreeMap;
@@ -8,6 +9,7 @@ use std::time::Duration;
 use tagwire_core::{Action, Protocol, StatusClass, Time, Value};
 use tagwire_spec::Family;
 
+use phantom::Phantoms;
 pub(crate) use presence::ReadStatistics;
 use presence::{Polls, Presence};
 
@@ -91,6 +93,7 @@ pub(crate) struct Tags {
     unidentified: BTreeMap<Family, Memory>,
     /// Frames that show a tag's lock bits set.
     pub(crate) locked: Evidence,
+    pub(crate) phantoms: Phantoms,
 }
 
 impl Tags {
@@ -98,6 +101,9 @@ impl Tags {
         let poll_count = self.polls.observe(paired);
         let (frame, is_air) = (paired.frame, paired.frame.protocol.is_air());
         self.follow_selection(paired);
+        if let Some(id) = paired.id().filter(|_| !is_air) {
+            self.phantoms.observe(frame, id);
+        }
         if let Some(id) = paired.id().map(Value::to_string) {
             let entry = self.entry(&id, paired);
             (entry.node, entry.last) = (frame.node, (frame.n, frame.time));

@@ -19,10 +19,15 @@ fn list<T>(items: impl IntoIterator<Item = T>, row: impl FnMut(T) -> Value) -> V
 
 pub(super) fn description(reader: &Description) -> Value {
     let packets = reader.packets();
+    // The dissector goes by the first valid frame, and too many lines of text are one of such a reader's.
+    let is_bare = |it: &FrameFormat| it.start.is_empty() && it.check.is_none();
+    let is_vague = packets.is_some_and(|it| it.formats.iter().any(is_bare))
+        || reader.console().is_some_and(|it| it.keystrokes);
     json!({
         "name": reader.protocol.name(),
         "base": reader.base.map(|base| base.protocol.name()),
         "is_builtin": reader.is_builtin,
+        "needs_name": reader.is_builtin && is_vague,
         "has_addresses": reader.addresses.is_some(),
         "has_secrets": reader.has_secrets(),
         "signatures": list(reader.signatures, |it| json!({"command": it.command, "starts": it.starts})),
@@ -59,6 +64,7 @@ fn checksum(checksum: &Checksum) -> Value {
     let width = checksum.bits();
     match checksum {
         Checksum::Xor => json!({"kind": "xor"}),
+        Checksum::XorAndInverse => json!({"kind": "xor_and_inverse"}),
         Checksum::Sum(_) => json!({"kind": "sum", "width": width, "sign": 1}),
         Checksum::NegatedSum(_) => json!({"kind": "sum", "width": width, "sign": -1}),
         Checksum::Crc(crc) => {
@@ -113,6 +119,7 @@ fn console(console: &Console) -> Value {
         "abort": console.abort.map(char::from),
         "quiet": console.quiet.map(char::from),
         "reports_ids": console.reports_ids,
+        "keystrokes": console.keystrokes,
     })
 }
 

@@ -1,6 +1,7 @@
 //! Follows a conversation in lines of words, with a console's echo and prompt if it has them.
 
 mod echo;
+mod keystrokes;
 mod reply;
 mod request;
 mod scan;
@@ -204,7 +205,12 @@ impl ConsoleSession {
         if self.syntax.read_keyword_report(frame) {
             return;
         }
-        let Some(open) = self.open.take() else {
+        // Readings of an earlier mode may come between a keystroke and its reply.
+        let is_answered = |open: &mut OpenLine| {
+            let answers = |it: &Command| Syntax::answers_keystroke(frame.bytes(), it.mnemonics);
+            !self.syntax.keystrokes || open.command.is_none_or(answers)
+        };
+        let Some(open) = self.open.take_if(is_answered) else {
             return self.on_unasked(frame);
         };
         let untouched = (frame.findings.clone(), frame.secret.clone());
@@ -229,7 +235,9 @@ impl ConsoleSession {
             });
             let may_be_report =
                 open.exposure == Exposure::Public && (expects_no_id || !self.syntax.reports_ids);
-            let is_report = may_be_report && self.syntax.read_unasked(&mut unread.clone(), None);
+            let is_report = may_be_report
+                && !self.syntax.keystrokes
+                && self.syntax.read_unasked(&mut unread.clone(), None);
             if is_report || open.action() == Action::Reset {
                 (*frame, self.open) = (unread, is_report.then_some(open));
                 return self.on_unasked(frame);

@@ -34,6 +34,9 @@ impl Syntax {
                 .listed_status(command, code)
                 .map_or(unlisted, |it| it.status())
         };
+        if self.keystrokes && command.is_some() {
+            return Ok((text::tokens(line, 1), true));
+        }
         Err(match self.opening(line) {
             Opening::Success(words) => return Ok((words, true)),
             Opening::Bare(words) => return Ok((words, false)),

@@ -3,7 +3,7 @@
 use tagwire_core::text::nearest;
 use tagwire_core::{Bytes, Code, Frame, Role, Severity};
 use tagwire_spec::names::{ABORTED, EMPTY_LINE, UNKNOWN};
-use tagwire_spec::text::{Notation, Token, push_text};
+use tagwire_spec::text::{Notation, Token, push_text, tokens};
 use tagwire_spec::{Command, Console, Layout};
 
 use super::syntax::Syntax;
@@ -56,12 +56,20 @@ impl Syntax {
             push_text(frame, "text", &bytes, &words, words.len() > 1);
             return nothing;
         }
-        check_ending(frame);
+        if !self.keystrokes {
+            check_ending(frame);
+        }
         let Some((mnemonic, arguments)) = words.split_first() else {
             (frame.name, frame.role) = (EMPTY_LINE, Role::EmptyLine);
             return nothing;
         };
         let Some(command) = self.description.with_mnemonic(mnemonic.text) else {
+            // An unknown keystroke may be the first digit of a secret.
+            let words = if self.keystrokes {
+                tokens(&bytes, 0)
+            } else {
+                words.clone()
+            };
             self.read_unknown(frame, &bytes, &words);
             return nothing;
         };

@@ -88,6 +88,9 @@ impl Scanner {
         if Some(input.bytes[0]) == self.syntax.abort {
             return Ok((1, LineKind::Escape));
         }
+        if self.syntax.keystrokes {
+            return Ok((self.syntax.keystroke_len(input)?, LineKind::Request));
+        }
         let len = self.line(input, |at| self.syntax.aborts(input.bytes[at]))?;
         let is_aborted = !Console::is_line_end(input.bytes[len - 1])
             && input
@@ -156,6 +159,7 @@ impl Scanner {
                 self.echo = Some(EchoMode::Human)
             }
             LineKind::Escape | LineKind::Prompt => {}
+            LineKind::Request if self.syntax.keystrokes => {}
             LineKind::Request | LineKind::Aborted if self.syntax.is_quiet(bytes) => {
                 self.echo = Some(EchoMode::Machine);
                 // What was typed before that character is still echoed after it.
@@ -183,6 +187,12 @@ impl Scanner {
         if first == syntax.prompt {
             self.has_reader = true;
             return Ok(vec![(1, Direction::Reader)]);
+        }
+        if syntax.keystrokes {
+            return Ok(vec![match syntax.keystroke_on_shared_wire(input)? {
+                Some(len) => (len, Direction::Host),
+                None => (self.line(input, |_| false)?, Direction::Reader),
+            }]);
         }
         // No request has a sign, so one that is glued to a request starts its reply.
         let interrupts = |at: usize| match input.bytes[at] {

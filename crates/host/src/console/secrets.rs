@@ -1,8 +1,8 @@
 //! Which words of a doubtful line may be secret, and how a line is redacted.
 
 use tagwire_core::{Frame, Marks};
-use tagwire_spec::Console;
 use tagwire_spec::text::{self, Token, Tokens, c_number, in_radix};
+use tagwire_spec::{Console, Risk};
 
 use super::syntax::Syntax;
 use crate::engine::secrecy::SecretFinder;
@@ -13,6 +13,12 @@ fn could_be_secret(Token { text, .. }: &Token) -> bool {
     let digits = text.iter().filter(|byte| byte.is_ascii_hexdigit()).count();
     digits >= 4 && text.iter().any(u8::is_ascii_digit)
         || text.len() >= 6 && text.len() - digits <= 2
+}
+
+/// One fault makes one byte that is no text. More may be a binary reader's frames.
+fn is_binary(line: &[u8]) -> bool {
+    let is_odd = |byte: &&u8| !byte.is_ascii_graphic() && !byte.is_ascii_whitespace();
+    line.iter().filter(is_odd).count() > 1
 }
 
 impl Syntax {
@@ -54,16 +60,16 @@ impl Syntax {
 impl SecretFinder for Syntax {
     fn body(&self, frame: &Frame, may_be_tail: bool) -> Marks {
         let (line, mut body) = (frame.bytes(), Marks::default());
-        let values = if self.description.has_secrets() {
+        // A reader with unlisted commands that lock may have unlisted secrets too.
+        let is_partial = self.description.unlisted_risk == Risk::Irreversible;
+        let values = if self.description.has_secrets() || is_partial {
             self.values(line)
         } else {
             Tokens::new()
         };
-        let is_odd = |byte: &&u8| !byte.is_ascii_graphic() && !byte.is_ascii_whitespace();
         let is_tail = may_be_tail
             && matches!(values[..], [Token { start: 0, text }] if text.iter().all(u8::is_ascii_hexdigit));
-        // One fault makes one byte that is no text. More may be a binary reader's frames.
-        if line.iter().filter(is_odd).count() > 1 {
+        if is_binary(line) {
             body.mark(0..line.len());
         } else if is_tail || frame.is_damaged() && values.iter().any(could_be_secret) {
             body.mark(text::span(&values).byte_range());
@@ -86,9 +92,11 @@ impl SecretFinder for Syntax {
                 && c_number(text).is_some_and(|it| u32::try_from(it).is_ok());
             is_argument || text.iter().filter(|it| it.is_ascii_hexdigit()).count() <= 8
         };
-        self.values(reply.bytes())
-            .iter()
-            .any(|value| could_be_secret(value) && is_word(value))
+        is_binary(reply.bytes())
+            || self
+                .values(reply.bytes())
+                .iter()
+                .any(|value| could_be_secret(value) && is_word(value))
     }
 }
 

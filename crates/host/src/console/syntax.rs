@@ -36,6 +36,9 @@ impl Syntax {
 
     /// The command that a line starts with.
     pub(super) fn command(&self, line: &[u8]) -> Option<&'static Command> {
+        if self.keystrokes {
+            return self.description.with_mnemonic(line.get(..1)?);
+        }
         self.description.with_mnemonic(
             self.body(line)
                 .trim_ascii_start()

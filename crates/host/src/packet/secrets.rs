@@ -71,6 +71,18 @@ impl Tables {
         let Some(sizes) = self.secrets else {
             return false;
         };
+        // With neither a start marker nor a checksum, any line of text is near a frame.
+        let format = &self.framing.formats[0];
+        if format.start.is_empty() && format.check.is_none() && !format.end.is_empty() {
+            let mut lines = bytes.split_inclusive(|byte| format.end.last() == Some(byte));
+            return lines.any(|line| {
+                let header = self
+                    .framing
+                    .parse(line, Direction::Host)
+                    .map(|it| it.header);
+                self.commands_for(header).any(|row| row.may_carry_secret())
+            });
+        }
         let starts_one = |at: usize| {
             let is_ok =
                 |status: i16| self.description.status(None, status.into()).class == StatusClass::Ok;

@@ -1,7 +1,8 @@
-//! Readers that are not built in, known by nothing but their descriptions.
+//! Readers that are known by nothing but their descriptions: the built-in modules, and the files in `readers/`.
 //!
-//! The files in `readers/` have the shapes of common modules' protocols. Their example frames are
-//! those of the modules' manuals, unless a file says that its reader is made up.
+//! Their example frames are those of the manuals, unless a file says that its reader is made up.
+
+mod modules;
 
 #![allow(clippy::unwrap_used)]
 
@@ -28,6 +29,7 @@ static READERS: LazyLock<Vec<&Description>> = LazyLock::new(|| {
     paths
         .iter()
         .map(|path| load(path).unwrap().reader.unwrap())
+        .chain(modules::NAMES.map(|name| tagwire_spec::reader_named(name).unwrap()))
         .collect()
 });
 
@@ -86,12 +88,13 @@ fn each_readers_examples_hold_both_ways() {
 fn a_wrong_example_is_named_with_its_line() {
     let text = named("id-12")
         .text
+        .replace("\"id-12\"", "\"like-id-12\"")
         .replace("id = \"0C000621A5\"", "id = \"0C000621A6\"");
     let wrong_field = tagwire_spec::compile("x", &text).unwrap().reader.unwrap();
     assert_eq!(
         check_examples(wrong_field),
         [(
-            15,
+            19,
             "the example of `tag_read` gives id = 0C000621A5, not 0C000621A6".to_owned()
         )]
     );

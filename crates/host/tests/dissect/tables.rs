@@ -25,6 +25,7 @@ fn sample(field: &FieldDef) -> Value {
         FieldType::Keyword([("+", _), ..]) => Value::Flag(true),
         FieldType::Keyword(words) => Value::Word(words[0].1),
         FieldType::Lookup(numbers) => Value::Number(numbers[4]),
+        FieldType::Text(_) if field.name == "reading" => Value::text("R 0000 0000000130655388"),
         FieldType::Text(_) => Value::text("x".repeat((min / step).max(1))),
         FieldType::Iso11784 => Value::text("124000270601654"),
         _ => Value::hex(&Vec::from_iter(
@@ -52,12 +53,13 @@ fn every_exchange() -> Vec<Frame> {
                     (Some(when), Some(FieldType::Choice(words))) => {
                         told[0].1 = Value::Word(words.iter().find(|it| it.0 == *when).unwrap().1)
                     }
+                    (Some(when), Some(FieldType::Flag)) => told[0].1 = Value::Flag(*when != 0),
                     (Some(when), _) => told[0].1 = Value::hex(&[*when]),
                     _ => {}
                 }
                 let sent = [
                     description.emit_request(command, &asked, node),
-                    description.emit_reply(command, None, &told, node),
+                    description.emit_reply(command, reply.status, &told, node),
                 ];
                 let sent = sent.map(|bytes| hex(&bytes.unwrap()));
                 let mut frames =

@@ -93,6 +93,9 @@ impl Reply {
             Opening::Done => return Some(Reply::default()),
             Opening::Failure(number) => return Some(Err(-number.unwrap_or(1)).into()),
             Opening::Error(number) => return Some(Err(number).into()),
+            _ if console.keystrokes && !command.is_report => {
+                tagwire_spec::text::tokens(line, line.len().min(1))
+            }
             Opening::Success(words) | Opening::Bare(words) => words,
         };
         let words = match command.mnemonics.first().filter(|_| command.is_report) {

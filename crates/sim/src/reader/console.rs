@@ -38,7 +38,14 @@ impl Reader {
         {
             self.send(&[echo], ECHO_TIME, env);
         }
-        if byte == terminator(console) {
+        let is_whole_keystroke = console.keystrokes && {
+            let command = self
+                .description
+                .with_mnemonic(&self.received[..self.received.len().min(1)]);
+            let digits = command.map_or(0, |it| it.request.keystroke_digits());
+            self.received.len() > digits
+        };
+        if is_whole_keystroke || byte == terminator(console) && !console.keystrokes {
             self.take_line(console, env);
         }
     }

@@ -135,7 +135,11 @@ impl FieldDef {
             Notation::Bare => in_radix(text, if self.hex { 16 } else { 10 }),
         };
         // An ID that lacks a digit would pass for another.
-        let shortest = if self.name == "id" { 2 * step } else { 1 };
+        let shortest = if matches!(self.name, "id" | "new_id") {
+            2 * step
+        } else {
+            1
+        };
         let word = |token: &Token| match notation {
             Notation::C => {
                 c_number(token.text).filter(|word| word.leading_zeros() as usize >= 64 - 8 * step)
@@ -259,6 +263,15 @@ impl FieldDef {
 }
 
 impl Layout {
+    /// How many digits follow the character of a request that has no line end.
+    pub fn keystroke_digits(&self) -> usize {
+        let digits = |field: &FieldDef| match field.kind {
+            FieldType::Bytes(size) => 2 * size.max,
+            _ => 1,
+        };
+        self.iter().map(digits).sum()
+    }
+
     /// Adds the fields in `words` to `frame`, or says what is wrong with them.
     pub fn parse_words(
         &self,

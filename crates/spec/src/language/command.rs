@@ -356,6 +356,10 @@ impl Scope<'_> {
                 !word.is_empty() && word.bytes().all(is_plain),
                 "expected one word of ASCII characters",
             )?;
+            word.require(
+                !console.keystrokes || is_report || word.len() == 1 && table.request.len() <= 1,
+                "with `keystrokes`, a command has a mnemonic of one character, and at most one field",
+            )?;
             word.text()
         })
     }

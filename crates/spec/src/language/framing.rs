@@ -59,8 +59,8 @@ pub(super) struct FramingTable {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct ChecksumTable {
-    /// `xor8`, `sum8`, `sum16`, `negated-sum8`, `negated-sum16`, or a CRC's name in the RevEng catalogue,
-    /// such as `crc-16/modbus`.
+    /// `xor8`, `xor8-and-inverse`, `sum8`, `sum16`, `negated-sum8`, `negated-sum16`, or a CRC's name in the
+    /// RevEng catalogue, such as `crc-16/modbus`.
     algorithm: Option<Str>,
     /// A CRC by its parameters, in place of `algorithm`.
     crc: Option<At<CrcTable>>,
@@ -125,6 +125,10 @@ struct ConsoleTable {
     /// True if a line that holds nothing but an ID may come unasked.
     #[serde(default)]
     reports_ids: bool,
+    /// True if a request is a mnemonic of one character and the digits of at most one field, with no line end.
+    /// The reply starts with that character.
+    #[serde(default)]
+    keystrokes: bool,
 }
 
 impl ConsoleTable {
@@ -164,6 +168,7 @@ impl ConsoleTable {
             abort: character(&self.abort)?,
             quiet: character(&self.quiet)?,
             reports_ids: self.reports_ids,
+            keystrokes: self.keystrokes,
         })
     }
 }

@@ -49,6 +49,10 @@ pub(crate) struct File {
     /// Replies that tell this reader from the extended one.
     #[serde(default)]
     signatures: Vec<reader::SignatureTable>,
+    /// The risk of a request that is damaged or not listed: `write` by default, or `irreversible` if the reader
+    /// has commands that lock and are not described.
+    #[schemars(extend("enum" = ["write", "irreversible"]))]
+    unlisted_risk: Option<Str>,
     /// The serial line.
     line: Option<At<reader::LineTable>>,
     /// How frames are made.

@@ -215,6 +215,11 @@ impl File {
             defaults.push((field, value.text()?));
         }
         defaults.extend(base.iter().flat_map(|it| &it.defaults));
+        let risks = [Risk::Write, Risk::Irreversible];
+        let unlisted_risk = match &self.unlisted_risk {
+            Some(risk) => risk.one_of("risk of an unlisted request", &risks, Risk::name)?,
+            None => Risk::Write,
+        };
         Ok(Description {
             protocol,
             title: self.title.as_ref().unwrap_or(name).text()?,
@@ -255,6 +260,7 @@ impl File {
             statuses: statuses.leak(),
             groups: groups.leak(),
             commands,
+            unlisted_risk: base.map_or(unlisted_risk, |it| it.unlisted_risk.max(unlisted_risk)),
             defaults,
             probe: self.probe(commands, base)?,
             id_registers: match &self.id_registers {

@@ -22,5 +22,6 @@ mod tests;
 
 pub use code::{BlockCode, MAX_DISTANCE};
 pub use format::{MEASUREMENTS, TagFormat};
+pub use hook::{PRINTED_NAMES, printed_numbers};
 pub use layout::{Layout, RawField};
 pub use modulation::Modulation;

@@ -3,6 +3,7 @@
 mod air;
 mod faults;
 mod osdp;
+mod phantom;
 mod recorder;
 mod site;
 mod uart;
@@ -33,6 +34,7 @@ impl Trial {
             Some(cause) if air::CAUSES.contains(&cause) => air::draw(fault, rng),
             Some(cause) if osdp::CAUSES.contains(&cause) => osdp::draw(cause),
             Some(Cause::UnknownProtocol) => foreign(rng),
+            Some(Cause::PhantomId) => phantom::draw(rng),
             Some(Cause::LinksDisagree) => air::draw_both_links(true, rng),
             None if rng.u8(..20) == 0 => air::draw_both_links(false, rng),
             None if rng.u8(..8) == 0 => air::draw(None, rng),

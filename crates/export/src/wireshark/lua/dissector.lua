@@ -73,7 +73,7 @@ end
 local function detect(record, wire)
   for _, description in ipairs(DESCRIPTIONS) do
     local relatives = relatives_of(description)
-    local sender = interpreter_of(description).sender(relatives, wire, record.from)
+    local sender = not description.needs_name and interpreter_of(description).sender(relatives, wire, record.from)
     if sender then
       session.swapped = OPPOSITE[sender] == record.from
       return start_session(relatives)

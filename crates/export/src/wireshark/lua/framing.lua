@@ -9,6 +9,11 @@ function checksums.xor(_, bytes)
   return result
 end
 
+function checksums.xor_and_inverse(algorithm, bytes)
+  local xor = checksums.xor(algorithm, bytes)
+  return 256 * xor + 255 - xor
+end
+
 function checksums.sum(algorithm, bytes)
   local sum = 0
   for at = 1, #bytes do sum = sum + bytes:byte(at) end

@@ -25,7 +25,7 @@ local function tokens_of(wire, skipped)
 end
 
 local function command_of(description, wire)
-  local mnemonic = body_of(description.console, wire):match("%S+")
+  local mnemonic = body_of(description.console, wire):match(description.console.keystrokes and "^%S" or "%S+")
   return find(description.commands, function(command) return not command.is_report and contains(command.mnemonics, mnemonic) end)
 end
 
@@ -59,7 +59,7 @@ local function read_value(def, words, c_numbers)
     local bytes = ""
     for _, word in ipairs(words) do
       -- An ID that lacks a digit would pass for another.
-      local is_short_id = def.name == "id" and not c_numbers and #word.text < 2 * def.step
+      local is_short_id = contains({"id", "new_id"}, def.name) and not c_numbers and #word.text < 2 * def.step
       local own = not is_short_id and word_bytes(word.text, def.step, c_numbers)
       if not own then return nil end
       bytes = bytes .. own
@@ -162,7 +162,10 @@ end
 local function read_results(description, record, command, wire)
   local console = description.console
   local tokens, is_marked = results_of(console, wire)
-  if command.is_report and #command.mnemonics > 0 then
+  if console.keystrokes and not command.is_report then
+    if not contains(command.mnemonics, wire:sub(1, 1)) then return nil end
+    tokens = tokens_of(wire, 1)
+  elseif command.is_report and #command.mnemonics > 0 then
     if not contains(command.mnemonics, (table.remove(tokens, 1) or {}).text) then return nil end
   end
   return find(command.replies, function(reply)
@@ -174,6 +177,7 @@ end
 -- Who sends `wire`, if it is surely a line of the description.
 function lines.sender(descriptions, wire)
   local description, console = descriptions[1], descriptions[1].console
+  if console.keystrokes then return is_ended(wire) and "reader" or "host" end
   if wire == console.abort or is_ended(wire) and command_of(description, wire) then return "host" end
   if not is_ended(wire) then return nil end
   local tokens, is_marked = results_of(console, wire)
@@ -198,7 +202,8 @@ local function on_line(session, record, wire)
   end
   local command, tokens = command_of(description, wire), tokens_of(wire, quiet_length(console, wire))
   if quiet_length(console, wire) > 0 then session.echoes = false else session.typed = body_of(console, wire) end
-  if not is_ended(wire) and (console.abort or console.quiet) then
+  local is_whole = console.keystrokes or is_ended(wire)
+  if not is_whole and (console.abort or console.quiet) then
     record.name = "aborted"
     return
   end
@@ -206,7 +211,8 @@ local function on_line(session, record, wire)
   if #tokens == 0 and is_waiting(session) then return end
   local exchange = {record = record, command = command, chip = kept_chip(session.chip, command)}
   table.remove(tokens, 1)
-  if not is_ended(wire) then
+  if console.keystrokes then tokens, session.typed = tokens_of(wire, 1), nil end
+  if not is_whole then
     raise(record, "truncated", "The line has no ending")
   elseif record.name == "unknown" then
     raise(record, "unknown-command", "The description has no such mnemonic")
