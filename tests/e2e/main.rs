@@ -18,6 +18,7 @@ mod golden;
 mod hostile;
 mod imports;
 mod layering;
+mod learn;
 mod manual;
 mod monitor;
 #[cfg(unix)]

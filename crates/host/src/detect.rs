@@ -71,7 +71,16 @@ impl fmt::Display for Detection {
 
 /// Starts the engine for a protocol, or for none. Unless `fixed`, it may turn out to be one of its variants.
 pub(crate) fn start(protocol: Protocol, fixed: bool, setup: Setup) -> Box<dyn DynEngine> {
-    match tagwire_spec::reader(protocol).map(|it| (it, &it.framing)) {
+    start_with(protocol, tagwire_spec::reader(protocol), fixed, setup)
+}
+
+fn start_with(
+    protocol: Protocol,
+    description: Option<&'static Description>,
+    fixed: bool,
+    setup: Setup,
+) -> Box<dyn DynEngine> {
+    match description.map(|it| (it, &it.framing)) {
         Some((description, Framing::Packet(framing)))
             if framing.hook == Some(FramingHook::Osdp) =>
         {
@@ -106,6 +115,13 @@ fn run(engine: &mut dyn DynEngine, records: &[Record]) -> Vec<Frame> {
     }
     engine.finish(&mut frames);
     frames
+}
+
+/// The frames of `records` by `description`, which need not be loaded.
+pub fn dissect_as(description: &'static Description, records: &[Record]) -> Vec<Frame> {
+    let protocol = description.protocol;
+    let mut engine = start_with(protocol, Some(description), true, offline(false));
+    run(&mut *engine, records)
 }
 
 /// The messages of `records`, whatever their protocol.
@@ -278,6 +294,12 @@ fn is_valid(description: &Description, frame: &Frame) -> bool {
     let console = description.console();
     let is_known = match (frame.from, frame.role) {
         (Sender::Host, role) => !frame.has(Code::UnknownCommand) && role != Role::EmptyLine,
+        // The user's reader is expected here, so its framing is enough where a reply has no status.
+        (_, Role::Reply)
+            if frame.status.is_none() && console.is_none() && !description.is_builtin =>
+        {
+            true
+        }
         (_, Role::Reply) if frame.request.is_none() => {
             frame.status.is_some_and(|it| match console {
                 Some(console) => is_plain_result(console, frame.bytes()),

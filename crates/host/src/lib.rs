@@ -42,7 +42,7 @@ mod unknown;
 
 pub use catalogue::{CommandInfo, FieldInfo, catalogue, field_names, frame_names};
 pub use checkpoint::checkpoint;
-pub use detect::{Detection, dissect_exchange, dissect_request, evidence};
+pub use detect::{Detection, dissect_as, dissect_exchange, dissect_request, evidence};
 pub use dissector::{Dissector, Options};
 pub use examples::check_examples;
 pub use generic::Regularity;

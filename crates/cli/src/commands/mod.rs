@@ -5,6 +5,7 @@ mod convert;
 mod decode;
 mod direct;
 mod doctor;
+mod learn;
 mod monitor;
 mod ports;
 mod protocols;
@@ -35,6 +36,7 @@ pub(crate) enum Command {
     Ports(ports::Arguments),
     Synth(synth::Arguments),
     Protocols(protocols::Arguments),
+    Learn(learn::Arguments),
     Wireshark(wireshark::Arguments),
     Extcap(wireshark::extcap::Arguments),
     Completions(completions::Arguments),
@@ -58,6 +60,7 @@ impl Command {
             Command::Ports(arguments) => ports::run(arguments),
             Command::Synth(arguments) => synth::run(arguments),
             Command::Protocols(arguments) => protocols::run(arguments, loaded),
+            Command::Learn(arguments) => learn::run(arguments),
             Command::Wireshark(arguments) => wireshark::run(arguments),
             Command::Extcap(arguments) => wireshark::extcap::run(arguments),
             Command::Completions(arguments) => completions::run(arguments),

@@ -78,7 +78,7 @@ impl Scan<'_> {
         for (size, format) in candidates
             .frames
             .iter()
-            .filter(|(size, _)| *size <= longest)
+            .filter(|(size, _)| (1..=longest).contains(size))
         {
             if accepts(at + size, format)? {
                 return Ok(Some(at + size));
