@@ -34,4 +34,5 @@ mod simulate;
 mod sniff;
 mod timeline;
 mod usage;
+mod wiegand;
 mod wireshark;

@@ -32,18 +32,26 @@ mod search;
 pub mod synth;
 mod ttf;
 pub mod uart;
+pub mod wiegand;
 
 pub use bursts::BurstDecoder;
 pub use decoder::Decoder;
 pub use hints::{Error, Hints, SAMPLE_RATES};
 pub use tagwire_spec::tag::Modulation;
 
-/// The names of air frames; some come more than once.
+/// The names of air and Wiegand frames; some come more than once.
 pub fn frame_names() -> impl Iterator<Item = &'static str> {
-    ttf::FRAME_NAMES.iter().chain(rtf::FRAME_NAMES).copied()
+    ttf::FRAME_NAMES
+        .iter()
+        .chain(rtf::FRAME_NAMES)
+        .chain(wiegand::FRAME_NAMES)
+        .copied()
 }
 
 /// The names of their fields; some come more than once.
 pub fn field_names() -> impl Iterator<Item = &'static str> {
-    ttf::field_names().chain(rtf::field_names())
+    ttf::field_names()
+        .chain(rtf::field_names())
+        .chain(wiegand::FIELD_NAMES.iter().copied())
+        .chain(tagwire_spec::wiegand::field_names())
 }

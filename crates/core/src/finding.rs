@@ -51,6 +51,14 @@ named_enum! {
         FftWait = "fft-wait",
         /// A gap, bit or wait on the air is outside the spec's limits.
         AirTiming = "air-timing",
+        /// The Wiegand wires D0 and D1 are exchanged.
+        SwappedWires = "swapped-wires",
+        /// A Wiegand wire carries no pulses, or is held.
+        DeadWire = "dead-wire",
+        /// Both Wiegand wires carry the same pulse.
+        ShortedWires = "shorted-wires",
+        /// The width or the interval of Wiegand pulses is outside the standard's limits.
+        WiegandTiming = "wiegand-timing",
         /// The write cannot be undone.
         IrreversibleWrite = "irreversible-write",
         /// A key or password still has its factory value.
@@ -73,6 +81,9 @@ impl Code {
         matches!(
             self,
             BadChecksum | BadLength | Truncated | Unframed | LineError
+        ) || matches!(
+            self,
+            Code::SwappedWires | Code::DeadWire | Code::ShortedWires
         )
     }
 }

@@ -40,7 +40,7 @@ impl From<Direction> for Sender {
 pub enum Wire {
     /// Serial bytes; none for a line event.
     Bytes(Bytes),
-    /// Air bits in air order, each 0 or 1.
+    /// Air or Wiegand bits in the order sent, each 0 or 1.
     Bits(Vec<u8>),
 }
 

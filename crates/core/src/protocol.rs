@@ -17,6 +17,8 @@ static DESCRIBED: [OnceLock<(&str, bool)>; MOST_DESCRIBED] =
 pub enum Protocol {
     /// A described reader.
     Reader(u8),
+    /// A reader's pulses on two Wiegand wires.
+    Wiegand,
     /// A regular serial line of no protocol that tagwire knows.
     Generic,
     /// Serial bytes that have no structure.
@@ -49,9 +51,10 @@ pub enum Protocol {
     Raw,
 }
 
-const VARIANTS: [(Protocol, &str); 14] = [
+const VARIANTS: [(Protocol, &str); 15] = [
     (Protocol::Generic, "generic"),
     (Protocol::Unknown, "unknown"),
+    (Protocol::Wiegand, "wiegand"),
     (Protocol::Hitag2, "hitag2"),
     (Protocol::Hitag1, "hitag1"),
     (Protocol::HitagS, "hitag-s"),

@@ -10,8 +10,22 @@ impl Cause {
     /// What to do with a reader of this protocol, unless the evidence suggests something more exact.
     pub fn advice_for(self, protocol: Protocol) -> String {
         let exact = tagwire_spec::reader(protocol).and_then(|reader| exact_advice(self, reader));
+        let exact =
+            exact.or_else(|| wiegand_advice(self).filter(|_| protocol == Protocol::Wiegand));
         exact.unwrap_or_else(|| self.advice().to_owned())
     }
+}
+
+fn wiegand_advice(cause: Cause) -> Option<String> {
+    let advice = match cause {
+        Cause::BadChecksum | Cause::BadLength => {
+            "If a card gives the same bits each time, the site has a format of its own. If not, check \
+             the ground wire, the shield and the cable's length."
+        }
+        Cause::Truncated => "Nothing to do. Record for longer to see the whole message.",
+        _ => return None,
+    };
+    Some(advice.to_owned())
 }
 
 fn exact_advice(cause: Cause, reader: &Description) -> Option<String> {

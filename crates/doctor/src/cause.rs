@@ -47,6 +47,18 @@ causes! {
     LinkLost = "link-lost", "The link was lost",
         "Check the plugs, the cable and the reader's supply. For a USB adapter, try another socket \
          without a hub, and turn USB power saving off.";
+    SwappedWires = "swapped-wires", "D0 and D1 are swapped",
+        "Check that the probes are on the wires that you think, and name them with --channel \
+         NAME=d0. If they are, exchange the green and the white wire at the reader or the controller.";
+    DeadWire = "dead-wire", "A Wiegand wire is dead",
+        "Check that both wires are probed. Each must rest near 5 V: look for a break, a short to \
+         ground or a missing pull-up, and check the reader's supply.";
+    ShortedWires = "shorted-wires", "D0 and D1 carry the same pulses",
+        "Look for a short between the two wires, or a second reader on them. On a long cable, do \
+         not run D0 and D1 in one twisted pair.";
+    WiegandTiming = "wiegand-timing", "The Wiegand pulses are out of limits",
+        "If the controller misses cards, set the reader to pulses of 50 us every 1 or 2 ms. For \
+         spikes, check the ground wire and the shield.";
     DuplicateNode = "duplicate-node", "Two readers share an address",
         "Disconnect the readers one at a time to find the pair, and give one a free address.";
     SilentNode = "silent-node", "A reader does not answer",

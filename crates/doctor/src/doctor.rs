@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use tagwire_core::{CaptureInfo, Frame, Protocol, Severity};
+use tagwire_core::{CaptureInfo, Frame, Protocol, Severity, Wire};
 use tagwire_host::Detection;
 
 use crate::capture_boundary::{CaptureBoundary, HeldFrame};
@@ -83,7 +83,7 @@ impl Doctor {
     pub fn observe(&mut self, frame: &Frame) {
         let paired = self.exchanges.follow(frame);
         self.counters.observe(&paired);
-        if frame.protocol.is_air() {
+        if matches!(frame.wire, Wire::Bits(_)) {
             self.findings.observe(frame);
         } else {
             let (is_held, released) = self.boundary.hold_back(&paired);

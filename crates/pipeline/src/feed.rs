@@ -10,7 +10,7 @@ use crate::{Error, Notice};
 #[derive(Default)]
 pub(crate) struct Received {
     pub(crate) records: VecDeque<Record>,
-    /// Air frames, still with the feed's own numbers.
+    /// Air and Wiegand frames, still with the feed's own numbers.
     pub(crate) air: Vec<Frame>,
     pub(crate) notices: Vec<Notice>,
 }

@@ -206,7 +206,7 @@ fn compile_file(source: &Source, is_builtin: bool) -> Result<Loaded, SpecError> 
 fn protocol(name: &Str, is_air: bool, is_builtin: bool) -> Result<Protocol, Mistake> {
     let is_reserved = READERS.iter().chain(TAGS).any(|it| it.name == **name)
         || NATIVE_KINDS.iter().any(|it| it.name == **name)
-        || ["auto", "unknown", "generic"].contains(&name.as_str());
+        || ["auto", "unknown", "generic", "wiegand"].contains(&name.as_str());
     let taken = format!(
         "tagwire has the name `{}` built in; choose another",
         name.value

@@ -32,6 +32,11 @@ pub fn field_names() -> impl Iterator<Item = &'static str> {
     readings.chain(["id", "unverified_id", "bit_count"])
 }
 
+/// Whether a card format has `count` bits.
+pub fn is_card_length(count: usize) -> bool {
+    FORMATS.cards.iter().any(|format| format.bits == count)
+}
+
 /// The first `count` bits of `bytes`, the highest of each byte first; `None` if there are fewer.
 pub fn unpack(bytes: &[u8], count: usize) -> Option<Vec<u8>> {
     (0..count)
@@ -119,7 +124,7 @@ impl<'a> Word<'a> {
             Check::Valid
         } else if cards.iter().any(|format| format.fits(&inverted)) {
             Check::Inverted
-        } else if cards.iter().any(|format| format.bits == self.bits.len()) {
+        } else if is_card_length(self.bits.len()) {
             Check::Failed
         } else {
             Check::UnknownLength

@@ -18,7 +18,7 @@
 mod characters;
 mod detect;
 mod setting;
-mod slicer;
+pub(crate) mod slicer;
 mod spikes;
 #[cfg(test)]
 mod tests;

@@ -7,24 +7,31 @@ const STRIDE: usize = 32;
 const HELD: usize = 3;
 
 /// A comparator with hysteresis, midway between the lowest and the highest level so far.
-pub(super) struct Slicer {
+pub(crate) struct Slicer {
     low: f32,
     high: f32,
+    held: usize,
 }
 
 impl Slicer {
-    pub(super) fn new() -> Slicer {
+    pub(crate) fn new() -> Slicer {
+        Slicer::holding(HELD)
+    }
+
+    /// For pulses so short that a level counts after `held` samples.
+    pub(crate) fn holding(held: usize) -> Slicer {
         Slicer {
+            held,
             low: f32::INFINITY,
             high: f32::NEG_INFINITY,
         }
     }
 
     /// Takes in the levels of `samples`, and tells whether all before them was only noise.
-    pub(super) fn widen(&mut self, samples: &[f32]) -> bool {
+    pub(crate) fn widen(&mut self, samples: &[f32]) -> bool {
         let before = self.high - self.low;
         let (mut lows, mut highs) = ([self.low; 8], [self.high; 8]);
-        let later = samples.get(HELD..).unwrap_or_default();
+        let later = samples.get(self.held..).unwrap_or_default();
         for (eight, later) in samples.chunks(8).zip(later.chunks(8)) {
             let pairs = eight.iter().zip(later);
             for ((low, high), (&a, &b)) in lows.iter_mut().zip(&mut highs).zip(pairs) {
@@ -38,12 +45,12 @@ impl Slicer {
         self.high - self.low > 3.0 * before
     }
 
-    pub(super) fn is_high(&self, sample: f32) -> bool {
+    pub(crate) fn is_high(&self, sample: f32) -> bool {
         sample > (self.low + self.high) / 2.0
     }
 
     /// Appends the edges of `samples`, which start at sample `first` and at the level `is_high`.
-    pub(super) fn slice(
+    pub(crate) fn slice(
         &self,
         samples: &[f32],
         first: u64,

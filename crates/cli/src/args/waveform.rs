@@ -28,7 +28,7 @@ pub(crate) struct WaveformArgs {
     #[arg(long, value_name = "HZ", value_parser = parse_sample_rate)]
     sample_rate: Option<f64>,
 
-    /// What a channel shows: host, reader, serial (either), air or off; may be repeated
+    /// What a channel shows: host, reader, serial (either), air, d0, d1 (Wiegand) or off; may be repeated
     #[arg(long = "channel", value_name = "NAME=ROLE", value_parser = parse_channel)]
     channels: Vec<(String, Role)>,
 

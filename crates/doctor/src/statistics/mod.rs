@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tagwire_core::{Code, Protocol, Severity, StatusClass, Time};
+use tagwire_core::{Code, Protocol, Severity, StatusClass, Time, Wire};
 
 pub(crate) use latency::Latencies;
 pub use latency::{Bin, Latency};
@@ -132,7 +132,7 @@ impl Counters {
         self.frames += 1;
         self.bytes += frame.bytes().len() as u64;
         self.damaged += u64::from(frame.is_damaged());
-        self.has_traffic |= is_air || !frame.bytes().is_empty();
+        self.has_traffic |= matches!(frame.wire, Wire::Bits(_)) || !frame.bytes().is_empty();
         self.first = self.first.into_iter().chain(frame.time).min();
         self.last = self.last.max(frame.end).max(frame.time);
         if !self.protocols.contains(&frame.protocol) {

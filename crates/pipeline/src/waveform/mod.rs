@@ -1,13 +1,16 @@
-//! Air frames and serial records from samples, and frames from bits that are already demodulated.
+//! Air frames, Wiegand frames and serial records from samples, and frames from bits that are already demodulated.
 
 mod bits;
 mod serial;
 
 use std::collections::VecDeque;
 
+use tagwire_air::wiegand::{self, Candidate, Found};
 use tagwire_air::{Decoder, Hints};
 use tagwire_capture::WaveformReader;
-use tagwire_core::{CaptureInfo, Frame, SampleRate, SourceId, Time, WaveformInfo, named_enum};
+use tagwire_core::{
+    CaptureInfo, Frame, Protocol, SampleBlock, SampleRate, SourceId, Time, WaveformInfo, named_enum,
+};
 
 use crate::feed::{Feed, Received};
 use crate::{Error, Notice};
@@ -28,6 +31,10 @@ named_enum! {
         Serial = "serial",
         /// The antenna, or a demodulator's output.
         Air = "air",
+        /// The Wiegand wire of the zeros.
+        D0 = "d0",
+        /// The Wiegand wire of the ones.
+        D1 = "d1",
         /// Nothing of interest.
         Off = "off",
     }
@@ -70,9 +77,12 @@ pub(crate) struct Waveform {
     info: CaptureInfo,
     blocks: Box<dyn WaveformReader>,
     air: Decoder,
-    /// Air frames wait here until their channel is known to be no serial line.
-    air_frames: VecDeque<Frame>,
+    /// Air frames wait here until their channel is known to carry nothing else, and Wiegand frames
+    /// for their turn among them.
+    frames: VecDeque<Frame>,
     serial: SerialChannels,
+    wiegand: Option<wiegand::Receiver>,
+    has_wiegand: bool,
     /// The channels that air frames have come from.
     air_channels: Vec<SourceId>,
     /// True if those channels are guessed, so that the user is told of them.
@@ -113,13 +123,17 @@ impl Waveform {
             baud: options.baud,
             ..CaptureInfo::default()
         };
+        let wiegand =
+            rate.map(|rate| wiegand::Receiver::new(rate, wiegand_wires(waveform, &roles)));
         Ok(Waveform {
             is_guessing: hints.channels.is_empty() && info.sources.len() > 1,
             is_hinted: hints.modulation.is_some() || hints.clock.is_some(),
             info,
             blocks: reader,
             air,
-            air_frames: VecDeque::new(),
+            frames: VecDeque::new(),
+            wiegand,
+            has_wiegand: false,
             serial: SerialChannels::new(&roles, rate, options.baud),
             air_channels: Vec::new(),
             samples: 0,
@@ -140,19 +154,64 @@ impl Waveform {
     }
 
     fn classify_channels(&mut self, searched: Time) {
-        for channel in self.serial.classify(searched) {
+        let may_be_wiegand = |channel| self.wiegand.iter().any(|it| it.is_undecided(channel));
+        for channel in self.serial.classify(searched, may_be_wiegand) {
             self.air.ignore(channel);
+            self.wiegand.iter_mut().for_each(|it| it.ignore(channel));
         }
     }
 
-    /// Emits the air frames that are over by `horizon`.
-    fn release_air(&mut self, horizon: Time, received: &mut Received) {
+    /// Reads Wiegand from the next block, or to the end, and keeps the other decoders off its wires.
+    fn read_wiegand(&mut self, block: Option<&SampleBlock>, notices: &mut Vec<Notice>) {
+        let mut output = wiegand::Output::default();
+        match (&mut self.wiegand, block) {
+            (Some(receiver), Some(block)) => receiver.push(block, &mut output),
+            (Some(receiver), None) => receiver.finish(&mut output),
+            (None, _) => {}
+        }
+        for found in &output.found {
+            let name = |channel: &usize| &self.info.sources[*channel];
+            let (channels, note) = match found {
+                Found::Pair(pair @ [zero, one]) => {
+                    let (zero, one) = (name(zero), name(one));
+                    let note =
+                        format!("Wiegand has its zeros on channel {zero}, and its ones on {one}");
+                    (&pair[..], note)
+                }
+                Found::Lone(channel) => {
+                    let note = format!("channel {} is one of two Wiegand wires", name(channel));
+                    (std::slice::from_ref(channel), note)
+                }
+            };
+            notices.push(Notice::Note(note));
+            for &channel in channels {
+                self.air.ignore(channel);
+                self.serial.ignore(channel);
+                (self.frames)
+                    .retain(|it| !it.protocol.is_air() || usize::from(it.source.0) != channel);
+            }
+            self.has_wiegand = true;
+        }
+        self.queue(output.frames);
+    }
+
+    /// Adds frames to those that wait, in the order of time.
+    fn queue(&mut self, frames: Vec<Frame>) {
+        for frame in frames {
+            let earlier = self.frames.iter().rposition(|it| it.time <= frame.time);
+            self.frames
+                .insert(earlier.map_or(0, |place| place + 1), frame);
+        }
+    }
+
+    /// Emits the frames that are over by `horizon`.
+    fn release(&mut self, horizon: Time, received: &mut Received) {
         let is_over = |frame: &mut Frame| frame.end.or(frame.time) <= Some(horizon);
-        while let Some(frame) = self.air_frames.pop_front_if(is_over) {
+        while let Some(frame) = self.frames.pop_front_if(is_over) {
             if self.serial.carries(frame.source) || self.is_control_line(&frame) {
                 continue;
             }
-            if !self.air_channels.contains(&frame.source) {
+            if frame.protocol != Protocol::Wiegand && !self.air_channels.contains(&frame.source) {
                 self.air_channels.push(frame.source);
                 let name = (self.info.source_name(frame.source)).filter(|_| self.is_guessing);
                 received.notices.extend(name.map(|name| {
@@ -167,7 +226,8 @@ impl Waveform {
 
     /// Why there may have been no frame.
     fn explain_silence(&self) -> Option<Notice> {
-        let is_silent = self.air_channels.is_empty() && !self.serial.has_data();
+        let is_silent =
+            self.air_channels.is_empty() && !self.serial.has_data() && !self.has_wiegand;
         let rate = self.air.sample_rate().filter(|_| is_silent)?;
         let advice = match (rate < USEFUL_RATE, self.is_hinted) {
             (true, _) => "that is too few to show a tag's bits",
@@ -180,6 +240,25 @@ impl Waveform {
     }
 }
 
+/// The channels that are, or may be, Wiegand wires.
+fn wiegand_wires<'a>(info: &'a WaveformInfo, roles: &[Option<Role>]) -> Vec<Candidate<'a>> {
+    let channels = info.channels.iter().zip(roles).enumerate();
+    let wires = channels.filter_map(|(channel, (info, role))| {
+        let bit = match role {
+            None => None,
+            Some(Role::D0) => Some(0),
+            Some(Role::D1) => Some(1),
+            Some(_) => return None,
+        };
+        Some(Candidate {
+            channel,
+            name: &info.name,
+            bit,
+        })
+    });
+    wires.collect()
+}
+
 impl Feed for Waveform {
     fn info(&self) -> &CaptureInfo {
         &self.info
@@ -189,6 +268,10 @@ impl Feed for Waveform {
         let (block, warnings) = (self.blocks.next_block(), self.blocks.take_warnings());
         (received.notices).extend(warnings.into_iter().map(Notice::Warning));
         let (mut frames, has_more) = (Vec::new(), matches!(block, Ok(Some(_))));
+        self.read_wiegand(
+            block.as_ref().ok().and_then(Option::as_ref),
+            &mut received.notices,
+        );
         if let Ok(Some(block)) = &block {
             self.serial.push(block);
             self.classify_channels(self.complete_until);
@@ -208,10 +291,13 @@ impl Feed for Waveform {
         };
         self.serial.note_tags(&frames);
         self.classify_channels(searched);
-        self.air_frames.extend(frames);
-        let horizon = self.serial.emit(searched, &self.info, received);
-        self.release_air(horizon, received);
-        let waiting = self.air_frames.front().and_then(|frame| frame.time);
+        self.queue(frames);
+        let settled = self.wiegand.as_ref().map_or(Time::MAX, |it| it.settled());
+        let horizon = self
+            .serial
+            .emit(searched.min(settled), &self.info, received);
+        self.release(horizon, received);
+        let waiting = self.frames.front().and_then(|frame| frame.time);
         self.complete_until = horizon.min(waiting.unwrap_or(now)).min(now);
         if !has_more {
             received.notices.extend(self.explain_silence());

@@ -51,7 +51,7 @@ impl SerialChannels {
                 Some(Role::Host) => Direction::Host,
                 Some(Role::Reader) => Direction::Reader,
                 Some(Role::Serial) | None => Direction::Unknown,
-                Some(Role::Air | Role::Off) => return None,
+                Some(Role::Air | Role::D0 | Role::D1 | Role::Off) => return None,
             };
             Some(Channel {
                 source: SourceId(index),
@@ -121,18 +121,28 @@ impl SerialChannels {
     }
 
     /// Drops the channels that carry a tag's signal, and returns those that are now certain to be
-    /// serial lines. The air has been searched up to `searched`.
-    pub(super) fn classify(&mut self, searched: Time) -> Vec<usize> {
+    /// serial lines. The air has been searched up to `searched`. Channels that `may_be_other` wait.
+    pub(super) fn classify(
+        &mut self,
+        searched: Time,
+        may_be_other: impl Fn(usize) -> bool,
+    ) -> Vec<usize> {
         let mut certain = Vec::new();
         self.channels.retain_mut(|channel| {
             let verdict = channel.is_certain.then_some(true);
-            let verdict = verdict.or_else(|| channel.verdict(searched));
+            let is_due = !may_be_other(channel.source.0.into());
+            let verdict = verdict.or_else(|| channel.verdict(searched).filter(|_| is_due));
             if verdict == Some(true) && !std::mem::replace(&mut channel.is_certain, true) {
                 certain.push(channel.source.0.into());
             }
             verdict != Some(false)
         });
         certain
+    }
+
+    /// Drops a channel that has turned out to carry something else.
+    pub(super) fn ignore(&mut self, channel: usize) {
+        (self.channels).retain(|it| usize::from(it.source.0) != channel);
     }
 
     /// True if `source` is known to be a serial line.

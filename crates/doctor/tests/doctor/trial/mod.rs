@@ -7,6 +7,7 @@ mod phantom;
 mod recorder;
 mod site;
 mod uart;
+mod wiegand;
 mod wiring;
 
 use fastrand::Rng;
@@ -35,6 +36,7 @@ impl Trial {
             Some(cause) if osdp::CAUSES.contains(&cause) => osdp::draw(cause),
             Some(Cause::UnknownProtocol) => foreign(rng),
             Some(Cause::PhantomId) => phantom::draw(rng),
+            Some(cause) if wiegand::CAUSES.contains(&cause) => wiegand::draw(cause, rng),
             Some(Cause::LinksDisagree) => air::draw_both_links(true, rng),
             None if rng.u8(..20) == 0 => air::draw_both_links(false, rng),
             None if rng.u8(..8) == 0 => air::draw(None, rng),
