@@ -2,9 +2,9 @@
 //!
 //! Their example frames are those of the manuals, unless a file says that its reader is made up.
 
-mod modules;
-
 #![allow(clippy::unwrap_used)]
+
+mod modules;
 
 use std::sync::LazyLock;
 
