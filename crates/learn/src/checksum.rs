@@ -98,7 +98,8 @@ impl Check {
         let is_plain = !self.is_crc() && self.width() == 1 && self.xor == 0;
         let tried = if is_plain { 4.0 } else { 14.0 } + if self.xor == 0 { 0.0 } else { bits };
         let evidence = values * bits - tried - (misses * count.log2()).min(count);
-        self.is_sure = evidence >= SURE_BITS;
+        // Frames with many zeros are far from random, so two of them prove little.
+        self.is_sure = evidence >= SURE_BITS && values >= 3.0;
         let is_found = match self.is_sure {
             true => share(held.len(), samples.len()) >= LEAST_SHARE,
             false => is_plain && misses == 0.0 && 2.0 * values > count,

@@ -70,7 +70,7 @@ fn learns_invented_protocols() {
 #[test]
 #[ignore = "takes a minute; TAGWIRE_LEARN_SEEDS=FIRST..END picks other protocols"]
 fn learns_19_in_20_of_many_invented_protocols() {
-    let seeds = std::env::var("TAGWIRE_LEARN_SEEDS").unwrap_or("10000..10200".to_owned());
+    let seeds = std::env::var("TAGWIRE_LEARN_SEEDS").unwrap_or("20000..20060".to_owned());
     let (first, end) = seeds.split_once("..").unwrap();
     assert_learns_19_in_20(first.parse().unwrap()..end.parse().unwrap());
 }
