@@ -14,7 +14,7 @@ use crate::support::repository;
 const MAY_NAME: [&str; 3] = ["crates/spec", "crates/host", "crates/sim/src/models"];
 
 /// Places where a command's name means something else.
-const HOMONYMS: [(&str, &[&str]); 6] = [
+const HOMONYMS: [(&str, &[&str]); 9] = [
     // A tag's commands, on the air.
     (
         "crates/air/src/rtf",
@@ -22,11 +22,15 @@ const HOMONYMS: [(&str, &[&str]); 6] = [
     ),
     // A block of a pcapng file.
     ("crates/capture/src/pcap", &["write_block"]),
-    // The file format.
+    // File formats.
+    ("crates/capture/src/import", &["osdp"]),
     ("crates/capture/src/wrong_kind.rs", &["xml"]),
     ("crates/replay/src/snapshot/find.rs", &["xml"]),
-    // A key of the description language.
-    ("crates/export/src/wireshark", &["mode"]),
+    // A system call.
+    ("crates/capture/src/import/strace", &["poll"]),
+    // Keys of descriptions and of scenarios.
+    ("crates/export/src/wireshark", &["mode", "abort"]),
+    ("crates/sim/src", &["read_once"]),
     // An ID that was read on the air.
     ("crates/pipeline/src/timeline", &["tag_read"]),
 ];

@@ -83,7 +83,7 @@ fn parse_key(text: &str) -> anyhow::Result<Vec<u8>> {
         "",
     );
     let key = parse_hex(&digits).filter(|bytes| matches!(bytes.len(), 6 | 16));
-    key.context("a HITAG 2 key is 12 hex digits: the 4 of key high, then the 8 of key low; an OSDP base key is 32")
+    key.context("a HITAG 2 key is 12 hex digits: the 4 of key high, then the 8 of key low; a secure channel's base key is 32")
 }
 
 pub(crate) fn parse_sample_rate(text: &str) -> Result<f64, String> {
