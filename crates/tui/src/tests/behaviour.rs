@@ -154,8 +154,8 @@ fn a_filter_with_a_mistake_is_not_applied() {
 fn names_and_values_are_completed_and_recalled() {
     let mut desk = Desk::of_text(&gate());
     desk.keys("ffindi\t== bad-")
-        .shows("bad-checksum  bad-length")
-        .keys("\t\t\t\n")
+        .shows("bad-checksum  bad-length  bad-mac")
+        .keys("\t\t\t\t\n")
         .shows("finding == bad-checksum  1 shown");
     desk.keys("\x1bf")
         .key(KeyCode::Up)
