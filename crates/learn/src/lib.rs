@@ -99,6 +99,12 @@ pub enum Error {
          check the baud rate, and record some hundred frames while you show the reader several tags"
     )]
     NoStructure(usize),
+    /// One exchange over and over, which many wrong shapes fit.
+    #[error(
+        "the capture only repeats the same few messages; \
+         record again while you show the reader several tags, and take them away"
+    )]
+    Repetitive,
     /// The frames have a shape that the description language lacks.
     #[error(
         "found {0} frames, but no description that dissects them; \
@@ -122,6 +128,9 @@ pub fn learn(records: &[Record], options: &Options) -> Result<Learnt, Error> {
     let line = Line::new(records, MOST_BYTES);
     if line.len() == 0 {
         return Err(Error::Empty);
+    }
+    if segmentation::is_repetitive(&line) {
+        return Err(Error::Repetitive);
     }
     let candidates = search::search(&line, records);
     let best = candidates.first().ok_or(Error::NoStructure(line.len()))?;

@@ -1,5 +1,7 @@
 //! First guesses at where frames start. A guess is good enough if most of its messages are whole frames.
 
+use std::collections::BTreeSet;
+
 use crate::line::{Line, Wire};
 use crate::tally::Tally;
 
@@ -30,6 +32,16 @@ pub(crate) fn by_timing(line: &Line) -> Vec<Starts> {
     }));
     guesses.dedup();
     guesses
+}
+
+/// True if the line is a few messages over and over. Cut at wrong places, they would pass for many different frames.
+pub(crate) fn is_repetitive(line: &Line) -> bool {
+    const MOST_DIFFERENT: usize = 3;
+    by_timing(line).iter().any(|starts| {
+        let messages = line.messages(starts);
+        let different = BTreeSet::from_iter(messages.iter().map(|it| it.bytes)).len();
+        different <= MOST_DIFFERENT && messages.len() > 2 * MOST_DIFFERENT
+    })
 }
 
 /// Guesses from the bytes alone: by a marker, by a length field, or by a fixed size.

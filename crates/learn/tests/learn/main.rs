@@ -107,6 +107,22 @@ fn noise_has_no_structure() {
     assert_eq!(learn(&[], &Options::default()).unwrap_err(), Error::Empty);
 }
 
+#[test]
+fn one_exchange_over_and_over_teaches_nothing() {
+    let request = (Direction::Host, &[0xAA, 0x01, 0x10, 0x11][..]);
+    let reply = [0xAA, 0x06, 0x00, 0x04, 0x00, 0x19, 0x3C, 0xBE, 0x99];
+    let reply = (Direction::Reader, &reply[..]);
+    for cycle in [&[request, reply][..], &[reply]] {
+        let sent = cycle.iter().cycle().take(300).enumerate();
+        let records = Vec::from_iter(sent.map(|(n, (from, bytes))| {
+            let time = Time::from_seconds(n as f64 / 10.0);
+            Record::Chunk(Chunk::new(Some(time), *from, bytes))
+        }));
+        let learnt = learn(&records, &Options::default());
+        assert_eq!(learnt.unwrap_err(), Error::Repetitive);
+    }
+}
+
 const TAG: [u8; 5] = [0x04, 0x00, 0x19, 0x3C, 0xBE];
 
 /// Three nodes that are polled for tags, and that get the password C0FFEE42.
