@@ -185,6 +185,10 @@ impl Importer for Terminal {
             .take(200)
             .map(|line| clean(line).1)
             .collect();
+        // A waveform's samples are told without the time that parsing every description takes.
+        if lines.iter().all(|line| line.trim().parse::<i16>().is_ok()) {
+            return None;
+        }
         let scored = readers().filter_map(|reader| {
             let syntax = Syntax {
                 reader,
