@@ -26,6 +26,8 @@ pub struct Options {
     pub reply_timeout: Duration,
     /// The installation's base key, for a protocol that encrypts the line.
     pub key: Option<[u8; 16]>,
+    /// False if detection is to leave a regular line of no known protocol unframed.
+    pub detects_generic: bool,
 }
 
 impl Default for Options {
@@ -34,6 +36,7 @@ impl Default for Options {
             protocol: None,
             reply_timeout: Duration::from_secs(2),
             key: None,
+            detects_generic: true,
         }
     }
 }
@@ -152,7 +155,10 @@ impl Dissector {
     /// Empties the window into the engine of what fits, or else into generic or unframed frames.
     fn decide(&mut self, out: &mut Vec<Frame>) {
         let window = std::mem::take(&mut self.window);
-        let detection = self.history.judge(&window.records, self.options.protocol);
+        let mut detection = self.history.judge(&window.records, self.options.protocol);
+        if detection.protocol == Protocol::Generic && !self.options.detects_generic {
+            detection.protocol = Protocol::Unknown;
+        }
         if window.bytes > 0 || detection.protocol != Protocol::Unknown {
             self.detection = Some(detection);
         }

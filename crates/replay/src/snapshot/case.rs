@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use tagwire_core::Protocol;
+use tagwire_core::{Frame, Protocol};
 use tagwire_link::Connection;
 use tagwire_pipeline::{Notice, Options};
 
@@ -181,6 +181,11 @@ fn read_stored(path: &Path, update: bool) -> Result<(Settings, Option<String>), 
         Ok(mut snapshot) if snapshot.is_unframed() && !update => {
             let protocol = &mut snapshot.settings.decoding.host.protocol;
             protocol.get_or_insert(Protocol::Unknown);
+            Ok(snapshot.settings)
+        }
+        // The same goes for a part, such as a boot log before the reader's frames.
+        Ok(mut snapshot) if snapshot.has(Frame::UNFRAMED) && !update => {
+            snapshot.settings.decoding.host.detects_generic = snapshot.has(Frame::MESSAGE);
             Ok(snapshot.settings)
         }
         snapshot => snapshot.map(|snapshot| snapshot.settings),

@@ -131,6 +131,11 @@ impl Snapshot {
         serial.clone().next().is_some() && serial.all(|it| it.name == Frame::UNFRAMED)
     }
 
+    /// True if one of its frames has this name.
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.transcript.entries().any(|it| it.name == name)
+    }
+
     /// How `now`, whose frames were added under `rules`, differs from this.
     pub fn check(mut self, mut now: Transcript, rules: &Rules) -> Vec<Difference> {
         for entry in self.transcript.entries_mut() {

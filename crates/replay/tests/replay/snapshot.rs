@@ -137,12 +137,6 @@ fn a_snapshot_of_the_first_release_passes_although_its_frames_have_gained_fields
 
 #[test]
 fn bytes_that_were_unframed_are_compared_as_bytes_once_they_are_understood() {
-    struct Silent;
-    impl Observer for Silent {
-        fn notice(&mut self, _: Notice) {
-            panic!("nothing is worth a notice");
-        }
-    }
     let unframed = |raws: [&str; 4]| {
         let lines = ["host", "  reader"].iter().cycle().zip(raws);
         let lines = lines.map(|(from, raw)| format!("{from} unframed damage=unframed raw={raw}\n"));
@@ -170,4 +164,39 @@ fn bytes_that_were_unframed_are_compared_as_bytes_once_they_are_understood() {
     assert_eq!(verdict(same, true), "written");
     let written = std::fs::read_to_string(folder.path().join("site.txt.snap")).unwrap();
     assert!(written.contains("host get_snr"), "{written}");
+}
+
+struct Silent;
+impl Observer for Silent {
+    fn notice(&mut self, _: Notice) {
+        panic!("nothing is worth a notice");
+    }
+}
+
+#[test]
+fn a_boot_log_that_was_unframed_still_passes_before_known_frames() {
+    let folder = tempfile::tempdir().unwrap();
+    let (capture, stored) = (
+        folder.path().join("site.txt"),
+        folder.path().join("site.txt.snap"),
+    );
+    let log = "< 62 6F 6F 74 3A 20 73 74 61 72 74 69 6E 67 0D 0A\n".repeat(128);
+    std::fs::write(&capture, log + &POLL.repeat(100)).unwrap();
+    let verdict = |update| {
+        let case = Case::open(capture.clone(), &Options::default(), None, &[], update);
+        case.check(None, &mut Silent).label()
+    };
+    assert_eq!((verdict(true), verdict(false)), ("written", "ok"));
+    let today = std::fs::read_to_string(&stored).unwrap();
+    assert!(
+        today.contains(" message ") && today.contains(" get_snr"),
+        "{today}"
+    );
+    let first = today
+        .replace(" message ", " unframed ")
+        .replace(" raw=", " damage=unframed raw=");
+    std::fs::write(&stored, &first).unwrap();
+    assert_eq!(verdict(false), "ok");
+    std::fs::write(&stored, first.replace("raw=62", "raw=63")).unwrap();
+    assert_eq!(verdict(false), "failed");
 }

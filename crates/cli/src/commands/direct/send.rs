@@ -156,6 +156,7 @@ impl Arguments {
             protocol: self.protocol,
             reply_timeout: self.timeout,
             key: None,
+            detects_generic: true,
         }
     }
 
