@@ -44,6 +44,17 @@ causes! {
     CookedTty = "cooked-tty", "A tty alters the bytes",
         "Put every port on the path in raw mode, without software flow control: stty -F PORT raw \
          -echo -ixon -ixoff, or raw,echo=0 for socat. On Windows, turn XON/XOFF off.";
+    DriverEnable = "driver-enable", "An RS-485 driver cuts its own frames",
+        "The driver must be on from before the first start bit until after the last stop bit. Use \
+         an adapter that switches direction by itself, or lengthen the delays around sending.";
+    FloatingBus = "floating-bus", "The bus floats between frames",
+        "Bias the bus at one place, usually the host: about 680 ohms from the wire that idles high \
+         to 5 V, and from the other to ground. Check that only the two ends are terminated.";
+    ShortTimeout = "short-timeout", "The host gives up before the reply comes",
+        "Make the host's timeout longer than the slowest reply, which is one that carries a tag.";
+    BrownOut = "brown-out", "A reader restarts under load",
+        "Measure the supply at the reader while its output switches. Give the lock or relay a \
+         supply of its own and a suppressor diode, or use thicker wires.";
     LinkLost = "link-lost", "The link was lost",
         "Check the plugs, the cable and the reader's supply. For a USB adapter, try another socket \
          without a hub, and turn USB power saving off.";
@@ -67,6 +78,12 @@ causes! {
     NoisyLine = "noisy-line", "The line is noisy",
         "Check the ground wire, the shield and the plugs, and keep the cable away from motors, \
          locks and the antenna. On RS-485, terminate both ends and bias the bus once.";
+    HostStall = "host-stall", "The host stops polling for a while",
+        "No tag is read in that time. Look in the host's log at those times for a restart, a \
+         blocking call to a database or the network, a backup or power saving.";
+    NodeDropped = "node-dropped", "The host no longer polls a reader",
+        "Unless that reader was taken out of service, look in the host's log for why it left the \
+         list, and have the host try lost readers again.";
     ReaderFault = "reader-fault", "The reader reports a fault of its own",
         "Measure the reader's supply under load, and switch it off and on. If the fault returns, \
          replace the reader.";

@@ -7,6 +7,7 @@ use std::time::Duration;
 use tagwire_core::{Frame, Severity, Time};
 
 use crate::Cause;
+use crate::episode::{Episode, Episodes};
 
 /// How many frames a diagnosis points at.
 const MOST_FRAMES: usize = 10;
@@ -22,6 +23,12 @@ pub struct Diagnosis {
     pub message: String,
     /// What to do.
     pub advice: String,
+    /// The addresses that it is about, in order. None if it is about the whole line.
+    pub nodes: Vec<u8>,
+    /// When it showed, in order.
+    pub episodes: Vec<Episode>,
+    /// The other causes that fit the same evidence.
+    pub alternatives: Vec<Alternative>,
     /// The first frames that show it.
     pub frames: Vec<u64>,
     /// How often it was seen.
@@ -34,24 +41,46 @@ pub struct Diagnosis {
     pub symptoms: Vec<Cause>,
 }
 
+/// Another cause that the capture cannot rule out.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Alternative {
+    /// What else it may be.
+    pub cause: Cause,
+    /// How to tell the two apart.
+    pub test: String,
+}
+
 /// How often and where something was seen.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Evidence {
     pub(crate) count: u64,
     frames: Vec<u64>,
+    nodes: BTreeSet<u8>,
+    episodes: Episodes,
     first: Option<Time>,
     last: Option<Time>,
 }
 
 impl Evidence {
+    /// Adds a frame, and its address unless damage may have changed that.
     pub(crate) fn add(&mut self, frame: &Frame) {
-        self.count += 1;
+        self.add_episode(
+            Episode::at(frame),
+            frame.node.filter(|_| !frame.is_damaged()),
+        );
+    }
+
+    /// Adds a stretch of the capture that concerns `node`. It stays within one episode.
+    pub(crate) fn add_episode(&mut self, episode: Episode, node: Option<u8>) {
+        self.count += episode.count;
         if self.frames.len() < MOST_FRAMES {
-            self.frames
-                .insert(self.frames.partition_point(|n| *n < frame.n), frame.n);
+            let at = self.frames.partition_point(|n| *n < episode.first_frame);
+            self.frames.insert(at, episode.first_frame);
         }
-        self.first = self.first.into_iter().chain(frame.time).min();
-        self.last = self.last.max(frame.time);
+        self.nodes.extend(node);
+        self.episodes.add(episode);
+        self.first = self.first.into_iter().chain(episode.first).min();
+        self.last = self.last.max(episode.last);
     }
 
     pub(crate) fn merge(&mut self, other: &Evidence) {
@@ -62,6 +91,10 @@ impl Evidence {
         self.frames.truncate(MOST_FRAMES);
         self.first = self.first.into_iter().chain(other.first).min();
         self.last = self.last.max(other.last);
+        self.nodes.extend(&other.nodes);
+        for episode in other.episodes.list() {
+            self.episodes.add(*episode);
+        }
     }
 
     pub(crate) fn sum<'a>(parts: impl IntoIterator<Item = &'a Evidence>) -> Evidence {
@@ -72,6 +105,8 @@ impl Evidence {
 
     pub(crate) fn clear(&mut self) {
         self.frames.clear();
+        self.nodes.clear();
+        self.episodes.clear();
         (self.count, self.first, self.last) = (0, None, None);
     }
 
@@ -91,6 +126,9 @@ impl Evidence {
             severity,
             message,
             advice: cause.advice().to_owned(),
+            nodes: self.nodes.iter().copied().collect(),
+            episodes: self.episodes.list().to_vec(),
+            alternatives: Vec::new(),
             frames: self.frames.clone(),
             count: self.count,
             first: self.first,
@@ -114,6 +152,19 @@ pub(crate) struct Candidate {
 impl Candidate {
     pub(crate) fn advise(mut self, advice: impl Into<String>) -> Candidate {
         self.diagnosis.advice = advice.into();
+        self
+    }
+
+    /// Names the addresses that it is about, in place of those of its frames.
+    pub(crate) fn about(mut self, nodes: impl IntoIterator<Item = u8>) -> Candidate {
+        self.diagnosis.nodes = BTreeSet::from_iter(nodes).into_iter().collect();
+        self
+    }
+
+    /// Names another cause that fits as well, and how to tell the two apart.
+    pub(crate) fn or_else(mut self, cause: Cause, test: impl Into<String>) -> Candidate {
+        let test = test.into();
+        (self.diagnosis.alternatives).push(Alternative { cause, test });
         self
     }
 

@@ -25,6 +25,7 @@ mod capture_boundary;
 mod cause;
 mod diagnosis;
 mod doctor;
+mod episode;
 mod exchange;
 mod findings;
 pub mod format;
@@ -37,8 +38,9 @@ mod statistics;
 mod tags;
 
 pub use cause::Cause;
-pub use diagnosis::Diagnosis;
+pub use diagnosis::{Alternative, Diagnosis};
 pub use doctor::{Doctor, Report};
+pub use episode::Episode;
 pub use links::{Links, Moment};
 pub use memory::{MemoryMap, Page};
 pub use settings::Setting;

@@ -13,7 +13,7 @@ use tagwire_core::{Direction, Record};
 use tagwire_doctor::{Cause, Report};
 
 use crate::support::{alarms, judge};
-use crate::trial::Trial;
+use crate::trial::{Trial, causes};
 
 /// A round has an installation for each cause, and this many healthy ones.
 const HEALTHY: usize = 15;
@@ -28,12 +28,7 @@ struct Score {
 
 #[test]
 fn the_right_cause_comes_first_and_a_healthy_installation_gets_no_warning() {
-    let faults: Vec<_> = Cause::ALL
-        .iter()
-        .copied()
-        .map(Some)
-        .chain([None; HEALTHY])
-        .collect();
+    let faults: Vec<_> = causes().map(Some).chain([None; HEALTHY]).collect();
     let (mut scores, mut rates) = (BTreeMap::<Option<Cause>, Score>::new(), Score::default());
     let only = std::env::var("TAGWIRE_ONLY").ok();
     for round in rounds() {

@@ -5,7 +5,7 @@ use tagwire_core::{Direction, LineEvent, Record, Severity};
 use tagwire_doctor::{Cause, Diagnosis, Report};
 
 use crate::support::*;
-use crate::trial::Trial;
+use crate::trial::{Trial, causes};
 
 const TAG: Option<u32> = Some(0x1234_5678);
 
@@ -35,7 +35,7 @@ fn polls(count: usize, change: impl Fn(usize, &mut Exchange)) -> Vec<Exchange> {
 
 #[test]
 fn every_cause_can_be_found_and_comes_with_evidence() {
-    for &cause in Cause::ALL {
+    for cause in causes() {
         let found = (0..4).find_map(|seed| {
             let trial = Trial::draw(Some(cause), seed);
             let first = judge(&trial.frames, trial.baud)

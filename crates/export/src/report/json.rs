@@ -7,7 +7,8 @@ use serde_json::{Map, Value as Json, json};
 use tagwire_core::text::{hex, is_unsafe};
 use tagwire_core::{Time, Value};
 use tagwire_doctor::{
-    Bin, Bucket, Diagnosis, Links, MemoryMap, Moment, Page, Report, Setting, Statistics, Tag, Tally,
+    Bin, Bucket, Diagnosis, Episode, Links, MemoryMap, Moment, Page, Report, Setting, Statistics,
+    Tag, Tally,
 };
 
 /// The report as one JSON object, on one line.
@@ -68,11 +69,24 @@ fn diagnosis(diagnosis: &Diagnosis) -> Json {
         "title": diagnosis.cause.title(),
         "message": diagnosis.message,
         "advice": diagnosis.advice,
+        "nodes": diagnosis.nodes,
+        "episodes": list(&diagnosis.episodes, episode),
+        "alternatives": list(&diagnosis.alternatives, |it| json!({"code": it.cause.name(), "test": it.test})),
         "frames": diagnosis.frames,
         "count": diagnosis.count,
         "first_time": time(diagnosis.first),
         "last_time": time(diagnosis.last),
         "symptoms": list(&diagnosis.symptoms, |cause| cause.name().into()),
+    })
+}
+
+fn episode(episode: &Episode) -> Json {
+    json!({
+        "first_time": time(episode.first),
+        "last_time": time(episode.last),
+        "first_frame": episode.first_frame,
+        "last_frame": episode.last_frame,
+        "count": episode.count,
     })
 }
 

@@ -16,6 +16,17 @@ use tagwire_doctor::Cause;
 
 use crate::support::{dissect, talk};
 
+/// The causes that have tests of their own, and no trial.
+const UNSTAGED: &str = "driver-enable floating-bus short-timeout brown-out host-stall node-dropped \
+    deaf-node cross-read access-denied wrong-serial field-off bad-setting data-mismatch \
+    second-carrier two-tags no-tag-answers too-short";
+
+/// The causes that a trial can have.
+pub(crate) fn causes() -> impl Iterator<Item = Cause> {
+    let is_staged = |cause: &Cause| !UNSTAGED.split(' ').any(|name| name == cause.name());
+    Cause::ALL.iter().copied().filter(is_staged)
+}
+
 /// What the doctor is given.
 pub(crate) struct Trial {
     pub(crate) frames: Vec<Frame>,
