@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use tagwire_link::{Connection, End, Settings};
 use tagwire_replay::play::{Options, Report, Role, Speed, Supervisor, play};
-use tagwire_replay::{Matching, Rules, Script, ScriptError, parse_ignored, read_script};
+use tagwire_replay::{Matching, Playback, PlaybackError, Rules, parse_ignored, read_playback};
 use tempfile::TempDir;
 
 use crate::description::decode_options;
@@ -83,21 +83,21 @@ impl Replay {
     /// # Errors
     /// If an option is invalid, the capture cannot be replayed, or the port cannot be made.
     pub fn start(self) -> Result<ReplayedReader, Error> {
-        let (options, script) = (self.options()?, self.script()?);
+        let (options, playback) = (self.options()?, self.playback()?);
         let no_port = |error: &dyn std::error::Error| Error::new(ErrorKind::Port, error);
         let folder = TempDir::new().map_err(|error| no_port(&error))?;
         let end = match self.is_tcp {
             true => End::Listen("0".to_owned()),
             false => End::Link(folder.path().join("reader")),
         };
-        let settings = script.baud().map_or(Settings::default(), Settings::at);
+        let settings = playback.baud().map_or(Settings::default(), Settings::at);
         let line = Connection::open(&end, settings).map_err(|error| no_port(&error))?;
         let host_ended = HostEnded::default();
         let port = line.name().to_owned();
         let (mut supervisor, rules) = (host_ended.clone(), options.rules.clone());
         let player = thread::Builder::new().name("tagwire replay".to_owned());
         let player = player.spawn(move || {
-            let report = play(&script, &line, &options, &mut supervisor);
+            let report = play(&playback, &line, &options, &mut supervisor);
             supervisor.outlast_host(&line);
             report
         });
@@ -132,10 +132,10 @@ impl Replay {
         })
     }
 
-    fn script(&self) -> Result<Script, Error> {
-        let script = read_script(&self.capture, decode_options(self.protocol.as_deref())?);
-        script.map_err(|error| match error {
-            ScriptError::Unreadable(_) => Error::new(ErrorKind::Capture, error),
+    fn playback(&self) -> Result<Playback, Error> {
+        let playback = read_playback(&self.capture, decode_options(self.protocol.as_deref())?);
+        playback.map_err(|error| match error {
+            PlaybackError::Unreadable(_) => Error::new(ErrorKind::Capture, error),
             _ => Error::new(
                 ErrorKind::Capture,
                 format!("{}: {error}", self.capture.display()),

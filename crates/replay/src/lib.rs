@@ -1,7 +1,7 @@
 //! Timed playback, comparison and snapshots.
 //!
 //! A [`Transcript`] is what a capture says, without its times. [`compare`] aligns two and gives
-//! their [`Difference`]s, and a [`Snapshot`] is one stored as text. A [`Script`] is a capture made
+//! their [`Difference`]s, and a [`Snapshot`] is one stored as text. A [`Playback`] is a capture made
 //! ready to [`play`] on a line, as its host or as its reader. A [`client::Client`] sends single
 //! requests, and searches a bus.
 //!
@@ -33,11 +33,11 @@ mod difference;
 mod entry;
 mod latency;
 pub mod play;
+mod playback;
 mod read;
 mod reply;
 mod rules;
 mod safety;
-mod script;
 pub mod snapshot;
 mod step;
 mod transcript;
@@ -45,9 +45,10 @@ mod waits;
 
 pub use compare::{Comparison, compare};
 pub use difference::Difference;
-pub use read::{Observer, read_script, read_transcript};
+pub use playback::{Playback, PlaybackError};
+pub use read::{Observer, read_playback, read_transcript};
 pub use reply::{has_succeeded, only_reports};
 pub use rules::{Matching, Rules, parse_ignored};
-pub use script::{Script, ScriptError};
 pub use snapshot::{Settings, Snapshot, SnapshotError};
 pub use transcript::Transcript;
+use {Playback as Script, PlaybackError as ScriptError, read_playback as read_script};

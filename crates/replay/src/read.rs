@@ -1,10 +1,10 @@
-//! Reads a capture file as a transcript or as a script.
+//! Reads a capture file as a transcript or as a playback.
 
 use std::path::Path;
 
 use tagwire_pipeline::{Error, Frames, Notice, Options};
 
-use crate::{Rules, Script, ScriptError, Transcript};
+use crate::{Playback, PlaybackError, Rules, Transcript};
 
 /// Receives what the user should see while captures are read.
 pub trait Observer {
@@ -43,10 +43,10 @@ pub fn read_transcript(
     ended.map(|_| transcript)
 }
 
-/// Reads a capture for playing. Its notices stay with the script.
-pub fn read_script(path: &Path, options: Options) -> Result<Script, ScriptError> {
+/// Reads a capture for playing. Its notices stay with the playback.
+pub fn read_playback(path: &Path, options: Options) -> Result<Playback, PlaybackError> {
     let dissector = options.host;
-    Script::read(Frames::open(&[path.to_owned()], options)?, dissector)
+    Playback::read(Frames::open(&[path.to_owned()], options)?, dissector)
 }
 
 pub(crate) fn forward_warnings(path: &Path, notices: Vec<Notice>, observer: &mut dyn Observer) {

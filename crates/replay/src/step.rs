@@ -1,4 +1,4 @@
-//! One step of a script.
+//! One step of a playback.
 
 use tagwire_core::{Code, Frame, Role};
 use tagwire_spec::Risk;

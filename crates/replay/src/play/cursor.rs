@@ -1,7 +1,7 @@
-//! Where in the script a host is, and how to find that again after an unexpected request.
+//! Where in the playback a host is, and how to find that again after an unexpected request.
 //!
 //! One unexpected request does not tell whether it is extra, changed, or follows a gap. So it is
-//! kept, and the next request that fits the script says which it was.
+//! kept, and the next request that fits the playback says which it was.
 
 use std::collections::HashMap;
 
@@ -16,7 +16,7 @@ use crate::{Difference, Rules};
 /// How many steps ahead a match is looked for.
 const MAX_LOOKAHEAD: usize = 1000;
 
-pub(super) struct ScriptCursor<'a> {
+pub(super) struct Cursor<'a> {
     steps: &'a [Step],
     /// The request of each step but the first.
     requests: Vec<Entry>,
@@ -31,10 +31,10 @@ pub(super) struct ScriptCursor<'a> {
     unexpected_requests: Vec<Entry>,
 }
 
-impl<'a> ScriptCursor<'a> {
-    pub(super) fn new(steps: &'a [Step], rules: &Rules) -> ScriptCursor<'a> {
+impl<'a> Cursor<'a> {
+    pub(super) fn new(steps: &'a [Step], rules: &Rules) -> Cursor<'a> {
         let requests = steps.iter().filter_map(|step| step.request.as_ref());
-        let mut cursor = ScriptCursor {
+        let mut cursor = Cursor {
             requests: requests.map(|it| Entry::new(it, rules)).collect(),
             runs: Runs::new(steps, rules),
             is_loose: rules.is_loose(),
@@ -110,7 +110,7 @@ impl<'a> ScriptCursor<'a> {
             self.unexpected_requests.push(request);
             return None;
         };
-        // The same request twice: the host has gone on if the script does, and else asks again.
+        // The same request twice: the host has gone on if the playback does, and else asks again.
         let is_twice = self
             .unexpected_requests
             .last()

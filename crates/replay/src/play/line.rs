@@ -8,7 +8,7 @@ use tagwire_link::{Connection, Received};
 
 use super::{Lateness, Supervisor};
 use crate::waits::idle_time;
-use crate::{Script, console};
+use crate::{Playback, console};
 
 /// A sleep ends this long before a deadline, and the rest is spun, since sleeps overshoot.
 pub(super) const SPIN: Duration = Duration::from_micros(if cfg!(windows) { 16_000 } else { 1000 });
@@ -66,13 +66,13 @@ pub(super) struct Line<'a> {
 
 impl<'a> Line<'a> {
     pub(super) fn new(
-        script: &Script,
+        playback: &Playback,
         connection: &'a Connection,
         ours: Direction,
         supervisor: &'a mut dyn Supervisor,
     ) -> Line<'a> {
-        let mut dissector = Dissector::new(script.dissector);
-        if let Some(state) = &script.checkpoint {
+        let mut dissector = Dissector::new(playback.dissector);
+        if let Some(state) = &playback.checkpoint {
             // Long before the first byte, so that detection is over by then.
             let (long_ago, state) = (Time::from_seconds(-60.0), state.clone());
             let stated = LineEvent::Checkpoint(state);
@@ -87,7 +87,7 @@ impl<'a> Line<'a> {
             lateness: Lateness::default(),
             last_received: started,
             longest_absence: None,
-            idle_time: idle_time(script.description),
+            idle_time: idle_time(playback.description),
             absent_since: None,
             ours,
             started,

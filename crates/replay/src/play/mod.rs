@@ -1,4 +1,4 @@
-//! Plays one side of a [`Script`] on a line, and compares what the other side says.
+//! Plays one side of a [`Playback`] on a line, and compares what the other side says.
 
 mod cursor;
 mod expected;
@@ -15,7 +15,7 @@ use tagwire_host::risk;
 use tagwire_link::Connection;
 use tagwire_spec::Risk;
 
-use crate::{Difference, Rules, Script, Transcript};
+use crate::{Difference, Playback, Rules, Transcript};
 use line::Line;
 pub use timing::{Lateness, Speed};
 
@@ -29,7 +29,7 @@ named_enum! {
     }
 }
 
-/// How a script is played.
+/// How a playback is played.
 #[derive(Clone, Debug)]
 pub struct Options {
     /// The side that tagwire plays.
@@ -99,7 +99,7 @@ pub trait Supervisor {
 /// How a run ended. Each text says where, and what was awaited.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Ending {
-    /// The script was played to its end.
+    /// The playback was played to its end.
     Finished,
     /// The user asked for the end.
     Interrupted,
@@ -135,9 +135,9 @@ pub struct Report {
     pub is_tag_uncertain: bool,
 }
 
-/// Plays `script` on `connection`. As the host it sends nothing unless all of it is allowed.
+/// Plays `playback` on `connection`. As the host it sends nothing unless all of it is allowed.
 pub fn play(
-    script: &Script,
+    playback: &Playback,
     connection: &Connection,
     options: &Options,
     supervisor: &mut dyn Supervisor,
@@ -147,14 +147,14 @@ pub fn play(
         Role::Reader => Direction::Reader,
     };
     let mut session = Session {
-        line: Line::new(script, connection, ours, supervisor),
-        script,
+        line: Line::new(playback, connection, ours, supervisor),
+        playback,
         options,
         differences: Vec::new(),
         transcript: Transcript::default(),
         is_tag_uncertain: options.is_tag_uncertain,
     };
-    let mut hazards = script.hazards().iter();
+    let mut hazards = playback.hazards().iter();
     let refused = hazards.find(|it| risk(it) > options.allowed || !it.blanks.is_empty());
     let ending = match (options.role, refused) {
         (Role::Host, Some(frame)) => {
@@ -175,7 +175,7 @@ pub fn play(
 /// What both roles work with.
 struct Session<'a> {
     line: Line<'a>,
-    script: &'a Script,
+    playback: &'a Playback,
     options: &'a Options,
     differences: Vec<Difference>,
     transcript: Transcript,

@@ -1,4 +1,4 @@
-//! The runs of equal exchanges in a script, for loose matching.
+//! The runs of equal exchanges in a playback, for loose matching.
 
 use std::collections::HashMap;
 

@@ -3,22 +3,22 @@
 use tagwire_core::Protocol;
 use tagwire_host::risk;
 use tagwire_pipeline::Options;
-use tagwire_replay::{Script, ScriptError};
+use tagwire_replay::{Playback, PlaybackError};
 use tagwire_spec::Risk;
 
 use crate::support::*;
 
 const LOCK: &[u8] = &[0x84, 0x03, 0xC6, 0x11, 0x22, 0x33];
 
-fn read(capture: &str, protocol: Option<Protocol>) -> Result<Script, ScriptError> {
+fn read(capture: &str, protocol: Option<Protocol>) -> Result<Playback, PlaybackError> {
     let mut options = Options::default();
     options.host.protocol = protocol;
-    Script::read(frames(capture, options.clone()), options.host)
+    Playback::read(frames(capture, options.clone()), options.host)
 }
 
 fn worst_as(capture: &str, protocol: Option<Protocol>) -> Risk {
-    let script = read(capture, protocol).unwrap();
-    script
+    let playback = read(capture, protocol).unwrap();
+    playback
         .hazards()
         .iter()
         .map(risk)
@@ -115,9 +115,9 @@ fn scotty_lines_count_even_if_torn_or_discarded() {
 #[test]
 fn a_request_on_the_readers_side_is_a_hazard_of_playing_the_reader() {
     let capture = format!("< {}\n{}", frame(LOCK), POLL.repeat(8));
-    let script = read(&capture, None).unwrap();
+    let playback = read(&capture, None).unwrap();
     assert_eq!(
-        script.unasked_hazards().iter().map(risk).max(),
+        playback.unasked_hazards().iter().map(risk).max(),
         Some(Risk::Irreversible)
     );
     assert!(read(POLL, None).unwrap().unasked_hazards().is_empty());
@@ -126,5 +126,5 @@ fn a_request_on_the_readers_side_is_a_hazard_of_playing_the_reader() {
 #[test]
 fn bytes_of_nobody_are_not_played() {
     let error = read("? 55 AA 55 AA 55 AA\n", None).err().unwrap();
-    assert!(matches!(error, ScriptError::Undirected));
+    assert!(matches!(error, PlaybackError::Undirected));
 }

@@ -120,9 +120,9 @@ fn connect(port: &Port, cases: &mut [Case], arguments: &Arguments) -> anyhow::Re
     for case in cases {
         let name = case.name();
         match case.load_script(&mut Bar::new()) {
-            Ok(Some(script)) => {
-                baud = baud.or(script.baud());
-                let refusal = arguments.playing.consent.check(script.hazards()).err();
+            Ok(Some(playback)) => {
+                baud = baud.or(playback.baud());
+                let refusal = arguments.playing.consent.check(playback.hazards()).err();
                 refusals.extend(refusal.map(|why| format!("{name}: {why}")));
             }
             Ok(None) => playable -= 1,

@@ -27,7 +27,7 @@ const FINAL_WAIT: Duration = Duration::from_millis(50);
 const MAX_UNANSWERED: usize = 3;
 
 pub(super) fn play(session: &mut Session) -> Ending {
-    let steps = &session.script.steps;
+    let steps = &session.playback.steps;
     let mut host = Host {
         runs: Runs::new(steps, &session.options.rules),
         skipped: vec![false; steps.len()],

@@ -12,7 +12,7 @@ use crate::play::timing::{Schedule, parts, span};
 use crate::reply::{is_orphan, is_unsolicited};
 
 impl Reader<'_, '_> {
-    /// Answers `request` if the script has it here, and says whether the host stayed for that.
+    /// Answers `request` if the playback has it here, and says whether the host stayed for that.
     pub(super) fn answer(&mut self, request: &Frame) -> Result<bool, Stop> {
         let rules = &self.session.options.rules;
         self.session.transcript.push_live(request, rules);

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use tagwire_core::{Frame, Time};
 
 use crate::entry::Entry;
-use crate::play::cursor::ScriptCursor;
+use crate::play::cursor::Cursor;
 use crate::play::line::{SETUP_TIME, Stop};
 use crate::play::timing::span;
 use crate::play::{Ending, Session};
@@ -24,9 +24,9 @@ const TIME_TO_REOPEN: Duration = Duration::from_secs(3);
 const MAX_TIME_PAST_END: Duration = Duration::from_secs(2);
 
 pub(super) fn play(session: &mut Session) -> Ending {
-    let steps = &session.script.steps;
+    let steps = &session.playback.steps;
     let mut reader = Reader {
-        cursor: ScriptCursor::new(steps, &session.options.rules),
+        cursor: Cursor::new(steps, &session.options.rules),
         last_played: 0,
         unsent: &steps[0].responses,
         echoed: 0,
@@ -57,7 +57,7 @@ pub(super) fn play(session: &mut Session) -> Ending {
 struct Reader<'a, 'b> {
     session: &'b mut Session<'a>,
     steps: &'a [Step],
-    cursor: ScriptCursor<'a>,
+    cursor: Cursor<'a>,
     last_played: usize,
     /// What is left of the step that is being played.
     unsent: &'a [Frame],

@@ -11,7 +11,7 @@ use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::capture_files;
 use tagwire_pipeline::live::CaptureFile;
 use tagwire_replay::play::{Ending, Report, Role, Speed, Supervisor, play};
-use tagwire_replay::{Difference, Script, ScriptError, read_script};
+use tagwire_replay::{Difference, Playback, PlaybackError, read_playback};
 
 use self::program::Program;
 use super::{ComparisonArgs, PlayArgs, count, outcome, say};
@@ -82,14 +82,14 @@ impl Arguments {
     }
 
     /// Refuses, before the line is opened, whatever may not be sent.
-    fn check(&self, script: &Script, end: &End) -> anyhow::Result<()> {
+    fn check(&self, playback: &Playback, end: &End) -> anyhow::Result<()> {
         let (name, consent) = (self.file.display(), self.playing.consent);
         match (self.role, end) {
-            (Role::Host, _) if script.requests() + script.reports() == 0 => {
+            (Role::Host, _) if playback.requests() + playback.reports() == 0 => {
                 bail!("{name} holds no request to send; was the host's wire not recorded?")
             }
-            (Role::Host, _) => consent.check(script.hazards())?,
-            (Role::Reader, End::Port(_)) => (consent.check(&script.unasked_hazards()))
+            (Role::Host, _) => consent.check(playback.hazards())?,
+            (Role::Reader, End::Port(_)) => (consent.check(&playback.unasked_hazards()))
                 .context("the reader's side of this capture holds requests")?,
             (Role::Reader, _) => {}
         }
@@ -102,12 +102,12 @@ impl Arguments {
         if let Some(path) = &self.write {
             (guard.files(&self.command)).check_recording(path, self.force)?;
         }
-        if script.duration().is_none() && self.playing.speed != Speed::MAX {
+        if playback.duration().is_none() && self.playing.speed != Speed::MAX {
             report::note(format_args!(
                 "{name} has no times, so it is played as with --speed max"
             ));
         }
-        if self.role == Role::Reader && script.has_blank_replies() {
+        if self.role == Role::Reader && playback.has_blank_replies() {
             report::warning("this capture is redacted: the host gets filler in place of secrets");
         }
         Ok(())
@@ -127,15 +127,17 @@ impl Arguments {
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let mut scratch = None;
     let end = arguments.end(&mut scratch)?;
-    let mut script = match read_script(&arguments.file, arguments.decoding.options()?) {
-        Err(ScriptError::Unreadable(error)) => bail!(error),
-        script => script.with_context(|| format!("cannot replay {}", arguments.file.display()))?,
+    let mut playback = match read_playback(&arguments.file, arguments.decoding.options()?) {
+        Err(PlaybackError::Unreadable(error)) => bail!(error),
+        playback => {
+            playback.with_context(|| format!("cannot replay {}", arguments.file.display()))?
+        }
     };
-    script.take_notices().into_iter().for_each(print_notice);
-    arguments.check(&script, &end)?;
+    playback.take_notices().into_iter().for_each(print_notice);
+    arguments.check(&playback, &end)?;
 
     let interrupt = Interrupt::catch()?;
-    let baud = arguments.baud.or(script.baud());
+    let baud = arguments.baud.or(playback.baud());
     let settings = baud.map_or(Settings::default(), Settings::at);
     let line = Connection::open(&end, settings)?;
     let mut observer = RunObserver {
@@ -152,12 +154,12 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     ));
     observer.program = Program::start(&arguments.command, &end, &line)?;
     let options = (arguments.playing).options(arguments.role, arguments.comparison.rules());
-    let report = play(&script, &line, &options, &mut observer);
+    let report = play(&playback, &line, &options, &mut observer);
 
     let is_finished = report.ending == Ending::Finished;
     let failure = (observer.program).and_then(|program| program.stop(&line, is_finished));
     let failure = failure.filter(|_| report.ending != Ending::Interrupted);
-    summarise(&report, &script, failure.as_deref());
+    summarise(&report, &playback, failure.as_deref());
     observer.recording?;
     if let Ending::Broken(why) = &report.ending {
         bail!("{why}");
@@ -167,7 +169,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     Ok(outcome(report.differences.is_empty() && !has_failed))
 }
 
-fn summarise(report: &Report, script: &Script, failure: Option<&str>) {
+fn summarise(report: &Report, playback: &Playback, failure: Option<&str>) {
     if let Ending::Abandoned(why) | Ending::Halted(why) = &report.ending {
         say(why);
     }
@@ -180,7 +182,7 @@ fn summarise(report: &Report, script: &Script, failure: Option<&str>) {
     say(format_args!(
         "{verdict}: {} on the line, {} in the capture, {}",
         count(report.transcript.frames(), "frame"),
-        script.frames(),
+        playback.frames(),
         count(report.differences.len(), "difference"),
     ));
     say(format_args!("lateness: {}", report.lateness));

@@ -12,7 +12,7 @@ use crate::{has_succeeded, only_reports, safety};
 
 /// Why a capture cannot be played.
 #[derive(Debug, thiserror::Error)]
-pub enum ScriptError {
+pub enum PlaybackError {
     /// It cannot be read.
     #[error(transparent)]
     Unreadable(#[from] tagwire_pipeline::Error),
@@ -37,7 +37,7 @@ pub enum ScriptError {
 }
 
 /// The serial frames of a capture, as requests and what followed each.
-pub struct Script {
+pub struct Playback {
     /// The first has no request, and every other has one.
     pub(crate) steps: Vec<Step>,
     /// How a live line's dissector starts, so that it sees what the capture's did.
@@ -50,11 +50,11 @@ pub struct Script {
     notices: Vec<Notice>,
 }
 
-impl Script {
+impl Playback {
     /// Reads all of `frames`, whose serial bytes are decoded with `options`.
-    pub fn read(frames: Frames, options: tagwire_host::Options) -> Result<Script, ScriptError> {
+    pub fn read(frames: Frames, options: tagwire_host::Options) -> Result<Playback, PlaybackError> {
         let mut frames = frames.for_rewriting();
-        let mut script = Script {
+        let mut playback = Playback {
             steps: vec![Step::default()],
             dissector: options,
             checkpoint: None,
@@ -67,32 +67,32 @@ impl Script {
         for frame in &mut frames {
             match frame? {
                 frame if frame.protocol.is_air() => has_air = true,
-                frame if is_secured(&frame) => return Err(ScriptError::Secured(frame.n)),
-                frame => script.add(frame),
+                frame if is_secured(&frame) => return Err(PlaybackError::Secured(frame.n)),
+                frame => playback.add(frame),
             }
         }
-        if script.frames() == 0 {
-            return Err(match (script.hazards.is_empty(), has_air) {
-                (false, _) => ScriptError::Undirected,
-                (true, true) => ScriptError::AirOnly,
-                (true, false) => ScriptError::Empty,
+        if playback.frames() == 0 {
+            return Err(match (playback.hazards.is_empty(), has_air) {
+                (false, _) => PlaybackError::Undirected,
+                (true, true) => PlaybackError::AirOnly,
+                (true, false) => PlaybackError::Empty,
             });
         }
-        if let Some(last) = script.steps.last_mut().filter(|it| it.stops_short()) {
+        if let Some(last) = playback.steps.last_mut().filter(|it| it.stops_short()) {
             last.cut();
         }
-        if script.checkpoint.is_none() {
-            let mut frames = script.steps.iter().flat_map(Step::frames);
-            script.dissector.protocol =
+        if playback.checkpoint.is_none() {
+            let mut frames = playback.steps.iter().flat_map(Step::frames);
+            playback.dissector.protocol =
                 Some(match frames.any(|it| it.protocol == Protocol::Generic) {
                     true => Protocol::Generic,
                     false => Protocol::Unknown,
                 });
         }
-        script.notices = frames.take_notices();
-        script.follow_rates(&frames.take_events());
-        script.assess();
-        Ok(script)
+        playback.notices = frames.take_notices();
+        playback.follow_rates(&frames.take_events());
+        playback.assess();
+        Ok(playback)
     }
 
     fn add(&mut self, mut frame: Frame) {
