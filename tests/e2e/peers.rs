@@ -18,16 +18,17 @@ impl Drop for Cable {
     }
 }
 
-/// Records a script of `tests/peers` into `c.pcapng`. `.ci/run` makes the environment that it needs.
-fn record(script: &str, arguments: &[&str]) -> Sandbox {
+/// Records a script of `tests/peers` into `c.pcapng`, and gives what was shown meanwhile.
+/// `.ci/run` makes the environment that it needs.
+fn record(script: &str, arguments: &[&str]) -> (Sandbox, String) {
     let sandbox = Sandbox::new();
     let mut socat = Command::new("socat");
     socat.args(["pty,link=reader,raw,echo=0", "pty,link=bus,raw,echo=0"]);
     let _cable = Cable(socat.current_dir(sandbox.path("")).spawn().unwrap());
     wait_until("socat's ptys", || sandbox.path("bus").exists());
-    let proxy = sandbox.start(&words(
-        "sniff --proxy bus --link host --baud 115200 -q -w c.pcapng",
-    ));
+    let proxy = sandbox.start(&words(&format!(
+        "sniff --proxy bus --link host --baud 115200 --key {KEY} -w c.pcapng"
+    )));
     let peers = Command::new(repository("target/peers/bin/python"))
         .arg(repository("tests/peers").join(script))
         .args(["host", "reader"])
@@ -40,8 +41,8 @@ fn record(script: &str, arguments: &[&str]) -> Sandbox {
         "{}",
         String::from_utf8_lossy(&peers.stderr)
     );
-    proxy.signal("INT").exits(0);
-    sandbox
+    let shown = proxy.signal("INT").exits(0).stdout;
+    (sandbox, shown)
 }
 
 /// The values at `pointer`, of the frames that have one.
@@ -54,7 +55,8 @@ fn values(frames: &[Value], pointer: &str) -> Vec<String> {
 #[test]
 #[ignore = "needs socat, and libosdp in target/peers"]
 fn libosdp_installs_a_reader_and_reads_a_card_through_the_proxy() {
-    let sandbox = record("libosdp_peer.py", &[KEY]);
+    let (sandbox, live) = record("libosdp_peer.py", &[KEY]);
+    assert!(live.contains("card_number=4711") && !live.contains(KEY));
     let frames = sandbox.decode(&["c.pcapng", "--key", KEY]);
     assert!(
         frames
@@ -93,7 +95,7 @@ fn libosdp_installs_a_reader_and_reads_a_card_through_the_proxy() {
 #[test]
 #[ignore = "needs socat, and pymodbus in target/peers"]
 fn pymodbus_writes_and_reads_registers_through_the_proxy() {
-    let frames = record("pymodbus_peer.py", &[]).decode(&["c.pcapng"]);
+    let frames = record("pymodbus_peer.py", &[]).0.decode(&["c.pcapng"]);
     assert!(
         frames
             .iter()

@@ -5,8 +5,8 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tagwire_core::Protocol;
 
-use super::parse_duration;
 use super::waveform::WaveformArgs;
+use super::{KeyArgs, parse_duration};
 use crate::guard::Guard;
 
 /// For the serial line, recorded or live.
@@ -63,18 +63,21 @@ pub(crate) struct DecodingArgs {
     pub(crate) host: HostArgs,
 
     #[command(flatten)]
+    key: KeyArgs,
+
+    #[command(flatten)]
     waveform: WaveformArgs,
 }
 
 impl DecodingArgs {
     /// A guard that knows the files which these flags name.
     pub(crate) fn guard(&self) -> Guard {
-        Guard::default().files(&self.waveform.key_file)
+        self.key.guard()
     }
 
     pub(crate) fn options(&self) -> anyhow::Result<tagwire_pipeline::Options> {
         // The key's length says which link it is for.
-        let key = self.waveform.key()?.unwrap_or_default();
+        let key = self.key.read()?.unwrap_or_default();
         Ok(tagwire_pipeline::Options {
             host: tagwire_host::Options {
                 key: key[..].try_into().ok(),

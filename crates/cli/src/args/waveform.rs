@@ -1,29 +1,12 @@
 //! How a waveform is to be understood.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::PathBuf;
-
-use anyhow::Context;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use tagwire_air::{Hints, Modulation, SAMPLE_RATES};
-use tagwire_core::text::parse_hex;
 use tagwire_pipeline::{Role, WaveformOptions};
-
-/// More than this is not a key with some space around it.
-const MAX_KEY_FILE: u64 = 4096;
 
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "Waveforms")]
 pub(crate) struct WaveformArgs {
-    /// The HITAG 2 key (12 hex digits) or the OSDP base key (32); without one, the factory key is tried
-    #[arg(long, value_name = "HEX", conflicts_with = "key_file")]
-    key: Option<String>,
-
-    /// A file that holds the key, which keeps it out of the shell's history
-    #[arg(long, value_name = "FILE")]
-    pub(super) key_file: Option<PathBuf>,
-
     /// Samples a second, such as 48000, 500k or 2MHz, where the file does not say or is wrong
     #[arg(long, value_name = "HZ", value_parser = parse_sample_rate)]
     sample_rate: Option<f64>,
@@ -56,34 +39,6 @@ impl WaveformArgs {
             baud: None,
         }
     }
-
-    /// Clap does not parse the key, because its errors repeat what was typed.
-    pub(super) fn key(&self) -> anyhow::Result<Option<Vec<u8>>> {
-        let Some(path) = &self.key_file else {
-            return self
-                .key
-                .as_deref()
-                .map(|key| parse_key(key).context("--key"))
-                .transpose();
-        };
-        let mut bytes = Vec::new();
-        let read =
-            File::open(path).and_then(|file| file.take(MAX_KEY_FILE).read_to_end(&mut bytes));
-        let key = read
-            .map_err(Into::into)
-            .and_then(|_| parse_key(&String::from_utf8_lossy(&bytes)));
-        key.map(Some)
-            .with_context(|| format!("--key-file {}", path.display()))
-    }
-}
-
-fn parse_key(text: &str) -> anyhow::Result<Vec<u8>> {
-    let digits = text.replace(
-        |it: char| it.is_whitespace() || matches!(it, ':' | '-' | '\u{FEFF}'),
-        "",
-    );
-    let key = parse_hex(&digits).filter(|bytes| matches!(bytes.len(), 6 | 16));
-    key.context("a HITAG 2 key is 12 hex digits: the 4 of key high, then the 8 of key low; a secure channel's base key is 32")
 }
 
 pub(crate) fn parse_sample_rate(text: &str) -> Result<f64, String> {

@@ -16,8 +16,8 @@ use tagwire_link::Source;
 use tagwire_pipeline::live::{self, Batch, Counters, Live, RecordingState, Rotation};
 
 use self::background_writer::BackgroundWriter;
-use crate::args::{HostArgs, LiveArgs, OutputArgs, parse_duration, parse_filter};
-use crate::guard::Guard;
+use crate::args::{HostArgs, KeyArgs, LiveArgs, OutputArgs, parse_duration, parse_filter};
+
 use crate::interrupt::Interrupt;
 use crate::{Outcome, report};
 
@@ -56,6 +56,9 @@ pub(crate) struct Arguments {
     host: HostArgs,
 
     #[command(flatten)]
+    key: KeyArgs,
+
+    #[command(flatten)]
     output: OutputArgs,
 
     /// Print no frames
@@ -75,7 +78,11 @@ fn parse_size(text: &str) -> Result<u64, &'static str> {
 
 impl Arguments {
     fn options(&self) -> anyhow::Result<live::Options> {
-        let mut options = self.live.options(self.host.options())?.context(
+        let dissector = tagwire_host::Options {
+            key: self.key.read()?.and_then(|key| key.try_into().ok()),
+            ..self.host.options()
+        };
+        let mut options = self.live.options(dissector)?.context(
             "say what to listen to: --host-tap PORT --reader-tap PORT, --tap PORT, \
              or --proxy PORT; `tagwire ports` lists the ports",
         )?;
@@ -86,7 +93,7 @@ impl Arguments {
                 trigger: parse_filter("--trigger", self.trigger.as_deref())?,
             });
         }
-        Guard::default().check_live(&options)?;
+        self.key.guard().check_live(&options)?;
         Ok(options)
     }
 }
