@@ -3,6 +3,8 @@
 use tagwire_core::Record;
 use tagwire_spec::{Console, Description, FrameFormat};
 
+use crate::packet::Tables;
+
 /// The bytes of each direction.
 pub(crate) struct Streams([Vec<u8>; 3]);
 
@@ -19,6 +21,14 @@ impl Streams {
 
     pub(crate) fn len(&self) -> usize {
         self.0.iter().map(Vec::len).sum()
+    }
+
+    /// Whether a frame that `description` lists may be among the bytes. A short checksum alone holds by chance.
+    pub(crate) fn has_listed_frame(&self, description: &'static Description) -> bool {
+        description.packets().is_none_or(|framing| {
+            let tables = Tables::of(description, framing);
+            self.0.iter().any(|it| tables.has_listed_frame(it))
+        })
     }
 
     /// Each description that could fit, and how many bytes could be in its frames. The built-in

@@ -1,42 +1,14 @@
-//! Tells the protocols apart by decoding the same records as each.
+//! Decides what some records are: a known protocol, a regular line, or neither.
 
 use std::fmt;
-use std::time::Duration;
 
-use tagwire_core::{
-    Chunk, Code, Direction, Frame, LineEvent, Protocol, Record, Role, Sender, Wire,
-};
-use tagwire_spec::{Console, Description, FrameFormat, Framing, FramingHook};
+use tagwire_core::{LineEvent, Protocol, Record};
 
 use crate::checkpoint::Checkpoint;
-use crate::console::ConsoleSession;
-use crate::coverage::Streams;
-use crate::engine::{DynEngine, Engine, ProtocolDissector, Setup};
-use crate::generic::{GenericSession, Regularity};
+use crate::generic::Regularity;
 use crate::misread::is_misread;
-use crate::osdp::OsdpSession;
-use crate::packet::{PacketSession, Tables};
-use crate::state::State;
-use crate::unknown::UnknownProtocol;
-
-/// A protocol fits when this share of the bytes lies in its valid frames...
-const FITS: f64 = 0.4;
-/// ...or this many bytes lie in valid replies to valid requests, which noise never manages.
-const ANSWERED_BYTES: usize = 12;
-/// From this share on, a protocol with secrets may be what was sent, with much of it damaged.
-const SUSPECTED: f64 = 0.2;
-/// Shares that differ by less are told apart by how unlikely their frames are.
-const TIE: f64 = 0.02;
-/// A protocol that reaches this share leaves only damage unexplained.
-const CERTAIN: f64 = 0.9;
-/// A protocol with a weak check must reach that share, and chance must explain it at most once in 2 to this power.
-const WEAK_EVIDENCE_BITS: f64 = 64.0;
-/// A session may find this much more than whole frames cover, such as prompts and fill bytes.
-const UNCOVERED: f64 = 0.25;
-/// A built-in protocol must do this much better than one that the user has loaded.
-const LOADED_MARGIN: f64 = 1.25;
-/// The capture's own word on direction stands unless the opposite does this much better.
-const SWAPPED_MARGIN: f64 = 2.0;
+use crate::session::dissect_generic;
+use crate::trial::{Choice, best_trial};
 
 /// What a capture turned out to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,347 +41,6 @@ impl fmt::Display for Detection {
     }
 }
 
-/// Starts the engine for a protocol, or for none. Unless `fixed`, it may turn out to be one of its variants.
-pub(crate) fn start(protocol: Protocol, fixed: bool, setup: Setup) -> Box<dyn DynEngine> {
-    start_with(protocol, tagwire_spec::reader(protocol), fixed, setup)
-}
-
-fn start_with(
-    protocol: Protocol,
-    description: Option<&'static Description>,
-    fixed: bool,
-    setup: Setup,
-) -> Box<dyn DynEngine> {
-    match description.map(|it| (it, &it.framing)) {
-        Some((description, Framing::Packet(framing)))
-            if framing.hook == Some(FramingHook::Osdp) =>
-        {
-            Engine::start(OsdpSession::new(description, setup.key), setup)
-        }
-        Some((description, Framing::Packet(framing))) => {
-            Engine::start(PacketSession::new(description, framing, fixed), setup)
-        }
-        Some((description, Framing::Line(syntax))) => {
-            Engine::start(ConsoleSession::new(description, syntax), setup)
-        }
-        None if protocol == Protocol::Generic => {
-            Engine::start(GenericSession::new(setup.reply_timeout), setup)
-        }
-        None => Engine::start(UnknownProtocol::default(), setup),
-    }
-}
-
-fn offline(swapped: bool) -> Setup {
-    Setup {
-        swapped,
-        reply_timeout: Duration::MAX,
-        frames_before: 0,
-        key: None,
-    }
-}
-
-fn run(engine: &mut dyn DynEngine, records: &[Record]) -> Vec<Frame> {
-    let mut frames = Vec::new();
-    for (place, record) in (0..).zip(records) {
-        engine.push(place, record, &mut frames);
-    }
-    engine.finish(&mut frames);
-    frames
-}
-
-/// The frames of `records` by `description`, which need not be loaded.
-pub fn dissect_as(description: &'static Description, records: &[Record]) -> Vec<Frame> {
-    let protocol = description.protocol;
-    let mut engine = start_with(protocol, Some(description), true, offline(false));
-    run(&mut *engine, records)
-}
-
-/// The messages of `records`, whatever their protocol.
-pub(crate) fn dissect_generic(records: &[Record]) -> Vec<Frame> {
-    run(
-        &mut *start(Protocol::Generic, true, offline(false)),
-        records,
-    )
-}
-
-/// The frames of one exchange with a reader in `mode`, which has nothing before it.
-pub fn dissect_exchange(
-    description: &'static Description,
-    mode: Option<usize>,
-    sent: &[(Direction, &[u8])],
-) -> Vec<Frame> {
-    fn between_exchanges(
-        mut session: impl ProtocolDissector,
-        at: Checkpoint,
-    ) -> Box<dyn DynEngine> {
-        session.restore(&at);
-        Engine::start(session, offline(false))
-    }
-    let at = Checkpoint::new(
-        description,
-        None,
-        State {
-            mode,
-            ..State::UNKNOWN
-        },
-    );
-    let mut engine = match &description.framing {
-        Framing::Packet(framing) if framing.hook == Some(FramingHook::Osdp) => {
-            between_exchanges(OsdpSession::new(description, None), at)
-        }
-        Framing::Packet(framing) => {
-            between_exchanges(PacketSession::new(description, framing, true), at)
-        }
-        Framing::Line(syntax) => between_exchanges(ConsoleSession::new(description, syntax), at),
-    };
-    let chunk = |(from, bytes): &(Direction, &[u8])| Record::Chunk(Chunk::new(None, *from, bytes));
-    run(&mut *engine, &Vec::from_iter(sent.iter().map(chunk)))
-}
-
-/// The frame of one whole request, with no conversation before it. If the bytes hold several, the longest.
-pub fn dissect_request(description: &'static Description, request: &[u8]) -> Frame {
-    let frames = dissect_exchange(description, None, &[(Direction::Host, request)]);
-    let nothing = || {
-        Frame::new(
-            description.protocol,
-            Frame::UNFRAMED,
-            Sender::Host,
-            Wire::bytes(&[]),
-        )
-    };
-    frames
-        .into_iter()
-        .max_by_key(|frame| frame.bytes().len())
-        .unwrap_or_else(nothing)
-}
-
-struct Trial {
-    description: &'static Description,
-    detection: Detection,
-    share: f64,
-    answered_bytes: usize,
-    /// How unlikely it is, in bits, that other bytes pass for its valid frames.
-    evidence: f64,
-}
-
-impl Trial {
-    fn run(
-        records: &[Record],
-        description: &'static Description,
-        fixed: bool,
-        swapped: bool,
-    ) -> Trial {
-        let mut engine = start(description.protocol, fixed, offline(swapped));
-        let frames = run(&mut *engine, records);
-        let is_valid = |frame: &Frame| is_valid(description, frame);
-        // A reply, prompt or echo proves nothing when its request is no command.
-        let counts = |frame: &&Frame| {
-            let before = frames.get(..frame.n as usize).unwrap_or_default();
-            let request = match frame.request {
-                Some(n) => frames.get(n as usize - 1),
-                None if matches!(frame.role, Role::Echo | Role::Loopback) => {
-                    before.iter().rfind(|it| it.from == Sender::Host)
-                }
-                None => None,
-            };
-            is_valid(frame) && request.is_none_or(is_valid)
-        };
-        let len = |frame: &Frame| frame.bytes().len();
-        let valid = || frames.iter().filter(counts);
-        let share = valid().map(len).sum::<usize>() as f64
-            / frames.iter().map(len).sum::<usize>().max(1) as f64;
-        let evidence = valid().map(|it| evidence_bits(description, it)).sum();
-        let has_only_marks =
-            description.console().is_some() && !shows_console(description, valid(), share);
-        let is_too_weak =
-            || has_weak_check(description) && (share < CERTAIN || evidence < WEAK_EVIDENCE_BITS);
-        // With neither a start marker nor a checksum, any number on a line passes for a lone frame.
-        let is_bare = |it: &FrameFormat| it.start.is_empty() && it.check.is_none();
-        let is_unanswered = description.is_builtin
-            && (description.packets()).is_some_and(|it| it.formats.iter().all(is_bare))
-            && valid().all(|frame| frame.request.is_none());
-        let is_chance = !fixed && (has_only_marks || is_unanswered || is_too_weak());
-        Trial {
-            description,
-            detection: Detection {
-                protocol: engine.protocol(),
-                swapped,
-            },
-            share: if is_chance { 0.0 } else { share },
-            answered_bytes: valid()
-                .filter(|frame| frame.request.is_some() && !is_chance)
-                .filter(|frame| {
-                    description.console().is_none() || is_documented(description, frame)
-                })
-                .map(len)
-                .sum(),
-            evidence,
-        }
-    }
-
-    fn fits(&self) -> bool {
-        self.share >= FITS || self.answered_bytes >= ANSWERED_BYTES
-    }
-
-    /// Whether it explains the records better than `best`, which was tried before it.
-    fn beats(&self, best: &Trial) -> bool {
-        let is_rival =
-            self.description.is_builtin && !std::ptr::eq(self.description, best.description);
-        let margin = match self.detection.swapped && self.share < CERTAIN {
-            true => SWAPPED_MARGIN,
-            false if is_rival && !best.description.is_builtin => LOADED_MARGIN,
-            false if is_rival && self.fits() && (self.share - best.share).abs() < TIE => {
-                let is_less_likely = self.detection.swapped && !best.detection.swapped;
-                return !best.fits() || self.evidence > best.evidence && !is_less_likely;
-            }
-            false => 1.0,
-        };
-        self.share > best.share * margin
-    }
-}
-
-fn is_documented(description: &Description, frame: &Frame) -> bool {
-    (description.command(frame.name)).is_some_and(|it| !it.is_undocumented)
-}
-
-/// Whether the `valid` frames are more than what many devices print: prompts, `OK` and numbers.
-fn shows_console<'a>(
-    description: &Description,
-    mut valid: impl Iterator<Item = &'a Frame>,
-    share: f64,
-) -> bool {
-    valid.any(|frame| match frame.role {
-        Role::Request => true,
-        // A barcode or a weight is a number on a line of its own too, but a decimal one.
-        Role::Report if frame.name == tagwire_spec::names::UNSOLICITED => {
-            share >= CERTAIN && frame.bytes().iter().any(u8::is_ascii_alphabetic)
-        }
-        Role::Report => true,
-        Role::Reply => description.is_builtin && frame.bytes().trim_ascii().len() > 1,
-        _ => false,
-    })
-}
-
-fn is_valid(description: &Description, frame: &Frame) -> bool {
-    let console = description.console();
-    let is_known = match (frame.from, frame.role) {
-        (Sender::Host, role) => !frame.has(Code::UnknownCommand) && role != Role::EmptyLine,
-        // The user's reader is expected here, so its framing is enough where a reply has no status.
-        (_, Role::Reply)
-            if frame.status.is_none() && console.is_none() && !description.is_builtin =>
-        {
-            true
-        }
-        (_, Role::Reply) if frame.request.is_none() => {
-            frame.status.is_some_and(|it| match console {
-                Some(console) => is_plain_result(console, frame.bytes()),
-                None => description.listed_status(None, it.code).is_some(),
-            })
-        }
-        (_, Role::Echo | Role::Loopback) => console.is_none() || !frame.has(Code::UnexpectedReply),
-        _ => true,
-    };
-    let is_typed =
-        || frame.role == Role::Escape || frame.bytes().iter().all(|it| it.is_ascii() && *it != 0);
-    is_known && !frame.is_damaged() && (console.is_none() || is_typed())
-}
-
-/// Whether a line holds only a mark with codes, bytes, words or IDs. A scale's `+0012.50 G` does not.
-fn is_plain_result(console: &Console, line: &[u8]) -> bool {
-    let marks = [
-        console.error,
-        console.success,
-        console.failure,
-        console.done,
-    ];
-    let mut marks = marks.into_iter().filter(|mark| !mark.is_empty());
-    let rest = marks.find_map(|mark| line.strip_prefix(mark.as_bytes()));
-    rest.unwrap_or(line)
-        .split(u8::is_ascii_whitespace)
-        .all(|word| word.iter().all(u8::is_ascii_hexdigit) && (word.len() <= 3 || word.len() >= 8))
-}
-
-/// Whether bytes of another kind would often pass for its frames.
-fn has_weak_check(description: &'static Description) -> bool {
-    match &description.framing {
-        Framing::Packet(framing) => Tables::of(description, framing).has_weak_check,
-        Framing::Line(console) => console.keystrokes || !description.has_commands(),
-    }
-}
-
-/// How unlikely it is, in bits, that other bytes pass for this valid frame. Any text has line ends, so they do not count.
-fn evidence_bits(description: &'static Description, frame: &Frame) -> f64 {
-    /// What it tells that a character is a hex digit, or a certain one of a keyword.
-    const BITS_PER_DIGIT: f64 = 2.0;
-    const BITS_PER_LETTER: f64 = 5.0;
-    match &description.framing {
-        Framing::Packet(framing) => framing
-            .parse_either(frame.bytes(), frame.recorded_as)
-            .map_or(0.0, |envelope| {
-                let digits = if envelope.format.encoding == tagwire_spec::Encoding::Hex {
-                    2 * envelope.data().len()
-                } else {
-                    0
-                };
-                Tables::of(description, framing).redundancy(envelope.format)
-                    + BITS_PER_DIGIT * digits as f64
-            }),
-        Framing::Line(_) => {
-            let keyword = description
-                .command(frame.name)
-                .and_then(|it| it.mnemonics.first())
-                .map_or(0, |it| it.len());
-            let digits = frame
-                .fields
-                .iter()
-                .find(|it| it.name == "id")
-                .map_or(0, |it| it.span.byte_range().len());
-            BITS_PER_LETTER * keyword as f64 + BITS_PER_DIGIT * digits as f64
-        }
-    }
-}
-
-fn best_trial(records: &[Record], given: Option<Protocol>) -> Option<Trial> {
-    let directed = |record: &Record| matches!(record, Record::Chunk(chunk) if chunk.direction != Direction::Unknown);
-    let orders: &[bool] = if records.iter().any(directed) {
-        &[false, true]
-    } else {
-        &[false]
-    };
-    // A built-in variant is told from its base as the conversation goes on.
-    let streams = Streams::of(records);
-    let mut candidates: Vec<_> = match given {
-        Some(given) => Vec::from_iter(tagwire_spec::reader(given).map(|it| (it, streams.len()))),
-        None => streams.candidates().collect(),
-    };
-    // Trying the likely ones first rules out the others.
-    candidates.sort_by_key(|(it, covered)| it.is_builtin && 2 * covered < streams.len());
-    let mut best: Option<Trial> = None;
-    for (description, covered) in candidates {
-        let most = covered as f64 / streams.len().max(1) as f64;
-        let is_out_of_reach = |best: &Trial| {
-            best.fits() && most + UNCOVERED < best.share
-                || best.share >= CERTAIN && !best.description.is_builtin
-        };
-        if most < SUSPECTED && covered < ANSWERED_BYTES
-            || best.as_ref().is_some_and(is_out_of_reach)
-        {
-            continue;
-        }
-        for &swapped in orders {
-            let trial = Trial::run(records, description, given.is_some(), swapped);
-            let is_certain = trial.share >= CERTAIN;
-            if best.as_ref().is_none_or(|best| trial.beats(best)) {
-                best = Some(trial);
-            }
-            if is_certain {
-                break;
-            }
-        }
-    }
-    best
-}
-
 /// What some records are.
 pub(crate) enum Verdict {
     Known(Detection),
@@ -418,8 +49,8 @@ pub(crate) enum Verdict {
     Foreign,
 }
 
-/// Whether any protocol, or the `given` one, fits `records`.
-pub(crate) fn detect(records: &[Record], given: Option<Protocol>) -> Verdict {
+/// Whether a protocol of `choice` fits `records`.
+pub(crate) fn detect(records: &[Record], choice: Choice) -> Verdict {
     let stated = records.iter().find_map(|record| match record {
         Record::Event(event) => match &event.kind {
             LineEvent::Checkpoint(text) => Checkpoint::parse(text),
@@ -429,15 +60,16 @@ pub(crate) fn detect(records: &[Record], given: Option<Protocol>) -> Verdict {
     });
     if let Some(stated) = stated {
         return Verdict::Known(Detection {
-            protocol: given.unwrap_or(stated.description.protocol),
+            protocol: choice.given.unwrap_or(stated.description.protocol),
             swapped: stated.swapped,
         });
     }
-    match best_trial(records, given) {
-        Some(best) if best.fits() => Verdict::Known(best.detection),
-        Some(best) if best.share >= SUSPECTED && best.description.has_secrets() => {
-            Verdict::Suspected
-        }
+    match best_trial(records, choice) {
+        Some(best) if best.fits() => Verdict::Known(Detection {
+            protocol: best.protocol,
+            swapped: best.swapped,
+        }),
+        Some(best) if best.is_suspected() => Verdict::Suspected,
         _ => Verdict::Foreign,
     }
 }
@@ -465,5 +97,5 @@ impl Foreign {
 
 /// The share of the bytes, from 0 to 1, that lie in valid frames of the best-fitting protocol.
 pub fn evidence(records: &[Record]) -> f64 {
-    best_trial(records, None).map_or(0.0, |trial| trial.share)
+    best_trial(records, Choice::default()).map_or(0.0, |trial| trial.share)
 }

@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use tagwire_core::{Chunk, Frame, Protocol, Record, Time};
 
-use crate::detect::{self, Detection};
+use crate::detect::Detection;
 use crate::engine::{DynEngine, Setup};
 use crate::history::History;
+use crate::session;
+use crate::trial::Choice;
 
 /// Detection looks at this many bytes...
 const WINDOW_BYTES: usize = 2048;
@@ -26,8 +28,22 @@ pub struct Options {
     pub reply_timeout: Duration,
     /// The installation's base key, for a protocol that encrypts the line.
     pub key: Option<[u8; 16]>,
-    /// False if detection is to leave a regular line of no known protocol unframed.
-    pub detects_generic: bool,
+    /// The only protocols that detection looks for, if not all. It leaves any other bytes unframed.
+    pub among: Option<&'static [Protocol]>,
+}
+
+impl Options {
+    /// True if detection looks for `protocol`.
+    pub fn detects(&self, protocol: Protocol) -> bool {
+        self.choice().allows(protocol)
+    }
+
+    fn choice(&self) -> Choice {
+        Choice {
+            given: self.protocol,
+            among: self.among,
+        }
+    }
 }
 
 impl Default for Options {
@@ -36,7 +52,7 @@ impl Default for Options {
             protocol: None,
             reply_timeout: Duration::from_secs(2),
             key: None,
-            detects_generic: true,
+            among: None,
         }
     }
 }
@@ -149,16 +165,13 @@ impl Dissector {
             key: self.options.key,
             frames_before: self.unknown_frames,
         };
-        detect::start(detection.protocol, self.options.protocol.is_some(), setup)
+        session::start(detection.protocol, self.options.protocol.is_some(), setup)
     }
 
     /// Empties the window into the engine of what fits, or else into generic or unframed frames.
     fn decide(&mut self, out: &mut Vec<Frame>) {
         let window = std::mem::take(&mut self.window);
-        let mut detection = self.history.judge(&window.records, self.options.protocol);
-        if detection.protocol == Protocol::Generic && !self.options.detects_generic {
-            detection.protocol = Protocol::Unknown;
-        }
+        let detection = self.history.judge(&window.records, self.options.choice());
         if window.bytes > 0 || detection.protocol != Protocol::Unknown {
             self.detection = Some(detection);
         }
@@ -214,9 +227,10 @@ impl Dissector {
     fn fits_already(&mut self) -> bool {
         let records = &self.window.records;
         let grown = std::mem::replace(&mut self.window.looked_at, records.len()) < records.len();
-        let given = self.options.protocol;
+        let choice = self.options.choice();
         grown
-            && (self.window.bytes == 0 && given.is_none() || self.history.is_clear(records, given))
+            && (self.window.bytes == 0 && choice.given.is_none()
+                || self.history.is_clear(records, choice))
     }
 
     /// Ends the capture. A request that is still open gets no finding: its reply may have come.

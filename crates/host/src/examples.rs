@@ -3,7 +3,7 @@
 use tagwire_core::{Code, Direction, Frame, Role, Value};
 use tagwire_spec::{Command, Description, Example};
 
-use crate::detect::dissect_exchange;
+use crate::session::dissect_exchange;
 
 /// The line and the mistake of each example that fails.
 pub fn check_examples(description: &'static Description) -> Vec<(usize, String)> {

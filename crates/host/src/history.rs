@@ -6,6 +6,7 @@ use std::collections::HashSet;
 use tagwire_core::{Protocol, Record};
 
 use crate::detect::{Detection, Foreign, Verdict, detect};
+use crate::trial::Choice;
 
 /// A window with fewer bytes, as on a live line, is judged together with as many of the last ones.
 const SHORT_WINDOW: usize = 512;
@@ -45,8 +46,8 @@ impl Precedent {
 }
 
 impl History {
-    /// What `window` is. A `given` protocol stands even if it does not fit.
-    pub(crate) fn judge(&mut self, window: &[Record], given: Option<Protocol>) -> Detection {
+    /// What `window` is. A given protocol stands even if it does not fit.
+    pub(crate) fn judge(&mut self, window: &[Record], choice: Choice) -> Detection {
         self.windows += 1;
         let is_skipped = !is_short(window)
             && !self.windows.is_multiple_of(SEARCH_INTERVAL)
@@ -56,15 +57,16 @@ impl History {
                 .is_some_and(|it| it.is_like_all_of(window));
         let verdict = match is_skipped {
             true => Verdict::Foreign,
-            false => self.search(window, given),
+            false => self.search(window, choice),
         };
-        let protocol = match (verdict, given) {
+        let protocol = match (verdict, choice.given) {
             (Verdict::Known(detection), _) => return detection,
             (_, Some(given)) => given,
             (Verdict::Suspected, _) => {
                 self.precedent = None;
                 Protocol::Unknown
             }
+            (Verdict::Foreign, _) if !choice.allows(Protocol::Generic) => Protocol::Unknown,
             (Verdict::Foreign, _) => match self.kind_of(window) {
                 Foreign::Regular => Protocol::Generic,
                 Foreign::Irregular if self.is_generic => Protocol::Generic,
@@ -80,19 +82,19 @@ impl History {
     }
 
     /// Whether more records could hardly change what `window` is taken for.
-    pub(crate) fn is_clear(&self, window: &[Record], given: Option<Protocol>) -> bool {
+    pub(crate) fn is_clear(&self, window: &[Record], choice: Choice) -> bool {
         self.precedent_for(window).is_some()
-            || matches!(self.search(window, given), Verdict::Known(_))
+            || matches!(self.search(window, choice), Verdict::Known(_))
     }
 
     /// A few bytes of a generic line may pass for a frame, and a weak check needs many frames.
-    fn search(&self, window: &[Record], given: Option<Protocol>) -> Verdict {
+    fn search(&self, window: &[Record], choice: Choice) -> Verdict {
         let longer = self.with_recent(window);
         if self.is_generic || longer.len() == window.len() {
-            return detect(&longer, given);
+            return detect(&longer, choice);
         }
-        match detect(window, given) {
-            Verdict::Foreign => detect(&longer, given),
+        match detect(window, choice) {
+            Verdict::Foreign => detect(&longer, choice),
             verdict => verdict,
         }
     }

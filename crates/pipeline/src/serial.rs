@@ -39,7 +39,8 @@ impl DetectionReport {
     ) -> Option<Notice> {
         let detection = detection.filter(|detection| self.reported != Some(*detection))?;
         let is_unknown = detection.protocol == Protocol::Unknown;
-        if is_unknown && (!is_final || options.protocol == Some(Protocol::Unknown)) {
+        let is_meant = options.among.is_some() || options.protocol == Some(Protocol::Unknown);
+        if is_unknown && (!is_final || is_meant) {
             return None;
         }
         self.reported = Some(detection);

@@ -14,7 +14,8 @@ const CARD: &str = "card";
 const KEY: &str = "key";
 /// Too few bits for a card, and no key.
 const FRAGMENT: &str = "fragment";
-pub(crate) const FRAME_NAMES: &[&str] = &[CARD, KEY, FRAGMENT];
+/// The names of its frames.
+pub const FRAME_NAMES: &[&str] = &[CARD, KEY, FRAGMENT];
 pub(crate) const FIELD_NAMES: &[&str] = &["keypress", "pulse_us", "interval_us"];
 
 /// A shorter message may be part of a PIN.

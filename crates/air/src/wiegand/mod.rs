@@ -12,8 +12,9 @@ mod wire;
 
 use tagwire_core::{Frame, SampleBlock, Time};
 
+pub(crate) use frame::FIELD_NAMES;
+pub use frame::FRAME_NAMES;
 use frame::Framer;
-pub(crate) use frame::{FIELD_NAMES, FRAME_NAMES};
 use message::Message;
 use wire::Wire;
 

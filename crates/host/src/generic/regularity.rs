@@ -1,8 +1,10 @@
 //! Tells traffic from noise, without knowing its protocol.
 
+use std::collections::HashMap;
+
 use tagwire_core::{Frame, Record};
 
-use crate::detect::dissect_generic;
+use crate::session::dissect_generic;
 
 /// A line is text if this share of its bytes is printable, which 4 in 10 of random bytes are.
 const TEXT_SHARE: f64 = 0.9;
@@ -12,6 +14,10 @@ const DEVIATIONS: f64 = 4.0;
 /// ...in this many bytes, and this share of all.
 const FEWEST_PREDICTED: f64 = 5.0;
 const PREDICTED_SHARE: f64 = 0.025;
+/// Messages of one shape, and bytes that count up, are regular from this many on...
+const FEWEST_ALIKE: usize = 8;
+/// ...if they are this share of all.
+const ALIKE_SHARE: f64 = 0.9;
 /// If more of the messages than this have an error of the port's, the line is set wrongly.
 const MOST_DAMAGED: f64 = 0.5;
 
@@ -49,8 +55,11 @@ impl Regularity {
         let whole = || messages.iter().filter(|it| !it.bytes().is_empty());
         let count = whole().count().max(1) as f64;
         let damaged_share = whole().filter(|it| it.is_damaged()).count() as f64 / count;
-        let is_regular =
-            is_text || damaged_share <= MOST_DAMAGED && is_predictable(messages, &counts);
+        let is_regular = is_text
+            || damaged_share <= MOST_DAMAGED
+                && (is_predictable(messages, &counts)
+                    || has_one_shape(messages)
+                    || is_counter(messages));
         (is_varied && is_regular).then(|| Regularity {
             is_text,
             is_oversampled: share(has_lone_bit) < 0.05,
@@ -58,6 +67,31 @@ impl Regularity {
             damaged_share,
         })
     }
+}
+
+fn are_alike(count: usize, of: usize) -> bool {
+    count >= FEWEST_ALIKE && count as f64 >= ALIKE_SHARE * of as f64
+}
+
+/// Whether the messages have one or two shapes, by first byte and length, whatever data follows.
+fn has_one_shape(messages: &[Frame]) -> bool {
+    let mut shapes = HashMap::<_, usize>::new();
+    for message in messages {
+        if let bytes @ [first, _, _, ..] = message.bytes() {
+            *shapes.entry((*first, bytes.len())).or_default() += 1;
+        }
+    }
+    let mut counts = Vec::from_iter(shapes.into_values());
+    counts.sort_unstable();
+    are_alike(counts.iter().rev().take(2).sum(), messages.len())
+}
+
+/// Whether the bytes count up, as in the test pattern of a serial port.
+fn is_counter(messages: &[Frame]) -> bool {
+    let bytes = || messages.iter().flat_map(Frame::bytes);
+    let steps = || bytes().zip(bytes().skip(1));
+    let ups = steps().filter(|(byte, next)| byte.wrapping_add(1) == **next);
+    are_alike(ups.count(), steps().count())
 }
 
 fn has_lone_bit(byte: u8) -> bool {

@@ -185,9 +185,7 @@ impl Model {
         let mut symbols = Vec::new();
         for burst in &traffic.bursts {
             for parameters in UartParameters::ALL {
-                receive(burst, mismatch, parameters, |byte| {
-                    symbols.push(byte.into())
-                });
+                symbols.extend(receive(burst, mismatch, parameters).map(Symbol::from));
                 symbols.push(PAUSE);
             }
         }

@@ -32,39 +32,55 @@ pub(crate) fn is_misread(messages: &[Frame], regularity: Regularity) -> bool {
 
 /// Whether `sample` repeats what a frequent frame of a protocol with secrets is misread as.
 fn has_common_frame(sample: &[Symbol]) -> bool {
-    static MISREADINGS: LazyLock<Vec<Vec<Symbol>>> = LazyLock::new(misreadings);
-    let mut once = HashSet::new();
-    let repeated = sample.windows(3).filter(|it| !once.insert(*it));
-    let seen: HashSet<&[Symbol]> = repeated.collect();
-    (MISREADINGS.iter()).any(|frame| frame.windows(3).all(|it| seen.contains(it)))
-}
-
-fn misreadings() -> Vec<Vec<Symbol>> {
-    let mut all = Vec::new();
-    for traffic in TrafficModel::with_secrets() {
+    static TRAFFIC: LazyLock<Vec<TrafficModel>> =
+        LazyLock::new(|| TrafficModel::with_secrets().collect());
+    let repeats = Repeats::of(sample);
+    TRAFFIC.iter().any(|traffic| {
         let frames = traffic.most_frequent(COMMON_FRAMES);
-        let pairs = rate_pairs(traffic.rates, None).into_iter();
-        let ratios = pairs.map(|(line, recorded)| f64::from(line) / f64::from(recorded));
-        for ratio in ratios.filter(|it| *it > OVERSAMPLED) {
-            for is_inverted in [true, false].into_iter().filter(|it| *it || ratio != 1.0) {
-                let mismatch = Mismatch { ratio, is_inverted };
-                for frame in &frames {
-                    let read = |parameters| misread(frame, mismatch, parameters);
-                    all.extend(UartParameters::ALL.into_iter().filter_map(read));
-                }
-            }
-        }
-    }
-    all
+        mismatches(traffic).any(|mismatch| {
+            let is_read = |frame: &&[u8]| {
+                let mut receivers = UartParameters::ALL.into_iter();
+                receivers.any(|it| repeats.include(receive(frame, mismatch, it)))
+            };
+            frames.iter().any(is_read)
+        })
+    })
 }
 
-/// At least three symbols that tell `frame`, unless too little is left of it.
-fn misread(frame: &[u8], mismatch: Mismatch, parameters: UartParameters) -> Option<Vec<Symbol>> {
-    let mut read = Vec::new();
-    receive(frame, mismatch, parameters, |byte| read.push(byte.into()));
-    match read[..] {
-        [] | [_] => None,
-        [_, _] => Some([&[PAUSE], &read[..], &[PAUSE]].concat()),
-        _ => Some(read),
+fn mismatches(traffic: &TrafficModel) -> impl Iterator<Item = Mismatch> {
+    let pairs = rate_pairs(traffic.rates, None).into_iter();
+    let ratios = pairs.map(|(line, recorded)| f64::from(line) / f64::from(recorded));
+    let both = |ratio| [true, false].map(|is_inverted| Mismatch { ratio, is_inverted });
+    let all = ratios.filter(|it| *it > OVERSAMPLED).flat_map(both);
+    all.filter(|it| it.is_inverted || it.ratio != 1.0)
+}
+
+/// The trigrams that come more than once in a sample.
+struct Repeats<'a> {
+    trigrams: HashSet<&'a [Symbol]>,
+    /// The symbols in them, which rule out most frames by their first byte.
+    symbols: [bool; PAUSE as usize + 1],
+}
+
+impl Repeats<'_> {
+    fn of(sample: &[Symbol]) -> Repeats<'_> {
+        let mut once = HashSet::new();
+        let trigrams: HashSet<_> = sample.windows(3).filter(|it| !once.insert(*it)).collect();
+        let mut symbols = [false; PAUSE as usize + 1];
+        for symbol in trigrams.iter().copied().flatten() {
+            symbols[usize::from(*symbol)] = true;
+        }
+        Repeats { trigrams, symbols }
+    }
+
+    /// Whether all of a frame is among them. Two bytes need a pause on each side, and one tells nothing.
+    fn include(&self, frame: impl Iterator<Item = u8>) -> bool {
+        let known = |byte| self.symbols[usize::from(byte)].then_some(Symbol::from(byte));
+        let symbols = match frame.map(known).collect::<Option<Vec<_>>>() {
+            Some(pair) if pair.len() == 2 => [&[PAUSE], &pair[..], &[PAUSE]].concat(),
+            Some(symbols) if symbols.len() > 2 => symbols,
+            _ => return false,
+        };
+        symbols.windows(3).all(|it| self.trigrams.contains(it))
     }
 }

@@ -37,16 +37,15 @@ impl UartParameters {
     }
 }
 
-/// Gives each byte that the receiver reads when `sent` comes on an idle line.
+/// The bytes that the receiver reads when `sent` comes on an idle line.
 pub(super) fn receive(
     sent: &[u8],
     mismatch: Mismatch,
     parameters: UartParameters,
-    mut read: impl FnMut(u8),
-) {
+) -> impl Iterator<Item = u8> {
     let step = mismatch.ratio * parameters.skew;
     // Bit 0 is the idle line before the first start bit.
-    let level = |at: usize| {
+    let level = move |at: usize| {
         let place = at
             .checked_sub(1)
             .map(|at| (at / parameters.byte_bits, at % parameters.byte_bits));
@@ -58,17 +57,19 @@ pub(super) fn receive(
         is_mark != mismatch.is_inverted
     };
     let (mut from, end) = (1, sent.len() * parameters.byte_bits + 2);
-    while let Some(edge) = (from..end).find(|&at| level(at - 1) && !level(at)) {
-        let middle = |bit: u8| (edge as f64 + (f64::from(bit) + 0.5) * step) as usize;
-        if parameters.checks_start && level(middle(0)) {
-            from = middle(0) + 1;
-            continue;
+    std::iter::from_fn(move || {
+        loop {
+            let edge = (from..end).find(|&at| level(at - 1) && !level(at))?;
+            let middle = |bit: u8| (edge as f64 + (f64::from(bit) + 0.5) * step) as usize;
+            if parameters.checks_start && level(middle(0)) {
+                from = middle(0) + 1;
+                continue;
+            }
+            from = middle(9) + 1;
+            let bits = (0..8).map(|bit| u8::from(level(middle(bit + 1))) << bit);
+            return Some(bits.sum());
         }
-        read((0..8).fold(0, |byte, bit| {
-            byte | u8::from(level(middle(bit + 1))) << bit
-        }));
-        from = middle(9) + 1;
-    }
+    })
 }
 
 #[cfg(test)]
@@ -76,14 +77,12 @@ mod tests {
     use super::*;
 
     fn received(sent: &[u8], ratio: f64, is_inverted: bool) -> Vec<u8> {
-        let mut bytes = Vec::new();
         receive(
             sent,
             Mismatch { ratio, is_inverted },
             UartParameters::ALL[0],
-            |byte| bytes.push(byte),
-        );
-        bytes
+        )
+        .collect()
     }
 
     #[test]

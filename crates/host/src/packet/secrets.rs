@@ -99,10 +99,6 @@ impl Tables {
 
     /// Whether `bytes` are a frame with a damaged header, or run into a valid frame.
     fn is_near_frame(&self, bytes: &[u8]) -> bool {
-        let starts_valid = |at: usize| {
-            self.description.first_packet(&bytes[at..]).is_some()
-                && self.has_known_header(&bytes[at..])
-        };
         self.description
             .candidates(bytes)
             .frames
@@ -111,7 +107,13 @@ impl Tables {
             || [bytes, &bytes[1..], &[&[0], bytes].concat()]
                 .iter()
                 .any(|it| self.with_true_length(it).is_some())
-            || (0..bytes.len()).any(starts_valid)
+            || self.has_listed_frame(bytes)
+    }
+
+    /// Whether a valid frame with a header of the manual's starts anywhere in `bytes`.
+    pub(crate) fn has_listed_frame(&self, bytes: &[u8]) -> bool {
+        let mut tails = (0..bytes.len()).map(|at| &bytes[at..]);
+        tails.any(|it| self.has_known_header(it) && self.description.first_packet(it).is_some())
     }
 }
 

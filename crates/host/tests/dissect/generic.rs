@@ -133,3 +133,21 @@ fn a_request_may_do_anything_and_any_byte_may_be_secret() {
     redact(&mut frames[1]);
     assert!((0..ANSWER.len()).all(|place| frames[1].blanks.contains(place)));
 }
+
+#[test]
+fn changing_readings_and_numbers_are_no_readers() {
+    let rng = &mut Rng::with_seed(2);
+    let devices: [fn(&mut Rng, u8) -> Vec<u8>; 6] = [
+        |rng, _| format!("{:+}\r\n", rng.i8(-99..100)).into(),
+        |rng, _| format!("{:010}\r\n", rng.u32(..)).into(),
+        |rng, _| format!("\n{:010}\r", rng.u32(..)).into(),
+        |rng, turn| vec![0x80 + turn % 2 * 0x10, rng.u8(60..72), rng.u8(..128)],
+        |_, turn| [vec![0xA5, turn], vec![0x55; 100]].concat(),
+        |_, turn| vec![turn],
+    ];
+    for (index, device) in devices.iter().enumerate() {
+        let messages = Vec::from_iter((0..40).map(|turn| device(rng, turn)));
+        let messages = Vec::from_iter(messages.iter().map(Vec::as_slice));
+        assert!(is_generic(&dissect(&reports(&messages))), "{index}");
+    }
+}

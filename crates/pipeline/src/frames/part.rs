@@ -4,13 +4,13 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use tagwire_capture::{Capture, Contents, Progress};
-use tagwire_core::{CaptureInfo, Time};
+use tagwire_core::{CaptureInfo, Protocol, Time};
 
 use crate::feed::Feed;
 use crate::serial::{Records, SerialFile};
 use crate::timeline::{Timeline, Track, assign};
 use crate::waveform::{Bits, Waveform};
-use crate::{Error, Notice, Options, WaveformOptions, files};
+use crate::{Error, Notice, Options, files};
 
 /// The most files on one timeline. Each is open throughout, and may have a thread.
 const MAX_SIDE_BY_SIDE: usize = 16;
@@ -46,7 +46,7 @@ impl Part {
         let decoder = match capture.contents {
             Contents::Records(reader) => Decoder::Serial(Records::new(reader, length)?),
             contents => {
-                let track = Track::new(None, open_feed(contents, length, &options.waveform)?, 0);
+                let track = Track::new(None, open_feed(contents, length, options)?, 0);
                 Decoder::Timeline(Box::new(Timeline::new(vec![track], options.host)))
             }
         };
@@ -73,7 +73,7 @@ impl Part {
             }
             let capture = files::open_capture(path)?;
             let length = capture.progress.total_bytes();
-            let feed = open_feed(capture.contents, length, &options.waveform);
+            let feed = open_feed(capture.contents, length, options);
             let feed = feed.map_err(|cause| Error::in_file(&name, cause))?;
             tracks.push(Track::new(Some(name), feed, shift));
             progress.push(capture.progress);
@@ -126,11 +126,14 @@ impl Part {
 fn open_feed(
     contents: Contents,
     length: Option<u64>,
-    options: &WaveformOptions,
+    options: &Options,
 ) -> Result<Box<dyn Feed>, Error> {
     Ok(match contents {
         Contents::Records(reader) => Box::new(SerialFile::new(Records::new(reader, length)?)),
-        Contents::Waveform(reader) => Box::new(Waveform::new(reader, options)?),
-        Contents::Bits(bursts) => Box::new(Bits::new(bursts, &options.air)),
+        Contents::Waveform(reader) => {
+            let seeks_wiegand = options.host.detects(Protocol::Wiegand);
+            Box::new(Waveform::new(reader, &options.waveform, seeks_wiegand)?)
+        }
+        Contents::Bits(bursts) => Box::new(Bits::new(bursts, &options.waveform.air)),
     })
 }

@@ -96,6 +96,7 @@ impl Waveform {
     pub(crate) fn new(
         reader: Box<dyn WaveformReader>,
         options: &WaveformOptions,
+        seeks_wiegand: bool,
     ) -> Result<Waveform, Error> {
         let waveform = reader.info();
         let roles = options.roles(waveform)?;
@@ -123,8 +124,9 @@ impl Waveform {
             baud: options.baud,
             ..CaptureInfo::default()
         };
-        let wiegand =
-            rate.map(|rate| wiegand::Receiver::new(rate, wiegand_wires(waveform, &roles)));
+        let wiegand = rate
+            .filter(|_| seeks_wiegand)
+            .map(|rate| wiegand::Receiver::new(rate, wiegand_wires(waveform, &roles)));
         Ok(Waveform {
             is_guessing: hints.channels.is_empty() && info.sources.len() > 1,
             is_hinted: hints.modulation.is_some() || hints.clock.is_some(),

@@ -4,7 +4,6 @@ use std::fs;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use tagwire_core::{Frame, Protocol};
 use tagwire_link::Connection;
 use tagwire_pipeline::{Notice, Options};
 
@@ -177,15 +176,8 @@ fn read_stored(path: &Path, update: bool) -> Result<(Settings, Option<String>), 
     let settings = match Snapshot::parse(&text) {
         // As after a merge conflict, which an update is the cure for.
         Err(SnapshotError::Line(..)) if update => Snapshot::settings_of(&text),
-        // Its bytes may be understood by now, so they are cut and compared as they were then.
-        Ok(mut snapshot) if snapshot.is_unframed() && !update => {
-            let protocol = &mut snapshot.settings.decoding.host.protocol;
-            protocol.get_or_insert(Protocol::Unknown);
-            Ok(snapshot.settings)
-        }
-        // The same goes for a part, such as a boot log before the reader's frames.
-        Ok(mut snapshot) if snapshot.has(Frame::UNFRAMED) && !update => {
-            snapshot.settings.decoding.host.detects_generic = snapshot.has(Frame::MESSAGE);
+        Ok(mut snapshot) if !update => {
+            snapshot.settings.decoding.host.among = snapshot.known_protocols();
             Ok(snapshot.settings)
         }
         snapshot => snapshot.map(|snapshot| snapshot.settings),

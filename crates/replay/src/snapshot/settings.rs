@@ -28,7 +28,7 @@ impl Settings {
         let stored = std::mem::replace(&mut self.decoding, given.clone());
         let Options { host, waveform, .. } = &mut self.decoding;
         host.protocol = host.protocol.or(stored.host.protocol);
-        host.detects_generic &= stored.host.detects_generic;
+        host.among = stored.host.among;
         let (air, stored_air) = (&mut waveform.air, stored.waveform.air);
         air.sample_rate = air.sample_rate.or(stored_air.sample_rate);
         air.modulation = air.modulation.or(stored_air.modulation);

@@ -3,7 +3,10 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use tagwire_core::{Frame, Sender};
+use tagwire_air::wiegand;
+use tagwire_core::{Frame, Protocol, Sender};
+use tagwire_spec::Description;
+use tagwire_spec::names::FRAMES;
 
 use super::Settings;
 use crate::entry::{Content, Entry, MASK, safe};
@@ -125,15 +128,34 @@ impl Snapshot {
         exchanges.retain(|exchange| !exchange.head().is_air());
     }
 
-    /// True if it has serial bytes, and no protocol was known for any of them when it was written.
-    pub(super) fn is_unframed(&self) -> bool {
-        let mut serial = self.transcript.entries().filter(|it| !it.is_air());
-        serial.clone().next().is_some() && serial.all(|it| it.name == Frame::UNFRAMED)
-    }
-
-    /// True if one of its frames has this name.
-    pub(super) fn has(&self, name: &str) -> bool {
-        self.transcript.entries().any(|it| it.name == name)
+    /// If it has bytes that no description fitted, the protocols that its other frames can be of.
+    /// Looking for those alone cuts the bytes as they were cut then, though they may be understood by now.
+    pub(super) fn known_protocols(&self) -> Option<&'static [Protocol]> {
+        let serial = self.transcript.entries().filter(|it| !it.is_air());
+        let mut names = HashSet::<&str>::from_iter(serial.map(|it| it.name.as_str()));
+        let mut protocols =
+            Vec::from_iter(names.remove(Frame::MESSAGE).then_some(Protocol::Generic));
+        if !names.remove(Frame::UNFRAMED) && protocols.is_empty() {
+            return None;
+        }
+        if names.iter().any(|it| wiegand::FRAME_NAMES.contains(it)) {
+            protocols.push(Protocol::Wiegand);
+        }
+        let has_names = |reader: &&Description| {
+            let is_own = |name: &&str| reader.command(name).is_some() || FRAMES.contains(name);
+            let is_wiegand = |name: &&str| wiegand::FRAME_NAMES.contains(name);
+            names.iter().any(is_own) && names.iter().all(|it| is_own(it) || is_wiegand(it))
+        };
+        for reader in tagwire_spec::readers().filter(has_names) {
+            // A variant is found as its base.
+            protocols.extend(
+                [Some(reader), reader.base]
+                    .iter()
+                    .flatten()
+                    .map(|it| it.protocol),
+            );
+        }
+        Some(protocols.leak())
     }
 
     /// How `now`, whose frames were added under `rules`, differs from this.

@@ -166,6 +166,26 @@ fn bytes_that_were_unframed_are_compared_as_bytes_once_they_are_understood() {
     assert!(written.contains("host get_snr"), "{written}");
 }
 
+#[test]
+fn another_reader_that_was_unframed_still_passes_before_known_frames() {
+    let folder = tempfile::tempdir().unwrap();
+    let capture = folder.path().join("site.txt");
+    // A Modbus request, which fills the first window of detection.
+    let modbus = "> 01 03 00 00 00 02 C4 0B\n";
+    std::fs::write(&capture, modbus.repeat(256) + POLL).unwrap();
+    let verdict = |raw: &str| {
+        let unframed = format!("host unframed damage=unframed raw={}\n", raw.repeat(4)).repeat(64);
+        let text = format!(
+            "tagwire snapshot 1\n---\n{unframed}host get_snr\n  reader get_snr status=-3\n"
+        );
+        std::fs::write(folder.path().join("site.txt.snap"), text).unwrap();
+        let case = Case::open(capture.clone(), &Options::default(), None, &[], false);
+        case.check(None, &mut Silent).label()
+    };
+    assert_eq!(verdict("010300000002C40B"), "ok");
+    assert_eq!(verdict("010300000002C40C"), "failed");
+}
+
 struct Silent;
 impl Observer for Silent {
     fn notice(&mut self, _: Notice) {

@@ -155,8 +155,7 @@ impl Arguments {
             // Without one, the reply may yet show that the reader is a variant.
             protocol: self.protocol,
             reply_timeout: self.timeout,
-            key: None,
-            detects_generic: true,
+            ..Default::default()
         }
     }
 
