@@ -94,6 +94,8 @@ pub struct Frame {
     pub time: Option<Time>,
     /// When its last byte came, or its last bit ended.
     pub end: Option<Time>,
+    /// How long after the end of the frame before it began. A [`GapTimer`](crate::GapTimer) sets it.
+    pub gap: Option<Duration>,
     /// Who sent it.
     pub from: Sender,
     /// The direction that the capture gave it, which may be unknown or the wrong way round.
@@ -160,6 +162,7 @@ impl Frame {
             n: 0,
             time: None,
             end: None,
+            gap: None,
             from,
             recorded_as: Direction::Unknown,
             source: SourceId::default(),

@@ -2,8 +2,13 @@
 
 use std::cmp::Ordering;
 
+use regex_lite::{Regex, RegexBuilder};
+
 use crate::Value;
 use crate::text::{hex, parse_hex};
+
+/// How many bytes a compiled regular expression may take, which also bounds its time.
+const MAX_PATTERN_SIZE: usize = 128 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Operator {
@@ -14,6 +19,7 @@ pub(super) enum Operator {
     Greater,
     AtLeast,
     Contains,
+    Matches,
 }
 
 impl Operator {
@@ -33,6 +39,8 @@ pub(super) struct Comparison {
     pub(super) number: Option<f64>,
     /// An odd count of hex digits has a zero put before it.
     pub(super) bytes: Option<Vec<u8>>,
+    /// For `matches`, which tests every value as the text that is printed for it.
+    pattern: Option<Regex>,
 }
 
 impl Comparison {
@@ -45,7 +53,20 @@ impl Comparison {
             number: parse_number(&text),
             bytes: parse_hex(&(padding + &digits)).filter(|bytes| !bytes.is_empty()),
             text,
+            pattern: None,
         }
+    }
+
+    /// The comparison of `matches`.
+    pub(super) fn matching(pattern: &str) -> Result<Comparison, regex_lite::Error> {
+        let pattern = RegexBuilder::new(pattern)
+            .case_insensitive(true)
+            .size_limit(MAX_PATTERN_SIZE)
+            .build()?;
+        Ok(Comparison {
+            pattern: Some(pattern),
+            ..Comparison::new(Operator::Matches, "")
+        })
     }
 
     /// True if a value that stands in this order to the typed one passes; `None` is unordered.
@@ -54,7 +75,7 @@ impl Comparison {
             return self.operator == Operator::NotEqual;
         };
         match self.operator {
-            Operator::Equal | Operator::Contains => order.is_eq(),
+            Operator::Equal | Operator::Contains | Operator::Matches => order.is_eq(),
             Operator::NotEqual => order.is_ne(),
             Operator::Less => order.is_lt(),
             Operator::AtMost => order.is_le(),
@@ -68,6 +89,9 @@ impl Comparison {
     }
 
     pub(super) fn of_text(&self, value: &str) -> bool {
+        if let Some(pattern) = &self.pattern {
+            return pattern.is_match(value);
+        }
         if self.operator == Operator::Contains {
             return value.to_ascii_lowercase().contains(&self.text);
         }
@@ -84,6 +108,7 @@ impl Comparison {
     /// Every byte counts, leading zeros too.
     pub(super) fn of_bytes(&self, value: &[u8]) -> bool {
         match (&self.bytes, self.operator) {
+            (_, Operator::Matches) => self.of_text(&hex(value)),
             (Some(bytes), Operator::Contains) => value.windows(bytes.len()).any(|run| run == bytes),
             (bytes, _) => self.accepts(bytes.as_deref().map(|bytes| value.cmp(bytes))),
         }
@@ -121,6 +146,9 @@ impl Comparison {
 
     pub(super) fn of_value(&self, value: &Value) -> bool {
         match value {
+            Value::Hidden => false,
+            Value::Text(text) if self.pattern.is_some() => self.of_text(text),
+            _ if self.pattern.is_some() => self.of_text(&value.to_string()),
             Value::Number(number) => self.of_number(*number as f64),
             Value::Real(real) => self.of_number(*real),
             Value::Flag(flag) if self.number.is_some() => self.of_number(f64::from(*flag)),
@@ -131,7 +159,6 @@ impl Comparison {
                 Some(Some(bytes)) => self.of_data(&bytes),
                 _ => self.of_digits(text).unwrap_or_else(|| self.of_text(text)),
             },
-            Value::Hidden => false,
         }
     }
 }

@@ -1,8 +1,10 @@
 //! A parsed expression, and its evaluation for a frame.
 
+use std::time::Duration;
+
 use super::compare::{Comparison, Operator};
 use super::vocabulary::{FrameKey, Key};
-use crate::{CaptureInfo, Finding, Frame, Severity, Time, Wire};
+use crate::{CaptureInfo, Finding, Frame, Severity, Time, Value, Wire};
 
 #[derive(Clone, Debug)]
 pub(super) enum Expression {
@@ -26,6 +28,12 @@ impl Expression {
             }
             Expression::Test(Key::Field(name), comparison) => {
                 test(frame.field(name), comparison.as_ref(), Comparison::of_value)
+            }
+            Expression::Test(Key::Slice(slice), comparison) => {
+                let bytes = (slice.within(frame.bytes().len()))
+                    .filter(|places| !places.clone().any(|place| frame.is_masked_at(place)))
+                    .map(|places| Value::hex(&frame.bytes()[places]));
+                test(&bytes, comparison.as_ref(), Comparison::of_value)
             }
             Expression::Severity(comparison, level) => {
                 let passes = |comparison: &Comparison, finding: &Finding| {
@@ -58,10 +66,12 @@ fn test<T>(
 fn test_key(key: FrameKey, with: Option<&Comparison>, frame: &Frame, info: &CaptureInfo) -> bool {
     let number = |value: Option<f64>| test(value, with, Comparison::of_number);
     let count = |value: Option<u64>| number(value.map(|count| count as f64));
+    let seconds = |value: Option<Duration>| number(value.map(|it| it.as_nanos() as f64 / 1e9));
     let text = |value: Option<&str>| test(value, with, Comparison::of_text);
     match key {
         FrameKey::N => count(Some(frame.n)),
         FrameKey::Time => number(frame.time.map(Time::seconds)),
+        FrameKey::Gap => seconds(frame.gap),
         FrameKey::From => text(Some(frame.from.name())),
         FrameKey::Protocol => text(Some(frame.protocol.name())),
         FrameKey::Name => text(Some(frame.name)),
@@ -69,7 +79,7 @@ fn test_key(key: FrameKey, with: Option<&Comparison>, frame: &Frame, info: &Capt
         FrameKey::Node => number(frame.node.map(f64::from)),
         FrameKey::Request => count(frame.request),
         FrameKey::CausedBy => count(frame.caused_by),
-        FrameKey::Latency => number(frame.latency.map(|wait| wait.as_nanos() as f64 / 1e9)),
+        FrameKey::Latency => seconds(frame.latency),
         FrameKey::Status => number(frame.status.map(|status| f64::from(status.code))),
         FrameKey::StatusText => text(frame.status.map(|status| status.meaning)),
         FrameKey::Raw => {

@@ -3,7 +3,7 @@
 use super::compare::{Comparison, Operator};
 use super::evaluate::Expression;
 use super::token::{Kind, Token, tokenize};
-use super::vocabulary::{FrameKey, Key, Vocabulary, field_prefix_len};
+use super::vocabulary::{FrameKey, Key, Slice, Vocabulary, field_prefix_len};
 use super::{MAX_LENGTH, MAX_NESTING, ParseError};
 use crate::Severity;
 use crate::text::nearest;
@@ -97,19 +97,87 @@ impl<'a> Parser<'a> {
     fn test(&mut self, name: &Token) -> Parsed {
         let key = self.vocabulary.key(name.text);
         let key = key.ok_or_else(|| self.unknown_key(name))?;
-        let Kind::Operator(operator) = self.peek() else {
-            return Ok(Expression::Test(key, None));
-        };
-        let (sign, value) = (self.next(), self.next());
+        let after_next = self.tokens.get(self.position + 1).map(|token| token.kind);
+        match self.peek() {
+            Kind::Operator(operator) => {
+                let (sign, value) = (self.next(), self.next());
+                self.comparison(key, name, (operator, &sign), &value)
+            }
+            Kind::In => self.set(key, name),
+            // As with `!=`, the frame must have the key.
+            Kind::Not if after_next == Some(Kind::In) => {
+                self.next();
+                let outside = Expression::Not(Box::new(self.set(key, name)?));
+                Ok(Expression::All(vec![Expression::Test(key, None), outside]))
+            }
+            _ => Ok(Expression::Test(key, None)),
+        }
+    }
+
+    /// `in {a, b, low..high}`
+    fn set(&mut self, key: Key, name: &Token) -> Parsed {
+        let (sign, open) = (self.next(), self.next());
+        if open.kind != Kind::OpenSet {
+            return Err(expected("a set such as `{1, 2}`", &open));
+        }
+        let mut members = Vec::new();
+        loop {
+            let value = self.next();
+            let compare =
+                |operator, value: &Token| self.comparison(key, name, (operator, &sign), value);
+            members.push(match value.text.split_once("..") {
+                Some((low, high)) if value.kind == Kind::Word => {
+                    if !accepts_operator(key, Operator::AtLeast)
+                        || low.is_empty()
+                        || high.is_empty()
+                    {
+                        let wanted = format!("a value of `{}`, or a range of numbers", name.text);
+                        return Err(expected(&wanted, &value));
+                    }
+                    let end = |text| Token {
+                        text,
+                        ..value.clone()
+                    };
+                    Expression::All(vec![
+                        compare(Operator::AtLeast, &end(low))?,
+                        compare(Operator::AtMost, &end(high))?,
+                    ])
+                }
+                _ => compare(Operator::Equal, &value)?,
+            });
+            let next = self.next();
+            match next.kind {
+                Kind::Comma => {}
+                Kind::CloseSet => return Ok(Expression::Any(members)),
+                _ => return Err(expected("`,` or `}`", &next)),
+            }
+        }
+    }
+
+    fn comparison(
+        &self,
+        key: Key,
+        name: &Token,
+        (operator, sign): (Operator, &Token),
+        value: &Token,
+    ) -> Parsed {
         if !matches!(value.kind, Kind::Word | Kind::Quoted) {
-            return Err(expected("a value", &value));
+            return Err(expected("a value", value));
         }
         if !accepts_operator(key, operator) {
             let problem = format!("`{}` cannot be tested with `{}`", name.text, sign.text);
-            return Err(ParseError::new(sign.span, problem));
+            return Err(ParseError::new(sign.span.clone(), problem));
         }
-        let comparison = Comparison::new(operator, value.text);
-        self.check_value(key, &comparison, &value)?;
+        let comparison = match operator {
+            Operator::Matches => Comparison::matching(value.text).map_err(|error| {
+                ParseError::new(
+                    value.span.clone(),
+                    format!("in this regular expression: {error}"),
+                )
+            })?,
+            _ => Comparison::new(operator, value.text),
+        };
+        self.check_value(key, &comparison, value)?;
         Ok(match Severity::from_name(&value.text.to_lowercase()) {
             Some(level) if key == Key::Frame(FrameKey::Severity) => {
                 Expression::Severity(comparison, level)
@@ -129,6 +197,12 @@ impl<'a> Parser<'a> {
             let problem = format!("`{typed}` is a value: write `{key} == {typed}`");
             return ParseError::new(name.span.clone(), problem);
         }
+        if typed.to_lowercase().starts_with(Slice::PREFIX) {
+            return expected(
+                "a byte such as `raw[1]` or `raw[-1]`, or several as `raw[1:4]`",
+                name,
+            );
+        }
         if typed == "timestamp" {
             let problem = "dates are picked with --since and --until, and seconds with `time`";
             return ParseError::new(name.span.clone(), problem);
@@ -139,11 +213,21 @@ impl<'a> Parser<'a> {
     }
 
     fn check_value(&self, key: Key, with: &Comparison, value: &Token) -> Result<(), ParseError> {
-        let Key::Frame(name) = key else { return Ok(()) };
+        let is_pattern = with.operator == Operator::Matches;
+        let name = match key {
+            Key::Frame(name) => name,
+            Key::Slice(Slice { len, .. })
+                if !is_pattern && with.bytes.as_ref().is_none_or(|bytes| bytes.len() > len) =>
+            {
+                let digits = len.saturating_mul(2);
+                return Err(expected(&format!("up to {digits} hex digits"), value));
+            }
+            Key::Slice(_) | Key::Field(_) => return Ok(()),
+        };
         if is_numeric(name) && with.number.is_none() {
             return Err(expected(&format!("a number for `{name}`"), value));
         }
-        if name == FrameKey::Raw && with.bytes.is_none() {
+        if name == FrameKey::Raw && with.bytes.is_none() && !is_pattern {
             return Err(expected("hex bytes for `raw`", value));
         }
         let Some(choices) = self.vocabulary.choices(key) else {
@@ -166,22 +250,25 @@ impl<'a> Parser<'a> {
 
 fn is_plausible(choice: &str, with: &Comparison, value: &Token) -> bool {
     match with.operator {
-        Operator::Contains => with.of_text(choice),
+        Operator::Contains | Operator::Matches => with.of_text(choice),
         _ => choice.eq_ignore_ascii_case(value.text),
     }
 }
 
 fn is_numeric(key: FrameKey) -> bool {
-    use FrameKey::{CausedBy, Latency, N, Node, Request, Status, Time};
-    matches!(key, N | Time | Node | Request | CausedBy | Latency | Status)
+    use FrameKey::{CausedBy, Gap, Latency, N, Node, Request, Status, Time};
+    matches!(
+        key,
+        N | Time | Gap | Node | Request | CausedBy | Latency | Status
+    )
 }
 
 /// A field's type is only known when a frame has it, so a field takes any operator.
 fn accepts_operator(key: Key, operator: Operator) -> bool {
     match key {
-        Key::Field(_) => true,
+        Key::Field(_) | Key::Slice(_) => true,
         Key::Frame(key) if is_numeric(key) || key == FrameKey::Severity => {
-            operator != Operator::Contains
+            !matches!(operator, Operator::Contains | Operator::Matches)
         }
         Key::Frame(_) => !operator.is_ordering(),
     }

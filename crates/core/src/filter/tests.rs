@@ -53,6 +53,8 @@ fn frames() -> Vec<Frame> {
     for (frame, n) in frames.iter_mut().zip(1..) {
         (frame.n, frame.time) = (n, Some(Time::from_seconds(n as f64 / 10.0)));
     }
+    frames[0].end = Some(Time::from_seconds(0.17));
+    crate::GapTimer::default().stamp(&mut frames);
     frames
 }
 
@@ -139,6 +141,55 @@ fn text_flags_and_the_wire_can_be_tested() {
 }
 
 #[test]
+fn a_gap_runs_from_the_end_of_the_frame_before() {
+    picks("gap", &[2, 3, 4]);
+    picks("gap == 30ms", &[2]);
+    picks("gap > 0.05", &[3, 4]);
+}
+
+#[test]
+fn a_set_holds_values_and_ranges() {
+    picks("name in {get_snr, 'id'}", &[1, 2, 4]);
+    picks("n in{1,3..4}&&!id", &[1, 3]);
+    picks("status IN {-5..-1} or id in {0x400193cbe}", &[2, 3]);
+    picks("severity in {note, error}", &[3]);
+    picks("status not in {0, 1}", &[3]);
+    picks("not status in {0, 1}", &[1, 3, 4]);
+    picks("finding not in {factory-secret}", &[]);
+}
+
+#[test]
+fn a_pattern_is_tried_on_the_printed_value() {
+    picks("name matches ^GET_", &[1, 2]);
+    picks(r"id matches '^(04|12\d)00'", &[2, 4]);
+    picks("raw matches '^02.*ff$' && page matches ^16$", &[3]);
+    picks("more matches ^f || comment matches 'jam+ed'", &[2, 3]);
+}
+
+#[test]
+fn bytes_are_picked_by_their_place() {
+    picks("raw[1] == 0x47 && raw[1] == 47", &[1]);
+    picks("raw[-1] >= 0x45", &[1, 3]);
+    picks("raw[2:2] == 'BE 3C' && raw[1] == 0", &[2]);
+    picks("raw[3]", &[2]);
+    picks("raw[-4] != 0 || raw[1:18446744073709551615]", &[2]);
+    picks("raw[0] in {1..2}", &[1, 3]);
+}
+
+#[test]
+fn the_words_and_signs_of_sets_are_plain_in_a_value() {
+    for value in [
+        "in", "matches", "{a,b}", "in{", "25,15550", "a..b", "raw[1]",
+    ] {
+        let mut frame = frames().remove(0);
+        frame.comments.push(value.to_owned());
+        let text = format!("n in {{1}} and comment == {value} and not id");
+        let filter = Filter::parse(&text, &vocabulary()).unwrap();
+        assert!(filter.matches(&frame, &CaptureInfo::default()), "{text}");
+    }
+}
+
+#[test]
 fn a_masked_secret_equals_nothing() {
     let mut frame = frames().remove(0);
     frame.push_secret(Field::new(
@@ -147,7 +198,14 @@ fn a_masked_secret_equals_nothing() {
         Span::bytes(1, 1),
     ));
     frame.mask_secrets();
-    for text in ["password == 47", "password != 47", "raw contains 00"] {
+    for text in [
+        "password == 47",
+        "password != 47",
+        "raw contains 00",
+        "raw[1] == 0",
+        "raw[0:2] != 0",
+        "password matches .",
+    ] {
         let filter = Filter::parse(text, &vocabulary()).unwrap();
         assert!(!filter.matches(&frame, &CaptureInfo::default()), "{text}");
     }
@@ -170,6 +228,17 @@ fn a_mistake_has_its_place_and_the_nearest_name() {
         ("id)", ")", None),
         ("id page", "page", None),
         ("comment == \"a", "\"", None),
+        ("name in {id, get_sn}", "get_sn", Some("get_snr")),
+        ("name in id", "id", None),
+        ("n in {1 2}", "2", None),
+        ("n in {}", "}", None),
+        ("n in {1..}", "1..", None),
+        ("n in {1", "", None),
+        ("id matches '('", "'('", None),
+        ("id matches '(.{999}){999}'", "'(.{999}){999}'", None),
+        ("n matches 1", "matches", None),
+        ("raw[x] == 1", "raw[x]", None),
+        ("raw[1] == 255", "255", None),
         ("status ==", "", None),
         ("", "", None),
     ] {
@@ -210,6 +279,8 @@ fn completion_follows_the_grammar() {
         ("name == get", 8, &["get_snr", "get_version"]),
         ("severity>=", 10, &["error", "note", "warning"]),
         ("id c", 3, &["contains"]),
+        ("name not in {id,get_v", 16, &["get_version"]),
+        ("n in {1} ", 9, &["and", "or"]),
         ("id == 1 ", 8, &["and", "or"]),
         ("comment == 'sta", 12, &[]),
     ] {
@@ -224,9 +295,9 @@ proptest! {
 
     #[test]
     fn no_mutation_of_an_expression_panics(
-        edits in prop::collection::vec((0..70usize, 0..4usize, "[ ()!=<>&|'\"x0.é\u{1b}-]{0,2}"), 1..4)
+        edits in prop::collection::vec((0..120usize, 0..4usize, "[ {},()!=<>&|'\"x0.é\u{1b}-]{0,2}"), 1..4)
     ) {
-        let seed = "!(id == 0x04 || fields.page >= 3ms) and raw contains '02 47' or severity<note";
+        let seed = "!(id == 0x04 || fields.page >= 3ms) and raw contains '02 47' or severity<note or raw[1] in {1, 2..3} or id matches ^1";
         let mut text: Vec<char> = seed.chars().collect();
         for (at, len, insert) in edits {
             text.splice(at.min(text.len())..(at + len).min(text.len()), insert.chars());

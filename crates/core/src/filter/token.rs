@@ -15,6 +15,10 @@ pub(super) enum Kind {
     Not,
     Open,
     Close,
+    In,
+    OpenSet,
+    Comma,
+    CloseSet,
     End,
 }
 
@@ -48,27 +52,63 @@ const KEYWORDS: &[(&str, Kind)] = &[
     ("contains", Kind::Operator(Operator::Contains)),
 ];
 
+const AFTER_NAME: &[(&str, Kind)] = &[
+    ("in", Kind::In),
+    ("matches", Kind::Operator(Operator::Matches)),
+];
+
 pub(super) fn is_in_word(character: char) -> bool {
     !character.is_whitespace() && !"=!<>&|()\"'".contains(character)
+}
+
+pub(super) fn is_in_member(character: char) -> bool {
+    is_in_word(character) && !"{},".contains(character)
+}
+
+/// True if `tokens` end in a set that is not closed yet.
+pub(super) fn ends_in_set(tokens: &[Token]) -> bool {
+    let mut kinds = tokens.iter().rev().map(|token| token.kind);
+    kinds.find(|kind| matches!(kind, Kind::In | Kind::CloseSet)) == Some(Kind::In)
+}
+
+/// True if `tokens` end in the name of a test, with or without a `not` after it.
+fn ends_in_name(tokens: &[Token]) -> bool {
+    let mut kinds = tokens.iter().rev().map(|token| token.kind).peekable();
+    kinds.next_if_eq(&Kind::Not);
+    kinds.next() == Some(Kind::Word) && !matches!(kinds.next(), Some(Kind::Operator(_)))
+}
+
+/// Where a token stands. `in`, `matches`, braces and commas are only special in their own places,
+/// so that elsewhere a value that has them needs no quotes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Place {
+    AfterName,
+    InSet,
+    Elsewhere,
 }
 
 /// All the tokens of `text`; the last is `End`.
 pub(super) fn tokenize(text: &str) -> Result<Vec<Token<'_>>, ParseError> {
     let mut tokens = Vec::new();
-    let mut position = 0;
+    let (mut position, mut place) = (0, Place::Elsewhere);
     loop {
         let rest = text[position..].trim_start();
-        let token = first_token(rest, text.len() - rest.len())?;
-        let is_last = token.kind == Kind::End;
+        let token = first_token(rest, text.len() - rest.len(), place)?;
+        let kind = token.kind;
         position = token.span.end;
         tokens.push(token);
-        if is_last {
-            return Ok(tokens);
-        }
+        place = match kind {
+            Kind::End => return Ok(tokens),
+            Kind::In => Place::InSet,
+            Kind::CloseSet => Place::Elsewhere,
+            _ if place == Place::InSet => Place::InSet,
+            _ if ends_in_name(&tokens) => Place::AfterName,
+            _ => Place::Elsewhere,
+        };
     }
 }
 
-fn first_token(rest: &str, start: usize) -> Result<Token<'_>, ParseError> {
+fn first_token(rest: &str, start: usize, place: Place) -> Result<Token<'_>, ParseError> {
     let token = |kind, len| Token {
         kind,
         text: &rest[..len],
@@ -94,9 +134,18 @@ fn first_token(rest: &str, start: usize) -> Result<Token<'_>, ParseError> {
             let error = ParseError::new(start..start + 1, format!("`{half}` is not an operator"));
             Err(error.suggesting(whole.map(|(sign, _)| *sign)))
         }
+        Some('{') if place == Place::InSet => Ok(token(Kind::OpenSet, 1)),
+        Some(',') if place == Place::InSet => Ok(token(Kind::Comma, 1)),
+        Some('}') if place == Place::InSet => Ok(token(Kind::CloseSet, 1)),
         Some(_) => {
-            let len = rest.find(|next| !is_in_word(next)).unwrap_or(rest.len());
-            let mut keywords = KEYWORDS.iter();
+            let ends = |next| match place {
+                Place::Elsewhere => !is_in_word(next),
+                Place::InSet => !is_in_member(next),
+                Place::AfterName => !is_in_word(next) || next == '{',
+            };
+            let len = rest.find(ends).unwrap_or(rest.len()).max(1);
+            let after_name = AFTER_NAME.iter().filter(|_| place == Place::AfterName);
+            let mut keywords = KEYWORDS.iter().chain(after_name);
             let keyword = keywords.find(|(word, _)| word.eq_ignore_ascii_case(&rest[..len]));
             Ok(token(keyword.map_or(Kind::Word, |(_, kind)| *kind), len))
         }

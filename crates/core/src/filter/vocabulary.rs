@@ -1,6 +1,8 @@
 //! The names that an expression may use.
 
-use super::token::{Kind, is_in_word, tokenize};
+use std::ops::Range;
+
+use super::token::{Kind, ends_in_set, is_in_member, is_in_word, tokenize};
 use crate::{Code, Frame, Protocol, Sender, Severity};
 
 named_enum! {
@@ -8,6 +10,7 @@ named_enum! {
     FrameKey {
         N = "n",
         Time = "time",
+        Gap = "gap",
         From = "from",
         Protocol = "protocol",
         Name = "name",
@@ -31,6 +34,35 @@ named_enum! {
 pub(super) enum Key {
     Frame(FrameKey),
     Field(&'static str),
+    Slice(Slice),
+}
+
+/// Some of a frame's bytes: `raw[START]` or `raw[START:LEN]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Slice {
+    /// From 0; a negative one counts from the end.
+    start: isize,
+    pub(super) len: usize,
+}
+
+impl Slice {
+    pub(super) const PREFIX: &str = "raw[";
+
+    fn parse(typed: &str) -> Option<Slice> {
+        let inner = typed.strip_prefix(Slice::PREFIX)?.strip_suffix(']')?;
+        let (start, len) = inner.split_once(':').unwrap_or((inner, "1"));
+        Some(Slice {
+            start: start.parse().ok()?,
+            len: len.parse().ok().filter(|len| *len > 0)?,
+        })
+    }
+
+    /// Its place in a frame of `count` bytes, if all of it is there.
+    pub(super) fn within(self, count: usize) -> Option<Range<usize>> {
+        let from_end = || count.checked_add_signed(self.start);
+        let start = usize::try_from(self.start).ok().or_else(from_end)?;
+        Some(start..start.checked_add(self.len).filter(|end| *end <= count)?)
+    }
 }
 
 /// The frame names and field names that the decoders can give out.
@@ -70,12 +102,21 @@ impl Vocabulary {
 
     /// How `typed`, the expression up to the cursor, may go on.
     pub fn complete(&self, typed: &str) -> Completion {
-        let before = typed.trim_end_matches(is_in_word);
+        let is_in_set = ends_in_set(&tokenize(typed).unwrap_or_default());
+        let before = typed.trim_end_matches(if is_in_set { is_in_member } else { is_in_word });
         let start = before.len() + field_prefix_len(&typed[before.len()..]);
         let tokens = tokenize(before).unwrap_or_default();
         let mut earlier = tokens.iter().rev().skip(1);
         let words = match earlier.next().map(|token| token.kind) {
             _ if tokens.is_empty() => Vec::new(),
+            Some(Kind::In) => vec!["{"],
+            _ if is_in_set => {
+                let up_to_set = earlier.skip_while(|token| token.kind != Kind::In);
+                let mut words = up_to_set.filter(|token| token.kind == Kind::Word);
+                let key = words.next().and_then(|token| self.key(token.text));
+                key.and_then(|key| self.choices(key)).unwrap_or_default()
+            }
+            Some(Kind::CloseSet) => vec!["and", "or"],
             _ if start > before.len() => self.fields.clone(),
             None | Some(Kind::And | Kind::Or | Kind::Not | Kind::Open) => self.keys().collect(),
             Some(Kind::Operator(_)) => {
@@ -84,7 +125,7 @@ impl Vocabulary {
             }
             Some(_) => match earlier.next().map(|token| token.kind) {
                 Some(Kind::Operator(_)) => vec!["and", "or"],
-                _ => vec!["and", "contains", "or"],
+                _ => vec!["and", "contains", "in", "matches", "or"],
             },
         };
         let prefix = typed[start..].to_lowercase();
@@ -106,7 +147,8 @@ impl Vocabulary {
                 .binary_search(&&typed[field_prefix_len(&typed)..]);
             Some(Key::Field(self.fields[found.ok()?]))
         };
-        FrameKey::from_name(&typed).map(Key::Frame).or_else(field)
+        let slice = || Slice::parse(&typed).map(Key::Slice);
+        (FrameKey::from_name(&typed).map(Key::Frame).or_else(field)).or_else(slice)
     }
 
     /// All the values that `key` can have, where they can be listed.

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use tagwire_core::{CaptureInfo, Frame, SourceId, Time};
+use tagwire_core::{CaptureInfo, Frame, GapTimer, SourceId, Time};
 
 use super::part::Part;
 use crate::Notice;
@@ -16,6 +16,7 @@ pub(super) struct Concatenator {
     frames_before: u64,
     last_frame: u64,
     last_time: Option<Time>,
+    gaps: GapTimer,
     /// True if a frame's source names its file.
     names_files: bool,
     /// Where the current file's sources start in `info`.
@@ -36,6 +37,7 @@ impl Concatenator {
             frames_before: 0,
             last_frame: 0,
             last_time: None,
+            gaps: GapTimer::default(),
             names_files,
             first_source: 0,
             file_starts: VecDeque::from([(0, 0)]),
@@ -109,11 +111,12 @@ impl Concatenator {
         self.records_before += records;
     }
 
-    /// Renumbers the current decoder's frames.
+    /// Renumbers the current decoder's frames, and times the gaps between them.
     pub(super) fn adopt(&mut self, frames: &mut [Frame]) {
         if self.names_files || self.frames_before > 0 || self.records_before > 0 {
             frames.iter_mut().for_each(|frame| self.renumber(frame));
         }
+        self.gaps.stamp(frames);
         if let Some(last) = frames.last() {
             self.last_frame = last.n;
             self.last_time = last.end.or(last.time).or(self.last_time);

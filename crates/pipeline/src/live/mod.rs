@@ -27,7 +27,7 @@ mod status;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use tagwire_core::{CaptureInfo, Direction, Frame, LineEvent, Record, Severity, Time};
+use tagwire_core::{CaptureInfo, Direction, Frame, GapTimer, LineEvent, Record, Severity, Time};
 use tagwire_host::{Detection, Dissector};
 use tagwire_link::{End, Listener, Port, Settings, Source};
 
@@ -110,6 +110,7 @@ pub struct Live {
     phase: Phase,
     listener: Listener,
     dissector: Dissector,
+    gaps: GapTimer,
     detection: Option<Detection>,
     search: Option<BaudSearch>,
     follower: Option<BaudFollower>,
@@ -143,6 +144,7 @@ impl Live {
         Ok(Live {
             phase: Phase::Listening,
             dissector: Dissector::new(options.dissector),
+            gaps: GapTimer::default(),
             detection: None,
             search: options.find_baud.then(BaudSearch::default),
             follower: (!host_sets_rate).then(BaudFollower::default),
@@ -269,6 +271,7 @@ impl Live {
     fn dissect(&mut self, batch: &mut Batch, step: impl FnOnce(&mut Dissector, &mut Vec<Frame>)) {
         let before = batch.frames.len();
         step(&mut self.dissector, &mut batch.frames);
+        self.gaps.stamp(&mut batch.frames[before..]);
         if let Some(recorder) = &mut self.recorder {
             recorder.match_trigger(&batch.frames[before..], &self.dissector);
         }

@@ -3,7 +3,7 @@
 use std::iter::Peekable;
 use std::time::{Duration, Instant};
 
-use tagwire_core::{Direction, LineEvent, Record, Time};
+use tagwire_core::{Direction, GapTimer, LineEvent, Record, Time};
 use tagwire_host::{Dissector, Options};
 
 use super::{Feed, Inbox};
@@ -16,6 +16,7 @@ const BATCH: usize = 4096;
 pub(super) struct Played<I: Iterator> {
     records: Peekable<I>,
     dissector: Dissector,
+    gaps: GapTimer,
     head_start: Duration,
     started: Option<Instant>,
 }
@@ -25,6 +26,7 @@ impl<I: Iterator<Item = Record>> Played<I> {
         Played {
             records: records.peekable(),
             dissector: Dissector::new(Options::default()),
+            gaps: GapTimer::default(),
             head_start,
             started: None,
         }
@@ -53,6 +55,7 @@ impl<I: Iterator<Item = Record> + Send> Feed for Played<I> {
             true => self.dissector.finish(&mut frames),
             false => self.dissector.advance(reached, &mut frames),
         }
+        self.gaps.stamp(&mut frames);
         if is_over || !records.is_empty() || !frames.is_empty() {
             inbox.deliver(|contents| {
                 contents.add_records(&records);

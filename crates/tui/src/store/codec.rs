@@ -35,6 +35,7 @@ impl Encoder {
             n,
             time,
             end,
+            gap,
             from,
             recorded_as,
             source,
@@ -104,10 +105,8 @@ impl Encoder {
             out.time(piece.time);
         });
         self.time(*end);
-        self.list(latency.as_slice(), |out, latency| {
-            out.number(latency.as_secs());
-            out.number(latency.subsec_nanos().into());
-        });
+        self.duration(*latency);
+        self.duration(*gap);
     }
 
     pub(super) fn event(&mut self, place: u64, event: &Event) {
@@ -174,6 +173,13 @@ impl Encoder {
         self.list(time.as_slice(), |out, time| {
             let base = std::mem::replace(&mut out.bases.time, time.nanos());
             out.signed(time.nanos().wrapping_sub(base));
+        });
+    }
+
+    fn duration(&mut self, duration: Option<Duration>) {
+        self.list(duration.as_slice(), |out, duration| {
+            out.number(duration.as_secs());
+            out.number(duration.subsec_nanos().into());
         });
     }
 
@@ -281,7 +287,8 @@ impl<'a> Decoder<'a> {
                 time: from.time(),
             }),
             end: self.time(),
-            latency: self.maybe(|from| Duration::new(from.number(), from.number() as u32)),
+            latency: self.duration(),
+            gap: self.duration(),
         }
     }
 
@@ -346,6 +353,10 @@ impl<'a> Decoder<'a> {
             from.bases.time = from.bases.time.wrapping_add(from.signed());
             Time::from_nanos(from.bases.time)
         })
+    }
+
+    fn duration(&mut self) -> Option<Duration> {
+        self.maybe(|from| Duration::new(from.number(), from.number() as u32))
     }
 
     fn record(&mut self) -> u64 {
