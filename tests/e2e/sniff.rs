@@ -393,6 +393,107 @@ fn keep_bounds_the_files_across_runs_but_spares_the_triggered_one() {
     assert!(column(&sandbox.decode(&[&first[0]]), "/fields/id").contains(&"12345678".into()));
 }
 
+/// The frames of the files that a trigger has kept.
+fn triggered(sandbox: &Sandbox) -> Vec<Value> {
+    let mut files = rotated(sandbox);
+    files.retain(|name| name.ends_with("-trigger.pcapng"));
+    sandbox.decode(&files.iter().map(String::as_str).collect::<Vec<_>>())
+}
+
+#[test]
+fn a_trigger_keeps_the_time_before_it_or_after_it_across_rotation() {
+    for (flag, counts) in [("--before", 202..260), ("--after", 400..460)] {
+        let sandbox = Sandbox::new();
+        record_rotating(&sandbox, &["--keep", "1", "--trigger", "id", flag, "1h"]);
+        let frames = triggered(&sandbox);
+        assert!(counts.contains(&frames.len()), "{flag}: {}", frames.len());
+        assert!(column(&frames, "/fields/id").contains(&"12345678".into()));
+        assert!(
+            rotated(&sandbox)
+                .iter()
+                .filter(|it| !it.contains("trigger"))
+                .count()
+                <= 1
+        );
+    }
+}
+
+/// A sniffer on `bus` whose trigger prints its variables, on lines of their own.
+fn start_with_command(sandbox: &Sandbox, flags: &str) -> Running {
+    let sniff = format!("sniff --tap bus --protocol rmxx1 {flags}");
+    sandbox.start(&[words(&sniff), vec!["--", "env"]].concat())
+}
+
+#[test]
+fn a_silence_fires_while_it_lasts_and_keeps_the_last_traffic() {
+    let sandbox = Sandbox::new();
+    let bus = plug(&sandbox, "bus");
+    let flags =
+        "-w c.pcapng --rotate-size 1k --keep 1 --trigger-silence 200ms --command-interval 0";
+    let sniffer = start_with_command(&sandbox, flags);
+    send(&bus, &[GET_SNR, SERIAL].concat());
+    wait_until("the command", || {
+        sniffer.stderr().contains("TAGWIRE_TRIGGER=silence\n")
+    });
+    assert!(sniffer.stderr().contains("-trigger.pcapng\n"));
+    (0..100).for_each(|_| send(&bus, &[GET_SNR, NO_TAG].concat()));
+    let ran = sniffer.signal("INT").exits(0);
+    assert!(!ran.stdout.contains("TAGWIRE_"));
+    assert!(column(&triggered(&sandbox), "/fields/id").contains(&"12345678".into()));
+}
+
+#[test]
+fn a_diagnosis_fires_only_if_it_is_wanted() {
+    let sandbox = Sandbox::new();
+    let bus = plug(&sandbox, "bus");
+    let sniffer = start_with_command(&sandbox, "--trigger-diagnosis antenna-overload,weak-tag");
+    send(&bus, &[GET_SNR, GET_SNR, NO_TAG].concat());
+    send(&bus, &[0x02, 0x72, 0x70, 0x02, 0xEC, 0xEE]);
+    wait_until("the command", || {
+        sniffer
+            .stderr()
+            .contains("TAGWIRE_DIAGNOSIS=antenna-overload\n")
+    });
+    sniffer.signal("INT").exits(0).says("a trigger fired: 1\n");
+}
+
+#[test]
+fn the_command_gets_no_secret_and_is_rate_limited() {
+    let sandbox = Sandbox::new();
+    let bus = plug(&sandbox, "bus");
+    let sniffer = start_with_command(&sandbox, "--trigger password --show-secrets");
+    let key_init = [0x06, 0x4B, 1, 2, 3, 4, 0x49];
+    send(&bus, &[&key_init, OK].concat());
+    wait_until("the command", || {
+        sniffer.stderr().contains("TAGWIRE_RAW=064B********")
+    });
+    send(&bus, &[&key_init, OK].concat().repeat(3));
+    let ran = sniffer
+        .signal("INT")
+        .exits(0)
+        .says("not started for 3 last firings");
+    assert_eq!(ran.stderr.matches("TAGWIRE_TRIGGER=frame").count(), 1);
+}
+
+#[test]
+fn a_command_that_hangs_holds_up_nothing() {
+    let sandbox = Sandbox::new();
+    let reader = plug(&sandbox, "r");
+    let flags = words("sniff --proxy r --link tty --trigger n>0 --command-interval 0 -- sh -c");
+    let hang = "ls -l /proc/$$/fd > fds; until [ -e done -o ! -e fds ]; do sleep 0.1; done";
+    let proxy = sandbox.start(&[flags, vec![hang]].concat());
+    let host = open_link(&sandbox);
+    exchange(&host, &reader, GET_SNR, NO_TAG);
+    wait_until("the command", || sandbox.path("fds").exists());
+    exchange(&host, &reader, GET_SNR, SERIAL);
+    wait_until("the frame", || proxy.stdout().contains("12345678"));
+    assert_eq!(proxy.stderr().matches("started sh").count(), 1);
+    wait_until("the list", || sandbox.read("fds").contains("fds"));
+    assert!(!sandbox.read("fds").contains("/dev/pt"), "it holds a port");
+    sandbox.write("done", "");
+    proxy.signal("INT").exits(0);
+}
+
 #[test]
 fn metrics_count_for_each_node_on_loopback() {
     let sandbox = Sandbox::new();
@@ -457,6 +558,18 @@ fn flags_that_cannot_work_are_refused_before_listening() {
         ("sniff --tap bus --baud 0", "such as 9600"),
         ("sniff --tap bus -w old.pcapng", "--force"),
         ("sniff --tap bus -w c --keep 2", "--rotate-size"),
+        ("sniff --tap bus --trigger id", "--rotate-size"),
+        ("sniff --tap bus -- true", "--trigger"),
+        (
+            "sniff --tap bus --trigger id --after 5 -- true",
+            "--rotate-size",
+        ),
+        (
+            "sniff --tap bus --trigger id -- ./missing",
+            "no such executable",
+        ),
+        ("sniff --tap bus --trigger-silence 0 -- true", "such as 5s"),
+        ("sniff --tap bus --trigger-diagnosis weak_tag", "`weak-tag`"),
         ("sniff --tap bus -w c --rotate-size 10", "10M"),
         (
             "sniff --tap bus -w c --rotate-size 1M --trigger stauts",

@@ -70,7 +70,7 @@ pub fn render(counters: &Counters) -> String {
         ),
         (
             "triggers_total",
-            "Frames that matched the trigger",
+            "Times that a trigger fired",
             line.triggers,
         ),
         (

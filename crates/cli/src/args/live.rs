@@ -74,6 +74,7 @@ impl LiveArgs {
                 overwrite: self.force,
                 rotation: None,
             }),
+            trigger: None,
         }))
     }
 }

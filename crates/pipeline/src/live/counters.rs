@@ -85,7 +85,8 @@ impl Counters {
                 counts.collect::<Vec<_>>().join(", ")
             ));
         }
-        let losses = [
+        let rare = [
+            ("times that a trigger fired", line.triggers),
             (
                 "times that a port was lost",
                 line.ports.iter().map(|port| port.outages).sum(),
@@ -97,7 +98,7 @@ impl Counters {
             ),
             ("frames left out of the stalled output", self.unshown),
         ];
-        let happened = losses.into_iter().filter(|(_, count)| *count > 0);
+        let happened = rare.into_iter().filter(|(_, count)| *count > 0);
         lines.extend(happened.map(|(what, count)| format!("{what}: {count}")));
         lines
     }

@@ -23,6 +23,7 @@ mod follow;
 mod recorder;
 mod series;
 mod status;
+mod trigger;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -37,6 +38,8 @@ use self::follow::BaudFollower;
 use self::recorder::Recorder;
 pub use self::recorder::{Recording, Rotation};
 pub use self::status::{PortState, RecordingState, Status};
+use self::trigger::TriggerState;
+pub use self::trigger::{Firing, Reason, Trigger};
 pub use counters::{Counters, LATENCY_BOUNDS, NodeCounters};
 
 /// How often the dissector is told the time while it waits for something.
@@ -72,6 +75,8 @@ pub struct Options {
     pub dissector: tagwire_host::Options,
     /// Where to store it.
     pub recording: Option<Recording>,
+    /// What to watch it for.
+    pub trigger: Option<Trigger>,
 }
 
 impl Options {
@@ -83,6 +88,7 @@ impl Options {
             find_baud: false,
             dissector: tagwire_host::Options::default(),
             recording: None,
+            trigger: None,
         }
     }
 }
@@ -94,6 +100,8 @@ pub struct Batch {
     pub records: Vec<Record>,
     /// The frames that are now final, with their secrets.
     pub frames: Vec<Frame>,
+    /// The trigger's firings. The files that they keep have their new names.
+    pub firings: Vec<Firing>,
     /// What the user should be told. An error means that the recording has stopped.
     pub notices: Vec<(Severity, String)>,
 }
@@ -115,6 +123,7 @@ pub struct Live {
     search: Option<BaudSearch>,
     follower: Option<BaudFollower>,
     recorder: Option<Recorder>,
+    trigger: Option<TriggerState>,
     status: Status,
 }
 
@@ -141,7 +150,7 @@ impl Live {
         if let Some(recorder) = &recorder {
             recorder.describe(&mut status);
         }
-        Ok(Live {
+        let mut live = Live {
             phase: Phase::Listening,
             dissector: Dissector::new(options.dissector),
             gaps: GapTimer::default(),
@@ -150,8 +159,11 @@ impl Live {
             follower: (!host_sets_rate).then(BaudFollower::default),
             listener,
             recorder,
+            trigger: options.trigger.map(TriggerState::new),
             status,
-        })
+        };
+        live.keep_triggered();
+        Ok(live)
     }
 
     /// The date, the first rate, and the ports' names with the host's side first.
@@ -176,6 +188,16 @@ impl Live {
         self.listener.mark(LineEvent::Comment(text.into()));
     }
 
+    /// Fires the trigger for what the caller has found in the frames, at `since` if that is known.
+    /// The firing comes with the next batch.
+    pub fn fire(&mut self, reason: Reason, since: Option<Time>) {
+        let now = self.status.time;
+        if let Some(trigger) = &mut self.trigger {
+            trigger.fire(reason, since.unwrap_or(now), now);
+        }
+        self.keep_triggered();
+    }
+
     /// Waits up to `timeout` for something to happen. The records are in the file on return.
     /// Poll again promptly: the ports are read meanwhile, but nothing is stored.
     pub fn poll(&mut self, timeout: Duration) -> Batch {
@@ -190,8 +212,15 @@ impl Live {
         if self.phase == Phase::Stopping && batch.records.is_empty() {
             return self.finish(now);
         }
+        let was_searching = self.search.is_some();
         self.search(now, &mut batch);
         self.store_and_dissect(&mut batch);
+        match &mut self.trigger {
+            // The search holds the bytes back.
+            Some(trigger) if was_searching => trigger.assume_traffic(now),
+            Some(trigger) => trigger.advance(now),
+            None => {}
+        }
         if self.search.is_none() {
             self.dissect(&mut batch, |dissector, frames| {
                 dissector.advance(now, frames)
@@ -224,6 +253,9 @@ impl Live {
         batch.records.push(stopped);
         self.store_and_dissect(&mut batch);
         self.dissect(&mut batch, Dissector::finish);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.needed = Time::MAX;
+        }
         self.commit_status(now, &mut batch);
         (self.recorder, self.phase) = (None, Phase::Over);
         batch
@@ -263,6 +295,9 @@ impl Live {
             if let Some(recorder) = &mut self.recorder {
                 recorder.write(record, &self.dissector);
             }
+            if let Some(trigger) = &mut self.trigger {
+                trigger.observe_record(record);
+            }
             self.dissect(batch, |dissector, frames| dissector.push(record, frames));
         }
         batch.records = records;
@@ -272,8 +307,23 @@ impl Live {
         let before = batch.frames.len();
         step(&mut self.dissector, &mut batch.frames);
         self.gaps.stamp(&mut batch.frames[before..]);
+        if let Some(trigger) = &mut self.trigger {
+            trigger.observe_frames(&batch.frames[before..], self.listener.info());
+        }
+        self.keep_triggered();
+    }
+
+    /// Tells the recording what the trigger keeps, and what it may yet keep.
+    fn keep_triggered(&mut self) {
+        let Some(trigger) = &mut self.trigger else {
+            return;
+        };
+        let windows = std::mem::take(&mut trigger.windows);
         if let Some(recorder) = &mut self.recorder {
-            recorder.match_trigger(&batch.frames[before..], &self.dissector);
+            for (times, reason) in windows {
+                recorder.keep(times, &reason);
+            }
+            recorder.needed = trigger.earliest_needed();
         }
     }
 
@@ -289,6 +339,10 @@ impl Live {
     /// Brings the file and the status up to date.
     fn commit_status(&mut self, now: Time, batch: &mut Batch) {
         self.status.time = now;
+        if let Some(trigger) = &mut self.trigger {
+            batch.firings = std::mem::take(&mut trigger.firings);
+            self.status.triggers += batch.firings.len() as u64;
+        }
         self.status.undelivered_bytes = self.listener.undelivered();
         if let Some(recorder) = &mut self.recorder {
             batch.notices.extend(recorder.commit());

@@ -1,10 +1,10 @@
 //! Stores a live line in one file, or in a series of files of bounded size.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use jiff::Timestamp;
-use tagwire_core::filter::Filter;
-use tagwire_core::{CaptureInfo, Direction, Frame, LineEvent, Record, Severity, Time};
+use tagwire_core::{CaptureInfo, Direction, LineEvent, Record, Severity, Time};
 use tagwire_host::Dissector;
 
 use super::cut::{self, Boundary};
@@ -28,10 +28,9 @@ pub struct Recording {
 pub struct Rotation {
     /// A file ends at the first pause in the conversation after this many bytes.
     pub size: u64,
-    /// How many files to keep, counting the open one and those of earlier runs.
+    /// How many files to keep, counting the open one and those of earlier runs, but none that a
+    /// trigger keeps.
     pub keep: Option<usize>,
-    /// A file with a frame that this matches is neither counted nor deleted.
-    pub trigger: Option<Filter>,
 }
 
 pub(super) struct Recorder {
@@ -40,12 +39,14 @@ pub(super) struct Recorder {
     rotation: Option<(Rotation, Series)>,
     /// The capture's description, with the present baud rate.
     info: CaptureInfo,
-    records: u64,
+    /// The time of the latest record.
+    latest: Time,
     /// The size of the present file before its first chunk.
     head_size: u64,
-    /// No frame that is still to come, nor its request, lies before this record.
-    undecided: u64,
-    triggers: u64,
+    /// No file with a record from this time on may be deleted, since a trigger may yet keep it.
+    pub(super) needed: Time,
+    /// A file that starts by this time is kept, for a trigger that has fired.
+    keeps_until: Time,
     notices: Vec<(Severity, String)>,
 }
 
@@ -61,18 +62,18 @@ impl Recorder {
         let mut rotation = opened.map_err(|error| Error::Recording(path.clone(), error.into()))?;
         let mut notices = Vec::new();
         if let Some((rotation, series)) = &mut rotation {
-            path = series.next(0, Timestamp::now());
+            path = series.next(Time::MIN, Time::ZERO, Timestamp::now());
             // Earlier runs may have filled the disk.
-            notices = prune(rotation, series, 0);
+            notices = prune(rotation, series, Time::ZERO);
         }
         Ok(Recorder {
             file: Ok(CaptureFile::create(&path, overwrite, info)?),
             rotation,
             info: info.clone(),
-            records: 0,
+            latest: Time::ZERO,
             head_size: 0,
-            undecided: 0,
-            triggers: 0,
+            needed: Time::MAX,
+            keeps_until: Time::MIN,
             notices,
         })
     }
@@ -83,7 +84,7 @@ impl Recorder {
             self.rotate(record.time(), checkpoints);
         }
         self.on_file(|file| file.write(record));
-        self.records += 1;
+        self.latest = record.time().unwrap_or(self.latest);
         if let Record::Event(event) = record
             && let LineEvent::Baud(baud) = event.kind
         {
@@ -114,7 +115,8 @@ impl Recorder {
         let (Ok(_), Some((_, series))) = (&self.file, &mut self.rotation) else {
             return;
         };
-        let path = series.next(self.records, Timestamp::now());
+        let first = time.unwrap_or(self.latest);
+        let path = series.next(self.latest, first, Timestamp::now());
         self.prune();
         match CaptureFile::create(&path, false, &self.info) {
             Ok(next) => self.file = Ok(next),
@@ -125,36 +127,19 @@ impl Recorder {
             self.on_file(|file| file.write(&checkpoint));
         }
         self.head_size = self.file.as_ref().map_or(0, CaptureFile::size);
-    }
-
-    /// Looks for the trigger among the frames that `dissector` has just given out.
-    pub(super) fn match_trigger(&mut self, frames: &[Frame], dissector: &Dissector) {
-        for frame in frames {
-            let trigger = self
-                .rotation
-                .as_ref()
-                .and_then(|(rotation, _)| rotation.trigger.as_ref());
-            if trigger.is_some_and(|trigger| trigger.matches(frame, &self.info)) {
-                self.protect(frame);
-            }
-            if let Some(piece) = frame.pieces.first() {
-                self.undecided = self.undecided.max(piece.record);
-            }
-        }
-        if dissector.is_idle() {
-            self.undecided = self.records;
+        if first <= self.keeps_until && self.file.is_ok() {
+            self.keep(first..=first, "the time after the trigger goes on");
         }
     }
 
-    fn protect(&mut self, frame: &Frame) {
-        self.triggers += 1;
+    /// Keeps for good the files that hold any of `times`, those that are yet to come too.
+    pub(super) fn keep(&mut self, times: RangeInclusive<Time>, reason: &str) {
         let Some((_, series)) = &mut self.rotation else {
             return;
         };
-        let newest = self.records.saturating_sub(1);
-        let first = frame.pieces.first().map_or(newest, |piece| piece.record);
-        let last = frame.pieces.last().map_or(newest, |piece| piece.record);
-        for (old, renamed) in series.protect(first.min(self.undecided)..=last) {
+        self.keeps_until = self.keeps_until.max(*times.end());
+        // However long the time before it, the files of earlier runs are not part of it.
+        for (old, renamed) in series.protect(Time::ZERO.max(*times.start())..=*times.end()) {
             let kept = renamed.unwrap_or_else(|error| {
                 let name = old.display();
                 let message =
@@ -162,11 +147,7 @@ impl Recorder {
                 self.notices.push((Severity::Warning, message));
                 old.clone()
             });
-            let message = format!(
-                "frame {} matched the trigger: keeping {}",
-                frame.n,
-                kept.display()
-            );
+            let message = format!("{reason}: keeping {}", kept.display());
             self.notices.push((Severity::Note, message));
             if let Some(file) = self.file.as_mut().ok().filter(|file| file.path == old) {
                 file.path = kept;
@@ -177,7 +158,7 @@ impl Recorder {
     /// After a failure nothing more is deleted: the old files are all that is left.
     fn prune(&mut self) {
         if let (Ok(_), Some((rotation, series))) = (&self.file, &mut self.rotation) {
-            self.notices.extend(prune(rotation, series, self.undecided));
+            self.notices.extend(prune(rotation, series, self.needed));
         }
     }
 
@@ -189,7 +170,6 @@ impl Recorder {
     }
 
     pub(super) fn describe(&self, status: &mut Status) {
-        status.triggers = self.triggers;
         status.recording = match &self.file {
             Ok(file) => RecordingState::Writing(file.path.clone()),
             Err(reason) => RecordingState::Failed(reason.clone()),
@@ -213,8 +193,8 @@ impl Recorder {
 }
 
 /// Deletes the files beyond those to keep, and returns a warning for each failure.
-fn prune(rotation: &Rotation, series: &mut Series, undecided: u64) -> Vec<(Severity, String)> {
-    let failures = series.prune(rotation.keep.unwrap_or(usize::MAX), undecided);
+fn prune(rotation: &Rotation, series: &mut Series, needed: Time) -> Vec<(Severity, String)> {
+    let failures = series.prune(rotation.keep.unwrap_or(usize::MAX), needed);
     let warning = |(path, error): (PathBuf, _)| {
         let message = format!("cannot delete {}: {error}", path.display());
         (Severity::Warning, message)

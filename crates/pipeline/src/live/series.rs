@@ -1,15 +1,17 @@
 //! The names of rotated files, and which of them to delete.
 //!
 //! `gate.pcapng` becomes `gate-00000001-20260131T080000Z.pcapng` and so on. The number comes
-//! first and goes on from an earlier run's, so names sort even if the clock is set back. A file in
-//! which the trigger matched has `-trigger` in its name, which protects it from later runs too.
+//! first and goes on from an earlier run's, so names sort even if the clock is set back. A file that
+//! a trigger keeps has `-trigger` in its name, which protects it from later runs too.
 
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use jiff::Timestamp;
 use jiff::civil::DateTime;
+use tagwire_core::Time;
 
 const DATE: &str = "%Y%m%dT%H%M%SZ";
 const TRIGGERED: &str = "-trigger";
@@ -26,8 +28,10 @@ pub(super) struct Series {
 struct Member {
     /// The name between prefix and suffix.
     middle: String,
-    /// The records of this run that it holds; the end is open while it is written.
-    records: std::ops::Range<u64>,
+    /// The times of its first and last records: [`Time::MIN`] for an earlier run's, and
+    /// [`Time::MAX`] as the last while it is written.
+    first: Time,
+    last: Time,
 }
 
 impl Series {
@@ -49,8 +53,12 @@ impl Series {
         for (number, middle) in found {
             series.last_number = number;
             if !middle.ends_with(TRIGGERED) {
-                let records = 0..0;
-                series.files.push_back(Member { middle, records });
+                let (first, last) = (Time::MIN, Time::MIN);
+                series.files.push_back(Member {
+                    middle,
+                    first,
+                    last,
+                });
             }
         }
         Ok(series)
@@ -70,26 +78,30 @@ impl Series {
         (self.folder).join(format!("{}{middle}{}", self.prefix, self.suffix))
     }
 
-    /// Names the next file, which starts with record number `first`.
-    pub(super) fn next(&mut self, first: u64, date: Timestamp) -> PathBuf {
-        if let Some(last) = self.files.back_mut() {
-            last.records.end = last.records.end.min(first);
+    /// Names the next file, which starts at `first`. The one before it ended at `ended`.
+    pub(super) fn next(&mut self, ended: Time, first: Time, date: Timestamp) -> PathBuf {
+        if let Some(before) = self.files.back_mut() {
+            before.last = before.last.min(ended);
         }
         self.last_number += 1;
         let middle = format!("{:08}-{}", self.last_number, date.strftime(DATE));
         let path = self.path(&middle);
-        let records = first..u64::MAX;
-        self.files.push_back(Member { middle, records });
+        let last = Time::MAX;
+        self.files.push_back(Member {
+            middle,
+            first,
+            last,
+        });
         path
     }
 
-    /// Keeps for good the files that hold any of `records`. Returns their old and new paths.
+    /// Keeps for good the files that hold any of `times`. Returns their old and new paths.
     pub(super) fn protect(
         &mut self,
-        records: std::ops::RangeInclusive<u64>,
+        times: RangeInclusive<Time>,
     ) -> Vec<(PathBuf, io::Result<PathBuf>)> {
-        let first = (self.files).partition_point(|file| file.records.end <= *records.start());
-        let last = (self.files).partition_point(|file| file.records.start <= *records.end());
+        let first = (self.files).partition_point(|file| file.last < *times.start());
+        let last = (self.files).partition_point(|file| file.first <= *times.end());
         let protected: Vec<Member> = self.files.drain(first..last.max(first)).collect();
         let rename = |file: Member| {
             let (old, new) = (
@@ -102,12 +114,12 @@ impl Series {
         protected.into_iter().map(rename).collect()
     }
 
-    /// Deletes the oldest files beyond `keep`, but none with a record from `undecided` on, in
-    /// which the trigger may yet match. Returns those that could not be deleted.
-    pub(super) fn prune(&mut self, keep: usize, undecided: u64) -> Vec<(PathBuf, io::Error)> {
+    /// Deletes the oldest files beyond `keep`, but none with a record from `needed` on, which
+    /// a trigger may yet keep. Returns those that could not be deleted.
+    pub(super) fn prune(&mut self, keep: usize, needed: Time) -> Vec<(PathBuf, io::Error)> {
         let mut failures = Vec::new();
         while self.files.len() > keep
-            && let Some(file) = (self.files).pop_front_if(|file| file.records.end <= undecided)
+            && let Some(file) = (self.files).pop_front_if(|file| file.last < needed)
         {
             let path = self.path(&file.middle);
             match fs::remove_file(&path) {
@@ -136,10 +148,15 @@ mod tests {
             .collect()
     }
 
-    fn start(folder: &Path, firsts: &[u64]) -> Series {
+    fn at(nanos: i64) -> Time {
+        Time::from_nanos(nanos)
+    }
+
+    fn start(folder: &Path, firsts: &[i64]) -> Series {
         let mut series = Series::open(&folder.join("a.txt")).unwrap();
         for &first in firsts {
-            fs::write(series.next(first, Timestamp::UNIX_EPOCH), "").unwrap();
+            let path = series.next(at(first - 1), at(first), Timestamp::UNIX_EPOCH);
+            fs::write(path, "").unwrap();
         }
         series
     }
@@ -148,8 +165,8 @@ mod tests {
     fn a_later_run_counts_on_and_spares_triggered_and_foreign_files() {
         let folder = tempfile::tempdir().unwrap();
         fs::write(folder.path().join("a-00000000-notes.txt"), "").unwrap();
-        start(folder.path(), &[0, 10, 20, 30]).protect(19..=20);
-        start(folder.path(), &[0, 10]).prune(2, 15);
+        start(folder.path(), &[0, 10, 20, 30]).protect(at(19)..=at(20));
+        start(folder.path(), &[0, 10]).prune(2, at(15));
         let left = [
             "a-00000000-notes.txt",
             "a-00000002-trigger.txt",
@@ -163,7 +180,7 @@ mod tests {
     #[test]
     fn a_file_stays_while_the_trigger_may_yet_match_in_it() {
         let folder = tempfile::tempdir().unwrap();
-        start(folder.path(), &[0, 10, 20]).prune(1, 19);
+        start(folder.path(), &[0, 10, 20]).prune(1, at(19));
         assert_eq!(names(folder.path()), ["a-00000002.txt", "a-00000003.txt"]);
     }
 }

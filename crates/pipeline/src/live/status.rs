@@ -21,7 +21,7 @@ pub struct Status {
     pub lost_bytes: u64,
     /// How many a proxy received but could not pass on.
     pub undelivered_bytes: u64,
-    /// How many frames matched the trigger.
+    /// How often the trigger has fired.
     pub triggers: u64,
 }
 

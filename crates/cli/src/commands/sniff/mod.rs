@@ -2,6 +2,8 @@
 
 mod background_writer;
 mod http;
+mod trigger;
+mod trigger_command;
 
 use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
@@ -10,13 +12,15 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
 use tagwire_core::Severity;
-use tagwire_doctor::Doctor;
+use tagwire_doctor::{Diagnosis, Doctor};
 use tagwire_export::frames::{Printer, Settings};
 use tagwire_link::Source;
-use tagwire_pipeline::live::{self, Batch, Counters, Live, RecordingState, Rotation};
+use tagwire_pipeline::live::{self, Batch, Counters, Live, Reason, RecordingState, Rotation};
 
 use self::background_writer::BackgroundWriter;
-use crate::args::{HostArgs, KeyArgs, LiveArgs, OutputArgs, parse_duration, parse_filter};
+use self::trigger::{DiagnosisTrigger, TriggerArgs};
+use self::trigger_command::TriggerCommand;
+use crate::args::{HostArgs, KeyArgs, LiveArgs, OutputArgs, parse_duration};
 
 use crate::interrupt::Interrupt;
 use crate::{Outcome, report};
@@ -31,7 +35,9 @@ const TICK: Duration = Duration::from_millis(100);
   tagwire sniff --tap COM3 --baud auto --filter 'status != 0'
   tagwire sniff --proxy /dev/ttyUSB0 --link /tmp/reader
   tagwire sniff --tap /dev/ttyUSB0 -q -w gate.pcapng --rotate-size 10M --keep 20 \\
-      --trigger 'finding == no-reply' --metrics 9464")]
+      --trigger 'finding == no-reply' --metrics 9464
+  tagwire sniff --tap /dev/ttyUSB0 -q -w gate.pcapng --rotate-size 1M --keep 20 \\
+      --trigger-silence 5s --before 5m --after 1m -- ./alert.sh")]
 pub(crate) struct Arguments {
     #[command(flatten)]
     live: LiveArgs,
@@ -43,10 +49,6 @@ pub(crate) struct Arguments {
     /// Delete all but the newest N rotated files, including those of earlier runs
     #[arg(long, value_name = "N", requires = "rotate_size")]
     keep: Option<NonZeroUsize>,
-
-    /// Never delete a rotated file in which a frame matches
-    #[arg(long, value_name = "EXPR", requires = "rotate_size")]
-    trigger: Option<String>,
 
     /// Stop after this long, such as 90s or 7d
     #[arg(long, value_name = "T", value_parser = parse_duration)]
@@ -68,6 +70,9 @@ pub(crate) struct Arguments {
     /// Serve Prometheus metrics at [HOST:]PORT, on loopback unless HOST is given
     #[arg(long, value_name = "ADDR")]
     metrics: Option<String>,
+
+    #[command(flatten)]
+    triggers: TriggerArgs,
 }
 
 fn parse_size(text: &str) -> Result<u64, &'static str> {
@@ -90,9 +95,9 @@ impl Arguments {
             recording.rotation = Some(Rotation {
                 size,
                 keep: self.keep.map(NonZeroUsize::get),
-                trigger: parse_filter("--trigger", self.trigger.as_deref())?,
             });
         }
+        options.trigger = self.triggers.trigger(self.rotate_size.is_some())?;
         self.key.guard().check_live(&options)?;
         Ok(options)
     }
@@ -100,6 +105,7 @@ impl Arguments {
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let (options, settings) = (arguments.options()?, arguments.output.settings()?);
+    let command = arguments.triggers.command()?;
     let server = arguments
         .metrics
         .as_deref()
@@ -109,6 +115,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let source = options.source.clone();
     let live = Live::start(options)?;
     let mut sniffer = Sniffer::new(live, &source, (!arguments.quiet).then_some(settings));
+    (sniffer.on_diagnosis, sniffer.command) = (arguments.triggers.on_diagnosis(), command);
     if let Some(server) = server {
         let address = server.local_addr()?;
         report::note(format_args!("metrics are at http://{address}/metrics"));
@@ -163,6 +170,8 @@ struct Sniffer {
     stderr: BackgroundWriter,
     counters: Arc<Mutex<Counters>>,
     doctor: Doctor,
+    on_diagnosis: DiagnosisTrigger,
+    command: Option<TriggerCommand>,
     /// True if frames are being left out of the output.
     is_stalled: bool,
 }
@@ -182,6 +191,8 @@ impl Sniffer {
             stderr: BackgroundWriter::new(anstream::stderr()),
             counters: Arc::new(Mutex::new(counters)),
             doctor: Doctor::new(),
+            on_diagnosis: DiagnosisTrigger::default(),
+            command: None,
             is_stalled: false,
         }
     }
@@ -198,6 +209,11 @@ impl Sniffer {
 
     fn step(&mut self, timeout: Duration) -> io::Result<()> {
         let mut batch = self.live.poll(timeout);
+        if let Some(command) = &mut self.command {
+            batch
+                .notices
+                .extend(command.step(&batch.firings, &self.live));
+        }
         for (severity, message) in &batch.notices {
             self.say(*severity, message);
         }
@@ -209,7 +225,24 @@ impl Sniffer {
             .frames
             .iter()
             .for_each(|frame| self.doctor.observe(frame));
+        if self.on_diagnosis.is_due(self.live.status().time) {
+            self.fire_on_diagnoses();
+        }
         self.print(&mut batch)
+    }
+
+    fn diagnoses(&mut self) -> Vec<Diagnosis> {
+        self.doctor.set_info(self.live.info());
+        self.doctor.diagnoses()
+    }
+
+    fn fire_on_diagnoses(&mut self) {
+        let (now, diagnoses) = (self.live.status().time, self.diagnoses());
+        for found in self.on_diagnosis.pick(now, diagnoses) {
+            let (code, message) = (found.cause.name(), found.message);
+            self.live
+                .fire(Reason::Diagnosis { code, message }, found.last);
+        }
     }
 
     fn print(&mut self, batch: &mut Batch) -> io::Result<()> {
@@ -247,8 +280,7 @@ impl Sniffer {
     }
 
     fn say_diagnoses(&mut self) {
-        self.doctor.set_info(self.live.info());
-        let diagnoses = self.doctor.diagnoses();
+        let diagnoses = self.diagnoses();
         for found in &diagnoses {
             let text = format!("{}: {}\n  {}", found.cause, found.message, found.advice);
             self.say(found.severity, &text);
@@ -259,9 +291,13 @@ impl Sniffer {
     }
 
     fn finish(mut self) -> anyhow::Result<Outcome> {
+        self.fire_on_diagnoses();
         self.live.stop();
         while !self.live.is_over() {
             self.step(TICK)?;
+        }
+        if let Some((severity, message)) = self.command.take().and_then(TriggerCommand::finish) {
+            self.say(severity, &message);
         }
         self.printer = None;
         let printed = self.stdout.close();
