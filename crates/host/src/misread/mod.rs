@@ -28,6 +28,13 @@ const BITS_IN_ALL: f64 = 30.0;
 const BITS_PER_BYTE: f64 = 1.5;
 /// ...or, as IDs and data cannot be predicted, this many if no other guess comes near it.
 const BITS_PER_BYTE_UNRIVALLED: f64 = 0.5;
+/// A wrong rate and a wrong polarity at once are rare, and need this many.
+const BITS_PER_BYTE_OF_TWO_FAULTS: f64 = 3.0;
+/// A message that repeats is no new evidence. The different trigrams must give this many bits...
+const DISTINCT_BITS: f64 = 50.0;
+/// ...or this many, if the model has this share of the sample exactly.
+const DISTINCT_BITS_IF_EXACT: f64 = 15.0;
+const EXACT_SHARE: f64 = 0.7;
 /// Any regular traffic has zeros and repeats, which some model predicts better than chance.
 const BITS_PER_REGULAR_SYMBOL: f64 = 2.0;
 
@@ -46,6 +53,8 @@ pub struct Guess {
     pub default_rate: u32,
     /// How many bits better than chance it predicts the bytes.
     gain: f64,
+    /// True if that rests on more than a few bytes that come again and again.
+    is_varied: bool,
     /// True if the line's rate is known to be one that such a reader does not have.
     is_off_rate: bool,
 }
@@ -70,12 +79,14 @@ impl Guess {
         let wiring = |guess: &Guess| (guess.line_rate, guess.recorded_at, guess.is_inverted);
         let is_rival =
             |other: &Guess| wiring(other) != wiring(self) && other.gain > 0.75 * self.gain;
-        let needed = if all.iter().any(is_rival) {
+        let needed = if self.is_inverted && self.has_wrong_rate() {
+            BITS_PER_BYTE_OF_TWO_FAULTS
+        } else if all.iter().any(is_rival) {
             BITS_PER_BYTE
         } else {
             BITS_PER_BYTE_UNRIVALLED
         };
-        self.gain >= needed * bytes
+        self.is_varied && self.gain >= needed * bytes
     }
 
     /// The gain, less something for each way in which the guess is far-fetched.
@@ -95,7 +106,9 @@ impl Guess {
 
 /// The guesses that fit nearly as well as the best, best first; none if nothing fits.
 pub fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
-    let mut trigrams: Vec<[Symbol; 3]> = trigrams(symbols).collect();
+    // Any protocol pads with runs of one byte.
+    let is_run = |[first, second, third]: &[Symbol; 3]| first == second && second == third;
+    let mut trigrams = Vec::from_iter(trigrams(symbols).filter(|it| !is_run(it)));
     trigrams.sort_unstable();
     let observed: Vec<_> = trigrams
         .chunk_by(|a, b| a == b)
@@ -107,10 +120,21 @@ pub fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
             let ratio = f64::from(line_rate) / f64::from(recorded_at);
             for is_inverted in [false, true] {
                 let model = Model::of(&traffic, Mismatch { ratio, is_inverted });
-                let gain = observed
-                    .iter()
-                    .map(|(trigram, times)| times * model.gain(*trigram))
-                    .sum();
+                let (mut gain, mut distinct, mut exact) = (0.0, 0.0, 0.0);
+                for (trigram, times) in &observed {
+                    let bits = model.gain(*trigram);
+                    gain += times * bits;
+                    distinct += bits.max(0.0);
+                    if bits > 0.0 && model.count(trigram) > 0.0 {
+                        exact += times;
+                    }
+                }
+                let is_exact = exact >= EXACT_SHARE * trigrams.len() as f64;
+                let needed = if is_exact {
+                    DISTINCT_BITS_IF_EXACT
+                } else {
+                    DISTINCT_BITS
+                };
                 guesses.push(Guess {
                     line_rate,
                     recorded_at,
@@ -118,13 +142,14 @@ pub fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
                     traffic: traffic.name.clone(),
                     default_rate: traffic.rates[0],
                     gain,
+                    is_varied: distinct >= needed,
                     is_off_rate: baud.is_some()
                         && matches!(traffic.rates, [only] if *only != line_rate),
                 });
             }
         }
     }
-    let bytes = symbols.iter().filter(|symbol| **symbol != PAUSE).count() as f64;
+    let bytes = trigrams.iter().filter(|it| it[2] != PAUSE).count() as f64;
     guesses.retain(|guess| guess.gain >= BITS_IN_ALL);
     guesses.sort_by(|a, b| b.weighted_gain().total_cmp(&a.weighted_gain()));
     if !guesses

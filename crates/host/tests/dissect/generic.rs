@@ -5,6 +5,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use tagwire_core::Direction::{self, Host, Reader};
 use tagwire_core::{Code, Frame, Protocol, Record, Role, Time};
+use tagwire_host::misread::{PAUSE, SAMPLE, Symbol, guesses};
 use tagwire_host::{Dissector, Options, redact, risk};
 use tagwire_spec::Risk;
 
@@ -149,5 +150,23 @@ fn changing_readings_and_numbers_are_no_readers() {
         let messages = Vec::from_iter((0..40).map(|turn| device(rng, turn)));
         let messages = Vec::from_iter(messages.iter().map(Vec::as_slice));
         assert!(is_generic(&dissect(&reports(&messages))), "{index}");
+    }
+}
+
+#[test]
+fn the_polls_of_other_buses_are_no_reader_at_a_wrong_rate() {
+    let dmx = [&[0, 9, 0xFF, 0, 2, 2][..], &[0; 120]].concat();
+    let buses: [[&[u8]; 2]; 4] = [
+        [b"\x02\0\x01\xFE\xFF", b"\x01\0\x02\0\xFD"],
+        [b"\xFF\xFF\x01\x02\x01\xFB", b"\xFF\xFF\x01\x02\0\xFC"],
+        [b"\0\0\xFF\x02\xFE\xD4\x02\x2A\0", b"\0\0\xFF\0\xFF\0"],
+        [&dmx, &dmx],
+    ];
+    for exchange in buses {
+        let burst = |bytes: &&[u8]| Vec::from_iter(bytes.iter().map(|it| Symbol::from(*it)));
+        let bursts = exchange.iter().map(burst).cycle();
+        let sample = bursts.flat_map(|it| it.into_iter().chain([PAUSE]));
+        let found = guesses(&Vec::from_iter(sample.take(SAMPLE)), None);
+        assert!(found.is_empty(), "{found:?}");
     }
 }
