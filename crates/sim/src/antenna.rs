@@ -17,8 +17,8 @@ pub(crate) enum Failure {
 #[derive(Clone, Debug)]
 pub(crate) struct Antenna {
     tags: Vec<Tag>,
-    /// When each of them is in the field.
-    windows: Vec<Window>,
+    /// When each of them is in the field, and the reader at which it is, if that is another.
+    windows: Vec<(Window, Option<u8>)>,
     on: bool,
     /// The faults that affect the current command.
     active_faults: Vec<FaultKind>,
@@ -31,12 +31,20 @@ pub(crate) fn rest_of_block(page: usize) -> usize {
 
 impl Antenna {
     pub(crate) fn new<'a>(plans: impl Iterator<Item = &'a TagPlan>) -> Antenna {
-        let (tags, windows) = plans.map(|plan| (plan.tag(), plan.window())).unzip();
+        let (tags, windows) = plans.map(|plan| (plan.tag(), (plan.window(), None))).unzip();
         Antenna {
             tags,
             windows,
             on: true,
             active_faults: Vec::new(),
+        }
+    }
+
+    /// Adds copies of the tags at another reader, which only a cross-read reaches.
+    pub(crate) fn add_neighbour<'a>(&mut self, node: u8, plans: impl Iterator<Item = &'a TagPlan>) {
+        for plan in plans {
+            self.tags.push(plan.tag());
+            self.windows.push((plan.window(), Some(node)));
         }
     }
 
@@ -61,17 +69,20 @@ impl Antenna {
             WrongKey,
             LowEnergy,
             EepromFailure,
+            Deaf,
         ];
         self.active_faults
             .retain(|kind| faults.occurs(*kind, *now, node));
         let powered = self.on && !self.has_fault(AntennaOverload);
-        for (tag, window) in self.tags.iter_mut().zip(&self.windows) {
+        let is_deaf = self.has_fault(Deaf);
+        for (tag, (window, neighbour)) in self.tags.iter_mut().zip(&self.windows) {
             let visit = window.visit(*now).filter(|_| powered);
             if std::mem::replace(&mut tag.visit, visit) != visit {
                 tag.lose_power();
             }
             tag.reachable =
-                visit.is_some() && !tag.is_disabled() && !faults.is_missed(tag.id, *now, node);
+                visit.is_some() && !is_deaf && !tag.is_disabled() && !faults.is_missed(tag.id, *now, node)
+                && neighbour.is_none_or(|other| faults.reaches_neighbour(other, *now, node));
         }
     }
 

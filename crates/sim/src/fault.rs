@@ -58,6 +58,12 @@ impl Faults {
         self.draw(FaultKind::WeakTag, now, hits).is_some()
     }
 
+    /// Whether the reader at `node` reaches a tag at `neighbour` this once.
+    pub(crate) fn reaches_neighbour(&mut self, neighbour: u8, now: Time, node: u8) -> bool {
+        let hits = |fault: &Fault| fault.is_at(node) && fault.neighbour == Some(neighbour);
+        self.draw(FaultKind::CrossRead, now, hits).is_some()
+    }
+
     /// How long the reader at `node` takes for what usually takes `usual`.
     pub(crate) fn latency(&mut self, usual: Duration, now: Time, node: u8) -> Duration {
         let slow = self.draw(FaultKind::Slow, now, |fault| fault.is_at(node));

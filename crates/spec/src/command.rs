@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tagwire_core::{Action, Protocol, Status, StatusClass, named_enum};
+use tagwire_core::{Action, Protocol, Status, StatusClass, Value, named_enum};
 
 use crate::memory::{Pattern, Transfer};
 use crate::{Family, Header, Layout};
@@ -32,6 +32,42 @@ pub struct RiskRule {
     pub certain: bool,
     /// What the request then does.
     pub does: &'static str,
+}
+
+/// What the manual allows in a field of a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limit {
+    /// The field.
+    pub field: &'static str,
+    /// Its least value.
+    pub min: Option<i64>,
+    /// Its greatest value.
+    pub max: Option<i64>,
+    /// Values that it must not have.
+    pub never: Option<Pattern>,
+    /// The rule in words; empty if the numbers say it all.
+    pub why: &'static str,
+}
+
+impl Limit {
+    /// Whether the field may have `value`. One that is hidden, or no number, passes.
+    pub fn admits(&self, value: &Value) -> bool {
+        let word = || Some(tagwire_core::bitfield::word_of(value.as_bytes()?) as i64);
+        value.as_number().or_else(word).is_none_or(|number| {
+            self.min.is_none_or(|min| number >= min)
+                && self.max.is_none_or(|max| number <= max)
+                && self.never.is_none_or(|it| !it.matches(number as u32))
+        })
+    }
+}
+
+/// The value that a field of a request must have for its command to take effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Condition {
+    /// The field.
+    pub field: &'static str,
+    /// Its value, as it is shown.
+    pub is: &'static str,
 }
 
 named_enum! {
@@ -246,8 +282,12 @@ pub struct Command {
     pub locks: Option<&'static str>,
     /// The values of its fields that raise its risk.
     pub risk_rules: &'static [RiskRule],
+    /// What the manual allows in its fields.
+    pub limits: &'static [Limit],
     /// What it does.
     pub action: Action,
+    /// When it switches the field off, or needs its `wait_after`, if it does not always.
+    pub only_if: Option<Condition>,
     /// The tag families that it can reach; none if it concerns only the reader.
     pub tags: &'static [Protocol],
     /// The family of tag that it selects or works on.
@@ -294,6 +334,12 @@ impl Command {
     /// Whether the reader must talk to a tag for it.
     pub fn reaches_tag(&self) -> bool {
         !self.tags.is_empty()
+    }
+
+    /// Whether a request meets `only_if`. `field` gives its values by name.
+    pub fn takes_effect<'a>(&self, field: impl FnOnce(&str) -> Option<&'a Value>) -> bool {
+        self.only_if
+            .is_none_or(|it| field(it.field).is_some_and(|value| value.to_string() == it.is))
     }
 
     /// The family of the one tag that it reads, writes, halts or authenticates with.

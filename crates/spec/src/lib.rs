@@ -35,7 +35,7 @@ pub mod wiegand;
 
 pub use checksum::Checksum;
 pub use command::{
-    Command, Example, Hook, MemoryAccess, Replies, Reply, ReplyPart, Risk, RiskRule, Selection,
+    Command, Condition, Example, Hook, Limit, MemoryAccess, Replies, Reply, ReplyPart, Risk, RiskRule, Selection,
     Sets, StatusDef,
 };
 pub use console::{Console, Opening};

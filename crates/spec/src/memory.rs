@@ -101,6 +101,37 @@ pub struct MemoryMap {
     pub words: &'static [Word],
     /// The writes that can shut its owner out. The first that matches a write describes it.
     pub locks: &'static [Lock],
+    /// The accesses that it refuses. The first that matches one describes it.
+    pub protections: &'static [Protection],
+}
+
+named_enum! {
+    /// Which accesses a tag refuses.
+    Refuses {
+        /// Reads.
+        Reads = "reads",
+        /// Writes.
+        Writes = "writes",
+        /// Reads and writes.
+        Both = "both",
+        /// Those that are not enciphered.
+        Plain = "plain",
+        /// Those before an authentication.
+        Unauthenticated = "unauthenticated",
+    }
+}
+
+/// Pages that a tag guards.
+#[derive(Debug)]
+pub struct Protection {
+    /// Which pages.
+    pub pages: Range<usize>,
+    /// What the configuration page must hold for that.
+    pub when: Pattern,
+    /// What it refuses.
+    pub refuses: Refuses,
+    /// The rule in words.
+    pub why: &'static str,
 }
 
 /// The secret part of some pages.
@@ -269,13 +300,38 @@ impl Family {
             .filter_map(|map| Some(map.config.as_ref()?.layout))
     }
 
+    /// The map of the chip that a configuration page is most likely from, if one is.
+    pub fn likely_map(self, chip: Option<Protocol>, config: &[u8]) -> Option<&'static MemoryMap> {
+        let maps = self.maps(chip.or_else(|| self.identify(config)));
+        let is_usual = |map: &&MemoryMap| {
+            (map.config.as_ref()).is_some_and(|own| own.usually.matches(word(config)))
+        };
+        only(maps.clone()).or_else(|| only(maps.filter(is_usual)))
+    }
+
     /// The layout of a configuration page; empty if the value is as likely on another chip.
     pub fn layout(self, chip: Option<Protocol>, config: &[u8]) -> &'static [BitField] {
-        let maps = self.maps(chip.or_else(|| self.identify(config)));
-        let configs = maps.filter_map(|map| map.config.as_ref());
-        only(configs.clone())
-            .or_else(|| only(configs.filter(|own| own.usually.matches(word(config)))))
-            .map_or(&[], |own| own.layout)
+        let own = self.likely_map(chip, config).and_then(|map| map.config.as_ref());
+        own.map_or(&[], |own| own.layout)
+    }
+
+    /// What guards `page` on a tag with this configuration. Without one, what guards it on any
+    /// tag, if the family has only one chip.
+    pub fn protections(
+        self,
+        config: Option<&[u8]>,
+        page: usize,
+    ) -> impl Iterator<Item = &'static Protection> + use<> {
+        let map = match config {
+            Some(config) => self.likely_map(None, config),
+            None => only(self.maps(None)),
+        };
+        let config = config.map(word);
+        let applies = move |it: &&Protection| {
+            it.pages.contains(&page)
+                && config.map_or(it.when == Pattern::default(), |word| it.when.matches(word))
+        };
+        map.into_iter().flat_map(|map| map.protections).filter(applies)
     }
 
     /// Its configuration page, if a reader reports that.

@@ -25,6 +25,8 @@ pub(super) struct OpenRequest {
     pub(super) listing: Option<Option<Time>>,
     /// What a write that must be confirmed wrote, or what the read that follows it should find.
     pub(super) page_data: Option<[u8; 4]>,
+    /// After a success, no tag can be reached for a while.
+    pub(super) needs_wait: bool,
 }
 
 impl OpenRequest {
@@ -41,6 +43,9 @@ impl OpenRequest {
             has_secret: false,
             listing: None,
             page_data: None,
+            needs_wait: command.is_some_and(|it| {
+                it.wait_after.is_some() && it.takes_effect(|name| frame.field(name))
+            }),
         }
     }
 
@@ -210,7 +215,7 @@ impl Node {
             command.mode_on_failure
         }
         .or(self.state.mode);
-        if is_ok && command.wait_after.is_some() {
+        if is_ok && request.needs_wait {
             self.busy = frame.end.map(|end| (command, end));
         }
         match command.verify_with {

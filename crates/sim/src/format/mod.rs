@@ -94,6 +94,8 @@ pub(crate) enum FaultKind {
     Slow,
     Silent,
     WeakTag,
+    Deaf,
+    CrossRead,
     AntennaOverload,
     FalseCollisions,
     WrongKey,
@@ -117,6 +119,8 @@ pub(crate) struct Fault {
     pub(crate) direction: Option<Side>,
     pub(crate) node: Option<u8>,
     pub(crate) tag: Option<TagId>,
+    /// Whose tags a cross-read reaches.
+    pub(crate) neighbour: Option<u8>,
     pub(crate) delay: Option<Seconds>,
     #[serde(default)]
     from: Seconds,

@@ -219,7 +219,9 @@ impl Reader {
         }
         let restarted = (command.action == Action::Reset).then_some(0);
         self.mode = command.mode_on_success.or(restarted).unwrap_or(self.mode);
-        if let Some(wait) = command.wait_after {
+        if let Some(wait) = command.wait_after
+            && command.takes_effect(|name| fields.get(name))
+        {
             self.tags_unreachable_until = self.sending_until + wait;
         }
         let is_number = |field: &&FieldDef| matches!(field.kind, FieldType::Number(_));

@@ -166,6 +166,22 @@ impl Scenario {
             "tag",
             "only for weak-tag",
         )?;
+        require(
+            fault.kind == CrossRead || fault.neighbour.is_none(),
+            "neighbour",
+            "only for cross-read",
+        )?;
+        let is_pair = fault.node.zip(fault.neighbour).is_some_and(|(a, b)| a != b);
+        require(
+            fault.kind != CrossRead || is_pair,
+            "kind",
+            "cross-read needs a `node`, and another as its `neighbour`",
+        )?;
+        require(
+            (fault.neighbour).is_none_or(|node| self.readers().any(|it| it.node == node)),
+            "neighbour",
+            "no [[reader]] has this node",
+        )?;
         let exists = |id| self.tags().any(|tag| tag.id == id);
         require(
             fault.tag.is_none_or(exists),

@@ -38,7 +38,13 @@ impl Simulator {
     /// The readers just after power-up, at [`Time::ZERO`].
     pub fn new(scenario: &Scenario) -> Simulator {
         let readers = scenario.readers().enumerate().map(|(place, plan)| {
-            let antenna = Antenna::new(scenario.tags_at(place));
+            let mut antenna = Antenna::new(scenario.tags_at(place));
+            for (other, neighbour) in scenario.readers().enumerate() {
+                let pair = (Some(plan.node), Some(neighbour.node));
+                if scenario.faults().any(|it| (it.node, it.neighbour) == pair) {
+                    antenna.add_neighbour(neighbour.node, scenario.tags_at(other));
+                }
+            }
             scenario.model.reader(place, plan, antenna, scenario.baud())
         });
         let faults = Faults::new(scenario.faults().cloned().collect(), scenario.seed());

@@ -14,7 +14,7 @@ use super::status::{class, code, millis};
 use crate::memory::Transfer;
 use crate::names::{ADDRESS_FIELDS, FRAMES};
 use crate::{
-    Command, Example, FieldType, Framing, Group, Hook, Layout, MemoryAccess, Mode, PartKind,
+    Command, Condition, Example, FieldType, Framing, Group, Hook, Layout, Limit, MemoryAccess, Mode, PartKind,
     Replies, Reply, ReplyPart, Risk, RiskRule, Selection, Sets, StatusDef,
 };
 
@@ -67,6 +67,11 @@ pub(super) struct CommandTable {
     /// The values of its fields that raise its risk.
     #[serde(default)]
     risk_rules: Vec<RuleTable>,
+    /// What the manual allows in the fields of its request.
+    #[serde(default)]
+    limits: Vec<At<LimitTable>>,
+    /// The value with which it switches the field off, or needs its `wait_after_ms`. With any other, a `field-off` switches the field on.
+    only_if: Option<ConditionTable>,
     /// What it does, for the doctor and the simulator; `other` by default.
     #[schemars(extend("enum" = names(Action::ALL)))]
     action: Option<Str>,
@@ -157,6 +162,32 @@ struct RuleTable {
     certain: bool,
     /// What it then does, as in "locks the tag".
     does: Str,
+}
+
+/// What the manual allows in a field of a request.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct LimitTable {
+    /// The field, or the one that `scaled` adds to it.
+    field: Str,
+    /// Its least value.
+    min: Option<i64>,
+    /// Its greatest value.
+    max: Option<i64>,
+    /// Values that it must not have.
+    never: Option<PatternTable>,
+    /// The rule in words, as in "a gap must last 43 us or more". `never` needs it.
+    why: Option<Str>,
+}
+
+/// A value of a field of a request.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct ConditionTable {
+    /// The field.
+    field: Str,
+    /// Its value, as tagwire shows it.
+    is: Str,
 }
 
 /// How a command's `data` maps to a tag's memory. The field `page`, `address` or `index` gives its first page.
@@ -505,7 +536,14 @@ impl Scope<'_> {
                     does: rule.does.text()?,
                 })
             })?,
+            limits: limits(&table.limits, request)?,
             action,
+            only_if: (table.only_if.as_ref())
+                .map(|it| {
+                    let (field, is) = (field_of(request, &it.field)?, it.is.text()?);
+                    Ok(Condition { field, is })
+                })
+                .transpose()?,
             tags: table
                 .tags
                 .as_ref()
@@ -535,6 +573,43 @@ impl Scope<'_> {
             examples: leak_all(&table.examples, |example| self.example(example, is_report))?,
         })
     }
+}
+
+/// The limits that a command lists, and those of its fields' types.
+fn limits(tables: &[At<LimitTable>], request: Layout) -> Result<&'static [Limit], Mistake> {
+    let listed = tables.iter().map(|table| {
+        let has_range = table.min.is_some() || table.max.is_some();
+        table.require(
+            has_range || table.never.is_some(),
+            "a limit needs `min`, `max` or `never`",
+        )?;
+        table.require(
+            table.min.zip(table.max).is_none_or(|(min, max)| min <= max),
+            "`min` is greater than `max`",
+        )?;
+        table.require(
+            table.never.is_none() || table.why.is_some(),
+            "`never` needs `why`, which says the rule in words",
+        )?;
+        Ok(Limit {
+            field: field_of(request, &table.field)?,
+            min: table.min,
+            max: table.max,
+            never: table.never.as_ref().map(PatternTable::compile),
+            why: optional_text(&table.why)?.unwrap_or(""),
+        })
+    });
+    let limited = request.iter().filter(|field| field.limit.is_some());
+    let of_types = limited.map(|field| {
+        Ok(Limit {
+            field: field.name,
+            min: None,
+            max: field.limit,
+            never: None,
+            why: "",
+        })
+    });
+    leak_all(listed.chain(of_types), |limit| limit)
 }
 
 fn memory(

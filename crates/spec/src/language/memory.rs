@@ -10,7 +10,7 @@ use tagwire_core::bitfield::BitField;
 use super::field::{BitTable, bit_fields};
 use super::source::{At, Mistake, Source, SpecError, Str, leak_all};
 use crate::Family;
-use crate::memory::{Config, Lock, Memory, MemoryMap, Pattern, Secret, Word};
+use crate::memory::{Config, Lock, Memory, MemoryMap, Pattern, Protection, Refuses, Secret, Word};
 
 /// A test of some bits of a number, or of four bytes read highest first.
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -59,6 +59,17 @@ struct MapTable {
     #[serde(default)]
     words: Vec<WordTable>,
     locks: Vec<LockTable>,
+    #[serde(default)]
+    protections: Vec<ProtectionTable>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ProtectionTable {
+    pages: [usize; 2],
+    when: Option<PatternTable>,
+    refuses: Str,
+    why: Str,
 }
 
 #[derive(Deserialize)]
@@ -170,6 +181,14 @@ impl MapTable {
                     page: it.page,
                     when: pattern(&it.when),
                     layout,
+                })
+            })?,
+            protections: leak_all(&self.protections, |it| {
+                Ok(Protection {
+                    pages: range(it.pages),
+                    when: pattern(&it.when),
+                    refuses: it.refuses.one_of("access", Refuses::ALL, Refuses::name)?,
+                    why: it.why.text()?,
                 })
             })?,
             locks: leak_all(&self.locks, |it| {

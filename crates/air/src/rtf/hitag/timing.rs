@@ -41,7 +41,8 @@ const HALT_WAIT: Limit = Limit {
     ..TAG_WAIT
 };
 const READER_WAIT: Limit = limit("wait_cycles", "the reader's wait", 90.0, 5000.0, 6.0);
-const WRITE_WAIT: Limit = limit("wait_cycles", "the wait for a write", 614.0, 5614.0, 6.0);
+/// The programming time of 614 cycles, and then the reader's usual wait (4.3.3).
+const WRITE_WAIT: Limit = limit("wait_cycles", "the wait for a write", 704.0, 5614.0, 6.0);
 /// A reader may take as long as it likes to start afresh.
 const RESTART_WAIT: Limit = Limit {
     max: f32::INFINITY,
