@@ -44,6 +44,9 @@ causes! {
     CookedTty = "cooked-tty", "A tty alters the bytes",
         "Put every port on the path in raw mode, without software flow control: stty -F PORT raw \
          -echo -ixon -ixoff, or raw,echo=0 for socat. On Windows, turn XON/XOFF off.";
+    BadSetting = "bad-setting", "The host sets what the reader cannot work with",
+        "Correct the value in the host program or in its configuration. A reader may store a \
+         setting, so send the right one, or the default, once more.";
     DriverEnable = "driver-enable", "An RS-485 driver cuts its own frames",
         "The driver must be on from before the first start bit until after the last stop bit. Use \
          an adapter that switches direction by itself, or lengthen the delays around sending.";
@@ -90,12 +93,30 @@ causes! {
     AntennaOverload = "antenna-overload", "The antenna is overloaded",
         "The antenna is broken or badly detuned. Check its cable and plug for a break or a short, \
          remove metal from around it, and tune it again where it is mounted.";
+    FieldOff = "field-off", "The host left the field off",
+        "Have the host switch the field on, or wake the reader from standby, before it looks for \
+         a tag.";
+    WrongSerial = "wrong-serial", "The host selects the wrong serial number",
+        "Have the host select the number that the reader has just reported, with its bytes in \
+         the order in which they came.";
+    AccessDenied = "access-denied", "The tag forbids the access",
+        "The tag is there, whatever the reader says. Use another page, authenticate and use crypto \
+         mode where the page is secret, or change the tag's configuration if that is not locked.";
     WrongKey = "wrong-key", "A key or password is wrong",
         "Give the reader the keys that the tags were personalised with, and check that the host \
          asks for the right key set, and for password or crypto mode as the tags are configured.";
+    CrossRead = "cross-read", "A reader reads the tags at another",
+        "Nothing to do if both antennas serve one gate. Otherwise lower the range of the one that \
+         reaches too far, turn or shield it, and remove metal loops that couple the two.";
     WeakTag = "weak-tag", "A tag is at the edge of the field",
         "Bring the tag closer and parallel to the antenna, and away from metal. If all tags are \
          weak, tune the antenna and look for interference; if only one is, replace it.";
+    DeafNode = "deaf-node", "A busy reader stopped finding tags",
+        "Nothing to do if nobody came. Hold a tag to it: if that is not read, check the antenna's \
+         cable and tuning, and look for new metal or a source of interference.";
+    DataMismatch = "data-mismatch", "A tag's data is not what it should be",
+        "Hold the tag still and close until a write is done, and have the host compare and repeat. \
+         If it is always the same page, that is locked or worn out.";
     PhantomId = "phantom-id", "The reader reports a tag that is not there",
         "Have the host ignore these IDs, and never enrol them. To get fewer, move the antenna away \
          from power supplies and radio modules, and give the reader a clean supply.";

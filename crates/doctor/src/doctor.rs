@@ -14,8 +14,9 @@ use crate::links::LinkChecks;
 use crate::radio::RadioChecks;
 use crate::settings::Settings;
 use crate::statistics::Counters;
+use crate::survey::{Parts, RecentVisits};
 use crate::tags::Tags;
-use crate::{Cause, Diagnosis, Links, MemoryMap, Setting, Statistics, Tag};
+use crate::{Cause, Diagnosis, Links, MemoryMap, Part, Setting, Statistics, Tag};
 
 /// Observes the frames of one capture, in order, in bounded memory.
 #[derive(Clone, Default)]
@@ -29,6 +30,8 @@ pub struct Doctor {
     radio: RadioChecks,
     findings: Findings,
     tags: Tags,
+    parts: Parts,
+    visits: RecentVisits,
     settings: Settings,
     links: LinkChecks,
 }
@@ -44,10 +47,16 @@ pub struct Report {
     pub diagnoses: Vec<Diagnosis>,
     /// Counts, rates and latencies.
     pub statistics: Statistics,
-    /// The tags, in the order in which they were first seen.
+    /// Each tag at each reader, in the order in which they were first seen.
     pub tags: Vec<Tag>,
     /// How many tags were dropped from that list to bound it. One that returns counts again.
     pub unlisted_tags: u64,
+    /// The same tags between each two marks; none if the capture has no mark.
+    pub parts: Vec<Part>,
+    /// The latest visits, in the order of their ends.
+    pub visits: Vec<Tag>,
+    /// How many visits ended before those.
+    pub unlisted_visits: u64,
     /// What the tags hold.
     pub memories: Vec<MemoryMap>,
     /// How the readers are set up.
@@ -98,7 +107,9 @@ impl Doctor {
             self.settings.observe(&paired);
         }
         self.radio.observe(&paired);
+        self.parts.observe(&paired, &self.tags);
         self.tags.observe(&paired);
+        self.visits.take_from(&mut self.tags);
         self.links.observe(&paired);
     }
 
@@ -149,6 +160,7 @@ impl Doctor {
 
     /// All that is known so far. The cost does not grow with the capture.
     pub fn report(&self) -> Report {
+        let (visits, unlisted_visits) = self.visits.list(&self.tags);
         Report {
             info: self.info.clone(),
             protocols: self.protocols(),
@@ -156,6 +168,9 @@ impl Doctor {
             statistics: self.counters.statistics(),
             tags: self.tags.list(),
             unlisted_tags: self.tags.unlisted(),
+            parts: self.parts.list(),
+            visits,
+            unlisted_visits,
             memories: self.tags.memories(),
             settings: self.settings.list(),
             links: self.links.report(),

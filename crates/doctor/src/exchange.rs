@@ -7,7 +7,7 @@ use tagwire_core::{
     Action, Code, Direction, Exchange, Field, Frame, Protocol, Role, Sender, StatusClass, Time,
     Value,
 };
-use tagwire_spec::{Command, Console, Replies, reader};
+use tagwire_spec::{Command, Console, Limit, Replies, reader};
 
 /// A late reply may belong to a request this far back.
 const REMEMBERED: usize = 4;
@@ -21,7 +21,9 @@ pub(crate) struct Request {
     pub(crate) fields: Vec<Field>,
     /// The same for requests that ask the same.
     pub(crate) fingerprint: u64,
-    /// True if a finding of its own would explain a failure.
+    /// True if it asks for what the manual does not allow.
+    breaks_limit: bool,
+    /// True if that, or a finding of its own, would explain a failure.
     pub(crate) is_faulty: bool,
 }
 
@@ -37,15 +39,19 @@ impl Request {
                 Code::FactorySecret | Code::IrreversibleWrite | Code::UnverifiedWrite
             )
         };
+        let command = command(frame);
+        let breaks_limit = breaches(frame, command).next().is_some();
         Request {
             exchange: Exchange::new(frame),
-            command: command(frame),
+            command,
+            breaks_limit,
             fields: frame.fields.iter().map(public).collect(),
             fingerprint: request_fingerprint(frame) ^ u64::from(frame.node.unwrap_or(0)),
-            is_faulty: !frame
-                .findings
-                .iter()
-                .all(|finding| is_harmless(finding.code)),
+            is_faulty: breaks_limit
+                || !frame
+                    .findings
+                    .iter()
+                    .all(|finding| is_harmless(finding.code)),
         }
     }
 
@@ -77,15 +83,6 @@ impl Request {
     /// True if a success names the tag.
     pub(crate) fn gives_id(&self) -> bool {
         self.command.is_some_and(gives_id)
-    }
-
-    /// True if it asks for more than the manual allows.
-    fn exceeds_limit(&self) -> bool {
-        let mut fields = self.command.iter().flat_map(|it| it.request.fields());
-        fields.any(|field| {
-            let number = self.field(field.name).and_then(Value::as_number);
-            field.limit.is_some_and(|limit| number > Some(limit))
-        })
     }
 }
 
@@ -170,13 +167,25 @@ impl Exchanges {
 
 fn outcome(frame: &Frame, request: Option<&Request>) -> StatusClass {
     match frame.status.map_or(StatusClass::Ok, |status| status.class) {
-        StatusClass::ReaderFault if request.is_some_and(Request::exceeds_limit) => {
+        StatusClass::ReaderFault if request.is_some_and(|it| it.breaks_limit) => {
             StatusClass::Failed
         }
         // The finding `out-of-order` reports the missing login.
         StatusClass::NotAuthenticated => StatusClass::Failed,
         class => class,
     }
+}
+
+/// The limits that a valid request for `command` breaks, each with the value that does.
+pub(crate) fn breaches<'a>(
+    request: &'a Frame,
+    command: Option<&'static Command>,
+) -> impl Iterator<Item = (&'static Limit, &'a Value)> {
+    let limits = command.into_iter().flat_map(|it| it.limits);
+    limits.filter_map(|limit| {
+        let value = public(request, limit.field).filter(|_| !request.is_damaged())?;
+        (!limit.admits(value)).then_some((limit, value))
+    })
 }
 
 /// The longest time for which a command keeps the reader from reaching tags.

@@ -35,6 +35,7 @@ mod memory;
 mod radio;
 mod settings;
 mod statistics;
+mod survey;
 mod tags;
 
 pub use cause::Cause;
@@ -45,4 +46,5 @@ pub use links::{Links, Moment};
 pub use memory::{MemoryMap, Page};
 pub use settings::Setting;
 pub use statistics::{Bin, Bucket, Latency, Statistics, Tally, Timeline};
+pub use survey::{Part, Survey};
 pub use tags::Tag;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tagwire_core::{Action, Field, Protocol, Sender, Span, StatusClass, Value};
+use tagwire_core::{Action, Field, Frame, Protocol, Sender, Span, StatusClass, Value};
 use tagwire_spec::memory::Transfer;
 use tagwire_spec::{Command, Family};
 
@@ -62,8 +62,7 @@ impl<'a> MemoryAccess<'a> {
             Some(command) => (family_shown(command, paired)?, &frame.fields[..], false),
         };
         let transfer = command.and_then(|it| it.memory).map(|it| it.transfer);
-        let is_inverted = transfer == Some(Transfer::ReadInverted)
-            || frame.protocol.is_air() && frame.name == "read_page_inv";
+        let is_inverted = transfer.or(transfer_on_air(frame)) == Some(Transfer::ReadInverted);
         let first = address(&frame.fields).or(address(asked));
         let words = first
             .into_iter()
@@ -118,7 +117,23 @@ fn family_shown(command: &Command, paired: &PairedFrame) -> Option<Family> {
         .or_else(|| fields.find_map(|field| field.config_of))
 }
 
-fn address(fields: &[Field]) -> Option<u8> {
+/// What an air frame does with the tag's memory. No description lists the tags' commands, so this
+/// goes by their names.
+pub(crate) fn transfer_on_air(frame: &Frame) -> Option<Transfer> {
+    match frame
+        .name
+        .split_once('_')
+        .filter(|_| frame.protocol.is_air())?
+    {
+        ("write", _) => Some(Transfer::Write),
+        ("read", what) if what.ends_with("_inv") => Some(Transfer::ReadInverted),
+        ("read", _) => Some(Transfer::Read),
+        _ => None,
+    }
+}
+
+/// The first page that these fields name.
+pub(crate) fn address(fields: &[Field]) -> Option<u8> {
     let number = |name| {
         fields
             .iter()

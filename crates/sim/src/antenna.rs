@@ -31,7 +31,9 @@ pub(crate) fn rest_of_block(page: usize) -> usize {
 
 impl Antenna {
     pub(crate) fn new<'a>(plans: impl Iterator<Item = &'a TagPlan>) -> Antenna {
-        let (tags, windows) = plans.map(|plan| (plan.tag(), (plan.window(), None))).unzip();
+        let (tags, windows) = plans
+            .map(|plan| (plan.tag(), (plan.window(), None)))
+            .unzip();
         Antenna {
             tags,
             windows,
@@ -80,8 +82,10 @@ impl Antenna {
             if std::mem::replace(&mut tag.visit, visit) != visit {
                 tag.lose_power();
             }
-            tag.reachable =
-                visit.is_some() && !is_deaf && !tag.is_disabled() && !faults.is_missed(tag.id, *now, node)
+            tag.reachable = visit.is_some()
+                && !is_deaf
+                && !tag.is_disabled()
+                && !faults.is_missed(tag.id, *now, node)
                 && neighbour.is_none_or(|other| faults.reaches_neighbour(other, *now, node));
         }
     }

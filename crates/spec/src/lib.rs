@@ -35,8 +35,8 @@ pub mod wiegand;
 
 pub use checksum::Checksum;
 pub use command::{
-    Command, Condition, Example, Hook, Limit, MemoryAccess, Replies, Reply, ReplyPart, Risk, RiskRule, Selection,
-    Sets, StatusDef,
+    Command, Condition, Example, Hook, Limit, MemoryAccess, Replies, Reply, ReplyPart, Risk,
+    RiskRule, Selection, Sets, StatusDef,
 };
 pub use console::{Console, Opening};
 pub use description::{Description, Framing, Group, Misprint, Mode, Probe, Signature};

@@ -311,7 +311,9 @@ impl Family {
 
     /// The layout of a configuration page; empty if the value is as likely on another chip.
     pub fn layout(self, chip: Option<Protocol>, config: &[u8]) -> &'static [BitField] {
-        let own = self.likely_map(chip, config).and_then(|map| map.config.as_ref());
+        let own = self
+            .likely_map(chip, config)
+            .and_then(|map| map.config.as_ref());
         own.map_or(&[], |own| own.layout)
     }
 
@@ -331,7 +333,9 @@ impl Family {
             it.pages.contains(&page)
                 && config.map_or(it.when == Pattern::default(), |word| it.when.matches(word))
         };
-        map.into_iter().flat_map(|map| map.protections).filter(applies)
+        map.into_iter()
+            .flat_map(|map| map.protections)
+            .filter(applies)
     }
 
     /// Its configuration page, if a reader reports that.

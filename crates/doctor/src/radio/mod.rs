@@ -1,6 +1,11 @@
 //! Faults between the reader and the tag, and in the reader itself.
 
+mod access;
+mod cases;
+mod field;
 mod keys;
+mod limits;
+mod selection;
 mod signal;
 mod strength;
 
@@ -56,16 +61,24 @@ pub(crate) struct RadioChecks {
     failed_inventories: Evidence,
     /// The polls that found one, or a collision.
     detections: u64,
+    accesses: access::Accesses,
+    field: field::FieldSwitch,
     keys: keys::Keys,
+    limits: limits::Limits,
+    selections: selection::Selections,
     strength: strength::Strength,
     signal: signal::Signal,
 }
 
 impl RadioChecks {
     pub(crate) fn observe(&mut self, paired: &PairedFrame) {
+        self.accesses.observe(paired);
+        self.selections.observe(paired);
         if paired.frame.protocol.is_air() {
             return self.signal.observe(paired.frame);
         }
+        self.field.observe(paired);
+        self.limits.observe(paired);
         match paired.outcome {
             None => return,
             Some(StatusClass::Overload) => self.overloads.add(paired),
@@ -97,9 +110,16 @@ impl RadioChecks {
         out.extend(self.overload());
         out.extend(self.reader_fault());
         out.extend(self.collisions().or_else(|| self.failed_anticollision()));
-        let weakness = self.strength.diagnose(tags);
+        let coverage = tags.coverage();
+        let weakness = self.strength.diagnose(&coverage);
         out.extend(self.keys.diagnose(weakness.is_some()));
         out.extend(weakness);
+        out.extend(coverage.cross_reads());
+        out.extend(tags.deafness.diagnose());
+        out.extend(self.field.diagnose());
+        out.extend(self.limits.diagnose());
+        out.extend(self.selections.diagnose());
+        self.accesses.diagnose(out);
         out.extend(tags.phantoms.diagnose());
         self.signal.diagnose(out);
         if tags.locked.count > 0 {
@@ -122,7 +142,10 @@ impl RadioChecks {
             self.overloads.readers()
         );
         let overload = evidence.suggests(Cause::AntennaOverload, Severity::Error, message);
-        Some(overload.explains(&[Cause::WeakTag, Cause::FalseCollisions], u64::MAX))
+        Some(overload.explains(
+            &[Cause::WeakTag, Cause::DeafNode, Cause::FalseCollisions],
+            u64::MAX,
+        ))
     }
 
     fn reader_fault(&self) -> Option<Candidate> {

@@ -7,8 +7,8 @@ use tagwire_core::{Action, Protocol, Severity, StatusClass, Value};
 use crate::Cause;
 use crate::diagnosis::{Candidate, Evidence, error_if};
 use crate::exchange::PairedFrame;
-use crate::format::{counted, listed, rate, share};
-use crate::tags::{ReadStatistics, Tags};
+use crate::format::{rate, share};
+use crate::tags::Coverage;
 
 #[derive(Clone, Default)]
 pub(super) struct Strength {
@@ -83,8 +83,8 @@ impl Strength {
         }
     }
 
-    pub(super) fn diagnose(&self, tags: &Tags) -> Option<Candidate> {
-        let symptoms = [flicker(tags), self.lost_accesses(), self.weak_field()];
+    pub(super) fn diagnose(&self, coverage: &Coverage) -> Option<Candidate> {
+        let symptoms = [flicker(coverage), self.lost_accesses(), self.weak_field()];
         let symptoms: Vec<Symptom> = symptoms.into_iter().flatten().collect();
         let severity = symptoms.iter().map(|symptom| symptom.severity).max()?;
         let sentences: Vec<&str> = symptoms
@@ -140,29 +140,11 @@ struct Symptom {
     evidence: Evidence,
 }
 
-fn flicker(tags: &Tags) -> Option<Symptom> {
-    let weak = tags.weak();
-    let mut sum = ReadStatistics::default();
-    weak.iter().for_each(|(_, flicker)| sum.merge(flicker));
-    let who = match &weak[..] {
-        [] => {
-            sum = Some(tags.flicker()).filter(ReadStatistics::is_weak)?;
-            "Tags".to_owned()
-        }
-        [(id, _)] => format!("Tag {id}"),
-        _ => format!(
-            "Tags {}",
-            listed(weak.iter().map(|(id, _)| (*id).to_owned()))
-        ),
-    };
-    let sentence = format!(
-        "{who} dropped out {} while in the field: {} failed.",
-        counted(sum.dropouts.count, "time"),
-        rate(sum.misses, sum.reads + sum.misses, "read"),
-    );
+fn flicker(coverage: &Coverage) -> Option<Symptom> {
+    let (sentence, evidence) = coverage.flicker()?;
     Some(Symptom {
         severity: Severity::Warning,
         sentence,
-        evidence: sum.dropouts,
+        evidence,
     })
 }

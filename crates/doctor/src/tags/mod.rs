@@ -1,92 +1,56 @@
 //! The tags that were seen, in a table of bounded size.
 
+mod coverage;
+mod deaf;
+mod entry;
+mod gaps;
 mod phantom;
+mod polls;
 mod presence;
+mod stay;
+mod tag;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tagwire_core::{Action, Protocol, StatusClass, Time, Value};
+use tagwire_core::{Action, StatusClass, Value};
 use tagwire_spec::Family;
 
+pub(crate) use coverage::Coverage;
+use coverage::{Antenna, Sighting};
+use deaf::Deafness;
+use entry::Entry;
+use gaps::Stamp;
 use phantom::Phantoms;
-pub(crate) use presence::ReadStatistics;
-use presence::{Polls, Presence};
+use polls::{PollCount, Polls};
+use presence::{HELD_FOR, Presence};
+pub use tag::Tag;
 
 use crate::MemoryMap;
 use crate::diagnosis::Evidence;
 use crate::exchange::PairedFrame;
-use crate::format::share;
 use crate::memory::{Memory, MemoryAccess};
 
-/// When the table has this many tags...
+/// When the doctor's table has this many tags, it drops the quarter that was seen longest ago,
+/// weak ones last.
 const MOST_TAGS: usize = 1024;
-/// ...it drops so many of those that were seen longest ago, weak ones last.
-const DROPPED: usize = 256;
-
-/// One tag's comings and goings.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Tag {
-    /// Its ID, as in `fields.id`.
-    pub id: String,
-    /// Its family where the capture tells, or else the protocol of the reader that reported it.
-    pub protocol: Protocol,
-    /// The RS-485 address of the last reader to see it.
-    pub node: Option<u8>,
-    /// When it was first read.
-    pub first: Option<Time>,
-    /// When it was last read.
-    pub last: Option<Time>,
-    /// The frame of its first read.
-    pub first_frame: u64,
-    /// The frame of its last read.
-    pub last_frame: u64,
-    /// How often it was read.
-    pub reads: u64,
-    /// How often it came into the field.
-    pub visits: u64,
-    /// How many polls missed it in the middle of a visit.
-    pub misses: u64,
-    /// How long its visits lasted in all.
-    pub dwell: Duration,
-}
-
-impl Tag {
-    /// The share of the polls during its visits, from 0 to 1, that read it.
-    pub fn read_rate(&self) -> f64 {
-        share(self.reads, self.reads + self.misses)
-    }
-
-    /// How often it was read in a second of a visit.
-    pub fn reads_per_second(&self) -> Option<f64> {
-        let repeats = self.reads.saturating_sub(self.visits) as f64;
-        (!self.dwell.is_zero()).then(|| repeats / self.dwell.as_secs_f64())
-    }
-}
+/// How often the visits that are over are looked for.
+const SETTLE_EVERY: Duration = Duration::from_secs(60);
 
 #[derive(Clone)]
-struct Entry {
-    protocol: Protocol,
-    node: Option<u8>,
-    first: (u64, Option<Time>),
-    last: (u64, Option<Time>),
-    /// As the reader reports it, and as it is received on the air.
-    presence: [Presence; 2],
-    memory: Memory,
-}
-
-impl Entry {
-    fn flicker(&self) -> &ReadStatistics {
-        &self.presence[0].flicker
-    }
-}
-
-#[derive(Clone, Default)]
 pub(crate) struct Tags {
     entries: BTreeMap<Box<str>, Entry>,
+    most_tags: usize,
     unlisted: u64,
-    /// Of the tags that were dropped.
-    past_flicker: ReadStatistics,
+    /// The visits of the tags that were dropped, by node.
+    dropped: BTreeMap<Option<u8>, Antenna>,
+    /// The tags that have reads held back, and when those were last looked at.
+    unsettled: Vec<Box<str>>,
+    settled_at: Option<Stamp>,
+    /// Visits that are over, while one that ended earlier may still be held back.
+    ended: Vec<Tag>,
+    /// Visits that are over, in the order of their ends, for the owner to take.
+    pub(crate) visits: Vec<Tag>,
     polls: Polls,
     /// The ID of the tag that each reader talks to, by node and by whether it is on the air.
     selected: BTreeMap<(Option<u8>, bool), String>,
@@ -94,27 +58,106 @@ pub(crate) struct Tags {
     /// Frames that show a tag's lock bits set.
     pub(crate) locked: Evidence,
     pub(crate) phantoms: Phantoms,
+    pub(crate) deafness: Deafness,
+}
+
+impl Default for Tags {
+    fn default() -> Tags {
+        Tags::new(MOST_TAGS)
+    }
 }
 
 impl Tags {
+    pub(crate) fn new(most_tags: usize) -> Tags {
+        Tags {
+            entries: BTreeMap::new(),
+            most_tags,
+            unlisted: 0,
+            dropped: BTreeMap::new(),
+            unsettled: Vec::new(),
+            settled_at: None,
+            ended: Vec::new(),
+            visits: Vec::new(),
+            polls: Polls::default(),
+            selected: BTreeMap::new(),
+            unidentified: BTreeMap::new(),
+            locked: Evidence::default(),
+            phantoms: Phantoms::default(),
+            deafness: Deafness::default(),
+        }
+    }
+
+    /// An empty table for the frames that follow, which knows what the readers are doing.
+    pub(crate) fn successor(&self) -> Tags {
+        Tags {
+            polls: self.polls.clone(),
+            selected: self.selected.clone(),
+            ..Tags::new(self.most_tags)
+        }
+    }
+
     pub(crate) fn observe(&mut self, paired: &PairedFrame) {
         let poll_count = self.polls.observe(paired);
         let (frame, is_air) = (paired.frame, paired.frame.protocol.is_air());
         self.follow_selection(paired);
-        if let Some(id) = paired.id().filter(|_| !is_air) {
-            self.phantoms.observe(frame, id);
-        }
-        if let Some(id) = paired.id().map(Value::to_string) {
-            let entry = self.entry(&id, paired);
-            (entry.node, entry.last) = (frame.node, (frame.n, frame.time));
-            entry.presence[usize::from(is_air)].read(frame, poll_count);
-            if is_air {
-                entry.protocol = frame.protocol;
-            }
+        let read = |id: &Value| self.read(&id.to_string(), paired, poll_count);
+        let is_arrival = paired.id().is_some_and(read);
+        if !is_air {
+            self.deafness.observe(paired, is_arrival);
+            paired.id().inspect(|id| self.phantoms.observe(frame, id));
         }
         if let Some(access) = MemoryAccess::of(paired) {
             self.remember(&access, paired);
         }
+        self.settle(Stamp::of(frame));
+    }
+
+    /// Takes a read, and says whether the tag has just come.
+    fn read(&mut self, id: &str, paired: &PairedFrame, poll_count: Option<PollCount>) -> bool {
+        let (frame, is_air) = (paired.frame, paired.frame.protocol.is_air());
+        let (entry, key) = (self.entry(id, paired), (frame.node, is_air));
+        let was_settled = entry.places.iter().all(|it| it.1.is_settled());
+        entry.last_frame = frame.n;
+        if is_air {
+            entry.protocol = frame.protocol;
+        }
+        let place = (entry.places.iter().position(|it| it.0 == key)).unwrap_or_else(|| {
+            entry.places.reserve_exact(1);
+            entry.places.push((key, Presence::default()));
+            entry.places.len() - 1
+        });
+        let last_read = |presence: &Presence| presence.gaps.last.map(|it| it.frame);
+        let own = last_read(&entry.places[place].1);
+        let other = entry.at_readers().find(|(_, it)| last_read(it) > own);
+        let other = other.and_then(|(node, _)| node).filter(|_| key.0.is_some());
+        let (mut stays, mut ended) = (Vec::new(), Vec::new());
+        let is_arrival = (entry.places[place].1).read(frame, poll_count, other, &mut stays);
+        entry.list_visits(id, place, &stays, &mut ended);
+        self.ended.append(&mut ended);
+        self.unsettled.extend(was_settled.then(|| id.into()));
+        is_arrival
+    }
+
+    /// Moves the visits that have been over for long to `visits`.
+    fn settle(&mut self, now: Stamp) {
+        let is_crowded = self.ended.len() >= self.most_tags;
+        if now.since(*self.settled_at.get_or_insert(now)) < SETTLE_EVERY && !is_crowded {
+            return;
+        }
+        self.settled_at = Some(now);
+        self.unsettled.retain(|id| {
+            self.entries.get_mut(id).is_some_and(|entry| {
+                entry.settle(id, Some(now), &mut self.ended);
+                !entry.places.iter().all(|it| it.1.is_settled())
+            })
+        });
+        let is_old = |visit: &&Tag| {
+            let (frame, time) = (visit.last_frame, visit.last);
+            is_crowded || now.since(Stamp { frame, time }) >= HELD_FOR
+        };
+        self.ended.sort_unstable_by_key(|visit| visit.last_frame);
+        let count = self.ended.iter().take_while(is_old).count();
+        self.visits.extend(self.ended.drain(..count));
     }
 
     fn follow_selection(&mut self, paired: &PairedFrame) {
@@ -158,28 +201,34 @@ impl Tags {
     }
 
     fn entry(&mut self, id: &str, paired: &PairedFrame) -> &mut Entry {
-        if self.entries.len() >= MOST_TAGS && !self.entries.contains_key(id) {
+        if self.entries.len() >= self.most_tags && !self.entries.contains_key(id) {
             self.make_room();
         }
-        let now = (paired.frame.n, paired.frame.time);
         self.entries.entry(id.into()).or_insert_with(|| Entry {
             protocol: paired.frame.protocol,
-            node: paired.frame.node,
-            first: now,
-            last: now,
-            presence: Default::default(),
+            first_frame: paired.frame.n,
+            last_frame: paired.frame.n,
+            places: Vec::new(),
             memory: Memory::default(),
         })
     }
 
     fn make_room(&mut self) {
-        let worth = |entry: &Entry| (entry.flicker().is_weak(), entry.last.0);
+        let worth = |entry: &Entry| {
+            let is_weak = |it: &Presence| it.totals().sum(|_| true).is_weak();
+            (entry.at_readers().any(|it| is_weak(it.1)), entry.last_frame)
+        };
         let mut worths: Vec<_> = self.entries.values().map(worth).collect();
-        let (_, &mut most, _) = worths.select_nth_unstable(DROPPED - 1);
-        for (_, entry) in self.entries.extract_if(.., |_, entry| worth(entry) <= most) {
+        let (_, &mut most, _) = worths.select_nth_unstable(self.most_tags / 4 - 1);
+        for (id, mut entry) in self.entries.extract_if(.., |_, entry| worth(entry) <= most) {
             self.unlisted += 1;
-            self.past_flicker.merge(entry.flicker());
+            entry.settle(&id, None, &mut self.ended);
+            for (node, presence) in entry.at_readers() {
+                let antenna = self.dropped.entry(node).or_default();
+                antenna.add(&presence.totals(), &presence.dropouts);
+            }
         }
+        self.unsettled.retain(|id| self.entries.contains_key(id));
     }
 
     fn in_order(&self) -> Vec<(&str, &Entry)> {
@@ -188,29 +237,34 @@ impl Tags {
             .iter()
             .map(|(id, entry)| (&**id, entry))
             .collect();
-        entries.sort_unstable_by_key(|(id, entry)| (entry.first.0, *id));
+        entries.sort_unstable_by_key(|(id, entry)| (entry.first_frame, *id));
         entries
     }
 
+    /// Each tag at each reader, in the order of their first reads.
     pub(crate) fn list(&self) -> Vec<Tag> {
-        let tag = |(id, entry): (&str, &Entry)| {
-            let presence = &entry.presence[usize::from(entry.flicker().reads == 0)];
-            let family = entry.memory.family().filter(|_| !entry.protocol.is_air());
-            Tag {
-                id: id.to_owned(),
-                protocol: family.unwrap_or(entry.protocol),
-                node: entry.node,
-                first: entry.first.1,
-                last: entry.last.1,
-                first_frame: entry.first.0,
-                last_frame: entry.last.0,
-                reads: presence.flicker.reads,
-                visits: presence.flicker.visits,
-                misses: presence.flicker.misses,
-                dwell: presence.dwell,
+        let mut tags = Vec::new();
+        for (id, entry) in &self.entries {
+            tags.extend(entry.listed().map(|(node, presence)| {
+                let ends = [presence.first, presence.gaps.last.unwrap_or_default()];
+                entry.row(id, node, presence, ends, &presence.totals().sum(|_| true))
+            }));
+        }
+        tags.sort_unstable_by_key(|tag| tag.first_frame);
+        tags
+    }
+
+    /// The visits that have not reached `visits`, as if the capture ended now.
+    pub(crate) fn latest_visits(&self) -> Vec<Tag> {
+        let mut visits = self.ended.clone();
+        let unsettled = self.unsettled.iter();
+        for (id, entry) in unsettled.filter_map(|id| self.entries.get_key_value(id)) {
+            for (place, (_, presence)) in entry.places.iter().enumerate() {
+                entry.list_visits(id, place, &presence.latest(), &mut visits);
             }
-        };
-        self.in_order().into_iter().map(tag).collect()
+        }
+        visits.sort_unstable_by_key(|visit| visit.last_frame);
+        visits
     }
 
     pub(crate) fn unlisted(&self) -> u64 {
@@ -226,23 +280,23 @@ impl Tags {
         named.chain(unnamed).flatten().collect()
     }
 
-    /// The tags whose reads flicker.
-    pub(crate) fn weak(&self) -> Vec<(&str, &ReadStatistics)> {
-        let flickers = self
-            .entries
-            .iter()
-            .map(|(id, entry)| (&**id, entry.flicker()));
-        let mut weak: Vec<_> = flickers.filter(|(_, flicker)| flicker.is_weak()).collect();
-        weak.sort_unstable_by_key(|(_, flicker)| flicker.dropouts.first_frame());
-        weak
-    }
-
-    /// The flicker of all tags together.
-    pub(crate) fn flicker(&self) -> ReadStatistics {
-        let mut sum = self.past_flicker.clone();
-        self.entries
-            .values()
-            .for_each(|entry| sum.merge(entry.flicker()));
-        sum
+    pub(crate) fn coverage(&self) -> Coverage<'_> {
+        let (mut antennas, mut sightings) = (self.dropped.clone(), Vec::new());
+        for (id, entry) in self.in_order() {
+            for (node, presence) in entry.at_readers() {
+                let (totals, dropouts) = (presence.totals(), &presence.dropouts);
+                antennas.entry(node).or_default().add(&totals, dropouts);
+                sightings.push(Sighting {
+                    id,
+                    node,
+                    totals,
+                    dropouts,
+                });
+            }
+        }
+        Coverage {
+            antennas,
+            sightings,
+        }
     }
 }

@@ -39,10 +39,14 @@ fn the_right_cause_comes_first_and_a_healthy_installation_gets_no_warning() {
             let trial = Trial::draw(fault, seed);
             let report = judge(&trial.frames, trial.baud);
             let first = match fault {
-                // Plain text, a foreign protocol, and clipping that loses no frame, are only notes.
-                Some(Cause::Clipping | Cause::PlainText | Cause::UnknownProtocol) => {
-                    report.diagnoses.first().map(|found| found.cause)
-                }
+                // These may be only notes.
+                Some(
+                    Cause::Clipping
+                    | Cause::DeafNode
+                    | Cause::CrossRead
+                    | Cause::PlainText
+                    | Cause::UnknownProtocol,
+                ) => report.diagnoses.first().map(|found| found.cause),
                 _ => alarms(&report).first().copied(),
             };
             // The synthetic HITAG 2 tag does have the factory's password.

@@ -357,7 +357,7 @@ fn a_hitag_2_tag_that_leaves_before_the_login_has_no_wrong_key() {
 fn reading_past_the_eeprom_is_not_the_readers_fault() {
     let read = |address| times(3, &[ask(0x45, &[address, 4], -10, &[])]);
     only(&report_on(&read(0)), Cause::ReaderFault, "EEPROM failed");
-    assert_clean(&report_on(&read(200)));
+    only(&report_on(&read(200)), Cause::BadSetting, "at most 84");
 }
 
 #[test]

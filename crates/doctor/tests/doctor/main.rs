@@ -7,6 +7,8 @@ mod accuracy;
 mod alarms;
 mod bounds;
 mod memory;
+mod no_tag;
 mod report;
 mod support;
 mod trial;
+mod visits;

@@ -14,8 +14,8 @@ use super::status::{class, code, millis};
 use crate::memory::Transfer;
 use crate::names::{ADDRESS_FIELDS, FRAMES};
 use crate::{
-    Command, Condition, Example, FieldType, Framing, Group, Hook, Layout, Limit, MemoryAccess, Mode, PartKind,
-    Replies, Reply, ReplyPart, Risk, RiskRule, Selection, Sets, StatusDef,
+    Command, Condition, Example, FieldType, Framing, Group, Hook, Layout, Limit, MemoryAccess,
+    Mode, PartKind, Replies, Reply, ReplyPart, Risk, RiskRule, Selection, Sets, StatusDef,
 };
 
 const MOST_REPLIES: usize = 64;

@@ -6,6 +6,7 @@ mod osdp;
 mod phantom;
 mod recorder;
 mod site;
+mod tags;
 mod uart;
 mod wiegand;
 mod wiring;
@@ -18,7 +19,6 @@ use crate::support::{dissect, talk};
 
 /// The causes that have tests of their own, and no trial.
 const UNSTAGED: &str = "driver-enable floating-bus short-timeout brown-out host-stall node-dropped \
-    deaf-node cross-read access-denied wrong-serial field-off bad-setting data-mismatch \
     second-carrier two-tags no-tag-answers too-short";
 
 /// The causes that a trial can have.
@@ -45,6 +45,7 @@ impl Trial {
         match fault {
             Some(cause) if air::CAUSES.contains(&cause) => air::draw(fault, rng),
             Some(cause) if osdp::CAUSES.contains(&cause) => osdp::draw(cause),
+            Some(cause) if tags::CAUSES.contains(&cause) => tags::draw(cause, rng),
             Some(Cause::UnknownProtocol) => foreign(rng),
             Some(Cause::PhantomId) => phantom::draw(rng),
             Some(cause) if wiegand::CAUSES.contains(&cause) => wiegand::draw(cause, rng),
