@@ -123,6 +123,7 @@ impl Replay {
                 Matching::Strict
             },
             ignored: ignored.collect::<Result<_, _>>().map_err(invalid)?,
+            ..Rules::default()
         };
         Ok(Options {
             speed: speed?,
@@ -158,7 +159,7 @@ pub struct ReplayedReader {
 impl ReplayedReader {
     /// The path that the host opens as its serial port, or `tcp://127.0.0.1:N`.
     ///
-    /// The port is closed two seconds after the replay has ended, so that a host which waits for a
+    /// The port is closed a few seconds after the replay has ended, so that a host which waits for a
     /// reply that the capture does not have gets an error and does not hang.
     pub fn port(&self) -> &str {
         &self.port

@@ -14,6 +14,8 @@ pub struct TestCase {
     pub seconds: f64,
     /// `None` if it passed.
     pub problem: Option<Problem>,
+    /// What puts the result in doubt.
+    pub warnings: Vec<String>,
 }
 
 /// Why a test case has not passed.
@@ -82,21 +84,30 @@ fn write_case(xml: &mut Xml, suite: &str, result: &TestCase) -> io::Result<()> {
     let (name, seconds) = (xml_safe(&result.name), format!("{:.3}", result.seconds));
     let attributes = [("classname", suite), ("name", &name), ("time", &seconds)];
     let case = xml.create_element("testcase").with_attributes(attributes);
-    let Some(problem) = &result.problem else {
+    if result.problem.is_none() && result.warnings.is_empty() {
         return case.write_empty().map(drop);
+    }
+    let content = |xml: &mut Xml| {
+        if let Some(problem) = &result.problem {
+            let gist = xml_safe(problem.details.first().map_or("", String::as_str));
+            let attributes = [("type", problem.kind), ("message", &gist)];
+            let reason = xml
+                .create_element(problem.element())
+                .with_attributes(attributes);
+            reason.write_text_content(text_of(&problem.details))?;
+        }
+        if !result.warnings.is_empty() {
+            xml.create_element("system-err")
+                .write_text_content(text_of(&result.warnings))?;
+        }
+        Ok(())
     };
-    let details: Vec<String> = problem.details.iter().map(|line| xml_safe(line)).collect();
-    let gist = details.first().map_or("", String::as_str);
-    let reason = |xml: &mut Xml| {
-        let attributes = [("type", problem.kind), ("message", gist)];
-        let reason = xml
-            .create_element(problem.element())
-            .with_attributes(attributes);
-        reason
-            .write_text_content(BytesText::new(&details.join("\n")))
-            .map(drop)
-    };
-    case.write_inner_content(reason).map(drop)
+    case.write_inner_content(content).map(drop)
+}
+
+fn text_of(lines: &[String]) -> BytesText<'static> {
+    let lines: Vec<String> = lines.iter().map(|line| xml_safe(line)).collect();
+    BytesText::new(&lines.join("\n")).into_owned()
 }
 
 /// XML has no way to write control codes, nor two other characters.

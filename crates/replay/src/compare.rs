@@ -3,60 +3,102 @@
 use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use tagwire_core::Sender;
+
 use crate::align::{Edit, Key, align};
 use crate::difference::Sides;
 use crate::entry::{Content, Entry};
 use crate::latency::Latencies;
+use crate::times::{Measure, TimeCheck};
 use crate::transcript::Exchange;
-use crate::{Difference, Rules, Transcript};
+use crate::{Difference, Limits, Rules, Transcript};
 
 /// How two conversations differ.
 pub struct Comparison {
-    /// In the order of the conversation.
+    /// In the order of the conversation, and then those of time.
     pub differences: Vec<Difference>,
     /// Changes in latency, which are no differences.
     pub remarks: Vec<String>,
 }
 
 /// Compares two conversations whose frames were added under `rules`.
-pub fn compare(mut was: Transcript, mut now: Transcript, rules: &Rules) -> Comparison {
-    was.collapse(rules);
-    now.collapse(rules);
+pub fn compare(was: Transcript, now: Transcript, rules: &Rules) -> Comparison {
     let sides = match was.is_stored {
         true => Sides::Snapshot,
         false => Sides::Captures,
     };
-    let mut comparer = Comparer::new(sides, None);
-    comparer.exchanges(&was, &now);
+    let mut comparer = Comparer::new(sides, None, &rules.limits);
+    comparer.times.limit(&now, Measure::Latency);
+    comparer.transcripts(was, now, rules);
+    comparer.differences.extend(comparer.times.differences());
     Comparison {
         remarks: comparer.latencies.remarks(),
         differences: comparer.differences,
     }
 }
 
+/// Compares only the times of `peer`, which is the side that was live.
+pub(crate) fn compare_times(
+    was: Transcript,
+    mut now: Transcript,
+    rules: &Rules,
+    peer: Sender,
+) -> Vec<Difference> {
+    let played = now.entries_mut().filter(|it| it.from != peer);
+    played.for_each(|entry| entry.times.clear());
+    let mut comparer = Comparer::new(Sides::Live, None, &rules.limits);
+    // A host's latency is the gap before its request.
+    for measure in [Measure::Latency, Measure::Gap] {
+        comparer.times.limit(&now, measure);
+    }
+    comparer.transcripts(was, now, rules);
+    comparer.times.differences()
+}
+
 /// Compares recorded frames with live ones, which both follow frame `after`.
 pub(crate) fn compare_live(was: &[Entry], now: &[Entry], after: Option<u64>) -> Vec<Difference> {
-    let mut comparer = Comparer::new(Sides::Live, after);
+    let limits = Limits::default();
+    let mut comparer = Comparer::new(Sides::Live, after, &limits);
     comparer.entries(was, now);
     comparer.differences
 }
 
-struct Comparer {
+/// Two recordings may begin at different places of the same cycle, whose length is `len`.
+fn align_phase(was: &[Exchange], now: &mut [Exchange], len: usize) {
+    let (Some(was), Some(now)) = (was.get(..len), now.get_mut(..len)) else {
+        return;
+    };
+    let fits = |by: &usize| (0..len).all(|it| was[it].matches(&now[(it + by) % len]));
+    if let Some(by) = (0..len).find(fits) {
+        now.rotate_left(by);
+    }
+}
+
+struct Comparer<'a> {
     sides: Sides,
     /// The last entry of the first side so far.
     after: Option<u64>,
     differences: Vec<Difference>,
     latencies: Latencies,
+    times: TimeCheck<'a>,
 }
 
-impl Comparer {
-    fn new(sides: Sides, after: Option<u64>) -> Comparer {
+impl<'a> Comparer<'a> {
+    fn new(sides: Sides, after: Option<u64>, limits: &'a Limits) -> Comparer<'a> {
         Comparer {
             sides,
             after,
             differences: Vec::new(),
             latencies: Latencies::default(),
+            times: TimeCheck::new(limits, sides),
         }
+    }
+
+    fn transcripts(&mut self, mut was: Transcript, mut now: Transcript, rules: &Rules) {
+        if let Some(len) = was.collapse(rules).or(now.collapse(rules)) {
+            align_phase(&was.exchanges, &mut now.exchanges, len);
+        }
+        self.exchanges(&was, &now);
     }
 
     fn exchanges(&mut self, was: &Transcript, now: &Transcript) {
@@ -87,6 +129,7 @@ impl Comparer {
         for (was, now) in was.iter().zip(&now[..same]) {
             self.after = Some(was.n);
             self.latencies.add(was, now);
+            self.times.pair(was, now);
         }
         let (was, now) = (&was[same..], &now[same..]);
         if was.is_empty() && now.is_empty() {
@@ -101,6 +144,9 @@ impl Comparer {
                 Edit::Pair(x, y) => {
                     self.after = Some(was[x].n);
                     let changed = Difference::changed(&was[x], &now[y], self.sides);
+                    if changed.is_none() {
+                        self.times.pair(&was[x], &now[y]);
+                    }
                     self.differences.extend(changed);
                 }
                 Edit::Missing(x) => self.missing(&was[x..=x]),

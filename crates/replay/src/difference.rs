@@ -3,7 +3,27 @@
 use std::fmt;
 use std::time::Duration;
 
+use tagwire_core::{Frame, named_enum};
+
 use crate::entry::{Change, Content, Entry};
+
+named_enum! {
+    /// What sort of difference it is. Users script against these names.
+    Kind {
+        /// Both sides have the frame, with other content.
+        Changed = "changed",
+        /// Only the first side has it.
+        Missing = "missing",
+        /// Only the second side has it.
+        Extra = "extra",
+        /// It was waited for in vain.
+        TimedOut = "timed-out",
+        /// It came later than it may.
+        Late = "late",
+        /// It came sooner than it may.
+        Early = "early",
+    }
+}
 
 /// How the numbers of the two sides are named.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -16,10 +36,13 @@ pub(crate) enum Sides {
     Live,
 }
 
-/// A frame that has changed, or a frame or exchange that only one side has. It holds no secret.
+/// A frame that has changed or is out of time, or a frame or exchange that only one side has. It
+/// holds no secret.
 #[derive(Clone, Debug)]
 pub struct Difference {
     text: String,
+    /// Its sort.
+    pub kind: Kind,
     /// The lines that the first side has.
     pub was: Vec<String>,
     /// The lines that the second side has.
@@ -35,10 +58,21 @@ impl fmt::Display for Difference {
 }
 
 impl Difference {
-    fn new(text: String, was: &[Entry], now: &[Entry]) -> Difference {
+    /// One that has no lines to show.
+    pub(crate) fn in_words(kind: Kind, text: String) -> Difference {
+        Difference::new(kind, text, &[], &[])
+    }
+
+    /// True if nothing is wrong but when a frame came.
+    pub fn is_of_time(&self) -> bool {
+        matches!(self.kind, Kind::Late | Kind::Early)
+    }
+
+    fn new(kind: Kind, text: String, was: &[Entry], now: &[Entry]) -> Difference {
         let lines = |entries: &[Entry]| entries.iter().map(Entry::line).collect();
         Difference {
             text,
+            kind,
             was: lines(was),
             now: lines(now),
             is_secret: false,
@@ -79,7 +113,12 @@ impl Difference {
         };
         Some(Difference {
             is_secret: is_same_kind && changes.iter().all(Change::is_secret),
-            ..Difference::new(text, std::slice::from_ref(was), std::slice::from_ref(now))
+            ..Difference::new(
+                Kind::Changed,
+                text,
+                std::slice::from_ref(was),
+                std::slice::from_ref(now),
+            )
         })
     }
 
@@ -93,7 +132,7 @@ impl Difference {
         };
         let (noun, fields) = (head.noun(), head.format_fields());
         let text = format!("{unit} {} {}: missing {noun}{fields}", head.n, head.name);
-        Difference::new(text + &outcome(was), was, &[])
+        Difference::new(Kind::Missing, text + &outcome(was), was, &[])
     }
 
     /// A frame, or an exchange, that only the second side has, `after` an entry of the first.
@@ -113,7 +152,7 @@ impl Difference {
             }
             Sides::Live => format!("{place}: unexpected {noun} {name}{fields}{outcome}"),
         };
-        Difference::new(text, &[], now)
+        Difference::new(Kind::Extra, text, &[], now)
     }
 
     /// Frames of which none came.
@@ -128,8 +167,19 @@ impl Difference {
             awaited.noun(),
             awaited.format_fields()
         );
-        Difference::new(text, was, &[])
+        Difference::new(Kind::TimedOut, text, was, &[])
     }
+
+    /// A recorded reply that came only after its timeout.
+    pub(crate) fn late(reply: &Frame, took: Duration) -> Difference {
+        let (n, name, took) = (reply.n, reply.name, millis(took));
+        let text = format!("frame {n} {name}: late: the reply came after {took}, past its timeout");
+        Difference::in_words(Kind::Late, text)
+    }
+}
+
+pub(crate) fn millis(span: Duration) -> String {
+    format!("{:.1} ms", span.as_secs_f64() * 1e3)
 }
 
 /// What followed the first frame of an exchange.

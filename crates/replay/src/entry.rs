@@ -1,4 +1,4 @@
-//! A frame as it is compared and stored: who said what, and nothing of when.
+//! A frame as it is compared and stored.
 
 use std::fmt::Write;
 use std::time::Duration;
@@ -6,11 +6,13 @@ use std::time::Duration;
 use compact_str::{CompactString, ToCompactString, format_compact};
 use tagwire_core::text::escape;
 use tagwire_core::{Code, Field, Frame, Protocol, Role, Sender, Span, Value};
-use tagwire_spec::{FieldDef, names};
+use tagwire_host::risk;
+use tagwire_spec::{FieldDef, Risk, names};
 
 use crate::console::console_of;
 use crate::reply::is_orphan;
 use crate::rules::ENVELOPE;
+use crate::times::{Measure, Timed};
 use crate::{Rules, has_succeeded};
 
 /// How a secret is written.
@@ -46,6 +48,10 @@ pub(crate) struct Entry {
     /// True if the status is a failure.
     pub(crate) has_failed: bool,
     pub(crate) latency: Option<Duration>,
+    /// Measured only where there are time limits.
+    pub(crate) times: Vec<Timed>,
+    /// Whether it must not be folded. Only loose matching finds that out.
+    pub(crate) is_write: bool,
     /// Whether a field may be absent because it is not known.
     pub(crate) is_partial: bool,
 }
@@ -75,6 +81,8 @@ impl Entry {
             meaning: "",
             has_failed: false,
             latency: None,
+            times: Vec::new(),
+            is_write: false,
             is_partial: false,
         }
     }
@@ -88,6 +96,7 @@ impl Entry {
             meaning: frame.status.map_or("", |status| status.meaning),
             has_failed: frame.status.is_some_and(|status| !status.is_ok()),
             latency: frame.latency,
+            is_write: rules.is_loose() && is_write(frame),
             is_partial: !frame.blanks.is_empty(),
             ..Entry::bare(frame.n, frame.from, name)
         };
@@ -135,6 +144,10 @@ impl Entry {
     pub(crate) fn field(&self, name: &str) -> Option<&Content> {
         let found = self.fields.iter().find(|(known, _)| known == name);
         found.map(|(_, content)| content)
+    }
+
+    pub(crate) fn timed(&self, measure: Measure) -> Option<&Timed> {
+        self.times.iter().find(|it| it.measure == measure)
     }
 
     pub(crate) fn is_damaged(&self) -> bool {
@@ -209,6 +222,12 @@ impl Entry {
     pub(crate) fn line(&self) -> String {
         format!("{} {}{}", self.from, self.name, self.format_fields())
     }
+}
+
+/// True for a request of a known protocol that may change a tag, the reader or its outputs.
+pub(crate) fn is_write(frame: &Frame) -> bool {
+    let is_request = frame.from == Sender::Host && frame.role == Role::Request;
+    is_request && tagwire_spec::reader(frame.protocol).is_some() && risk(frame) > Risk::Read
 }
 
 /// `None` for a field that is a measurement, or only repeats another.

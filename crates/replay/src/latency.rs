@@ -6,6 +6,7 @@ use std::time::Duration;
 use compact_str::CompactString;
 use tagwire_core::Time;
 
+use crate::difference::millis;
 use crate::entry::Entry;
 
 /// A median must move by this much, and by a fifth, to be worth a remark.
@@ -43,10 +44,8 @@ fn remark(name: &str, pairs: &[Pair]) -> Option<String> {
         let mut values: Vec<Duration> = pairs.iter().map(side).collect();
         *values.select_nth_unstable(pairs.len() / 2).1
     };
-    let change = |was: Duration, now: Duration| {
-        let [was, now] = [was, now].map(|it| it.as_secs_f64() * 1e3);
-        format!("latency was {was:.1} ms, now {now:.1} ms")
-    };
+    let change =
+        |was: Duration, now: Duration| format!("latency was {}, now {}", millis(was), millis(now));
     let (was, now) = (median(|pair| pair.was), median(|pair| pair.now));
     if pairs.len() > 1 && was.abs_diff(now) >= LEAST_SHIFT.max(was / 5) {
         let (change, count) = (change(was, now), pairs.len());

@@ -8,7 +8,7 @@ use tagwire_pipeline::{Frames, Notice};
 use tagwire_spec::Description;
 
 use crate::step::Step;
-use crate::{has_succeeded, only_reports, safety};
+use crate::{has_succeeded, only_reports, safety, stale};
 
 /// Why a capture cannot be played.
 #[derive(Debug, thiserror::Error)]
@@ -90,6 +90,10 @@ impl Playback {
                 });
         }
         playback.notices = frames.take_notices();
+        let warnings = stale::mark(&mut playback.steps, playback.description);
+        playback
+            .notices
+            .extend(warnings.into_iter().map(Notice::Warning));
         playback.follow_rates(&frames.take_events());
         playback.assess();
         Ok(playback)

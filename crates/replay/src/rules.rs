@@ -3,6 +3,8 @@
 use tagwire_core::named_enum;
 use tagwire_core::text::{escape, nearest};
 
+use crate::Limits;
+
 /// What every version knows of every frame, so that its absence means something.
 pub(crate) const ENVELOPE: [&str; 4] = ["status", "node", "damage", "raw"];
 
@@ -11,18 +13,20 @@ named_enum! {
     Matching {
         /// Every exchange counts.
         Strict = "strict",
-        /// A run of equal exchanges counts as one.
+        /// An exchange or a cycle of them that repeats counts once, unless it writes.
         Loose = "loose",
     }
 }
 
-/// What a comparison overlooks.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// What a comparison overlooks, and which times it checks.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Rules {
     /// Whether the number of repeats matters.
     pub matching: Matching,
     /// Fields that may vary, each as `FIELD` or `COMMAND.FIELD`.
     pub ignored: Vec<String>,
+    /// The time limits.
+    pub limits: Limits,
 }
 
 impl Default for Rules {
@@ -30,6 +34,7 @@ impl Default for Rules {
         Rules {
             matching: Matching::Strict,
             ignored: Vec::new(),
+            limits: Limits::default(),
         }
     }
 }
@@ -58,11 +63,7 @@ pub fn parse_ignored(typed: &str) -> Result<String, String> {
         Some((command, field)) => (Some(command), field),
         None => (None, rule),
     };
-    if let Some(command) = command {
-        let mut names = tagwire_host::frame_names();
-        names.extend(tagwire_air::frame_names());
-        check_name("command", command, &names)?;
-    }
+    command.map_or(Ok(()), check_command)?;
     if ["time", "timestamp", "latency", "n"].contains(&field) {
         return Err(format!("`{field}` is never compared"));
     }
@@ -70,6 +71,12 @@ pub fn parse_ignored(typed: &str) -> Result<String, String> {
     names.extend(tagwire_air::field_names().chain(ENVELOPE).chain(["bits"]));
     check_name("field", field, &names)?;
     Ok(rule.to_owned())
+}
+
+pub(crate) fn check_command(typed: &str) -> Result<(), String> {
+    let mut names = tagwire_host::frame_names();
+    names.extend(tagwire_air::frame_names());
+    check_name("command", typed, &names)
 }
 
 fn check_name(what: &str, typed: &str, known: &[&str]) -> Result<(), String> {

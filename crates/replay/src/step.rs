@@ -1,6 +1,6 @@
 //! One step of a playback.
 
-use tagwire_core::{Code, Frame, Role};
+use tagwire_core::{Bytes, Code, Frame, Role};
 use tagwire_spec::Risk;
 
 use crate::console::is_partial_echo;
@@ -17,6 +17,10 @@ pub(crate) struct Step {
     pub(crate) rate_after: Option<u32>,
     /// After how many responses the capture has a hole or ends, so that others may be lacking.
     pub(crate) cut_at: Option<usize>,
+    /// If the request's checksum is stale, the request with the right one of each mode.
+    pub(crate) mended: Vec<Bytes>,
+    /// The number of the first response whose checksum is bad.
+    pub(crate) bad_reply: Option<u64>,
 }
 
 impl Step {

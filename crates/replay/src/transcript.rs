@@ -6,6 +6,8 @@ use tagwire_core::{Frame, Protocol, Role, Sender};
 use tagwire_spec::{Description, Replies};
 
 use crate::entry::{Content, Entry};
+use crate::repeats::repeats;
+use crate::times::{Stopwatch, Timed, merge};
 use crate::{Rules, console};
 
 /// A reply looks this many exchanges back for its request.
@@ -50,7 +52,7 @@ impl Exchange {
 /// Whether on the air, and at which node.
 pub(crate) type Conversation = (bool, Option<u8>);
 
-/// What was said in a capture, without times, line events or findings.
+/// What was said in a capture, without line events or findings.
 #[derive(Clone, Default)]
 pub struct Transcript {
     pub(crate) exchanges: Vec<Exchange>,
@@ -59,20 +61,31 @@ pub struct Transcript {
     /// Its protocol, if a user's description gives that.
     pub(crate) user_protocol: Option<Protocol>,
     last_request: Option<usize>,
+    stopwatch: Stopwatch,
 }
 
 impl Transcript {
     /// Adds the next frame of a capture.
     pub fn push(&mut self, frame: &Frame, rules: &Rules) {
-        self.push_reply_to(frame.request, frame, rules);
+        let times = match rules.limits.is_empty() || console::is_empty(frame) {
+            true => Vec::new(),
+            false => self.stopwatch.measure(frame),
+        };
+        self.push_reply_to(frame.request, frame, times, rules);
     }
 
-    /// Adds a frame whose number need not fit those before it.
+    /// Adds a frame whose number and time need not fit those before it.
     pub(crate) fn push_live(&mut self, frame: &Frame, rules: &Rules) {
-        self.push_reply_to(None, frame, rules);
+        self.push_reply_to(None, frame, Vec::new(), rules);
     }
 
-    fn push_reply_to(&mut self, request: Option<u64>, frame: &Frame, rules: &Rules) {
+    fn push_reply_to(
+        &mut self,
+        request: Option<u64>,
+        frame: &Frame,
+        times: Vec<Timed>,
+        rules: &Rules,
+    ) {
         if console::is_empty(frame) {
             return;
         }
@@ -84,7 +97,10 @@ impl Transcript {
         let follows = !frame.protocol.is_air() && frame.from != Sender::Host;
         let follows = follows && frame.role != Role::Report;
         let place = asked.map(|(place, _)| place);
-        let mut entry = Entry::new(frame, rules);
+        let mut entry = Entry {
+            times,
+            ..Entry::new(frame, rules)
+        };
         if frame.role == Role::Loopback {
             entry.name = ADAPTER_ECHO.into();
         }
@@ -102,6 +118,12 @@ impl Transcript {
     /// How many frames it has.
     pub fn frames(&self) -> usize {
         self.exchanges.iter().map(|exchange| exchange.0.len()).sum()
+    }
+
+    /// True if it has serial frames and none of them has a time that a limit applies to.
+    pub fn lacks_times(&self) -> bool {
+        let mut serial = self.entries().filter(|it| !it.is_air());
+        serial.clone().next().is_some() && serial.all(|it| it.times.is_empty())
     }
 
     /// Its frames as the lines of a snapshot. They hold no secret.
@@ -134,24 +156,53 @@ impl Transcript {
         });
     }
 
-    /// Makes one of each run of equal exchanges, if `rules` say so.
-    pub(crate) fn collapse(&mut self, rules: &Rules) {
+    /// Leaves out the repeats, if `rules` say so. If it opens with a cycle, this gives the length.
+    pub(crate) fn collapse(&mut self, rules: &Rules) -> Option<usize> {
         if !rules.is_loose() {
-            return;
+            return None;
         }
-        let (mut kept, mut latest) = (
-            Vec::<Exchange>::new(),
-            HashMap::<Conversation, usize>::new(),
-        );
+        self.exchanges.iter_mut().for_each(Exchange::shorten_stream);
+        self.last_request = None;
+        let mut opening_cycle = None;
+        // Until nothing is left to fold, so that what a snapshot stores folds no further.
+        loop {
+            let repeats = repeats(&self.exchanges);
+            if repeats.iter().all(Option::is_none) {
+                return opening_cycle;
+            }
+            if let Some(last) = repeats.iter().flatten().find(|it| it.next == Some(0)) {
+                opening_cycle = Some(repeats[..=last.of].iter().filter(|it| it.is_none()).count());
+            }
+            for (index, repeat) in repeats.iter().enumerate().rev() {
+                let Some(repeat) = repeat else { continue };
+                let (earlier, later) = self.exchanges.split_at_mut(index);
+                for (kept, folded) in earlier[repeat.of].0.iter_mut().zip(&later[0].0) {
+                    merge(&mut kept.times, &folded.times);
+                }
+            }
+            let mut repeats = repeats.into_iter();
+            self.exchanges
+                .retain(|_| repeats.next().flatten().is_none());
+        }
+    }
+
+    /// Makes one of each run of equal exchanges, even of writes, as version 1 of loose snapshots
+    /// did. It gives the first write that it leaves out.
+    pub(crate) fn collapse_runs(&mut self) -> Option<Entry> {
+        let (mut kept, mut folded_write) = (Vec::<Exchange>::new(), None);
+        let mut latest = HashMap::<Conversation, usize>::new();
         for mut exchange in std::mem::take(&mut self.exchanges) {
             exchange.shorten_stream();
             let before = latest.get(&exchange.conversation());
             if !before.is_some_and(|&before| kept[before].matches(&exchange)) {
                 latest.insert(exchange.conversation(), kept.len());
                 kept.push(exchange);
+            } else if exchange.head().is_write {
+                folded_write.get_or_insert(exchange.0.swap_remove(0));
             }
         }
         (self.exchanges, self.last_request) = (kept, None);
+        folded_write
     }
 
     /// This as a snapshot holds it: without secrets, and without repeats if `rules` are loose.

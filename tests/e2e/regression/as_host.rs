@@ -9,7 +9,7 @@ use crate::support::{Ran, Running, Sandbox, column, wait_until};
 
 const WRITE: &[u8] = &[0x07, 0x84, 0x04, 0x01, 0x02, 0x04, 0x08, 0x88];
 const LOCK: &[u8] = &[0x07, 0x84, 0x03, 0xC6, 0x00, 0x00, 0x00, 0x46];
-const ALL_CONSENT: &str = "--allow-writes --allow-irreversible";
+pub(super) const ALL_CONSENT: &str = "--allow-writes --allow-irreversible";
 
 fn arguments(flags: &str) -> Vec<&str> {
     let timeout = if flags.contains("--timeout") {
@@ -21,7 +21,7 @@ fn arguments(flags: &str) -> Vec<&str> {
     words.flat_map(str::split_whitespace).collect()
 }
 
-fn start(capture: &str, flags: &str) -> (Sandbox, Wire, Running) {
+pub(super) fn start(capture: &str, flags: &str) -> (Sandbox, Wire, Running) {
     let sandbox = Sandbox::new();
     sandbox.write("c.txt", capture);
     let reader = Wire::reader(&sandbox);
@@ -31,7 +31,7 @@ fn start(capture: &str, flags: &str) -> (Sandbox, Wire, Running) {
 
 /// Replays `recorded` against a reader that expects and answers `live`, and no more.
 #[track_caller]
-fn replay(recorded: &[Exchange], live: &[Exchange], flags: &str) -> Ran {
+pub(super) fn replay(recorded: &[Exchange], live: &[Exchange], flags: &str) -> Ran {
     let (_sandbox, mut reader, running) = start(&capture(recorded), flags);
     reader.answer(live);
     let ran = running.wait();
@@ -124,6 +124,52 @@ fn a_silent_reader_is_given_up_with_what_was_awaited() {
         "frame 2 get_snr: timed out after 0.1 s waiting for this reply status=0 id=12345678",
     );
     assert_has(&ran.stdout, "gave up at frame 5 get_snr");
+}
+
+#[test]
+fn a_late_reply_is_late_and_not_the_next_requests() {
+    let recorded = [(GET_SNR, TAG), (HF_RESET, OK), (GET_SNR, NO_TAG)];
+    for late in [TAG, OTHER_TAG] {
+        let (_sandbox, mut reader, running) = start(&capture(&recorded), "--timeout 2");
+        reader.answer(&[
+            (GET_SNR, NOTHING),
+            (HF_RESET, &[late, OK].concat()),
+            recorded[2],
+        ]);
+        let ran = running.wait().exits(1);
+        assert!(
+            ran.stdout.starts_with("frame 2 get_snr: late: "),
+            "{}",
+            ran.stdout
+        );
+        assert_has(&ran.stdout, ", 1 difference\n");
+    }
+    let dropped = [(GET_SNR, NOTHING), recorded[1], recorded[2]];
+    let ran = replay(&recorded, &dropped, "--timeout 2").exits(1);
+    assert_has(&ran.stdout, "frame 2 get_snr: timed out");
+    assert_has(&ran.stdout, ", 1 difference\n");
+
+    let (_sandbox, mut reader, running) = start(&paced(4.0, &recorded[..2]), "--timeout 1");
+    reader.hear(GET_SNR);
+    reader.hear_nothing(1500);
+    reader.say(TAG);
+    reader.answer(&recorded[1..2]);
+    assert_has(&running.wait().exits(1).stdout, "frame 2 get_snr: late: ");
+}
+
+#[test]
+fn loosely_a_tag_may_come_in_an_earlier_or_later_round_of_a_cycle() {
+    let found = [
+        CYCLE[0],
+        (
+            HT2_POLL,
+            &[0x07, 0x00, 0x78, 0x56, 0x34, 0x12, 0x06, 0x09][..],
+        ),
+    ];
+    let rounds = |count| [&CYCLE.repeat(count)[..], &found].concat();
+    replay(&rounds(4), &rounds(2), "--match loose").exits(0);
+    let later = [&rounds(2)[..7], &[CYCLE[1]; 3], &found[1..]].concat();
+    replay(&rounds(2), &later, "--match loose").exits(0);
 }
 
 #[test]

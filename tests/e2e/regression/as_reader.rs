@@ -10,7 +10,6 @@ const SELECT: &[u8] = &[0x06, 0x53, 0x78, 0x56, 0x34, 0x12, 0x5D];
 const SELECT_OTHER: &[u8] = &[0x06, 0x53, 0x79, 0x56, 0x34, 0x12, 0x5C];
 const CONFIG: &[u8] = &[0x06, 0x00, 0xFF, 0x37, 0x00, 0x00, 0xCE];
 const HALT: &[u8] = &[0x02, 0x48, 0x4A];
-const NOTHING: &[u8] = &[];
 
 const VISIT: [Exchange; 6] = [
     (GET_SNR, TAG),
@@ -21,7 +20,7 @@ const VISIT: [Exchange; 6] = [
     (HF_RESET, OK),
 ];
 
-fn start(capture: &str, flags: &str) -> (Sandbox, Wire, Running) {
+pub(super) fn start(capture: &str, flags: &str) -> (Sandbox, Wire, Running) {
     let sandbox = Sandbox::new();
     sandbox.write("c.txt", capture);
     let words = format!("replay c.txt --as reader --link tty {flags}");
@@ -31,7 +30,7 @@ fn start(capture: &str, flags: &str) -> (Sandbox, Wire, Running) {
 }
 
 #[track_caller]
-fn replay(recorded: &[Exchange], live: &[Exchange], flags: &str) -> Ran {
+pub(super) fn replay(recorded: &[Exchange], live: &[Exchange], flags: &str) -> Ran {
     let (_sandbox, mut host, running) = start(&capture(recorded), flags);
     host.ask(live);
     running.wait()
@@ -69,7 +68,7 @@ fn unsolicited_frames_come_at_their_time() {
 }
 
 #[test]
-fn an_unexpected_request_gets_no_reply_and_is_one_difference() {
+fn an_extra_changed_or_skipped_request_is_one_difference_and_the_next_is_answered() {
     let with = |before: usize, middle: &[Exchange<'static>], after: usize| {
         [&VISIT[..before], middle, &VISIT[after..]].concat()
     };
@@ -82,19 +81,18 @@ fn an_unexpected_request_gets_no_reply_and_is_one_difference() {
         (with(1, &[(SELECT_OTHER, NOTHING)], 2), changed),
         (with(1, &[(SELECT_OTHER, NOTHING); 3], 2), changed),
         (
-            with(1, &[(HALT, NOTHING)], 3),
+            with(1, &[], 2),
             "frame 3 select_snr: missing request id=12345678\n",
         ),
         (
-            with(1, &[(HALT, NOTHING)], 2),
-            "frame 3 select_snr: missing request id=12345678\n",
+            with(1, &[(HALT, OK)], 1),
+            "after frame 2: unexpected request halt_selected\n",
         ),
-        (
-            with(2, &[(GET_SNR, NOTHING)], 4),
-            "frame 5 halt_selected: missing request\n",
-        ),
+        (with(2, &[], 3), "frame 5 halt_selected: missing request\n"),
     ] {
-        let ran = replay(&VISIT, &live, "").exits(1).says("has no reply here");
+        let ran = replay(&VISIT, &live, "").exits(1);
+        let is_unanswered = live.iter().any(|it| it.1.is_empty());
+        assert_eq!(ran.stderr.contains("has no reply here"), is_unanswered);
         assert!(
             ran.stdout.starts_with(&format!("{told}failed")),
             "{told}{}",
@@ -114,6 +112,58 @@ fn loosely_a_host_may_poll_more_or_less_often() {
     for (before, after) in [(1, 1), (9, 6)] {
         replay(&polls(4, 4), &polls(before, after), "--match loose").exits(0);
     }
+}
+
+#[test]
+fn loosely_a_cycle_may_go_round_more_or_less_often_and_a_write_may_not() {
+    let reset = [(HF_RESET, OK)];
+    let polling = |exchanges| [&CYCLE.repeat(9)[..exchanges], &reset].concat();
+    for exchanges in [3, 7, 9, 26] {
+        replay(&polling(12), &polling(exchanges), "--match loose").exits(0);
+    }
+    let out_of_turn = [&CYCLE.repeat(4)[..], &[(HT2_POLL, NOTHING)], &reset].concat();
+    replay(&polling(12), &out_of_turn, "--match loose").exits(1);
+
+    let opening = |times, reply| [&BADGE[..], &vec![(OPEN, reply); times], &reset].concat();
+    let ran = replay(&opening(0, OK), &opening(2, NOTHING), "--match loose").exits(1);
+    assert_has(&ran.stdout, "unexpected request set_output");
+    let ran = replay(
+        &opening(2, OK),
+        &opening(0, OK),
+        "--match loose --timeout 3",
+    );
+    assert_has(&ran.exits(1).stdout, "set_output: missing request");
+}
+
+#[test]
+fn a_stuck_host_is_not_waited_for_as_long_as_the_recorded_one_idled() {
+    let (_sandbox, mut host, running) = start(&paced(3600.0, &BADGE), "--timeout 1.5");
+    host.ask(&BADGE[..1]);
+    assert_has(
+        &running.wait().exits(1).stdout,
+        "the recorded host took 3600.0 s",
+    );
+}
+
+#[test]
+fn a_stale_checksum_is_the_captures_fault() {
+    let stale: &[u8] = &[0x06, 0x53, 0x79, 0x56, 0x34, 0x12, 0x5D];
+    let visit = |request| [(GET_SNR, OTHER_TAG), (request, CONFIG), (HALT, OK)];
+    for flags in ["--strict", "--strict --protocol rmxx1"] {
+        replay(&visit(stale), &visit(SELECT_OTHER), flags)
+            .exits(0)
+            .says("bad checksum");
+    }
+    let wrong = [(GET_SNR, OTHER_TAG), (SELECT, NOTHING), (HALT, OK)];
+    replay(&visit(stale), &wrong, "--protocol rmxx1").exits(1);
+
+    let reply: &[u8] = &[0x07, 0x00, 0x79, 0x56, 0x34, 0x12, 0x00, 0x0F];
+    let recorded = [(GET_SNR, reply), (HF_RESET, OK)];
+    let ran = replay(&recorded, &recorded[..1], "--protocol rmxx1 --timeout 2");
+    let ran = ran
+        .exits(1)
+        .says("frame 2 (expected checksum 0E, but got 0F)");
+    assert_has(&ran.stdout, "the capture may be at fault and not the host");
 }
 
 #[test]

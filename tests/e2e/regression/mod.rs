@@ -8,6 +8,11 @@ mod as_reader;
 mod library;
 mod offline;
 #[cfg(unix)]
+mod strict;
+mod time_limits;
+#[cfg(unix)]
+mod unknown_protocol;
+#[cfg(unix)]
 mod wire;
 
 use tagwire_core::text::hex;
@@ -18,6 +23,14 @@ const HF_RESET: &[u8] = &[0x02, 0x68, 0x6A];
 const OK: &[u8] = &[0x02, 0x00, 0x02];
 const TAG: &[u8] = &[0x07, 0x00, 0x78, 0x56, 0x34, 0x12, 0x00, 0x0F];
 const OTHER_TAG: &[u8] = &[0x07, 0x00, 0x79, 0x56, 0x34, 0x12, 0x00, 0x0E];
+const HT2_POLL: &[u8] = &[0x03, 0x80, 0x00, 0x83];
+const GET_INPUT: &[u8] = &[0x02, 0x49, 0x4B];
+const INPUTS: &[u8] = &[0x03, 0x00, 0x00, 0x03];
+const OPEN: &[u8] = &[0x03, 0x4F, 0x01, 0x4D];
+const CLOSE: &[u8] = &[0x03, 0x4F, 0x00, 0x4C];
+const NOTHING: &[u8] = &[];
+const CYCLE: [Exchange; 3] = [(GET_SNR, NO_TAG), (HT2_POLL, NO_TAG), (GET_INPUT, INPUTS)];
+const BADGE: [Exchange; 2] = [(GET_SNR, TAG), (OPEN, OK)];
 /// HITAG 2 page 1, which is the password.
 const READ_SECRET: &[u8] = &[0x03, 0x82, 0x01, 0x80];
 const SECRET: &[u8] = &[0x06, 0x00, 0xC3, 0xA5, 0xE1, 0xD7, 0x56];

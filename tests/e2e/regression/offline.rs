@@ -3,7 +3,7 @@
 use super::*;
 use crate::support::{Ran, Sandbox, shared};
 
-fn run(sandbox: &Sandbox, words: &str) -> Ran {
+pub(super) fn run(sandbox: &Sandbox, words: &str) -> Ran {
     sandbox.run(&words.split(' ').collect::<Vec<_>>())
 }
 
@@ -71,7 +71,7 @@ fn a_snapshot_keeps_its_options() {
     run(&sandbox, "snapshot c.txt").exits(0);
     run(&sandbox, "snapshot c.txt --match strict").exits(1);
     run(&sandbox, "snapshot c.txt.snap --update --ignore more").exits(0);
-    let header = "tagwire snapshot 1\nprotocol rmxx1\nmatch loose\nignore id\nignore more\n---\n";
+    let header = "tagwire snapshot 2\nprotocol rmxx1\nmatch loose\nignore id\nignore more\n---\n";
     assert!(sandbox.read("c.txt.snap").starts_with(header));
 }
 
@@ -95,7 +95,7 @@ fn a_snapshot_is_read_with_any_line_ends() {
 #[test]
 fn what_cannot_be_checked_is_an_error_and_is_not_overwritten() {
     let sandbox = Sandbox::new();
-    for (name, snapshot) in [("newer", "tagwire snapshot 2\n"), ("foreign", "precious\n")] {
+    for (name, snapshot) in [("newer", "tagwire snapshot 3\n"), ("foreign", "precious\n")] {
         sandbox.write(&format!("{name}.txt"), gate(TAG, 1));
         sandbox.write(&format!("{name}.txt.snap"), snapshot);
     }

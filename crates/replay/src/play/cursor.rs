@@ -1,7 +1,8 @@
 //! Where in the playback a host is, and how to find that again after an unexpected request.
 //!
 //! One unexpected request does not tell whether it is extra, changed, or follows a gap. So it is
-//! kept, and the next request that fits the playback says which it was.
+//! kept, and the next request that fits the playback says which it was. If it fits a step that is
+//! close ahead, it is answered meanwhile.
 
 use std::collections::HashMap;
 
@@ -15,13 +16,14 @@ use crate::{Difference, Rules};
 
 /// How many steps ahead a match is looked for.
 const MAX_LOOKAHEAD: usize = 1000;
+/// How many requests a host may skip, and still get a reply to the next at once.
+const MAX_SKIPPED: usize = 3;
 
 pub(super) struct Cursor<'a> {
     steps: &'a [Step],
     /// The request of each step but the first.
     requests: Vec<Entry>,
     runs: Runs,
-    is_loose: bool,
     /// The step that is awaited.
     pub(super) next: usize,
     /// One past the last step that the host must ask for.
@@ -29,6 +31,8 @@ pub(super) struct Cursor<'a> {
     /// The last step that was played to each node.
     played: HashMap<Option<u8>, usize>,
     unexpected_requests: Vec<Entry>,
+    /// The step that the last of them was answered from.
+    guessed: Option<usize>,
 }
 
 impl<'a> Cursor<'a> {
@@ -37,11 +41,12 @@ impl<'a> Cursor<'a> {
         let mut cursor = Cursor {
             requests: requests.map(|it| Entry::new(it, rules)).collect(),
             runs: Runs::new(steps, rules),
-            is_loose: rules.is_loose(),
+
             next: 1,
             required: 1,
             played: HashMap::new(),
             unexpected_requests: Vec::new(),
+            guessed: None,
             steps,
         };
         let last = (1..steps.len()).rfind(|step| !cursor.is_optional(*step));
@@ -86,21 +91,25 @@ impl<'a> Cursor<'a> {
     }
 
     /// The steps that may come next: the optional ones, and the first after them.
-    fn upcoming(&self) -> impl Iterator<Item = usize> {
+    pub(super) fn upcoming(&self) -> impl Iterator<Item = usize> {
         let steps = self.next..self.steps.len();
         steps.take_while(|&step| step == self.next || self.is_optional(step - 1))
     }
 
-    /// The last step that was played to `node`, if the host may ask for it again.
-    pub(super) fn repeatable(&self, node: Option<u8>) -> Option<usize> {
-        self.played.get(&node).copied().filter(|_| self.is_loose)
+    /// The steps that the host may ask of `node` again, to go on with a run or a cycle.
+    pub(super) fn repeatable(&self, node: Option<u8>) -> impl Iterator<Item = usize> + use<> {
+        let last = self
+            .played
+            .get(&node)
+            .map(|step| self.runs.continuations(*step));
+        last.into_iter().flatten()
     }
 
     /// The step that answers `request`, which goes to `node`; `None` if it is unexpected.
     pub(super) fn find(&mut self, request: Entry, node: Option<u8>) -> Option<usize> {
         let fits = |step: &usize| self.request(*step).matches(&request);
         let in_turn = self.upcoming().find(fits);
-        if let Some(step) = in_turn.or_else(|| self.repeatable(node).filter(fits)) {
+        if let Some(step) = in_turn.or_else(|| self.repeatable(node).find(fits)) {
             return Some(step);
         }
         let mut ahead = (self.next..self.steps.len())
@@ -126,6 +135,21 @@ impl<'a> Cursor<'a> {
         Some(step)
     }
 
+    /// The step that the last unexpected request asks for, if the host has only skipped a few.
+    pub(super) fn guess(&mut self) -> Option<usize> {
+        let request = self.unexpected_requests.last()?;
+        let (mut skipped, start) = (0, self.guessed.map_or(self.next, |step| step + 1));
+        let is_close = |step: &usize| {
+            let is_close = skipped <= MAX_SKIPPED;
+            skipped += usize::from(!self.is_optional(*step));
+            is_close
+        };
+        let mut close = (start..self.steps.len()).take_while(is_close);
+        let step = close.find(|step| self.request(*step).matches(request))?;
+        self.guessed = Some(step);
+        self.guessed
+    }
+
     /// How many requests in a row have been unexpected.
     pub(super) fn unexpected_count(&self) -> usize {
         self.unexpected_requests.len()
@@ -147,6 +171,7 @@ impl<'a> Cursor<'a> {
     pub(super) fn advance_past(&mut self, step: usize) -> Vec<Difference> {
         let node = self.steps[step].request.as_ref().and_then(|it| it.node);
         self.played.insert(node, step);
+        self.guessed = None;
         let differences = self.compare_unexpected(step.max(self.next));
         self.next = self.next.max(step + 1);
         differences

@@ -37,6 +37,12 @@ impl<'a> ExpectedReply<'a> {
         }
     }
 
+    /// The frame that stands for the whole reply.
+    pub(super) fn reply(&self) -> Option<&'a Frame> {
+        let reply = self.frames.iter().find(|it| it.role.is_reply());
+        reply.or(self.frames.last()).copied()
+    }
+
     /// Whether its absence is worth waiting out the timeout, which noise is not.
     pub(super) fn is_awaited(&self) -> bool {
         let is_noise = |it: &&Frame| it.role == Role::Unframed && it.protocol != Protocol::Unknown;

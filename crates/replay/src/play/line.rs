@@ -11,14 +11,14 @@ use crate::waits::idle_time;
 use crate::{Playback, console};
 
 /// A sleep ends this long before a deadline, and the rest is spun, since sleeps overshoot.
-pub(super) const SPIN: Duration = Duration::from_micros(if cfg!(windows) { 16_000 } else { 1000 });
+pub(crate) const SPIN: Duration = Duration::from_micros(if cfg!(windows) { 16_000 } else { 1000 });
 /// The first frame waits this long for a peer that has opened its port to set it up and flush it.
-pub(super) const SETUP_TIME: Duration = Duration::from_millis(100);
+pub(crate) const SETUP_TIME: Duration = Duration::from_millis(100);
 /// How often a wait looks for a reason to end.
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
 /// Why a wait cannot go on.
-pub(super) enum Stop {
+pub(crate) enum Stop {
     Interrupted,
     PeerEnded,
     Broken(tagwire_link::Error),
@@ -32,26 +32,29 @@ impl From<tagwire_link::Error> for Stop {
 
 /// A frame of the other side.
 #[derive(Clone)]
-pub(super) struct LiveFrame {
-    pub(super) frame: Frame,
+pub(crate) struct LiveFrame {
+    pub(crate) frame: Frame,
     /// How many bytes that side had sent at its end.
-    pub(super) end: usize,
+    pub(crate) end: usize,
 }
 
-pub(super) struct Line<'a> {
-    pub(super) supervisor: &'a mut dyn Supervisor,
-    pub(super) connection: &'a Connection,
-    pub(super) lateness: Lateness,
+pub(crate) struct Line<'a> {
+    pub(crate) supervisor: &'a mut dyn Supervisor,
+    pub(crate) connection: &'a Connection,
+    pub(crate) lateness: Lateness,
     /// When the other side last sent a byte.
-    pub(super) last_received: Instant,
+    pub(crate) last_received: Instant,
     /// A peer that has closed the port for longer than this has ended.
-    pub(super) longest_absence: Option<Duration>,
+    pub(crate) longest_absence: Option<Duration>,
     /// The silence after which the other side has finished.
-    pub(super) idle_time: Duration,
+    pub(crate) idle_time: Duration,
     absent_since: Option<Instant>,
     ours: Direction,
     started: Instant,
     dissector: Dissector,
+    /// The dissector as it was at the start, and all that it has been given since.
+    initial: Dissector,
+    records: Vec<Record>,
     /// The other side's bytes that have not been taken, and how many have.
     pending: Vec<u8>,
     taken: usize,
@@ -65,7 +68,7 @@ pub(super) struct Line<'a> {
 }
 
 impl<'a> Line<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         playback: &Playback,
         connection: &'a Connection,
         ours: Direction,
@@ -91,6 +94,8 @@ impl<'a> Line<'a> {
             absent_since: None,
             ours,
             started,
+            initial: dissector.clone(),
+            records: Vec::new(),
             dissector,
             pending: Vec::new(),
             taken: 0,
@@ -103,7 +108,7 @@ impl<'a> Line<'a> {
     }
 
     /// Waits for bytes until `deadline`, and says whether any came.
-    pub(super) fn listen(&mut self, deadline: Instant) -> Result<bool, Stop> {
+    pub(crate) fn listen(&mut self, deadline: Instant) -> Result<bool, Stop> {
         loop {
             if self.supervisor.is_interrupted() {
                 return Err(Stop::Interrupted);
@@ -143,7 +148,7 @@ impl<'a> Line<'a> {
     }
 
     /// Listens until just before `deadline`.
-    pub(super) fn listen_until(&mut self, deadline: Instant) -> Result<(), Stop> {
+    pub(crate) fn listen_until(&mut self, deadline: Instant) -> Result<(), Stop> {
         while deadline.saturating_duration_since(Instant::now()) > SPIN {
             self.listen(deadline - SPIN)?;
         }
@@ -151,7 +156,7 @@ impl<'a> Line<'a> {
     }
 
     /// Waits until the other side has the line open, and says whether that was by `deadline`.
-    pub(super) fn await_peer(&mut self, deadline: Instant) -> Result<bool, Stop> {
+    pub(crate) fn await_peer(&mut self, deadline: Instant) -> Result<bool, Stop> {
         while !self.connection.has_peer()? && self.pending.is_empty() {
             if Instant::now() >= deadline {
                 return Ok(false);
@@ -162,7 +167,7 @@ impl<'a> Line<'a> {
     }
 
     /// Sends `bytes` at `deadline`, and says when that was.
-    pub(super) fn send_at(&mut self, deadline: Instant, bytes: &[u8]) -> Result<Instant, Stop> {
+    pub(crate) fn send_at(&mut self, deadline: Instant, bytes: &[u8]) -> Result<Instant, Stop> {
         self.listen_until(deadline)?;
         while Instant::now() < deadline {
             std::hint::spin_loop();
@@ -174,7 +179,7 @@ impl<'a> Line<'a> {
         Ok(now)
     }
 
-    pub(super) fn set_baud(&mut self, baud: u32) -> Result<(), Stop> {
+    pub(crate) fn set_baud(&mut self, baud: u32) -> Result<(), Stop> {
         self.connection.set_baud(baud)?;
         self.note_event(Instant::now(), Direction::Unknown, LineEvent::Baud(baud));
         Ok(())
@@ -199,7 +204,7 @@ impl<'a> Line<'a> {
 
     fn note_bytes(&mut self, at: Instant, direction: Direction, bytes: &[u8]) {
         if !bytes.is_empty() {
-            self.note(&Record::Chunk(Chunk::new(
+            self.note(Record::Chunk(Chunk::new(
                 self.time_of(at),
                 direction,
                 bytes,
@@ -208,13 +213,18 @@ impl<'a> Line<'a> {
     }
 
     fn note_event(&mut self, at: Instant, direction: Direction, event: LineEvent) {
-        self.note(&Record::event(self.time_of(at), direction, event));
+        self.note(Record::event(self.time_of(at), direction, event));
     }
 
-    fn note(&mut self, record: &Record) {
-        self.supervisor.record(record);
+    fn note(&mut self, record: Record) {
+        self.supervisor.record(&record);
+        self.dissect(record);
+    }
+
+    fn dissect(&mut self, record: Record) {
         let mut frames = Vec::new();
-        self.dissector.push(record, &mut frames);
+        self.dissector.push(&record, &mut frames);
+        self.records.push(record);
         self.frames.truncate(self.finals);
         self.final_bytes = self.keep_frames(frames);
         (self.finals, self.is_preview_stale) = (self.frames.len(), true);
@@ -243,7 +253,7 @@ impl<'a> Line<'a> {
     ///
     /// A dissector holds a frame back until nothing can change it, and a replay cannot wait that
     /// long. So a copy of it is told that the capture ends here.
-    pub(super) fn frames(&mut self) -> &[LiveFrame] {
+    pub(crate) fn frames(&mut self) -> &[LiveFrame] {
         if std::mem::take(&mut self.is_preview_stale) {
             let mut frames = Vec::new();
             self.dissector.clone().finish(&mut frames);
@@ -253,18 +263,55 @@ impl<'a> Line<'a> {
     }
 
     /// The number that replies to our last frame name as their request.
-    pub(super) fn last_sent_n(&mut self) -> u64 {
+    pub(crate) fn last_sent_n(&mut self) -> u64 {
         self.frames();
         self.last_sent_n
     }
 
     /// The other side's bytes that have not been taken.
-    pub(super) fn pending(&self) -> &[u8] {
+    pub(crate) fn pending(&self) -> &[u8] {
         &self.pending
     }
 
+    /// How many bytes of the other side have been taken.
+    pub(crate) fn taken(&self) -> usize {
+        self.taken
+    }
+
+    /// Drops the first `len` of the pending bytes, and dissects the rest as if they had never come.
+    pub(crate) fn discard(&mut self, len: usize) {
+        let len = len.min(self.pending.len());
+        self.pending.drain(..len);
+        let (mut kept, mut dropped) = (self.taken, len);
+        (self.dissector, self.finals, self.final_bytes) = (self.initial.clone(), 0, 0);
+        for mut record in std::mem::take(&mut self.records) {
+            if let Record::Chunk(chunk) = &mut record
+                && chunk.direction != self.ours
+            {
+                let start = kept.min(chunk.bytes.len());
+                let count = dropped.min(chunk.bytes.len() - start);
+                chunk.bytes.drain(start..start + count);
+                (kept, dropped) = (kept - start, dropped - count);
+                if chunk.bytes.is_empty() {
+                    continue;
+                }
+            }
+            self.dissect(record);
+        }
+    }
+
+    /// The frames of both sides so far, with their real times.
+    pub(crate) fn dissect_all(&self) -> Vec<Frame> {
+        let (mut dissector, mut frames) = (self.initial.clone(), Vec::new());
+        self.records
+            .iter()
+            .for_each(|it| dissector.push(it, &mut frames));
+        dissector.finish(&mut frames);
+        frames
+    }
+
     /// Takes the first `len` of the pending bytes.
-    pub(super) fn take(&mut self, len: usize) {
+    pub(crate) fn take(&mut self, len: usize) {
         let len = len.min(self.pending.len());
         self.pending.drain(..len);
         self.taken += len;
@@ -276,11 +323,11 @@ impl<'a> Line<'a> {
     }
 
     /// Takes the pending bytes up to the end of a frame.
-    pub(super) fn take_through(&mut self, received: &LiveFrame) {
+    pub(crate) fn take_through(&mut self, received: &LiveFrame) {
         self.take(received.end.saturating_sub(self.taken));
     }
 
-    pub(super) fn finish(mut self) -> Lateness {
+    pub(crate) fn finish(mut self) -> Lateness {
         self.note_event(Instant::now(), Direction::Unknown, LineEvent::Stopped);
         self.lateness.samples.sort_unstable();
         self.lateness

@@ -1,5 +1,6 @@
 //! Plays one side of a [`Playback`] on a line, and compares what the other side says.
 
+mod audit;
 mod cursor;
 mod expected;
 mod host;
@@ -7,6 +8,7 @@ mod line;
 mod reader;
 mod runs;
 mod timing;
+mod wind_down;
 
 use std::time::Duration;
 
@@ -18,6 +20,7 @@ use tagwire_spec::Risk;
 use crate::{Difference, Playback, Rules, Transcript};
 use line::Line;
 pub use timing::{Lateness, Speed};
+pub use wind_down::{Exit, GRACE};
 
 named_enum! {
     /// The side that tagwire plays.
@@ -36,7 +39,7 @@ pub struct Options {
     pub role: Role,
     /// How fast.
     pub speed: Speed,
-    /// What the comparison overlooks.
+    /// What the comparison overlooks, and which times it checks.
     pub rules: Rules,
     /// How much later than recorded a frame of the other side may come, if not the role's default.
     pub timeout: Option<Duration>,
@@ -44,6 +47,10 @@ pub struct Options {
     pub allowed: Risk,
     /// Whether an earlier run differed, so that no write may be sent until a tag's ID has matched.
     pub is_tag_uncertain: bool,
+    /// Whether a warning fails the run. A host is then given longer to end.
+    pub is_strict: bool,
+    /// The rate at which the line was opened, if a host's is to be checked against it.
+    pub baud: Option<u32>,
 }
 
 impl Options {
@@ -56,7 +63,13 @@ impl Options {
             timeout: None,
             allowed: Risk::Read,
             is_tag_uncertain: false,
+            is_strict: false,
+            baud: None,
         }
+    }
+
+    fn given_timeout(&self) -> Option<Duration> {
+        Some(self.timeout?.min(timing::FOREVER))
     }
 
     fn timeout(&self) -> Duration {
@@ -64,13 +77,14 @@ impl Options {
             Role::Host => Duration::from_secs(2),
             Role::Reader => Duration::from_secs(10),
         };
-        self.timeout.unwrap_or(default).min(timing::FOREVER)
+        // What a time limit allows is no timeout.
+        let default = default.max(self.rules.limits.longest().min(timing::FOREVER));
+        self.given_timeout().unwrap_or(default)
     }
 
     /// A person may have to start the other side.
     fn time_to_open(&self) -> Duration {
-        let default = Duration::from_secs(30);
-        self.timeout.unwrap_or(default).min(timing::FOREVER)
+        self.given_timeout().unwrap_or(Duration::from_secs(30))
     }
 }
 
@@ -92,6 +106,16 @@ pub trait Supervisor {
 
     /// Whether the other side has ended for good, if that can be known.
     fn has_peer_ended(&mut self) -> Option<bool> {
+        None
+    }
+
+    /// Asks the host program to end, and says whether there is one.
+    fn stop_peer(&mut self) -> bool {
+        false
+    }
+
+    /// Waits for the host program that was asked to end, and says how it did.
+    fn peer_exit(&mut self) -> Option<Exit> {
         None
     }
 }
@@ -127,12 +151,35 @@ pub struct Report {
     pub ending: Ending,
     /// How the other side differed from the capture.
     pub differences: Vec<Difference>,
+    /// How the host program failed, if it did.
+    pub program_failure: Option<String>,
+    /// Why a pass would be in doubt.
+    pub warnings: Vec<String>,
+    /// What may explain a failure.
+    pub remarks: Vec<String>,
     /// What both sides said.
     pub transcript: Transcript,
     /// How well the times were kept.
     pub lateness: Lateness,
     /// Whether a tag other than the recorded one may be selected now.
     pub is_tag_uncertain: bool,
+}
+
+impl Report {
+    /// What has failed, besides the differences.
+    pub fn failures(&self) -> impl Iterator<Item = &str> {
+        self.ending
+            .failure()
+            .into_iter()
+            .chain(self.program_failure.as_deref())
+    }
+
+    /// True if something has failed or differed, or if there is a warning and the check `is_strict`.
+    pub fn has_failed(&self, is_strict: bool) -> bool {
+        !self.differences.is_empty()
+            || self.failures().next().is_some()
+            || is_strict && !self.warnings.is_empty()
+    }
 }
 
 /// Plays `playback` on `connection`. As the host it sends nothing unless all of it is allowed.
@@ -151,6 +198,9 @@ pub fn play(
         playback,
         options,
         differences: Vec::new(),
+        program_failure: None,
+        warnings: Vec::new(),
+        remarks: Vec::new(),
         transcript: Transcript::default(),
         is_tag_uncertain: options.is_tag_uncertain,
     };
@@ -163,9 +213,17 @@ pub fn play(
         (Role::Host, None) => host::play(&mut session),
         (Role::Reader, _) => reader::play(&mut session),
     };
+    if ending == Ending::Interrupted {
+        let (played, all) = (session.transcript.frames(), playback.frames());
+        session.warnings.push(format!("interrupted with {played} frames on the line and {all} in the capture, so the rest is not checked"));
+    }
+    session.audit();
     Report {
         ending,
         differences: session.differences,
+        program_failure: session.program_failure,
+        warnings: session.warnings,
+        remarks: session.remarks,
         transcript: session.transcript,
         lateness: session.line.finish(),
         is_tag_uncertain: session.is_tag_uncertain,
@@ -178,6 +236,9 @@ struct Session<'a> {
     playback: &'a Playback,
     options: &'a Options,
     differences: Vec<Difference>,
+    program_failure: Option<String>,
+    warnings: Vec<String>,
+    remarks: Vec<String>,
     transcript: Transcript,
     is_tag_uncertain: bool,
 }

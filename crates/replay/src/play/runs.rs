@@ -1,4 +1,4 @@
-//! The runs of equal exchanges in a playback, for loose matching.
+//! The runs and cycles of a playback, for loose matching.
 
 use std::collections::HashMap;
 
@@ -6,8 +6,9 @@ use tagwire_core::Role;
 
 use crate::Rules;
 use crate::entry::Entry;
+use crate::repeats::repeats;
 use crate::step::Step;
-use crate::transcript::{Conversation, Exchange};
+use crate::transcript::Exchange;
 
 /// For each step, its place in the conversation with its own reader.
 pub(super) struct Runs(Vec<Link>);
@@ -16,40 +17,60 @@ pub(super) struct Runs(Vec<Link>);
 struct Link {
     previous: Option<usize>,
     next: Option<usize>,
+    /// The step that is due after it if its cycle goes on.
+    next_in_cycle: Option<usize>,
     is_repeat: bool,
+    may_repeat: bool,
 }
 
 impl Runs {
     /// Under strict rules, no step has a neighbour and none is a repeat.
     pub(super) fn new(steps: &[Step], rules: &Rules) -> Runs {
         let mut links = vec![Link::default(); steps.len()];
-        let mut latest = HashMap::<Conversation, (usize, Exchange)>::new();
-        for (index, step) in steps
-            .iter()
-            .enumerate()
-            .skip(1)
-            .filter(|_| rules.is_loose())
-        {
+        if !rules.is_loose() {
+            return Runs(links);
+        }
+        let exchange_of = |step: &Step| {
             let frames = step.frames().filter(|it| it.role != Role::Loopback);
             let mut exchange = Exchange(frames.map(|it| Entry::new(it, rules)).collect());
             exchange.shorten_stream();
-            if let Some((previous, before)) = latest.get(&exchange.conversation()) {
-                links[*previous].next = Some(index);
-                links[index].previous = Some(*previous);
-                links[index].is_repeat = before.matches(&exchange) && step.rate_after.is_none();
+            exchange
+        };
+        // The first step has no request, so each exchange's step is its index plus one.
+        let exchanges: Vec<Exchange> = steps[1..].iter().map(exchange_of).collect();
+        let repeats = repeats(&exchanges);
+        for repeat in repeats.iter().flatten().filter(|it| it.next.is_some()) {
+            links[repeat.of + 1].next_in_cycle = repeat.next.map(|next| next + 1);
+        }
+        let mut latest = HashMap::new();
+        for (step, (exchange, repeat)) in (1..).zip(exchanges.iter().zip(repeats)) {
+            if let Some(previous) = latest.insert(exchange.conversation(), step) {
+                links[previous].next = Some(step);
+                links[step].previous = Some(previous);
             }
-            latest.insert(exchange.conversation(), (index, exchange));
+            links[step].may_repeat = !exchange.head().is_write;
+            if let Some(repeat) = repeat {
+                links[step].is_repeat = steps[step].rate_after.is_none();
+                let next = repeat.next.map(|next| next + 1);
+                links[step].next_in_cycle = next.or(links[repeat.of + 1].next_in_cycle);
+            }
         }
         Runs(links)
     }
 
-    /// Whether the step only repeats the one before it.
+    /// Whether the step only repeats an earlier one.
     pub(super) fn is_repeat(&self, step: usize) -> bool {
         self.0[step].is_repeat
     }
 
     pub(super) fn previous(&self, step: usize) -> Option<usize> {
         self.0[step].previous
+    }
+
+    /// The steps that would come after `step` if its run or its cycle went on.
+    pub(super) fn continuations(&self, step: usize) -> impl Iterator<Item = usize> + use<> {
+        let link = self.0[step];
+        (link.may_repeat.then_some(step).into_iter()).chain(link.next_in_cycle)
     }
 
     /// The later steps with the same reader.

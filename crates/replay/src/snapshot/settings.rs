@@ -70,6 +70,10 @@ impl Settings {
             "description" => self.description = Some(described()?),
             "match" => self.rules.matching = Matching::from_name(value).ok_or_else(wrong)?,
             "ignore" => self.rules.ignored.push(escape(value).into_owned()),
+            "max-latency" => {
+                (self.rules.limits.max_latency).push(value.parse().map_err(|_| wrong())?)
+            }
+            "tolerance" => (self.rules.limits.tolerance).push(value.parse().map_err(|_| wrong())?),
             "key" => self.needs_key = true,
             "sample-rate" => air.sample_rate = Some(value.parse().map_err(|_| wrong())?),
             "modulation" => air.modulation = Some(Modulation::from_name(value).ok_or_else(wrong)?),
@@ -114,6 +118,12 @@ impl fmt::Display for Settings {
         }
         for (name, role) in &waveform.channels {
             writeln!(out, "channel {}={role}", escape(name))?;
+        }
+        for limit in &self.rules.limits.max_latency {
+            writeln!(out, "max-latency {limit}")?;
+        }
+        for tolerance in &self.rules.limits.tolerance {
+            writeln!(out, "tolerance {tolerance}")?;
         }
         let mut ignored = self.rules.ignored.iter();
         ignored.try_for_each(|field| writeln!(out, "ignore {field}"))

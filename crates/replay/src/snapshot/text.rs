@@ -11,11 +11,12 @@ use tagwire_spec::names::FRAMES;
 use super::Settings;
 use crate::entry::{Content, Entry, MASK, safe};
 use crate::rules::ENVELOPE;
+use crate::times::Timed;
 use crate::transcript::Exchange;
 use crate::{Difference, Rules, Transcript, compare};
 
 const TITLE: &str = "tagwire snapshot";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const DIVIDER: &str = "---";
 
 /// Why a text is no snapshot that this version can check.
@@ -25,7 +26,7 @@ pub enum SnapshotError {
     #[error("this is no snapshot of tagwire's: it does not start with `{TITLE}`")]
     Foreign,
     /// A later tagwire wrote it.
-    #[error("it has format version {0}, and this tagwire reads version {VERSION}; upgrade tagwire")]
+    #[error("it has format version {0}, and this tagwire reads up to {VERSION}; upgrade tagwire")]
     Newer(u32),
     /// A line, counted from 1, makes no sense.
     #[error("line {0}: {1}")]
@@ -37,13 +38,22 @@ pub struct Snapshot {
     /// The options.
     pub settings: Settings,
     transcript: Transcript,
+    version: u32,
 }
 
 impl Snapshot {
     /// A snapshot of frames that were added under the rules of `settings`.
     pub fn new(transcript: Transcript, mut settings: Settings) -> Snapshot {
         settings.description = transcript.user_protocol;
+        let rules = &settings.rules;
+        // The earliest that can say it, so that other releases can check the same files.
+        let version = if rules.is_loose() || !rules.limits.is_empty() {
+            2
+        } else {
+            1
+        };
         Snapshot {
+            version,
             transcript: transcript.portable(&settings.rules),
             settings,
         }
@@ -59,13 +69,13 @@ impl Snapshot {
             .zip(Snapshot::lines(text).map(str::trim_end))
             .filter(has_content);
         let title = lines.next().and_then(|(_, line)| line.strip_prefix(TITLE));
-        match title.and_then(|version| version.trim().parse().ok()) {
-            Some(VERSION) => {}
+        let version = match title.and_then(|version| version.trim().parse().ok()) {
+            Some(version @ 1..=VERSION) => version,
             Some(version) if version > VERSION => return Err(SnapshotError::Newer(version)),
             _ => return Err(SnapshotError::Foreign),
-        }
+        };
         let mut snapshot = Snapshot::new(Transcript::default(), Settings::default());
-        snapshot.transcript.is_stored = true;
+        (snapshot.version, snapshot.transcript.is_stored) = (version, true);
         let (mut in_header, mut last) = (true, 1);
         for (n, line) in lines {
             let read = match in_header {
@@ -104,6 +114,11 @@ impl Snapshot {
         let mut entry = Entry::bare(n, from, safe(name));
         entry.is_partial = true;
         for word in words {
+            if let Some(time) = word.strip_prefix('@') {
+                let time = Timed::parse(time, n).ok_or("expected a time, as in @latency=18ms")?;
+                entry.times.push(time);
+                continue;
+            }
             let (field, value) = word.split_once('=').ok_or("expected FIELD=VALUE")?;
             let content = match value {
                 MASK => Content::Blank,
@@ -171,7 +186,46 @@ impl Snapshot {
         self.reveal_stored_bytes(&mut now);
         now.make_portable(|entry| entry.name == Frame::UNFRAMED && !rules.is_loose());
         self.drop_new_fields(&mut now);
+        if self.folds_writes() && rules.is_loose() {
+            now.collapse_runs();
+        }
+        self.mark_writes(&now);
         compare(self.transcript, now, rules).differences
+    }
+
+    /// Why a check of `now` under `rules` may pass although it should not.
+    pub fn warnings(&self, now: &Transcript, rules: &Rules) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.folds_writes()
+            && let Some(write) = now.clone().collapse_runs()
+        {
+            let (n, name) = (write.n, write.name);
+            warnings.push(format!("frame {n} {name} repeats a write, which a loose snapshot of version 1 counts once; run --update"));
+        }
+        if !rules.limits.tolerance.is_empty() && self.transcript.lacks_times() && !now.lacks_times()
+        {
+            warnings.push(
+                "the snapshot has no times to hold the capture to; run --update with --tolerance"
+                    .to_owned(),
+            );
+        }
+        warnings
+    }
+
+    fn folds_writes(&self) -> bool {
+        self.version == 1 && self.settings.rules.is_loose()
+    }
+
+    /// A line does not say whether it writes, but the frame that it stands for does.
+    fn mark_writes(&mut self, now: &Transcript) {
+        let writes: HashSet<String> = now
+            .entries()
+            .filter(|it| it.is_write)
+            .map(Entry::line)
+            .collect();
+        for entry in self.transcript.entries_mut().filter(|_| !writes.is_empty()) {
+            entry.is_write = writes.contains(&entry.line());
+        }
     }
 
     /// Each new description masks more unframed bytes. Those that are stored here are still compared.
@@ -245,9 +299,13 @@ fn words(line: &str) -> Result<Vec<&str>, String> {
 
 impl fmt::Display for Snapshot {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{TITLE} {VERSION}\n{}{DIVIDER}", self.settings)?;
+        writeln!(out, "{TITLE} {}\n{}{DIVIDER}", self.version, self.settings)?;
+        let has_times = !self.settings.rules.limits.tolerance.is_empty();
         for (indent, entry) in self.transcript.indented() {
             write!(out, "{indent}{}", entry.line())?;
+            for time in entry.times.iter().filter(|_| has_times) {
+                write!(out, " @{time}")?;
+            }
             match entry.field("status") {
                 Some(Content::Plain(code))
                     if (code != "0" || entry.has_failed) && !entry.meaning.is_empty() =>

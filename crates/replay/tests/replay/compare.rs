@@ -131,6 +131,34 @@ fn loose_matching_counts_a_run_once_but_still_counts_runs() {
 }
 
 #[test]
+fn loose_matching_folds_cycles_wherever_they_begin_and_end() {
+    let cycle = [
+        POLL.to_owned(),
+        exchange(&[0x80, 0], &[0xFD]),
+        exchange(&[0x49], &[0, 0]),
+    ];
+    let polling =
+        |range: std::ops::Range<usize>| -> String { range.map(|it| &*cycle[it % 3]).collect() };
+    let day = |before, after| polling(before) + &tag_read(7) + &polling(after) + RESET;
+    for other in [day(0..3, 1..6), day(1..30, 1..20), day(2..9, 1..13)] {
+        assert_eq!(under(&loose(), &day(0..12, 1..12), &other), [""; 0]);
+    }
+    let shorter_cycle = [POLL, &cycle[1]].concat().repeat(4);
+    assert_eq!(under(&loose(), &polling(0..12), &shorter_cycle).len(), 1);
+    // One request that comes again is no cycle.
+    let reads = |again: &str| [&page(4, 1), &page(5, 2), again, RESET].concat();
+    assert_eq!(under(&loose(), &reads(&page(4, 1)), &reads("")).len(), 1);
+}
+
+#[test]
+fn loose_matching_never_folds_a_write() {
+    let open = exchange(&[0x4F, 1], &[0]);
+    assert_eq!(under(&loose(), &open, &open.repeat(3)).len(), 2);
+    let round = tag_read(7) + &open;
+    assert_eq!(under(&loose(), &round.repeat(2), &round.repeat(3)).len(), 2);
+}
+
+#[test]
 fn on_a_bus_each_node_has_its_own_runs() {
     let round = "> 83 47 01 C5\n< 83 FD 01 7F\n> 83 47 02 C6\n< 83 FD 02 7C\n";
     assert_eq!(under(&loose(), &round.repeat(2), &round.repeat(5)), [""; 0]);

@@ -33,7 +33,7 @@ fn a_version_1_snapshot_still_passes_and_can_still_fail() {
 fn what_is_written_today_has_the_layout_of_version_1() {
     let settings = Snapshot::parse(VERSION_1).unwrap().settings;
     let today = Snapshot::new(transcript(CAPTURE, &settings.rules), settings).to_string();
-    assert_eq!(today, VERSION_1);
+    assert_eq!(today, VERSION_1.replace("snapshot 1", "snapshot 2"));
 }
 
 #[test]
@@ -73,7 +73,7 @@ fn text_from_the_wire_stays_one_word() {
 fn a_file_that_cannot_be_checked_says_why() {
     let error = |text: &str| Snapshot::parse(text).err().unwrap();
     assert_eq!(error("---\nsource: insta\n"), SnapshotError::Foreign);
-    assert_eq!(error("tagwire snapshot 2\n"), SnapshotError::Newer(2));
+    assert_eq!(error("tagwire snapshot 3\n"), SnapshotError::Newer(3));
     let conflict = VERSION_1.replace("host get_version", "<<<<<<< HEAD");
     assert!(matches!(error(&conflict), SnapshotError::Line(7, _)));
     assert!(Snapshot::settings_of(&conflict).unwrap().rules.ignored == ["get_version.date"]);
@@ -98,6 +98,47 @@ fn any_capture_matches_its_own_snapshot_and_no_edit_of_that_panics() {
             check(&snapshot, &capture);
         }
     }
+}
+
+#[test]
+fn any_polling_matches_its_own_loose_snapshot() {
+    let mut random = fastrand::Rng::with_seed(18);
+    let open = exchange(&[0x4F, 1], &[0]);
+    let exchanges = [
+        POLL,
+        RESET,
+        &page(4, 1),
+        POLL,
+        RESET,
+        &page(4, 1),
+        &tag_read(7),
+        &open,
+    ];
+    for _ in 0..100 {
+        let capture: String = (0..40)
+            .map(|_| *random.choice(&exchanges).unwrap())
+            .collect();
+        let mut settings = Settings::default();
+        settings.rules = loose();
+        let snapshot = Snapshot::new(transcript(&capture, &loose()), settings).to_string();
+        assert_eq!(check(&snapshot, &capture), [""; 0], "{capture}");
+    }
+}
+
+#[test]
+fn only_a_loose_snapshot_of_version_1_counts_repeated_writes_once() {
+    let thrice = exchange(&[0x4F, 1], &[0]).repeat(3);
+    let mut settings = Settings::default();
+    settings.rules = loose();
+    let once = transcript(&exchange(&[0x4F, 1], &[0]), &loose());
+    let today = Snapshot::new(once, settings).to_string();
+    assert_eq!(check(&today, &thrice).len(), 2);
+    let first = today.replace("snapshot 2", "snapshot 1");
+    assert_eq!(check(&first, &thrice), [""; 0]);
+    let warnings = Snapshot::parse(&first)
+        .unwrap()
+        .warnings(&transcript(&thrice, &loose()), &loose());
+    assert!(warnings[0].contains("repeats a write"));
 }
 
 #[test]

@@ -1,7 +1,10 @@
 //! `tagwire replay`, `snapshot` and `diff`, and what they share.
 
+mod conclusion;
 pub(super) mod diff;
+mod program;
 pub(super) mod replay;
+mod results;
 pub(super) mod snapshot;
 
 use std::fmt::Display;
@@ -10,7 +13,7 @@ use std::time::Duration;
 
 use tagwire_core::text::escape;
 use tagwire_replay::play::{self, Role, Speed};
-use tagwire_replay::{Matching, Rules, parse_ignored};
+use tagwire_replay::{Limits, Matching, MaxLatency, Rules, Tolerance, parse_ignored};
 
 use crate::Outcome;
 use crate::args::{ConsentArgs, one_of, parse_duration};
@@ -18,13 +21,24 @@ use crate::args::{ConsentArgs, one_of, parse_duration};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Comparison")]
 struct ComparisonArgs {
-    /// With loose, a run of equal exchanges counts as one [default: strict]
+    /// With loose, polling counts once however often it repeats; writes always count [default:
+    /// strict]
     #[arg(long = "match", value_name = "HOW", value_parser = one_of(Matching::ALL, Matching::name))]
     matching: Option<Matching>,
 
     /// Leave out a field that may vary, as FIELD or COMMAND.FIELD; may be repeated
     #[arg(long = "ignore", value_name = "FIELD", value_delimiter = ',', value_parser = parse_ignored)]
     ignored: Vec<String>,
+
+    /// Fail if a reply, or one to the command NAME, takes longer than T; as the reader, if a request
+    /// does; may be repeated
+    #[arg(long, value_name = "[NAME=]T")]
+    max_latency: Vec<MaxLatency>,
+
+    /// Fail if a reader's latency or a host's gap is further than this from the recorded one; of
+    /// several, the widest counts
+    #[arg(long, value_name = "T|N%")]
+    tolerance: Vec<Tolerance>,
 }
 
 impl ComparisonArgs {
@@ -32,6 +46,10 @@ impl ComparisonArgs {
         Rules {
             matching: self.matching.unwrap_or(Matching::Strict),
             ignored: self.ignored.clone(),
+            limits: Limits {
+                max_latency: self.max_latency.clone(),
+                tolerance: self.tolerance.clone(),
+            },
         }
     }
 }
@@ -48,6 +66,10 @@ struct PlayArgs {
     #[arg(long, value_name = "T", value_parser = parse_duration)]
     timeout: Option<Duration>,
 
+    /// Fail on a warning too, such as an interrupted run, a write after the end or a wrong rate
+    #[arg(long, help_heading = "Comparison")]
+    strict: bool,
+
     #[command(flatten)]
     consent: ConsentArgs,
 }
@@ -57,6 +79,7 @@ impl PlayArgs {
         play::Options {
             speed: self.speed,
             timeout: self.timeout,
+            is_strict: self.strict,
             allowed: self.consent.allowed(),
             rules,
             ..play::Options::new(role)

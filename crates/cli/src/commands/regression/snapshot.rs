@@ -74,7 +74,9 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     if let Some(path) = &arguments.junit {
         guard.check_renewable(path, arguments.force, "a JUnit report", junit::is_report)?;
     }
-    let ComparisonArgs { matching, ignored } = &arguments.comparison;
+    let ComparisonArgs {
+        matching, ignored, ..
+    } = &arguments.comparison;
     let open = |path| Case::open(path, &given, *matching, ignored, arguments.update);
     let mut cases: Vec<Case> = captures.into_iter().map(open).collect();
     let connect = |port| connect(port, &mut cases, &arguments);
@@ -93,6 +95,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         results.push(TestCase {
             name,
             seconds: started.elapsed().as_secs_f64(),
+            warnings: Vec::new(),
             problem: (!verdict.has_passed()).then(|| Problem {
                 is_error: matches!(verdict, Verdict::Error(_)),
                 kind,

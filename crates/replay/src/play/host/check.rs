@@ -6,19 +6,19 @@ use tagwire_core::{Frame, Role, Value};
 use tagwire_spec::Risk;
 
 use super::Host;
-use crate::Difference;
 use crate::compare::compare_live;
 use crate::entry::Entry;
 use crate::play::expected::{ExpectedReply, is_compared};
 use crate::reply::is_unsolicited;
 use crate::step::Step;
+use crate::{Difference, DifferenceKind};
 
 impl<'a> Host<'a, '_> {
     /// Compares what the reader said with the capture, and says whether to ask the same again.
     pub(super) fn check_responses(
         &mut self,
         step: &'a Step,
-        expected: &ExpectedReply,
+        expected: &ExpectedReply<'a>,
         waited: Option<Duration>,
     ) -> bool {
         let line = &mut self.session.line;
@@ -53,7 +53,17 @@ impl<'a> Host<'a, '_> {
             }
         }
         self.repeating_since = None;
+        let waited = waited.filter(|_| step.request.is_some() || !differences.is_empty());
         if let Some(waited) = waited {
+            // It may have come while the next request was not yet due.
+            let took = self
+                .session
+                .line
+                .last_received
+                .saturating_duration_since(self.sent_at);
+            if differences.is_empty() && step.cut_at.is_none() && took > waited {
+                differences.extend(expected.reply().map(|it| Difference::late(it, took)));
+            }
             name_timeout(
                 &mut differences,
                 &self.entries(&expected.frames),
@@ -65,7 +75,10 @@ impl<'a> Host<'a, '_> {
             let n = step.frames().next().map(|frame| frame.n);
             self.first_difference = self.first_difference.or(n).or(Some(1));
         }
-        self.session.differ(differences);
+        match waited {
+            Some(_) if !differences.is_empty() => self.report_timeout(expected, &live, differences),
+            _ => self.session.differ(differences),
+        }
         false
     }
 
@@ -106,8 +119,9 @@ impl<'a> Host<'a, '_> {
 
     /// Whether the reader still gives the answer of the run before, and may be asked again.
     fn is_still_in_last_run(&mut self, live: &[Frame]) -> bool {
-        let previous = self.runs.previous(self.at);
-        previous.is_some_and(|previous| self.fits(previous, live))
+        let previous = self.runs.previous(self.at).into_iter();
+        let mut earlier = previous.flat_map(|it| self.runs.continuations(it));
+        earlier.any(|earlier| self.fits(earlier, live))
             && (self.repeating_since.get_or_insert_with(Instant::now)).elapsed()
                 < self.session.options.timeout()
     }
@@ -162,7 +176,9 @@ fn name_timeout(
     received: usize,
     waited: Duration,
 ) {
-    let are_all_missing = differences.iter().all(|it| it.now.is_empty());
+    let are_all_missing = differences
+        .iter()
+        .all(|it| it.kind == DifferenceKind::Missing);
     let absent = expected.get(received..).unwrap_or_default();
     let is_the_end = differences
         .iter()

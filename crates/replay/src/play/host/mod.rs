@@ -1,6 +1,7 @@
 //! Drives a reader with a capture's requests.
 
 mod check;
+mod late;
 mod send;
 
 use std::time::{Duration, Instant};
@@ -8,6 +9,7 @@ use std::time::{Duration, Instant};
 use tagwire_core::{Code, Frame, Role, Time};
 use tagwire_host::new_baud;
 
+use self::late::Overdue;
 use crate::console::is_packet;
 use crate::has_succeeded;
 use crate::play::expected::{ExpectedReply, is_compared};
@@ -41,6 +43,7 @@ pub(super) fn play(session: &mut Session) -> Ending {
         free_at: Instant::now(),
         repeating_since: None,
         unanswered: 0,
+        overdue: Vec::new(),
         first_difference: None,
         other_tag: None,
         steps,
@@ -50,6 +53,7 @@ pub(super) fn play(session: &mut Session) -> Ending {
         Stop::Interrupted | Stop::PeerEnded => Ending::Interrupted,
         Stop::Broken(error) => Ending::Broken(format!("at {}: {error}", host.place())),
     });
+    host.give_up_overdue(host.overdue.len());
     host.session.is_tag_uncertain |= host.first_difference.or(host.other_tag).is_some();
     ending
 }
@@ -68,6 +72,7 @@ struct Host<'a, 'b> {
     free_at: Instant,
     repeating_since: Option<Instant>,
     unanswered: usize,
+    overdue: Vec<Overdue<'a>>,
     /// The numbers of the first request whose reply differed, and of the last with another ID.
     first_difference: Option<u64>,
     other_tag: Option<u64>,
@@ -97,7 +102,10 @@ impl<'a> Host<'a, '_> {
         loop {
             let step = &self.steps[self.at];
             let expected = ExpectedReply::new(step, &self.session.options.rules);
-            let waited = self.await_responses(step, &expected)?;
+            let mut waited = self.await_responses(step, &expected)?;
+            while self.take_late_reply(step, &expected)? {
+                waited = self.await_responses(step, &expected)?;
+            }
             self.follow_rate(step)?;
             let mut deadline = self.await_turn(step)?;
             let is_repeated = self.check_responses(step, &expected, waited);

@@ -11,16 +11,20 @@ use crate::play::line::{SPIN, Stop};
 use crate::play::timing::{Schedule, parts, span};
 use crate::reply::{is_orphan, is_unsolicited};
 
-impl Reader<'_, '_> {
+impl<'a> Reader<'a, '_> {
     /// Answers `request` if the playback has it here, and says whether the host stayed for that.
     pub(super) fn answer(&mut self, request: &Frame) -> Result<bool, Stop> {
         let rules = &self.session.options.rules;
+        self.host_baud = self.session.line.connection.peer_baud();
+        let request = self.with_stale_checksum(request).unwrap_or(request);
         self.session.transcript.push_live(request, rules);
-        let Some(step) = self.cursor.find(Entry::new(request, rules), request.node) else {
+        let found = self.cursor.find(Entry::new(request, rules), request.node);
+        let Some(step) = found.or_else(|| self.cursor.guess()) else {
             if self.cursor.unexpected_count() == 1 {
                 let fields = Entry::new(request, rules).format_fields();
                 (self.session.line.supervisor).unexpected(&format!("{}{fields}", request.name));
             }
+            self.check_baud(self.baud);
             self.echoed = 0;
             return Ok(true);
         };
@@ -29,10 +33,36 @@ impl Reader<'_, '_> {
             // It was typed otherwise, so only the end of the recorded echo is left to send.
             self.echoed = usize::MAX;
         }
-        let differences = self.cursor.advance_past(step);
-        self.session.differ(differences);
+        if found.is_some() {
+            let differences = self.cursor.advance_past(step);
+            self.session.differ(differences);
+        }
         let asked = recorded.and_then(|it| it.end);
-        self.respond(step, asked, self.session.line.last_received)
+        let baud = self.baud;
+        let has_stayed = self.respond(step, asked, self.session.line.last_received);
+        self.check_baud(baud);
+        has_stayed
+    }
+
+    /// The upcoming request that differs from `request` only in a stale checksum.
+    fn with_stale_checksum(&self, request: &Frame) -> Option<&'a Frame> {
+        if !self.has_stale_requests {
+            return None;
+        }
+        let mut upcoming = self.cursor.upcoming().map(|step| &self.steps[step]);
+        let step = upcoming.find(|step| step.mended.iter().any(|it| it[..] == *request.bytes()))?;
+        step.request.as_ref()
+    }
+
+    /// Warns, once, if the last request came at neither the rate `before` it nor the present one.
+    fn check_baud(&mut self, before: Option<u32>) {
+        if let Some((host, reader)) = self.host_baud.zip(before)
+            && host != reader
+            && Some(host) != self.baud
+            && !std::mem::replace(&mut self.has_warned_of_baud, true)
+        {
+            self.session.warnings.push(format!("the host is at {host} baud and the reader at {reader}, so a real one would not answer; if the host is right, give --baud {host}"));
+        }
     }
 
     /// Sends the responses of a step, on a clock that shows `recorded` at `live`.
@@ -50,6 +80,7 @@ impl Reader<'_, '_> {
         };
         let echoed = std::mem::take(&mut self.echoed);
         self.last_played = index;
+        self.bad_reply = self.bad_reply.or(step.bad_reply);
         for (position, frame) in step.responses.iter().enumerate() {
             if index == 0 && self.is_left_over(frame) {
                 continue;
@@ -86,6 +117,7 @@ impl Reader<'_, '_> {
         self.unsent = &[];
         if let Some(baud) = step.rate_after {
             self.session.line.set_baud(baud)?;
+            self.baud = Some(baud);
         }
         Ok(true)
     }

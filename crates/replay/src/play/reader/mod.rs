@@ -1,6 +1,7 @@
 //! Stands in for a reader: waits for each recorded request, and answers as recorded.
 
 mod answer;
+mod past_end;
 mod receive;
 
 use std::time::{Duration, Instant};
@@ -22,6 +23,9 @@ const GRACE: Duration = Duration::from_secs(1);
 const TIME_TO_REOPEN: Duration = Duration::from_secs(3);
 /// How long a host that polls on is answered after the end, under loose matching.
 const MAX_TIME_PAST_END: Duration = Duration::from_secs(2);
+/// A recorded gap is waited out for this many timeouts at most, or else for the least time.
+const MAX_GAP_TIMEOUTS: u32 = 3;
+const LEAST_MAX_GAP: Duration = Duration::from_secs(3);
 
 pub(super) fn play(session: &mut Session) -> Ending {
     let steps = &session.playback.steps;
@@ -30,20 +34,40 @@ pub(super) fn play(session: &mut Session) -> Ending {
         last_played: 0,
         unsent: &steps[0].responses,
         echoed: 0,
+        baud: session.options.baud,
+        host_baud: None,
+        has_warned_of_baud: false,
+        has_stale_requests: steps.iter().any(|step| !step.mended.is_empty()),
+        bad_reply: None,
+        first_past_end: None,
         steps,
         session,
     };
     let outcome = reader.run();
     let differences = reader.cursor.finish();
     reader.session.differ(differences);
-    let awaited = reader.awaited();
-    match (outcome, awaited) {
+    let ending = ending_of(outcome, &reader);
+    reader.wind_down(&ending);
+    ending
+}
+
+fn ending_of(outcome: Result<Option<String>, Stop>, reader: &Reader) -> Ending {
+    let has_played = reader.last_played > 0 && reader.unsent.is_empty();
+    match (outcome, reader.awaited()) {
         (Ok(Some(why)), _) => Ending::Abandoned(why),
+        (Err(Stop::Interrupted), None) if has_played => Ending::Finished,
         (Err(Stop::Interrupted), _) => Ending::Interrupted,
         (_, None) => Ending::Finished,
         (Ok(None), Some(awaited)) => Ending::Abandoned(format!(
-            "timed out after {:.1} s waiting for {awaited}",
-            reader.request_timeout().as_secs_f64()
+            "timed out after {:.1} s waiting for {awaited}{}",
+            reader.request_timeout().as_secs_f64(),
+            match reader.recorded_gap() {
+                gap if gap > reader.awaited_gap() => format!(
+                    "; the recorded host took {:.1} s, and a larger --timeout waits that long",
+                    gap.as_secs_f64()
+                ),
+                _ => String::new(),
+            }
         )),
         (Err(Stop::PeerEnded), Some(awaited)) => Ending::Abandoned(format!(
             "the host ended or closed its port while tagwire was waiting for {awaited}"
@@ -63,6 +87,15 @@ struct Reader<'a, 'b> {
     unsent: &'a [Frame],
     /// How many characters of the request that is being typed have been echoed.
     echoed: usize,
+    /// The reader's rate, if it is known, and the host's at its last request.
+    baud: Option<u32>,
+    host_baud: Option<u32>,
+    has_warned_of_baud: bool,
+    has_stale_requests: bool,
+    /// The number of the first reply that was sent with a bad checksum.
+    bad_reply: Option<u64>,
+    /// The request that ended a loose run, because it was no repeat.
+    first_past_end: Option<Frame>,
 }
 
 impl<'a> Reader<'a, '_> {
@@ -95,7 +128,7 @@ impl<'a> Reader<'a, '_> {
                 true => deadline.min(Instant::now() + self.request_timeout()),
                 false => deadline,
             };
-            let absence = self.recorded_gap() + TIME_TO_REOPEN;
+            let absence = self.awaited_gap() + TIME_TO_REOPEN;
             let is_default = self.session.options.timeout.is_none();
             self.session.line.longest_absence = is_default.then_some(absence);
             let Some(request) = self.next_request(until)? else {
@@ -103,6 +136,7 @@ impl<'a> Reader<'a, '_> {
             };
             let before = self.cursor.next;
             if is_past_end && !self.is_repeat(&request) {
+                self.first_past_end = Some(request);
                 break;
             }
             is_host_there = self.answer(&request)?;
@@ -123,9 +157,9 @@ impl<'a> Reader<'a, '_> {
 
     fn is_repeat(&self, request: &Frame) -> bool {
         let rules = &self.session.options.rules;
-        let step = self.cursor.repeatable(request.node);
-        let recorded = step.and_then(|step| self.steps[step].request.as_ref());
-        recorded.is_some_and(|it| Entry::new(it, rules).matches(&Entry::new(request, rules)))
+        let steps = self.cursor.repeatable(request.node);
+        let mut recorded = steps.filter_map(|step| self.steps[step].request.as_ref());
+        recorded.any(|it| Entry::new(it, rules).matches(&Entry::new(request, rules)))
     }
 
     /// What the host has yet to do, if anything.
@@ -142,8 +176,18 @@ impl<'a> Reader<'a, '_> {
     /// How long the next request is waited for: as long as it took, and the timeout on top.
     fn request_timeout(&self) -> Duration {
         match self.cursor.is_satisfied() {
-            false => self.recorded_gap() + self.session.options.timeout(),
-            true => self.recorded_gap() + GRACE,
+            false => self.awaited_gap() + self.session.options.timeout(),
+            true => self.awaited_gap() + GRACE,
+        }
+    }
+
+    /// How much of the recorded gap is waited out. A stuck host must not hold a test for as long as
+    /// the recorded one idled, unless a tolerance demands the same gap of it.
+    fn awaited_gap(&self) -> Duration {
+        let (gap, options) = (self.recorded_gap(), self.session.options);
+        match options.rules.limits.tolerance_of(gap) {
+            Some(tolerance) => gap + tolerance.min(gap),
+            None => gap.min(LEAST_MAX_GAP.max(MAX_GAP_TIMEOUTS * options.timeout())),
         }
     }
 

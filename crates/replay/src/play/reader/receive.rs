@@ -77,7 +77,7 @@ impl Reader<'_, '_> {
     }
 
     /// An RS-485 adapter receives what it sends.
-    fn is_own_echo(&self, frame: &Frame) -> bool {
+    pub(super) fn is_own_echo(&self, frame: &Frame) -> bool {
         let mut sent = self.steps[self.last_played].responses.iter();
         sent.any(|it| it.bytes() == frame.bytes() && it.role != Role::Loopback) && is_packet(frame)
     }
@@ -85,7 +85,7 @@ impl Reader<'_, '_> {
     /// Echoes what has been typed so far, since the host may wait for each character's echo.
     fn echo_typing(&mut self) -> Result<(), Stop> {
         let repeated = self.cursor.repeatable(None);
-        let steps = [Some(self.cursor.next), repeated].into_iter().flatten();
+        let steps = [self.cursor.next].into_iter().chain(repeated);
         let mut steps = steps.filter_map(|step| self.steps.get(step));
         let Some((request, echo)) = steps.find_map(|it| it.request.as_ref().zip(it.echo())) else {
             return Ok(());

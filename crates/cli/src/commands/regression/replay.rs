@@ -1,20 +1,22 @@
 //! `tagwire replay`
 
-mod program;
-
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::Instant;
 
 use anyhow::{Context, bail, ensure};
+
 use tagwire_core::{CaptureInfo, Record};
 use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::capture_files;
 use tagwire_pipeline::live::CaptureFile;
-use tagwire_replay::play::{Ending, Report, Role, Speed, Supervisor, play};
+use tagwire_replay::play::{Ending, Exit, Role, Speed, Supervisor, play};
 use tagwire_replay::{Difference, Playback, PlaybackError, read_playback};
 
-use self::program::Program;
-use super::{ComparisonArgs, PlayArgs, count, outcome, say};
+use super::conclusion::Conclusion;
+use super::program::Program;
+use super::results::{Format, ResultArgs, print_json};
+use super::{ComparisonArgs, PlayArgs, outcome, say};
 use crate::args::{DecodingArgs, EndArgs, one_of, parse_baud};
 use crate::interrupt::Interrupt;
 use crate::reading::print_notice;
@@ -22,12 +24,15 @@ use crate::{Outcome, report};
 
 /// Play one side of a capture at its original timing, and compare what the other side says
 #[derive(clap::Args)]
-#[command(after_help = "Exits 1 on a difference or a timeout.
+#[command(group = clap::ArgGroup::new("outputs").args(["write", "junit"]).multiple(true))]
+#[command(
+    after_help = "Exits 1 on a difference or a timeout, and with --strict on a warning.
 
 Examples:
-  tagwire replay gate.pcapng --as host --port /dev/ttyUSB0 --ignore id
+  tagwire replay gate.pcapng --as host --port /dev/ttyUSB0 --ignore id --max-latency 100ms
   tagwire replay gate.pcapng --as reader --link /tmp/reader
-  tagwire replay gate.pcapng --as reader --match loose -- ./gate-controller")]
+  tagwire replay gate.pcapng --as reader --match loose --strict -- ./gate-controller"
+)]
 pub(crate) struct Arguments {
     /// A capture of the serial line; - is standard input
     file: PathBuf,
@@ -58,8 +63,11 @@ pub(crate) struct Arguments {
     write: Option<PathBuf>,
 
     /// Overwrite FILE if it exists
-    #[arg(long, requires = "write", help_heading = "Recording")]
+    #[arg(long, requires = "outputs", help_heading = "Recording")]
     force: bool,
+
+    #[command(flatten)]
+    results: ResultArgs,
 
     #[command(flatten)]
     decoding: DecodingArgs,
@@ -99,9 +107,16 @@ impl Arguments {
             .files(capture_files(&self.file)?)
             .end(end);
         guard.check_stdout()?;
+        let mut guard = guard.files(&self.command);
         if let Some(path) = &self.write {
-            (guard.files(&self.command)).check_recording(path, self.force)?;
+            guard.check_recording(path, self.force)?;
+            guard = guard.reserve(path);
         }
+        self.results.junit.check(&guard, self.force)?;
+        ensure!(
+            playback.duration().is_some() || self.comparison.tolerance.is_empty(),
+            "{name} has no times that --tolerance could be checked on"
+        );
         if playback.duration().is_none() && self.playing.speed != Speed::MAX {
             report::note(format_args!(
                 "{name} has no times, so it is played as with --speed max"
@@ -143,6 +158,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let mut observer = RunObserver {
         recording: Ok(arguments.start_recording(settings.baud)?),
         program: None,
+        format: arguments.results.format,
         interrupt,
     };
     report::ready(format_args!(
@@ -153,39 +169,31 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         settings.baud
     ));
     observer.program = Program::start(&arguments.command, &end, &line)?;
-    let options = (arguments.playing).options(arguments.role, arguments.comparison.rules());
+    let mut options = (arguments.playing).options(arguments.role, arguments.comparison.rules());
+    options.baud = Some(settings.baud);
+    let started = Instant::now();
     let report = play(&playback, &line, &options, &mut observer);
 
-    let is_finished = report.ending == Ending::Finished;
-    let failure = (observer.program).and_then(|program| program.stop(&line, is_finished));
-    let failure = failure.filter(|_| report.ending != Ending::Interrupted);
-    summarise(&report, &playback, failure.as_deref());
+    let is_aborted = report.ending == Ending::Interrupted && observer.interrupt.is_abort();
+    let has_failed = is_aborted || report.has_failed(options.is_strict);
+    let conclusion = Conclusion {
+        report: &report,
+        recorded_frames: playback.frames(),
+        has_failed,
+    };
+    report.warnings.iter().for_each(report::warning);
+    match arguments.results.format {
+        Format::Text => conclusion.print(),
+        Format::Json => print_json(&conclusion.to_json()),
+    }
+    let name = arguments.file.display().to_string();
+    let result = conclusion.test_case(name, started.elapsed().as_secs_f64());
+    arguments.results.junit.write("replay", &[result])?;
     observer.recording?;
     if let Ending::Broken(why) = &report.ending {
         bail!("{why}");
     }
-    let is_aborted = report.ending == Ending::Interrupted && observer.interrupt.is_abort();
-    let has_failed = is_aborted || report.ending.failure().is_some() || failure.is_some();
-    Ok(outcome(report.differences.is_empty() && !has_failed))
-}
-
-fn summarise(report: &Report, playback: &Playback, failure: Option<&str>) {
-    if let Ending::Abandoned(why) | Ending::Halted(why) = &report.ending {
-        say(why);
-    }
-    failure.into_iter().for_each(say);
-    let verdict = match report.ending {
-        Ending::Finished if report.differences.is_empty() && failure.is_none() => "passed",
-        Ending::Interrupted => "interrupted",
-        _ => "failed",
-    };
-    say(format_args!(
-        "{verdict}: {} on the line, {} in the capture, {}",
-        count(report.transcript.frames(), "frame"),
-        playback.frames(),
-        count(report.differences.len(), "difference"),
-    ));
-    say(format_args!("lateness: {}", report.lateness));
+    Ok(outcome(!has_failed))
 }
 
 /// Prints differences as they are found, records, and looks out for a reason to end.
@@ -194,6 +202,7 @@ struct RunObserver {
     /// the middle of a write.
     recording: anyhow::Result<Option<CaptureFile>>,
     program: Option<Program>,
+    format: Format,
     interrupt: Interrupt,
 }
 
@@ -207,7 +216,9 @@ impl Supervisor for RunObserver {
     }
 
     fn differ(&mut self, difference: &Difference) {
-        say(difference);
+        if self.format == Format::Text {
+            say(difference);
+        }
     }
 
     fn unexpected(&mut self, request: &str) {
@@ -220,5 +231,13 @@ impl Supervisor for RunObserver {
 
     fn has_peer_ended(&mut self) -> Option<bool> {
         self.program.as_mut().map(Program::has_ended)
+    }
+
+    fn stop_peer(&mut self) -> bool {
+        self.program.as_mut().map(Program::stop).is_some()
+    }
+
+    fn peer_exit(&mut self) -> Option<Exit> {
+        self.program.take().map(Program::exit)
     }
 }

@@ -7,15 +7,16 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use tagwire_link::{Connection, End};
+use tagwire_replay::play::{Exit, GRACE};
 
-/// How long it gets to end by itself, and then to heed SIGTERM.
-const GRACE: Duration = Duration::from_secs(2);
-/// The grace for a program that keeps sending past the capture's end, and so is unlikely to stop.
-const SHORT_GRACE: Duration = Duration::from_millis(500);
 const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
 /// The child process. It and its process group are killed when this is dropped.
-pub(super) struct Program(Child);
+pub(super) struct Program {
+    child: Child,
+    /// When it was asked to end, and its status if it already had.
+    stopped: Option<(Instant, Option<ExitStatus>)>,
+}
 
 impl Program {
     /// Starts `command`, unless that is empty. What it prints goes to stderr.
@@ -42,11 +43,14 @@ impl Program {
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         let child = command.spawn();
         let child = child.with_context(|| format!("cannot start {}", name.display()))?;
-        Ok(Some(Program(child)))
+        Ok(Some(Program {
+            child,
+            stopped: None,
+        }))
     }
 
     fn status(&mut self) -> Option<ExitStatus> {
-        self.0.try_wait().ok().flatten()
+        self.child.try_wait().ok().flatten()
     }
 
     /// A script that has left the real program running in the background has not ended.
@@ -55,30 +59,32 @@ impl Program {
         status.is_some_and(|status| !status.success() || !self.has_children())
     }
 
-    /// Ends it, and says how it failed if it did so by itself.
-    pub(super) fn stop(mut self, line: &Connection, is_finished: bool) -> Option<String> {
-        let (started, mut has_gone_on) = (Instant::now(), false);
-        let grace = |has_gone_on| if has_gone_on { SHORT_GRACE } else { GRACE };
-        while is_finished && !self.has_ended() && started.elapsed() < grace(has_gone_on) {
-            match line.read(POLL_INTERVAL) {
-                Ok(received) => has_gone_on |= received.is_some(),
-                Err(_) => std::thread::sleep(POLL_INTERVAL),
-            }
+    /// Asks it and its children to end.
+    pub(super) fn stop(&mut self) {
+        if self.stopped.is_none() {
+            self.stopped = Some((Instant::now(), self.status()));
+            self.signal(false);
         }
-        // What it makes of requests past the capture's end, which get no reply, tells nothing.
-        has_gone_on |= is_finished && matches!(line.read(Duration::ZERO), Ok(Some(_)));
-        let failure = self.status().filter(|it| !it.success() && !has_gone_on);
-        self.signal(false);
-        let started = Instant::now();
-        while (self.status().is_none() || self.has_children()) && started.elapsed() < GRACE {
+    }
+
+    /// Gives it the rest of its grace to heed [`Program::stop`], and says how it ended.
+    pub(super) fn exit(mut self) -> Exit {
+        self.stop();
+        let (asked_at, own_status) = self.stopped.unwrap_or((Instant::now(), None));
+        while (self.status().is_none() || self.has_children()) && asked_at.elapsed() < GRACE {
             std::thread::sleep(POLL_INTERVAL);
         }
-        failure.map(|status| format!("the host program failed with {status}"))
+        match (own_status, self.status()) {
+            (_, Some(status)) if status.success() => Exit::Succeeded,
+            (Some(status), _) => Exit::Failed(status.to_string()),
+            (None, Some(status)) => Exit::Stopped(status.to_string()),
+            (None, None) => Exit::Stopped("SIGKILL".to_owned()),
+        }
     }
 
     #[cfg(unix)]
     fn group(&self) -> rustix::process::Pid {
-        rustix::process::Pid::from_child(&self.0)
+        rustix::process::Pid::from_child(&self.child)
     }
 
     #[cfg(unix)]
@@ -100,7 +106,7 @@ impl Program {
 
     #[cfg(not(unix))]
     fn signal(&mut self, _is_final: bool) {
-        let _ = self.0.kill();
+        let _ = self.child.kill();
     }
 }
 
@@ -108,7 +114,7 @@ impl Drop for Program {
     fn drop(&mut self) {
         self.signal(true);
         // It may have left its group.
-        let _ = self.0.kill();
-        let _ = self.0.wait();
+        let _ = self.child.kill();
+        let _ = self.child.wait();
     }
 }

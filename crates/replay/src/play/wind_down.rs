@@ -1,0 +1,76 @@
+//! What the host does once there is nothing left to play, and how its program ends.
+
+use std::time::{Duration, Instant};
+
+use super::Options;
+use super::line::Line;
+
+/// How long a program gets to end by itself, and then to heed the request to stop.
+pub const GRACE: Duration = Duration::from_secs(2);
+/// The grace for a host that keeps sending past the end, and so is unlikely to stop.
+const SHORT_GRACE: Duration = Duration::from_millis(500);
+/// The grace for a host that somebody else has started, and that may never close its port.
+const OPEN_PORT_GRACE: Duration = Duration::from_secs(1);
+/// A host that opens the port for each request is back within this time.
+const TIME_TO_REOPEN: Duration = Duration::from_millis(250);
+
+/// How the host program has ended. Each text is its exit status.
+pub enum Exit {
+    /// With success, by itself or when it was asked to.
+    Succeeded,
+    /// With a failure, by itself.
+    Failed(String),
+    /// Without success, once it was asked or made to.
+    Stopped(String),
+}
+
+/// What the end of the host program says about the run.
+#[derive(Default)]
+pub(crate) struct Verdict {
+    pub(crate) failure: Option<String>,
+    pub(crate) warning: Option<String>,
+}
+
+/// Listens to the host for a while if the run `is_finished`, and then stops its program. What it
+/// sends meanwhile gets no reply, and stays on the line.
+pub(crate) fn wind_down(line: &mut Line, options: &Options, is_finished: bool) -> Verdict {
+    let is_supervised = line.supervisor.has_peer_ended().is_some();
+    let (if_silent, if_talking) = match (options.is_strict, is_supervised) {
+        (true, true) => (options.timeout().max(GRACE), GRACE),
+        (true, false) => (options.given_timeout().unwrap_or(GRACE), GRACE),
+        (false, true) => (GRACE, SHORT_GRACE),
+        (false, false) => (OPEN_PORT_GRACE, OPEN_PORT_GRACE),
+    };
+    line.longest_absence = Some(TIME_TO_REOPEN);
+    let started = Instant::now();
+    let has_gone_on = loop {
+        let has_gone_on = !line.frames().is_empty();
+        let until = started + if has_gone_on { if_talking } else { if_silent };
+        if !is_finished || Instant::now() >= until || !matches!(line.listen(until), Ok(true)) {
+            break has_gone_on && is_finished;
+        }
+    };
+    if line.supervisor.stop_peer() {
+        let until = Instant::now() + GRACE;
+        while Instant::now() < until && matches!(line.listen(until), Ok(true)) {}
+    }
+    let (mut verdict, program) = (Verdict::default(), "the host program");
+    match line.supervisor.peer_exit() {
+        // It may only have missed the replies that the capture does not have.
+        Some(Exit::Failed(status)) if has_gone_on => {
+            let when = "after requests past the capture's end";
+            verdict.warning = Some(format!("{program} failed with {status}, {when}"));
+        }
+        Some(Exit::Failed(status)) => {
+            verdict.failure = Some(format!("{program} failed with {status}"))
+        }
+        Some(Exit::Stopped(status)) if is_finished => {
+            verdict.warning = Some(format!(
+                "{program} was still running and ended with {status} when it was stopped, so it \
+                 may have been about to fail; let it exit by itself, or with 0 on SIGTERM"
+            ));
+        }
+        _ => {}
+    }
+    verdict
+}
