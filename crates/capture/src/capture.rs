@@ -49,6 +49,11 @@ pub trait WaveformReader: Send {
 
     /// What the user should know about the part read since the last call.
     fn take_warnings(&mut self) -> Vec<String>;
+
+    /// What to tell the user if nothing is found in it, where that depends on the file's kind.
+    fn advice(&self) -> Option<&str> {
+        None
+    }
 }
 
 /// Air bits, read a burst at a time. An error is the last item.

@@ -8,11 +8,13 @@ use crate::capture::Recognised;
 use crate::input::Input;
 use crate::lines::decode;
 use crate::warnings::Warnings;
+use crate::waveform::{DurationList, SampleFormat};
 use crate::{
     Capture, Error, Progress, bits, import, limits, pcap, text, trace, unpack, waveform, wrong_kind,
 };
 
-/// Opens a file of any kind that tagwire reads, gzipped or not. Its name plays no part.
+/// Opens a file of any kind that tagwire reads, gzipped or not. Its name only settles the
+/// encoding of samples that have no header.
 pub fn open(path: impl AsRef<Path>) -> Result<Capture, Error> {
     let path = path.as_ref();
     let metadata = path.metadata()?;
@@ -30,12 +32,12 @@ pub fn open(path: impl AsRef<Path>) -> Result<Capture, Error> {
             progress,
         });
     }
-    open_stream(file, progress)
+    open_stream(file, progress, SampleFormat::named_by(path))
 }
 
 /// Like [`open`], for a stream such as standard input.
 pub fn read(source: impl Read + Send + 'static) -> Result<Capture, Error> {
-    open_stream(source, Progress::default())
+    open_stream(source, Progress::default(), None)
 }
 
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
@@ -47,9 +49,13 @@ fn is_zip(file: &mut File) -> io::Result<bool> {
     Ok(magic == ZIP_MAGIC)
 }
 
-fn open_stream(source: impl Read + Send + 'static, progress: Progress) -> Result<Capture, Error> {
+fn open_stream(
+    source: impl Read + Send + 'static,
+    progress: Progress,
+    named: Option<SampleFormat>,
+) -> Result<Capture, Error> {
     let input = Input::new(progress.count(source), Warnings::default());
-    let (kind, contents) = recognise(unpack::gunzip(input, &progress)?)?;
+    let (kind, contents) = recognise(unpack::gunzip(input, &progress)?, named)?;
     Ok(Capture {
         kind,
         contents,
@@ -57,7 +63,7 @@ fn open_stream(source: impl Read + Send + 'static, progress: Progress) -> Result
     })
 }
 
-fn recognise(mut input: Input) -> Recognised {
+fn recognise(mut input: Input, named: Option<SampleFormat>) -> Recognised {
     let head = input.peek(12)?;
     if pcap::is_pcapng(head) {
         return Ok(("pcapng", pcap::open_pcapng(input)?));
@@ -68,11 +74,17 @@ fn recognise(mut input: Input) -> Recognised {
     if waveform::is_wav(head) {
         return Ok(("WAV", waveform::open_wav(input)?));
     }
+    if waveform::is_flipper_raw(head) {
+        return waveform::open_flipper_raw(input);
+    }
     if head.starts_with(ZIP_MAGIC) {
         // A zip's index is at its end, so a stream has to be stored first.
         let mut file = tempfile::tempfile()?;
         io::copy(&mut input, &mut file)?;
         return waveform::open_zip(file, &Progress::default());
+    }
+    if let Some(format) = named {
+        return format.open(input);
     }
     let mut input = unpack::to_utf8(input)?;
     let head = text_head(&mut input)?;
@@ -84,8 +96,14 @@ fn recognise(mut input: Input) -> Recognised {
     if trace::is_trace(bytes) {
         return Ok(("Proxmark trace", trace::open(input)));
     }
-    if wrong_kind::is_binary(&bytes[..bytes.len().min(limits::HEAD)]) {
-        return Err(wrong_kind::by_signature(bytes).unwrap_or_else(wrong_kind::of_binary));
+    let bytes = &bytes[..bytes.len().min(limits::HEAD)];
+    if !wrong_kind::has_long_signature(bytes)
+        && let Some(format) = SampleFormat::guess(bytes)
+    {
+        return format.open(input);
+    }
+    if wrong_kind::is_binary(bytes) {
+        return Err(wrong_kind::by_signature(bytes).unwrap_or_else(|| wrong_kind::of_binary(bytes)));
     }
     recognise_text(input, &head)
 }
@@ -93,6 +111,12 @@ fn recognise(mut input: Input) -> Recognised {
 fn recognise_text(input: Input, head: &str) -> Recognised {
     if text::has_signature(head) {
         return Ok(("text", text::open(input, true)?));
+    }
+    if let Some(error) = wrong_kind::of_flipper(head) {
+        return Err(error);
+    }
+    if let Some(list) = DurationList::find(head) {
+        return list.open(input);
     }
     if let Some(open) = import::find(head) {
         return open(input);

@@ -6,8 +6,58 @@ use crate::Error;
 use crate::error::quoted;
 use crate::lines::head_lines;
 
+/// How to say what a file's samples are.
+pub(crate) const NAME_THE_ENCODING: &str =
+    "end its name in .u8, .s8, .u16, .s16, .f32 or .f64, or for I/Q in .cu8, .cs8, .cs16 or .cf32";
+
+/// Files of instruments and of other programs for signals, by how they start.
+const RECORDINGS: [(&[u8], &str); 9] = [
+    (
+        b"<SALEAE>",
+        "a binary export of Saleae Logic (export it as CSV)",
+    ),
+    (
+        b"\xA5\xA5\x00\x00",
+        "a Rigol oscilloscope's .wfm file (save it as CSV)",
+    ),
+    (
+        b"\xA5\xA5\x38\x00",
+        "a Rigol oscilloscope's .wfm file (save it as CSV)",
+    ),
+    (
+        b"\x0F\x0F:WFM#",
+        "a Tektronix oscilloscope's .wfm file (save it as CSV)",
+    ),
+    (
+        b":WFMP",
+        "a Tektronix oscilloscope's .isf file (save it as CSV)",
+    ),
+    (
+        b"AG10",
+        "a Keysight oscilloscope's .bin file (save it as CSV)",
+    ),
+    (b"MATLAB ", "a MATLAB file (save its samples as WAV or CSV)"),
+    (
+        b"\x93NUMPY",
+        "a NumPy array (save its samples as WAV or CSV)",
+    ),
+    (
+        b"\x89HDF\r\n",
+        "an HDF5 file (save its samples as WAV or CSV)",
+    ),
+];
+
+/// True if `head` bears a signature that samples are unlikely to start with by chance.
+pub(crate) fn has_long_signature(head: &[u8]) -> bool {
+    let is_short = |kind: infer::Type| matches!(kind.extension(), "mp3" | "aac" | "Z" | "der");
+    by_signature(head).is_some() && !infer::get(head).is_some_and(is_short)
+}
+
 /// What `head` is the start of, if it bears a known signature.
 pub(crate) fn by_signature(head: &[u8]) -> Option<Error> {
+    if let Some((_, what)) = RECORDINGS.iter().find(|it| head.starts_with(it.0)) {
+        return Some(Error::WrongKind((*what).into()));
+    }
     let kind = infer::get(head)?;
     let format = kind.extension().to_uppercase();
     Some(Error::WrongKind(
@@ -58,14 +108,44 @@ pub(crate) fn is_binary(head: &[u8]) -> bool {
     head[..end].iter().filter(is_control).count() * 25 > end
 }
 
-/// What binary data without a signature is called.
-pub(crate) fn of_binary() -> Error {
-    Error::WrongKind("binary data with no reader's frames in it (if it did come off a serial line, pass it through xxd)".into())
+/// What binary data without a common signature is called.
+pub(crate) fn of_binary(head: &[u8]) -> Error {
+    let what = if head.iter().all(|byte| *byte == head[0]) {
+        format!("one byte, {:02X}, over and over", head[0])
+    } else if is_random(head) {
+        format!("compressed, encrypted or random data (if it is samples, {NAME_THE_ENCODING})")
+    } else {
+        format!(
+            "binary data with no reader's frames and no signal in it (if it is samples, {NAME_THE_ENCODING})"
+        )
+    };
+    Error::WrongKind(what)
+}
+
+/// True if every value of a byte is about as common as any other.
+fn is_random(head: &[u8]) -> bool {
+    let mut counts = [0_usize; 256];
+    head.iter().for_each(|byte| counts[usize::from(*byte)] += 1);
+    head.len() >= 4096 && counts.iter().all(|count| count * 100 < head.len())
+}
+
+/// What a text file of a Flipper Zero's is, which its first line says.
+pub(crate) fn of_flipper(head: &str) -> Option<Error> {
+    let kind = head_lines(head).next()?.strip_prefix("Filetype:")?.trim();
+    let about = |word| kind.contains(word);
+    Some(Error::WrongKind(match () {
+        () if about("NFC") => "a Flipper Zero's file of a 13.56 MHz card".into(),
+        () if about("SubGhz") => "a Flipper Zero's file of a sub-GHz radio signal".into(),
+        () if about("iButton") => "a Flipper Zero's file of an iButton key".into(),
+        () if about("IR ") => "a Flipper Zero's file of infrared signals".into(),
+        () => format!("a Flipper Zero's file of the type {}", quoted(kind)),
+    }))
 }
 
 /// What the output of `od` or `hexdump` is called where no importer reads it.
 pub(crate) fn of_dump() -> Error {
     Error::WrongKind(
-        "a dump in octal, decimal or characters (make it with xxd or hexdump -C)".into(),
+        "a dump in octal, decimal or characters (give the file that was dumped, or a dump in hex)"
+            .into(),
     )
 }

@@ -41,9 +41,12 @@ fn packet_size(reader: &Description, bytes: &[u8]) -> Option<usize> {
     let mut candidates = reader.candidates(bytes).frames.into_iter();
     candidates.find_map(|(size, format)| {
         let packet = bytes.get(..size)?;
-        // A run of one value, as in a picture or in padding, passes an XOR too easily.
+        // A run of one value, as in a picture, in padding or in clipped samples, passes an XOR too easily.
+        let is_run = |width: usize| {
+            size >= 3 * width - 1 && packet.iter().zip(&packet[width..]).all(|(a, b)| a == b)
+        };
         let is_valid =
-            format.valid_modes(packet) != 0 && packet.iter().any(|byte| *byte != packet[0]);
+            size > 1 && format.valid_modes(packet) != 0 && ![1, 2, 4, 8].into_iter().any(is_run);
         let is_listed = || reader.is_listed_request(packet) || reader.is_listed_reply(packet);
         (is_valid && (format.check.is_some() || is_listed())).then_some(size)
     })

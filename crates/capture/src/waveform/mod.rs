@@ -1,5 +1,9 @@
 //! Files of samples, read in blocks of bounded size, and written.
 
+mod durations;
+mod flipper;
+mod headerless;
+mod pcm;
 mod reader;
 mod sigrok;
 mod table;
@@ -8,6 +12,9 @@ mod vcd;
 mod wav;
 mod write;
 
+pub(crate) use durations::DurationList;
+pub(crate) use flipper::{is_flipper_raw, open_flipper_raw};
+pub(crate) use headerless::SampleFormat;
 pub(crate) use sigrok::open_zip;
 pub(crate) use table::{Layout, open_table};
 pub(crate) use vcd::{is_vcd, open_vcd};

@@ -16,6 +16,11 @@ const BLOCKS_AHEAD: usize = 5;
 /// A parser of one kind of waveform file.
 pub(super) trait Blocks: Send + 'static {
     fn next_block(&mut self) -> Result<Option<SampleBlock>, Error>;
+
+    /// See [`WaveformReader::advice`].
+    fn advice(&self) -> Option<String> {
+        None
+    }
 }
 
 /// A waveform's description, if it is within the limits.
@@ -60,6 +65,7 @@ pub(super) fn open(
     mut blocks: impl Blocks,
     warnings: Warnings,
 ) -> Result<Contents, Error> {
+    let advice = blocks.advice();
     let fill = move |slot: &mut Option<_>| {
         *slot = blocks.next_block().transpose();
         matches!(slot, Some(Ok(_)))
@@ -68,6 +74,7 @@ pub(super) fn open(
         info,
         blocks: Prefetch::spawn(BLOCKS_AHEAD, fill)?,
         warnings,
+        advice,
     })))
 }
 
@@ -75,6 +82,7 @@ struct Reader {
     info: WaveformInfo,
     blocks: Prefetch<Option<Result<SampleBlock, Error>>>,
     warnings: Warnings,
+    advice: Option<String>,
 }
 
 impl WaveformReader for Reader {
@@ -88,6 +96,10 @@ impl WaveformReader for Reader {
 
     fn take_warnings(&mut self) -> Vec<String> {
         self.warnings.take()
+    }
+
+    fn advice(&self) -> Option<&str> {
+        self.advice.as_deref()
     }
 }
 

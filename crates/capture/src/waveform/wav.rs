@@ -5,9 +5,10 @@
 
 use std::io::{self, Read};
 
-use tagwire_core::{Channel, ChannelKind, SampleBlock, SampleRate, Samples};
+use tagwire_core::{Channel, ChannelKind, SampleRate};
 
-use super::reader::{self, BLOCK_VALUES, Blocks, finite};
+use super::pcm::{Encoding, Interleaved};
+use super::reader;
 use crate::input::Input;
 use crate::order::ByteOrder;
 use crate::{Contents, Error};
@@ -24,50 +25,14 @@ pub(crate) fn is_wav(head: &[u8]) -> bool {
     (head.starts_with(b"RIFF") || head.starts_with(b"RF64")) && head.get(8..12) == Some(b"WAVE")
 }
 
-/// Turns one channel of interleaved frames, given from its first sample on, into values.
-type Convert = fn(&[u8], usize) -> Vec<f32>;
-
-fn convert<const WIDTH: usize>(
-    bytes: &[u8],
-    stride: usize,
-    value: impl Fn([u8; WIDTH]) -> f32,
-) -> Vec<f32> {
-    let samples = bytes.as_chunks().0.iter();
-    match stride / WIDTH {
-        1 => samples.map(|sample| value(*sample)).collect(),
-        step => samples.step_by(step).map(|sample| value(*sample)).collect(),
-    }
-}
-
-fn converter(encoding: u16, width: usize) -> Option<Convert> {
-    const FULL: f32 = -(i32::MIN as f32);
-    Some(match (encoding, width) {
-        (PCM, 1) => {
-            |bytes, stride| convert(bytes, stride, |[byte]| (f32::from(byte) - 128.0) / 128.0)
-        }
-        (PCM, 2) => |bytes, stride| {
-            convert(bytes, stride, |word| {
-                f32::from(i16::from_le_bytes(word)) / 32768.0
-            })
-        },
-        (PCM, 3) => |bytes, stride| {
-            convert(bytes, stride, |[a, b, c]| {
-                i32::from_le_bytes([0, a, b, c]) as f32 / FULL
-            })
-        },
-        (PCM, 4) => {
-            |bytes, stride| convert(bytes, stride, |word| i32::from_le_bytes(word) as f32 / FULL)
-        }
-        (FLOAT, 4) => {
-            |bytes, stride| convert(bytes, stride, |word| finite(f32::from_le_bytes(word)))
-        }
-        (FLOAT, 8) => |bytes, stride| {
-            convert(
-                bytes,
-                stride,
-                |word| finite(f64::from_le_bytes(word) as f32),
-            )
-        },
+fn encoding_of(code: u16, width: usize) -> Option<Encoding> {
+    Some(match (code, width) {
+        (PCM, 1) => Encoding::U8,
+        (PCM, 2) => Encoding::S16,
+        (PCM, 3) => Encoding::S24,
+        (PCM, 4) => Encoding::S32,
+        (FLOAT, 4) => Encoding::F32,
+        (FLOAT, 8) => Encoding::F64,
         _ => return None,
     })
 }
@@ -75,8 +40,7 @@ fn converter(encoding: u16, width: usize) -> Option<Convert> {
 struct Format {
     channels: usize,
     rate: u32,
-    width: usize,
-    convert: Convert,
+    encoding: Encoding,
 }
 
 impl Format {
@@ -91,15 +55,14 @@ impl Format {
         let width = usize::from(word(12)?)
             .checked_div(channels)
             .ok_or_else(damaged)?;
-        let convert = converter(encoding, width).ok_or_else(|| {
+        let encoding = encoding_of(encoding, width).ok_or_else(|| {
             Error::Invalid(format!("the WAV file has encoding {encoding} with {width}-byte samples; save it as PCM or float"))
         })?;
         let rate = ByteOrder::LITTLE.u32(chunk, 4).ok_or_else(damaged)?;
         Ok(Format {
             channels,
             rate,
-            width,
-            convert,
+            encoding,
         })
     }
 }
@@ -117,13 +80,9 @@ pub(crate) fn open_wav(mut input: Input) -> Result<Contents, Error> {
     let info = reader::describe(rate, (1..=format.channels).map(channel).collect())?;
     let is_set = !UNSET_LENGTHS.iter().any(|unset| unset.contains(&length));
     let warnings = input.warnings.clone();
-    let wav = Wav {
-        input,
-        format,
-        left: is_set.then_some(length as usize),
-        first: 0,
-    };
-    reader::open(info, wav, warnings)
+    let length = is_set.then_some(length as usize);
+    let samples = Interleaved::new(input, format.encoding, format.channels, length);
+    reader::open(info, samples, warnings)
 }
 
 /// Reads up to the samples, and gives their format and length.
@@ -150,46 +109,5 @@ fn read_header(input: &mut Input) -> Result<(Format, u32), Error> {
         }
         let padded = 8 + u64::from(length).next_multiple_of(2);
         io::copy(&mut input.by_ref().take(padded), &mut io::sink())?;
-    }
-}
-
-struct Wav {
-    input: Input,
-    format: Format,
-    /// Bytes of samples still to come, if the header says.
-    left: Option<usize>,
-    first: u64,
-}
-
-impl Blocks for Wav {
-    fn next_block(&mut self) -> Result<Option<SampleBlock>, Error> {
-        let Format {
-            channels,
-            width,
-            convert,
-            ..
-        } = self.format;
-        let stride = channels * width;
-        let wanted = (BLOCK_VALUES / channels * stride).min(self.left.unwrap_or(usize::MAX));
-        let there = self.input.peek(wanted)?.len().min(wanted);
-        let len = there / stride;
-        if len == 0 {
-            if self.left.map_or(there > 0, |left| left >= stride) {
-                self.input
-                    .warnings
-                    .cut_short(&format!("after sample {}", self.first));
-            }
-            return Ok(None);
-        }
-        let frames = self.input.advance(len * stride);
-        let channel = |index| Samples::Analog(convert(&frames[index * width..], stride));
-        let block = SampleBlock {
-            first: self.first,
-            len: len as u32,
-            channels: (0..channels).map(channel).collect(),
-        };
-        self.left = self.left.map(|left| left - len * stride);
-        self.first += len as u64;
-        Ok(Some(block))
     }
 }

@@ -13,7 +13,7 @@ use tagwire_core::{CaptureInfo, Record, Samples};
 use crate::native::{VERSION_1_PCAPNG, VERSION_1_TEXT};
 use crate::support::{as_pcapng, as_text, gzip, seeded};
 use crate::waveforms::{TRACE, wav_of, zip_of};
-use crate::{logs, usb};
+use crate::{logs, recorders, usb};
 
 /// Reads a file to its end, or far enough into a waveform, and checks what it gives.
 pub(crate) fn read_all(file: impl Read + Send + 'static) -> Result<(), Error> {
@@ -107,6 +107,18 @@ fn seeds() -> Vec<Vec<u8>> {
             ("analog-1-2-1", TRACE),
         ]),
         TRACE.to_vec(),
+        recorders::flipper_raw(125e3, &[(250, 512), (600, 1024), (9, 4)]),
+        recorders::flipper_raw(62.5e3, &[(140, 512), (650, 1024)]),
+        recorders::envelope(1024)
+            .iter()
+            .map(|it| (it * 255.0) as u8)
+            .collect(),
+        recorders::envelope(260)
+            .iter()
+            .flat_map(|it| it.to_le_bytes())
+            .collect(),
+        recorders::spelled("duration (us)\n", |_, _, micros| format!("{micros}\n")).into(),
+        recorders::spelled("", |_, level, micros| format!("{level},{micros}us\n")).into(),
         b"\x02GE\x02\xFD\xFF".repeat(9),
     ];
     texts.into_iter().map(Vec::from).chain(binaries).collect()

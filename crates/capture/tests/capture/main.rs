@@ -5,6 +5,7 @@ mod fuzz;
 mod limits;
 mod logs;
 mod native;
+mod recorders;
 mod support;
 mod typed_text;
 mod usb;

@@ -11,15 +11,15 @@ use crate::support::{gzip, seeded};
 
 /// All that a waveform holds; a logic level is 0 or 1.
 #[derive(Debug)]
-struct Waveform {
-    rate: SampleRate,
-    names: Vec<String>,
+pub(crate) struct Waveform {
+    pub(crate) rate: SampleRate,
+    pub(crate) names: Vec<String>,
     kinds: Vec<ChannelKind>,
-    channels: Vec<Vec<f32>>,
-    warnings: Vec<String>,
+    pub(crate) channels: Vec<Vec<f32>>,
+    pub(crate) warnings: Vec<String>,
 }
 
-fn contents(file: impl AsRef<[u8]>) -> Result<Contents, Error> {
+pub(crate) fn contents(file: impl AsRef<[u8]>) -> Result<Contents, Error> {
     Ok(tagwire_capture::read(Cursor::new(file.as_ref().to_vec()))?.contents)
 }
 
@@ -39,7 +39,7 @@ fn expand(samples: &Samples, len: u32, out: &mut Vec<f32>) {
     assert_eq!(out.len(), start + len as usize);
 }
 
-fn try_waveform(file: impl AsRef<[u8]>) -> Result<Waveform, Error> {
+pub(crate) fn try_waveform(file: impl AsRef<[u8]>) -> Result<Waveform, Error> {
     let Contents::Waveform(mut reader) = contents(file)? else {
         panic!("not read as a waveform");
     };
@@ -65,7 +65,7 @@ fn try_waveform(file: impl AsRef<[u8]>) -> Result<Waveform, Error> {
     })
 }
 
-fn waveform(file: impl AsRef<[u8]>) -> Waveform {
+pub(crate) fn waveform(file: impl AsRef<[u8]>) -> Waveform {
     try_waveform(file).unwrap()
 }
 

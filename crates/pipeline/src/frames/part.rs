@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use tagwire_capture::{Capture, Contents, Progress};
-use tagwire_core::{CaptureInfo, Protocol, Time};
+use tagwire_core::{CaptureInfo, Protocol, SampleRate, Time};
 
 use crate::feed::Feed;
 use crate::serial::{Records, SerialFile};
@@ -42,6 +42,7 @@ impl Part {
         capture: Capture,
         options: &Options,
     ) -> Result<Part, Error> {
+        check_rate(&capture, options)?;
         let length = capture.progress.total_bytes();
         let decoder = match capture.contents {
             Contents::Records(reader) => Decoder::Serial(Records::new(reader, length)?),
@@ -73,7 +74,8 @@ impl Part {
             }
             let capture = files::open_capture(path)?;
             let length = capture.progress.total_bytes();
-            let feed = open_feed(capture.contents, length, options);
+            let feed = check_rate(&capture, options)
+                .and_then(|()| open_feed(capture.contents, length, options));
             let feed = feed.map_err(|cause| Error::in_file(&name, cause))?;
             tracks.push(Track::new(Some(name), feed, shift));
             progress.push(capture.progress);
@@ -119,6 +121,19 @@ impl Part {
     /// Prefixes the notice with the file's name.
     pub(super) fn notice_in_file(&self, notice: Notice) -> Notice {
         notice.about(self.name.as_deref())
+    }
+}
+
+/// Refuses samples whose rate nothing gives, and says what they were taken for.
+fn check_rate(capture: &Capture, options: &Options) -> Result<(), Error> {
+    match (&capture.contents, options.waveform.air.sample_rate) {
+        (Contents::Waveform(reader), None) if reader.info().sample_rate == SampleRate::Unknown => {
+            Err(Error::Undecodable(format!(
+                "the file ({}) does not say how fast it was sampled; give --sample-rate",
+                capture.kind
+            )))
+        }
+        _ => Ok(()),
     }
 }
 
