@@ -29,6 +29,8 @@ pub enum Protocol {
     Hitag1,
     /// HITAG S tags.
     HitagS,
+    /// HITAG µ tags.
+    HitagU,
     /// EM4100 and EM4102 tags.
     Em4100,
     /// ISO 11784/11785 full-duplex tags.
@@ -51,13 +53,14 @@ pub enum Protocol {
     Raw,
 }
 
-const VARIANTS: [(Protocol, &str); 15] = [
+const VARIANTS: [(Protocol, &str); 16] = [
     (Protocol::Generic, "generic"),
     (Protocol::Unknown, "unknown"),
     (Protocol::Wiegand, "wiegand"),
     (Protocol::Hitag2, "hitag2"),
     (Protocol::Hitag1, "hitag1"),
     (Protocol::HitagS, "hitag-s"),
+    (Protocol::HitagU, "hitag-u"),
     (Protocol::Em4100, "em4100"),
     (Protocol::FdxB, "fdx-b"),
     (Protocol::Tiris, "tiris"),

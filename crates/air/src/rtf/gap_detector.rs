@@ -55,6 +55,11 @@ impl MinMax {
         self.high - self.low
     }
 
+    /// True if the two are further apart than this one is wide.
+    fn is_clear_of(self, other: MinMax) -> bool {
+        (self.low - other.high).max(other.low - self.high) > self.size().max(0.0)
+    }
+
     fn is_exceeded_by(self, next: MinMax) -> bool {
         let margin = self.size() / 2.0;
         margin >= 0.0 && (next.low < self.low - margin || next.high > self.high + margin)
@@ -66,23 +71,34 @@ impl MinMax {
 pub(super) struct GapDetector {
     /// The latest block comes last.
     past: [MinMax; HISTORY_BLOCKS],
+    /// The idle range that the envelope has left, and for how many more blocks it is in `past`.
+    left: (MinMax, usize),
 }
 
 impl GapDetector {
     pub(super) fn new() -> GapDetector {
         GapDetector {
             past: [MinMax::EMPTY; HISTORY_BLOCKS],
+            left: (MinMax::EMPTY, 0),
         }
     }
 
     /// Takes a block, and returns the range of the idle field before it if a command could start in
-    /// it. Within a dialogue, one idle block after the tag's reply is enough.
+    /// it. One idle block is enough after a tag's reply, and after the field has come on.
     #[inline]
     pub(super) fn push(&mut self, block: &[f32; BLOCK], in_dialogue: bool) -> Option<MinMax> {
-        let now = MinMax::of(block);
-        let idle = match in_dialogue {
-            true => self.past[HISTORY_BLOCKS - 1],
-            false => self.past.into_iter().fold(MinMax::EMPTY, MinMax::join),
+        let (now, last) = (MinMax::of(block), self.past[HISTORY_BLOCKS - 1]);
+        let recent = self.past.into_iter().fold(MinMax::EMPTY, MinMax::join);
+        let (left, blocks) = self.left;
+        let has_stepped = blocks > 0 && last.is_clear_of(left);
+        let idle = if in_dialogue || has_stepped {
+            last
+        } else {
+            recent
+        };
+        self.left = match blocks {
+            0 if recent.is_exceeded_by(now) => (recent, HISTORY_BLOCKS + 1),
+            _ => (left, blocks.saturating_sub(1)),
         };
         self.past.copy_within(1.., 0);
         self.past[HISTORY_BLOCKS - 1] = now;

@@ -14,6 +14,9 @@ pub(super) const CYCLE_NANOS: i64 = 8000;
 /// The longest gap that is part of a command; a longer one switches the tag off.
 const LONGEST_GAP: usize = 100;
 
+/// Cycles without a field that show it to have been off: longer than any gap.
+const FIELD_OFF: usize = 160;
+
 /// Thresholds at which a gap begins and ends, as shares of its depth. The hysteresis keeps noise
 /// from splitting a gap.
 const ENTER: f32 = 0.55;
@@ -159,18 +162,40 @@ impl<'a> GapSequence<'a> {
 
     /// All gaps that follow each other within `field` cycles; `None` if there are more than `most`.
     pub(super) fn gaps(&self, field: f32, most: usize) -> Option<Vec<Gap>> {
-        let gaps = std::iter::successors(Some(self.first), |&gap| self.after(gap, field));
+        self.gaps_from(self.first, field, most)
+    }
+
+    /// Likewise, from `gap` on.
+    pub(super) fn gaps_from(&self, gap: Gap, field: f32, most: usize) -> Option<Vec<Gap>> {
+        let gaps = std::iter::successors(Some(gap), |&gap| self.after(gap, field));
         let gaps: Vec<Gap> = gaps.take(most + 1).collect();
         (gaps.len() <= most).then_some(gaps)
     }
 
+    /// The last sample without a field within `len` cycles before the first gap.
+    fn last_drop(&self, len: usize) -> Option<usize> {
+        let end = (self.first.start as usize).saturating_sub(4);
+        (end.saturating_sub(len)..end).rfind(|&at| self.is_down(at))
+    }
+
+    fn is_down(&self, at: usize) -> bool {
+        self.relative_depth(at).is_some_and(|depth| depth > ENTER)
+    }
+
     /// True if the field was unbroken for `len` cycles before the first gap.
     pub(super) fn is_idle_before(&self, len: usize) -> bool {
-        let end = (self.first.start as usize).saturating_sub(4);
-        (end.saturating_sub(len)..end).all(|at| {
-            self.relative_depth(at)
-                .is_none_or(|relative_depth| relative_depth <= ENTER)
-        })
+        self.last_drop(len).is_none()
+    }
+
+    /// Likewise, or if it was unbroken ever since the reader switched it on.
+    pub(super) fn is_idle_since_on(&self, len: usize) -> bool {
+        let Some(on) = self.last_drop(len) else {
+            return true;
+        };
+        let off = (on.saturating_sub(FIELD_OFF)..on)
+            .filter(|&at| self.is_down(at))
+            .count();
+        self.is_idle_before(BLOCK) && off * 10 >= FIELD_OFF * 9
     }
 
     /// True if the field is unbroken for `len` cycles after `gap`, or is switched off.
@@ -232,11 +257,21 @@ impl PulseLengths {
     /// Clusters `periods` into short and long ones (2-means), at least `least_step` cycles apart.
     /// If there is one cluster only, `nominal` is the threshold between 0 and 1.
     pub(super) fn of(periods: &[f32], nominal: f32, least_step: f32) -> PulseLengths {
+        let overall = mean(periods.iter().copied()).unwrap_or(nominal);
+        PulseLengths::from_cut(periods, overall, nominal, least_step)
+    }
+
+    /// Likewise, starting from the threshold `cut`. The mean is a poor start where one length is rare.
+    pub(super) fn from_cut(
+        periods: &[f32],
+        mut cut: f32,
+        nominal: f32,
+        least_step: f32,
+    ) -> PulseLengths {
         let means = |cut: f32| {
             [false, true].map(|long| mean(periods.iter().copied().filter(|&p| (p > cut) == long)))
         };
         let overall = mean(periods.iter().copied()).unwrap_or(nominal);
-        let mut cut = overall;
         for _ in 0..4 {
             if let [Some(short), Some(long)] = means(cut) {
                 cut = (short + long) / 2.0;

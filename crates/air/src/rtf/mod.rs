@@ -51,8 +51,11 @@ pub(crate) const FRAME_NAMES: &[&str] = &[
     "change_password",
     "disable",
     "enciphered",
+    "get_system_info",
     "get_uid",
     "halt",
+    "inventory",
+    "lock_block",
     "login",
     "new_password",
     "password",
@@ -66,6 +69,7 @@ pub(crate) const FRAME_NAMES: &[&str] = &[
     "select_page",
     "selective_read",
     "start_auth",
+    "stay_quiet",
     "test_mode",
     "unknown",
     "wake_up",
@@ -84,8 +88,10 @@ const PLAIN_FIELD_NAMES: &[&str] = &[
     "chip",
     "clock",
     "config",
+    "count",
     "crypto",
     "data",
+    "downlink",
     "first_word",
     "gap_cycles",
     "id",
@@ -99,6 +105,7 @@ const PLAIN_FIELD_NAMES: &[&str] = &[
     "prefix_bits",
     "reply_mode",
     "snr_db",
+    "uid",
     "wait_cycles",
     "word",
     "zero_cycles",
@@ -239,8 +246,17 @@ impl Decoder {
         // The families with the strongest checks go first.
         em4305::decode(&sequence, previous(Protocol::Em4305).is_some())
             .or_else(|| em4x50::decode(&sequence, previous(Protocol::Em4x50)))
-            .or_else(|| self.hitag.decode(&sequence))
-            .or_else(|| t55xx::decode(&sequence, previous(Protocol::T55xx).is_some()))
+            .or_else(|| {
+                let t55xx = || t55xx::decode(&sequence, previous(Protocol::T55xx).is_some());
+                let is_named = |it: &Exchange| it.command.frame.name != "unknown";
+                match self.hitag.decode(&sequence) {
+                    // A leading-zero downlink can be as fast as a HITAG's.
+                    Some(unknown) if !is_named(&unknown) => {
+                        t55xx().filter(is_named).or(Some(unknown))
+                    }
+                    known => known.or_else(t55xx),
+                }
+            })
     }
 
     fn skip_past(&mut self, exchange: &Exchange) {

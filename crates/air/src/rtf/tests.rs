@@ -690,3 +690,187 @@ fn every_record_of_any_trace_becomes_one_frame() {
     let records: Vec<_> = (0..20_000).map(record).collect();
     assert_eq!(trace(&records).len(), records.len());
 }
+
+/// The envelope of a T55xx command with these fields between its gaps.
+fn t55xx_fields(fields: impl IntoIterator<Item = usize>) -> Vec<f32> {
+    let mut samples = [vec![FIELD; 2000], vec![0.0; 15]].concat();
+    for field in fields {
+        samples.extend([vec![FIELD; field], vec![0.0; 10]].concat());
+    }
+    [samples, vec![FIELD; 2000]].concat()
+}
+
+/// True if any 16 bits in a row of `secret` show in the frame's bits.
+fn shows_part_of(frame: &Frame, secret: &[u8]) -> bool {
+    let text = |part: &[u8]| String::from_iter(part.iter().map(|bit| char::from(b'0' + bit)));
+    secret
+        .windows(16)
+        .any(|part| frame.wire_text().contains(&text(part)))
+}
+
+/// The fields of `command` in each downlink that has a reference.
+fn t55xx_downlinks(command: &[u8], padded: &[u8]) -> [(&'static str, Vec<usize>); 4] {
+    let fields = |reference, zero: usize, step: usize, symbols: &[u8]| {
+        let fields = symbols.iter().map(|it| zero + step * usize::from(*it));
+        std::iter::once(reference).chain(fields).collect()
+    };
+    let pairs: Vec<u8> = padded.chunks(2).map(|it| 2 * it[0] + it[1]).collect();
+    [
+        ("long_reference", fields(160, 24, 32, command)),
+        ("leading_zero", fields(24, 24, 16, padded)),
+        ("leading_zero", fields(18, 18, 14, padded)),
+        ("one_of_four", fields(24, 24, 16, &pairs)),
+    ]
+}
+
+#[test]
+fn every_t55xx_downlink_is_read_and_keeps_its_password_masked() {
+    let (password, written) = (
+        bits(0x5124_3648, 32),
+        [bits(0, 1), bits(UID, 32), bits(3, 3)],
+    );
+    let commands = [
+        (
+            true,
+            written.concat(),
+            "write_block password=51243648 page=0 block=3 data=9A3C51E7 lock=false",
+        ),
+        (
+            false,
+            written.concat(),
+            "write_block page=0 block=3 data=9A3C51E7 lock=false",
+        ),
+        (true, vec![], "wake_up password=51243648"),
+        (false, bits(5, 4), "read_block page=0 block=5"),
+    ];
+    for (has_password, rest, expected) in commands {
+        let with = |padding: &[u8]| match has_password {
+            true => [&[1, 0], padding, &password, &rest].concat(),
+            false => [&[1, 0], &rest[..]].concat(),
+        };
+        for padding in [&[0, 0][..], &[]] {
+            for (name, fields) in t55xx_downlinks(&with(&[]), &with(padding)) {
+                for factor in [1.0, 0.93] {
+                    let air = resampled(&t55xx_fields(fields.clone()), factor);
+                    let mut frames = decode(&Lcg(5).noisy(&air, 0.05));
+                    assert_eq!(summary(&frames), [format!("> {expected} downlink={name}")]);
+                    frames[0].mask_secrets();
+                    assert!(!summary(&frames)[0].contains("51243648"));
+                    assert!(!shows_part_of(&frames[0], &password));
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_t55xx_command_that_lost_a_gap_shows_no_password() {
+    let password = bits(0xD1A4_36C9, 32);
+    for rest in [
+        vec![],
+        bits(2, 4),
+        [bits(0, 1), bits(UID, 32), bits(3, 3)].concat(),
+    ] {
+        let with = |padding: &[u8]| [&[1, 0], padding, &password, &rest].concat();
+        for (name, fields) in t55xx_downlinks(&with(&[]), &with(&[0, 0])) {
+            for lost in 0..fields.len() {
+                let mut fields = fields.clone();
+                fields.remove(lost);
+                for mut frame in decode(&t55xx_fields(fields)) {
+                    frame.mask_secrets();
+                    assert!(
+                        !shows_part_of(&frame, &password),
+                        "{name} without field {lost}"
+                    );
+                }
+            }
+        }
+    }
+}
+
+/// A HITAG µ command's bits, of numbers and their lengths.
+fn micro_bits(flags: u64, code: u64, arguments: &[(u64, usize)]) -> Vec<u8> {
+    let numbers = [&[(flags, 5), (code, 6)], arguments].concat();
+    let lsb_first = |(number, len)| crate::bits::to_lsb_first(number, len);
+    let mut bits: Vec<u8> = numbers.into_iter().flat_map(lsb_first).collect();
+    if flags & 4 != 0 {
+        bits.extend(lsb_first((hitag::micro::crc(&bits).into(), 16)));
+    }
+    [&hitag::micro::START[..], &bits].concat()
+}
+
+fn micro_frames(bits: &[u8]) -> Vec<Frame> {
+    let mut air = EnvelopeBuilder::new();
+    air.hitag(bits);
+    let mut samples = air.finish();
+    // The second period is a code violation, of 36 cycles.
+    samples.splice(2030..2030, [FIELD; 8]);
+    decode(&samples)
+}
+
+#[test]
+fn hitag_micro_commands_are_read_with_and_without_a_crc() {
+    // A copier's first write, as it was on the air.
+    let real = typed("01 00100 001010 00000000 11111111100000001010000000000111 0010001100000011");
+    assert_eq!(
+        summary(&micro_frames(&real)),
+        ["> write_block block=0 data=FF80A007"]
+    );
+    let uid = (0x0102_0304_0506, 48);
+    let commands: [(u64, u64, &[(u64, usize)], &str); 6] = [
+        (0, 0x02, &[], "get_uid"),
+        (0x10, 0x18, &[uid], "select uid=010203040506"),
+        (0, 0x12, &[(4, 8), (2, 8)], "read_block block=4 count=2"),
+        (0, 0x16, &[(3, 8)], "lock_block block=3 !irreversible-write"),
+        (0, 0x28, &[(1, 32)], "login password=80000000"),
+        (
+            0x10,
+            0x28,
+            &[(4, 8), uid, (1, 32)],
+            "login uid=010203040506 password=80000000",
+        ),
+    ];
+    for (flags, code, arguments, expected) in commands {
+        for crc_flag in [0, 4] {
+            let frames = micro_frames(&micro_bits(flags | crc_flag, code, arguments));
+            assert_eq!(summary(&frames), [format!("> {expected}")]);
+            assert_eq!(frames[0].protocol, Protocol::HitagU);
+        }
+    }
+}
+
+#[test]
+fn a_hitag_micro_password_is_masked_with_its_crc_and_when_damaged() {
+    let password = (u32::MAX.into(), 32);
+    let mut damaged = micro_bits(4, 0x14, &[(0xFE, 8), password]);
+    let sound = [damaged.clone(), micro_bits(4, 0x28, &[password])];
+    damaged[15] ^= 1;
+    assert_eq!(
+        summary(&micro_frames(&damaged)),
+        ["> write_block !bad-checksum"]
+    );
+    for bits in sound.into_iter().chain([damaged]) {
+        let mut frame = micro_frames(&bits).remove(0);
+        frame.mask_secrets();
+        assert!(frame.wire_text().ends_with(&"*".repeat(48)));
+        assert!(!summary(&[frame])[0].contains("FFFFFFFF"));
+    }
+}
+
+#[test]
+fn a_request_soon_after_the_field_comes_on_is_read_though_nothing_answers() {
+    for (off, on) in [
+        (600, 70),
+        (600, 100),
+        (600, 200),
+        (250, 130),
+        (9000, 100),
+        (9000, 290),
+    ] {
+        let mut air = EnvelopeBuilder::new();
+        air.hitag(&START_AUTH);
+        let poll = [&vec![0.0; off], &air.finish()[2000 - on..]].concat();
+        let frames = decode(&Lcg(3).noisy(&poll.repeat(3), 0.02));
+        assert_eq!(summary(&frames), ["> start_auth"; 3], "off {off}, on {on}");
+    }
+}

@@ -3,6 +3,7 @@
 pub(super) mod cipher;
 pub(super) mod hitag1;
 pub(super) mod hitag2;
+pub(super) mod micro;
 mod timing;
 
 use tagwire_core::{Protocol, Sender};
@@ -21,6 +22,10 @@ use timing::{REPLY_WAIT, Timing};
 /// The longest field within a command; the spec has it end after 36 cycles, gap included.
 const LONGEST_FIELD: f32 = 40.0;
 const MAX_BITS: usize = 160;
+
+/// The period between a 0 and a 1, and the least difference between the two, in cycles.
+const NOMINAL_CUT: f32 = 24.5;
+const LEAST_STEP: f32 = 3.5;
 
 /// Cycles of idle field needed around a command that has no other evidence, such as a reply.
 const ISOLATION: usize = 300;
@@ -60,10 +65,18 @@ impl Session {
         if !is_framed || periods.iter().any(|period| !(12.0..48.0).contains(period)) {
             return None;
         }
-        let lengths = PulseLengths::of(&periods, 24.5, 3.5);
+        let lengths = PulseLengths::of(&periods, NOMINAL_CUT, LEAST_STEP);
         let command = sequence.message(lengths.bits.clone(), lengths.doubtful, last.start);
         let is_expected = self.timing.is_recent(command.time);
-        let is_isolated = sequence.is_isolated(last, ISOLATION);
+        let is_isolated =
+            sequence.is_idle_since_on(ISOLATION) && sequence.is_idle_after(last, ISOLATION);
+
+        // Without its CRC, a HITAG µ command must not be mistakable for one that has a check.
+        if let Some((micro, is_confirmed)) = micro_command(sequence, &periods, last.start, gap)
+            && (is_confirmed || is_isolated && !hitag1::is_command(&command.bits))
+        {
+            return Some(Exchange::unanswered(micro));
+        }
 
         let mut next = *self;
         let known = next.exchange(&command, &mut ReplyDemodulator { sequence, last });
@@ -164,4 +177,30 @@ impl Session {
         self.family = Some(family);
         Some(exchange)
     }
+}
+
+/// The HITAG µ command that `periods` make, and whether its CRC confirms it.
+fn micro_command(
+    sequence: &GapSequence<'_>,
+    periods: &[f32],
+    end: f32,
+    gap: f32,
+) -> Option<(FrameBuilder, bool)> {
+    // The start's code violation is a third length, so the others are measured without it.
+    let (start, rest) = periods.split_first_chunk::<2>()?;
+    let lengths = PulseLengths::from_cut(rest, start[0] + LEAST_STEP, NOMINAL_CUT, LEAST_STEP);
+    let [zero, one] = [lengths.means[0]?, lengths.means[1]?];
+    let mut bits = start
+        .map(|period| u8::from(period > (zero + one) / 2.0))
+        .to_vec();
+    bits.extend(lengths.bits);
+    let (mut command, is_confirmed) = micro::frame(&sequence.message(bits, lengths.doubtful, end))?;
+    for (name, cycles) in [
+        ("gap_cycles", gap),
+        ("zero_cycles", zero),
+        ("one_cycles", one),
+    ] {
+        command.measure(name, cycles);
+    }
+    Some((command, is_confirmed))
 }

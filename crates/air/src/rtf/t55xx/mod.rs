@@ -2,6 +2,8 @@
 //!
 //! A command has no checksum, and only its length tells what it is.
 
+mod downlink;
+
 use nom::Parser;
 use nom::branch::alt;
 use nom::bytes::complete::take;
@@ -11,15 +13,17 @@ use tagwire_core::parse::{BitInput, Parsed, flag, msb, pattern, spanned};
 use tagwire_core::{Code, Protocol, Sender, Span, Value};
 use tagwire_spec::memory;
 
+use self::downlink::Downlink;
 use super::builder::{Exchange, FrameBuilder, hex_word};
 use super::gaps::{GapSequence, PulseLengths, common_width, periods};
 use super::memory::word_layout;
 use super::message::Message;
 use crate::bits::parse_all;
 
-/// The data sheets allow fields of 16 to 32 and 48 to 64 cycles; copiers stray beyond that.
-const LONGEST_FIELD: f32 = 80.0;
-const NOMINAL_CUT: f32 = 40.0;
+/// The longest field within a command: the last symbol of one in four, after the longest reference.
+const LONGEST_FIELD: f32 = 130.0;
+/// The long leading reference is longer still.
+const LONGEST_FIRST_FIELD: f32 = 190.0;
 const WIDEST_GAP: f32 = 60.0;
 const MAX_BITS: usize = 80;
 
@@ -53,26 +57,47 @@ struct Write<'a> {
     block: (u64, Span),
 }
 
-/// A whole command, since only its length tells what it is.
-fn downlink(input: BitInput) -> Parsed<BitInput, Command> {
-    let opcode = || preceded(pattern("1"), spanned(msb(1)));
-    let password = || take(32_usize);
-    let block = || terminated(spanned(msb(3)), eof);
-    let read = |(page, password, _, block)| Command::Read {
+type Number = (u64, Span);
+/// The lock bit, the data and the block.
+type Written = ((bool, Span), Number, Number);
+
+/// The opcode that selects a page, as that page.
+fn opcode<'a>() -> impl Parser<BitInput<'a>, Output = Number, Error = ()> {
+    preceded(pattern("1"), spanned(msb(1)))
+}
+
+/// The address that ends a command.
+fn block<'a>() -> impl Parser<BitInput<'a>, Output = Number, Error = ()> {
+    terminated(spanned(msb(3)), eof)
+}
+
+fn written<'a>() -> impl Parser<BitInput<'a>, Output = Written, Error = ()> {
+    (spanned(flag()), spanned(msb(32)), block())
+}
+
+fn read<'a>(
+    (page, password, _, block): (Number, Option<BitInput<'a>>, BitInput<'a>, Number),
+) -> Command<'a> {
+    Command::Read {
         page,
         password,
         block,
-    };
-    let write = |(page, password, (lock, data, block))| {
-        Command::Write(Write {
-            page,
-            password,
-            lock,
-            data,
-            block,
-        })
-    };
-    let written = || (spanned(flag()), spanned(msb(32)), block());
+    }
+}
+
+fn write((page, password, (lock, data, block)): (Number, Option<BitInput>, Written)) -> Command {
+    Command::Write(Write {
+        page,
+        password,
+        lock,
+        data,
+        block,
+    })
+}
+
+/// A whole command, since only its length tells what it is.
+fn command(input: BitInput) -> Parsed<BitInput, Command> {
+    let password = || take(32_usize);
     alt((
         value(Command::Reset, (pattern("00"), eof)),
         terminated(opcode(), eof).map(Command::SelectPage),
@@ -100,40 +125,58 @@ fn downlink(input: BitInput) -> Parsed<BitInput, Command> {
     .parse(input)
 }
 
+/// A command with a password, in a downlink that sends two 0s before that.
+fn padded_command(input: BitInput) -> Parsed<BitInput, Command> {
+    let password = || preceded(pattern("00"), take(32_usize));
+    alt((
+        delimited(pattern("10"), password(), eof).map(Command::WakeUp),
+        (opcode(), password().map(Some), pattern("0"), block()).map(read),
+        (opcode(), password().map(Some), written()).map(write),
+        preceded(pattern("01"), recognize((password(), written()))).map(Command::TestMode),
+    ))
+    .parse(input)
+}
+
 /// The command that starts with `sequence`. `is_expected` says that one came shortly before.
 pub(super) fn decode(sequence: &GapSequence<'_>, is_expected: bool) -> Option<Exchange> {
-    let gaps = sequence.gaps(LONGEST_FIELD, MAX_BITS + 1)?;
+    let second = sequence.after(sequence.first, LONGEST_FIRST_FIELD)?;
+    let mut gaps = sequence.gaps_from(second, LONGEST_FIELD, MAX_BITS + 1)?;
+    gaps.insert(0, sequence.first);
     let (periods, last) = (periods(&gaps), *gaps.last()?);
     let gap = common_width(&gaps).filter(|gap| (5.0..WIDEST_GAP).contains(gap))?;
-    let lengths = PulseLengths::of(&periods, gap + NOMINAL_CUT, 10.0);
-    let is_plausible = lengths.means[0]
-        .is_none_or(|zero| (8.0..NOMINAL_CUT).contains(&(zero - gap)))
-        && lengths.means[1].is_none_or(|one| one - gap > 28.0);
-    if !is_plausible || sequence.first.width() < 0.7 * gap || !sequence.is_isolated(last, PAUSE) {
+    if sequence.first.width() < 0.7 * gap || !sequence.is_isolated(last, PAUSE) {
         return None;
     }
-    let message = sequence.message(lengths.bits.clone(), lengths.doubtful, last.end);
+    let message = |it: &PulseLengths| sequence.message(it.bits.clone(), it.doubtful, last.end);
     let is_isolated = || sequence.is_isolated(last, ISOLATION);
-    let mut command = match command(&message) {
-        Some(command) if periods.len() > SHORT && command.is_valid() => command,
-        Some(command) if is_expected || (command.is_valid() && is_isolated()) => command,
-        None if periods.len() > 24
-            && lengths.doubtful == 0
-            && lengths.has_both_lengths()
-            && (is_expected || is_isolated()) =>
-        {
-            FrameBuilder::unknown(
-                if is_expected {
-                    Protocol::T55xx
-                } else {
-                    Protocol::Raw
-                },
-                Sender::Reader,
-                &message,
+    let readings = downlink::readings(&periods, gap);
+    let known = readings.iter().find_map(|(downlink, lengths)| {
+        let command = frame(&message(lengths), *downlink)?;
+        let is_evident = command.is_valid()
+            && match periods.len() {
+                // Nearly any three gaps are some command of one in four.
+                ..=2 => *downlink == Downlink::Fixed && is_isolated(),
+                ..=SHORT => is_isolated(),
+                _ => true,
+            };
+        (is_expected || is_evident).then_some((command, lengths))
+    });
+    let unknown = || {
+        let is_clear = |it: &PulseLengths| it.doubtful == 0 && it.has_both_lengths();
+        let (_, lengths) = readings.first().filter(|it| is_clear(&it.1))?;
+        let protocol = if is_expected {
+            Protocol::T55xx
+        } else {
+            Protocol::Raw
+        };
+        (periods.len() > 24 && (is_expected || is_isolated())).then(|| {
+            (
+                FrameBuilder::unknown(protocol, Sender::Reader, &message(lengths)),
+                lengths,
             )
-        }
-        _ => return None,
+        })
     };
+    let (mut command, lengths) = known.or_else(unknown)?;
     command.measure("gap_cycles", gap);
     for (name, period) in ["zero_cycles", "one_cycles"].into_iter().zip(lengths.means) {
         period.inspect(|&period| command.measure(name, period));
@@ -141,9 +184,10 @@ pub(super) fn decode(sequence: &GapSequence<'_>, is_expected: bool) -> Option<Ex
     Some(Exchange::unanswered(command))
 }
 
-fn command(message: &Message) -> Option<FrameBuilder> {
+fn frame(message: &Message, downlink: Downlink) -> Option<FrameBuilder> {
+    let padded = parse_all(&message.bits, padded_command).filter(|_| downlink.pads_password());
     let mut builder = FrameBuilder::command(Protocol::T55xx, "unknown", message);
-    builder.frame.name = match parse_all(&message.bits, downlink)? {
+    builder.frame.name = match padded.or_else(|| parse_all(&message.bits, command))? {
         Command::Reset => "reset",
         Command::SelectPage(page) => {
             builder.put_number("page", page);
@@ -175,6 +219,9 @@ fn command(message: &Message) -> Option<FrameBuilder> {
             "test_mode"
         }
     };
+    if downlink != Downlink::Fixed {
+        builder.put("downlink", Value::Word(downlink.name()), Span::NONE);
+    }
     Some(builder)
 }
 
