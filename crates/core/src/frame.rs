@@ -112,7 +112,8 @@ pub struct Frame {
     pub action: Action,
     /// For a reply, the `n` of its request.
     pub request: Option<u64>,
-    /// For an air frame, the `n` of the host request that caused it.
+    /// For an air frame, the `n` of the host request that caused it. For a report of a tag that no
+    /// request looked for, the `n` of that tag's frame on the air.
     pub caused_by: Option<u64>,
     /// For a reply, its outcome.
     pub status: Option<Status>,

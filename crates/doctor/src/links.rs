@@ -1,8 +1,8 @@
-//! The serial line beside the air: an excerpt of the merged timeline, and whom it blames.
+//! The serial line or the Wiegand wires beside the air: an excerpt of the merged timeline, and whom it blames.
 
 use std::collections::VecDeque;
 
-use tagwire_core::{Code, Protocol, Sender, Severity, Status, Time, Value};
+use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Status, Time, Value};
 
 use crate::exchange::{PairedFrame, command, gives_id, public};
 use crate::format::{counted, rate};
@@ -11,6 +11,8 @@ use crate::format::{counted, rate};
 const CONTEXT: usize = 8;
 /// ...up to this many in all.
 const MOST_MOMENTS: usize = 64;
+/// The tags that are remembered, to name the one that a report is tied to.
+const MOST_TAGS: usize = 512;
 
 /// What a capture of both links shows.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -42,7 +44,7 @@ pub struct Moment {
     pub protocol: Protocol,
     /// Its name.
     pub name: &'static str,
-    /// The host request that caused it.
+    /// The host request that caused it; for a reader's report, the tag's frame.
     pub caused_by: Option<u64>,
     /// For a reply, its outcome.
     pub status: Option<Status>,
@@ -67,6 +69,13 @@ struct Tally {
     false_reports: u64,
     /// True if the reader waits to be asked.
     is_polled: bool,
+    /// The latest tags on the air: the number of each one's first frame, its family and its ID.
+    air_ids: VecDeque<(u64, Protocol, Value)>,
+    /// The reports that are tied to one of those, and the last such tag in words.
+    tied_reports: u64,
+    tied_tag: String,
+    /// The reports that are Wiegand words, and neither tied nor contradicted.
+    other_words: u64,
 }
 
 impl Tally {
@@ -77,6 +86,9 @@ impl Tally {
             self.air_commands += u64::from(frame.from == Sender::Reader);
             self.valid_answers += u64::from(is_answer && !frame.is_damaged());
             self.damaged_answers += u64::from(is_answer && frame.is_damaged());
+            if is_answer && !frame.is_damaged() {
+                self.note_tag(frame);
+            }
             return;
         }
         self.is_polled |= tagwire_spec::reader(frame.protocol)
@@ -90,8 +102,39 @@ impl Tally {
         match disagreement.map(|finding| finding.severity) {
             Some(Severity::Note) => self.polls_for_other_family += 1,
             Some(_) => self.false_reports += 1,
-            None => self.reports += u64::from(paired.id().is_some()),
+            None => paired
+                .id()
+                .into_iter()
+                .for_each(|id| self.add_report(frame, id)),
         }
+    }
+
+    fn note_tag(&mut self, frame: &Frame) {
+        let Some(id) = public(frame, "id") else {
+            return;
+        };
+        let is_same = |it: &(u64, Protocol, Value)| it.1 == frame.protocol && it.2 == *id;
+        if self.air_ids.back().is_some_and(is_same) {
+            return;
+        }
+        if self.air_ids.len() == MOST_TAGS {
+            self.air_ids.pop_front();
+        }
+        (self.air_ids).push_back((frame.n, frame.protocol, id.clone()));
+    }
+
+    fn add_report(&mut self, frame: &Frame, id: &Value) {
+        self.reports += 1;
+        let cause = frame.caused_by;
+        let Some((_, family, own)) = self.air_ids.iter().rfind(|it| Some(it.0) <= cause) else {
+            self.other_words += u64::from(frame.field("bit_count").is_some());
+            return;
+        };
+        self.tied_reports += 1;
+        self.tied_tag = match own.to_string() == id.to_string() {
+            true => format!("the {family} tag {own}"),
+            false => format!("the {family} tag {own}, as {id}"),
+        };
     }
 
     fn verdict(&self) -> (Option<Sender>, String) {
@@ -132,6 +175,29 @@ impl Tally {
                 None,
                 format!(
                     "The reader gave a tag's ID in {}, but the probe heard no tag: move it closer.",
+                    counted(count, "frame")
+                ),
+            ),
+            Tally {
+                tied_reports: count @ 1..,
+                reports,
+                ..
+            } => (
+                None,
+                format!(
+                    "The links agree: the reader passed on what was on the air in {}, last {}.",
+                    rate(count, reports, "report"),
+                    self.tied_tag
+                ),
+            ),
+            Tally {
+                other_words: count @ 1..,
+                ..
+            } => (
+                None,
+                format!(
+                    "The reader sent a Wiegand word in {}, but of no tag that was on the air then: \
+                     it makes its own numbers, or it read a card that the probe did not hear.",
                     counted(count, "frame")
                 ),
             ),
@@ -199,9 +265,9 @@ impl LinkChecks {
         self.tally.add(paired);
         let (links, disagrees) = (&mut self.links, frame.has(Code::LinksDisagree));
         links.air_frames += u64::from(frame.protocol.is_air());
-        links.tied += u64::from(frame.caused_by.is_some());
+        links.tied += u64::from(frame.protocol.is_air() && frame.caused_by.is_some());
         links.disagreements += u64::from(disagrees);
-        self.has_serial |= !frame.bytes().is_empty();
+        self.has_serial |= !frame.bytes().is_empty() || frame.protocol == Protocol::Wiegand;
         if links.excerpt.len() >= MOST_MOMENTS {
             return;
         }

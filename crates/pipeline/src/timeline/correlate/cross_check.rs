@@ -8,6 +8,7 @@ use tagwire_core::{Code, Frame, Protocol, Sender, Severity, Time};
 use tagwire_host::says_no_tag;
 
 use super::TagExchange;
+use super::identity::Identity;
 
 /// A reader may report a tag that was on the air this long ago.
 const MAX_REPORT_AGE: Duration = Duration::from_secs(2);
@@ -22,8 +23,10 @@ const MIN_PRESENCE: f64 = 0.75;
 /// A valid frame of a tag.
 #[derive(Clone)]
 pub(super) struct TagRead {
+    /// The frame's number.
+    n: u64,
     family: Protocol,
-    id: Option<String>,
+    id: Option<Identity>,
     time: Time,
     end: Time,
 }
@@ -31,7 +34,7 @@ pub(super) struct TagRead {
 impl fmt::Display for TagRead {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "the {} tag", self.family)?;
-        self.id.iter().try_for_each(|id| write!(out, " {id}"))
+        self.id.iter().try_for_each(|it| write!(out, " {}", it.id))
     }
 }
 
@@ -53,7 +56,7 @@ pub(super) struct RecentAirFrames {
     tag_reads: VecDeque<TagRead>,
     antenna: Antenna,
     /// The last ID that both links agreed on.
-    agreed: Option<String>,
+    agreed: Option<Identity>,
 }
 
 impl RecentAirFrames {
@@ -77,8 +80,9 @@ impl RecentAirFrames {
                 && it.family == frame.protocol
                 && time.since(it.end) <= REPORT_DELAY
         });
-        let id = frame.field("id").map(ToString::to_string);
+        let id = Identity::of(frame);
         let tag_read = TagRead {
+            n: frame.n,
             family: frame.protocol,
             id: id.or_else(|| earlier?.id.clone()),
             time,
@@ -91,7 +95,8 @@ impl RecentAirFrames {
         Some(tag_read)
     }
 
-    /// Raises `links-disagree` on a frame of the reader's, if the air tells otherwise.
+    /// Raises `links-disagree` on a frame of the reader's, if the air tells otherwise. A report that
+    /// no request for a tag has caused is tied to the tag's frame.
     pub(super) fn check(&mut self, reply: &mut Frame, asked: Option<&TagExchange>) {
         let Some(reply_time) = reply.time.filter(|_| !self.tag_reads.is_empty()) else {
             return;
@@ -102,8 +107,8 @@ impl RecentAirFrames {
                 Antenna::Sole(node) | Antenna::Found(node) => node == reply.node,
                 Antenna::Unknown => false,
             };
-        let verdict = match (reply.field("id"), asked) {
-            (Some(id), _) => self.check_id(id.to_string(), reply.node, reply_time, asked),
+        let verdict = match (Identity::of(reply), asked) {
+            (Some(id), _) => self.check_id(&id, reply, reply_time, asked),
             (None, Some(asked)) if says_no_tag(reply) => self.check_miss(asked, reply_time),
             _ => None,
         };
@@ -114,28 +119,31 @@ impl RecentAirFrames {
 
     fn check_id(
         &mut self,
-        id: String,
-        node: Option<u8>,
+        id: &Identity,
+        reply: &mut Frame,
         reply_time: Time,
         asked: Option<&TagExchange>,
     ) -> Option<(Severity, String)> {
         let within =
             |age| (self.tag_reads.iter()).filter(move |it| reply_time.since(it.end) <= age);
-        if let Some(own) = within(MAX_REPORT_AGE).rfind(|it| it.id.as_ref() == Some(&id)) {
-            (self.antenna, self.agreed) = (Antenna::Found(node), Some(id.clone()));
+        let is_reported = |seen: &&TagRead| seen.id.as_ref().is_some_and(|own| own.explains(id));
+        if let Some(own) = within(MAX_REPORT_AGE).rfind(is_reported) {
+            (self.antenna, self.agreed) = (Antenna::Found(reply.node), own.id.clone());
+            reply.caused_by = asked.is_none().then_some(own.n);
             // A tag that left well before the request does not excuse missing the one that came.
             if asked.is_none_or(|it| it.request_time.since(own.end) <= REPORT_DELAY) {
                 return None;
             }
         }
         let could_be_meant = |seen: &&TagRead| {
-            seen.id.as_ref().is_some_and(|own| own.len() == id.len())
+            seen.id.as_ref().is_some_and(|own| own.has_form_of(id))
                 && asked.is_none_or(|it| it.request_time.since(seen.end) <= Time::JITTER)
                 && asked.is_none_or(|it| it.operation.families.contains(&seen.family))
         };
         let seen = within(REPORT_DELAY).rfind(could_be_meant)?;
         let message = format!(
-            "expected the reader to report {seen}, which was on the air, but it reported {id}"
+            "expected the reader to report {seen}, which was on the air, but it reported {}",
+            id.id
         );
         Some((Severity::Error, message))
     }

@@ -1,11 +1,12 @@
-//! Correlates air frames with the host request that caused them.
+//! Ties air frames to the host request that caused them, and a reader's reports to the air.
 
 mod cross_check;
+mod identity;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use tagwire_core::{Code, Exchange, Frame, Protocol, Sender, Time};
+use tagwire_core::{Code, Exchange, Frame, Sender, Time};
 use tagwire_host::{TagOperation, tag_operation};
 
 use cross_check::{RecentAirFrames, TagRead};
@@ -75,8 +76,6 @@ impl Correlator {
             match (frame.protocol.is_air(), frame.from) {
                 (true, Sender::Reader) => self.on_air_command(&mut frame),
                 (true, _) => self.on_tag_frame(&mut frame),
-                // A reader makes its own word of a tag's ID, so the two cannot be compared.
-                _ if frame.protocol == Protocol::Wiegand => {}
                 (false, Sender::Reader) if !frame.is_echo() => self.on_reply(&mut frame),
                 _ if frame.is_hosts_turn() => self.on_request(&frame),
                 _ => {}
