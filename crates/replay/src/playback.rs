@@ -19,6 +19,12 @@ pub enum PlaybackError {
     /// It shows only the air.
     #[error("it holds only frames of the air, which cannot be played on a serial line")]
     AirOnly,
+    /// It shows Wiegand wires, and no serial line.
+    #[error(
+        "it holds Wiegand frames, which are pulses on two wires and cannot be played on a serial line; \
+         to compare recordings of them, use `tagwire diff` or `tagwire snapshot`"
+    )]
+    WiegandOnly,
     /// It has no bytes.
     #[error("it holds no serial traffic")]
     Empty,
@@ -63,10 +69,11 @@ impl Playback {
             hazards: Vec::new(),
             notices: Vec::new(),
         };
-        let mut has_air = false;
+        let (mut has_air, mut has_wiegand) = (false, false);
         for frame in &mut frames {
             match frame? {
                 frame if frame.protocol.is_air() => has_air = true,
+                frame if frame.protocol == Protocol::Wiegand => has_wiegand = true,
                 frame if is_secured(&frame) => return Err(PlaybackError::Secured(frame.n)),
                 frame => playback.add(frame),
             }
@@ -74,6 +81,7 @@ impl Playback {
         if playback.frames() == 0 {
             return Err(match (playback.hazards.is_empty(), has_air) {
                 (false, _) => PlaybackError::Undirected,
+                (true, _) if has_wiegand => PlaybackError::WiegandOnly,
                 (true, true) => PlaybackError::AirOnly,
                 (true, false) => PlaybackError::Empty,
             });
