@@ -37,6 +37,15 @@ pub fn compare(was: Transcript, now: Transcript, rules: &Rules) -> Comparison {
     }
 }
 
+impl Transcript {
+    /// The replies that take longer than `limits` allow.
+    pub(crate) fn over_limits(&self, limits: &Limits) -> Vec<Difference> {
+        let mut times = TimeCheck::new(limits, Sides::Captures);
+        times.limit(self, Measure::Latency);
+        times.differences()
+    }
+}
+
 /// Compares only the times of `peer`, which is the side that was live.
 pub(crate) fn compare_times(
     was: Transcript,

@@ -49,6 +49,8 @@ pub struct Difference {
     pub now: Vec<String>,
     /// Whether nothing differs but secrets, which a snapshot cannot show.
     pub is_secret: bool,
+    /// Whether the second side has a damaged frame here.
+    pub is_damage: bool,
 }
 
 impl fmt::Display for Difference {
@@ -76,6 +78,7 @@ impl Difference {
             was: lines(was),
             now: lines(now),
             is_secret: false,
+            is_damage: now.iter().any(Entry::is_damaged),
         }
     }
 

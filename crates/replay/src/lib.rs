@@ -55,4 +55,3 @@ pub use rules::{Matching, Rules, parse_ignored};
 pub use snapshot::{Settings, Snapshot, SnapshotError};
 pub use times::{Limits, MaxLatency, Tolerance};
 pub use transcript::Transcript;
-use {Playback as Script, PlaybackError as ScriptError, read_playback as read_script};

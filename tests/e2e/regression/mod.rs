@@ -9,6 +9,8 @@ mod library;
 mod offline;
 #[cfg(unix)]
 mod strict;
+#[cfg(unix)]
+mod suites;
 mod time_limits;
 #[cfg(unix)]
 mod unknown_protocol;

@@ -91,6 +91,53 @@ fn loose_matching_hides_neither_a_slow_repeat_nor_a_short_pulse() {
 }
 
 #[test]
+fn a_snapshot_remembers_its_limits_and_the_times_that_they_need() {
+    let sandbox = Sandbox::new();
+    sandbox.write("c.txt", door(0, 18, 500));
+    let refused = run(&sandbox, "snapshot c.txt --update --max-latency 10ms").exits(1);
+    assert_has(&refused.stdout, "over the limit of 10.0 ms");
+    assert!(!sandbox.path("c.txt.snap").exists());
+    run(&sandbox, "snapshot c.txt --update").exits(0);
+    assert_has(
+        &run(&sandbox, "snapshot c.txt --tolerance 5%")
+            .exits(0)
+            .stdout,
+        "the snapshot has no times",
+    );
+    run(&sandbox, "snapshot c.txt --tolerance 5% --strict").exits(1);
+
+    run(
+        &sandbox,
+        "snapshot c.txt --update --max-latency get_snr=0.05 --tolerance 0.1",
+    )
+    .exits(0);
+    insta::assert_snapshot!(sandbox.read("c.txt.snap"), @r"
+    tagwire snapshot 2
+    max-latency get_snr=50ms
+    tolerance 100ms
+    ---
+    host get_snr
+      reader get_snr status=0 id=12345678 more=false @latency=18ms
+    host set_output outputs=01 @gap=5ms
+      reader set_output status=0 @latency=5ms
+    host set_output outputs=00 @gap=500ms
+      reader set_output status=0 @latency=5ms
+    ");
+    for (capture, code, told) in [
+        (door(700, 40, 450), 0, "1 ok"),
+        (door(0, 60, 500), 1, "over the limit of 50.0 ms"),
+        (door(0, 18, 10), 1, "was 500.0 ms, now 10.0 ms"),
+    ] {
+        sandbox.write("c.txt", capture);
+        assert_has(
+            &run(&sandbox, "snapshot c.txt --strict").exits(code).stdout,
+            told,
+        );
+    }
+    run(&sandbox, "snapshot c.txt --tolerance 1s").exits(0);
+}
+
+#[test]
 fn diff_reports_as_json_and_junit() {
     let sandbox = Sandbox::new();
     sandbox.write("a.txt", door(0, 18, 500));

@@ -28,6 +28,11 @@ impl Session<'_> {
         (self.warnings).extend(new_breaches(recorded.clone(), &live, peer, rules));
         if !rules.limits.is_empty() {
             let (was, now) = (transcribe(recorded, rules), transcribe(&live, rules));
+            if !rules.limits.tolerance.is_empty() && was.lacks_times() {
+                (self.warnings).push(
+                    "the capture has no times that the tolerance could be checked on".to_owned(),
+                );
+            }
             self.differ(compare_times(was, now, rules, peer));
         }
     }

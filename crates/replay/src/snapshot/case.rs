@@ -1,65 +1,66 @@
 //! One capture and its snapshot.
 
 use std::fs;
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use tagwire_link::Connection;
 use tagwire_pipeline::{Notice, Options};
 
-use super::{RunError, Settings, Snapshot, SnapshotError, Verdict, snapshot_of};
-use crate::play::{self, Ending, Report, Supervisor};
+use super::{RunError, Settings, Snapshot, SnapshotError, Verdict, snapshot_of, update};
+use crate::play::{Ending, Report, Role};
 use crate::read::forward_warnings;
-use crate::{Matching, Observer, Script, ScriptError, read_script, read_transcript};
+use crate::{
+    Difference, DifferenceKind, Limits, Matching, Observer, Playback, PlaybackError, Rules,
+    Transcript, read_playback, read_transcript,
+};
 
-/// The reader that captures are replayed against.
-pub struct LiveTarget {
-    /// Its open port.
-    pub line: Connection,
-    /// How to play. Each snapshot brings its own rules.
-    pub options: play::Options,
-    /// Asked whether to stop.
-    pub supervisor: Box<dyn Supervisor>,
+/// What the user has asked for. It overrules the options that a snapshot stores.
+#[derive(Clone, Debug, Default)]
+pub struct CheckOptions {
+    /// How captures are decoded.
+    pub decoding: Options,
+    /// Whether the number of repeats matters.
+    pub matching: Option<Matching>,
+    /// Further fields to ignore.
+    pub ignored: Vec<String>,
+    /// The time limits.
+    pub limits: Limits,
+    /// Whether to write a snapshot that is missing or out of date.
+    pub update: bool,
+    /// Whether a warning fails the check.
+    pub is_strict: bool,
 }
 
-impl LiveTarget {
-    fn play(&mut self, script: &Script, settings: &Settings) -> Result<Report, RunError> {
-        self.options.rules = settings.rules.clone();
-        let report = play::play(script, &self.line, &self.options, &mut *self.supervisor);
-        self.options.is_tag_uncertain = report.is_tag_uncertain;
-        match &report.ending {
-            Ending::Interrupted => Err(RunError::new("interrupted")),
-            Ending::Broken(why) => Err(RunError::new(why)),
-            _ => Ok(report),
-        }
-    }
+/// The reader or the host program that captures are played against.
+pub trait Target {
+    /// The side that tagwire plays.
+    fn role(&self) -> Role;
+
+    /// Plays the capture at `path`.
+    fn play(&mut self, path: &Path, playback: &Playback, rules: Rules) -> Result<Report, String>;
 }
+
+/// Is given the lines that an update would change, and says whether it may.
+pub type Review<'a> = dyn FnMut(&[String]) -> bool + 'a;
 
 /// One capture and its snapshot.
-pub struct Case {
+pub struct Case<'a> {
     capture: PathBuf,
-    update: bool,
+    given: &'a CheckOptions,
     /// The stored options under those that were given, and the snapshot's text if there is one.
     stored: Result<(Settings, Option<String>), RunError>,
-    /// Kept from [`Case::load_script`], so that what was reviewed is what is sent.
-    script: Result<Option<Script>, RunError>,
+    /// Kept from [`Case::load_playback`], so that what was reviewed is what is sent.
+    playback: Result<Option<Playback>, RunError>,
 }
 
-impl Case {
-    /// Reads the snapshot of `capture`. The other options overrule those that it stores. With
-    /// `update`, the check writes a snapshot that is missing or out of date.
-    pub fn open(
-        capture: PathBuf,
-        given: &Options,
-        matching: Option<Matching>,
-        ignored: &[String],
-        update: bool,
-    ) -> Case {
+impl<'a> Case<'a> {
+    /// Reads the snapshot of `capture`.
+    pub fn open(capture: PathBuf, given: &'a CheckOptions) -> Case<'a> {
         let path = snapshot_of(&capture);
-        let stored = read_stored(&path, update).and_then(|(mut settings, text)| {
-            settings.overrule(given, matching, ignored);
-            let has_key = given.waveform.air.key.is_some() || given.host.key.is_some();
-            match settings.needs_key && !has_key {
+        let stored = read_stored(&path, given.update).and_then(|(mut settings, text)| {
+            settings.overrule(given);
+            let Options { host, waveform, .. } = &given.decoding;
+            match settings.needs_key && waveform.air.key.is_none() && host.key.is_none() {
                 true => Err(RunError::new(
                     "it was made with a key; give --key or --key-file",
                 )),
@@ -68,9 +69,9 @@ impl Case {
         });
         Case {
             capture,
-            update,
+            given,
             stored: stored.map_err(|cause| RunError(format!("{}: {cause}", path.display()))),
-            script: Ok(None),
+            playback: Ok(None),
         }
     }
 
@@ -79,91 +80,205 @@ impl Case {
         self.capture.display().to_string()
     }
 
-    /// Reads the capture for a [`LiveTarget`], and returns what will be sent. `None` is a capture
-    /// with nothing to replay. An error comes again as the verdict.
-    pub fn load_script(
+    /// Reads the capture for a [`Target`], and returns what will be sent. `None` is a capture with
+    /// nothing to replay. An error comes again as the verdict.
+    pub fn load_playback(
         &mut self,
         observer: &mut dyn Observer,
-    ) -> Result<Option<&Script>, &RunError> {
+    ) -> Result<Option<&Playback>, &RunError> {
         let (settings, _) = self.stored.as_ref()?;
-        self.script = match read_script(&self.capture, settings.decoding.clone()) {
-            Err(ScriptError::Unreadable(error)) => Err(RunError::new(error)),
-            Ok(mut script) if script.requests() + script.reports() > 0 => {
-                forward_warnings(&self.capture, script.take_notices(), observer);
-                Ok(Some(script))
+        self.playback = match read_playback(&self.capture, settings.decoding.clone()) {
+            Err(PlaybackError::Unreadable(error)) => Err(RunError::new(error)),
+            Ok(mut playback) if playback.requests() + playback.reports() > 0 => {
+                forward_warnings(&self.capture, playback.take_notices(), observer);
+                Ok(Some(playback))
             }
             _ => Ok(None),
         };
-        self.script.as_ref().map(Option::as_ref)
+        self.playback.as_ref().map(Option::as_ref)
     }
 
-    /// Compares the snapshot with the capture, or with a replay of its loaded script on `target`.
-    pub fn check(self, target: Option<&mut LiveTarget>, observer: &mut dyn Observer) -> Verdict {
-        let verdict = self.try_check(target, observer);
+    /// Compares the snapshot with the capture, or plays the loaded playback against `target`.
+    pub fn check(
+        self,
+        target: Option<&mut dyn Target>,
+        observer: &mut dyn Observer,
+        review: &mut Review,
+    ) -> Verdict {
+        let verdict = self.try_check(target, observer, review);
         verdict.unwrap_or_else(|error| Verdict::Error(error.0))
     }
 
     fn try_check(
         self,
-        target: Option<&mut LiveTarget>,
+        target: Option<&mut dyn Target>,
         observer: &mut dyn Observer,
+        review: &mut Review,
     ) -> Result<Verdict, RunError> {
-        let (capture, update, (settings, text)) = (&self.capture, self.update, self.stored?);
-        let name = capture.display();
-        if text.is_none() && !update {
-            tagwire_pipeline::open_capture(capture).map_err(RunError::new)?;
-            return Ok(Verdict::Missing);
-        }
-        let live = match (target, self.script?) {
-            (Some(target), Some(script)) => Some(target.play(&script, &settings)?),
-            (Some(_), None) => {
-                let note = format!("{name} has no requests, so only the file is checked");
-                observer.notice(Notice::Note(note));
-                None
-            }
-            (None, _) => None,
+        let (settings, text) = self.stored?;
+        let check = Check {
+            capture: &self.capture,
+            given: self.given,
+            settings,
+            text,
         };
-        let is_live = live.is_some();
-        let (transcript, against_capture) = match live {
+        let playback = self.playback?;
+        if target.is_some() && playback.is_none() {
+            let name = self.capture.display();
+            let note = format!("{name} has nothing to replay, so only the file is checked");
+            observer.notice(Notice::Note(note));
+        }
+        let live = match target.zip(playback.as_ref()) {
+            Some((host, playback)) if host.role() == Role::Reader => {
+                return check.host(host, playback);
+            }
+            _ if check.text.is_none() && !self.given.update => {
+                tagwire_pipeline::open_capture(&self.capture).map_err(RunError::new)?;
+                return Ok(Verdict::Missing);
+            }
+            Some((reader, playback)) => {
+                Some(check.play(reader, playback, check.settings.rules.clone())?)
+            }
+            None => None,
+        };
+        match (live, self.given.update) {
             // What was never said is not shown as missing, and is not stored.
-            Some(report) if report.ending.failure().is_some() => {
-                return Ok(Verdict::of(&report.differences, report.ending.failure()));
-            }
-            Some(report) => (report.transcript, report.differences),
-            None => {
-                let decoding = settings.decoding.clone();
-                let read = read_transcript(capture, decoding, &settings.rules, observer);
-                (read.map_err(RunError::new)?, Vec::new())
-            }
-        };
-        if let Some(text) = text.as_ref().filter(|_| !update) {
-            let mut snapshot = Snapshot::parse(text).map_err(RunError::new)?;
-            if is_live {
-                snapshot.drop_air();
-            }
-            let mut differences = snapshot.check(transcript, &settings.rules);
-            // A snapshot has no secrets, but the capture does, and nothing else sets them apart.
-            if against_capture
-                .iter()
-                .all(|difference| difference.is_secret)
-            {
-                differences.extend(against_capture);
-            }
-            return Ok(Verdict::of(&differences, None));
+            (Some(report), _) if report.ending.failure().is_some() => Ok(check.verdict(&report)),
+            (live, true) => check.update(live, observer, review),
+            (Some(report), false) => check.reader(report),
+            (None, false) => check.file(observer),
         }
+    }
+}
+
+/// A case whose options are known.
+struct Check<'a> {
+    capture: &'a Path,
+    given: &'a CheckOptions,
+    settings: Settings,
+    text: Option<String>,
+}
+
+impl Check<'_> {
+    fn snapshot(&self) -> Result<Snapshot, RunError> {
+        Snapshot::parse(self.text.as_deref().unwrap_or_default()).map_err(RunError::new)
+    }
+
+    fn read(&self, observer: &mut dyn Observer) -> Result<Transcript, RunError> {
+        let (decoding, rules) = (self.settings.decoding.clone(), &self.settings.rules);
+        read_transcript(self.capture, decoding, rules, observer).map_err(RunError::new)
+    }
+
+    fn play(
+        &self,
+        target: &mut dyn Target,
+        playback: &Playback,
+        rules: Rules,
+    ) -> Result<Report, RunError> {
+        let report = (target.play(self.capture, playback, rules)).map_err(RunError)?;
+        match &report.ending {
+            Ending::Interrupted => Err(RunError::new("interrupted")),
+            Ending::Broken(why) => Err(RunError::new(why)),
+            _ => Ok(report),
+        }
+    }
+
+    fn verdict(&self, report: &Report) -> Verdict {
+        Verdict::of_run(report, self.given.is_strict)
+    }
+
+    fn file(&self, observer: &mut dyn Observer) -> Result<Verdict, RunError> {
+        let (snapshot, transcript) = (self.snapshot()?, self.read(observer)?);
+        let rules = &self.settings.rules;
+        let mut warnings = snapshot.warnings(&transcript, rules);
+        if !rules.limits.is_empty() && transcript.lacks_times() {
+            warnings.push("the capture has no times that a limit could be checked on".to_owned());
+        }
+        let differences = snapshot.check(transcript, rules);
+        Ok(Verdict::of(
+            &differences,
+            &[],
+            &warnings,
+            self.given.is_strict,
+        ))
+    }
+
+    /// A host is held to the capture. The snapshot only gives the options.
+    fn host(&self, host: &mut dyn Target, playback: &Playback) -> Result<Verdict, RunError> {
+        let mut rules = self.settings.rules.clone();
+        // The stored ones are the reader's.
+        (rules.limits.max_latency).clone_from(&self.given.limits.max_latency);
+        Ok(self.verdict(&self.play(host, playback, rules)?))
+    }
+
+    fn reader(&self, mut report: Report) -> Result<Verdict, RunError> {
+        let (snapshot, rules) = (self.snapshot()?.for_live(), &self.settings.rules);
+        report
+            .warnings
+            .extend(snapshot.warnings(&report.transcript, rules));
+        let mut differences = snapshot.check(report.transcript, rules);
+        let (of_time, of_content): (Vec<_>, Vec<_>) =
+            (report.differences.into_iter()).partition(Difference::is_of_time);
+        // A snapshot has no secrets, but the capture does, and nothing else sets them apart.
+        if of_content.iter().all(|difference| difference.is_secret) {
+            differences.extend(of_content);
+        }
+        differences.extend(of_time);
+        Ok(Verdict::of(
+            &differences,
+            &[],
+            &report.warnings,
+            self.given.is_strict,
+        ))
+    }
+
+    fn update(
+        &self,
+        live: Option<Report>,
+        observer: &mut dyn Observer,
+        review: &mut Review,
+    ) -> Result<Verdict, RunError> {
+        let (transcript, is_strict) = (self.read(observer)?, self.given.is_strict);
         if transcript.frames() == 0 {
+            let name = self.capture.display();
             let warning = format!("{name} holds no frames, so its snapshot is empty");
             observer.notice(Notice::Warning(warning));
         }
-        let new = Snapshot::new(transcript, settings).to_string();
-        if text.is_some_and(|old| Snapshot::lines(&old).eq(new.lines())) {
-            return Ok(Verdict::Passed);
+        let mut unfit = transcript.over_limits(&self.settings.rules.limits);
+        let mut snapshot = Snapshot::new(transcript, self.settings.clone());
+        let mut warnings = Vec::new();
+        match (live, self.snapshot()) {
+            (Some(report), _) => {
+                unfit.extend(report.differences.into_iter().filter(is_mishap));
+                snapshot.set_live(report.transcript);
+                warnings = report.warnings;
+            }
+            (None, Ok(old)) => snapshot.keep_live_of(old),
+            (None, Err(_)) => {}
         }
-        let path = snapshot_of(capture);
-        replace(&path, &new)
+        if !unfit.is_empty() || is_strict && !warnings.is_empty() {
+            let refusal = "the snapshot is not written, since that is nothing to expect again";
+            return Ok(Verdict::of(&unfit, &[refusal], &warnings, is_strict));
+        }
+        let new = snapshot.to_string();
+        let mut changes = update::changes(self.text.as_deref().unwrap_or_default(), &new);
+        if changes.is_empty() {
+            return Ok(Verdict::of(&[], &[], &warnings, is_strict));
+        }
+        changes.splice(..0, warnings.iter().map(|it| format!("warning: {it}")));
+        if !review(&changes) {
+            return Ok(Verdict::Rejected);
+        }
+        let path = snapshot_of(self.capture);
+        update::replace(&path, &new)
             .map_err(|cause| RunError(format!("cannot write {}: {cause}", path.display())))?;
-        Ok(Verdict::Written)
+        Ok(Verdict::written(changes))
     }
+}
+
+/// True for a reply that was lost, late or damaged, which is no new behaviour of the reader's.
+fn is_mishap(difference: &Difference) -> bool {
+    difference.kind == DifferenceKind::TimedOut || difference.is_of_time() || difference.is_damage
 }
 
 fn read_stored(path: &Path, update: bool) -> Result<(Settings, Option<String>), RunError> {
@@ -183,19 +298,4 @@ fn read_stored(path: &Path, update: bool) -> Result<(Settings, Option<String>), 
         snapshot => snapshot.map(|snapshot| snapshot.settings),
     };
     Ok((settings.map_err(RunError::new)?, Some(text)))
-}
-
-/// Leaves the old text or the new, whatever happens.
-fn replace(path: &Path, text: &str) -> std::io::Result<()> {
-    let folder = path.parent().filter(|it| !it.as_os_str().is_empty());
-    let mut builder = tempfile::Builder::new();
-    // A snapshot holds no secret, and is for everybody who has the repository.
-    #[cfg(unix)]
-    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    let mut file = builder
-        .prefix(".snap")
-        .tempfile_in(folder.unwrap_or(Path::new(".")))?;
-    file.write_all(text.as_bytes())?;
-    file.persist(path)?;
-    Ok(())
 }

@@ -5,9 +5,10 @@ mod error;
 mod find;
 mod settings;
 mod text;
+mod update;
 mod verdict;
 
-pub use case::{Case, LiveTarget};
+pub use case::{Case, CheckOptions, Review, Target};
 pub use error::RunError;
 pub use find::{find_captures, snapshot_of};
 pub use settings::Settings;

@@ -7,6 +7,7 @@ use tagwire_core::Protocol;
 use tagwire_core::text::{escape, mask_data};
 use tagwire_pipeline::{Options, Role};
 
+use super::CheckOptions;
 use crate::{Matching, Rules};
 
 /// How a capture is read and compared.
@@ -24,8 +25,8 @@ pub struct Settings {
 
 impl Settings {
     /// Lets what `given` says take the place of what these do. Ignored fields add up.
-    pub fn overrule(&mut self, given: &Options, matching: Option<Matching>, ignored: &[String]) {
-        let stored = std::mem::replace(&mut self.decoding, given.clone());
+    pub(super) fn overrule(&mut self, given: &CheckOptions) {
+        let stored = std::mem::replace(&mut self.decoding, given.decoding.clone());
         let Options { host, waveform, .. } = &mut self.decoding;
         host.protocol = host.protocol.or(stored.host.protocol);
         host.among = stored.host.among;
@@ -38,8 +39,9 @@ impl Settings {
         if waveform.channels.is_empty() {
             waveform.channels = stored.waveform.channels;
         }
-        self.rules.matching = matching.unwrap_or(self.rules.matching);
-        self.rules.ignored.extend_from_slice(ignored);
+        self.rules.matching = given.matching.unwrap_or(self.rules.matching);
+        self.rules.limits.overrule(&given.limits);
+        self.rules.ignored.extend_from_slice(&given.ignored);
         self.rules.ignored.sort();
         self.rules.ignored.dedup();
     }

@@ -18,6 +18,7 @@ use crate::{Difference, Rules, Transcript, compare};
 const TITLE: &str = "tagwire snapshot";
 const VERSION: u32 = 2;
 const DIVIDER: &str = "---";
+const LIVE_DIVIDER: &str = "--- live";
 
 /// Why a text is no snapshot that this version can check.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -38,6 +39,8 @@ pub struct Snapshot {
     /// The options.
     pub settings: Settings,
     transcript: Transcript,
+    /// What a live reader said to the capture's requests, if that was something else.
+    live: Option<Transcript>,
     version: u32,
 }
 
@@ -54,6 +57,7 @@ impl Snapshot {
         };
         Snapshot {
             version,
+            live: None,
             transcript: transcript.portable(&settings.rules),
             settings,
         }
@@ -81,6 +85,10 @@ impl Snapshot {
             let read = match in_header {
                 true if line == DIVIDER => Ok(()),
                 true => snapshot.settings.read_line(line),
+                false if line == LIVE_DIVIDER && snapshot.live.is_none() => {
+                    snapshot.live.insert(Transcript::default()).is_stored = true;
+                    Ok(())
+                }
                 false => snapshot.read_frame(n, line),
             };
             read.map_err(|problem| SnapshotError::Line(n, problem))?;
@@ -126,7 +134,7 @@ impl Snapshot {
             };
             entry.fields.push((safe(field), content));
         }
-        let exchanges = &mut self.transcript.exchanges;
+        let exchanges = &mut self.live.as_mut().unwrap_or(&mut self.transcript).exchanges;
         match exchanges
             .last_mut()
             .filter(|_| line.starts_with([' ', '\t']))
@@ -137,10 +145,30 @@ impl Snapshot {
         Ok(())
     }
 
-    /// Leaves out the frames of the air, which a replay on a serial line cannot show.
-    pub fn drop_air(&mut self) {
-        let exchanges = &mut self.transcript.exchanges;
-        exchanges.retain(|exchange| !exchange.head().is_air());
+    /// What is expected of a live reader. A replay on a serial line cannot show the air.
+    pub(super) fn for_live(mut self) -> Snapshot {
+        self.transcript = self.live.take().unwrap_or(self.transcript);
+        (self.transcript.exchanges).retain(|exchange| !exchange.head().is_air());
+        self
+    }
+
+    /// Expects `live` of a reader from now on, and of the capture what it did before.
+    pub(super) fn set_live(&mut self, live: Transcript) {
+        let live = live.portable(&self.settings.rules);
+        let recorded = self.transcript.entries().filter(|it| !it.is_air());
+        if !recorded
+            .map(Entry::line)
+            .eq(live.entries().map(Entry::line))
+        {
+            (self.live, self.version) = (Some(live), VERSION);
+        }
+    }
+
+    /// Goes on expecting of a reader what `old` did, unless the capture has changed.
+    pub(super) fn keep_live_of(&mut self, old: Snapshot) {
+        if old.live.is_some() && old.transcript.lines().eq(self.transcript.lines()) {
+            (self.live, self.version) = (old.live, VERSION);
+        }
     }
 
     /// If it has bytes that no description fitted, the protocols that its other frames can be of.
@@ -301,20 +329,33 @@ impl fmt::Display for Snapshot {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(out, "{TITLE} {}\n{}{DIVIDER}", self.version, self.settings)?;
         let has_times = !self.settings.rules.limits.tolerance.is_empty();
-        for (indent, entry) in self.transcript.indented() {
-            write!(out, "{indent}{}", entry.line())?;
-            for time in entry.times.iter().filter(|_| has_times) {
-                write!(out, " @{time}")?;
-            }
-            match entry.field("status") {
-                Some(Content::Plain(code))
-                    if (code != "0" || entry.has_failed) && !entry.meaning.is_empty() =>
-                {
-                    writeln!(out, "  # {}", entry.meaning)?
-                }
-                _ => writeln!(out)?,
-            }
+        write_frames(out, &self.transcript, has_times)?;
+        if let Some(live) = &self.live {
+            writeln!(out, "{LIVE_DIVIDER}")?;
+            write_frames(out, live, false)?;
         }
         Ok(())
     }
+}
+
+fn write_frames(
+    out: &mut fmt::Formatter<'_>,
+    transcript: &Transcript,
+    has_times: bool,
+) -> fmt::Result {
+    for (indent, entry) in transcript.indented() {
+        write!(out, "{indent}{}", entry.line())?;
+        for time in entry.times.iter().filter(|_| has_times) {
+            write!(out, " @{time}")?;
+        }
+        match entry.field("status") {
+            Some(Content::Plain(code))
+                if (code != "0" || entry.has_failed) && !entry.meaning.is_empty() =>
+            {
+                writeln!(out, "  # {}", entry.meaning)?
+            }
+            _ => writeln!(out)?,
+        }
+    }
+    Ok(())
 }

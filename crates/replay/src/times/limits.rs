@@ -65,7 +65,7 @@ impl Limits {
     }
 
     /// Lets `given` take the place of the tolerance, and of the limits for the same commands.
-    pub fn overrule(&mut self, given: &Limits) {
+    pub(crate) fn overrule(&mut self, given: &Limits) {
         for new in &given.max_latency {
             self.max_latency.retain(|old| old.command != new.command);
             self.max_latency.push(new.clone());

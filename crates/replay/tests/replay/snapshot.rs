@@ -1,7 +1,9 @@
 //! The stored format.
 
-use tagwire_pipeline::{Notice, Options};
-use tagwire_replay::snapshot::Case;
+use std::path::Path;
+
+use tagwire_pipeline::Notice;
+use tagwire_replay::snapshot::{Case, CheckOptions};
 use tagwire_replay::{Observer, Rules, Settings, Snapshot, SnapshotError};
 
 use crate::support::*;
@@ -190,8 +192,7 @@ fn bytes_that_were_unframed_are_compared_as_bytes_once_they_are_understood() {
     std::fs::write(&capture, format!("{POLL}> {login}\n< 02 00 02\n")).unwrap();
     let verdict = |raws, update| {
         std::fs::write(folder.path().join("site.txt.snap"), unframed(raws)).unwrap();
-        let case = Case::open(capture.clone(), &Options::default(), None, &[], update);
-        case.check(None, &mut Silent).label()
+        label_of(&capture, update)
     };
     let same = ["024745", "02FDFF", &login, "020002"];
     assert_eq!(verdict(same, false), "ok");
@@ -220,11 +221,20 @@ fn another_reader_that_was_unframed_still_passes_before_known_frames() {
             "tagwire snapshot 1\n---\n{unframed}host get_snr\n  reader get_snr status=-3\n"
         );
         std::fs::write(folder.path().join("site.txt.snap"), text).unwrap();
-        let case = Case::open(capture.clone(), &Options::default(), None, &[], false);
-        case.check(None, &mut Silent).label()
+        label_of(&capture, false)
     };
     assert_eq!(verdict("010300000002C40B"), "ok");
     assert_eq!(verdict("010300000002C40C"), "failed");
+}
+
+fn label_of(capture: &Path, update: bool) -> &'static str {
+    let given = CheckOptions {
+        update,
+        ..CheckOptions::default()
+    };
+    Case::open(capture.to_owned(), &given)
+        .check(None, &mut Silent, &mut |_| true)
+        .label()
 }
 
 struct Silent;
@@ -243,10 +253,7 @@ fn a_boot_log_that_was_unframed_still_passes_before_known_frames() {
     );
     let log = "< 62 6F 6F 74 3A 20 73 74 61 72 74 69 6E 67 0D 0A\n".repeat(128);
     std::fs::write(&capture, log + &POLL.repeat(100)).unwrap();
-    let verdict = |update| {
-        let case = Case::open(capture.clone(), &Options::default(), None, &[], update);
-        case.check(None, &mut Silent).label()
-    };
+    let verdict = |update| label_of(&capture, update);
     assert_eq!((verdict(true), verdict(false)), ("written", "ok"));
     let today = std::fs::read_to_string(&stored).unwrap();
     assert!(

@@ -6,6 +6,7 @@ mod program;
 pub(super) mod replay;
 mod results;
 pub(super) mod snapshot;
+mod targets;
 
 use std::fmt::Display;
 use std::io::{self, Write};

@@ -2,14 +2,34 @@
 
 use std::ffi::OsString;
 use std::io;
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use tagwire_link::{Connection, End};
+use tagwire_link::End;
 use tagwire_replay::play::{Exit, GRACE};
+use tempfile::TempDir;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(5);
+
+/// A port for one run: a pty in a folder of its own, or on Windows a free TCP port.
+pub(super) struct PrivatePort(TempDir);
+
+impl PrivatePort {
+    pub(super) fn new() -> anyhow::Result<PrivatePort> {
+        Ok(PrivatePort(
+            TempDir::new().context("cannot make a folder for the pty")?,
+        ))
+    }
+
+    pub(super) fn end(&self) -> End {
+        match cfg!(unix) {
+            true => End::Link(self.0.path().join("reader")),
+            false => End::Listen("0".to_owned()),
+        }
+    }
+}
 
 /// The child process. It and its process group are killed when this is dropped.
 pub(super) struct Program {
@@ -19,11 +39,13 @@ pub(super) struct Program {
 }
 
 impl Program {
-    /// Starts `command`, unless that is empty. What it prints goes to stderr.
+    /// Starts `command`, unless that is empty, for the line that is called `port` at `end`. What it
+    /// prints goes to stderr.
     pub(super) fn start(
         command: &[OsString],
         end: &End,
-        line: &Connection,
+        port: &str,
+        capture: &Path,
     ) -> anyhow::Result<Option<Program>> {
         let Some((name, arguments)) = command.split_first() else {
             return Ok(None);
@@ -31,11 +53,12 @@ impl Program {
         let mut command = Command::new(name);
         command
             .args(arguments)
+            .env("TAGWIRE_CAPTURE", capture)
             .stdin(Stdio::null())
             .stdout(io::stderr());
         match end {
             End::Link(path) => command.env("TAGWIRE_PORT", std::path::absolute(path)?),
-            End::Listen(_) => command.env("TAGWIRE_PORT", line.name()),
+            End::Listen(_) => command.env("TAGWIRE_PORT", port),
             // Only the user knows which port is at the other end of the cable.
             End::Port(_) => &mut command,
         };

@@ -14,7 +14,7 @@ use tagwire_replay::play::{Ending, Exit, Role, Speed, Supervisor, play};
 use tagwire_replay::{Difference, Playback, PlaybackError, read_playback};
 
 use super::conclusion::Conclusion;
-use super::program::Program;
+use super::program::{PrivatePort, Program};
 use super::results::{Format, ResultArgs, print_json};
 use super::{ComparisonArgs, PlayArgs, outcome, say};
 use crate::args::{DecodingArgs, EndArgs, one_of, parse_baud};
@@ -74,17 +74,14 @@ pub(crate) struct Arguments {
 }
 
 impl Arguments {
-    /// A host program that tagwire starts needs no END: it gets a port within `scratch`.
-    fn end(&self, scratch: &mut Option<tempfile::TempDir>) -> anyhow::Result<End> {
+    /// A host program that tagwire starts needs no END: it gets a port that `scratch` keeps.
+    fn end(&self, scratch: &mut Option<PrivatePort>) -> anyhow::Result<End> {
         ensure!(
             self.command.is_empty() || self.role == Role::Reader,
             "-- COMMAND starts a host program, so it goes with --as reader"
         );
         Ok(match self.end.given() {
-            None if !self.command.is_empty() && cfg!(unix) => {
-                let folder = tempfile::tempdir().context("cannot make a folder for the pty")?;
-                End::Link(scratch.insert(folder).path().join("reader"))
-            }
+            None if !self.command.is_empty() => scratch.insert(PrivatePort::new()?).end(),
             _ => self.end.end()?,
         })
     }
@@ -168,7 +165,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         line.name(),
         settings.baud
     ));
-    observer.program = Program::start(&arguments.command, &end, &line)?;
+    observer.program = Program::start(&arguments.command, &end, line.name(), &arguments.file)?;
     let mut options = (arguments.playing).options(arguments.role, arguments.comparison.rules());
     options.baud = Some(settings.baud);
     let started = Instant::now();

@@ -187,4 +187,10 @@ fn name_timeout(
     if !absent.is_empty() && are_all_missing && is_the_end {
         *differences = vec![Difference::timed_out(absent, waited)];
     }
+    for difference in differences
+        .iter_mut()
+        .filter(|it| it.kind == DifferenceKind::Missing)
+    {
+        difference.kind = DifferenceKind::TimedOut;
+    }
 }
