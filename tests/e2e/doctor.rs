@@ -1,5 +1,7 @@
 //! `tagwire doctor`: its formats, its page, and real captures.
 
+mod survey;
+
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;

@@ -58,14 +58,19 @@ impl Survey {
 
     /// The tags between each two marks; none if the capture has no mark.
     pub fn parts(&self) -> Vec<Part> {
-        self.parts.list()
+        self.parts.with_texts()
+    }
+
+    /// How many marks came after the last that could start a part.
+    pub fn unheeded_marks(&self) -> u64 {
+        self.parts.unheeded_marks
     }
 }
 
 /// The stretch of a capture from one mark to the next.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Part {
-    /// The text of the mark that starts it; `None` before the first. Escape it for display.
+    /// The text of the mark that starts it, or in a report its number; `None` before the first.
     pub mark: Option<String>,
     /// When it starts, if at a mark.
     pub time: Option<Time>,
@@ -80,13 +85,16 @@ pub struct Part {
 pub(crate) struct Parts {
     past: Vec<Part>,
     current: Option<(Part, Box<Tags>)>,
+    unheeded_marks: u64,
 }
 
 impl Parts {
     /// `whole` has counted the frames before this one.
     pub(crate) fn observe(&mut self, paired: &PairedFrame, whole: &Tags) {
         let frame = paired.frame;
-        if !frame.comments.is_empty() && self.past.len() < MOST_PARTS {
+        if self.past.len() + 1 >= MOST_PARTS {
+            self.unheeded_marks += u64::from(!frame.comments.is_empty());
+        } else if !frame.comments.is_empty() {
             let (part, tags) = match self.current.take() {
                 Some((part, tags)) => (part, tags.list()),
                 None => (Part::default(), whole.list()),
@@ -108,7 +116,17 @@ impl Parts {
         }
     }
 
+    /// The parts with numbers for their marks, since free text may hold a secret.
     pub(crate) fn list(&self) -> Vec<Part> {
+        let mut parts = self.with_texts();
+        let marks = parts.iter_mut().filter_map(|part| part.mark.as_mut());
+        (1..)
+            .zip(marks)
+            .for_each(|(number, mark)| *mark = format!("mark {number}"));
+        parts
+    }
+
+    fn with_texts(&self) -> Vec<Part> {
         let current = self.current.iter().map(|(part, tags)| Part {
             tags: tags.list(),
             ..part.clone()

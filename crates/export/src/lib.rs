@@ -13,4 +13,6 @@ pub mod junit;
 pub mod prometheus;
 pub mod protocols;
 pub mod report;
+pub mod survey;
+mod table;
 pub mod wireshark;

@@ -29,6 +29,13 @@ impl CaptureArgs {
         Ok(frames)
     }
 
+    /// Opens a second capture with the same flags, but for the offsets.
+    pub(crate) fn open_another(&self, files: &[PathBuf]) -> anyhow::Result<Frames> {
+        let frames = Frames::open(files, self.decoding.options()?)?;
+        self.guard(&frames).check_stdout()?;
+        Ok(frames)
+    }
+
     pub(crate) fn guard(&self, frames: &Frames) -> Guard {
         self.decoding.guard().files(frames.files())
     }

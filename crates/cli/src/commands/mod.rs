@@ -12,6 +12,7 @@ mod protocols;
 mod regression;
 mod simulate;
 mod sniff;
+mod survey;
 mod synth;
 mod wireshark;
 
@@ -25,6 +26,7 @@ pub(crate) enum Command {
     Monitor(monitor::Arguments),
     Decode(decode::Arguments),
     Doctor(doctor::Arguments),
+    Survey(survey::Arguments),
     Convert(convert::Arguments),
     Sniff(sniff::Arguments),
     Replay(regression::replay::Arguments),
@@ -49,6 +51,7 @@ impl Command {
             Command::Monitor(arguments) => monitor::run(arguments),
             Command::Decode(arguments) => decode::run(arguments),
             Command::Doctor(arguments) => doctor::run(arguments),
+            Command::Survey(arguments) => survey::run(arguments),
             Command::Convert(arguments) => convert::run(arguments),
             Command::Sniff(arguments) => sniff::run(arguments),
             Command::Replay(arguments) => regression::replay::run(arguments),

@@ -155,7 +155,7 @@ fn a_survey_gives_each_visit_once_and_in_order_and_counts_as_the_doctor_does() {
     let mut frames = site(&[1, 2], 0.5, 1600.0, |node, time| {
         walkers(node, time).map(|id| id % 3)
     });
-    frames[4000].comments.push("moved".to_owned());
+    frames[4000].comments.push("mark 1".to_owned());
     let (mut survey, mut visits) = (Survey::default(), Vec::new());
     frames
         .iter()

@@ -91,6 +91,13 @@ fn push_lists(out: &mut String, frame: &Frame) {
     );
 }
 
+/// `contents` as a cell that no spreadsheet runs.
+pub(crate) fn cell(contents: &str) -> String {
+    let mut out = String::new();
+    text(&mut out, [contents], String::push_str);
+    out.split_off(",".len())
+}
+
 /// A cell of digits, which needs no care.
 fn plain<T>(out: &mut String, value: Option<T>, push: impl FnOnce(&mut String, T)) {
     out.push(',');

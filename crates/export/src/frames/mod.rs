@@ -15,6 +15,7 @@ use tagwire_core::filter::Filter;
 use tagwire_core::{CaptureInfo, Frame};
 
 pub use clock::{TimeStyle, local_date};
+pub(crate) use csv::cell as csv_cell;
 
 /// How frames are laid out.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -8,58 +8,13 @@ use jiff::tz::TimeZone;
 use tagwire_core::text::hex;
 use tagwire_core::{Severity, Time, Value};
 use tagwire_doctor::format::{counted, duration, percent};
-use tagwire_doctor::{Diagnosis, Links, MemoryMap, Moment, Page, Report, Setting, Tag, Tally};
+use tagwire_doctor::{Diagnosis, Links, MemoryMap, Moment, Page, Report, Setting, Tally};
+
+use crate::survey::tables::{self as survey, or_blank};
+use crate::table::Table;
 
 /// How many of a diagnosis's frames are named.
 const MAX_FRAMES: usize = 5;
-
-/// A table, whose headings that start with a space are those of numbers.
-pub(super) struct Table {
-    pub(super) title: &'static str,
-    /// What the rows come to.
-    pub(super) lead: Option<String>,
-    headings: Vec<&'static str>,
-    pub(super) rows: Vec<Vec<String>>,
-    /// What the rows leave out or mean.
-    pub(super) remark: Option<String>,
-}
-
-impl Table {
-    fn new(
-        title: &'static str,
-        headings: &[&'static str],
-        rows: impl Iterator<Item = Vec<String>>,
-    ) -> Table {
-        let mut table = Table {
-            title,
-            lead: None,
-            headings: headings.to_vec(),
-            rows: rows.collect(),
-            remark: None,
-        };
-        for column in (0..headings.len()).rev() {
-            if table.rows.iter().all(|row| row[column].is_empty()) {
-                table.headings.remove(column);
-                table
-                    .rows
-                    .iter_mut()
-                    .for_each(|row| drop(row.remove(column)));
-            }
-        }
-        table
-    }
-
-    pub(super) fn headings(&self) -> Vec<String> {
-        self.headings
-            .iter()
-            .map(|heading| heading.trim().to_owned())
-            .collect()
-    }
-
-    pub(super) fn is_numeric(&self, column: usize) -> bool {
-        self.headings[column].starts_with(' ')
-    }
-}
 
 /// The capture's name, without the folders above it: the page is for other people.
 pub fn name_of(files: &[PathBuf]) -> String {
@@ -172,13 +127,10 @@ pub(super) fn evidence(report: &Report, diagnosis: &Diagnosis) -> Option<String>
     Some(text + ".")
 }
 
-fn or_blank(value: Option<impl ToString>) -> String {
-    value.map(|value| value.to_string()).unwrap_or_default()
-}
-
-/// Every table that has rows, with at most `most_tags` tags.
-pub(super) fn tables(report: &Report, most_tags: usize) -> Vec<Table> {
+/// Every table that has rows, with at most `most_tags` tags. `has_survey` adds a survey's others.
+pub(super) fn tables(report: &Report, most_tags: usize, has_survey: bool) -> Vec<Table> {
     let statistics = &report.statistics;
+    let clock = |time| format_time(report, time);
     let mut commands = statistics.commands.clone();
     commands.extend((commands.len() > 1).then_some(("all", statistics.total)));
     let mut tables = Vec::from_iter(report.links.as_ref().map(both_links));
@@ -191,9 +143,16 @@ pub(super) fn tables(report: &Report, most_tags: usize) -> Vec<Table> {
         },
         count_table("Nodes", "node", &statistics.nodes),
         count_table("Commands on the air", "command", &statistics.air_commands),
-        tags(report, most_tags),
-        settings(report),
+        survey::tags(&report.tags, report.unlisted_tags, most_tags, &clock),
     ]);
+    if has_survey {
+        tables.extend([
+            survey::nodes(&report.tags),
+            survey::parts(&report.parts, most_tags, &clock),
+            survey::visits(&report.visits, report.unlisted_visits, &clock),
+        ]);
+    }
+    tables.push(settings(report));
     tables.retain(|table| !table.rows.is_empty());
     tables
 }
@@ -226,58 +185,6 @@ fn count_table(title: &'static str, key: &'static str, rows: &[(impl ToString, T
         .concat()
     });
     Table::new(title, &headings, rows)
-}
-
-fn tags(report: &Report, most: usize) -> Table {
-    let headings = [
-        "id",
-        "protocol",
-        " node",
-        " first",
-        " last",
-        " visits",
-        " in field",
-        " reads",
-        " read rate",
-    ];
-    let when = |time: Option<Time>, frame| {
-        time.map_or(format!("frame {frame}"), |time| format_time(report, time))
-    };
-    let row = |tag: &Tag| {
-        vec![
-            tag.id.clone(),
-            tag.protocol.to_string(),
-            or_blank(tag.node),
-            when(tag.first, tag.first_frame),
-            when(tag.last, tag.last_frame),
-            tag.visits.to_string(),
-            or_blank((tag.dwell > Duration::ZERO).then(|| duration(tag.dwell))),
-            tag.reads.to_string(),
-            percent(tag.read_rate()),
-        ]
-    };
-    let mut shown: Vec<&Tag> = report.tags.iter().collect();
-    // Where not all fit, those that are read worst matter most.
-    shown.sort_by(|a, b| a.read_rate().total_cmp(&b.read_rate()));
-    shown.truncate(most);
-    shown.sort_by_key(|tag| tag.first_frame);
-    let left_out = (report.tags.len() - shown.len()) as u64;
-    let remark = match (left_out, report.unlisted_tags) {
-        (0, 0) => None,
-        (more, 0) => Some(format!(
-            "And {}, which --format json lists.",
-            counted(more, "more tag")
-        )),
-        (more, dropped) => Some(format!(
-            "And up to {} more; --format json lists the latest {}.",
-            more + dropped,
-            report.tags.len()
-        )),
-    };
-    Table {
-        remark,
-        ..Table::new("Tags", &headings, shown.into_iter().map(row))
-    }
 }
 
 /// Each value of each setting once, with the readers that have it.

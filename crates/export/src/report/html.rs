@@ -5,8 +5,8 @@ use tagwire_core::Severity;
 use tagwire_core::text::escape;
 use tagwire_doctor::{Diagnosis, MemoryMap, Page, Report};
 
-use super::content::{self, Table};
-use super::plot;
+use super::{content, plot};
+use crate::table::Table;
 
 const MAX_TAGS: usize = 200;
 const MAX_MAPS: usize = 48;
@@ -38,7 +38,7 @@ pub fn render(report: &Report, name: &str) -> String {
                 @for found in &report.diagnoses { (diagnosis(report, found)) }
                 (plot::timeline(report))
                 (plot::latency(report))
-                @for each in &content::tables(report, MAX_TAGS) { (table(each)) }
+                @for each in &content::tables(report, MAX_TAGS, true) { (table(each)) }
                 @if !report.memories.is_empty() { (memory_maps(report)) }
                 footer.faint {
                     "Made by tagwire " (env!("CARGO_PKG_VERSION")) " from a recording. "

@@ -5,12 +5,11 @@ use tagwire_core::Severity;
 use tagwire_core::text::escape;
 use tagwire_doctor::{Diagnosis, MemoryMap, Page, Report};
 
-use super::content::{self, Table};
+use super::content;
+use crate::table::{BOLD, push_paragraph, push_table};
 
-const WIDTH: usize = 80;
 const MAX_TAGS: usize = 20;
 const MAX_MAPS: usize = 5;
-const BOLD: Style = Style::new().bold();
 
 /// The terminal style of a severity's name.
 pub fn style_of(severity: Severity) -> Style {
@@ -33,7 +32,7 @@ pub fn render(report: &Report, name: &str) -> String {
     for diagnosis in &report.diagnoses {
         push_diagnosis(&mut out, report, diagnosis);
     }
-    for table in content::tables(report, MAX_TAGS) {
+    for table in content::tables(report, MAX_TAGS, false) {
         push_table(&mut out, &table);
     }
     if !report.memories.is_empty() {
@@ -48,16 +47,6 @@ pub fn render(report: &Report, name: &str) -> String {
     out
 }
 
-fn push_paragraph(out: &mut String, indent: &str, text: Option<impl AsRef<str>>) {
-    let Some(text) = text else { return };
-    let options = textwrap::Options::new(WIDTH)
-        .initial_indent(indent)
-        .subsequent_indent(indent);
-    let options = options.word_splitter(textwrap::WordSplitter::NoHyphenation);
-    *out += &textwrap::fill(&escape(text.as_ref()), options);
-    out.push('\n');
-}
-
 fn push_diagnosis(out: &mut String, report: &Report, diagnosis: &Diagnosis) {
     let Diagnosis {
         cause, severity, ..
@@ -70,36 +59,6 @@ fn push_diagnosis(out: &mut String, report: &Report, diagnosis: &Diagnosis) {
     push_paragraph(out, "  ", Some(&diagnosis.message));
     push_paragraph(out, "  ", content::evidence(report, diagnosis));
     push_paragraph(out, "  ", Some(format!("What to do: {}", diagnosis.advice)));
-}
-
-fn push_table(out: &mut String, table: &Table) {
-    *out += &format!("\n{BOLD}{}{BOLD:#}\n", table.title);
-    push_paragraph(out, "  ", table.lead.as_ref());
-    let headings = table.headings();
-    let rows = || [&headings].into_iter().chain(&table.rows);
-    let width = |column: usize| {
-        rows()
-            .map(|row| escape(&row[column]).chars().count())
-            .max()
-            .unwrap_or(0)
-    };
-    let widths: Vec<usize> = (0..headings.len()).map(width).collect();
-    for row in rows() {
-        let cell =
-            |(column, (cell, &width)): (usize, (&String, &usize))| match table.is_numeric(column) {
-                true => format!("  {:>width$}", escape(cell)),
-                false => format!("  {:width$}", escape(cell)),
-            };
-        *out += row
-            .iter()
-            .zip(&widths)
-            .enumerate()
-            .map(cell)
-            .collect::<String>()
-            .trim_end();
-        out.push('\n');
-    }
-    push_paragraph(out, "  ", table.remark.as_ref());
 }
 
 fn push_memory(out: &mut String, memory: &MemoryMap) {
