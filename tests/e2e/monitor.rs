@@ -278,12 +278,13 @@ fn the_filtered_frames_are_saved_with_their_marks() -> Result<()> {
         .press("s\r")?
         .shows("Saved 4 frames in frames-1.pcapng")?;
     terminal
-        .press("s\x15shown.json\r")?
+        .press("sshown.json\r")?
         .shows("Saved 2 frames in shown.json")?;
     terminal
         .press("s\x15nowhere/x.txt\r")?
         .shows("Not saved: cannot write nowhere/x.txt")?;
     terminal.press("mforgotten\r")?.shows("Marked")?;
+    terminal.press("q")?.shows("1 mark not saved")?;
     quit(&mut terminal)?;
     terminal.shows("this mark was not saved: frame 4: forgotten")?;
     assert!(!terminal.screen().contains("the fob"));
@@ -306,6 +307,21 @@ fn the_filtered_frames_are_saved_with_their_marks() -> Result<()> {
         );
     }
     assert_eq!(sandbox.read("gate.txt"), GATE);
+    Ok(())
+}
+
+#[test]
+fn a_copy_reaches_the_terminal_masked() -> Result<()> {
+    let sandbox = gate();
+    let mut terminal = start(&sandbox, "monitor gate.txt")?;
+    terminal
+        .shows("No fault found")?
+        .press("GY")?
+        .shows("Sent 7 bytes")?;
+    quit(&mut terminal)?;
+    // `06 00 ** ** ** ** **`
+    let sequence = "\x1b]52;c;MDYgMDAgKiogKiogKiogKiogKio=\x1b\\";
+    assert!(String::from_utf8_lossy(&terminal.output().bytes).contains(sequence));
     Ok(())
 }
 

@@ -24,6 +24,7 @@ mod bits;
 mod capture;
 mod draw;
 mod feed;
+mod filtered_report;
 mod rows;
 mod run;
 mod selection;

@@ -252,6 +252,7 @@ impl Session {
                     let work = move || drop(sender.send(Message::Saved(save(&selection))));
                     self.saving = Some(thread::Builder::new().spawn(work)?);
                 }
+                Effect::Copy(text) => screen.copy(&text)?,
                 Effect::Repaint => {
                     // Unlike `clear`, this does not ask the terminal where its cursor is.
                     screen.with(|terminal| terminal.resize(self.monitor.screen))?;

@@ -11,6 +11,9 @@ use tagwire_pipeline::Origin;
 /// How many samples or edges stay in memory, so that a step back needs no second reading.
 const MAX_KEPT: usize = 8 << 20;
 
+/// How many channels apart the wires of one signal are looked for.
+const MAX_WIRE_DISTANCE: usize = 2;
+
 /// The time range and the resolution that the screen needs.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct TraceRequest {
@@ -18,14 +21,25 @@ pub(crate) struct TraceRequest {
     /// Seconds on the capture's clock.
     pub(crate) seconds: Range<f64>,
     pub(crate) columns: usize,
+    /// For a signal on several wires: the channels nearby that change in these seconds are wanted too.
+    pub(crate) wires_within: Option<Range<f64>>,
 }
 
 /// The lowest and the highest level in each column that has samples.
 pub(crate) type Levels = Vec<Option<(f32, f32)>>;
 
+/// One channel of a trace.
+pub(crate) struct Lane {
+    pub(crate) name: String,
+    pub(crate) levels: Levels,
+    /// The seconds from one sample to the next.
+    pub(crate) sample_time: f64,
+}
+
 pub(crate) struct Trace {
     pub(crate) request: TraceRequest,
-    pub(crate) levels: Result<Levels, String>,
+    /// The frame's own channel comes first.
+    pub(crate) lanes: Result<Vec<Lane>, String>,
 }
 
 /// One channel's part of a block.
@@ -73,6 +87,8 @@ struct SampleCache {
     origin: Origin,
     /// `None` after the end.
     reader: Option<Box<dyn WaveformReader>>,
+    /// The names of all the file's channels.
+    names: Vec<String>,
     rate: f64,
     kept: VecDeque<SampleRun>,
     size: usize,
@@ -92,6 +108,7 @@ impl SampleCache {
         let mut cache = SampleCache {
             origin: origin.clone(),
             reader: Some(reader),
+            names: info.channels.iter().map(|it| it.name.clone()).collect(),
             rate: 1.0,
             kept: VecDeque::new(),
             size: 0,
@@ -186,21 +203,78 @@ impl SampleCache {
 /// Answers trace requests, each of which may take as long as reading the file up to its range.
 pub(crate) struct Tracer {
     sample_rate: Option<f64>,
-    cache: Option<SampleCache>,
+    /// One for each channel of the latest request.
+    caches: Vec<SampleCache>,
 }
 
 impl Tracer {
     pub(crate) fn new(sample_rate: Option<f64>) -> Tracer {
         Tracer {
             sample_rate,
-            cache: None,
+            caches: Vec::new(),
         }
     }
 
     pub(crate) fn trace(&mut self, request: TraceRequest) -> Trace {
-        let open = self.cache.take().filter(|cache| cache.can_reach(&request));
-        let cache = open.map_or_else(|| SampleCache::open(&request.origin, self.sample_rate), Ok);
-        let levels = cache.map(|cache| self.cache.insert(cache).levels(&request));
-        Trace { request, levels }
+        let lanes = self.lanes(&request);
+        Trace { request, lanes }
+    }
+
+    fn lanes(&mut self, request: &TraceRequest) -> Result<Vec<Lane>, String> {
+        let own = &request.origin;
+        let reach = if request.wires_within.is_some() {
+            MAX_WIRE_DISTANCE
+        } else {
+            0
+        };
+        self.caches.retain(|cache| {
+            cache.origin.path == own.path && cache.origin.channel.abs_diff(own.channel) <= reach
+        });
+        let mut lanes = vec![self.lane(request)?];
+        let Some(seconds) = &request.wires_within else {
+            return Ok(lanes);
+        };
+        let count = self.caches.last().map_or(0, |cache| cache.names.len());
+        let nearby = own.channel.saturating_sub(reach)..count.min(own.channel + reach + 1);
+        for channel in nearby.filter(|channel| *channel != own.channel) {
+            let origin = Origin {
+                channel,
+                ..own.clone()
+            };
+            let wanted = TraceRequest {
+                origin,
+                ..request.clone()
+            };
+            let whole = TraceRequest {
+                seconds: seconds.clone(),
+                columns: 1,
+                ..wanted.clone()
+            };
+            if matches!(self.lane(&whole)?.levels[..], [Some((low, high))] if low < high) {
+                lanes.push(self.lane(&wanted)?);
+            }
+        }
+        Ok(lanes)
+    }
+
+    fn lane(&mut self, request: &TraceRequest) -> Result<Lane, String> {
+        let open = self
+            .caches
+            .extract_if(.., |cache| cache.origin == request.origin)
+            .next();
+        let cache = match open.filter(|cache| cache.can_reach(request)) {
+            Some(cache) => cache,
+            None => SampleCache::open(&request.origin, self.sample_rate)?,
+        };
+        let cache = self.caches.push_mut(cache);
+        Ok(Lane {
+            name: cache
+                .names
+                .get(request.origin.channel)
+                .cloned()
+                .unwrap_or_default(),
+            levels: cache.levels(request),
+            sample_time: 1.0 / cache.rate,
+        })
     }
 }

@@ -1,10 +1,11 @@
 //! Takes the terminal over, and gives it back whatever happens.
 
-use std::io::{self, BufWriter, IsTerminal, Stdout};
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use std::mem::ManuallyDrop;
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use ratatui::backend::CrosstermBackend;
 use ratatui::crossterm::event::{
     DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture,
@@ -76,6 +77,18 @@ impl Screen {
             true => write(&mut self.0),
             false => Ok(()),
         }
+    }
+
+    /// Asks the terminal to put `text` on its clipboard, with OSC 52. No answer comes.
+    pub(crate) fn copy(&mut self, text: &str) -> io::Result<()> {
+        self.send(&format!("\x1b]52;c;{}\x1b\\", BASE64_STANDARD.encode(text)))
+    }
+
+    fn send(&mut self, sequence: &str) -> io::Result<()> {
+        self.with(|terminal| {
+            terminal.backend_mut().write_all(sequence.as_bytes())?;
+            terminal.backend_mut().flush()
+        })
     }
 
     /// `false` after a panic on any thread, and once the terminal has hung up.

@@ -2,14 +2,17 @@
 
 use std::fmt::Display;
 use std::ops::Range;
+use std::rc::Rc;
 
+use tagwire_core::text::escape;
 use tagwire_core::tree::{Item, items};
 use tagwire_core::{Direction, Field, Frame, Role, Sender, Severity, Span, Value, Wire};
 use tagwire_doctor::Cause;
-use tagwire_doctor::format::counted;
+use tagwire_doctor::format::{counted, duration};
 use tagwire_spec::{Envelope, PartKind};
 
 use crate::capture::Capture;
+use crate::rows::MIN_GAP;
 use crate::text::{severity_symbol, wrap};
 
 /// The kind of a row, which decides its style.
@@ -39,6 +42,8 @@ pub(crate) struct TreeRow {
     /// Empty in running text.
     pub(crate) label: &'static str,
     pub(crate) value: String,
+    /// All of a value or a text that goes on over several rows.
+    pub(crate) whole: Option<Rc<str>>,
     pub(crate) span: Span,
     pub(crate) link: Option<Link>,
 }
@@ -93,6 +98,9 @@ pub(crate) fn tree_rows(frame: &Frame, capture: &Capture, width: usize) -> Vec<T
     };
     tree.remarks();
     items(frame, capture.info()).for_each(|item| tree.item(item));
+    if let Some(gap) = frame.gap.filter(|gap| *gap >= MIN_GAP) {
+        tree.add(Section::Latency, "gap", duration(gap), Span::NONE, None);
+    }
     tree.framing();
     tree.later_frames();
     tree.explanations();
@@ -121,6 +129,7 @@ impl Tree<'_> {
             kind,
             label,
             value,
+            whole: None,
             span,
             link,
         };
@@ -132,8 +141,10 @@ impl Tree<'_> {
             RowKind::Explanation => (Section::Explanations, ""),
             _ => (Section::Remarks, "  "),
         };
+        let whole: Rc<str> = escape(text).into();
         for line in wrap(text, self.width, indent) {
-            self.add(section, "", line, Span::NONE, link.clone()).kind = kind;
+            let row = self.add(section, "", line, Span::NONE, link.clone());
+            (row.kind, row.whole) = (kind, Some(Rc::clone(&whole)));
         }
     }
 
@@ -201,12 +212,14 @@ impl Tree<'_> {
         let label_width = labels.fold(MIN_LABEL_WIDTH, usize::max);
         let room = self.width.saturating_sub(label_width + 1).max(8);
         let characters: Vec<char> = value.chars().collect();
+        let whole: Rc<str> = value.into();
         for (index, part) in characters.chunks(room).enumerate() {
             let (label, part) = (
                 if index == 0 { field.name } else { " " },
                 part.iter().collect(),
             );
             let row = self.add(Section::Fields, label, part, field.span, link.clone());
+            row.whole = Some(Rc::clone(&whole));
             if field.detail {
                 row.kind = RowKind::Detail;
             }

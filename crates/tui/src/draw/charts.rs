@@ -17,7 +17,7 @@ use crate::text::{Clock, grouped};
 const SCALE: usize = 6;
 
 pub(super) fn draw_traffic(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
-    let statistics = &monitor.capture.report().statistics;
+    let statistics = &monitor.overview().statistics;
     let timeline = &statistics.timeline;
     let [traffic, errors, axis] = Layout::vertical([Fill(4), Fill(3), Length(1)]).areas(area);
     let width = usize::from(area.width).saturating_sub(SCALE);
@@ -97,7 +97,10 @@ fn columns(timeline: &Timeline, width: usize, count: fn(&Bucket) -> u64) -> Vec<
     let enough = ((len as u64 * 12).div_ceil(frames) as usize).min(len / 8);
     let group = len.div_ceil(width.max(1)).max(enough).max(1);
     let mean = |bar: &[Bucket]| bar.iter().map(count).sum::<u64>() as f64 / bar.len() as f64;
-    let bars: Vec<f64> = buckets.chunks(group).map(mean).collect();
+    // The bars share the buckets evenly: a last one with a single bucket would stand out.
+    let count = (len / group).max(len.min(1));
+    let bar = |at: usize| mean(&buckets[at * len / count..(at + 1) * len / count]);
+    let bars: Vec<f64> = (0..count).map(bar).collect();
     (0..width)
         .filter_map(|column| bars.get(column * bars.len() / width).copied())
         .collect()
@@ -150,7 +153,7 @@ fn draw_bars(
 
 pub(super) fn draw_latency(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     const BARS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
-    let (statistics, lines) = (&monitor.capture.report().statistics, inside(area));
+    let (statistics, lines) = (&monitor.overview().statistics, inside(area));
     let median = statistics
         .total
         .latency

@@ -1,10 +1,12 @@
 //! What every view has: the header, the tabs, the status line and the footer.
 
+use std::time::Duration;
+
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::Span;
 use tagwire_core::{Protocol, Severity};
-use tagwire_doctor::format::counted;
+use tagwire_doctor::format::{counted, duration};
 use tagwire_pipeline::live::{RecordingState, Status};
 
 use super::paint::*;
@@ -55,8 +57,14 @@ fn draw_header(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
         _ => Some(span(protocols.join(" + "), PLAIN)),
     };
     let state = match (line, monitor.kind) {
-        (Some(line), _) => line_state(line, usize::from(area.width) / 6),
-        (None, Kind::Simulation) => vec![span("● simulated", GOOD), span("not recording", FAINT)],
+        (Some(line), _) => line_state(
+            line,
+            traffic(monitor, "link up"),
+            usize::from(area.width) / 6,
+        ),
+        (None, Kind::Simulation) => {
+            vec![traffic(monitor, "simulated"), span("not recording", FAINT)]
+        }
         (None, _) if monitor.progress.failure.is_some() => {
             vec![span("✗ not read to its end", BAD.bold())]
         }
@@ -86,10 +94,31 @@ fn draw_header(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     );
 }
 
-fn line_state(line: &Status, name_width: usize) -> Vec<Span<'static>> {
+/// Says for how long a live line has been silent, or else `usual`.
+fn traffic(monitor: &Monitor, usual: &str) -> Span<'static> {
+    /// A request is held back for up to 2 s while its reply is awaited.
+    const LEAST: Duration = Duration::from_secs(3);
+    let Some(silence) = monitor.progress.silence().filter(|it| *it >= LEAST) else {
+        return span(format!("● {usual}"), GOOD);
+    };
+    let length = match silence.as_secs() {
+        seconds @ ..120 => format!("{seconds} s"),
+        _ => duration(silence),
+    };
+    // A reader that nobody polls is silent whenever it has no card.
+    let is_polled = monitor.capture.report().statistics.total.requests > 0;
+    let style = if is_polled {
+        of_severity(Severity::Warning)
+    } else {
+        GOOD
+    };
+    span(format!("● silent {length}"), style)
+}
+
+fn line_state(line: &Status, traffic: Span<'static>, name_width: usize) -> Vec<Span<'static>> {
     let link = match line.ports.iter().find(|port| !port.is_up) {
         Some(_) => span(" LINK DOWN ", BAD.patch(BADGE)),
-        None => span("● link up", GOOD),
+        None => traffic,
     };
     let recording = match &line.recording {
         RecordingState::Off => span("not recording", FAINT),

@@ -4,12 +4,14 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::Span;
-use tagwire_core::{Frame, Sender, Severity, StatusClass, Time, format};
+use tagwire_core::{Field, Frame, Sender, Severity, StatusClass, Time, format};
+use tagwire_doctor::format::duration;
 
 use super::paint::*;
 use crate::feed::Kind;
-use crate::rows::{FilterScan, Row, Way};
+use crate::rows::{FilterScan, Gap, Row, Way};
 use crate::state::layout::inside;
+use crate::state::tables::commands;
 use crate::state::{Monitor, Pane};
 use crate::text::{Clock, grouped, severity_symbol};
 
@@ -43,14 +45,14 @@ impl Columns {
         } else {
             monitor.clock
         };
-        let time = clock.format(statistics.last, capture.info(), digits).len();
+        let width_at = |time| monitor.format_time(clock, time, digits).len();
+        let time = width_at(statistics.first).max(width_at(statistics.last));
         let families = capture.report().protocols.iter().filter(|it| it.is_air());
         let family = families.map(|it| it.name().len() + 1).max().unwrap_or(0);
-        let names = monitor
-            .commands()
+        let names = commands(capture.report())
             .map(|(name, is_air, _)| name.len() + if is_air { family } else { 0 });
-        let has_latency =
-            monitor.commands().any(|(_, _, tally)| tally.replies > 0) && statistics.last.is_some();
+        let has_latency = commands(capture.report()).any(|(_, _, tally)| tally.replies > 0)
+            && statistics.last.is_some();
         Columns {
             number: capture.numbers().end.to_string().len().max(3),
             time: if width >= 50 { time.max(digits + 3) } else { 0 },
@@ -124,8 +126,10 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
             continue;
         };
         let (line, is_chosen) = (line_of(text, y), row.holds(selected.n));
-        let mut spans = vec![badge(&frame), span(bracket(row, &related), ACCENT)];
+        let gap = monitor.rows.gaps.get(&frame.n).copied();
+        let mut spans = vec![badge(&frame, gap), span(bracket(row, &related), ACCENT)];
         spans.extend(start(monitor, &columns, row, &frame));
+        spans.extend(gap.map(|gap| silence(gap, &frame)));
         push_contents(&mut spans, &frame);
         put(buffer, line, spans);
         let is_match = |search: &FilterScan| {
@@ -173,8 +177,18 @@ fn why_empty(monitor: &Monitor) -> Vec<(String, Style)> {
     vec![(what.into(), STRONG), (advice.into(), FAINT)]
 }
 
-fn badge(frame: &Frame) -> Span<'static> {
+fn silence(gap: Gap, frame: &Frame) -> Span<'static> {
+    let length = duration(gap.length);
+    let text = match gap.ended_by == frame.n {
+        true => format!(" after {length} of silence"),
+        false => format!(" {length} of silence before frame {}", gap.ended_by),
+    };
+    span(text, of_severity(Severity::Warning))
+}
+
+fn badge(frame: &Frame, gap: Option<Gap>) -> Span<'static> {
     match frame.severity() {
+        None | Some(Severity::Note) if gap.is_some() => span("‖", of_severity(Severity::Warning)),
         Some(severity) => span(severity_symbol(severity), of_severity(severity)),
         None => span(if frame.comments.is_empty() { " " } else { "#" }, STRONG),
     }
@@ -215,11 +229,10 @@ fn start(monitor: &Monitor, columns: &Columns, row: Row, frame: &Frame) -> Vec<S
         ..
     } = *columns;
     let first = row.first().max(monitor.capture.numbers().start);
-    let when = monitor.clock.format(
-        time_of(monitor, first),
-        monitor.capture.info(),
-        columns.digits,
-    );
+    let when = match monitor.reference {
+        Some((n, _)) if n == first && monitor.clock == Clock::Relative => "*REF*".to_owned(),
+        _ => monitor.format_time(monitor.clock, time_of(monitor, first), columns.digits),
+    };
     let when = if time > 0 { when.as_str() } else { "" };
     let is_opened = matches!(row, Row::Frame(n) if monitor.rows.loop_around(n).is_some());
     let place = format!(
@@ -240,6 +253,9 @@ fn start(monitor: &Monitor, columns: &Columns, row: Row, frame: &Frame) -> Vec<S
                 name += &format!(" +{}", found.exchanges - 1);
             }
             (format!("× {}", grouped(found.rounds())), PLAIN)
+        }
+        Row::Frame(_) if frame.from == Sender::Unknown => {
+            (arrow(frame, columns.has_lanes).into(), own)
         }
         Row::Frame(_) => (
             format!("{} {}", arrow(frame, columns.has_lanes), frame.from),
@@ -321,7 +337,9 @@ fn push_contents(spans: &mut Vec<Span<'static>>, frame: &Frame) {
         };
         add(style, &|out| format::push_status(out, status));
     }
-    for field in frame.fields.iter().filter(|field| !field.detail) {
+    let mut fields: Vec<&Field> = frame.fields.iter().filter(|field| !field.detail).collect();
+    fields.sort_by_key(|field| field.name != "id");
+    for field in fields {
         add(if field.name == "id" { STRONG } else { PLAIN }, &|out| {
             format::push_field(out, field)
         });

@@ -3,6 +3,7 @@
 mod bytes;
 mod charts;
 mod chrome;
+mod cursors;
 mod doctor;
 mod fields;
 mod help;
@@ -29,18 +30,17 @@ pub(crate) fn draw(frame: &mut Frame, monitor: &Monitor, has_colour: bool) {
         charts::draw_latency(buffer, areas.latency, monitor);
         doctor::draw_advice(buffer, areas.advice, monitor);
         for &(pane, area) in areas.panes.iter().filter(|(_, area)| !area.is_empty()) {
-            let draw_pane = match pane {
-                Pane::List => list::draw,
-                Pane::Fields => fields::draw,
-                Pane::Bytes => bytes::draw,
-                Pane::Commands => tables::draw_commands,
-                Pane::Nodes => tables::draw_nodes,
-                Pane::Tags => tables::draw_tags,
-                Pane::Diagnoses => doctor::draw_diagnoses,
-                Pane::Notices => doctor::draw_notices,
-                Pane::Scope => scope::draw,
-            };
-            draw_pane(buffer, area, monitor);
+            match pane {
+                Pane::List => list::draw(buffer, area, monitor),
+                Pane::Fields => fields::draw(buffer, area, monitor),
+                Pane::Bytes => bytes::draw(buffer, area, monitor),
+                Pane::Commands | Pane::Nodes | Pane::Tags => {
+                    tables::draw(buffer, area, monitor, pane)
+                }
+                Pane::Diagnoses => doctor::draw_diagnoses(buffer, area, monitor),
+                Pane::Notices => doctor::draw_notices(buffer, area, monitor),
+                Pane::Scope => scope::draw(buffer, area, monitor),
+            }
         }
     }
     let cursor = monitor

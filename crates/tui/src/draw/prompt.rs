@@ -33,7 +33,14 @@ pub(super) fn draw(
     put(
         buffer,
         line,
-        [span(&text[start.unwrap_or(text.len())..], PLAIN)],
+        [span(
+            &text[start.unwrap_or(text.len())..],
+            if prompt.is_suggestion {
+                PLAIN.reversed()
+            } else {
+                PLAIN
+            },
+        )],
     );
 
     let spans = match hint {

@@ -6,20 +6,15 @@ use std::time::Duration;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
-use tagwire_core::{Frame, Marks};
+use ratatui::style::Style;
+use tagwire_core::{Frame, Marks, Time};
 use tagwire_doctor::format::duration;
 
+use super::cursors;
 use super::paint::*;
-
 use crate::signal::{Levels, widen};
 use crate::state::layout::inside;
-use crate::state::{Monitor, Pane, Viewport};
-
-/// No frame lasts for more seconds.
-const MAX_FRAME: f64 = 2.0;
-
-/// With more frames than this visible, none can be read off the signal.
-const MAX_LEGIBLE: usize = 1000;
+use crate::state::{Monitor, Pane, Viewport, time_range};
 
 /// Turns seconds into columns.
 struct Ruler {
@@ -58,17 +53,11 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
             .map_or("", |_| "The capture holds no samples of this frame.");
         return explain(buffer, why);
     };
-    let origin = monitor.capture.origin(&viewport.frame);
-    let Some(trace) = monitor
-        .scope
-        .trace
-        .as_ref()
-        .filter(|trace| Some(&trace.request.origin) == origin)
-    else {
+    let Some(trace) = monitor.trace(&viewport) else {
         return explain(buffer, "Reading the samples…");
     };
-    let levels = match &trace.levels {
-        Ok(levels) => levels,
+    let lanes = match &trace.lanes {
+        Ok(lanes) => lanes,
         Err(problem) => return explain(buffer, problem),
     };
     let ruler = Ruler {
@@ -86,21 +75,34 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     );
 
     let below = |least: u16| Length(u16::from(area.height >= least));
-    let [plot, bits, fields, axis] =
-        Layout::vertical([Fill(1), below(4), below(8), below(6)]).areas(inside(area));
+    let measures = Length(u16::from(
+        monitor.scope.cursors.is_some() && area.height >= 5,
+    ));
+    let [plot, bits, fields, axis, reading] =
+        Layout::vertical([Fill(1), below(4), below(8), below(6), measures]).areas(inside(area));
     draw_bits(buffer, plot, bits, &ruler, &viewport.frame, &edges);
-    draw_levels(
-        buffer,
-        plot,
-        &resampled(levels, &trace.request.seconds, &ruler),
-    );
+    let rows = Layout::vertical(lanes.iter().map(|_| Fill(1)))
+        .spacing(u16::from(plot.height >= 7))
+        .split(plot);
+    for (lane, row) in lanes.iter().zip(&*rows) {
+        draw_levels(
+            buffer,
+            *row,
+            &resampled(&lane.levels, &trace.request.seconds, &ruler),
+        );
+    }
     buffer.set_style(plot, FAINT);
     for position in ruler.part(plot, viewport.extent.clone()).positions() {
         if buffer[position].symbol() != BOUNDARY {
             buffer[position].set_style(of_sender(viewport.frame.from).not_dim());
         }
     }
-    hide_secrets(buffer, plot, &ruler, monitor, &viewport.frame);
+    for seconds in monitor.secret_times(&viewport) {
+        hide_secret(buffer, ruler.part(plot, seconds));
+    }
+    for (lane, row) in lanes.iter().zip(&*rows).filter(|_| lanes.len() > 1) {
+        put(buffer, *row, [span(tail(&lane.name, 8), BADGE.not_dim())]);
+    }
     draw_fields(buffer, fields, &ruler, &viewport.frame, &edges);
     if let Some(highlighted) = monitor
         .highlighted()
@@ -108,7 +110,12 @@ pub(super) fn draw(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     {
         buffer.set_style(ruler.part(bits, highlighted), HIGHLIGHTED.not_dim());
     }
-    draw_axis(buffer, axis, &ruler, viewport.extent.start);
+    let zero = viewport.frame.time.map_or(0.0, Time::seconds);
+    draw_axis(buffer, axis, &ruler, zero);
+    if let Some((shown, own)) = monitor.scope.cursors.as_ref().zip(lanes.first()) {
+        cursors::draw_lines(buffer, plot, shown, |seconds| ruler.column(seconds));
+        cursors::draw_reading(buffer, reading, shown, zero, own.sample_time);
+    }
 }
 
 fn draw_heading(
@@ -144,11 +151,6 @@ fn draw_heading(
         &format!("Signal of frame {}: {about}", frame.n),
         &remark,
     );
-}
-
-/// The seconds that some bits take.
-fn time_range(edges: &[f64], bits: Range<usize>) -> Option<Range<f64>> {
-    (!bits.is_empty()).then_some(*edges.get(bits.start)?..*edges.get(bits.end).or(edges.last())?)
 }
 
 /// A trace of an earlier view is moved into place until the new one has come.
@@ -249,49 +251,12 @@ fn draw_bits(
 }
 
 /// A password can be read off its signal as well as off its bits.
-fn hide_secrets(
-    buffer: &mut Buffer,
-    plot: Rect,
-    ruler: &Ruler,
-    monitor: &Monitor,
-    selected: &Frame,
-) {
-    let first = monitor.capture.first_from(ruler.seconds.start - MAX_FRAME);
-    let frames = (first..).map_while(|n| monitor.frame(n)).take(MAX_LEGIBLE);
-    for frame in frames.take_while(|frame| {
-        frame
-            .time
-            .is_some_and(|it| it.seconds() < ruler.seconds.end)
-    }) {
-        if !frame.masked || frame.source != selected.source {
-            continue;
-        }
-        let (edges, whole) = (monitor.edges(&frame), frame.time.zip(frame.end));
-        // A serial frame's end may be the start of its last byte.
-        let whole = whole.map(|(time, end)| time.seconds()..end.seconds() + 0.002);
-        for seconds in frame
-            .secret
-            .ranges()
-            .filter_map(|bits| time_range(&edges, bits).or(whole.clone()))
-        {
-            let part = ruler.part(plot, seconds);
-            for (y, line) in part.rows().enumerate() {
-                let text = if y == usize::from(part.height / 2) && part.width >= 22 {
-                    " secret: x shows it "
-                } else {
-                    ""
-                };
-                let style = ratatui::style::Style::reset().dim();
-                put(
-                    buffer,
-                    line,
-                    [span(
-                        format!("{text:░^width$}", width = part.width.into()),
-                        style,
-                    )],
-                );
-            }
-        }
+fn hide_secret(buffer: &mut Buffer, part: Rect) {
+    for (y, line) in part.rows().enumerate() {
+        let has_text = y == usize::from(part.height / 2) && part.width >= 22;
+        let text = if has_text { " secret: x shows it " } else { "" };
+        let text = format!("{text:░^width$}", width = part.width.into());
+        put(buffer, line, [span(text, Style::reset().dim())]);
     }
 }
 

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
-use tagwire_core::{CaptureInfo, Frame, Record, Severity};
+use tagwire_core::{CaptureInfo, Frame, Record, Severity, Time};
 use tagwire_doctor::{Doctor, Report};
 use tagwire_pipeline::Origin;
 use tagwire_pipeline::live::Status;
@@ -14,6 +15,14 @@ use crate::store::{Packer, Store};
 /// How many notices wait for a screen that takes none.
 const MAX_NOTICES: usize = 200;
 
+/// How often the screen is told the time of a quiet line.
+const CLOCK_STEP: Duration = Duration::from_millis(500);
+
+/// `time` as [`Progress::now`] gives it.
+pub(super) fn in_steps(time: Time) -> Option<Time> {
+    Some(time.shifted(-(time.nanos() % CLOCK_STEP.as_nanos() as i64)))
+}
+
 /// How a feed is doing. Unlike the frames, this is shown during a pause too.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Progress {
@@ -21,9 +30,20 @@ pub(crate) struct Progress {
     /// The bytes read of a file, and how many it has.
     pub(crate) bytes: (u64, Option<u64>),
     pub(crate) line: Option<Status>,
+    /// On a live line, the time, in steps of [`CLOCK_STEP`].
+    pub(crate) now: Option<Time>,
+    /// When the latest frame ended.
+    last_frame: Option<Time>,
     pub(crate) is_over: bool,
     /// Why the frames, or their recording, end early.
     pub(crate) failure: Option<String>,
+}
+
+impl Progress {
+    /// How long ago the latest frame of a running line ended.
+    pub(crate) fn silence(&self) -> Option<Duration> {
+        Some(self.now.filter(|_| !self.is_over)?.since(self.last_frame?))
+    }
 }
 
 /// The capture as of one moment.
@@ -48,6 +68,7 @@ impl Contents {
         for frame in frames {
             self.doctor.observe(frame);
             self.packer.push(frame);
+            self.progress.last_frame = self.progress.last_frame.max(frame.end);
         }
         self.progress.frames += frames.len() as u64;
     }

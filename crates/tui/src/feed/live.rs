@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use tagwire_core::Time;
 use tagwire_pipeline::live::{Live, RecordingState, Status};
 
+use super::inbox::in_steps;
 use super::{Feed, Inbox};
 
 /// How soon a mark or the end is noticed on a quiet line.
@@ -38,9 +38,9 @@ impl Feed for Line {
         } else {
             Duration::ZERO
         });
-        // The passing of time is no news.
+        let now = in_steps(live.status().time);
         let status = Some(Status {
-            time: Time::ZERO,
+            time: now.unwrap_or_default(),
             ..live.status().clone()
         });
         let is_quiet =
@@ -62,6 +62,7 @@ impl Feed for Line {
             if let RecordingState::Failed(reason) = &live.status().recording {
                 contents.progress.failure = Some(format!("the recording is incomplete: {reason}"));
             }
+            contents.progress.now = now;
             (contents.progress.line, contents.progress.is_over) = (status, live.is_over());
         });
         !live.is_over()

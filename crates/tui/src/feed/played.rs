@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use tagwire_core::{Direction, GapTimer, LineEvent, Record, Time};
 use tagwire_host::{Dissector, Options};
 
+use super::inbox::in_steps;
 use super::{Feed, Inbox};
 
 const TICK: Duration = Duration::from_millis(40);
@@ -19,6 +20,7 @@ pub(super) struct Played<I: Iterator> {
     gaps: GapTimer,
     head_start: Duration,
     started: Option<Instant>,
+    told: Option<Time>,
 }
 
 impl<I: Iterator<Item = Record>> Played<I> {
@@ -29,6 +31,7 @@ impl<I: Iterator<Item = Record>> Played<I> {
             gaps: GapTimer::default(),
             head_start,
             started: None,
+            told: None,
         }
     }
 }
@@ -56,11 +59,12 @@ impl<I: Iterator<Item = Record> + Send> Feed for Played<I> {
             false => self.dissector.advance(reached, &mut frames),
         }
         self.gaps.stamp(&mut frames);
-        if is_over || !records.is_empty() || !frames.is_empty() {
+        let is_later = std::mem::replace(&mut self.told, in_steps(reached)) != self.told;
+        if is_over || is_later || !records.is_empty() || !frames.is_empty() {
             inbox.deliver(|contents| {
                 contents.add_records(&records);
                 contents.add_frames(&frames);
-                contents.progress.is_over = is_over;
+                (contents.progress.now, contents.progress.is_over) = (self.told, is_over);
             });
         }
         !is_over && !inbox.must_stop()

@@ -1,11 +1,11 @@
-//! Finds polling loops: rounds of frames that repeat exactly, but for their times.
+//! Finds polling loops: rounds of frames that repeat, at about the same pace.
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::time::Duration;
 
 use foldhash::quality::FixedState;
-use tagwire_core::{Frame, Sender, Severity, Time};
+use tagwire_core::{Frame, Sender, Severity, Time, format};
 
 /// The frames of the longest round: a bus of 32 readers with two exchanges each.
 const MAX_ROUND: usize = 128;
@@ -13,7 +13,13 @@ const MAX_ROUND: usize = 128;
 /// Fewer rounds are easier to read as they are.
 const MIN_ROUNDS: usize = 3;
 
+/// A pause may be twice as long as the round before's, and this much more.
+const PAUSE_SLACK: Duration = Duration::from_millis(500);
+
 const WINDOW: usize = MAX_ROUND * MIN_ROUNDS;
+
+/// The field of a protocol that numbers its frames.
+const SEQUENCE: &str = "sequence";
 
 /// Rounds that follow each other among the shown frames. The last may be unfinished.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +53,7 @@ struct RecentFrame {
     /// True if it starts an exchange.
     leads: bool,
     latency: Duration,
+    gap: Option<Duration>,
     /// Its rank as a representative: its finding, whether it names a tag, whether it is a reply.
     rank: (Option<Severity>, bool, bool),
 }
@@ -62,17 +69,19 @@ pub(super) struct LoopDetector {
 }
 
 impl LoopDetector {
-    pub(super) fn push(&mut self, frame: &Frame) {
+    /// A frame that `stands_alone` is never folded.
+    pub(super) fn push(&mut self, frame: &Frame, stands_alone: bool) {
         if self.seen.len() == 2 * WINDOW {
             self.seen.drain(..WINDOW);
             self.fingerprints.drain(..WINDOW);
         }
-        self.fingerprints.push(fingerprint(frame));
+        self.fingerprints.push(fingerprint(frame, stands_alone));
         let is_answer = frame.from != Sender::Host && frame.caused_by.is_none();
         self.seen.push(RecentFrame {
             n: frame.n,
             leads: frame.request.is_none() && frame.caused_by.is_none(),
             latency: frame.latency.unwrap_or_default(),
+            gap: frame.gap,
             rank: (frame.severity(), frame.field("id").is_some(), is_answer),
         });
         self.is_open = self.is_open && self.extend() || self.start();
@@ -86,11 +95,19 @@ impl LoopDetector {
         }
     }
 
+    /// True if the pause before a frame is about as long as the one a round before it.
+    fn keeps_pace(&self, at: usize, period: usize) -> bool {
+        let pauses = self.seen[at].gap.zip(self.seen[at - period].gap);
+        pauses.is_none_or(|(own, earlier)| {
+            own.abs_diff(earlier) <= own.min(earlier).saturating_add(PAUSE_SLACK)
+        })
+    }
+
     /// Adds the newest frame to the last loop, or else ends that before the odd exchange.
     fn extend(&mut self) -> bool {
         let newest = self.seen.len() - 1;
         let period = self.loops.back().map_or(0, |open| usize::from(open.period));
-        let is_alike = self.repeats(newest, period);
+        let is_alike = self.repeats(newest, period) && self.keeps_pace(newest, period);
         let Some(open) = self.loops.back_mut() else {
             return false;
         };
@@ -124,10 +141,10 @@ impl LoopDetector {
     /// The loop that the latest frames make, if they are enough rounds of this length.
     fn loop_of(&self, period: usize) -> Option<Loop> {
         let start = self.seen.len() - period * MIN_ROUNDS;
-        if !(start + period..self.seen.len())
-            .rev()
-            .all(|at| self.repeats(at, period))
-        {
+        // The pause before the first round is no part of the loop.
+        let repeats =
+            |at| self.repeats(at, period) && (at == start + period || self.keeps_pace(at, period));
+        if !(start + period..self.seen.len()).rev().all(repeats) {
             return None;
         }
         let round = &self.seen[start..start + period];
@@ -170,16 +187,23 @@ impl LoopDetector {
     }
 }
 
-/// Equal for frames that are alike. One with a comment is like no other.
-fn fingerprint(frame: &Frame) -> u64 {
+/// Equal for frames that are alike.
+fn fingerprint(frame: &Frame, stands_alone: bool) -> u64 {
     let mut hasher = FixedState::default().build_hasher();
-    (frame.from, frame.source, frame.name, &frame.wire).hash(&mut hasher);
+    (frame.from, frame.source, frame.name).hash(&mut hasher);
+    if frame.field(SEQUENCE).is_some() && format::wire_label(frame).is_none() {
+        // Its number and its MAC change in each round, so it goes by what it says.
+        (frame.node, frame.status, frame.bytes().len()).hash(&mut hasher);
+        for field in frame.fields.iter().filter(|field| field.name != SEQUENCE) {
+            (field.name, field.value.to_string()).hash(&mut hasher);
+        }
+    } else {
+        frame.wire.hash(&mut hasher);
+    }
     for finding in &frame.findings {
         (finding.code, finding.severity).hash(&mut hasher);
     }
-    (!frame.comments.is_empty())
-        .then_some(frame.n)
-        .hash(&mut hasher);
+    stands_alone.then_some(frame.n).hash(&mut hasher);
     hasher.finish()
 }
 
@@ -195,7 +219,7 @@ mod tests {
         for (n, letter) in (1..).zip(letters.bytes()) {
             let mut frame = Frame::new(Protocol::Unknown, "", Sender::Host, Wire::bytes(&[letter]));
             (frame.n, frame.request) = (n, letter.is_ascii_lowercase().then_some(0));
-            detector.push(&frame);
+            detector.push(&frame, false);
         }
         let (mut text, mut at) = (String::new(), 0);
         while at < letters.len() {

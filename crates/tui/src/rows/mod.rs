@@ -4,15 +4,18 @@
 //! nothing has to be renumbered when a loop opens or old frames go.
 
 mod fold;
+mod gaps;
 mod set;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tagwire_core::filter::Filter;
 use tagwire_core::{CaptureInfo, Frame};
 
 pub(crate) use fold::Loop;
 use fold::LoopDetector;
+use gaps::GapDetector;
+pub(crate) use gaps::{Gap, MIN_GAP};
 pub(crate) use set::{FrameSet, Way};
 
 /// An expression as it was typed, and parsed.
@@ -86,9 +89,14 @@ impl Row {
 #[derive(Default)]
 pub(crate) struct Rows {
     pub(crate) shown: FilterScan,
-    /// The shown frames that have a finding, and those that have a comment.
+    /// The shown frames that have a finding or end a gap, and those that have a comment.
     pub(crate) flagged: FrameSet,
     pub(crate) commented: FrameSet,
+    /// For a shown frame, the longest gap since the shown frame before it.
+    pub(crate) gaps: BTreeMap<u64, Gap>,
+    gap_detector: GapDetector,
+    /// The longest gap since the last shown frame.
+    open_gap: Option<Gap>,
     detector: LoopDetector,
     /// True if no loop is folded.
     pub(crate) is_flat: bool,
@@ -109,11 +117,17 @@ impl Rows {
     }
 
     pub(crate) fn scan_frame(&mut self, frame: &Frame, info: &CaptureInfo) {
+        if frame.n >= self.shown.next {
+            self.open_gap = self.open_gap.max(self.gap_detector.push(frame));
+        }
         if !self.shown.scan_frame(frame, info) {
             return;
         }
-        self.detector.push(frame);
-        if !frame.findings.is_empty() {
+        let gap = self.open_gap.take();
+        self.gaps.extend(gap.map(|gap| (frame.n, gap)));
+        self.detector
+            .push(frame, gap.is_some() || !frame.comments.is_empty());
+        if !frame.findings.is_empty() || gap.is_some() {
             self.flagged.insert(frame.n);
         }
         if !frame.comments.is_empty() {
@@ -129,6 +143,7 @@ impl Rows {
         ] {
             set.remove_range(..n);
         }
+        self.gaps = self.gaps.split_off(&n);
         self.detector.forget_before(n);
         self.opened.retain(|first| {
             *first >= n || self.detector.around(n).is_some_and(|it| it.first == *first)

@@ -3,6 +3,7 @@
 use ratatui::crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 use ratatui::layout::Rect;
 use tagwire_core::Severity;
+use tagwire_doctor::format::counted;
 
 use super::jump::Jump;
 use super::keys::{self, Action, Stride};
@@ -10,7 +11,6 @@ use super::layout::{Areas, help_lines, inside};
 use super::panes::moved;
 use super::{Effect, Monitor, Pane, TAIL, View};
 use crate::rows::{Row, Way};
-use crate::text::Clock;
 use crate::tree::Link;
 
 impl Monitor {
@@ -37,12 +37,10 @@ impl Monitor {
             return self.press(key.code.into());
         }
         (self.toast, self.waiting) = (None, None);
-        match keys::action(key) {
-            Some(action @ (Action::Quit | Action::Repaint))
-                if key.modifiers == KeyModifiers::CONTROL =>
-            {
-                self.act(action)
-            }
+        let action = keys::action(key);
+        self.has_warned_of_marks &= action == Some(Action::Quit);
+        match action {
+            Some(action @ (Action::Interrupt | Action::Repaint)) => self.act(action),
             _ if self.prompt.is_some() => self.type_key(key),
             Some(action) => self.act(action),
             None => {}
@@ -76,7 +74,7 @@ impl Monitor {
             Action::Comment(way) => self.jump(Jump::Comment(way)),
             Action::Match(way) => self.jump(Jump::Match(way)),
             Action::PromptKind(ask) => self.ask(ask),
-            Action::Zoom(way) => self.zoom(way, 0.5),
+            Action::Zoom(way) => self.zoom(way, self.zoom_anchor()),
             Action::WholeFrame => self.scope.toggle_whole(),
             Action::Fold => {
                 self.rows.is_flat ^= true;
@@ -90,11 +88,21 @@ impl Monitor {
                 );
             }
             Action::Clock => self.next_clock(),
+            Action::Reference => self.toggle_reference(),
+            Action::Copy => self.copy_chosen(),
+            Action::CopyBytes => self.copy_bytes(),
+            Action::Skip(way) if self.focus == Pane::Scope => self.move_cursor_to_edge(way),
+            Action::Skip(way) => self.sort_by_next_column(way),
+            Action::Reverse => self.reverse_sort(),
+            Action::NextCursor => self.next_cursor(),
+            Action::NoCursors => self.scope.cursors = None,
+            Action::Nudge(way) => self.nudge_cursor(way),
             Action::Secrets => self.shows_secrets ^= true,
             Action::Pause => self.toggle_pause(),
             Action::Help => self.help = Some(0),
             Action::Repaint => self.effects.push(Effect::Repaint),
-            Action::Quit => self.effects.push(Effect::Quit),
+            Action::Quit => self.quit(),
+            Action::Interrupt => self.effects.push(Effect::Quit),
         }
     }
 
@@ -163,7 +171,10 @@ impl Monitor {
             (Pane::List, Some(_), _) => self.focus_on(Pane::Fields),
             (_, _, Some(Link::Frame(n))) => self.jump(Jump::Frame(n)),
             (_, _, Some(Link::Filter(text))) => match self.query(&text) {
-                Ok(query) => self.set_filter(Some(query)),
+                Ok(query) => {
+                    self.set_filter(Some(query));
+                    self.focus_on(Pane::List);
+                }
                 Err(error) => self.say(
                     Severity::Warning,
                     format!("No filter can ask for that: {error}"),
@@ -181,18 +192,19 @@ impl Monitor {
         }
     }
 
-    fn next_clock(&mut self) {
-        let words;
-        (self.clock, words) = match self.clock {
-            Clock::Relative if self.capture.info().start_unix_nanos.is_some() => {
-                (Clock::Absolute, "Times are the local time of day.")
+    /// Warns once of marks that would be lost.
+    fn quit(&mut self) {
+        let unsaved = self.unsaved_marks.iter().filter(|mark| !mark.is_saving);
+        match unsaved.count() as u64 {
+            count @ 1.. if !std::mem::replace(&mut self.has_warned_of_marks, true) => {
+                let text = format!(
+                    "{} not saved: s saves, q again quits.",
+                    counted(count, "mark")
+                );
+                self.say(Severity::Warning, text);
             }
-            Clock::Relative | Clock::Absolute => {
-                (Clock::Delta, "Times are seconds from the frame before.")
-            }
-            Clock::Delta => (Clock::Relative, "Times are seconds from the start."),
-        };
-        self.say(Severity::Note, words);
+            _ => self.effects.push(Effect::Quit),
+        }
     }
 
     fn toggle_pause(&mut self) {

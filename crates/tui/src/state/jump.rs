@@ -37,7 +37,7 @@ impl Monitor {
         let (set, way, what, known) = match (jump, &self.search) {
             (Jump::Frame(n), _) if n < scan_end || is_final => return self.go_to(n),
             (Jump::Frame(_), _) => return self.waiting = Some(jump),
-            (Jump::Finding(way), _) => (&self.rows.flagged, way, "finding", scan_end),
+            (Jump::Finding(way), _) => (&self.rows.flagged, way, "finding or gap", scan_end),
             (Jump::Comment(way), _) => (&self.rows.commented, way, "mark", scan_end),
             (Jump::Match(way), Some(search)) => {
                 (&search.matches, way, "match", search.next.min(scan_end))

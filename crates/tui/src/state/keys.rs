@@ -33,18 +33,29 @@ pub(super) enum Action {
     WholeFrame,
     Fold,
     Clock,
+    Reference,
+    Copy,
+    CopyBytes,
+    /// To the next column to sort by, or to the signal's next edge.
+    Skip(Way),
+    Reverse,
+    NextCursor,
+    NoCursors,
+    Nudge(Way),
     Secrets,
     Pause,
     Help,
     Repaint,
     Quit,
+    /// Quits without asking.
+    Interrupt,
 }
 
 pub(super) fn action(key: KeyEvent) -> Option<Action> {
     use KeyCode::*;
     if key.modifiers.contains(KeyModifiers::CONTROL) && !key.modifiers.contains(KeyModifiers::ALT) {
         return Some(match key.code {
-            Char('c') => Action::Quit,
+            Char('c') => Action::Interrupt,
             Char('l') => Action::Repaint,
             Char('b') => Action::Move(Back, Stride::Page),
             Char('f') => Action::Move(Forward, Stride::Page),
@@ -91,6 +102,16 @@ pub(super) fn action(key: KeyEvent) -> Option<Action> {
         Char('0') => Action::WholeFrame,
         Char('z') => Action::Fold,
         Char('t') => Action::Clock,
+        Char('T') => Action::Reference,
+        Char('y') => Action::Copy,
+        Char('Y') => Action::CopyBytes,
+        Char('>') => Action::Skip(Forward),
+        Char('<') => Action::Skip(Back),
+        Char('R') => Action::Reverse,
+        Char('c') => Action::NextCursor,
+        Char('C') => Action::NoCursors,
+        Char('.') => Action::Nudge(Forward),
+        Char(',') => Action::Nudge(Back),
         Char('x') => Action::Secrets,
         Char(' ' | 'p') => Action::Pause,
         Char('?') | F(1) => Action::Help,
@@ -106,37 +127,37 @@ pub(crate) const HELP: &[(&str, &str)] = &[
     ("PgUp PgDn", "a page; also ^B ^F ^U ^D"),
     ("Home  g", "to the start"),
     ("End   G", "to the end, and follow it"),
-    ("Tab", "to the next pane"),
-    ("1 2 3 4", "to another view"),
+    ("Tab  1-4", "to the next pane; to a view"),
     ("Enter", "open; filter by this value"),
     ("→ ←  l h", "open or close a loop"),
     ("Esc", "back; end search or filter"),
+    ("Mouse", "click, wheel, drag"),
     ("", ""),
-    ("", "Jump"),
-    ("r", "between request and reply"),
-    ("a A", "along the tie to the air"),
-    ("e E", "next or previous finding"),
-    ("] [", "next or previous mark"),
-    ("n N", "next or previous match"),
-    (":", "to a frame number or time"),
     ("", "Find"),
     ("f", "filter, as: status != 0"),
-    ("/", "search: the same, or a word"),
-    ("", ""),
+    ("/  n N", "search; next, previous"),
+    ("e E", "next, previous fault or gap"),
+    ("] [", "next, previous mark"),
+    ("r", "between request and reply"),
+    ("a A", "along the tie to the air"),
+    (":", "to a frame number or time"),
     ("", "Keep and show"),
     ("Space  p", "pause; nothing is lost"),
     ("m", "mark with a comment"),
     ("s", "save the filtered frames"),
+    ("y  Y", "copy frame or field; bytes"),
     ("x", "show or hide secrets"),
     ("z", "fold loops, or not"),
     ("t", "time: relative, day, delta"),
+    ("T", "count time from this frame"),
+    ("< >  R", "sort a table; reverse it"),
     ("q  ^C", "quit"),
     ("", ""),
     ("", "Signal"),
     ("+ -  0", "zoom; the whole frame"),
     ("← →  Tab", "pan; light the next field"),
-    ("", ""),
-    ("Mouse", "click, wheel, drag to pan"),
+    ("c  C", "cursor A or B; no cursors"),
+    (", .  < >", "move it; to the next edge"),
 ];
 
 impl Monitor {
@@ -170,12 +191,18 @@ impl Monitor {
                     ("m", "mark"),
                     ("s", "save"),
                 ]);
-                keys.extend([("x", "secrets"), ("z", "fold"), ("t", "time")]);
+                keys.extend([
+                    ("y", "copy"),
+                    ("x", "secrets"),
+                    ("z", "fold"),
+                    ("t", "time"),
+                ]);
             }
             Pane::Fields | Pane::Bytes => {
                 keys.extend([
                     ("Esc", "list"),
                     ("Enter", "filter by it"),
+                    ("y", "copy"),
                     ("x", "secrets"),
                     ("Tab", "pane"),
                 ]);
@@ -183,7 +210,10 @@ impl Monitor {
             Pane::Commands | Pane::Nodes | Pane::Tags => {
                 keys.extend([
                     ("Tab", "table"),
-                    ("Enter", "show its frames"),
+                    ("<>", "sort"),
+                    ("f", "filter"),
+                    ("Enter", "its frames"),
+                    ("R", "reverse"),
                     ("t", "time"),
                     ("Esc", "back"),
                 ]);
@@ -196,10 +226,20 @@ impl Monitor {
                     ("Tab", "messages"),
                 ]);
             }
+            Pane::Scope if self.scope.cursors.is_some() => {
+                keys.extend([
+                    (",.", "move"),
+                    ("<>", "to an edge"),
+                    ("c", "other cursor"),
+                    ("+-", "zoom"),
+                    ("C", "remove"),
+                ]);
+            }
             Pane::Scope => {
                 keys.extend([
                     ("+-", "zoom"),
                     ("←→", "pan"),
+                    ("c", "cursors"),
                     ("0", "whole"),
                     ("↑↓", "frame"),
                     ("Tab", "field"),

@@ -82,11 +82,15 @@ impl Areas {
                 9
             }),
         );
-        let has_list = matches!(monitor.focus.view(), View::Frames | View::Signal);
-        let has_query = monitor.rows.shown.query.is_some() || monitor.search.is_some();
+        let has_filter = monitor.rows.shown.query.is_some();
+        let has_query = match monitor.focus.view() {
+            View::Frames | View::Signal => has_filter || monitor.search.is_some(),
+            View::Overview => has_filter,
+            View::Doctor => false,
+        };
         let [queries, body] = above(
             body,
-            u16::from(has_list && has_query && monitor.help.is_none()) * from(6),
+            u16::from(has_query && monitor.help.is_none()) * from(6),
         );
         let bare = Areas {
             header,

@@ -2,6 +2,9 @@
 //! changes this state, and drawing only reads it. Nothing here touches a terminal or waits.
 
 mod act;
+mod clock;
+mod copy;
+mod cursors;
 mod jump;
 pub(crate) mod keys;
 pub(crate) mod layout;
@@ -10,6 +13,7 @@ mod panes;
 mod prompt;
 mod scope;
 mod submit;
+pub(crate) mod tables;
 mod view;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -18,19 +22,22 @@ use std::sync::Arc;
 
 use ratatui::layout::Rect;
 use tagwire_core::filter::Vocabulary;
-use tagwire_core::{Frame, Severity};
+use tagwire_core::{Frame, Severity, Time};
+use tagwire_doctor::Report;
 
 use crate::capture::{Capture, marked_block};
 use crate::feed::{Inbox, Kind, Progress};
+use crate::filtered_report::FilteredReport;
 use crate::rows::{FilterScan, Row, Rows, Way};
 use crate::signal::{Trace, TraceRequest};
 use crate::text::Clock;
 use crate::tree::{self, TreeRow};
 use crate::{Selection, Source};
+pub(crate) use cursors::Cursors;
 use layout::{Areas, inside};
 pub(crate) use panes::Scroll;
 pub(crate) use prompt::{Hint, Prompt};
-pub(crate) use scope::{Scope, Viewport};
+pub(crate) use scope::{Scope, Viewport, time_range};
 pub(crate) use view::{Pane, View};
 
 /// The cursor of a list that follows its tail.
@@ -43,6 +50,7 @@ const MAX_NOTICES: usize = 200;
 pub(crate) enum Effect {
     Trace(TraceRequest),
     Save(Box<Selection>),
+    Copy(String),
     Repaint,
     Quit,
 }
@@ -67,6 +75,8 @@ pub(crate) struct Monitor {
 
     pub(crate) rows: Rows,
     pub(crate) search: Option<FilterScan>,
+    /// The figures of the filtered frames. They are only counted while the overview is shown.
+    filtered: Option<FilteredReport>,
     /// A frame in or near the selected row, and one in or near the top row.
     cursor: u64,
     top: u64,
@@ -76,6 +86,8 @@ pub(crate) struct Monitor {
     pub(crate) screen: Rect,
     pub(crate) focus: Pane,
     scrolls: BTreeMap<Pane, Scroll>,
+    /// The order of each table that the user has sorted.
+    sorts: BTreeMap<Pane, tables::Sort>,
     /// The selected byte or bit, while its pane has the focus.
     pub(crate) position: usize,
     pub(crate) scope: Scope,
@@ -87,10 +99,14 @@ pub(crate) struct Monitor {
     /// What the status line says for a moment.
     pub(crate) toast: Option<(Severity, String)>,
     pub(crate) clock: Clock,
+    /// The frame that relative times count from, and its time.
+    pub(crate) reference: Option<(u64, Time)>,
     pub(crate) shows_secrets: bool,
     pub(crate) is_paused: bool,
     pub(crate) is_saving: bool,
     pub(crate) unsaved_marks: Vec<UnsavedMark>,
+    /// True if the last key asked to quit, and was warned of those.
+    has_warned_of_marks: bool,
     pub(crate) effects: Vec<Effect>,
 }
 
@@ -111,12 +127,14 @@ impl Monitor {
             vocabulary: tagwire_pipeline::vocabulary(),
             rows: Rows::default(),
             search: None,
+            filtered: None,
             cursor: if source.kind == Kind::File { 0 } else { TAIL },
             top: 0,
             waiting: None,
             screen: Rect::ZERO,
             focus: Pane::List,
             scrolls: BTreeMap::new(),
+            sorts: BTreeMap::new(),
             position: 0,
             scope: Scope::default(),
             prompt: None,
@@ -124,10 +142,12 @@ impl Monitor {
             help: None,
             toast: None,
             clock: Clock::default(),
+            reference: None,
             shows_secrets: false,
             is_paused: false,
             is_saving: false,
             unsaved_marks: Vec::new(),
+            has_warned_of_marks: false,
             effects: Vec::new(),
         }
     }
@@ -169,8 +189,26 @@ impl Monitor {
         self.toast = Some((severity, text.into()));
     }
 
-    /// The first frame that the filter or the search has yet to see.
+    /// What the overview shows.
+    pub(crate) fn overview(&self) -> &Report {
+        (self.filtered.as_ref()).map_or(self.capture.report(), |filtered| &filtered.report)
+    }
+
+    /// The first frame that the filter, the search or the overview has yet to see.
     pub(crate) fn next_unscanned(&self) -> Option<u64> {
+        self.next_unmatched().or(self.next_uncounted())
+    }
+
+    fn next_uncounted(&self) -> Option<u64> {
+        let numbers = self.capture.numbers();
+        let filtered = self
+            .filtered
+            .as_ref()
+            .filter(|_| self.focus.view() == View::Overview)?;
+        Some(filtered.next.max(numbers.start)).filter(|next| *next < numbers.end)
+    }
+
+    fn next_unmatched(&self) -> Option<u64> {
         let numbers = self.capture.numbers();
         let scans = [&self.rows.shown].into_iter().chain(&self.search);
         scans
@@ -181,8 +219,8 @@ impl Monitor {
 
     /// Scans one block of frames. Returns false if there was none.
     pub(crate) fn work(&mut self) -> bool {
-        let Some(next) = self.next_unscanned() else {
-            return false;
+        let Some(next) = self.next_unmatched() else {
+            return self.count_filtered();
         };
         // The list comes first: it is what the user is looking at.
         let listed = self.rows.shown.next.max(next);
@@ -205,9 +243,26 @@ impl Monitor {
         true
     }
 
+    fn count_filtered(&mut self) -> bool {
+        let (Some(next), Some(filtered)) = (self.next_uncounted(), &mut self.filtered) else {
+            return false;
+        };
+        for frame in marked_block(self.capture.store(), &self.capture.marks, next) {
+            filtered.scan_frame(
+                &frame,
+                self.rows.shown.matches.contains(frame.n),
+                &self.capture,
+            );
+        }
+        true
+    }
+
     /// Brings all that follows from the state up to date. Call it before drawing.
     pub(crate) fn update(&mut self) {
         self.resume_jump();
+        if let (Some(filtered), View::Overview) = (&mut self.filtered, self.focus.view()) {
+            filtered.refresh(self.capture.report());
+        }
         let areas = Areas::of(self);
         self.keep_cursor_visible(areas.rows(Pane::List));
         self.update_panes(&areas);

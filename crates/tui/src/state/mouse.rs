@@ -20,6 +20,9 @@ impl Monitor {
             MouseEventKind::ScrollLeft if self.focus == Pane::Scope => self.pan(-0.1),
             MouseEventKind::ScrollRight if self.focus == Pane::Scope => self.pan(0.1),
             MouseEventKind::Down(MouseButton::Left) => self.click(&areas, at),
+            MouseEventKind::Drag(MouseButton::Left) if self.scope.drags_cursor => {
+                self.put_cursor_in_column(at.x.saturating_sub(areas.of_pane(Pane::Scope).x));
+            }
             MouseEventKind::Drag(MouseButton::Left) => {
                 if let Some(drag_column) = self
                     .scope
@@ -31,7 +34,9 @@ impl Monitor {
                     self.pan((f64::from(drag_column) - f64::from(at.x)) / f64::from(width));
                 }
             }
-            MouseEventKind::Up(_) => self.scope.drag_column = None,
+            MouseEventKind::Up(_) => {
+                (self.scope.drag_column, self.scope.drags_cursor) = (None, false)
+            }
             _ => {}
         }
     }
@@ -67,11 +72,22 @@ impl Monitor {
                 .for_each(|(view, ..)| self.show(view));
         } else if areas.status.contains(at) && !had_toast {
             self.show(View::Doctor);
-        } else if let Some((pane, area)) = areas
-            .pane_at(at)
-            .filter(|(_, area)| inside(*area).contains(at))
+        } else if let Some((pane, area)) = areas.pane_at(at) {
+            match inside(area).contains(at) {
+                true => self.click_pane(pane, inside(area), at),
+                false => self.click_heading(pane, area, at),
+            }
+        }
+    }
+
+    fn click_heading(&mut self, pane: Pane, area: Rect, at: Position) {
+        let columns = self.table(pane).map(|table| table.columns(area.width));
+        let mut columns = columns.into_iter().flatten();
+        if let Some((column, _)) =
+            columns.find(|(_, place)| place.contains(&usize::from(at.x - area.x)))
         {
-            self.click_pane(pane, inside(area), at);
+            self.focus_on(pane);
+            self.sort_by(column);
         }
     }
 
@@ -80,7 +96,10 @@ impl Monitor {
         let (x, y) = (usize::from(at.x - area.x), usize::from(at.y - area.y));
         let line = self.scroll(pane).top + y;
         match pane {
-            Pane::Scope => self.scope.drag_column = Some(at.x),
+            Pane::Scope => {
+                self.scope.drags_cursor = self.pick_cursor_at(at.x - area.x);
+                self.scope.drag_column = Some(at.x);
+            }
             Pane::List if at.x + 1 == area.right() => {
                 let (numbers, steps) = (self.capture.numbers(), u64::from(area.height - 1).max(1));
                 self.cursor = match y as u64 {

@@ -1,12 +1,12 @@
 //! The focus, and the cursor within each pane.
 
 use tagwire_core::{Frame, Severity, Wire};
-use tagwire_doctor::{Tag, Tally};
 
 use super::layout::{Areas, Grid};
+use super::tables::commands;
 use super::{Monitor, Pane, View};
 use crate::rows::Way;
-use crate::tree::{Link, quoted};
+use crate::tree::Link;
 
 /// The selected line of a pane, and the first that is visible.
 #[derive(Clone, Copy, Debug, Default)]
@@ -49,29 +49,12 @@ impl Monitor {
         self.scrolls.entry(pane).or_default()
     }
 
-    /// The serial commands, then those on the air, which are marked `true`.
-    pub(crate) fn commands(&self) -> impl Iterator<Item = (&'static str, bool, &Tally)> {
-        let statistics = &self.capture.report().statistics;
-        let links = [
-            (&statistics.commands, false),
-            (&statistics.air_commands, true),
-        ];
-        links
-            .into_iter()
-            .flat_map(|(rows, is_air)| rows.iter().map(move |(name, tally)| (*name, is_air, tally)))
-    }
-
-    /// The newest first, so that a tag that is held to the reader appears at the top.
-    pub(crate) fn tags(&self) -> impl Iterator<Item = &Tag> {
-        self.capture.report().tags.iter().rev()
-    }
-
     /// The rows of a table.
     pub(crate) fn len_of(&self, pane: Pane) -> usize {
         match pane {
-            Pane::Commands => self.commands().count(),
-            Pane::Nodes => self.capture.report().statistics.nodes.len(),
-            Pane::Tags => self.capture.report().tags.len(),
+            Pane::Commands => commands(self.overview()).count(),
+            Pane::Nodes => self.overview().statistics.nodes.len(),
+            Pane::Tags => self.overview().tags.len(),
             Pane::Diagnoses => self.capture.diagnoses().len(),
             Pane::Notices => self.notices.len(),
             Pane::List | Pane::Fields | Pane::Bytes | Pane::Scope => 0,
@@ -171,27 +154,24 @@ impl Monitor {
 
     /// Where Enter leads from the selected line of a pane other than the list.
     pub(super) fn link(&self) -> Option<Link> {
-        let (line, report) = (self.scroll(self.focus).cursor, self.capture.report());
-        let filter = match self.focus {
+        let line = self.scroll(self.focus).cursor;
+        match self.focus {
             Pane::Fields | Pane::Bytes => {
-                return self
-                    .tree_rows()
+                self.tree_rows()
                     .into_iter()
                     .nth(self.scroll(Pane::Fields).cursor)?
-                    .link;
+                    .link
             }
             Pane::Diagnoses => {
                 // Each Enter shows the next piece of evidence.
                 let frames = &self.capture.diagnoses().get(line)?.frames;
                 let shown = frames.iter().position(|n| *n == self.cursor);
                 let next = shown.and_then(|place| frames.get(place + 1));
-                return next.or(frames.first()).copied().map(Link::Frame);
+                next.or(frames.first()).copied().map(Link::Frame)
             }
-            Pane::Commands => format!("name == {}", quoted(self.commands().nth(line)?.0)),
-            Pane::Nodes => format!("node == {}", report.statistics.nodes.get(line)?.0),
-            Pane::Tags => format!("id == {}", quoted(&self.tags().nth(line)?.id)),
-            Pane::List | Pane::Notices | Pane::Scope => return None,
-        };
-        Some(Link::Filter(filter))
+            pane => Some(Link::Filter(
+                self.table(pane)?.rows.into_iter().nth(line)?.filter,
+            )),
+        }
     }
 }

@@ -33,6 +33,8 @@ pub(crate) struct Prompt {
     pub(crate) input: Input,
     /// The frame that was selected when it opened, unless the list was following its tail.
     pub(super) frame: Option<u64>,
+    /// True while the text is only a suggestion, which typing replaces.
+    pub(crate) is_suggestion: bool,
     completions: Option<Completions>,
     /// How many expressions back in the history it is.
     recalled: usize,
@@ -56,6 +58,7 @@ impl Prompt {
             ask,
             input: Input::new(text),
             frame,
+            is_suggestion: ask == PromptKind::Save,
             completions: None,
             recalled: 0,
             refusal: None,
@@ -85,6 +88,9 @@ impl Prompt {
 
     pub(super) fn insert(&mut self, text: &str) {
         (self.completions, self.refusal) = (None, None);
+        if std::mem::take(&mut self.is_suggestion) && !text.is_empty() {
+            self.input.reset();
+        }
         for character in text.chars().take(MAX_LEN) {
             if self.input.value().len() + character.len_utf8() <= MAX_LEN {
                 self.input
@@ -219,7 +225,7 @@ impl Monitor {
                 Hint::Candidates(completion.candidates, None)
             }
             Err(error) if error.span.start >= text.trim_end().len() => {
-                Hint::Advice("Go on; tests are == != < <= > >= contains")
+                Hint::Advice("Go on; tests are == != < <= > >= contains matches in {…}")
             }
             Err(error) => Hint::ParseError(error.span.clone(), error.to_string()),
             Ok(_) if may_go_on && !word.is_empty() => Hint::Candidates(completion.candidates, None),

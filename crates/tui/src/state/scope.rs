@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use tagwire_core::Frame;
+use tagwire_core::{Frame, Protocol};
 
 use super::layout::Areas;
-use super::{Effect, Monitor, Pane};
-use crate::bits::boundaries;
+use super::{Cursors, Effect, Monitor, Pane};
+use crate::bits::{boundaries, extent};
 use crate::rows::Way;
 use crate::signal::{Trace, TraceRequest};
 
@@ -20,6 +20,12 @@ const SPANS: Range<f64> = 10e-6..20.0;
 /// All of a frame and a little more, in its lengths from its start.
 const WHOLE: Range<f64> = -0.03..1.03;
 
+/// No frame lasts for more seconds.
+const MAX_FRAME: f64 = 2.0;
+
+/// With more frames than this visible, none can be read off the signal.
+const MAX_LEGIBLE: usize = 1000;
+
 #[derive(Default)]
 pub(crate) struct Scope {
     /// In the frame's lengths from its start, so that it suits the next frame too. Without one, the
@@ -28,6 +34,9 @@ pub(crate) struct Scope {
     pub(super) shows_field: bool,
     /// The column at which a mouse drag last was.
     pub(super) drag_column: Option<u16>,
+    /// True if that drag moves a cursor, and not the signal.
+    pub(super) drags_cursor: bool,
+    pub(crate) cursors: Option<Cursors>,
     request: Option<TraceRequest>,
     /// The latest, which may be for an earlier request.
     pub(crate) trace: Option<Trace>,
@@ -46,7 +55,48 @@ pub(crate) struct Viewport {
     pub(crate) seconds: Range<f64>,
 }
 
+/// The seconds that some bits take.
+pub(crate) fn time_range(edges: &[f64], bits: Range<usize>) -> Option<Range<f64>> {
+    (!bits.is_empty()).then_some(*edges.get(bits.start)?..*edges.get(bits.end).or(edges.last())?)
+}
+
+/// True if the signal of `frame` is on several wires.
+fn has_wires(frame: &Frame) -> bool {
+    frame.protocol == Protocol::Wiegand
+}
+
 impl Monitor {
+    /// The latest trace, if it is of the channel in `viewport`.
+    pub(crate) fn trace(&self, viewport: &Viewport) -> Option<&Trace> {
+        let origin = self.capture.origin(&viewport.frame);
+        (self.scope.trace.as_ref()).filter(|trace| Some(&trace.request.origin) == origin)
+    }
+
+    /// The seconds in and near `viewport` whose signal would give a masked secret away.
+    pub(crate) fn secret_times(&self, viewport: &Viewport) -> Vec<Range<f64>> {
+        let (shown, seconds) = (&viewport.frame, &viewport.seconds);
+        let first = self.capture.first_from(seconds.start - MAX_FRAME);
+        let frames = (first..).map_while(|n| self.frame(n)).take(MAX_LEGIBLE);
+        let mut times = Vec::new();
+        for frame in
+            frames.take_while(|frame| frame.time.is_some_and(|it| it.seconds() < seconds.end))
+        {
+            if !frame.masked || frame.source != shown.source && !has_wires(shown) {
+                continue;
+            }
+            // The length of a serial frame's last byte is only an estimate.
+            let whole = extent(&frame, self.capture.info().baud).map(|it| it.start..it.end + 0.001);
+            let edges = self.edges(&frame);
+            times.extend(
+                frame
+                    .secret
+                    .ranges()
+                    .filter_map(|bits| time_range(&edges, bits).or(whole.clone())),
+            );
+        }
+        times
+    }
+
     /// The boundaries of the bits of `shown`. Those of masked bits are spaced evenly, since the
     /// length of a reader's bit tells its value.
     pub(crate) fn edges(&self, shown: &Frame) -> Vec<f64> {
@@ -70,8 +120,8 @@ impl Monitor {
     pub(crate) fn viewport(&self) -> Option<Viewport> {
         let frame = self.selected()?;
         self.capture.origin(&frame)?;
-        let start = frame.time?.seconds();
-        let length = (frame.end?.seconds() - start).max(1e-4);
+        let Range { start, end } = extent(&frame, self.capture.info().baud)?;
+        let length = (end - start).max(1e-4);
         let window = self.scope.window.clone().unwrap_or_else(|| {
             let (edges, width) = (
                 self.edges(&frame),
@@ -98,7 +148,7 @@ impl Monitor {
         })
     }
 
-    fn look_at(&mut self, Viewport { extent, .. }: &Viewport, start: f64, span: f64) {
+    pub(super) fn look_at(&mut self, Viewport { extent, .. }: &Viewport, start: f64, span: f64) {
         let start = start.clamp(
             (extent.start - SPANS.end)
                 .max(extent.start.min(0.0) - span / 2.0)
@@ -160,7 +210,10 @@ impl Monitor {
             .flatten()
             .and_then(|viewport| {
                 let origin = self.capture.origin(&viewport.frame)?.clone();
+                // Which wires change tells something of a secret.
+                let is_on_wires = has_wires(&viewport.frame) && !viewport.frame.masked;
                 Some(TraceRequest {
+                    wires_within: is_on_wires.then_some(viewport.extent),
                     origin,
                     seconds: viewport.seconds,
                     columns,

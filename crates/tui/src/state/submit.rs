@@ -8,8 +8,9 @@ use tagwire_pipeline::live::RecordingState;
 
 use super::jump::Jump;
 use super::prompt::{Hint, Prompt, PromptKind};
-use super::{Effect, Monitor, Pane, UnsavedMark};
+use super::{Effect, Monitor, Pane, UnsavedMark, View};
 use crate::Selection;
+use crate::filtered_report::FilteredReport;
 use crate::rows::{FilterScan, Query};
 use crate::text::{Clock, seconds_at};
 
@@ -73,8 +74,10 @@ impl Monitor {
     /// Parses a query. A search also takes plain words that are no expression.
     pub(super) fn parse_query(&self, ask: PromptKind, text: &str) -> Result<Query, ParseError> {
         self.query(text).or_else(|error| {
-            let has_operator =
-                text.contains(|next| "=!<>&|()\"'\\".contains(next)) || text.contains(" contains");
+            let has_operator = text.contains(|next| "=!<>&|()\"'\\".contains(next))
+                || [" contains", " matches ", "raw[", "{"]
+                    .iter()
+                    .any(|sign| text.contains(sign));
             if ask != PromptKind::Search || has_operator {
                 return Err(error);
             }
@@ -132,10 +135,11 @@ impl Monitor {
                 self.capture.info(),
                 statistics.first.unwrap_or_default(),
             )?,
-            false => text
-                .trim_end_matches(['s', ' '])
-                .parse()
-                .map_err(|_| "expected a number such as 120, 12.5s or 03:12")?,
+            false => {
+                let seconds: f64 = (text.trim_end_matches(['s', ' ']).parse())
+                    .map_err(|_| "expected a number such as 120, 12.5s or 03:12")?;
+                seconds + self.reference.map_or(0.0, |(_, zero)| zero.seconds())
+            }
         };
         let first = self.capture.first_from(seconds);
         match statistics.last {
@@ -170,10 +174,17 @@ impl Monitor {
 
     pub(crate) fn set_filter(&mut self, query: Option<Query>) {
         self.remember(query.as_ref());
-        self.rows.restart(query);
-        if self.focus != Pane::Scope {
+        self.rescan(query);
+        if !matches!(self.focus.view(), View::Overview | View::Signal) {
             self.focus_on(Pane::List);
         }
+    }
+
+    fn rescan(&mut self, query: Option<Query>) {
+        self.filtered = query
+            .is_some()
+            .then(|| FilteredReport::new(self.capture.info()));
+        self.rows.restart(query);
     }
 
     fn mark(&mut self, frame: Option<u64>, text: &str) {
@@ -188,7 +199,7 @@ impl Monitor {
                 .or_default()
                 .push(text.to_owned());
             // A marked frame leaves its loop, and may now match.
-            self.rows.restart(self.rows.shown.query.clone());
+            self.rescan(self.rows.shown.query.clone());
             self.search = self
                 .search
                 .take()

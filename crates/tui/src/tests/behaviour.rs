@@ -432,7 +432,10 @@ fn the_signal_is_found_behind_an_offset_and_zooms_and_pans() {
         desk.monitor.scope.trace.as_ref().unwrap(),
         desk.monitor.edges(&desk.monitor.selected().unwrap()),
     );
-    let (levels, seconds) = (trace.levels.as_ref().unwrap(), &trace.request.seconds);
+    let (levels, seconds) = (
+        &trace.lanes.as_ref().unwrap()[0].levels,
+        &trace.request.seconds,
+    );
     let level = |time: f64| {
         levels[((time - seconds.start) / (seconds.end - seconds.start) * levels.len() as f64)
             as usize]
@@ -467,4 +470,60 @@ fn the_signal_of_a_secret_is_hidden_from_its_neighbours_too() {
         .shows("░")
         .keys("x")
         .hides("░");
+}
+
+#[test]
+fn typing_replaces_the_suggested_name_and_editing_keeps_it() {
+    let mut desk = Desk::of_text(&gate());
+    desk.keys("ssv.csv").shows("Save as  sv.csv\n");
+    desk.keys("\x1bs\x08\x08")
+        .keys("x")
+        .shows("Save as  frames-1.pcapx\n");
+}
+
+#[test]
+fn quitting_warns_of_unsaved_marks() {
+    let mut desk = Desk::of_text(&gate());
+    assert!(!desk.keys("mdoor\nq").shows("1 mark not saved").has_quit);
+    assert!(!desk.keys("jq").has_quit);
+    assert!(desk.keys("q").has_quit);
+
+    let mut desk = Desk::of_text(&gate());
+    desk.keys("mdoor\ns\n")
+        .monitor
+        .take_saved(Ok("Saved.".into()));
+    assert!(desk.keys("q").has_quit);
+}
+
+#[test]
+fn a_frame_a_field_and_the_bytes_are_copied_as_they_are_shown() {
+    let mut desk = Desk::of_text(&gate());
+    let frame = &desk.keys(":102\ny").clipboard;
+    assert!(
+        frame.starts_with("102 10.030000 reader get_snr\n"),
+        "{frame}"
+    );
+    assert!(
+        frame.contains("\n  id: 12345678\n") && frame.ends_with(TAG),
+        "{frame}"
+    );
+    assert_eq!(desk.keys("\tjy").clipboard, "12345678");
+    assert_eq!(desk.keys("\ty").clipboard, TAG);
+
+    let mut desk = Desk::of_text(&secret_page());
+    assert_eq!(desk.keys("GY").clipboard, "06 00 ** ** ** ** **");
+    for keys in ["y", "\tjy"] {
+        assert!(desk.keys(keys).clipboard.contains("********") && !desk.clipboard.contains("53"));
+    }
+    assert_eq!(desk.keys("xY").clipboard, "06 00 53 45 43 52 01");
+}
+
+#[test]
+fn numbered_frames_fold_by_what_they_say() {
+    let round = [
+        ("53 01 08 00 05 60 8B 33", "53 81 08 00 05 40 39 35"),
+        ("53 01 08 00 06 60 D8 66", "53 81 08 00 06 40 6A 60"),
+        ("53 01 08 00 07 60 E9 55", "53 81 08 00 07 40 5B 53"),
+    ];
+    Desk::of_text(&exchanges(round.repeat(4))).shows("× 12     poll  ");
 }

@@ -1,6 +1,7 @@
 //! The monitor from keys to screen, on ratatui's test backend.
 
 mod behaviour;
+mod measuring;
 mod robustness;
 mod screens;
 pub(crate) mod support;

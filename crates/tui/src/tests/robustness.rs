@@ -13,7 +13,7 @@ const HOSTILE: &str = "# \x1b]0;title\x07 \u{202e}\n\
     0.03 < 1D 00 1B 5B 32 4A 9B 07 0D 0A 30 31 2D 30 37 2D 30 32 30 30 30 30 30 30 31 32 33 34 35 8B\n\
     0.2 < 1B 5B 48 FF FE\n";
 
-fn desks(loops: &std::path::Path) -> [Desk; 6] {
+fn desks(loops: &std::path::Path) -> [Desk; 7] {
     let mut live = Desk::live(12_000);
     live.deliver(&simulated_frames("scotty"));
     let untimed = "> 02 47 45\n< 02 FD FF\n".repeat(5);
@@ -22,6 +22,7 @@ fn desks(loops: &std::path::Path) -> [Desk; 6] {
         Desk::of_text(HOSTILE),
         Desk::of_text(&untimed),
         both_links(loops),
+        wiegand(loops),
         live,
         Desk::live(0),
     ]
@@ -31,7 +32,7 @@ fn desks(loops: &std::path::Path) -> [Desk; 6] {
 fn every_view_fits_every_small_size() {
     let folder = tempfile::tempdir().unwrap();
     let mut desk = both_links(folder.path());
-    for keys in ["j", "\t", "\t", "2", "3", "4", "?", "?fstauts == "] {
+    for keys in ["j", "\t", "\t", "2", "3", "4", "c>", "?", "?fstauts == "] {
         desk.keys(keys);
         for width in [0, 1, 2, 7, 20, 44, 61] {
             for height in (0..=15).chain([40]) {
@@ -47,7 +48,7 @@ fn random_use_leaves_only_plain_text_on_the_screen() {
     use MouseEventKind::{Drag, ScrollDown, ScrollUp};
     let folder = tempfile::tempdir().unwrap();
     let letters: Vec<char> =
-        "jjjkhlgG1234raAeE][nNf/:m+-0ztx ?é漢=\"\n\n\n\t\t\x1b\x1b\x1b\x15\x17\x02\x04"
+        "jjjkhlgG1234raAeE][nNf/:m+-0ztxTyY<>RcC,. ?é漢=\"\n\n\n\t\t\x1b\x1b\x1b\x15\x17\x02\x04"
             .chars()
             .collect();
     let (left, mut rng) = (MouseButton::Left, fastrand::Rng::with_seed(6));

@@ -47,6 +47,12 @@ fn the_overview_of_a_bus() {
 }
 
 #[test]
+fn cursors_on_both_wiegand_wires() {
+    let folder = tempfile::tempdir().unwrap();
+    assert_snapshot!(wiegand(folder.path()).keys("4c>c>").screen());
+}
+
+#[test]
 fn the_help_fits_80x24() {
     assert_snapshot!(Desk::of_text(&gate()).keys("?").hides("more ↓").screen());
 }

@@ -60,6 +60,29 @@ pub(crate) fn gate() -> String {
     )
 }
 
+/// Idle polls, of which the 201st, frame 401, comes after the host has frozen for 40 s.
+pub(crate) fn freeze() -> String {
+    let poll = |round: u16| {
+        let time = f64::from(round) * 0.2 + if round < 200 { 0.0 } else { 39.83 };
+        format!("{time:.3} > {POLL}\n{:.3} < {NO_TAG}\n", time + 0.03)
+    };
+    (0..400).map(poll).collect()
+}
+
+/// A card, and from 0.3 s on the key 5, on Wiegand wires: pulses of 50 µs, every 2 ms.
+pub(crate) fn wiegand(folder: &Path) -> Desk {
+    let mut text = "$timescale 1us $end $var wire 1 a D0 $end $var wire 1 b D1 $end $enddefinitions $end\n#0\n1a\n1b\n".to_owned();
+    for (start, bits) in [(10_000, "00010101000010010011001111"), (300_000, "0101")] {
+        for (time, bit) in (start..).step_by(2000).zip(bits.chars()) {
+            let wire = if bit == '0' { 'a' } else { 'b' };
+            text += &format!("#{time}\n0{wire}\n#{}\n1{wire}\n", time + 50);
+        }
+    }
+    let paths = [folder.join("wires.vcd")];
+    std::fs::write(&paths[0], text + "#600000\n").unwrap();
+    Desk::of(Frames::open(&paths, Default::default()).unwrap())
+}
+
 /// A HITAG 2 tag is found, and its password `SECR` is read.
 pub(crate) fn secret_page() -> String {
     exchanges([
@@ -100,6 +123,7 @@ pub(crate) fn simulated_frames(protocol: &str) -> Vec<Frame> {
         .run()
         .for_each(|record| dissector.push(&record, &mut frames));
     dissector.finish(&mut frames);
+    tagwire_core::GapTimer::default().stamp(&mut frames);
     frames
 }
 
@@ -130,6 +154,7 @@ pub(crate) struct Desk {
     pub(crate) monitor: Monitor,
     pub(crate) source: Source,
     pub(crate) saved: Vec<Selection>,
+    pub(crate) clipboard: String,
     pub(crate) has_quit: bool,
     pub(crate) has_colour: bool,
     tracer: Tracer,
@@ -144,6 +169,7 @@ impl Desk {
             monitor,
             source,
             saved: Vec::new(),
+            clipboard: String::new(),
             has_quit: false,
             has_colour: true,
             tracer: Tracer::new(None),
@@ -192,6 +218,7 @@ impl Desk {
             match effect {
                 Effect::Trace(request) => self.monitor.take_trace(self.tracer.trace(request)),
                 Effect::Save(selection) => self.saved.push(*selection),
+                Effect::Copy(text) => self.clipboard = text,
                 Effect::Quit => self.has_quit = true,
                 Effect::Repaint => {}
             }
