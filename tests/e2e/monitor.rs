@@ -84,6 +84,7 @@ fn a_panic_restores_the_terminal_and_can_be_read() -> Result<()> {
         let options = tagwire_tui::Options {
             filter: None,
             show_secrets: false,
+            meter: false,
             save: Arc::new(|_| Ok(String::new())),
             must_end: Box::new(move || (!is_on_screen).then_some(false).expect("on purpose")),
         };
@@ -243,6 +244,22 @@ fn a_live_line_is_recorded_through_a_pause_with_its_marks() -> Result<()> {
         "{frames:?}"
     );
     Ok(())
+}
+
+#[test]
+fn the_meter_shows_a_tag_and_rings_for_it() -> Result<()> {
+    let sandbox = Sandbox::new();
+    let tap = plug(&sandbox, "tap");
+    let mut terminal = start(&sandbox, "monitor --tap tap --meter")?;
+    terminal
+        .shows("No read or miss")?
+        .press("b")?
+        .shows("bell off")?;
+    wait_until("the bell", || {
+        send(&tap, &[GET_SNR, SERIAL].concat());
+        terminal.output().bytes.contains(&0x07) && terminal.screen().contains("12345678")
+    });
+    quit(&mut terminal)
 }
 
 #[test]

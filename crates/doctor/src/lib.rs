@@ -47,4 +47,4 @@ pub use memory::{MemoryMap, Page};
 pub use settings::Setting;
 pub use statistics::{Bin, Bucket, Latency, Statistics, Tally, Timeline};
 pub use survey::{Part, Survey};
-pub use tags::Tag;
+pub use tags::{Attempt, Attempts, Tag};

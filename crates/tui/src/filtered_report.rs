@@ -59,8 +59,16 @@ impl FilteredReport {
     /// hide, so the tags that are left keep their figures from `whole`.
     pub(crate) fn refresh(&mut self, whole: &Report) {
         self.report = self.doctor.report();
-        let ids: foldhash::HashSet<_> = self.report.tags.iter().map(|tag| &tag.id).collect();
-        let left = whole.tags.iter().filter(|tag| ids.contains(&tag.id));
+        let ids: foldhash::HashSet<_> = self
+            .report
+            .tags
+            .iter()
+            .map(|tag| (&tag.id, tag.node))
+            .collect();
+        let left = whole
+            .tags
+            .iter()
+            .filter(|tag| ids.contains(&(&tag.id, tag.node)));
         self.report.tags = left.cloned().collect();
     }
 }

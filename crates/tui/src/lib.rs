@@ -13,6 +13,7 @@
 //! let options = Options {
 //!     filter: Some("status != 0".into()),
 //!     show_secrets: false,
+//!     meter: false,
 //!     save: Arc::new(|_| Err("this program cannot save".into())),
 //!     must_end: Box::new(|| false),
 //! };
@@ -25,6 +26,7 @@ mod capture;
 mod draw;
 mod feed;
 mod filtered_report;
+mod meter;
 mod rows;
 mod run;
 mod selection;

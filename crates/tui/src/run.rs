@@ -13,7 +13,7 @@ use tagwire_core::Severity;
 use crate::draw::draw;
 use crate::feed::Kind;
 use crate::signal::{Trace, TraceRequest, Tracer};
-use crate::state::{Effect, Monitor};
+use crate::state::{Effect, Monitor, View};
 use crate::terminal::{self, Screen};
 use crate::{Selection, Source};
 
@@ -39,6 +39,8 @@ pub struct Options {
     pub filter: Option<String>,
     /// Whether to show secrets from the start.
     pub show_secrets: bool,
+    /// Whether to start with the meter, which only a live line has.
+    pub meter: bool,
     /// Called on a thread of its own when the user saves.
     pub save: Saver,
     /// Asked several times a second; `true` ends the monitor.
@@ -72,6 +74,9 @@ pub fn run(source: Source, options: Options) -> io::Result<Ending> {
             .as_ref()
             .and_then(|text| monitor.query(text).ok()),
     );
+    if options.meter {
+        monitor.show(View::Meter);
+    }
 
     let Source {
         mut feed,
@@ -253,6 +258,7 @@ impl Session {
                     self.saving = Some(thread::Builder::new().spawn(work)?);
                 }
                 Effect::Copy(text) => screen.copy(&text)?,
+                Effect::Bell => screen.ring_bell()?,
                 Effect::Repaint => {
                     // Unlike `clear`, this does not ask the terminal where its cursor is.
                     screen.with(|terminal| terminal.resize(self.monitor.screen))?;

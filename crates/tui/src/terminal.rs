@@ -84,6 +84,10 @@ impl Screen {
         self.send(&format!("\x1b]52;c;{}\x1b\\", BASE64_STANDARD.encode(text)))
     }
 
+    pub(crate) fn ring_bell(&mut self) -> io::Result<()> {
+        self.send("\x07")
+    }
+
     fn send(&mut self, sequence: &str) -> io::Result<()> {
         self.with(|terminal| {
             terminal.backend_mut().write_all(sequence.as_bytes())?;

@@ -1,5 +1,6 @@
 //! The tags that were seen, in a table of bounded size.
 
+mod attempts;
 mod coverage;
 mod deaf;
 mod entry;
@@ -16,6 +17,7 @@ use std::time::Duration;
 use tagwire_core::{Action, StatusClass, Value};
 use tagwire_spec::Family;
 
+pub use attempts::{Attempt, Attempts};
 pub(crate) use coverage::Coverage;
 use coverage::{Antenna, Sighting};
 use deaf::Deafness;

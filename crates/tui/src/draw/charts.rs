@@ -114,7 +114,13 @@ fn ratios(parts: &[f64], wholes: &[f64]) -> Vec<f64> {
         .collect()
 }
 
-/// Any value above zero shows.
+/// Line `y`, from the top, of an upright bar that fills `share` of `height`. Any above zero shows.
+pub(super) fn bar_segment(share: f64, y: usize, height: usize) -> &'static str {
+    const BARS: [&str; 9] = [" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
+    let eighths = (share * (height * 8) as f64 - 1e-9).ceil() as usize;
+    BARS[eighths.saturating_sub((height - 1 - y) * 8).min(8)]
+}
+
 fn draw_bars(
     buffer: &mut Buffer,
     area: Rect,
@@ -122,7 +128,6 @@ fn draw_bars(
     style: Style,
     format: impl Fn(f64) -> String,
 ) {
-    const BARS: [&str; 9] = [" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
     let (peak, height) = (
         values.iter().copied().fold(0.0, f64::max),
         usize::from(area.height),
@@ -131,10 +136,9 @@ fn draw_bars(
         return put(buffer, from_column(area, SCALE), [span("none", FAINT)]);
     }
     for y in 0..height {
-        let eighths = |value: &f64| (value / peak * (height * 8) as f64 - 1e-9).ceil() as usize;
         let bars = values
             .iter()
-            .map(|value| BARS[eighths(value).saturating_sub((height - 1 - y) * 8).min(8)]);
+            .map(|value| bar_segment(value / peak, y, height));
         let scale = if y == 0 {
             format(peak)
         } else if y + 1 == height {

@@ -4,10 +4,12 @@ mod bytes;
 mod charts;
 mod chrome;
 mod cursors;
+mod digits;
 mod doctor;
 mod fields;
 mod help;
 mod list;
+mod meter;
 mod paint;
 mod prompt;
 mod scope;
@@ -39,6 +41,7 @@ pub(crate) fn draw(frame: &mut Frame, monitor: &Monitor, has_colour: bool) {
                 }
                 Pane::Diagnoses => doctor::draw_diagnoses(buffer, area, monitor),
                 Pane::Notices => doctor::draw_notices(buffer, area, monitor),
+                Pane::Gauges => meter::draw(buffer, area, monitor),
                 Pane::Scope => scope::draw(buffer, area, monitor),
             }
         }

@@ -6,17 +6,21 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use tagwire_core::{CaptureInfo, Frame, Record, Severity, Time};
-use tagwire_doctor::{Doctor, Report};
+use tagwire_doctor::{Attempt, Attempts, Doctor, Report};
 use tagwire_pipeline::Origin;
 use tagwire_pipeline::live::Status;
 
+use super::Kind;
 use crate::store::{Packer, Store};
 
 /// How many notices wait for a screen that takes none.
 const MAX_NOTICES: usize = 200;
 
+/// How many reads and misses wait for a screen that is paused or stalled.
+const MAX_ATTEMPTS: usize = 20_000;
+
 /// How often the screen is told the time of a quiet line.
-const CLOCK_STEP: Duration = Duration::from_millis(500);
+pub(crate) const CLOCK_STEP: Duration = Duration::from_millis(500);
 
 /// `time` as [`Progress::now`] gives it.
 pub(super) fn in_steps(time: Time) -> Option<Time> {
@@ -59,6 +63,9 @@ pub(crate) struct Contents {
     pub(crate) doctor: Doctor,
     pub(crate) progress: Progress,
     pub(crate) origins: Vec<Option<Origin>>,
+    /// Only a live line has a meter.
+    attempt_finder: Option<Attempts>,
+    attempts: VecDeque<Attempt>,
     records: u64,
     notices: VecDeque<(Severity, String)>,
 }
@@ -68,8 +75,13 @@ impl Contents {
         for frame in frames {
             self.doctor.observe(frame);
             self.packer.push(frame);
+            let finder = self.attempt_finder.as_mut();
+            self.attempts
+                .extend(finder.and_then(|finder| finder.observe(frame)));
             self.progress.last_frame = self.progress.last_frame.max(frame.end);
         }
+        self.attempts
+            .drain(..self.attempts.len().saturating_sub(MAX_ATTEMPTS));
         self.progress.frames += frames.len() as u64;
     }
 
@@ -104,7 +116,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Inbox {
-    pub(crate) fn new(info: CaptureInfo, limit: usize) -> Inbox {
+    pub(crate) fn new(info: CaptureInfo, limit: usize, kind: Kind) -> Inbox {
         let mut doctor = Doctor::new();
         doctor.set_info(&info);
         Inbox {
@@ -113,6 +125,8 @@ impl Inbox {
                 doctor,
                 progress: Progress::default(),
                 origins: Vec::new(),
+                attempt_finder: kind.is_live().then(Attempts::default),
+                attempts: VecDeque::new(),
                 records: 0,
                 notices: VecDeque::new(),
             }),
@@ -138,6 +152,10 @@ impl Inbox {
 
     pub(crate) fn take_notices(&self) -> VecDeque<(Severity, String)> {
         std::mem::take(&mut lock(&self.contents).notices)
+    }
+
+    pub(crate) fn take_attempts(&self) -> VecDeque<Attempt> {
+        std::mem::take(&mut lock(&self.contents).attempts)
     }
 
     pub(crate) fn snapshot(&self) -> Snapshot {

@@ -12,7 +12,7 @@ use tagwire_core::{CaptureInfo, Record};
 use tagwire_pipeline::Frames;
 use tagwire_pipeline::live::Live;
 
-pub(crate) use inbox::{Inbox, Progress, Snapshot};
+pub(crate) use inbox::{CLOCK_STEP, Inbox, Progress, Snapshot};
 
 /// How many bytes of frames are kept of a line that may run for ever: over a million frames.
 const LIVE_LIMIT: usize = 48 << 20;
@@ -101,7 +101,7 @@ impl Source {
             name,
             kind,
             feed: Box::new(feed),
-            inbox: Arc::new(Inbox::new(info, limit)),
+            inbox: Arc::new(Inbox::new(info, limit, kind)),
             sample_rate: None,
             outlives_terminal: false,
         }

@@ -60,6 +60,9 @@ impl Monitor {
                 _ => {}
             }
         }
+        if self.focus == Pane::Gauges && self.act_on_meter(action) {
+            return;
+        }
         match action {
             Action::Move(way, stride) => self.move_cursor(self.focus, way, stride),
             Action::Sideways(way) => self.move_sideways(way),
@@ -97,6 +100,10 @@ impl Monitor {
             Action::NextCursor => self.next_cursor(),
             Action::NoCursors => self.scope.cursors = None,
             Action::Nudge(way) => self.nudge_cursor(way),
+            Action::Bell => self.say(
+                Severity::Note,
+                "The bell belongs to the meter of a live line.",
+            ),
             Action::Secrets => self.shows_secrets ^= true,
             Action::Pause => self.toggle_pause(),
             Action::Help => self.help = Some(0),

@@ -42,6 +42,7 @@ pub(super) enum Action {
     NextCursor,
     NoCursors,
     Nudge(Way),
+    Bell,
     Secrets,
     Pause,
     Help,
@@ -112,6 +113,8 @@ pub(super) fn action(key: KeyEvent) -> Option<Action> {
         Char('C') => Action::NoCursors,
         Char('.') => Action::Nudge(Forward),
         Char(',') => Action::Nudge(Back),
+        Char('M') => Action::Show(View::Meter),
+        Char('b') => Action::Bell,
         Char('x') => Action::Secrets,
         Char(' ' | 'p') => Action::Pause,
         Char('?') | F(1) => Action::Help,
@@ -125,12 +128,12 @@ pub(crate) const HELP: &[(&str, &str)] = &[
     ("", "Move"),
     ("↑ ↓  k j", "a row"),
     ("PgUp PgDn", "a page; also ^B ^F ^U ^D"),
-    ("Home  g", "to the start"),
-    ("End   G", "to the end, and follow it"),
+    ("Home End", "start; end, follow; also g G"),
     ("Tab  1-4", "to the next pane; to a view"),
     ("Enter", "open; filter by this value"),
     ("→ ←  l h", "open or close a loop"),
     ("Esc", "back; end search or filter"),
+    ("q  ^C", "quit"),
     ("Mouse", "click, wheel, drag"),
     ("", ""),
     ("", "Find"),
@@ -151,13 +154,15 @@ pub(crate) const HELP: &[(&str, &str)] = &[
     ("t", "time: relative, day, delta"),
     ("T", "count time from this frame"),
     ("< >  R", "sort a table; reverse it"),
-    ("q  ^C", "quit"),
     ("", ""),
     ("", "Signal"),
     ("+ -  0", "zoom; the whole frame"),
     ("← →  Tab", "pan; light the next field"),
     ("c  C", "cursor A or B; no cursors"),
     (", .  < >", "move it; to the next edge"),
+    ("", ""),
+    ("", "Meter"),
+    ("0  b  + -", "reset; bell; window"),
 ];
 
 impl Monitor {
@@ -225,6 +230,23 @@ impl Monitor {
                     ("Esc", "back"),
                     ("Tab", "messages"),
                 ]);
+            }
+            Pane::Gauges => {
+                let bell = if self.meter.bell.is_some() {
+                    "bell off"
+                } else {
+                    "bell"
+                };
+                keys.extend([("0", "reset"), ("b", bell), ("+-", "window")]);
+                if self.meter.gauges.len() > 1 {
+                    let zoom = if self.meter.shows_one {
+                        "all"
+                    } else {
+                        "enlarge"
+                    };
+                    keys.extend([("Enter", zoom), ("←→", "node")]);
+                }
+                keys.push(("m", "mark"));
             }
             Pane::Scope if self.scope.cursors.is_some() => {
                 keys.extend([

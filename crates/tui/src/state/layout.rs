@@ -11,7 +11,7 @@
 //! ```
 
 use ratatui::layout::Constraint::{Fill, Length};
-use ratatui::layout::{Layout, Position, Rect};
+use ratatui::layout::{Layout, Position, Rect, Size};
 
 use super::keys::HELP;
 use super::{Monitor, Pane, View};
@@ -86,7 +86,7 @@ impl Areas {
         let has_query = match monitor.focus.view() {
             View::Frames | View::Signal => has_filter || monitor.search.is_some(),
             View::Overview => has_filter,
-            View::Doctor => false,
+            View::Doctor | View::Meter => false,
         };
         let [queries, body] = above(
             body,
@@ -106,6 +106,7 @@ impl Areas {
             View::Frames => areas.place_frames(monitor),
             View::Overview => areas.place_overview(monitor),
             View::Doctor => areas.place_doctor(monitor),
+            View::Meter => areas.panes = vec![(Pane::Gauges, body)],
             View::Signal => {
                 let listed = if body.height >= 14 {
                     (body.height / 4).min(12)
@@ -278,6 +279,57 @@ impl Grid {
     }
 }
 
+/// Where each of the meter's nodes that shows lies, by its place among them.
+pub(crate) fn tiles(monitor: &Monitor, area: Rect) -> Vec<(usize, Rect)> {
+    let (count, chosen) = (
+        monitor.len_of(Pane::Gauges),
+        monitor.scroll(Pane::Gauges).cursor,
+    );
+    if monitor.meter.shows_one || count == 1 {
+        return vec![(chosen, area)];
+    }
+    let size = |columns: usize| {
+        let rows = lines(count.div_ceil(columns).max(1));
+        Size::new(
+            ((area.width + 1) / lines(columns)).saturating_sub(1),
+            area.height / rows,
+        )
+    };
+    // The grid with the largest digits, or else a line each.
+    let grids = (1..=count).rev().map(|columns| (columns, size(columns)));
+    let (columns, tile) = match grids.max_by_key(|(_, tile)| digit_scale(*tile)) {
+        Some((columns, tile)) if digit_scale(tile) > 0 => (columns, tile),
+        _ => {
+            let columns = count
+                .div_ceil(area.height.max(1).into())
+                .clamp(1, usize::from(area.width / 26).max(1));
+            (columns, Size::new(size(columns).width, 1))
+        }
+    };
+    let page = (columns * usize::from(area.height / tile.height)).max(1);
+    let place = |(at, node): (usize, usize)| {
+        let (x, y) = (
+            lines(at % columns) * (tile.width + 1),
+            lines(at / columns) * tile.height,
+        );
+        (
+            node,
+            Rect::new(area.x + x, area.y + y, tile.width, tile.height).intersection(area),
+        )
+    };
+    (chosen / page * page..count)
+        .take(page)
+        .enumerate()
+        .map(place)
+        .collect()
+}
+
+/// How many columns, and half lines, a dot of the meter's digits gets in a tile. `100%` is 15 dots
+/// wide and 5 high, and a heading and a bar take a line each.
+pub(crate) fn digit_scale(tile: Size) -> u16 {
+    (tile.width / 15).min(tile.height.saturating_sub(2).saturating_mul(2) / 5)
+}
+
 /// The width of a column of the help.
 pub(crate) const HELP_WIDTH: usize = 40;
 
@@ -301,8 +353,10 @@ pub(crate) fn tabs(monitor: &Monitor) -> Vec<(View, u16, String)> {
         x += lines(label.len());
         (view, start, label)
     };
-    let views = View::ALL
-        .into_iter()
-        .filter(|view| *view != View::Signal || monitor.has_signal());
+    let views = View::ALL.into_iter().filter(|view| match view {
+        View::Signal => monitor.has_signal() && !monitor.kind.is_live(),
+        View::Meter => monitor.kind.is_live(),
+        _ => true,
+    });
     (1..).zip(views).map(tab).collect()
 }

@@ -8,6 +8,7 @@ mod cursors;
 mod jump;
 pub(crate) mod keys;
 pub(crate) mod layout;
+mod meter;
 mod mouse;
 mod panes;
 mod prompt;
@@ -28,6 +29,7 @@ use tagwire_doctor::Report;
 use crate::capture::{Capture, marked_block};
 use crate::feed::{Inbox, Kind, Progress};
 use crate::filtered_report::FilteredReport;
+use crate::meter::Meter;
 use crate::rows::{FilterScan, Row, Rows, Way};
 use crate::signal::{Trace, TraceRequest};
 use crate::text::Clock;
@@ -51,6 +53,7 @@ pub(crate) enum Effect {
     Trace(TraceRequest),
     Save(Box<Selection>),
     Copy(String),
+    Bell,
     Repaint,
     Quit,
 }
@@ -91,6 +94,7 @@ pub(crate) struct Monitor {
     /// The selected byte or bit, while its pane has the focus.
     pub(crate) position: usize,
     pub(crate) scope: Scope,
+    pub(crate) meter: Meter,
     pub(crate) prompt: Option<Prompt>,
     /// The expressions that were entered, the latest last.
     history: Vec<String>,
@@ -137,6 +141,7 @@ impl Monitor {
             sorts: BTreeMap::new(),
             position: 0,
             scope: Scope::default(),
+            meter: Meter::default(),
             prompt: None,
             history: Vec::new(),
             help: None,
@@ -169,6 +174,7 @@ impl Monitor {
 
     fn catch_up(&mut self) {
         self.capture.snapshot = self.inbox.snapshot();
+        self.feed_meter();
         let oldest = self.capture.numbers().start;
         self.rows.forget_before(oldest);
         if let Some(search) = &mut self.search {

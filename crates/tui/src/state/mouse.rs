@@ -74,9 +74,17 @@ impl Monitor {
             self.show(View::Doctor);
         } else if let Some((pane, area)) = areas.pane_at(at) {
             match inside(area).contains(at) {
+                _ if pane == Pane::Gauges => self.click_gauge(area, at),
                 true => self.click_pane(pane, inside(area), at),
                 false => self.click_heading(pane, area, at),
             }
+        }
+    }
+
+    fn click_gauge(&mut self, area: Rect, at: Position) {
+        let mut tiles = layout::tiles(self, area).into_iter();
+        if let Some((node, _)) = tiles.find(|(_, tile)| tile.contains(at)) {
+            self.scroll_mut(Pane::Gauges).cursor = node;
         }
     }
 

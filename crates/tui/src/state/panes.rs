@@ -57,6 +57,7 @@ impl Monitor {
             Pane::Tags => self.overview().tags.len(),
             Pane::Diagnoses => self.capture.diagnoses().len(),
             Pane::Notices => self.notices.len(),
+            Pane::Gauges => self.meter.gauges.len(),
             Pane::List | Pane::Fields | Pane::Bytes | Pane::Scope => 0,
         }
     }
@@ -90,8 +91,11 @@ impl Monitor {
         }
     }
 
-    pub(super) fn show(&mut self, view: View) {
+    pub(crate) fn show(&mut self, view: View) {
         match view {
+            // A live line has no samples, and its meter has their place.
+            View::Signal | View::Meter if self.kind.is_live() => self.focus_on(Pane::Gauges),
+            View::Meter => self.say(Severity::Note, "Only a live line has a meter."),
             View::Signal if !self.has_signal() => {
                 self.say(Severity::Note, "This capture has no waveform.")
             }

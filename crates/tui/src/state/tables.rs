@@ -272,22 +272,23 @@ impl Monitor {
                 self.format_time(clock, time, 2)
             })
         };
+        let rate = tag.known_read_rate();
         let mut cells = vec![
             Cell::text(&tag.id).marked(true, Emphasis::Strong),
             when(tag.first),
             when(tag.last),
             Cell::count(tag.reads),
             Cell::number(tag.reads_per_second(), |rate| format!("{rate:.1}")),
-            Cell::number(Some(tag.read_rate()), percent)
-                .marked(tag.read_rate() < 0.9, Emphasis::Bad),
+            Cell::number(rate, percent).marked(rate.is_some_and(|rate| rate < 0.9), Emphasis::Bad),
             Cell::count(tag.visits),
         ];
         let node = Cell::number(tag.node.map(f64::from), |node| node.to_string());
         cells.extend(self.has_nodes().then_some(node));
         cells.push(Cell::text(tag.protocol.name()));
+        let at_node = tag.node.map(|node| format!(" && node == {node}"));
         TableRow {
             cells,
-            filter: format!("id == {}", quoted(&tag.id)),
+            filter: format!("id == {}{}", quoted(&tag.id), at_node.unwrap_or_default()),
         }
     }
 

@@ -6,10 +6,17 @@ pub(crate) enum View {
     Overview,
     Doctor,
     Signal,
+    Meter,
 }
 
 impl View {
-    pub(crate) const ALL: [View; 4] = [View::Frames, View::Overview, View::Doctor, View::Signal];
+    pub(crate) const ALL: [View; 5] = [
+        View::Frames,
+        View::Overview,
+        View::Doctor,
+        View::Signal,
+        View::Meter,
+    ];
 
     /// The panes that can have the focus, in the order of Tab.
     pub(super) fn panes(self) -> &'static [Pane] {
@@ -18,6 +25,7 @@ impl View {
             View::Overview => &[Pane::Commands, Pane::Nodes, Pane::Tags],
             View::Doctor => &[Pane::Diagnoses, Pane::Notices],
             View::Signal => &[Pane::Scope],
+            View::Meter => &[Pane::Gauges],
         }
     }
 }
@@ -33,6 +41,7 @@ pub(crate) enum Pane {
     Diagnoses,
     Notices,
     Scope,
+    Gauges,
 }
 
 impl Pane {

@@ -173,7 +173,7 @@ fn enter_filters_by_a_field_a_node_or_a_tag() {
         .shows("Filter node == 2  30 shown");
     Desk::of_text(&bus())
         .keys("2\t\t\n")
-        .shows("Filter id == 12345678  12 shown");
+        .shows("Filter id == 12345678 && node == 1  12 shown");
 }
 
 #[test]

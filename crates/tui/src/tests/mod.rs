@@ -2,6 +2,7 @@
 
 mod behaviour;
 mod measuring;
+mod meter;
 mod robustness;
 mod screens;
 pub(crate) mod support;

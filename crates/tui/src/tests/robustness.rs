@@ -15,7 +15,7 @@ const HOSTILE: &str = "# \x1b]0;title\x07 \u{202e}\n\
 
 fn desks(loops: &std::path::Path) -> [Desk; 7] {
     let mut live = Desk::live(12_000);
-    live.deliver(&simulated_frames("scotty"));
+    live.play(&simulated_frames("scotty"), 0..91);
     let untimed = "> 02 47 45\n< 02 FD FF\n".repeat(5);
     [
         Desk::of_text(&bus()),
@@ -48,7 +48,7 @@ fn random_use_leaves_only_plain_text_on_the_screen() {
     use MouseEventKind::{Drag, ScrollDown, ScrollUp};
     let folder = tempfile::tempdir().unwrap();
     let letters: Vec<char> =
-        "jjjkhlgG1234raAeE][nNf/:m+-0ztxTyY<>RcC,. ?é漢=\"\n\n\n\t\t\x1b\x1b\x1b\x15\x17\x02\x04"
+        "jjjkhlgG1234raAeE][nNf/:m+-0ztxTyY<>RcCb,. ?é漢=\"\n\n\n\t\t\x1b\x1b\x1b\x15\x17\x02\x04"
             .chars()
             .collect();
     let (left, mut rng) = (MouseButton::Left, fastrand::Rng::with_seed(6));

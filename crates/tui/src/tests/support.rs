@@ -14,7 +14,7 @@ use ratatui::layout::Rect;
 use ratatui::style::Modifier;
 use tagwire_air::synth::{Recording, Tag};
 use tagwire_capture::WaveformFormat;
-use tagwire_core::{CaptureInfo, Frame};
+use tagwire_core::{CaptureInfo, Frame, Time};
 use tagwire_host::Dissector;
 use tagwire_pipeline::Frames;
 use tagwire_sim::Scenario;
@@ -58,6 +58,33 @@ pub(crate) fn gate() -> String {
         "! baud 9600\n{}",
         exchanges(replies.map(|reply| (POLL, reply)))
     )
+}
+
+/// `nodes` readers on a bus, polled ten times a second each. Node 1 reads its tag at every poll for
+/// 6 s and then at every other; the others never read one.
+pub(crate) fn tuning(nodes: u8) -> Vec<Frame> {
+    let packet = |body: &[u8], node: u8| {
+        let bytes = [&[0x82 + body.len() as u8], body, &[node]].concat();
+        let check = bytes.iter().fold(0, |sum, byte| sum ^ byte);
+        tagwire_core::text::hex(&[&bytes[..], &[check]].concat())
+    };
+    let mut text = String::new();
+    for (round, node) in (0..200).flat_map(|round| (1..=nodes).map(move |node| (round, node))) {
+        let time = (f64::from(round) + f64::from(node - 1) / f64::from(nodes)) / 10.0;
+        let reads = node == 1 && (round < 60 || round % 2 == 0);
+        let reply: &[u8] = if reads {
+            &[0, 0x78, 0x56, 0x34, 0x12, 0]
+        } else {
+            &[0xFD]
+        };
+        text += &format!(
+            "{time:.4} > {}\n{:.4} < {}\n",
+            packet(&[0x47], node),
+            time + 0.001,
+            packet(reply, node)
+        );
+    }
+    frames_of(&text).map(Result::unwrap).collect()
 }
 
 /// Idle polls, of which the 201st, frame 401, comes after the host has frozen for 40 s.
@@ -155,6 +182,7 @@ pub(crate) struct Desk {
     pub(crate) source: Source,
     pub(crate) saved: Vec<Selection>,
     pub(crate) clipboard: String,
+    pub(crate) rings: usize,
     pub(crate) has_quit: bool,
     pub(crate) has_colour: bool,
     tracer: Tracer,
@@ -170,6 +198,7 @@ impl Desk {
             source,
             saved: Vec::new(),
             clipboard: String::new(),
+            rings: 0,
             has_quit: false,
             has_colour: true,
             tracer: Tracer::new(None),
@@ -198,7 +227,7 @@ impl Desk {
             [].into_iter(),
             Default::default(),
         );
-        let inbox = crate::feed::Inbox::new(CaptureInfo::default(), limit).into();
+        let inbox = crate::feed::Inbox::new(CaptureInfo::default(), limit, Kind::Simulation).into();
         Desk::new(Source { inbox, ..source })
     }
 
@@ -207,6 +236,20 @@ impl Desk {
             .inbox
             .deliver(|contents| contents.add_frames(frames));
         self.catch_up()
+    }
+
+    /// Plays `seconds` of `frames` to a live monitor, a step of its clock at a time.
+    pub(crate) fn play(&mut self, frames: &[Frame], seconds: std::ops::Range<u32>) -> &mut Desk {
+        for step in 2 * seconds.start..2 * seconds.end {
+            let [from, now] =
+                [step, step + 1].map(|step| Some(Time::from_seconds(f64::from(step) / 2.0)));
+            let place = |time| frames.partition_point(|frame| frame.time < time);
+            self.source
+                .inbox
+                .deliver(|contents| contents.progress.now = now);
+            self.deliver(&frames[place(from)..place(now)]);
+        }
+        self
     }
 
     /// Does all that the threads would do.
@@ -219,6 +262,7 @@ impl Desk {
                 Effect::Trace(request) => self.monitor.take_trace(self.tracer.trace(request)),
                 Effect::Save(selection) => self.saved.push(*selection),
                 Effect::Copy(text) => self.clipboard = text,
+                Effect::Bell => self.rings += 1,
                 Effect::Quit => self.has_quit = true,
                 Effect::Repaint => {}
             }

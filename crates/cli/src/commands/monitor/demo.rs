@@ -42,6 +42,7 @@ pub(crate) fn run(Arguments {}: Arguments) -> anyhow::Result<Outcome> {
     let settings = MonitorSettings {
         filter: None,
         show_secrets: false,
+        meter: false,
         reply_timeout: Options::default().reply_timeout,
     };
     let source = Source::simulation("demo".into(), info, scenario.run(), HEAD_START);

@@ -39,6 +39,10 @@ pub(crate) struct Arguments {
     #[arg(long)]
     show_secrets: bool,
 
+    /// Start with the meter of each node's read rate, for tuning an antenna on a live line
+    #[arg(long, conflicts_with = "files")]
+    meter: bool,
+
     #[command(flatten)]
     live: LiveArgs,
 
@@ -70,6 +74,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let settings = MonitorSettings {
         filter: arguments.filter,
         show_secrets: arguments.show_secrets,
+        meter: arguments.meter,
         reply_timeout: options.host.reply_timeout,
     };
     if let Some(line) = line {
@@ -121,6 +126,7 @@ fn watch(line: live::Options, settings: MonitorSettings) -> anyhow::Result<Outco
 struct MonitorSettings {
     filter: Option<String>,
     show_secrets: bool,
+    meter: bool,
     reply_timeout: Duration,
 }
 
@@ -129,6 +135,7 @@ impl MonitorSettings {
         let options = tagwire_tui::Options {
             filter: self.filter,
             show_secrets: self.show_secrets,
+            meter: self.meter,
             save: Arc::new(move |selection| {
                 save::save(selection, self.reply_timeout)
                     .map_err(|error| format!("Not saved: {error:#}"))
