@@ -156,7 +156,7 @@ fn facts_of(meter: &Meter, gauge: &Gauge) -> Vec<Span<'static>> {
     let (count, seconds) = (meter.count(gauge), meter.window().as_secs());
     let counts = match (gauge.is_polled, count.attempts()) {
         (true, 0) => "no poll counted".to_owned(),
-        (true, polls) => format!("{} of {}", count.reads, counted(polls.into(), "poll")),
+        (true, polls) => format!("{} of {polls} polls", count.reads),
         (false, reads) => counted(reads.into(), "read"),
     };
     let id = gauge.last_id.as_deref().filter(|_| count.reads > 0);
