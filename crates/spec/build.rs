@@ -7,7 +7,11 @@ use std::{env, fs};
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=builtin");
     let mut source = String::new();
-    for (constant, folder) in [("READERS", "readers"), ("TAGS", "tags")] {
+    for (constant, folder) in [
+        ("READERS", "readers"),
+        ("TAGS", "tags"),
+        ("CARDS", "tags/cards"),
+    ] {
         let mut files = Vec::new();
         for entry in fs::read_dir(Path::new("builtin").join(folder))
             .into_iter()

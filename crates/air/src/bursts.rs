@@ -3,7 +3,8 @@
 use tagwire_core::{BitBurst, Frame, Sender};
 
 use crate::Modulation::{Biphase, DifferentialBiphase, Manchester, Nrz};
-use crate::ttf::{em4x50, raw, repeating, tiris};
+use crate::ttf::repeating::Received;
+use crate::ttf::{em4x50, raw, tiris};
 use crate::{Hints, rtf};
 
 /// The most bits that are searched at once.
@@ -12,16 +13,18 @@ const WINDOW: usize = 1 << 14;
 /// Finds the frames in bursts of bits. They are numbered from 1, in the order of the bursts.
 pub struct BurstDecoder {
     key: Option<[u8; 6]>,
+    reads_cards: bool,
     /// The decoder of the current dialogue, and the number of frames before it began.
     dialogue: Option<(rtf::Decoder, u64)>,
     frame_count: u64,
 }
 
 impl BurstDecoder {
-    /// A decoder to which only the key among `hints` matters.
+    /// A decoder to which only the key among `hints` matters, and whether cards are read.
     pub fn new(hints: &Hints) -> BurstDecoder {
         BurstDecoder {
             key: hints.key,
+            reads_cards: hints.reads_cards(),
             dialogue: None,
             frame_count: 0,
         }
@@ -34,7 +37,7 @@ impl BurstDecoder {
             _ => burst
                 .bits
                 .chunks(WINDOW)
-                .flat_map(tag_talks_first)
+                .flat_map(|bits| tag_talks_first(bits, self.reads_cards))
                 .collect(),
         };
         if found.is_empty() && burst.from == Sender::Unknown {
@@ -82,12 +85,16 @@ impl BurstDecoder {
 }
 
 /// The frames of tags that talk first. The bits may also be the half bits of a line code.
-fn tag_talks_first(bits: &[u8]) -> Vec<Frame> {
+fn tag_talks_first(bits: &[u8], reads_cards: bool) -> Vec<Frame> {
     let levels: Vec<f32> = bits.iter().map(|&bit| f32::from(bit) * 2.0 - 1.0).collect();
     let as_half_bits = |skip: usize| {
         let pairs = levels.get(skip..).unwrap_or_default().as_chunks().0;
         let edges: Vec<f32> = pairs.iter().map(|[a, b]| (b - a) / 2.0).collect();
-        let frames = every_tag(&edges, &[Manchester, DifferentialBiphase, Biphase]);
+        let frames = every_tag(
+            &edges,
+            &[Manchester, DifferentialBiphase, Biphase],
+            reads_cards,
+        );
         let words = || {
             em4x50::read(&edges, &edges)
                 .into_iter()
@@ -97,7 +104,7 @@ fn tag_talks_first(bits: &[u8]) -> Vec<Frame> {
         if frames.is_empty() { words() } else { frames }
     };
     let attempts: [&dyn Fn() -> Vec<Frame>; 4] = [
-        &|| every_tag(&levels, &[Nrz]),
+        &|| every_tag(&levels, &[Nrz], reads_cards),
         &|| tiris::read_bits(bits).into_iter().collect(),
         &|| as_half_bits(0),
         &|| as_half_bits(1),
@@ -110,9 +117,23 @@ fn tag_talks_first(bits: &[u8]) -> Vec<Frame> {
 }
 
 /// The frames of the tag that is found first, and of those after it.
-fn every_tag(mut symbols: &[f32], modulations: &[crate::Modulation]) -> Vec<Frame> {
+fn every_tag(
+    mut symbols: &[f32],
+    modulations: &[crate::Modulation],
+    reads_cards: bool,
+) -> Vec<Frame> {
     let mut frames = Vec::new();
-    while let decoded_frames = repeating::read(symbols, None, modulations)
+    let read = |symbols| {
+        let received = Received {
+            symbols,
+            clock: None,
+            modulations,
+            reads_cards,
+            disturbed: &Vec::new,
+        };
+        received.read()
+    };
+    while let decoded_frames = read(symbols)
         && let Some(last) = decoded_frames.last()
     {
         symbols = &symbols[last.symbols.end..];

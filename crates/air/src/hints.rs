@@ -16,10 +16,18 @@ pub struct Hints {
     pub modulation: Option<Modulation>,
     /// The carrier cycles in a bit of an unknown tag.
     pub clock: Option<u32>,
+    /// True if access cards are to give `raw` bits, as they do with a `modulation`.
+    pub leaves_cards_raw: bool,
     /// The HITAG 2 key; without it, the factory key is tried.
     pub key: Option<[u8; 6]>,
     /// The indices of the channels that show the air; if none, the one with a tag on it is found.
     pub channels: Vec<usize>,
+}
+
+impl Hints {
+    pub(crate) fn reads_cards(&self) -> bool {
+        !self.leaves_cards_raw && self.modulation.is_none()
+    }
 }
 
 /// Why a waveform cannot be decoded.

@@ -10,16 +10,17 @@ use std::ops::Range;
 use tagwire_core::{Frame, Protocol};
 
 use crate::Hints;
-use crate::Modulation::{self, Biphase, DifferentialBiphase, Fsk, Manchester, Nrz, Psk1, Psk2};
+use crate::Modulation::{self, *};
 use crate::dsp::clock::{self, Clock, DecimationPyramid, Tracking};
 use crate::dsp::edges::Run;
 use crate::dsp::quality::{Quality, QualityMeter};
 use crate::dsp::segments::{change_point, gaps, trim_silence};
 use crate::dsp::stats::{Eye, is_white, mean, quantile};
-use crate::dsp::symbols::Symbols;
+use crate::dsp::subcarrier::Spectrum;
+use crate::dsp::symbols::{Symbols, fsk, nrz};
 use crate::dsp::{edges, subcarrier};
 use crate::ttf::raw::{self, Keying};
-use crate::ttf::{DecodedFrame, add_measurements, em4x50, pcf793x, repeating};
+use crate::ttf::{DecodedFrame, add_measurements, em4x50, nominal_clock, pcf793x, repeating};
 
 /// The shortest segment that can hold a frame: three quarters of 64 bits at RF/16.
 const SHORTEST: usize = 768;
@@ -41,6 +42,12 @@ pub(crate) const LEAD_IN: usize = 96;
 
 /// The lengths that a chip of a known family may have: RF/16 to RF/128, and a margin.
 const FAMILY_CHIPS: Range<f32> = 6.9..74.0;
+
+/// The same for FSK, whose tones need RF/40 or slower.
+const FSK_CHIPS: Range<f32> = 35.0..74.0;
+
+/// The kinds of FSK that have the same tones. The first of each sends the slower tone for a 1.
+const FSK_KINDS: [[Modulation; 2]; 2] = [[Fsk2a, Fsk2], [Fsk1, Fsk1a]];
 
 /// The widths of the edge filter: a narrow one for fast signals, wider ones for noisy ones.
 const EDGE_WIDTHS: [usize; 3] = [2, 6, 14];
@@ -153,38 +160,124 @@ impl Search<'_> {
 
     /// The frames of one tag, counted from the start of `range`.
     fn read_tag(&mut self, range: Range<usize>) -> Vec<Detection> {
-        let signal = DecimationPyramid::new(&self.samples[range.clone()]);
-        let fresh = std::iter::once_with(|| clocks(&signal, FAMILY_CHIPS)).flatten();
-        for (clock, tracking) in self.last_clock.iter().copied().chain(fresh) {
-            let Some(symbols) = Symbols::of_edges(&signal, &clock.track(&signal, tracking)) else {
-                continue;
-            };
-            let mut decoded_frames = repeating::read(
-                &symbols.values,
-                Some(2.0 * clock.chip),
-                &[Manchester, DifferentialBiphase, Biphase],
-            );
-            decoded_frames.retain(|decoded| {
-                !repeating::resembles_tone(&decoded.frame)
-                    || symbols.power_share(signal.get(0), &decoded.symbols) > MIN_SHARE
-            });
-            if decoded_frames.is_empty() {
-                decoded_frames = em4x50::read(&symbols.values, &symbols.steps);
-            }
-            if !decoded_frames.is_empty() {
-                *self.last_clock = Some((clock.with_current_rate(&symbols.starts), tracking));
-                return place_symbols(signal.get(0), &symbols, decoded_frames);
-            }
+        let samples = &self.samples[range.clone()];
+        let signal = DecimationPyramid::new(samples);
+        if let Some(found) = self
+            .last_clock
+            .take()
+            .and_then(|last| self.read_ask(&signal, last))
+        {
+            return found;
         }
-        *self.last_clock = None;
         let fine = &self.fine[2 * range.start..2 * range.end];
-        let phases = subcarrier::tones(fine)
+        let spectrum = Spectrum::of(fine);
+        let mut fresh = std::iter::once_with(|| clocks(&signal, FAMILY_CHIPS)).flatten();
+        (FSK_KINDS
+            .iter()
+            .find_map(|kinds| self.read_fsk(samples, &spectrum, kinds)))
+        .or_else(|| fresh.find_map(|clock| self.read_ask(&signal, clock)))
+        .or_else(|| {
+            let tones = spectrum.tones().into_iter();
+            let mut phases = tones.filter_map(|tone| subcarrier::psk(fine, tone));
+            phases.find_map(|levels| self.read_psk(&levels))
+        })
+        .unwrap_or_default()
+    }
+
+    /// The frames of a described tag among `symbols`, which came from `signal` and last `clock`.
+    fn read_described(
+        &self,
+        signal: &DecimationPyramid,
+        symbols: &Symbols,
+        clock: f32,
+        modulations: &[Modulation],
+    ) -> Vec<DecodedFrame> {
+        let received = repeating::Received {
+            symbols: &symbols.values,
+            clock: Some(clock),
+            modulations,
+            reads_cards: self.hints.reads_cards(),
+            disturbed: &|| symbols.disturbed(signal),
+        };
+        received.read()
+    }
+
+    /// A tag whose bits are in the field's strength. Its clock is kept for the next window.
+    fn read_ask(
+        &mut self,
+        signal: &DecimationPyramid,
+        (clock, tracking): (Clock, Tracking),
+    ) -> Option<Vec<Detection>> {
+        let boundaries = clock.track(signal, tracking);
+        let mut symbols = Symbols::of_edges(signal, &boundaries)?;
+        let line_codes = [Manchester, DifferentialBiphase, Biphase];
+        let mut frames = self.read_described(signal, &symbols, 2.0 * clock.chip, &line_codes);
+        // A harmonic of another tag's signal resembles a tone too, but is weak or at an odd clock.
+        frames.retain(|decoded| {
+            let format = tagwire_spec::tag(decoded.frame.protocol);
+            !repeating::resembles_tone(&decoded.frame)
+                || format.is_some_and(|it| repeating::has_clock(it, 2.0 * clock.chip))
+                    && symbols.power_share(signal.get(0), &decoded.symbols) > MIN_SHARE
+        });
+        if frames.is_empty() {
+            frames = em4x50::read(&symbols.values, &symbols.steps);
+        }
+        let mut formats = repeating::formats(self.hints.reads_cards());
+        if !frames.is_empty() {
+            *self.last_clock = Some((clock.with_current_rate(&symbols.starts), tracking));
+        } else if formats.any(|format| repeating::suits(format, Nrz, clock.chip)) {
+            symbols = nrz::symbols(signal, &boundaries)?;
+            frames = self.read_described(signal, &symbols, clock.chip, &[Nrz]);
+            frames.retain(|decoded| !repeating::resembles_tone(&decoded.frame));
+            *self.last_clock = (!frames.is_empty()).then_some((clock, tracking));
+        }
+        place_symbols(signal.get(0), &symbols, frames)
+    }
+
+    /// A tag in one of two `kinds` of FSK, which have the same tones.
+    fn read_fsk(
+        &self,
+        samples: &[f32],
+        spectrum: &Spectrum,
+        kinds: &[Modulation; 2],
+    ) -> Option<Vec<Detection>> {
+        let periods = kinds[0].tone_periods()?;
+        let speed = spectrum.fsk_speed(periods)?;
+        let mut formats = repeating::formats(self.hints.reads_cards());
+        formats.find(|format| kinds.iter().any(|kind| format.modulations.contains(kind)))?;
+        let levels = fsk::discriminate(samples, periods, speed);
+        let signal = DecimationPyramid::new(&levels);
+        clocks(&signal, FSK_CHIPS)
             .into_iter()
-            .filter_map(|tone| subcarrier::psk(fine, tone));
-        phases
+            .find_map(|(clock, tracking)| {
+                let symbols = fsk::symbols(&levels, clock.track(&signal, tracking))?;
+                let frames = self.read_described(&signal, &symbols, clock.chip, kinds);
+                let (nominal, _) = nominal_clock(frames.first()?.frame.protocol, clock.chip);
+                let periods = periods.map(|period| f32::from(period) * clock.chip / nominal as f32);
+                let meter = QualityMeter::new(&levels);
+                let measure = |decoded: DecodedFrame| {
+                    let Range { start, end } = decoded.symbols;
+                    let (starts, values) =
+                        (&symbols.starts[start..=end], &symbols.values[start..end]);
+                    let mut quality = meter.measure(starts, values);
+                    quality.snr_db = fsk::snr_db(samples, starts, values, periods);
+                    place(quality, &symbols, decoded, false)
+                };
+                Some(frames.into_iter().map(measure).collect())
+            })
+    }
+
+    /// A tag whose bits are in the `levels` of a subcarrier's phase.
+    fn read_psk(&self, levels: &[f32]) -> Option<Vec<Detection>> {
+        let signal = DecimationPyramid::new(levels);
+        clocks(&signal, FAMILY_CHIPS)
             .into_iter()
-            .find_map(|levels| read_psk_tag(&levels))
-            .unwrap_or_default()
+            .find_map(|(clock, tracking)| {
+                let symbols = Symbols::of_levels(&signal, &clock.track(&signal, tracking))?;
+                let mut frames = self.read_described(&signal, &symbols, clock.chip, &[Psk1, Psk2]);
+                frames.retain(|decoded| !repeating::resembles_tone(&decoded.frame));
+                place_symbols(levels, &symbols, frames)
+            })
     }
 
     /// The frames of one clean signal, counted from the start of `range`.
@@ -210,7 +303,7 @@ impl Search<'_> {
             self.read_levels(&levels, Keying::Phase(tone.period as u8))
         };
         as_fsk()
-            .or_else(|| subcarrier::tones(fine).into_iter().find_map(as_psk))
+            .or_else(|| Spectrum::of(fine).tones().into_iter().find_map(as_psk))
             .or_else(|| self.read_levels(samples, Keying::Amplitude))
             .or_else(|| self.read_smeared(samples))
             .unwrap_or_default()
@@ -338,19 +431,6 @@ fn clocks(signal: &DecimationPyramid, chips: Range<f32>) -> Vec<(Clock, Tracking
     ways.into_iter().flat_map(trials).collect()
 }
 
-fn read_psk_tag(levels: &[f32]) -> Option<Vec<Detection>> {
-    let signal = DecimationPyramid::new(levels);
-    clocks(&signal, FAMILY_CHIPS)
-        .into_iter()
-        .find_map(|(clock, tracking)| {
-            let symbols = Symbols::of_levels(&signal, &clock.track(&signal, tracking))?;
-            let mut decoded_frames =
-                repeating::read(&symbols.values, Some(clock.chip), &[Psk1, Psk2]);
-            decoded_frames.retain(|decoded| !repeating::resembles_tone(&decoded.frame));
-            (!decoded_frames.is_empty()).then(|| place_symbols(levels, &symbols, decoded_frames))
-        })
-}
-
 /// True if the subcarrier has a constant amplitude, unlike the harmonics of an edge.
 fn is_steady(levels: &[f32]) -> bool {
     let sizes: Vec<f32> = levels.iter().step_by(7).map(|level| level.abs()).collect();
@@ -358,12 +438,13 @@ fn is_steady(levels: &[f32]) -> bool {
     quantile(sizes, 0.3) > 0.55 * usual
 }
 
+/// The frames with their measurements and places; `None` if there are none.
 fn place_symbols(
     signal: &[f32],
     symbols: &Symbols,
     decoded_frames: Vec<DecodedFrame>,
-) -> Vec<Detection> {
-    let meter = QualityMeter::new(signal);
+) -> Option<Vec<Detection>> {
+    let meter = (!decoded_frames.is_empty()).then(|| QualityMeter::new(signal))?;
     let place = |decoded: DecodedFrame| {
         // A biphase bit runs from the middle of its symbol, and a flip opens the symbol after it.
         let (late, is_envelope) = match decoded.modulation {
@@ -382,7 +463,7 @@ fn place_symbols(
             span: span.start + delay..span.end + delay,
         }
     };
-    decoded_frames.into_iter().map(place).collect()
+    Some(decoded_frames.into_iter().map(place).collect())
 }
 
 fn place(

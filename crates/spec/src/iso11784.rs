@@ -23,6 +23,8 @@ pub(crate) const FORM: &str = "15 decimal digits: 3 of country, and a number up 
 
 const NATIONAL_ID: Range<usize> = 0..38;
 const COUNTRY: Range<usize> = 38..48;
+/// Says that the tag has further memory, which an advanced reader can ask for (ISO 14223).
+const RUDI: Range<usize> = 49..50;
 const RESERVED: Range<usize> = 50..55;
 const USER_INFO: Range<usize> = 55..60;
 const RETAG_COUNT: Range<usize> = 60..63;
@@ -32,11 +34,13 @@ const ANIMAL: Range<usize> = 63..64;
 const FIRST_MAKER: u64 = 900;
 
 /// The names of the fields that follow a code's ID.
-pub const PART_NAMES: [&str; 6] = [
+pub const PART_NAMES: [&str; 8] = [
     "maker",
     "country",
+    "country_name",
     "national_id",
     "animal",
+    "rudi",
     "user_info",
     "retag_count",
 ];
@@ -94,10 +98,14 @@ pub fn all_fields(
         span(0..COUNTRY.end),
     )];
     fields.extend(is_maker.then(|| number("maker", COUNTRY, false)));
+    fields.push(number("country", COUNTRY, is_maker));
+    let country = iso3166::Country::from_id(part(code, COUNTRY) as u16);
+    let country = country.map(|it| Value::text(it.data().name));
+    fields.extend(country.map(|name| Field::detail("country_name", name, span(COUNTRY))));
     fields.extend([
-        number("country", COUNTRY, is_maker),
         number("national_id", NATIONAL_ID, true),
         Field::new("animal", Value::Flag(code & IS_ANIMAL != 0), span(ANIMAL)),
+        Field::detail("rudi", Value::Flag(part(code, RUDI) == 1), span(RUDI)),
         number("user_info", USER_INFO, true),
         number("retag_count", RETAG_COUNT, true),
     ]);

@@ -52,7 +52,7 @@ pub use memory::Family;
 pub use outline::Outline;
 pub use registers::IdRegisters;
 pub use registry::{
-    Loaded, base_readers, builtin_files, compile, load, reader, reader_named, reader_names,
+    Loaded, base_readers, builtin_files, cards, compile, load, reader, reader_named, reader_names,
     readers, tag, tags, variants,
 };
 pub use tag_id::{TagId, TagIdError, tag_kinds};

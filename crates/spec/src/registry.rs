@@ -10,6 +10,7 @@ use tagwire_core::{MOST_DESCRIBED, Protocol};
 use crate::language::{File, Mistake, Source, Str};
 use crate::tag::TagFormat;
 use crate::tag::native::NATIVE_KINDS;
+use crate::wiegand::{self, CardFormat};
 use crate::{Description, SpecError};
 
 /// A file of `builtin/`.
@@ -30,14 +31,18 @@ static LOADED: RwLock<Vec<&Description>> = RwLock::new(Vec::new());
 static BY_INDEX: [OnceLock<&Description>; MOST_DESCRIBED] =
     [const { OnceLock::new() }; MOST_DESCRIBED];
 
-/// The loaded tags, then the built-in ones.
-static TAG_FORMATS: LazyLock<RwLock<&[&TagFormat]>> = LazyLock::new(|| {
-    let formats = TAGS.iter().flat_map(|file| {
+/// The loaded tags, then the built-in ones but the cards.
+static TAG_FORMATS: LazyLock<RwLock<&[&TagFormat]>> =
+    LazyLock::new(|| RwLock::new(builtin_tags(TAGS)));
+static CARD_FORMATS: LazyLock<&[&TagFormat]> = LazyLock::new(|| builtin_tags(CARDS));
+
+fn builtin_tags(files: &[BuiltinFile]) -> &'static [&'static TagFormat] {
+    let formats = files.iter().flat_map(|file| {
         let loaded = compile_file(&Source::new(file.name, file.text), true);
         loaded.expect("a test loads every built-in tag").tags
     });
-    RwLock::new(formats.collect::<Vec<_>>().leak())
-});
+    formats.collect::<Vec<_>>().leak()
+}
 
 /// What one file describes.
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +51,8 @@ pub struct Loaded {
     pub reader: Option<&'static Description>,
     /// Its tags.
     pub tags: &'static [TagFormat],
+    /// Its layouts of Wiegand words.
+    pub wiegand: &'static [CardFormat],
 }
 
 fn loaded() -> Vec<&'static Description> {
@@ -100,7 +107,8 @@ pub fn reader_names() -> Vec<&'static str> {
 
 /// The name and text of each built-in file, readers' and tags'. This parses nothing.
 pub fn builtin_files() -> impl Iterator<Item = (&'static str, &'static str)> {
-    READERS.iter().chain(TAGS).map(|it| (it.name, it.text))
+    let files = READERS.iter().chain(TAGS).chain(CARDS);
+    files.map(|it| (it.name, it.text))
 }
 
 /// All serial protocols, in the order of [`reader_names`]. Each is parsed when it is reached.
@@ -125,14 +133,22 @@ pub fn variants(description: &Description) -> impl Iterator<Item = &'static Desc
         .map(builtin)
 }
 
-/// All described tags: the loaded ones, then the built-in ones.
+/// The described tags but the built-in [`cards`]: the loaded ones, then the built-in ones.
 pub fn tags() -> &'static [&'static TagFormat] {
     *TAG_FORMATS.read().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The description of a tag family, unless Rust code decodes it.
+/// The built-in access cards. They are many, so they are apart, and parsed only when needed.
+pub fn cards() -> &'static [&'static TagFormat] {
+    *CARD_FORMATS
+}
+
+/// The first description of a tag family, unless Rust code decodes it.
 pub fn tag(protocol: Protocol) -> Option<&'static TagFormat> {
-    tags().iter().copied().find(|it| it.protocol == protocol)
+    let among =
+        |formats: &[&'static TagFormat]| formats.iter().copied().find(|it| it.protocol == protocol);
+    let may_be_card = matches!(protocol, Protocol::Tag(_));
+    among(tags()).or_else(|| may_be_card.then(|| among(cards()))?)
 }
 
 /// Checks and compiles a description without making it known. Errors name `origin` as its file.
@@ -161,6 +177,11 @@ pub fn load(origin: &str, text: &str) -> Result<Loaded, SpecError> {
     if !new.tags.is_empty() {
         load_tags(&source, new.tags)?;
     }
+    if !new.wiegand.is_empty() {
+        let taken =
+            |name| source.whole(format!("another Wiegand format is called `{name}` already"));
+        wiegand::load(new.wiegand).map_err(taken)?;
+    }
     Ok(new)
 }
 
@@ -186,6 +207,9 @@ fn load_tags(source: &Source, new: &'static [TagFormat]) -> Result<(), SpecError
 fn compile_file(source: &Source, is_builtin: bool) -> Result<Loaded, SpecError> {
     let file = File::parse(source)?;
     let tags = compile_tags(source, &file, is_builtin).map_err(|it| source.locate(it))?;
+    let wiegand = file.wiegand.iter().map(|table| table.compile());
+    let wiegand = wiegand.collect::<Result<Vec<_>, _>>();
+    let wiegand = &*wiegand.map_err(|it| source.locate(it))?.leak();
     let reader = match &file.name {
         Some(name) => {
             Some(compile_reader(source, &file, name, is_builtin).map_err(|it| source.locate(it))?)
@@ -193,18 +217,22 @@ fn compile_file(source: &Source, is_builtin: bool) -> Result<Loaded, SpecError> 
         None if file.has_reader() => {
             return Err(source.whole("a reader needs the key `name`".to_owned()));
         }
-        None if tags.is_empty() => {
+        None if tags.is_empty() && wiegand.is_empty() => {
             let starts = "a reader starts with the key `name`, and a tag with `[[tag]]`";
             return Err(source.whole(format!("this describes nothing: {starts}")));
         }
         None => None,
     };
-    Ok(Loaded { reader, tags })
+    Ok(Loaded {
+        reader,
+        tags,
+        wiegand,
+    })
 }
 
 /// The protocol that a description calls `name`. A user's cannot take a built-in name.
 fn protocol(name: &Str, is_air: bool, is_builtin: bool) -> Result<Protocol, Mistake> {
-    let is_reserved = READERS.iter().chain(TAGS).any(|it| it.name == **name)
+    let is_reserved = builtin_files().any(|it| it.0 == **name)
         || NATIVE_KINDS.iter().any(|it| it.name == **name)
         || ["auto", "unknown", "generic", "wiegand"].contains(&name.as_str());
     let taken = format!(
@@ -225,9 +253,11 @@ fn compile_tags(
     let mut formats: Vec<TagFormat> = Vec::new();
     for table in &file.tag {
         let protocol = protocol(&table.name, true, is_builtin)?;
-        let is_new = formats.iter().all(|it| it.protocol != protocol);
-        table.name.require(is_new, "an earlier tag has this name")?;
-        formats.push(table.compile(source, protocol, *text)?);
+        let format = table.compile(source, protocol, *text)?;
+        let is_same = |it: &TagFormat| (it.protocol, it.variant) == (protocol, format.variant);
+        let repeated = "an earlier tag has this name; a further layout of it needs a `variant`";
+        table.name.require(!formats.iter().any(is_same), repeated)?;
+        formats.push(format);
     }
     Ok(formats.leak())
 }

@@ -6,13 +6,14 @@ use std::str::FromStr;
 use tagwire_core::text::parse_hex;
 use tagwire_core::{Protocol, Value};
 
-use crate::registry::{tag, tags};
+use crate::registry::{cards, tag, tags};
 use crate::tag::TagFormat;
 use crate::tag::native::NATIVE_KINDS;
 
 /// Every kind of tag, with the form of its ID.
 pub fn tag_kinds() -> Vec<(&'static str, String)> {
-    let described = tags().iter().map(|it| (it.protocol.name(), it.id.form()));
+    let kind = |it: &&TagFormat| Some((it.protocol.name(), it.made_from()?.form()));
+    let described = tags().iter().filter_map(kind);
     let native = NATIVE_KINDS.iter().map(|it| (it.name, it.form.to_owned()));
     described.chain(native).collect()
 }
@@ -26,6 +27,9 @@ pub enum TagIdError {
     /// The ID does not suit this kind.
     #[error("expected {}: and {}", .0, tag_kinds().iter().find(|kind| kind.0 == *.0).map_or("", |kind| &kind.1))]
     Id(&'static str),
+    /// Tags of this kind are only read.
+    #[error("tagwire reads {0} tags, but does not make their signal")]
+    ReadOnly(&'static str),
 }
 
 /// A tag's kind and identity, such as `hitag1:12345678` or `fdx-b:999000000000042`.
@@ -49,8 +53,8 @@ impl TagId {
 
     /// The ID as frames show it.
     pub fn value(&self) -> Value {
-        self.format()
-            .map_or_else(|| Value::hex(&self.bytes), |it| it.id.value(&self.bytes))
+        let id = self.format().and_then(TagFormat::made_from);
+        id.map_or_else(|| Value::hex(&self.bytes), |id| id.value(&self.bytes))
     }
 }
 
@@ -73,13 +77,13 @@ impl FromStr for TagId {
                 )
             }
             None => {
-                let format = tags().iter().find(|it| it.protocol.name() == name);
+                let is_named = |it: &&&TagFormat| it.protocol.name() == name;
+                let format = tags().iter().find(is_named);
+                let format = format.or_else(|| cards().iter().find(is_named));
                 let format = format.ok_or(TagIdError::Kind)?;
-                (
-                    format.protocol.name(),
-                    format.protocol,
-                    format.id.bytes(&id),
-                )
+                let kind = format.protocol.name();
+                let field = format.made_from().ok_or(TagIdError::ReadOnly(kind))?;
+                (kind, format.protocol, field.bytes(&id))
             }
         };
         let bytes = bytes.ok_or(TagIdError::Id(kind))?;

@@ -1,6 +1,6 @@
 //! Wiegand words: the bits of a card or a key, on whichever link they travel.
 //!
-//! The formats are in `builtin/wiegand.toml`. Bits are slices of 0 and 1 in the order sent.
+//! The formats are in `builtin/wiegand.toml`, and in the descriptions that are loaded. Bits are slices of 0 and 1 in the order sent.
 //!
 //! ```
 //! use tagwire_spec::wiegand::{Check, Word, unpack};
@@ -11,7 +11,7 @@
 //! ```
 
 use std::ops::Range;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, PoisonError, RwLock};
 
 use tagwire_core::{Field, Span, Value};
 
@@ -26,15 +26,45 @@ static FORMATS: LazyLock<Formats> = LazyLock::new(|| {
         .expect("a test loads the built-in Wiegand formats")
 });
 
+/// The formats of the descriptions that are loaded.
+static LOADED: RwLock<&[&CardFormat]> = RwLock::new(&[]);
+
+/// Makes `new` known for the rest of the run, ahead of the built-in formats. Fails with the name
+/// of one that another format has.
+pub(crate) fn load(new: &'static [CardFormat]) -> Result<(), &'static str> {
+    let mut loaded = LOADED.write().unwrap_or_else(PoisonError::into_inner);
+    let mut all = loaded.to_vec();
+    for format in new {
+        let mut known = all.iter().copied().chain(FORMATS.cards);
+        match known.find(|it| it.name == format.name) {
+            Some(known) if known == format => {}
+            Some(_) => return Err(format.name),
+            None => all.push(format),
+        }
+    }
+    *loaded = all.leak();
+    Ok(())
+}
+
+/// The formats of `count` bits that a word from `tag`, or from a wire, can have; the likeliest first.
+fn formats_of(
+    count: usize,
+    tag: Option<&'static str>,
+) -> impl Iterator<Item = &'static CardFormat> {
+    let loaded = *LOADED.read().unwrap_or_else(PoisonError::into_inner);
+    let all = loaded.iter().copied().chain(FORMATS.cards);
+    all.filter(move |it| it.bits == count && (it.tag.is_none() || it.tag == tag))
+}
+
 /// The name of every field that [`Word::fields`] can give.
 pub fn field_names() -> impl Iterator<Item = &'static str> {
     let readings = READINGS.into_iter().flatten();
-    readings.chain(["id", "unverified_id", "bit_count"])
+    readings.chain(["id", "unverified_id", "bit_count", "guessed"])
 }
 
 /// Whether a card format has `count` bits.
 pub fn is_card_length(count: usize) -> bool {
-    FORMATS.cards.iter().any(|format| format.bits == count)
+    formats_of(count, None).next().is_some()
 }
 
 /// The first `count` bits of `bytes`, the highest of each byte first; `None` if there are fewer.
@@ -52,9 +82,13 @@ pub(crate) struct Formats {
 }
 
 /// The layout of a card's word.
-#[derive(Debug)]
-pub(crate) struct CardFormat {
-    pub(crate) name: &'static str,
+#[derive(Debug, PartialEq, Eq)]
+pub struct CardFormat {
+    /// The `card_format` of the words that it fits.
+    pub name: &'static str,
+    /// The one family of tags that has it, if any.
+    pub(crate) tag: Option<&'static str>,
+    pub(crate) is_guess: bool,
     pub(crate) bits: usize,
     pub(crate) facility: Option<Range<usize>>,
     pub(crate) card_number: Range<usize>,
@@ -62,7 +96,7 @@ pub(crate) struct CardFormat {
 }
 
 /// Bits that together hold an even or an odd number of ones. The parity bit is among them.
-#[derive(Debug)]
+#[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Parity {
     pub(crate) positions: Vec<usize>,
     pub(crate) is_odd: bool,
@@ -94,7 +128,7 @@ pub enum Check {
     Inverted,
     /// It fails in every format of this length.
     Failed,
-    /// No format has this length, so there is nothing to check.
+    /// There is nothing to check: no format has this length, or one has it and no parity.
     UnknownLength,
 }
 
@@ -102,12 +136,20 @@ pub enum Check {
 #[derive(Clone, Copy, Debug)]
 pub struct Word<'a> {
     bits: &'a [u8],
+    /// The family of the tag that sent it, if that is known.
+    tag: Option<&'static str>,
 }
 
 impl<'a> Word<'a> {
     /// The word of these bits, each 0 or 1, in the order sent.
     pub fn new(bits: &'a [u8]) -> Word<'a> {
-        Word { bits }
+        Word { bits, tag: None }
+    }
+
+    /// The same word within a frame of the family called `tag`, which may have formats of its own.
+    pub(crate) fn on_tag(self, tag: &'static str) -> Word<'a> {
+        let tag = Some(tag);
+        Word { tag, ..self }
     }
 
     /// The whole word with its parity bits, in as few hex digits as hold its length.
@@ -119,12 +161,14 @@ impl<'a> Word<'a> {
     /// Checks it as a card.
     pub fn check(self) -> Check {
         let inverted: Vec<u8> = self.bits.iter().map(|bit| bit ^ 1).collect();
-        let cards = FORMATS.cards;
-        if self.formats().next().is_some() {
+        let of_length = || formats_of(self.bits.len(), self.tag);
+        if self.formats().any(|format| !format.parity.is_empty()) {
             Check::Valid
-        } else if cards.iter().any(|format| format.fits(&inverted)) {
+        } else if self.formats().next().is_some() {
+            Check::UnknownLength
+        } else if of_length().any(|format| format.fits(&inverted)) {
             Check::Inverted
-        } else if is_card_length(self.bits.len()) {
+        } else if of_length().next().is_some() {
             Check::Failed
         } else {
             Check::UnknownLength
@@ -146,6 +190,30 @@ impl<'a> Word<'a> {
     /// A word whose parity fails has an `unverified_id` and no `id`. One of an unknown length has an
     /// `id`, but no `facility` or `card_number`.
     pub fn fields(self, first: usize) -> Vec<Field> {
+        let (mut fields, guesses) = (self.readings(first), self.guesses());
+        if !guesses.is_empty() {
+            fields.push(Field::new(
+                "guessed",
+                Value::text(guesses.join(",")),
+                Span::NONE,
+            ));
+        }
+        fields
+    }
+
+    /// The names of the fields that come from an unconfirmed format.
+    pub(crate) fn guesses(self) -> Vec<&'static str> {
+        let mut names = Vec::new();
+        let readings = self.formats().zip(READINGS);
+        for (format, [_, facility, card_number]) in readings.filter(|it| it.0.is_guess) {
+            names.extend(format.facility.as_ref().map(|_| facility));
+            names.push(card_number);
+        }
+        names
+    }
+
+    /// Its [`Word::fields`] without `guessed`.
+    pub(crate) fn readings(self, first: usize) -> Vec<Field> {
         if matches!(self.check(), Check::Inverted | Check::Failed) {
             return self.unverified_fields(first);
         }
@@ -176,8 +244,7 @@ impl<'a> Word<'a> {
     }
 
     fn formats(self) -> impl Iterator<Item = &'static CardFormat> {
-        let cards = FORMATS.cards.iter();
-        cards.filter(move |format| format.fits(self.bits))
+        formats_of(self.bits.len(), self.tag).filter(move |format| format.fits(self.bits))
     }
 }
 
@@ -261,7 +328,7 @@ mod tests {
 
     #[test]
     fn a_mistake_in_a_format_names_its_line() {
-        let text = "[[card]]\nname = 'site'\nlayout = 'PFCC'\nparity = ['EEE']";
+        let text = "[[wiegand]]\nname = 'site'\nlayout = 'PFCC'\nparity = ['EEE']";
         let error = crate::language::wiegand("site.toml", text).unwrap_err();
         assert_eq!(
             error.to_string(),

@@ -29,27 +29,58 @@ pub(crate) struct Tone {
     frequency: f32,
 }
 
-/// The PSK subcarriers that `fine`, the envelope at twice the usual rate, may hold.
-pub(crate) fn tones(fine: &[f32]) -> Vec<Tone> {
-    let mut power = vec![0.0; FFT_SIZE];
-    let blocks = fine.as_chunks::<FFT_SIZE>().0;
-    for block in blocks.iter().step_by(blocks.len() / 12 + 1) {
-        let centre = mean(block);
-        let spectrum = power_spectrum(&block.map(|sample| sample - centre));
-        power
-            .iter_mut()
-            .zip(spectrum)
-            .for_each(|(sum, bin)| *sum += bin);
+/// The power spectrum of an envelope, averaged over some blocks of it.
+pub(crate) struct Spectrum(Vec<f32>);
+
+impl Spectrum {
+    /// `fine` is the envelope at twice the usual rate.
+    pub(crate) fn of(fine: &[f32]) -> Spectrum {
+        let mut power = vec![0.0; FFT_SIZE];
+        let blocks = fine.as_chunks::<FFT_SIZE>().0;
+        for block in blocks.iter().step_by(blocks.len() / 12 + 1) {
+            let centre = mean(block);
+            let spectrum = power_spectrum(&block.map(|sample| sample - centre));
+            power
+                .iter_mut()
+                .zip(spectrum)
+                .for_each(|(sum, bin)| *sum += bin);
+        }
+        Spectrum(power)
     }
-    let tone = |period: usize| {
-        let bin = |share: f32| (share * (FFT_SIZE / 2 / period) as f32) as usize;
-        let peak = (bin(1.0 - TOLERANCE)..=bin(1.0 + TOLERANCE))
-            .max_by(|&a, &b| power[a].total_cmp(&power[b]))?;
-        let floor = quantile(power[bin(0.5)..bin(1.5)].to_vec(), 0.25);
-        let frequency = (2 * peak) as f32 / FFT_SIZE as f32;
-        (power[peak] > 4.0 * floor).then_some(Tone { period, frequency })
-    };
-    PSK_PERIODS.into_iter().filter_map(tone).collect()
+
+    /// The PSK subcarriers that it may hold.
+    pub(crate) fn tones(&self) -> Vec<Tone> {
+        let power = &self.0;
+        let tone = |period: usize| {
+            let bin = |share: f32| (share * (FFT_SIZE / 2 / period) as f32) as usize;
+            let peak = (bin(1.0 - TOLERANCE)..=bin(1.0 + TOLERANCE))
+                .max_by(|&a, &b| power[a].total_cmp(&power[b]))?;
+            let floor = quantile(power[bin(0.5)..bin(1.5)].to_vec(), 0.25);
+            let frequency = (2 * peak) as f32 / FFT_SIZE as f32;
+            (power[peak] > 4.0 * floor).then_some(Tone { period, frequency })
+        };
+        PSK_PERIODS.into_iter().filter_map(tone).collect()
+    }
+
+    /// If it may hold FSK with these `periods`, how many times as fast as they say the tones are.
+    pub(crate) fn fsk_speed(&self, periods: [u8; 2]) -> Option<f32> {
+        // Keying spreads each tone over about this many bins to each side.
+        const SPREAD: f32 = 6.0;
+        let around = |period: f32| {
+            let centre = (FFT_SIZE / 2) as f32 / period;
+            let bins = (centre - SPREAD).ceil() as usize..=(centre + SPREAD) as usize;
+            let weighted =
+                |bin: usize| self.0[bin] * (1.0 - ((bin as f32 - centre) / SPREAD).powi(2));
+            bins.map(weighted).sum::<f32>()
+        };
+        let speeds = (-10..=10).map(|step| 1.0 + step as f32 / 100.0);
+        let in_tones = |speed: f32| periods.map(|period| around(f32::from(period) / speed));
+        let trials = speeds.map(|speed| (speed, in_tones(speed)));
+        let (speed, [a, b]) =
+            trials.max_by(|(_, x), (_, y)| (x[0] + x[1]).total_cmp(&(y[0] + y[1])))?;
+        // A line code's power falls with the frequency, and that of noise stays.
+        (a.max(b) > 1.5 * around(14.0).max(around(18.0))).then_some(speed)
+    }
 }
 
 /// Demodulates `tone` as BPSK, with the carrier recovered by squaring. `None` if it has no two

@@ -147,13 +147,9 @@ fn modulate(bits: &[u8], modulation: Modulation, clock: usize) -> Vec<f32> {
     if modulation.is_differential() && halves.last() == Some(&1) {
         halves = chips(&bits.repeat(2), modulation);
     }
-    let periods = match modulation {
-        Fsk1 => Some([5.0, 8.0]),
-        Fsk1a => Some([8.0, 5.0]),
-        Fsk2 => Some([10.0, 8.0]),
-        Fsk2a | Fsk => Some([8.0, 10.0]),
-        _ => None,
-    };
+    let periods = modulation
+        .tone_periods()
+        .map(|periods| periods.map(f64::from));
     let mut turns = 0.0_f64;
     let samples = halves
         .into_iter()

@@ -143,6 +143,7 @@ fn read_word(symbols: &[f32], steps: &[f32], start: usize, rounds: usize) -> Opt
     let decoder = SoftDecoder {
         code: &em_word::LAYOUT.code,
         max_neg_log_likelihood: MAX_NEG_LOG_LIKELIHOOD,
+        is_card: false,
     };
     let bits = decoder.decide(&llr, 1.0)?.bits;
     let (data, span) = em_word::parse(BitInput::new(&bits))?;

@@ -100,7 +100,7 @@ pub(super) fn clock_error(nominal: u32, carrier: f64, clock: f32) -> f32 {
 }
 
 /// The clock that the tag is set to, and by what share its bits come faster than they should.
-fn nominal_clock(protocol: Protocol, clock: f32) -> (u32, f32) {
+pub(crate) fn nominal_clock(protocol: Protocol, clock: f32) -> (u32, f32) {
     let (carriers, own_clocks): (&[f64], &[u32]) = match tagwire_spec::tag(protocol) {
         Some(format) => (&format.carriers, &format.clocks),
         None if protocol == Protocol::Tiris => (&[ISO_CARRIER], &[]),

@@ -13,7 +13,7 @@ pub(crate) mod tiris;
 use tagwire_spec::iso11784;
 use tagwire_spec::tag::MEASUREMENTS;
 
-pub(crate) use frame::{CARRIER, DecodedFrame, add_measurements, remeasure};
+pub(crate) use frame::{CARRIER, DecodedFrame, add_measurements, nominal_clock, remeasure};
 
 pub(crate) const FRAME_NAMES: &[&str] = &["bits", "block", "id", "page", "word"];
 
@@ -26,7 +26,8 @@ const OWN_FIELD_NAMES: [&str; 15] = [
 
 /// The names of the fields in these tags' frames; some come more than once.
 pub(crate) fn field_names() -> impl Iterator<Item = &'static str> {
-    let described = tagwire_spec::tags().iter().flat_map(|it| it.field_names());
+    let formats = tagwire_spec::tags().iter().chain(tagwire_spec::cards());
+    let described = formats.flat_map(|it| it.field_names());
     let shared = MEASUREMENTS.into_iter().chain(iso11784::PART_NAMES);
     described.chain(shared).chain(OWN_FIELD_NAMES)
 }

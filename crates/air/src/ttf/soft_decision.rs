@@ -23,6 +23,9 @@ pub(super) struct SoftDecoder<'a> {
     /// Largest negative log-likelihood, in nats, at which a codeword is accepted. Keep it below the
     /// code's redundancy, or error correction can turn another format into a valid ID.
     pub(super) max_neg_log_likelihood: f32,
+    /// True for an access card. A few other fixed bits would make it another format, so those must
+    /// be certain too. Its header may be weaker than its data, for being received less often.
+    pub(super) is_card: bool,
 }
 
 /// An accepted codeword.
@@ -83,9 +86,17 @@ impl SoftDecoder<'_> {
             };
             ones.len() < MIN_HEADER_ONES || mean(&ones) > 0.6 * mean(data)
         };
+        let stands_apart = || {
+            let places = fixed.iter().map(|fixed| &fixed.0).chain(checked);
+            let weakest = lowest::<MAX_DISTANCE>(places.map(|&at| support(at)));
+            weakest.iter().sum::<f32>() / spread >= MIN_MARGIN
+        };
         let is_accepted = neg_log_likelihood <= self.max_neg_log_likelihood
             && self.margin(support) / spread >= MIN_MARGIN
-            && has_strong_header();
+            && match self.is_card {
+                true => stands_apart(),
+                false => has_strong_header(),
+            };
         let is_whole = unchecked.iter().all(|&at| support(at) > MIN_MARGIN);
         is_accepted.then_some(Word { bits, is_whole })
     }

@@ -165,6 +165,7 @@ fn read(cycles: &[f64]) -> Option<Frame> {
     let decoder = SoftDecoder {
         code: &CHECKED.code,
         max_neg_log_likelihood: 4.0,
+        is_card: false,
     };
     let clarity = |soft: &[f32]| -> f32 {
         soft[..CHECKED_BITS]

@@ -48,7 +48,7 @@ impl Tally {
 }
 
 /// `wave` with one click of 30 to 400 µs, of either sign and 0.2 to 6 times the signal's swing.
-fn clicked(wave: &Wave, during: Range<usize>, random: &mut Rng) -> (Wave, String) {
+pub(crate) fn clicked(wave: &Wave, during: Range<usize>, random: &mut Rng) -> (Wave, String) {
     let middle = &wave.samples[during.start + during.len() / 4..during.end - during.len() / 4];
     let (low, high) = middle.iter().fold((f32::MAX, f32::MIN), |(low, high), &x| {
         (low.min(x), high.max(x))

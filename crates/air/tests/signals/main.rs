@@ -3,6 +3,7 @@
 // Clippy's allowance for tests does not reach their helpers.
 #![allow(clippy::unwrap_used)]
 
+mod cards;
 mod clicks;
 mod corpus;
 mod families;

@@ -20,15 +20,67 @@ fn path(file: &str) -> PathBuf {
     corpus.join(file)
 }
 
+/// The IDs of the table's cards, which it only lists as being of no other family. They are from
+/// the cards' labels and the Proxmark3's notes.
+const CARDS: [(&str, &str, &str); 6] = [
+    (
+        "lf_HID-proxCardII-05512-11432784-1.pm3",
+        "hid-prox",
+        "2E22B11",
+    ),
+    ("lf_AWID-15-259.pm3", "awid", "01E0206"),
+    ("lf_ATA5577_jablotron.pm3", "jablotron", "0000112233"),
+    ("lf_ATA5577_viking.pm3", "viking", "0001A337"),
+    ("lf_ATA5577_presco.pm3", "presco", "1E8021D9"),
+    ("lf_Indala-504278295.pm3", "indala", "A0000000A084F052"),
+];
+
+/// Every real recording of a card.
+pub(crate) fn real_cards() -> Vec<PathBuf> {
+    let others = std::fs::read_dir(path("../cases/tags")).unwrap();
+    let others = others.map(|entry| entry.unwrap().path());
+    let is_real = |path: &PathBuf| {
+        path.file_name()
+            .unwrap()
+            .as_encoded_bytes()
+            .starts_with(b"lf_")
+    };
+    let mut paths: Vec<_> = others
+        .filter(is_real)
+        .chain(CARDS.map(|card| path(card.0)))
+        .collect();
+    paths.sort();
+    paths
+}
+
+/// The samples of a Proxmark3 file that has one for each carrier cycle.
+pub(crate) fn real_wave(path: &Path) -> Wave {
+    let text = std::fs::read_to_string(path).unwrap();
+    let samples = text
+        .split_whitespace()
+        .map(|it| it.parse().unwrap())
+        .collect();
+    Wave {
+        samples,
+        rate: 125e3,
+    }
+    .normalised()
+}
+
 impl Truth {
     pub(crate) fn all() -> Vec<Truth> {
         let table = std::fs::read_to_string(path("truth.tsv")).unwrap();
         let row = |line: &str| {
             let mut cells = line.split('\t').map(String::from);
+            let [file, protocol, terms] = [(); 3].map(|()| cells.next().unwrap());
+            let (protocol, terms) = match CARDS.iter().find(|card| card.0 == file) {
+                Some((_, protocol, id)) => (protocol.to_string(), format!("id={id}")),
+                None => (protocol, terms),
+            };
             Truth {
-                file: cells.next().unwrap(),
-                protocol: cells.next().unwrap(),
-                terms: cells.next().unwrap(),
+                file,
+                protocol,
+                terms,
             }
         };
         table.lines().skip(1).map(row).collect()
@@ -79,7 +131,7 @@ impl Truth {
             return Some(id);
         }
         let is_family = |frame: &Frame| frame.protocol.name() == self.protocol;
-        if self.protocol != "none" && !frames.iter().any(is_family) {
+        if !frames.iter().any(is_family) {
             return Some(format!("no {} frame", self.protocol));
         }
         if self.term("id").is_some() && ids(frames).is_empty() {

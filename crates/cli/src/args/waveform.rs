@@ -31,7 +31,7 @@ impl WaveformArgs {
             modulation: self.modulation,
             clock: self.clock,
             key,
-            channels: Vec::new(),
+            ..Hints::default()
         };
         WaveformOptions {
             air,

@@ -112,6 +112,8 @@ fn check(path: &Path, loaded: &Named) -> anyhow::Result<Outcome> {
         ));
         failures.extend(tag.check_examples());
     }
+    let formats = described.wiegand.iter();
+    found.extend(formats.map(|format| format!("Wiegand format {}", format.name)));
     for what in found {
         let line = format!("{}: {what}", path.display());
         report::unless_closed(writeln!(io::stdout(), "{}", escape(&line)))?;

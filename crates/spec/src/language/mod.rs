@@ -91,6 +91,9 @@ pub(crate) struct File {
     /// Families of tags that send one frame over and over.
     #[serde(default)]
     pub(crate) tag: Vec<tag::TagTable>,
+    /// A site's own layouts of Wiegand words, which are tried ahead of the built-in ones.
+    #[serde(default)]
+    pub(crate) wiegand: Vec<wiegand::CardTable>,
 }
 
 /// The one key that every version of the language has.

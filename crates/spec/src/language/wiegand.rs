@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::source::{At, Mistake, Source, SpecError, Str, leak_all};
@@ -14,17 +15,26 @@ const LONGEST_NUMBER: usize = 63;
 #[serde(deny_unknown_fields)]
 struct WiegandFile {
     #[serde(default)]
-    card: Vec<CardTable>,
+    wiegand: Vec<CardTable>,
     #[serde(default)]
     keypad: Vec<KeypadTable>,
 }
 
-#[derive(Deserialize)]
+/// The layout of a card's Wiegand word, on every link.
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct CardTable {
+pub(crate) struct CardTable {
+    /// The `card_format` of the words that it fits.
     name: Str,
+    /// A letter for each bit, in the order sent: F for the facility, C for the card number, P for any other.
     layout: Str,
+    /// Rows as long as the layout. Each marks bits that together hold an even (E) or an odd (O) number of ones.
     parity: At<Vec<Str>>,
+    /// True if the layout is a guess. It may then have no parity, and its numbers are named in `guessed`.
+    #[serde(default)]
+    unconfirmed: bool,
+    /// The one family of tags whose words have this layout. By default it is tried on every word.
+    tag: Option<Str>,
 }
 
 #[derive(Deserialize)]
@@ -40,7 +50,7 @@ pub(crate) fn wiegand(origin: &str, text: &str) -> Result<Formats, SpecError> {
     let file: WiegandFile = source.parse()?;
     let compile = || {
         Ok(Formats {
-            cards: leak_all(&file.card, CardTable::compile)?,
+            cards: leak_all(&file.wiegand, CardTable::compile)?,
             keypads: leak_all(&file.keypad, KeypadTable::compile)?,
         })
     };
@@ -48,17 +58,21 @@ pub(crate) fn wiegand(origin: &str, text: &str) -> Result<Formats, SpecError> {
 }
 
 impl CardTable {
-    fn compile(&self) -> Result<CardFormat, Mistake> {
+    pub(crate) fn compile(&self) -> Result<CardFormat, Mistake> {
         let layout = &self.layout;
         layout.require(
             layout.chars().all(|it| "FCP".contains(it)),
             "a layout has only the letters F, C and P",
         )?;
-        self.parity
-            .require(!self.parity.is_empty(), "a format needs a row of parity")?;
+        self.parity.require(
+            self.unconfirmed || !self.parity.is_empty(),
+            "a format needs a row of parity, or else `unconfirmed = true`",
+        )?;
         let no_number = || layout.mistake("a layout needs a card number, C");
         Ok(CardFormat {
             name: self.name.field_name()?,
+            tag: self.tag.as_ref().map(Str::protocol_name).transpose()?,
+            is_guess: self.unconfirmed,
             bits: layout.len(),
             facility: number(layout, 'F')?,
             card_number: number(layout, 'C')?.ok_or_else(no_number)?,

@@ -13,6 +13,9 @@ pub const MAX_DISTANCE: usize = 4;
 /// The most error patterns that are listed.
 const MAX_UNDETECTED: usize = 512;
 
+/// The longest chain of parity bits over later parity bits that is worked out.
+const MAX_PARITY_DEPTH: usize = 8;
+
 /// One bit for each parity bit and each bit of a checksum, of which a frame has at most 256.
 type Syndrome = [u128; 2];
 
@@ -87,6 +90,18 @@ impl BlockCode {
         self.parities.iter().all(has_parity) && self.checksums.iter().all(has_sum)
     }
 
+    /// True if the fixed bits of the frame `bits` are right too.
+    pub(crate) fn is_valid(&self, bits: &[u8]) -> bool {
+        self.fixed.iter().all(|&(at, bit)| bits[at] == bit) && self.holds(bits)
+    }
+
+    /// True if the bit at `place` follows from the others.
+    pub(crate) fn is_redundant(&self, place: usize) -> bool {
+        self.fixed.iter().any(|fixed| fixed.0 == place)
+            || self.parities.iter().any(|check| check.place == place)
+            || self.checksums.iter().any(|it| it.places.contains(&place))
+    }
+
     /// The bits that follow from the others. Random bits are a valid frame once in 2 to this power.
     pub fn redundancy(&self) -> usize {
         let checksums = self.checksums.iter().map(|check| check.places.len());
@@ -98,15 +113,20 @@ impl BlockCode {
         !places.iter().any(|at| self.unchecked.contains(at))
     }
 
-    /// Sets the fixed bits, checksums and parity bits of a frame.
-    pub(crate) fn seal(&self, bits: &mut [u8]) {
+    /// Sets the fixed bits, checksums and parity bits of a frame. False if the checks cover each
+    /// other so that they never agree.
+    pub(crate) fn seal(&self, bits: &mut [u8]) -> bool {
         self.fixed.iter().for_each(|&(at, bit)| bits[at] = bit);
-        for check in &self.checksums {
-            check.expected(bits).for_each(|(at, bit)| bits[at] = bit);
-        }
-        for check in &self.parities {
-            bits[check.place] = check.expected(bits);
-        }
+        // A checksum may cover parity bits, and have some of its own.
+        (0..self.checksums.len() + MAX_PARITY_DEPTH).any(|_| {
+            for check in &self.parities {
+                bits[check.place] = check.expected(bits);
+            }
+            for check in &self.checksums {
+                check.expected(bits).for_each(|(at, bit)| bits[at] = bit);
+            }
+            self.holds(bits)
+        })
     }
 
     fn syndrome(&self, bits: &[u8]) -> Syndrome {
@@ -119,10 +139,9 @@ impl BlockCode {
         syndrome
     }
 
-    /// Works out what the checks cover and how well, from the syndrome of each single error.
-    pub(crate) fn analyse(&mut self) {
-        let mut frame = vec![0; self.length];
-        self.seal(&mut frame);
+    /// Works out what the checks cover and how well, from the syndrome of each single error in a
+    /// valid `frame`.
+    pub(crate) fn analyse(&mut self, mut frame: Vec<u8>) {
         let mut columns = Vec::new();
         for at in 0..self.length {
             frame[at] ^= 1;

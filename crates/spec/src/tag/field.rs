@@ -35,8 +35,8 @@ pub(crate) struct FieldDef {
     pub(crate) kind: FieldType,
     /// In bits.
     pub(crate) len: usize,
-    /// True if it holds a checksum.
-    pub(crate) is_check: bool,
+    /// True if it holds a checksum, or bits that other fields are made of.
+    pub(crate) is_detail: bool,
 }
 
 impl FieldDef {

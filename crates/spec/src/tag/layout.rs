@@ -3,17 +3,19 @@
 use std::ops::Range;
 
 use nom::Parser;
-use nom::bytes::complete::{tag, take};
-use nom::combinator::{consumed, verify};
-use nom::multi::count;
-use nom::sequence::{delimited, terminated};
+use nom::bytes::complete::take;
+use nom::combinator::verify;
 use serde::Deserialize;
 use tagwire_core::Span;
 use tagwire_core::bitfield::word_of;
-use tagwire_core::parse::{BitInput, Parsed, spanned};
+use tagwire_core::parse::{BitInput, Parsed};
 
 use super::code::{BlockCode, ParityCheck};
 use super::field::{BitOrder, FieldDef, FieldType};
+use super::value::pick;
+
+/// The most bits in a frame.
+pub(crate) const MAX_BITS: usize = 256;
 
 /// The number of 1s that a parity bit makes, itself included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
@@ -25,28 +27,125 @@ pub(crate) enum Parity {
     Odd,
 }
 
-/// How the fields' bits are cut into rows, and what is sent between them.
-#[derive(Debug, Default)]
+/// How bits are cut into rows, and what is sent between them.
+#[derive(Debug)]
 pub(crate) struct Rows {
-    pub(crate) count: usize,
     pub(crate) width: usize,
+    pub(crate) start: Vec<u8>,
     pub(crate) parity: Option<Parity>,
+    /// How many of a row's last bits its parity covers.
+    pub(crate) parity_over: usize,
+    pub(crate) is_parity_first: bool,
     pub(crate) stuffing: Vec<u8>,
     pub(crate) column_parity: Option<Parity>,
     /// The parity of the column parities.
     pub(crate) corner_parity: Option<Parity>,
 }
 
-/// A frame: a preamble, the fields in rows, the column parities, and a trailer.
+/// A frame's bits before their places are known. Each has a number, in the order of making.
+#[derive(Default)]
+pub(crate) struct LayoutBuilder {
+    count: usize,
+    fields: Vec<FieldDef>,
+    field_bits: Vec<usize>,
+    row_parities: Vec<usize>,
+    fixed: Vec<(usize, u8)>,
+    parities: Vec<ParityCheck>,
+}
+
+impl LayoutBuilder {
+    fn take(&mut self, len: usize) -> Vec<usize> {
+        self.count += len;
+        (self.count - len..self.count).collect()
+    }
+
+    /// Bits that are always these.
+    pub(crate) fn fixed(&mut self, values: &[u8]) -> Vec<usize> {
+        let bits = self.take(values.len());
+        self.fixed
+            .extend(bits.iter().copied().zip(values.iter().copied()));
+        bits
+    }
+
+    /// The bits of `fields`.
+    pub(crate) fn fields(&mut self, fields: Vec<FieldDef>) -> Vec<usize> {
+        let mut bits = Vec::new();
+        for field in fields {
+            bits.extend(match &field.kind {
+                FieldType::Fixed(values) => self.fixed(values),
+                _ => self.take(field.len),
+            });
+            self.fields.push(field);
+        }
+        self.field_bits.extend(&bits);
+        bits
+    }
+
+    fn parity(&mut self, parity: Option<Parity>, over: Vec<usize>) -> Option<usize> {
+        let odd = u8::from(parity? == Parity::Odd);
+        let place = self.take(1)[0];
+        self.parities.push(ParityCheck { place, over, odd });
+        Some(place)
+    }
+
+    /// `bits`, which make whole rows, with what is sent among them.
+    pub(crate) fn rows(&mut self, bits: &[usize], rows: &Rows) -> Vec<usize> {
+        let mut sent = Vec::new();
+        for row in bits.chunks(rows.width) {
+            let parity = self.parity(rows.parity, row[rows.width - rows.parity_over..].to_vec());
+            let trailing = parity.filter(|_| !rows.is_parity_first);
+            self.row_parities.extend(trailing);
+            sent.extend(self.fixed(&rows.start));
+            sent.extend(parity.filter(|_| rows.is_parity_first));
+            sent.extend(row.iter().copied().chain(trailing));
+            sent.extend(self.fixed(&rows.stuffing));
+        }
+        let column = |first: usize| bits[first..].iter().step_by(rows.width).copied().collect();
+        let columns: Vec<usize> = (0..rows.width)
+            .filter_map(|first| self.parity(rows.column_parity, column(first)))
+            .collect();
+        sent.extend(&columns);
+        sent.extend(self.parity(rows.corner_parity, columns));
+        sent
+    }
+
+    /// The layout in which all the bits are `sent` in this order. Its code has no checksum yet.
+    pub(crate) fn finish(mut self, sent: &[usize], order: BitOrder) -> Layout {
+        let mut places = vec![0; sent.len()];
+        for (place, &bit) in sent.iter().enumerate() {
+            places[bit] = place;
+        }
+        let in_parities = (self.parities.iter_mut())
+            .flat_map(|check| check.over.iter_mut().chain([&mut check.place]));
+        (self.field_bits.iter_mut().chain(&mut self.row_parities))
+            .chain(self.fixed.iter_mut().map(|fixed| &mut fixed.0))
+            .chain(in_parities)
+            .for_each(|bit| *bit = places[*bit]);
+        self.fixed.sort_unstable();
+        Layout {
+            fields: self.fields,
+            order,
+            places: self.field_bits,
+            row_parities: self.row_parities,
+            code: BlockCode {
+                length: sent.len(),
+                fixed: self.fixed,
+                parities: self.parities,
+                ..BlockCode::default()
+            },
+        }
+    }
+}
+
+/// A frame: its fields, where their bits lie, and its checks.
 #[derive(Debug)]
 pub struct Layout {
-    preamble: Vec<u8>,
     pub(crate) fields: Vec<FieldDef>,
     pub(crate) order: BitOrder,
-    rows: Rows,
-    trailer: Vec<u8>,
     /// The place in the frame of each of the fields' bits.
-    places: Vec<usize>,
+    pub(crate) places: Vec<usize>,
+    /// The places of the parity bits that follow a row.
+    row_parities: Vec<usize>,
     /// Its fixed bits and checks.
     pub code: BlockCode,
 }
@@ -83,70 +182,6 @@ impl RawField {
 }
 
 impl Layout {
-    /// A layout whose code has its fixed bits and parities, but no checksum yet.
-    pub(crate) fn new(
-        preamble: Vec<u8>,
-        fields: Vec<FieldDef>,
-        order: BitOrder,
-        rows: Rows,
-        trailer: Vec<u8>,
-    ) -> Layout {
-        fn append(code: &mut BlockCode, len: usize) -> Vec<usize> {
-            code.length += len;
-            (code.length - len..code.length).collect()
-        }
-        let fixed = |code: &mut BlockCode, bits: &[u8]| {
-            let places = append(code, bits.len());
-            code.fixed.extend(places.into_iter().zip(bits.to_vec()));
-        };
-        let parity = |code: &mut BlockCode, parity: Option<Parity>, over: Vec<usize>| {
-            let odd = u8::from(parity? == Parity::Odd);
-            let place = append(code, 1)[0];
-            code.parities.push(ParityCheck { place, over, odd });
-            Some(place)
-        };
-        let (mut code, mut places) = (BlockCode::default(), Vec::new());
-        fixed(&mut code, &preamble);
-        for _ in 0..rows.count {
-            let row = append(&mut code, rows.width);
-            places.extend(&row);
-            parity(&mut code, rows.parity, row);
-            fixed(&mut code, &rows.stuffing);
-        }
-        let column = |first: usize| {
-            places[first..]
-                .iter()
-                .step_by(rows.width)
-                .copied()
-                .collect()
-        };
-        let columns = (0..rows.width)
-            .filter_map(|first| parity(&mut code, rows.column_parity, column(first)))
-            .collect();
-        parity(&mut code, rows.corner_parity, columns);
-        fixed(&mut code, &trailer);
-
-        let mut layout = Layout {
-            preamble,
-            fields,
-            order,
-            rows,
-            trailer,
-            places,
-            code,
-        };
-        let constants = layout
-            .placed_fields()
-            .flat_map(|(field, places)| match &field.kind {
-                FieldType::Fixed(bits) => places.iter().copied().zip(bits.clone()).collect(),
-                _ => Vec::new(),
-            });
-        let constants: Vec<_> = constants.collect();
-        layout.code.fixed.extend(constants);
-        layout.code.fixed.sort_unstable();
-        layout
-    }
-
     /// Each field, with the places of its bits in the frame.
     pub(crate) fn placed_fields(&self) -> impl Iterator<Item = (&FieldDef, &[usize])> {
         self.fields.iter().scan(&self.places[..], |rest, field| {
@@ -154,53 +189,38 @@ impl Layout {
         })
     }
 
+    /// Makes details of the fields but the ID that have bits at `places`.
+    pub(crate) fn mark_details(&mut self, places: &[usize]) {
+        let mut rest = &self.places[..];
+        for field in &mut self.fields {
+            let own = rest.split_off(..field.len).unwrap_or_default();
+            field.is_detail |= field.name != "id" && own.iter().any(|at| places.contains(at));
+        }
+    }
+
     /// Parses a frame whose checks all hold. Gives each field but the fixed ones, in order.
     pub fn parse<'a>(&self, input: BitInput<'a>) -> Parsed<BitInput<'a>, Vec<RawField>> {
-        let has = |parity: Option<Parity>| usize::from(parity.is_some());
-        let Rows { width, .. } = self.rows;
-        let row = (
-            count(spanned(take(1_usize)), width),
-            spanned(take(has(self.rows.parity))),
-        );
-        let columns = take(width * has(self.rows.column_parity) + has(self.rows.corner_parity));
-        let frame = delimited(
-            tag(&self.preamble[..]),
-            count(
-                terminated(row, tag(&self.rows.stuffing[..])),
-                self.rows.count,
-            ),
-            (columns, tag(&self.trailer[..])),
-        );
-        let holds = |(frame, _): &(BitInput, _)| self.code.holds(frame.rest());
-        let (rest, (_, rows)) = verify(consumed(frame), holds).parse(input)?;
+        let is_valid = |frame: &BitInput| self.code.is_valid(frame.rest());
+        let (rest, frame) = verify(take(self.code.length), is_valid).parse(input)?;
+        Ok((
+            rest,
+            self.raw_fields(frame.rest(), frame.span().bit_range().start),
+        ))
+    }
 
-        let (mut data, mut spans) = (Vec::new(), Vec::new());
-        for (bits, (_, parity)) in rows {
-            for (column, (bit, span)) in (1..).zip(bits) {
-                data.extend(bit.rest());
-                spans.push(if column == width {
-                    span.to(parity)
-                } else {
-                    span
-                });
-            }
-        }
-        let (mut data, mut fields) = (BitInput::new(&data), Vec::new());
-        for field in &self.fields {
-            let bits;
-            (data, bits) = match &field.kind {
-                FieldType::Fixed(bits) => tag(&bits[..]).parse(data)?,
-                _ => take(field.len).parse(data)?,
-            };
-            if !field.name.is_empty() {
-                fields.push(RawField {
-                    bytes: self.order.bytes(bits.rest()),
-                    spans: spans[bits.span().bit_range()].to_vec(),
-                    order: self.order,
-                });
-            }
-        }
-        Ok((rest, fields))
+    /// Each field but the fixed ones of a `frame` that starts at bit `first`.
+    pub(crate) fn raw_fields(&self, frame: &[u8], first: usize) -> Vec<RawField> {
+        let span = |&at: &usize| {
+            let has_parity = self.row_parities.contains(&(at + 1));
+            Span::bits(first + at, 1 + usize::from(has_parity))
+        };
+        let named = self.placed_fields().filter(|it| !it.0.name.is_empty());
+        let field = |(_, places): (_, &[usize])| RawField {
+            bytes: self.order.bytes(&pick(frame, places)),
+            spans: places.iter().map(span).collect(),
+            order: self.order,
+        };
+        named.map(field).collect()
     }
 
     /// The frame with these values, each highest byte first. Other fields are 0, and checksums are
@@ -220,7 +240,6 @@ impl Layout {
             }
             bits.all(|bit| bit == 0).then_some(())?;
         }
-        self.code.seal(&mut frame);
-        Some(frame)
+        self.code.seal(&mut frame).then_some(frame)
     }
 }

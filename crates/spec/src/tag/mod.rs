@@ -19,6 +19,8 @@ pub(crate) mod modulation;
 pub(crate) mod native;
 #[cfg(test)]
 mod tests;
+pub(crate) mod value;
+pub(crate) mod word;
 
 pub use code::{BlockCode, MAX_DISTANCE};
 pub use format::{MEASUREMENTS, TagFormat};

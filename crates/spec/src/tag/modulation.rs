@@ -36,4 +36,15 @@ impl Modulation {
         use Modulation::{Biphase, DifferentialBiphase, Psk2};
         matches!(self, Biphase | DifferentialBiphase | Psk2)
     }
+
+    /// For FSK, the periods of its two tones in carrier cycles: that of a 0, then that of a 1.
+    pub fn tone_periods(self) -> Option<[u8; 2]> {
+        match self {
+            Modulation::Fsk1 => Some([5, 8]),
+            Modulation::Fsk1a => Some([8, 5]),
+            Modulation::Fsk2 => Some([10, 8]),
+            Modulation::Fsk2a | Modulation::Fsk => Some([8, 10]),
+            _ => None,
+        }
+    }
 }

@@ -1,7 +1,7 @@
 use tagwire_core::{Protocol, Span};
 
 use super::TagFormat;
-use crate::{TagId, TagIdError, compile, load, tag, tags};
+use crate::{TagId, TagIdError, cards, compile, load, tag, tags};
 
 const BADGE: &str = r#"format = 1
 [[tag]]
@@ -29,10 +29,13 @@ fn every_built_in_tag_has_examples_that_hold_both_ways() {
     for protocol in [Protocol::Em4100, Protocol::FdxB, Protocol::Trovan] {
         assert!(tag(protocol).is_some());
     }
-    for format in tags() {
-        assert!(format.example_count() > 0);
-        assert_eq!(format.check_examples(), []);
-    }
+    let formats = || tags().iter().chain(cards());
+    assert!(formats().all(|format| format.example_count() > 0));
+    let failures = formats().map(|format| (format.protocol, format.check_examples()));
+    assert_eq!(
+        failures.filter(|it| !it.1.is_empty()).collect::<Vec<_>>(),
+        []
+    );
 }
 
 #[test]
@@ -163,10 +166,41 @@ fn a_mistake_is_named_with_its_line() {
             "manchster",
             "line 4: there is no modulation `manchster`; did you mean `manchester`?",
         ),
+        ("manchester", "fsk", "line 4: say which FSK it is"),
         (
             "manchester",
             "fsk2a",
-            "line 4: a tag in fsk2a cannot be described",
+            "line 5: expected 1 to 8 clocks, each from 40 to 64",
+        ),
+        (
+            r#"["id"]"#,
+            r#"["id[8..24]"]"#,
+            "line 10: `id` has bits 0 to 23, but no `24`",
+        ),
+        (
+            r#"= "check""#,
+            r#"= "frame[0..7]""#,
+            "line 10: a checksum needs a field of its own",
+        ),
+        (
+            "id_bits =",
+            "values = [{ name = 'a', text = '{id:X2}' }] #",
+            "line 6: expected a number as",
+        ),
+        (
+            "id_bits =",
+            "values = [{ name = 'a', bits = 'frame' }] #",
+            "line 6: expected 1 to 63 bits, but these are 64",
+        ),
+        (
+            "id_bits =",
+            "wiegand = { bits = 'id' } #",
+            "its frames have a field `id` already",
+        ),
+        (
+            "id_bits =",
+            "hook = 'century' #",
+            "line 6: this hook needs a field `year`",
         ),
         ("[32]", "[]", "line 5: expected 1 to 8 clocks"),
         ("[32]", "[4000000000]", "each from 16 to 128"),
@@ -284,4 +318,130 @@ fn an_id_may_be_written_in_several_ways() {
     );
     assert!(error("fdx-b:999274877906944").starts_with("expected fdx-b: and 15 decimal digits"));
     assert!(error("em4:04").starts_with("expected KIND:ID"));
+}
+
+fn card(name: &str) -> &'static TagFormat {
+    let found = cards().iter().find(|it| it.protocol.name() == name);
+    found.unwrap()
+}
+
+/// The fields of a one-line summary.
+fn summary(format: &TagFormat, bits: &[u8]) -> Option<String> {
+    let fields = format
+        .dissect(bits, true)?
+        .into_iter()
+        .filter(|it| !it.detail);
+    let fields: Vec<_> = fields
+        .map(|it| format!("{}={}", it.name, it.value))
+        .collect();
+    Some(fields.join(" "))
+}
+
+#[test]
+fn a_card_is_read_and_never_made() {
+    for format in cards() {
+        let name = format.protocol.name();
+        assert!(format.is_card && format.emit(&[1]).is_none(), "{name}");
+        if format.protocol != Protocol::Em4100 {
+            assert_eq!(
+                format!("{name}:01").parse::<TagId>(),
+                Err(TagIdError::ReadOnly(name))
+            );
+            assert!(crate::tag_kinds().iter().all(|kind| kind.0 != name));
+        }
+    }
+}
+
+#[test]
+fn no_flipped_bit_gives_a_card_with_a_check_another_id() {
+    let id = |format: &TagFormat, bits: &[u8]| {
+        let fields = format.dissect(bits, true)?;
+        Some(fields.into_iter().find(|it| it.name == "id")?.value)
+    };
+    for format in cards().iter().filter(|it| it.distance() > 1) {
+        for valid in format.example_frames() {
+            for at in 0..valid.len() {
+                let mut bits = valid.to_vec();
+                bits[at] ^= 1;
+                let read = id(format, &bits);
+                assert!(
+                    read.is_none() || read == id(format, valid),
+                    "{} at {at}",
+                    format.protocol
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_word_whose_parity_fails_has_no_id_and_one_of_a_few_bits_is_no_card() {
+    let hid = card("hid-prox");
+    let read = |data: u64| summary(hid, &hid.layout.emit(&[("data", &data.to_be_bytes())])?);
+    let start_bit = 1 << 26;
+    assert_eq!(
+        read(start_bit | 0x2E2_2B11).unwrap(),
+        "id=2E22B11 bit_count=26 card_format=h10301 facility=113 card_number=5512"
+    );
+    assert_eq!(
+        read(start_bit | 0x2E2_2B10).unwrap(),
+        "unverified_id=2E22B10 bit_count=26"
+    );
+    assert_eq!(read(1 << 28 | 5).unwrap(), "id=0000005 bit_count=28");
+    assert_eq!([read(0), read(0x1FF)], [None, None]);
+}
+
+#[test]
+fn a_hook_refuses_what_fails_its_check() {
+    let (nexwatch, nedap) = (card("nexwatch"), card("nedap"));
+    let mut bits = nexwatch.examples[0].bits.clone();
+    bits[83] ^= 1;
+    assert!(nexwatch.layout.code.is_valid(&bits) && nexwatch.dissect(&bits, true).is_none());
+    // A nibble of 3 stands for no digit.
+    let read = |last: u8| summary(nedap, &nedap.layout.emit(&[("data", &[last])])?);
+    assert!(read(2).is_some() && read(3).is_none());
+}
+
+#[test]
+fn an_animals_tag_names_its_country_and_may_hold_a_temperature() {
+    let format = tag(Protocol::FdxB).unwrap();
+    let read = |code: u64, extension: u32, name: &str| {
+        let values = [
+            ("id", &code.to_be_bytes()[..]),
+            ("extension", &extension.to_be_bytes()),
+        ];
+        let fields = format.dissect(&format.layout.emit(&values)?, true)?;
+        Some(fields.iter().find(|it| it.name == name)?.value.to_string())
+    };
+    let code = |id| crate::iso11784::from_id(id).unwrap();
+    let (german, makers) = (code("276098100123456"), code("985098100123456"));
+    assert_eq!(read(german, 0, "country_name").unwrap(), "Germany");
+    assert_eq!(read(makers, 0, "country_name"), None);
+    assert_eq!(read(german, 0, "rudi").unwrap(), "false");
+    assert_eq!(read(german | 1 << 49, 0, "rudi").unwrap(), "true");
+    assert_eq!(read(makers, 0x16A, "probable_celsius").unwrap(), "35.1");
+    assert_eq!(read(makers, 0x16A, "probable_fahrenheit").unwrap(), "95.2");
+    for other in [0, 0x06A, 0x36A, 0x100, 0x80_0000] {
+        assert_eq!(read(makers, other, "probable_celsius"), None);
+    }
+}
+
+#[test]
+fn a_sites_wiegand_format_is_read_on_the_air_and_on_the_wire() {
+    let text = "format = 1\n[[wiegand]]\nname = 'site'\nlayout = 'FFFFFFFFFCCCCCCCCCCCCCCCCCCCP'\n\
+                parity = ['OOOOOOOOOOOOOOOOOOOOOOOOOOOOO']";
+    load("a.toml", text).unwrap();
+    load("b.toml", text).unwrap();
+    assert!(load("c.toml", &text.replace('O', "E")).is_err());
+    let (hid, word) = (card("hid-prox"), 5 << 20 | 7 << 1);
+    let frame = hid
+        .layout
+        .emit(&[("data", &u64::to_be_bytes(1 << 29 | word))]);
+    assert_eq!(
+        summary(hid, &frame.unwrap()).unwrap(),
+        "id=0050000E bit_count=29 card_format=site facility=5 card_number=7"
+    );
+    let bits: Vec<u8> = (0..29).rev().map(|at| (word >> at & 1) as u8).collect();
+    let fields = crate::wiegand::Word::new(&bits).fields(0);
+    assert_eq!(fields[2].value.to_string(), "site");
 }

@@ -4,10 +4,13 @@
 //! means. That direction is the symbol. A receiver may show the edge as a step, a spike or anything
 //! between, so a decision-directed equalizer is trained on the signal.
 
+pub(crate) mod fsk;
+pub(crate) mod nrz;
+
 use std::ops::Range;
 
 use super::clock::DecimationPyramid;
-use super::stats::{dot, mean, mean_of};
+use super::stats::{dot, mean, mean_of, quantile};
 
 /// The parts that a chip is cut into.
 const BINS: usize = 4;
@@ -103,6 +106,54 @@ impl Symbols {
                 / mean_of(all, |sample| (sample - centre).powi(2)).max(f32::MIN_POSITIVE)
         });
         shares.sum::<f32>() / symbols.len() as f32
+    }
+
+    /// For each symbol, true if its shape in `signal` is unlike that of the others with its value.
+    /// A click that turns a symbol over leaves such a trace.
+    pub(crate) fn disturbed(&self, signal: &DecimationPyramid) -> Vec<bool> {
+        const PARTS: usize = 2 * BINS;
+        let bins = integrate(signal, &self.starts, PARTS).unwrap_or_default();
+        let shapes = bins.as_chunks::<PARTS>().0;
+        // A shape depends on whether the neighbours have the same value, which makes four classes.
+        let is_high = |at: usize| self.values.get(at).is_some_and(|it| *it > 0.0);
+        let class = |at: usize| {
+            let differs = |other: usize| usize::from(is_high(other) != is_high(at));
+            (
+                usize::from(is_high(at)),
+                2 * differs(at.wrapping_sub(1)) + differs(at + 1),
+            )
+        };
+        let mut sums = [[([0.0; PARTS], 0.0); 4]; 2];
+        for (at, shape) in shapes.iter().enumerate() {
+            let (value, neighbours) = class(at);
+            let (sum, count) = &mut sums[value][neighbours];
+            sum.iter_mut().zip(shape).for_each(|(sum, bin)| *sum += bin);
+            *count += 1.0_f32;
+        }
+        // A rare class says little, so the nearest mean counts, and the other value's count upside down.
+        let residual = |(at, shape): (usize, &[f32; PARTS])| {
+            let from_mean = |(value, neighbours): (usize, usize)| {
+                let (sum, count) = sums[value][neighbours];
+                let own = f32::from((value, neighbours) == class(at));
+                let sign = if value == class(at).0 { 1.0 } else { -1.0 };
+                let error = |(sum, bin): (&f32, &f32)| {
+                    (bin - sign * (sum - own * bin) / (count - own)).powi(2)
+                };
+                (count > own).then(|| sum.iter().zip(shape).map(error).sum::<f32>() / PARTS as f32)
+            };
+            let classes = (0..8).map(|class| (class / 4, class % 4));
+            classes.filter_map(from_mean).fold(f32::MAX, f32::min)
+        };
+        let residuals: Vec<f32> = shapes.iter().enumerate().map(residual).collect();
+        let power = quantile(
+            shapes
+                .iter()
+                .map(|it| mean_of(it, |bin| bin * bin))
+                .collect(),
+            0.5,
+        );
+        let limit = 0.3 * power + 4.0 * quantile(residuals.clone(), 0.5);
+        residuals.iter().map(|&residual| residual > limit).collect()
     }
 
     /// Where these symbols lie.
