@@ -142,3 +142,73 @@ fn a_few_lines_say_where_a_modbus_reader_keeps_its_id() {
     assert_eq!(column("/fields/id"), ["-", "2A00C0FFEE", "-", "-"]);
     assert_eq!(column("/fields/data")[3], "002A000000C000FF00EE");
 }
+
+/// Makes `card.pm3`, in which the frame of a HID card repeats.
+fn record_hid_frame(sandbox: &Sandbox, hex: &str) {
+    let line = format!("tagwire synth raw:{hex} card.pm3 --modulation fsk2a --clock 50");
+    sandbox.shell(&line).exits(0);
+}
+
+#[test]
+fn a_snapshot_of_raw_bits_passes_once_they_are_a_known_card() {
+    let sandbox = Sandbox::new();
+    record_hid_frame(&sandbox, "1D5559555569A959599A5656");
+    // As the first release wrote it.
+    let bits = "000101010101010100110101010101010101010010110010101101010011010100110011001011010100110101001111";
+    let stored = format!(
+        "tagwire snapshot 1\n---\ntag raw/bits cycle_bits=96 modulation=fsk2 bits={bits}\n"
+    );
+    sandbox.write("card.pm3.snap", stored.replace("1111", "1110"));
+    sandbox.run(&["snapshot", "card.pm3"]).exits(1);
+    sandbox.write("card.pm3.snap", stored);
+    sandbox.run(&["snapshot", "card.pm3"]).exits(0);
+    sandbox.run(&["snapshot", "card.pm3", "--update"]).exits(0);
+    assert!(
+        sandbox
+            .read("card.pm3.snap")
+            .contains("hid-prox/id id=2E22B11")
+    );
+    sandbox.run(&["snapshot", "card.pm3"]).exits(0);
+}
+
+#[test]
+fn a_sites_wiegand_layout_gives_its_cards_an_id() {
+    let sandbox = Sandbox::new();
+    // The last parity bit is not that of H10301.
+    record_hid_frame(&sandbox, "1D5559555569A959599A5655");
+    assert_eq!(
+        sandbox.decode(&["card.pm3"])[0]["fields"]["unverified_id"],
+        "2E22B10"
+    );
+    let layout = "layout = 'PFFFFCCCCCCCCCCCCCCCCCCCCP'\nparity = ['.............EEEEEEEEEEEEE']";
+    sandbox.write(
+        "site.toml",
+        format!("format = 1\n[[wiegand]]\nname = 'site'\n{layout}"),
+    );
+    let checked = sandbox.run(&["protocols", "--check", "site.toml"]).exits(0);
+    assert!(checked.stdout.contains("Wiegand format site"));
+    let filter = r#"protocol == "hid-prox" and card_format == "site""#;
+    let frames = sandbox.decode(&[
+        "card.pm3",
+        "--protocol-file",
+        "site.toml",
+        "--filter",
+        filter,
+    ]);
+    assert_eq!(frames[0]["fields"]["id"], "2E22B10");
+    assert_eq!(frames[0]["fields"]["facility"], 7);
+}
+
+#[test]
+fn a_card_is_neither_made_nor_simulated() {
+    let sandbox = Sandbox::new();
+    for line in [
+        "tagwire synth viking:0001A337 a.pm3",
+        "tagwire simulate --tag viking:0001A337 -w a.pcapng",
+    ] {
+        sandbox
+            .shell(line)
+            .exits(2)
+            .says("does not make their signal");
+    }
+}

@@ -34,6 +34,7 @@ impl Settings {
         air.sample_rate = air.sample_rate.or(stored_air.sample_rate);
         air.modulation = air.modulation.or(stored_air.modulation);
         air.clock = air.clock.or(stored_air.clock);
+        air.leaves_cards_raw = stored_air.leaves_cards_raw && !given.update;
         self.needs_key |= air.key.is_some() || host.key.is_some();
         waveform.baud = waveform.baud.or(stored.waveform.baud);
         if waveform.channels.is_empty() {

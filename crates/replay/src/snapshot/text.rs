@@ -94,10 +94,25 @@ impl Snapshot {
             read.map_err(|problem| SnapshotError::Line(n, problem))?;
             (in_header, last) = (in_header && line != DIVIDER, n);
         }
+        snapshot.settings.decoding.waveform.air.leaves_cards_raw = snapshot.predates_cards();
         match in_header {
             true => Err(SnapshotError::Line(last, format!("no `{DIVIDER}` follows"))),
             false => Ok(snapshot),
         }
+    }
+
+    /// True if it has raw bits and no access card. The bits may be a card's that was unknown then.
+    fn predates_cards(&self) -> bool {
+        let is_card = |entry: &Entry| {
+            // A variant's protocol may be no card's: a longer EM4100 frame is one.
+            let mut cards = tagwire_spec::cards()
+                .iter()
+                .filter(|it| it.variant.is_none());
+            let protocol = entry.name.strip_suffix("/id");
+            entry.field("variant").is_some() || cards.any(|it| Some(it.protocol.name()) == protocol)
+        };
+        let air = || self.transcript.entries().filter(|it| it.is_air());
+        air().any(|it| it.name == "raw/bits") && !air().any(is_card)
     }
 
     /// The lines of a snapshot's text, which end in LF, CR LF or a lone CR.
