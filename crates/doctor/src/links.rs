@@ -69,6 +69,8 @@ struct Tally {
     false_reports: u64,
     /// True if the reader waits to be asked.
     is_polled: bool,
+    /// True if the reader passes on each card that it reads, as Wiegand and OSDP readers do.
+    passes_on_cards: bool,
     /// The latest tags on the air: the number of each one's first frame, its family and its ID.
     air_ids: VecDeque<(u64, Protocol, Value)>,
     /// The reports that are tied to one of those, and the last such tag in words.
@@ -95,6 +97,9 @@ impl Tally {
             .is_some_and(|it| it.commands.len() > it.reports().len());
         self.has_polled |=
             !self.has_polled && paired.is_request && command(frame).is_some_and(gives_id);
+        self.passes_on_cards = self.passes_on_cards
+            || frame.protocol == Protocol::Wiegand
+            || paired.is_request && command(frame).is_some_and(|it| it.replies_with("bit_count"));
         let disagreement = frame
             .findings
             .iter()
@@ -211,6 +216,17 @@ impl Tally {
                     counted(count, "frame")
                 ),
             ),
+            Tally {
+                passes_on_cards: true,
+                ..
+            } if !self.air_ids.is_empty() => {
+                let (_, family, id) = &self.air_ids[self.air_ids.len() - 1];
+                let verdict = format!(
+                    "The {family} tag {id} was on the air, but no valid card came from the reader: \
+                     check that it reads that format."
+                );
+                (None, verdict)
+            }
             Tally {
                 polls_for_other_family: count @ 1..,
                 ..
