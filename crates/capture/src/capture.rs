@@ -1,6 +1,6 @@
 //! An opened file, whatever its kind.
 
-use tagwire_core::{BitBurst, CaptureInfo, Record, SampleBlock, WaveformInfo};
+use tagwire_core::{BitBurst, CaptureInfo, Frame, Record, SampleBlock, WaveformInfo};
 
 use crate::{Error, Progress};
 
@@ -17,7 +17,7 @@ pub struct Capture {
     pub progress: Progress,
 }
 
-/// The three things that a file can hold.
+/// The things that a file can hold.
 pub enum Contents {
     /// Serial bytes and line events.
     Records(Box<dyn RecordReader>),
@@ -25,6 +25,8 @@ pub enum Contents {
     Waveform(Box<dyn WaveformReader>),
     /// Air bits that are already demodulated.
     Bits(Box<dyn BitReader>),
+    /// A tag's frame that another tool has read.
+    Frame(Box<Frame>),
 }
 
 /// A serial capture, read a record at a time.

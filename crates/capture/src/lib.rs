@@ -1,7 +1,7 @@
 //! Reads and writes captures, other tools' logs and waveforms.
 //!
 //! [`open`] and [`read`] tell a file's kind from its content and give a [`Capture`], which streams
-//! records, samples or bits. [`PcapngWriter`] and [`TextWriter`] store records without loss.
+//! records, samples or bits, or is one tag's frame. [`PcapngWriter`] and [`TextWriter`] store records without loss.
 //!
 //! ```
 //! use tagwire_capture::{Contents, RecordWriter, TextWriter};
@@ -28,6 +28,7 @@ mod cells;
 mod create;
 mod description;
 mod error;
+mod flipper_key;
 mod import;
 mod input;
 mod limits;

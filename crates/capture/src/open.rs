@@ -10,7 +10,8 @@ use crate::lines::decode;
 use crate::warnings::Warnings;
 use crate::waveform::{DurationList, SampleFormat};
 use crate::{
-    Capture, Error, Progress, bits, import, limits, pcap, text, trace, unpack, waveform, wrong_kind,
+    Capture, Error, Progress, bits, flipper_key, import, limits, pcap, text, trace, unpack,
+    waveform, wrong_kind,
 };
 
 /// Opens a file of any kind that tagwire reads, gzipped or not. Its name only settles the
@@ -111,6 +112,9 @@ fn recognise(mut input: Input, named: Option<SampleFormat>) -> Recognised {
 fn recognise_text(input: Input, head: &str) -> Recognised {
     if text::has_signature(head) {
         return Ok(("text", text::open(input, true)?));
+    }
+    if flipper_key::is_key(head) {
+        return flipper_key::open(head);
     }
     if let Some(error) = wrong_kind::of_flipper(head) {
         return Err(error);

@@ -120,6 +120,6 @@ fn first_date(path: &Path) -> Result<Option<i64>, Error> {
             reader.info().unix_nanos(time)
         }
         Contents::Waveform(reader) => reader.info().start_unix_nanos,
-        Contents::Bits(_) => None,
+        Contents::Bits(_) | Contents::Frame(_) => None,
     })
 }

@@ -175,6 +175,7 @@ pub(crate) fn frames_of(capture: Capture) -> Vec<Frame> {
             let blocks = std::iter::from_fn(|| reader.next_block().unwrap());
             decode(&info, &Hints::default(), blocks)
         }
+        Contents::Frame(frame) => vec![*frame],
         Contents::Bits(bursts) => {
             let (mut decoder, mut frames) = (BurstDecoder::new(&Hints::default()), Vec::new());
             bursts.for_each(|burst| decoder.push(&burst.unwrap(), &mut frames));

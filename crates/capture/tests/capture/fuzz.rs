@@ -25,6 +25,7 @@ pub(crate) fn read_all(file: impl Read + Send + 'static) -> Result<(), Error> {
             assert!(!reader.take_warnings().concat().contains(char::is_control));
         }
         Contents::Waveform(reader) => check_blocks(reader)?,
+        Contents::Frame(frame) => assert!(!frame.fields.is_empty()),
         Contents::Bits(bursts) => {
             for burst in bursts {
                 assert!(burst?.bits.iter().all(|bit| *bit <= 1));
@@ -87,6 +88,7 @@ fn seeds() -> Vec<Vec<u8>> {
         "X,CH1,Start,Increment,\nSequence,Volt,0,4e-06\n0,0.5,\n1,-0.5,\n2,0.25,\n3,0.5,\n",
         "Time;A;B\n(ms);(V);(V)\n0,001;0,5;1\n0,002;0,25;0\n0,003;-1,5;0\n0,004;0,5;1\n",
         "Time [s],TX\n0,1\n0.001,0\n0.0025,1\n0.003,0\n",
+        "Filetype: Flipper RFID key\nVersion: 1\nKey type: H10301\nData: 71 15 88\n",
         "12\n-7\n127\n-128\n",
         "reader: 11000\ntag: 1111 1000 1010 0101\n",
     ];

@@ -3,10 +3,11 @@
 use std::f32::consts::TAU;
 use std::io::Cursor;
 
+use tagwire_capture::Contents;
 use tagwire_core::SampleRate;
 
 use crate::support::{gzip, refusal};
-use crate::waveforms::waveform;
+use crate::waveforms::{contents, waveform};
 
 fn kind(file: impl AsRef<[u8]>) -> &'static str {
     tagwire_capture::read(Cursor::new(file.as_ref().to_vec())).map_or("refused", |it| it.kind)
@@ -284,5 +285,120 @@ fn samples_and_other_numbers_are_no_durations() {
     for values in lists {
         let list: String = values.iter().map(|it| format!("{it:.0}\n")).collect();
         assert_eq!(kind(&list), "CSV waveform", "{}", &list[..60]);
+    }
+}
+
+fn key_file(key_type: &str, data: &str) -> String {
+    format!(
+        "Filetype: Flipper RFID key\r\nVersion: 1\r\n# Gate\r\nKey type: {key_type}\r\nData: {data}\r\n"
+    )
+}
+
+#[test]
+fn a_flippers_key_gives_the_fields_of_its_card_on_the_air() {
+    let keys = [
+        ("EM4100", "0400193CBE", "em4100 id=0400193CBE"),
+        (
+            "Electra",
+            "0400193CBE7E71AA",
+            "em4100 id=0400193CBE extension=7E71AAAAAAAAAAAA",
+        ),
+        (
+            "FDX-B",
+            "6DB0840800F80001000000",
+            "fdx-b id=124000270601654 crc=6BC5",
+        ),
+        ("FDX-A", "808001B531", "fdx-a id=0000013531"),
+        (
+            "H10301",
+            "711588",
+            "hid-prox id=2E22B11 facility=113 card_number=5512",
+        ),
+        ("HIDProx", "02006E22B110", "hid-prox id=2E22B11"),
+        (
+            "HIDExt",
+            "9E000000001400076000C860",
+            "hid-prox id=400076000C86",
+        ),
+        (
+            "Paradox",
+            "0018277AACB0",
+            "paradox facility=96 card_number=40426",
+        ),
+        (
+            "AWID",
+            "1A0780818000000000",
+            "awid facility=15 card_number=259",
+        ),
+        (
+            "IoProxXSF",
+            "3B01AEB5",
+            "ioprox facility=59 card_number=44725",
+        ),
+        ("Pyramid", "1A000D53", "pyramid facility=0 card_number=3411"),
+        ("Indala26", "1B99A388", "indala id=A00000008DCCD1C1"),
+        ("Keri", "D01440B9", "keri facility=6 card_number=12345"),
+        (
+            "Nexwatch",
+            "00213C9F8F150C00",
+            "nexwatch card_number=521512301",
+        ),
+        ("Idteck", "4944544B351FBE4B", "idteck id=351FBE4B"),
+        (
+            "Gallagher",
+            "1100002A00001267",
+            "gallagher facility=42 card_number=4711",
+        ),
+        (
+            "Radio Key",
+            "0035FAA988C0",
+            "securakey facility=53 card_number=64169",
+        ),
+        ("Viking", "99531670", "viking id=99531670"),
+        ("Jablotron", "0000112233", "jablotron card_number=112233"),
+        (
+            "Noralsy",
+            "BB0214FF0110002233070000",
+            "noralsy card_number=112233",
+        ),
+        (
+            "GProxII",
+            "F98C7038C63356C7AC26398C",
+            "gprox2 facility=123 card_number=11223",
+        ),
+        ("PAC/Stanley", "CD4F5552", "pac id=CD4F5552"),
+    ];
+    for (key_type, data, expected) in keys {
+        let Contents::Frame(frame) = contents(key_file(key_type, data)).expect(key_type) else {
+            panic!("{key_type} is not read as a frame");
+        };
+        let (protocol, fields) = expected.split_once(' ').unwrap();
+        assert_eq!(frame.protocol.name(), protocol);
+        for (name, value) in fields.split(' ').filter_map(|it| it.split_once('=')) {
+            assert_eq!(
+                frame.field(name).map(ToString::to_string).as_deref(),
+                Some(value),
+                "{key_type}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_flippers_key_that_is_wrong_or_unknown_is_refused_by_name() {
+    let sound = key_file("EM4100", "04 00 19 3C BE");
+    let files = [
+        (key_file("EM4100", "04 00 19 3C"), "must have 5 bytes"),
+        (
+            key_file("FDX-A", "00 80 01 B5 31"),
+            "fail the checks of FDX-A",
+        ),
+        (key_file("InstaFob", "00"), "key type \"InstaFob\""),
+        (sound.replace("Version: 1", "Version: 2"), "version \"2\""),
+        (sound.replace("Data", "Date"), "no line `Data:`"),
+        (sound.repeat(2), "a file of its own"),
+    ];
+    for (file, problem) in files {
+        assert!(refusal(&file).contains(problem), "{}", refusal(&file));
     }
 }

@@ -8,7 +8,7 @@ use tagwire_core::{CaptureInfo, Protocol, SampleRate, Time};
 
 use crate::feed::Feed;
 use crate::serial::{Records, SerialFile};
-use crate::timeline::{Timeline, Track, assign};
+use crate::timeline::{SingleFrame, Timeline, Track, assign};
 use crate::waveform::{Bits, Waveform};
 use crate::{Error, Notice, Options, files};
 
@@ -149,6 +149,7 @@ fn open_feed(
             let seeks_wiegand = options.host.detects(Protocol::Wiegand);
             Box::new(Waveform::new(reader, &options.waveform, seeks_wiegand)?)
         }
+        Contents::Frame(frame) => Box::new(SingleFrame::new(*frame)),
         Contents::Bits(bursts) => Box::new(Bits::new(bursts, &options.waveform.air)),
     })
 }

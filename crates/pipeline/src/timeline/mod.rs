@@ -10,6 +10,7 @@ mod line;
 mod lines;
 mod merge;
 mod offset;
+mod single;
 mod track;
 mod wiring;
 
@@ -23,6 +24,7 @@ use lines::Lines;
 use merge::Merge;
 pub use offset::Offset;
 pub(crate) use offset::assign;
+pub(crate) use single::SingleFrame;
 pub(crate) use track::Track;
 
 /// Frames in the order of time, numbered from 1, in bounded memory.

@@ -186,8 +186,7 @@ impl Edges {
             match row.and_then(|row| self.list.levels(&row)) {
                 Some(levels) => self.waiting.extend(levels),
                 // Titles stand above the first duration.
-                None if self.micros == 0.0 && !text.starts_with(|it: char| it.is_ascii_digit()) => {
-                }
+                None if self.micros == 0.0 && text.trim_matches(char::is_numeric) == text => {}
                 None => self.warnings.add(format!(
                     "line {} holds no durations and was skipped: {}",
                     line.number,

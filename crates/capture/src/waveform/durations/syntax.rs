@@ -40,18 +40,25 @@ pub(super) fn numbers(line: &str) -> Option<Vec<Number>> {
         let Some(first) = rest.chars().next() else {
             break;
         };
-        let token;
         if matches!(first, '+' | '-' | '−') {
             (is_high, rest) = (Some(first == '+'), &rest[first.len_utf8()..]);
         } else if first.is_ascii_digit() {
-            (token, rest) = split_while(rest, |it| it.is_ascii_digit() || it == '.');
+            let (value, length) = fast_float2::parse_partial::<f64, _>(rest).ok()?;
+            rest = &rest[length..];
+            if rest.starts_with('.') || !value.is_finite() {
+                return None;
+            }
             numbers.push(Number {
-                value: token.parse().ok()?,
+                value,
                 is_high: is_high.take(),
                 unit: None,
             });
         } else {
-            (token, rest) = split_while(rest, char::is_alphabetic);
+            let token;
+            (token, rest) = rest.split_at(
+                rest.find(|it: char| !it.is_alphabetic())
+                    .unwrap_or(rest.len()),
+            );
             match token.to_lowercase().as_str() {
                 "h" | "hi" | "high" => is_high = Some(true),
                 "l" | "lo" | "low" => is_high = Some(false),
@@ -64,8 +71,4 @@ pub(super) fn numbers(line: &str) -> Option<Vec<Number>> {
         only.is_high = is_high;
     }
     Some(numbers)
-}
-
-fn split_while(text: &str, is_part: impl Fn(char) -> bool) -> (&str, &str) {
-    text.split_at(text.find(|it| !is_part(it)).unwrap_or(text.len()))
 }
