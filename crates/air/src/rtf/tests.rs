@@ -817,7 +817,7 @@ fn hitag_micro_commands_are_read_with_and_without_a_crc() {
         ["> write_block block=0 data=FF80A007"]
     );
     let uid = (0x0102_0304_0506, 48);
-    let commands: [(u64, u64, &[(u64, usize)], &str); 6] = [
+    let commands: [(_, _, &[_], _); 6] = [
         (0, 0x02, &[], "get_uid"),
         (0x10, 0x18, &[uid], "select uid=010203040506"),
         (0, 0x12, &[(4, 8), (2, 8)], "read_block block=4 count=2"),
