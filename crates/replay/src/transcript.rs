@@ -7,7 +7,7 @@ use tagwire_spec::{Description, Replies};
 
 use crate::entry::{Content, Entry};
 use crate::repeats::repeats;
-use crate::times::{Stopwatch, Timed, merge};
+use crate::times::{Stopwatch, merge};
 use crate::{Rules, console};
 
 /// A reply looks this many exchanges back for its request.
@@ -71,21 +71,24 @@ impl Transcript {
             true => Vec::new(),
             false => self.stopwatch.measure(frame),
         };
-        self.push_reply_to(frame.request, frame, times, rules);
+        let entry = Entry {
+            times,
+            ..Entry::new(frame, rules)
+        };
+        self.push_reply_to(frame.request, frame, entry);
     }
 
     /// Adds a frame whose number and time need not fit those before it.
     pub(crate) fn push_live(&mut self, frame: &Frame, rules: &Rules) {
-        self.push_reply_to(None, frame, Vec::new(), rules);
+        self.push_live_entry(frame, Entry::new(frame, rules));
     }
 
-    fn push_reply_to(
-        &mut self,
-        request: Option<u64>,
-        frame: &Frame,
-        times: Vec<Timed>,
-        rules: &Rules,
-    ) {
+    /// The same for a frame whose entry is already made.
+    pub(crate) fn push_live_entry(&mut self, frame: &Frame, entry: Entry) {
+        self.push_reply_to(None, frame, entry);
+    }
+
+    fn push_reply_to(&mut self, request: Option<u64>, frame: &Frame, mut entry: Entry) {
         if console::is_empty(frame) {
             return;
         }
@@ -97,10 +100,7 @@ impl Transcript {
         let follows = !frame.protocol.is_air() && frame.from != Sender::Host;
         let follows = follows && frame.role != Role::Report;
         let place = asked.map(|(place, _)| place);
-        let mut entry = Entry {
-            times,
-            ..Entry::new(frame, rules)
-        };
+
         if frame.role == Role::Loopback {
             entry.name = ADAPTER_ECHO.into();
         }

@@ -136,6 +136,18 @@ fn loosely_a_cycle_may_go_round_more_or_less_often_and_a_write_may_not() {
 }
 
 #[test]
+fn a_skipped_write_is_missing_although_the_next_has_its_name() {
+    let recorded = [BADGE[0], BADGE[1], (CLOSE, OK)];
+    let ran = replay(&recorded, &[recorded[0], recorded[2]], "--timeout 2").exits(1);
+    assert!(
+        ran.stdout
+            .starts_with("frame 3 set_output: missing request outputs=01\nfailed"),
+        "{}",
+        ran.stdout
+    );
+}
+
+#[test]
 fn a_stuck_host_is_not_waited_for_as_long_as_the_recorded_one_idled() {
     let (_sandbox, mut host, running) = start(&paced(3600.0, &BADGE), "--timeout 1.5");
     host.ask(&BADGE[..1]);

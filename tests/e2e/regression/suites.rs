@@ -44,6 +44,38 @@ fn a_host_program_is_run_against_each_capture_with_its_snapshots_options() {
 }
 
 #[test]
+fn a_host_is_recorded_against_the_simulator_or_a_reader_and_then_passes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("host.sh", HOST);
+    let simulated = "record a.txt --tag hitag1:12345678 -- sh host.sh";
+    assert_has(&run(&sandbox, simulated).exits(0).stdout, "a.txt: 4 frames");
+    run(&sandbox, simulated).exits(2).says("--force");
+
+    let mut reader = Wire::reader(&sandbox);
+    let running = sandbox.start(&words("record b.pcapng --port tty -- sh host.sh"));
+    reader.answer(&[(GET_SNR, TAG), (HF_RESET, OK)]);
+    running.wait().exits(0);
+    run(&sandbox, "diff a.txt b.pcapng").exits(0);
+    run(&sandbox, "snapshot a.txt b.pcapng --strict -- sh host.sh").exits(0);
+
+    assert_has(
+        &run(&sandbox, "record c.txt -- false").exits(1).stdout,
+        "failed with exit status: 1",
+    );
+    assert_has(
+        &run(&sandbox, "record d.txt --duration 0.1 -- sleep 600")
+            .exits(1)
+            .stdout,
+        "sent nothing",
+    );
+    run(
+        &sandbox,
+        "record e.txt --port tty --tag hitag1:12345678 -- true",
+    )
+    .exits(2);
+}
+
+#[test]
 fn an_update_shows_its_changes_and_a_review_asks_about_each() {
     let sandbox = Sandbox::new();
     let write =

@@ -26,8 +26,10 @@ fn the_reader_of_a_generic_capture_is_played() {
     let other = [&scale()[..12], &[(b"!ZERO\r\n", NOTHING)]].concat();
     let ran = as_reader::replay(&scale(), &other, "--timeout 3").exits(1);
     assert_has(&ran.stdout, "frame 25 message: ");
-    let more = [&scale()[..], &[(TARE.0, NOTHING)]].concat();
-    as_reader::replay(&scale(), &more, "--strict")
+    let twice = [&scale()[..], &[(TARE.0, NOTHING)]].concat();
+    as_reader::replay(&scale(), &twice, "--match loose --strict").exits(1);
+
+    as_reader::replay(&scale(), &twice, "--strict")
         .exits(1)
         .says("may be a write");
 }

@@ -189,7 +189,11 @@ impl<'a> Cursor<'a> {
             .take_while(|(step, request)| self.request(*step).name == request.name)
             .map(|(step, _)| step)
             .last();
-        let end = changed.or(reached).map_or(self.next, |step| step + 1);
+        let end = self
+            .guessed
+            .or(changed)
+            .or(reached)
+            .map_or(self.next, |step| step + 1);
         let differences = self.compare_unexpected(end);
         self.next = end;
         differences

@@ -39,8 +39,10 @@ impl Runs {
         // The first step has no request, so each exchange's step is its index plus one.
         let exchanges: Vec<Exchange> = steps[1..].iter().map(exchange_of).collect();
         let repeats = repeats(&exchanges);
-        for repeat in repeats.iter().flatten().filter(|it| it.next.is_some()) {
-            links[repeat.of + 1].next_in_cycle = repeat.next.map(|next| next + 1);
+        for repeat in repeats.iter().flatten() {
+            let link = &mut links[repeat.of + 1];
+            link.next_in_cycle = repeat.next.map(|next| next + 1).or(link.next_in_cycle);
+            link.may_repeat = true;
         }
         let mut latest = HashMap::new();
         for (step, (exchange, repeat)) in (1..).zip(exchanges.iter().zip(repeats)) {
@@ -48,7 +50,10 @@ impl Runs {
                 links[previous].next = Some(step);
                 links[step].previous = Some(previous);
             }
-            links[step].may_repeat = !exchange.head().is_write;
+            // Where the protocol is not known, only a repeat in the capture tells a poll from a write.
+            let request = steps[step].request.as_ref();
+            let is_known = request.is_some_and(|it| tagwire_spec::reader(it.protocol).is_some());
+            links[step].may_repeat |= repeat.is_some() || is_known && !exchange.head().is_write;
             if let Some(repeat) = repeat {
                 links[step].is_repeat = steps[step].rate_after.is_none();
                 let next = repeat.next.map(|next| next + 1);

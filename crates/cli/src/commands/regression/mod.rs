@@ -1,8 +1,9 @@
-//! `tagwire replay`, `snapshot` and `diff`, and what they share.
+//! `tagwire record`, `replay`, `snapshot` and `diff`, and what they share.
 
 mod conclusion;
 pub(super) mod diff;
 mod program;
+pub(super) mod record;
 pub(super) mod replay;
 mod results;
 pub(super) mod snapshot;

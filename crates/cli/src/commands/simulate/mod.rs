@@ -14,6 +14,7 @@ use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::live;
 use tagwire_sim::{MAX_SCENARIO_BYTES, Overrides, Scenario, TagId};
 
+pub(super) use self::serve::serve;
 use crate::args::{EndArgs, parse_baud, parse_duration, protocol_parser};
 use crate::guard::Guard;
 use crate::interrupt::Interrupt;
@@ -33,25 +34,8 @@ Examples:
   tagwire simulate --listen 4001 --scenario gate.toml
   tagwire simulate --scenario gate.toml --duration 1h -w gate.pcapng")]
 pub(crate) struct Arguments {
-    /// The reader's serial protocol [default: the scenario's, or the first of the possible values]
-    #[arg(long, value_parser = protocol_parser(), ignore_case = true)]
-    protocol: Option<Protocol>,
-
-    /// A tag that stays in the first reader's field; may be repeated
-    #[arg(long = "tag", value_name = "KIND:ID")]
-    tags: Vec<TagId>,
-
-    /// A reader with this RS-485 address; may be repeated
-    #[arg(long = "node", value_name = "N")]
-    nodes: Vec<u8>,
-
-    /// A TOML file of readers, tags that come and go, and faults
-    #[arg(long, value_name = "FILE")]
-    scenario: Option<PathBuf>,
-
-    /// The seed of all chance [default: the scenario's, or 0]
-    #[arg(long, value_name = "N")]
-    seed: Option<u64>,
+    #[command(flatten)]
+    simulated: ScenarioArgs,
 
     /// Stop after this long, such as 90s or 1h
     #[arg(long, value_name = "T", value_parser = parse_duration)]
@@ -74,14 +58,46 @@ pub(crate) struct Arguments {
     force: bool,
 }
 
-impl Arguments {
-    fn scenario(&self) -> anyhow::Result<Scenario> {
+// The flags that say what is simulated.
+#[derive(clap::Args)]
+pub(super) struct ScenarioArgs {
+    /// The reader's serial protocol [default: the scenario's, or the first of the possible values]
+    #[arg(long, value_parser = protocol_parser(), ignore_case = true)]
+    protocol: Option<Protocol>,
+
+    /// A tag that stays in the first reader's field; may be repeated
+    #[arg(long = "tag", value_name = "KIND:ID")]
+    tags: Vec<TagId>,
+
+    /// A reader with this RS-485 address; may be repeated
+    #[arg(long = "node", value_name = "N")]
+    nodes: Vec<u8>,
+
+    /// A TOML file of readers, tags that come and go, and faults
+    #[arg(long, value_name = "FILE")]
+    scenario: Option<PathBuf>,
+
+    /// The seed of all chance [default: the scenario's, or 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+impl ScenarioArgs {
+    pub(super) fn file(&self) -> Option<&PathBuf> {
+        self.scenario.as_ref()
+    }
+
+    pub(super) fn scenario(
+        &self,
+        baud: Option<u32>,
+        duration: Option<Duration>,
+    ) -> anyhow::Result<Scenario> {
         let overrides = Overrides {
             protocol: self.protocol,
             default_protocol: tagwire_spec::readers().next().map(|it| it.protocol),
-            baud: self.baud,
+            baud,
             seed: self.seed,
-            duration: self.duration,
+            duration,
             nodes: self.nodes.clone(),
             tags: self.tags.clone(),
         };
@@ -113,14 +129,16 @@ fn read_text(path: &Path) -> anyhow::Result<String> {
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
-    let scenario = arguments.scenario()?;
+    let scenario = arguments
+        .simulated
+        .scenario(arguments.baud, arguments.duration)?;
     for tag in scenario.unreadable_tags() {
         let protocol = scenario.protocol();
         report::warning(format_args!("{protocol} readers cannot read {tag}"));
     }
     match (&arguments.write, arguments.end.given()) {
         (Some(path), _) => {
-            let guard = Guard::default().files(&arguments.scenario);
+            let guard = Guard::default().files(arguments.simulated.file());
             guard.check_recording(path, arguments.force)?;
             record(&scenario, path, arguments.force)?
         }
@@ -155,5 +173,5 @@ fn play(scenario: &Scenario, end: &End, duration: Option<Duration>) -> anyhow::R
         scenario.baud()
     ));
     let duration = duration.unwrap_or(Duration::MAX);
-    Ok(serve::serve(scenario, &line, duration, &interrupt)?)
+    Ok(serve(scenario, &line, duration, || interrupt.is_set())?)
 }

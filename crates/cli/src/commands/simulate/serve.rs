@@ -6,23 +6,22 @@ use tagwire_core::Time;
 use tagwire_link::{Connection, Error};
 use tagwire_sim::{Scenario, Simulator};
 
-use crate::interrupt::Interrupt;
 use crate::report;
 
 /// How soon a signal is noticed on a quiet line.
 const TICK: Duration = Duration::from_millis(100);
 
-pub(super) fn serve(
+pub(crate) fn serve(
     scenario: &Scenario,
     line: &Connection,
     duration: Duration,
-    interrupt: &Interrupt,
+    is_over: impl Fn() -> bool,
 ) -> Result<(), Error> {
     let (mut simulator, started) = (Simulator::new(scenario), Instant::now());
     let mut rate = Rate::new(scenario.baud());
     let now = || Time::ZERO + started.elapsed();
     while let Some(left) = duration.checked_sub(started.elapsed())
-        && !interrupt.is_set()
+        && !is_over()
     {
         let due = simulator.deadline().map_or(TICK, |due| due.since(now()));
         let received = line.read(due.min(left).min(TICK))?;

@@ -15,11 +15,13 @@ impl<'a> Reader<'a, '_> {
     /// Answers `request` if the playback has it here, and says whether the host stayed for that.
     pub(super) fn answer(&mut self, request: &Frame) -> Result<bool, Stop> {
         let rules = &self.session.options.rules;
-        self.host_baud = self.session.line.connection.peer_baud();
+        self.host_baud = None;
         let request = self.with_stale_checksum(request).unwrap_or(request);
-        self.session.transcript.push_live(request, rules);
-        let found = self.cursor.find(Entry::new(request, rules), request.node);
+        let entry = Entry::new(request, rules);
+        (self.session.transcript).push_live_entry(request, entry.clone());
+        let found = self.cursor.find(entry, request.node);
         let Some(step) = found.or_else(|| self.cursor.guess()) else {
+            self.note_host_baud();
             if self.cursor.unexpected_count() == 1 {
                 let fields = Entry::new(request, rules).format_fields();
                 (self.session.line.supervisor).unexpected(&format!("{}{fields}", request.name));
@@ -96,6 +98,10 @@ impl<'a> Reader<'a, '_> {
             if frame.request.is_none() || is_unsolicited(frame) {
                 due = self.await_unless_asked(due)?;
             }
+            // Best before the reply, since the host may then close its port; but never at its cost.
+            if due > Instant::now() + SPIN {
+                self.note_host_baud();
+            }
             self.session.line.listen_until(due)?;
             if self.is_needed(frame) && !self.session.line.connection.has_peer()? {
                 let limit = Instant::now() + self.session.options.timeout();
@@ -114,12 +120,18 @@ impl<'a> Reader<'a, '_> {
             }
             (self.session.transcript).push_live(frame, &self.session.options.rules);
         }
+        self.note_host_baud();
         self.unsent = &[];
         if let Some(baud) = step.rate_after {
             self.session.line.set_baud(baud)?;
             self.baud = Some(baud);
         }
         Ok(true)
+    }
+
+    fn note_host_baud(&mut self) {
+        let line = self.session.line.connection;
+        self.host_baud = self.host_baud.or_else(|| line.peer_baud());
     }
 
     /// Waits until just before `due`. A host that is ahead of the capture is not kept waiting for
