@@ -20,6 +20,8 @@ pub enum ErrorKind {
     Description,
     /// The protocol has no such request.
     Request,
+    /// A script cannot be read, or has a mistake.
+    Script,
 }
 
 /// Why something could not be done, or a replay failed. Its wording may change; its [`kind`](Error::kind) stays.
@@ -39,9 +41,9 @@ impl Error {
         }
     }
 
-    pub(crate) fn differs(reasons: &[String], conversation: Conversation) -> Error {
+    pub(crate) fn differs(noun: &str, reasons: &[String], conversation: Conversation) -> Error {
         let message = format!(
-            "the host differs from the capture:\n  {}",
+            "the host differs from the {noun}:\n  {}",
             reasons.join("\n  ")
         );
         Error {

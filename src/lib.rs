@@ -12,7 +12,7 @@
 //! # Ok::<(), tagwire::Error>(())
 //! ```
 //!
-//! A [`Replay`] stands in for the reader of a capture on a pty. It waits for each recorded request
+//! A [`Replay`] stands in for the reader of a capture or a script on a pty. It waits for each request
 //! and answers as the real reader did. [`ReplayedReader::finish`] fails if the host asked for
 //! anything else, and otherwise gives the [`Conversation`], which suits a snapshot test.
 //!

@@ -1,4 +1,4 @@
-//! A capture's reader, played on a thread of its own.
+//! The reader of a capture or a script, played on a thread of its own.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -8,30 +8,66 @@ use std::time::Duration;
 
 use tagwire_link::{Connection, End, Settings};
 use tagwire_replay::play::{Options, Report, Role, Speed, Supervisor, play};
-use tagwire_replay::{Matching, Playback, PlaybackError, Rules, parse_ignored, read_playback};
+use tagwire_replay::script::Script;
+use tagwire_replay::{
+    Limits, Matching, MaxLatency, Playback, PlaybackError, Rules, Tolerance, parse_ignored,
+    read_playback,
+};
 use tempfile::TempDir;
 
 use crate::description::decode_options;
 use crate::{Conversation, Error, ErrorKind};
 
-/// A capture, and how its reader is to be played.
+/// A capture or a script, and how its reader is to be played.
 #[derive(Clone, Debug)]
 #[must_use = "nothing is played until `start` is called"]
 pub struct Replay {
-    capture: PathBuf,
+    source: Source,
     protocol: Option<String>,
     speed: f64,
     is_loose: bool,
     ignored: Vec<String>,
     timeout: Option<Duration>,
     is_tcp: bool,
+    is_strict: bool,
+    limits: Limits,
+}
+
+#[derive(Clone, Debug)]
+enum Source {
+    File(PathBuf),
+    Script(String),
 }
 
 impl Replay {
     /// The reader of a serial capture in any format that tagwire reads, at the recorded speed.
+    /// A file whose name ends in `.script` is read as a script.
     pub fn new(capture: impl Into<PathBuf>) -> Replay {
+        Replay::of(Source::File(capture.into()))
+    }
+
+    /// The reader of the script `text`. A script names its own protocol.
+    ///
+    /// ```
+    /// let script = "tagwire script 1
+    ///     protocol rmxx1
+    ///     ---
+    ///     host get_snr
+    ///       reader get_snr id=CAFEF00D more=false after 20ms";
+    /// let reader = tagwire::Replay::from_script(script).over_tcp().start()?;
+    /// // No host has come, so the test fails.
+    /// assert_eq!(reader.finish().unwrap_err().kind(), tagwire::ErrorKind::Differs);
+    /// # Ok::<(), tagwire::Error>(())
+    /// ```
+    pub fn from_script(text: impl Into<String>) -> Replay {
+        Replay::of(Source::Script(text.into()))
+    }
+
+    fn of(source: Source) -> Replay {
         Replay {
-            capture: capture.into(),
+            source,
+            is_strict: false,
+            limits: Limits::default(),
             protocol: None,
             speed: 1.0,
             is_loose: false,
@@ -72,6 +108,41 @@ impl Replay {
         self
     }
 
+    /// Fails a host that takes longer than `limit` from any frame to its next request.
+    pub fn max_latency(mut self, limit: Duration) -> Replay {
+        (self.limits.max_latency).push(MaxLatency {
+            command: None,
+            limit,
+        });
+        self
+    }
+
+    /// The same for the requests of one command, which [`max_latency`](Replay::max_latency) then leaves alone.
+    pub fn max_latency_of(mut self, command: impl Into<String>, limit: Duration) -> Replay {
+        let command = Some(command.into());
+        self.limits.max_latency.push(MaxLatency { command, limit });
+        self
+    }
+
+    /// Fails a host whose gap before a request is longer or shorter than the recorded one by more than `span`.
+    pub fn tolerance(mut self, span: Duration) -> Replay {
+        self.limits.tolerance.push(Tolerance::Absolute(span));
+        self
+    }
+
+    /// The same as a share of the recorded gap. Of several tolerances the widest counts.
+    pub fn tolerance_percent(mut self, percent: f64) -> Replay {
+        self.limits.tolerance.push(Tolerance::Percent(percent));
+        self
+    }
+
+    /// Fails where `tagwire replay` only warns: on a write after a capture's end, a host at another
+    /// baud rate, or a breach of the spec's timing that the capture lacks.
+    pub fn strict(mut self) -> Replay {
+        self.is_strict = true;
+        self
+    }
+
     /// Serves TCP on the loopback address in place of a pty, which Windows does not have.
     pub fn over_tcp(mut self) -> Replay {
         self.is_tcp = true;
@@ -81,9 +152,17 @@ impl Replay {
     /// Opens the port, and starts to wait for the host.
     ///
     /// # Errors
-    /// If an option is invalid, the capture cannot be replayed, or the port cannot be made.
+    /// If an option is invalid, the capture cannot be replayed, the script has a mistake, or the port cannot be made.
     pub fn start(self) -> Result<ReplayedReader, Error> {
-        let (options, playback) = (self.options()?, self.playback()?);
+        let (mut options, playback) = (self.options()?, self.playback()?);
+        if !self.limits.tolerance.is_empty() && !playback.has_times() {
+            let why = format!(
+                "the {} has no times that a tolerance could be checked on",
+                playback.noun()
+            );
+            return Err(Error::new(ErrorKind::InvalidOption, why));
+        }
+        let noun = playback.noun();
         let no_port = |error: &dyn std::error::Error| Error::new(ErrorKind::Port, error);
         let folder = TempDir::new().map_err(|error| no_port(&error))?;
         let end = match self.is_tcp {
@@ -91,6 +170,7 @@ impl Replay {
             false => End::Link(folder.path().join("reader")),
         };
         let settings = playback.baud().map_or(Settings::default(), Settings::at);
+        options.baud = Some(settings.baud);
         let line = Connection::open(&end, settings).map_err(|error| no_port(&error))?;
         let host_ended = HostEnded::default();
         let port = line.name().to_owned();
@@ -106,6 +186,8 @@ impl Replay {
             player: Some(player.map_err(|error| no_port(&error))?),
             host_ended,
             rules,
+            is_strict: self.is_strict,
+            noun,
             _folder: folder,
         })
     }
@@ -123,24 +205,35 @@ impl Replay {
                 Matching::Strict
             },
             ignored: ignored.collect::<Result<_, _>>().map_err(invalid)?,
-            ..Rules::default()
+            limits: self.limits.clone(),
         };
+        self.limits.check().map_err(invalid)?;
         Ok(Options {
             speed: speed?,
             timeout: self.timeout,
+            is_strict: self.is_strict,
             rules,
             ..Options::new(Role::Reader)
         })
     }
 
     fn playback(&self) -> Result<Playback, Error> {
-        let playback = read_playback(&self.capture, decode_options(self.protocol.as_deref())?);
-        playback.map_err(|error| match error {
-            PlaybackError::Unreadable(_) => Error::new(ErrorKind::Capture, error),
-            _ => Error::new(
-                ErrorKind::Capture,
-                format!("{}: {error}", self.capture.display()),
-            ),
+        let path = match &self.source {
+            Source::File(path) => path,
+            Source::Script(text) => {
+                return Script::parse(text)
+                    .map(Playback::from)
+                    .map_err(|it| Error::new(ErrorKind::Script, it));
+            }
+        };
+        let playback = read_playback(path, decode_options(self.protocol.as_deref())?);
+        playback.map_err(|error| {
+            let with_path = format!("{}: {error}", path.display());
+            match error {
+                PlaybackError::Unreadable(_) => Error::new(ErrorKind::Capture, error),
+                PlaybackError::Script(_) => Error::new(ErrorKind::Script, with_path),
+                _ => Error::new(ErrorKind::Capture, with_path),
+            }
         })
     }
 }
@@ -153,6 +246,9 @@ pub struct ReplayedReader {
     player: Option<JoinHandle<Report>>,
     host_ended: HostEnded,
     rules: Rules,
+    is_strict: bool,
+    /// What messages call the capture or the script.
+    noun: &'static str,
     _folder: TempDir,
 }
 
@@ -168,7 +264,7 @@ impl ReplayedReader {
     /// Says that the host is done, and gives what the two have said.
     ///
     /// # Errors
-    /// With [`ErrorKind::Differs`] if a request was unexpected, differed or never came.
+    /// With [`ErrorKind::Differs`] if a request was unexpected, differed, broke a time limit or never came.
     pub fn finish(mut self) -> Result<Conversation, Error> {
         self.host_ended.0.store(true, Ordering::Release);
         let report = match self.player.take().map(JoinHandle::join) {
@@ -176,14 +272,16 @@ impl ReplayedReader {
             Some(Err(panic)) => std::panic::resume_unwind(panic),
             None => unreachable!("only this and drop take the player"),
         };
-        let lines = report.transcript.portable(&self.rules).lines().collect();
+        let warnings = report.warnings.iter().filter(|_| self.is_strict).cloned();
         let differences = report.differences.iter().map(ToString::to_string);
         let reasons: Vec<String> = differences
             .chain(report.ending.failure().map(str::to_owned))
+            .chain(warnings)
             .collect();
+        let lines = report.transcript.portable(&self.rules).lines().collect();
         match reasons.is_empty() {
             true => Ok(Conversation { lines }),
-            false => Err(Error::differs(&reasons, Conversation { lines })),
+            false => Err(Error::differs(self.noun, &reasons, Conversation { lines })),
         }
     }
 }

@@ -28,6 +28,8 @@ mod peers;
 mod protocols;
 mod pty;
 mod regression;
+#[cfg(unix)]
+mod scripts;
 #[cfg(target_os = "linux")]
 mod signals;
 mod simulate;

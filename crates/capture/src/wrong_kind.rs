@@ -93,6 +93,9 @@ pub(crate) fn of_text(head: &str) -> Error {
         Some(first) if first.starts_with("tagwire snapshot ") => {
             "a snapshot (name the capture beside it)".into()
         }
+        Some(first) if first.starts_with("tagwire script ") => {
+            "a script (`replay` plays it if its name ends in .script)".into()
+        }
         Some(first) if first.starts_with(['{', '[']) && head.contains("\":") => "JSON".into(),
         Some(first) => format!("prose or other text (it starts with {})", quoted(first)),
     })

@@ -34,6 +34,18 @@ pub(crate) enum Sides {
     Snapshot,
     /// A capture, and then the line, whose frames have no numbers that anybody has seen.
     Live,
+    /// A script, and then the line.
+    Script,
+}
+
+impl Sides {
+    /// What the numbers of the first side count.
+    pub(crate) fn unit(self) -> &'static str {
+        match self {
+            Sides::Captures | Sides::Live => "frame",
+            Sides::Snapshot | Sides::Script => "line",
+        }
+    }
 }
 
 /// A frame that has changed or is out of time, or a frame or exchange that only one side has. It
@@ -112,7 +124,7 @@ impl Difference {
         let text = match sides {
             Sides::Snapshot => format!("frame {new} {name}: {how} (line {old})"),
             Sides::Captures if old != new => format!("frame {old} {name}: {how} (now frame {new})"),
-            _ => format!("frame {old} {name}: {how}"),
+            _ => format!("{} {old} {name}: {how}", sides.unit()),
         };
         Some(Difference {
             is_secret: is_same_kind && changes.iter().all(Change::is_secret),
@@ -128,11 +140,7 @@ impl Difference {
     /// A frame, or an exchange, that only the first side has.
     pub(crate) fn missing(was: &[Entry], sides: Sides) -> Difference {
         let head = &was[0];
-        let unit = if sides == Sides::Snapshot {
-            "line"
-        } else {
-            "frame"
-        };
+        let unit = sides.unit();
         let (noun, fields) = (head.noun(), head.format_fields());
         let text = format!("{unit} {} {}: missing {noun}{fields}", head.n, head.name);
         Difference::new(Kind::Missing, text + &outcome(was), was, &[])
@@ -144,8 +152,7 @@ impl Difference {
         let (n, name, noun) = (head.n, &head.name, head.noun());
         let (fields, outcome) = (head.format_fields(), outcome(now));
         let place = match after {
-            Some(after) if sides == Sides::Snapshot => format!("after line {after}"),
-            Some(after) => format!("after frame {after}"),
+            Some(after) => format!("after {} {after}", sides.unit()),
             None => "at the start".to_owned(),
         };
         let text = match sides {
@@ -153,7 +160,9 @@ impl Difference {
             Sides::Captures => {
                 format!("{place}: extra {noun} {name}{fields}{outcome} (now frame {n})")
             }
-            Sides::Live => format!("{place}: unexpected {noun} {name}{fields}{outcome}"),
+            Sides::Live | Sides::Script => {
+                format!("{place}: unexpected {noun} {name}{fields}{outcome}")
+            }
         };
         Difference::new(Kind::Extra, text, &[], now)
     }

@@ -350,7 +350,7 @@ fn cycle_of(frame: &Frame) -> Content {
 }
 
 /// The one form of a value in snapshots and differences. This is a stored format.
-fn quote(text: &str) -> CompactString {
+pub(crate) fn quote(text: &str) -> CompactString {
     let is_plain = |it: char| it.is_ascii_alphanumeric() || "_-+.,:/".contains(it);
     if !text.is_empty() && text.chars().all(is_plain) {
         return text.into();

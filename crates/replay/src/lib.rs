@@ -39,6 +39,7 @@ mod repeats;
 mod reply;
 mod rules;
 mod safety;
+pub mod script;
 pub mod snapshot;
 mod stale;
 mod step;

@@ -1,4 +1,4 @@
-//! A capture made ready to be played.
+//! A capture or a script made ready to be played.
 
 use std::time::Duration;
 
@@ -7,6 +7,7 @@ use tagwire_host::{checkpoint, is_secured, new_baud, risk};
 use tagwire_pipeline::{Frames, Notice};
 use tagwire_spec::Description;
 
+use crate::script::{self, Conversion, Script, ScriptError};
 use crate::step::Step;
 use crate::{has_succeeded, only_reports, safety, stale};
 
@@ -16,6 +17,9 @@ pub enum PlaybackError {
     /// It cannot be read.
     #[error(transparent)]
     Unreadable(#[from] tagwire_pipeline::Error),
+    /// It is a script, and cannot be read or has a mistake.
+    #[error(transparent)]
+    Script(#[from] ScriptError),
     /// It shows only the air.
     #[error("it holds only frames of the air, which cannot be played on a serial line")]
     AirOnly,
@@ -42,7 +46,7 @@ pub enum PlaybackError {
     Secured(u64),
 }
 
-/// The serial frames of a capture, as requests and what followed each.
+/// The serial frames of a capture or a script, as requests and what followed each.
 pub struct Playback {
     /// The first has no request, and every other has one.
     pub(crate) steps: Vec<Step>,
@@ -54,6 +58,36 @@ pub struct Playback {
     baud: Option<u32>,
     hazards: Vec<Frame>,
     notices: Vec<Notice>,
+    /// If there is one, it is what is played, and `steps` only have its frames as they are written.
+    script: Option<Script>,
+}
+
+impl From<Script> for Playback {
+    fn from(script: Script) -> Playback {
+        let mut steps = vec![Step::default()];
+        for frame in script.samples.iter().map(|it| it.frame.clone()) {
+            match (frame.from, steps.last_mut()) {
+                (Sender::Reader, Some(step)) => step.responses.push(frame),
+                _ => steps.push(Step {
+                    request: Some(frame),
+                    ..Step::default()
+                }),
+            }
+        }
+        Playback {
+            steps,
+            dissector: tagwire_host::Options {
+                protocol: Some(script.header.protocol),
+                ..Default::default()
+            },
+            checkpoint: script.checkpoint(),
+            description: script.header.description(),
+            baud: script.header.baud,
+            hazards: script.hazards(),
+            notices: Vec::new(),
+            script: Some(script),
+        }
+    }
 }
 
 impl Playback {
@@ -68,6 +102,7 @@ impl Playback {
             baud: frames.info().baud,
             hazards: Vec::new(),
             notices: Vec::new(),
+            script: None,
         };
         let (mut has_air, mut has_wiegand) = (false, false);
         for frame in &mut frames {
@@ -190,6 +225,32 @@ impl Playback {
         self.hazards.sort_by_key(|frame| frame.n);
     }
 
+    /// Its script, unless it is a capture.
+    pub fn script(&self) -> Option<&Script> {
+        self.script.as_ref()
+    }
+
+    /// Writes a capture as a script.
+    pub fn to_script(&self) -> Conversion {
+        script::convert(&self.steps, self.baud)
+    }
+
+    /// What messages call it.
+    pub fn noun(&self) -> &'static str {
+        self.script().map_or("capture", |_| "script")
+    }
+
+    /// What the numbers of its frames count.
+    pub fn unit(&self) -> &'static str {
+        self.script().map_or("frame", |_| "line")
+    }
+
+    /// True if it has times that a tolerance can be checked on.
+    pub fn has_times(&self) -> bool {
+        self.script()
+            .map_or(self.duration().is_some(), Script::has_times)
+    }
+
     /// How many frames it has.
     pub fn frames(&self) -> usize {
         self.steps.iter().map(|step| step.frames().count()).sum()
@@ -204,6 +265,11 @@ impl Playback {
     pub fn reports(&self) -> usize {
         let frames = self.steps.iter().flat_map(|step| &step.responses);
         frames.filter(|frame| frame.role == Role::Report).count()
+    }
+
+    /// True if there is something to send or to await as the host.
+    pub fn has_traffic(&self) -> bool {
+        self.script.is_some() || self.requests() + self.reports() > 0
     }
 
     /// The line's rate at the first request, if the capture says.
@@ -232,6 +298,9 @@ impl Playback {
 
     /// What playing the reader would send unasked that a real reader would take for a write.
     pub fn unasked_hazards(&self) -> Vec<Frame> {
+        if let Some(script) = &self.script {
+            return script.unasked_hazards();
+        }
         let frames: Vec<&Frame> = self.steps[0].responses.iter().collect();
         let hidden = safety::hidden_requests(&frames);
         hidden.into_iter().map(|(_, frame)| frame).collect()

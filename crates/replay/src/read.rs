@@ -4,6 +4,7 @@ use std::path::Path;
 
 use tagwire_pipeline::{Error, Frames, Notice, Options};
 
+use crate::script::Script;
 use crate::{Playback, PlaybackError, Rules, Transcript};
 
 /// Receives what the user should see while captures are read.
@@ -43,8 +44,11 @@ pub fn read_transcript(
     ended.map(|_| transcript)
 }
 
-/// Reads a capture for playing. Its notices stay with the playback.
+/// Reads a capture or a script for playing. Its notices stay with the playback.
 pub fn read_playback(path: &Path, options: Options) -> Result<Playback, PlaybackError> {
+    if Script::is_named(path) {
+        return Ok(Script::open(path)?.into());
+    }
     let dissector = options.host;
     Playback::read(Frames::open(&[path.to_owned()], options)?, dissector)
 }

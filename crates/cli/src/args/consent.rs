@@ -2,9 +2,11 @@
 
 use std::fmt::Write;
 
-use anyhow::bail;
+use anyhow::{Context, bail};
 use tagwire_core::{Code, Frame, Sender};
 use tagwire_host::{assess, risk};
+use tagwire_replay::Playback;
+use tagwire_replay::script::Script;
 use tagwire_spec::{Risk, names};
 
 /// A refusal lists this many frames of each kind, and counts the rest.
@@ -38,15 +40,35 @@ impl ConsentArgs {
         self,
         frames: impl IntoIterator<Item = &'a Frame>,
     ) -> anyhow::Result<()> {
-        let mut review = self.review();
+        self.check_by("frame", frames)
+    }
+
+    /// [`ConsentArgs::check`] for frames whose numbers count `unit`s.
+    pub(crate) fn check_by<'a>(
+        self,
+        unit: &'static str,
+        frames: impl IntoIterator<Item = &'a Frame>,
+    ) -> anyhow::Result<()> {
+        let mut review = Review {
+            unit,
+            ..self.review()
+        };
         frames.into_iter().for_each(|frame| review.observe(frame));
         review.verdict()
+    }
+
+    /// Fails if the host of a capture or a script may not be played.
+    pub(crate) fn check_playback(self, playback: &Playback) -> anyhow::Result<()> {
+        let has_values = playback.script().map_or(Ok(()), Script::check_requests);
+        has_values.context("refused; nothing was sent")?;
+        self.check_by(playback.unit(), playback.hazards())
     }
 
     /// [`ConsentArgs::check`] for frames that come one at a time.
     pub(crate) fn review(self) -> Review {
         Review {
             allowed: self.allowed(),
+            unit: "frame",
             blanked: Listing::default(),
             irreversible: Listing::default(),
             writes: Listing::default(),
@@ -57,6 +79,7 @@ impl ConsentArgs {
 /// The requests, of those seen so far, that may not be sent.
 pub(crate) struct Review {
     allowed: Risk,
+    unit: &'static str,
     blanked: Listing,
     irreversible: Listing,
     writes: Listing,
@@ -66,10 +89,10 @@ impl Review {
     pub(crate) fn observe(&mut self, frame: &Frame) {
         let is_sent = matches!(frame.from, Sender::Host | Sender::Unknown);
         match risk(frame) {
-            _ if is_sent && !frame.blanks.is_empty() => self.blanked.add(frame),
+            _ if is_sent && !frame.blanks.is_empty() => self.blanked.add(self.unit, frame),
             risk if risk <= self.allowed => {}
-            Risk::Irreversible => self.irreversible.add(frame),
-            _ => self.writes.add(frame),
+            Risk::Irreversible => self.irreversible.add(self.unit, frame),
+            _ => self.writes.add(self.unit, frame),
         }
     }
 
@@ -111,7 +134,7 @@ struct Listing {
 }
 
 impl Listing {
-    fn add(&mut self, frame: &Frame) {
+    fn add(&mut self, unit: &str, frame: &Frame) {
         self.count += 1;
         if self.count > MAX_LISTED {
             return;
@@ -128,7 +151,7 @@ impl Listing {
                 .map(|does| format!(": at worst, this {does}"))
                 .unwrap_or_default(),
         };
-        self.lines += &format!("\n  frame {} {}{remark}", frame.n, frame.name);
+        self.lines += &format!("\n  {unit} {} {}{remark}", frame.n, frame.name);
     }
 }
 

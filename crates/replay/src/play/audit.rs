@@ -26,13 +26,21 @@ impl Session<'_> {
         let (live, rules) = (self.line.dissect_all(), &self.options.rules);
         let recorded = self.playback.steps.iter().flat_map(Step::frames);
         (self.warnings).extend(new_breaches(recorded.clone(), &live, peer, rules));
-        if !rules.limits.is_empty() {
-            let (was, now) = (transcribe(recorded, rules), transcribe(&live, rules));
-            if !rules.limits.tolerance.is_empty() && was.lacks_times() {
-                (self.warnings).push(
-                    "the capture has no times that the tolerance could be checked on".to_owned(),
-                );
-            }
+        if rules.limits.is_empty() {
+            return;
+        }
+        let (was, script) = (transcribe(recorded, rules), self.playback.script());
+        if !rules.limits.tolerance.is_empty()
+            && script.map_or(was.lacks_times(), |it| !it.has_times())
+        {
+            let noun = self.playback.noun();
+            self.warnings.push(format!(
+                "the {noun} has no times that the tolerance could be checked on"
+            ));
+        }
+        // A script's times are checked as it is played, by its lines.
+        if script.is_none() {
+            let now = transcribe(&live, rules);
             self.differ(compare_times(was, now, rules, peer));
         }
     }

@@ -1,5 +1,6 @@
 //! The live line: waiting, sending on time, and the other side's bytes as frames.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use tagwire_core::{Chunk, Direction, Frame, LineEvent, Record, Time};
@@ -58,6 +59,8 @@ pub(crate) struct Line<'a> {
     /// The other side's bytes that have not been taken, and how many have.
     pending: Vec<u8>,
     taken: usize,
+    /// For each read that is still pending, how many bytes had come at its end, and when.
+    arrivals: VecDeque<(usize, Instant)>,
     /// Its frames that have not been taken: the dissector's final ones, then a preview of the rest.
     frames: Vec<LiveFrame>,
     finals: usize,
@@ -99,6 +102,7 @@ impl<'a> Line<'a> {
             dissector,
             pending: Vec::new(),
             taken: 0,
+            arrivals: VecDeque::new(),
             frames: Vec::new(),
             finals: 0,
             final_bytes: 0,
@@ -195,6 +199,8 @@ impl<'a> Line<'a> {
         }
         self.note_bytes(at, theirs, &bytes[start..]);
         self.pending.extend_from_slice(&bytes);
+        self.arrivals
+            .push_back((self.taken + self.pending.len(), at));
         self.last_received = at;
     }
 
@@ -315,6 +321,7 @@ impl<'a> Line<'a> {
         let len = len.min(self.pending.len());
         self.pending.drain(..len);
         self.taken += len;
+        self.arrivals.retain(|(end, _)| *end > self.taken);
         let gone = self
             .frames
             .partition_point(|received| received.end <= self.taken);
@@ -324,7 +331,21 @@ impl<'a> Line<'a> {
 
     /// Takes the pending bytes up to the end of a frame.
     pub(crate) fn take_through(&mut self, received: &LiveFrame) {
-        self.take(received.end.saturating_sub(self.taken));
+        self.take(self.len_through(received));
+    }
+
+    /// How many of the pending bytes there are up to the end of a frame.
+    pub(crate) fn len_through(&self, received: &LiveFrame) -> usize {
+        received.end.saturating_sub(self.taken)
+    }
+
+    /// When the pending byte at `offset` came.
+    pub(crate) fn arrival(&self, offset: usize) -> Instant {
+        let read = self
+            .arrivals
+            .iter()
+            .find(|(end, _)| *end > self.taken + offset);
+        read.map_or(self.last_received, |(_, at)| *at)
     }
 
     pub(crate) fn finish(mut self) -> Lateness {

@@ -7,6 +7,7 @@ mod host;
 mod line;
 mod reader;
 mod runs;
+mod scripted;
 mod timing;
 mod wind_down;
 
@@ -18,9 +19,13 @@ use tagwire_link::Connection;
 use tagwire_spec::Risk;
 
 use crate::{Difference, Playback, Rules, Transcript};
-use line::Line;
+use line::{Line, Stop};
 pub use timing::{Lateness, Speed};
 pub use wind_down::{Exit, GRACE};
+
+/// A recorded gap is waited out for this many timeouts at most, or else for the least time.
+const MAX_GAP_TIMEOUTS: u32 = 3;
+const LEAST_MAX_GAP: Duration = Duration::from_secs(3);
 
 named_enum! {
     /// The side that tagwire plays.
@@ -80,6 +85,15 @@ impl Options {
         // What a time limit allows is no timeout.
         let default = default.max(self.rules.limits.longest().min(timing::FOREVER));
         self.given_timeout().unwrap_or(default)
+    }
+
+    /// How much of a usual `gap` before a request is waited out. A stuck host must not hold a test for
+    /// as long as the recorded one idled, unless a tolerance demands the same gap of it.
+    fn awaited_gap(&self, gap: Duration) -> Duration {
+        match self.rules.limits.tolerance_of(gap) {
+            Some(tolerance) => gap + tolerance.min(gap),
+            None => gap.min(LEAST_MAX_GAP.max(MAX_GAP_TIMEOUTS * self.timeout())),
+        }
     }
 
     /// A person may have to start the other side.
@@ -203,19 +217,32 @@ pub fn play(
         remarks: Vec::new(),
         transcript: Transcript::default(),
         is_tag_uncertain: options.is_tag_uncertain,
+        baud: options.baud,
+        has_warned_of_baud: false,
     };
     let mut hazards = playback.hazards().iter();
     let refused = hazards.find(|it| risk(it) > options.allowed || !it.blanks.is_empty());
-    let ending = match (options.role, refused) {
-        (Role::Host, Some(frame)) => {
-            Ending::Halted(format!("frame {} {} may not be sent", frame.n, frame.name))
-        }
-        (Role::Host, None) => host::play(&mut session),
-        (Role::Reader, _) => reader::play(&mut session),
+    let ending = match (options.role, refused, playback.script()) {
+        (Role::Host, Some(frame), _) => Ending::Halted(format!(
+            "{} {} {} may not be sent",
+            playback.unit(),
+            frame.n,
+            frame.name
+        )),
+        (_, _, Some(script)) => scripted::play(&mut session, script),
+        (Role::Host, ..) => host::play(&mut session),
+        (Role::Reader, ..) => reader::play(&mut session),
     };
     if ending == Ending::Interrupted {
-        let (played, all) = (session.transcript.frames(), playback.frames());
-        session.warnings.push(format!("interrupted with {played} frames on the line and {all} in the capture, so the rest is not checked"));
+        let (played, all, noun) = (
+            session.transcript.frames(),
+            playback.frames(),
+            playback.noun(),
+        );
+        session.warnings.push(format!(
+            "interrupted with {played} frames on the line and {all} in the {noun}, \
+             so the rest is not checked"
+        ));
     }
     session.audit();
     Report {
@@ -241,9 +268,31 @@ struct Session<'a> {
     remarks: Vec<String>,
     transcript: Transcript,
     is_tag_uncertain: bool,
+    /// The line's rate, if it is known.
+    baud: Option<u32>,
+    has_warned_of_baud: bool,
 }
 
 impl Session<'_> {
+    fn set_baud(&mut self, baud: u32) -> Result<(), Stop> {
+        self.baud = Some(baud);
+        self.line.set_baud(baud)
+    }
+
+    /// Warns, once, if a request came at the rate `host`, which is neither the one `before` it nor the present one.
+    fn check_baud(&mut self, host: Option<u32>, before: Option<u32>) {
+        if let Some((host, reader)) = host.zip(before)
+            && host != reader
+            && Some(host) != self.baud
+            && !std::mem::replace(&mut self.has_warned_of_baud, true)
+        {
+            self.warnings.push(format!(
+                "the host is at {host} baud and the reader at {reader}, so a real one would not \
+                 answer; if the host is right, give --baud {host}"
+            ));
+        }
+    }
+
     fn differ(&mut self, differences: impl IntoIterator<Item = Difference>) {
         for difference in differences {
             self.line.supervisor.differ(&difference);

@@ -9,6 +9,7 @@ use tagwire_pipeline::{Notice, Options};
 use super::{RunError, Settings, Snapshot, SnapshotError, Verdict, snapshot_of, update};
 use crate::play::{Ending, Report, Role};
 use crate::read::forward_warnings;
+use crate::script::Script;
 use crate::{
     Difference, DifferenceKind, Limits, Matching, Observer, Playback, PlaybackError, Rules,
     Transcript, read_playback, read_transcript,
@@ -88,8 +89,10 @@ impl<'a> Case<'a> {
     ) -> Result<Option<&Playback>, &RunError> {
         let (settings, _) = self.stored.as_ref()?;
         self.playback = match read_playback(&self.capture, settings.decoding.clone()) {
-            Err(PlaybackError::Unreadable(error)) => Err(RunError::new(error)),
-            Ok(mut playback) if playback.requests() + playback.reports() > 0 => {
+            Err(error @ (PlaybackError::Unreadable(_) | PlaybackError::Script(_))) => {
+                Err(RunError::new(error))
+            }
+            Ok(mut playback) if playback.has_traffic() => {
                 forward_warnings(&self.capture, playback.take_notices(), observer);
                 Ok(Some(playback))
             }
@@ -131,6 +134,15 @@ impl<'a> Case<'a> {
         let live = match target.zip(playback.as_ref()) {
             Some((host, playback)) if host.role() == Role::Reader => {
                 return check.host(host, playback);
+            }
+            // A script says itself what is expected, so it has no snapshot.
+            Some((reader, playback)) if playback.script().is_some() => {
+                let report = check.play(reader, playback, check.settings.rules.clone())?;
+                return Ok(check.verdict(&report));
+            }
+            None if Script::is_named(&self.capture) => {
+                Script::open(&self.capture).map_err(RunError::new)?;
+                return Ok(Verdict::Passed);
             }
             _ if check.text.is_none() && !self.given.update => {
                 tagwire_pipeline::open_capture(&self.capture).map_err(RunError::new)?;

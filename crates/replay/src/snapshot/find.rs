@@ -8,6 +8,7 @@ use walkdir::{DirEntry, WalkDir};
 
 use super::{RunError, Snapshot, SnapshotError};
 use crate::Observer;
+use crate::script::Script;
 
 /// The snapshot of `gate.txt` is `gate.txt.snap`, so that `gate.pcapng` can have its own.
 pub fn snapshot_of(capture: &Path) -> PathBuf {
@@ -74,14 +75,14 @@ pub fn find_captures(
     }
 }
 
-/// One that is damaged still is a capture, and so is any file that has a snapshot.
+/// One that is damaged still is a capture, and so is a script, or any file that has a snapshot.
 fn is_capture(file: &Path) -> bool {
     // These may quote a capture's lines.
     let is_prose = file
         .extension()
         .is_some_and(|kind| kind == "md" || kind == "xml");
     let is_foreign = || matches!(tagwire_capture::open(file), Err(Error::WrongKind(_)));
-    snapshot_of(file).exists() || !(is_prose || is_foreign())
+    Script::is_named(file) || snapshot_of(file).exists() || !(is_prose || is_foreign())
 }
 
 fn warn_of_orphan(snapshot: &Path, observer: &mut dyn Observer) {

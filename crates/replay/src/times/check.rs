@@ -101,6 +101,12 @@ impl<'a> TimeCheck<'a> {
 
     /// At most one for each command, measure and limit, in the order of their frames.
     pub(crate) fn differences(self) -> Vec<Difference> {
+        // A snapshot's times are told by the frames of its capture.
+        let unit = if self.sides == Sides::Script {
+            "line"
+        } else {
+            "frame"
+        };
         let mut breaches = Vec::from_iter(self.worst);
         breaches.sort_by_key(|(_, breach)| breach.n);
         let tell = |((name, measure, limit), breach): ((_, _, _), Breach)| {
@@ -118,7 +124,7 @@ impl<'a> TimeCheck<'a> {
                 1 => String::new(),
                 _ => format!(" (the worst of {count})"),
             };
-            let text = format!("frame {n} {name}: {kind}: {what} {how}{others}");
+            let text = format!("{unit} {n} {name}: {kind}: {what} {how}{others}");
             Difference::in_words(kind, text)
         };
         breaches.into_iter().map(tell).collect()

@@ -39,6 +39,24 @@ impl Limits {
         self.max_latency.is_empty() && self.tolerance.is_empty()
     }
 
+    /// Finds the slips that parsing does, in limits that were not parsed.
+    pub fn check(&self) -> Result<(), String> {
+        let mut commands = self
+            .max_latency
+            .iter()
+            .filter_map(|it| it.command.as_deref());
+        commands.try_for_each(check_command)?;
+        let is_share = |it: &Tolerance| it.to_string().parse::<Tolerance>().is_ok();
+        match self
+            .tolerance
+            .iter()
+            .find(|it| matches!(it, Tolerance::Percent(_)) && !is_share(it))
+        {
+            Some(bad) => Err(format!("a tolerance of {bad} is no share")),
+            None => Ok(()),
+        }
+    }
+
     /// The longest latency that `command` may have.
     pub fn max_latency_of(&self, command: &str) -> Option<Duration> {
         let find = |name| (self.max_latency.iter()).rfind(|it| it.command.as_deref() == name);

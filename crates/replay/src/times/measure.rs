@@ -41,6 +41,16 @@ pub(crate) struct Timed {
 }
 
 impl Timed {
+    /// The time of the one frame, or line, that has the number `n`.
+    pub(crate) fn once(measure: Measure, time: Duration, n: u64) -> Timed {
+        let (least, most) = (Sample { time, n }, Sample { time, n });
+        Timed {
+            measure,
+            least,
+            most,
+        }
+    }
+
     /// Reads `MEASURE=T` or `MEASURE=T..T`, on line `n` of a snapshot.
     pub(crate) fn parse(word: &str, n: u64) -> Option<Timed> {
         let (measure, range) = word.split_once('=')?;
@@ -111,13 +121,7 @@ impl Stopwatch {
         let mut add = |measure, time: Option<Duration>| {
             times.extend(time.map(|time| {
                 let micros = time.as_micros() as u64 / RESOLUTION_MICROS * RESOLUTION_MICROS;
-                let (time, n) = (Duration::from_micros(micros), frame.n);
-                let (least, most) = (Sample { time, n }, Sample { time, n });
-                Timed {
-                    measure,
-                    least,
-                    most,
-                }
+                Timed::once(measure, Duration::from_micros(micros), frame.n)
             }));
         };
         match frame.role {

@@ -5,5 +5,6 @@
 
 mod compare;
 mod safety;
+mod script;
 mod snapshot;
 mod support;

@@ -1,6 +1,7 @@
 //! `tagwire convert`
 
 mod draft;
+mod script;
 pub(super) mod target;
 
 use std::path::PathBuf;
@@ -17,18 +18,19 @@ use crate::reading::{Bar, FrameReader};
 use crate::{Outcome, report};
 use target::{Kind, Output, Target};
 
-/// Write a capture as pcapng or text: whole, cut to some exchanges, or without its secrets
+/// Write a capture as pcapng, text or a script: whole, cut to some exchanges, or without its secrets
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tagwire convert gate.txt gate.pcapng
   tagwire convert gate.pcapng report.txt --redact --since 'tuesday 03:10' --until 03:15
-  tagwire convert gate.pcapng wireshark.pcapng --frames")]
+  tagwire convert gate.pcapng wireshark.pcapng --frames
+  tagwire convert gate.pcapng gate.script")]
 pub(crate) struct Arguments {
     /// A capture, a log, or a folder of rotated captures; - is standard input
     #[arg(value_name = "IN")]
     input: PathBuf,
 
-    /// NAME.pcapng or NAME.txt; - is standard output
+    /// NAME.pcapng, NAME.txt or NAME.script; - is standard output
     #[arg(value_name = "OUT")]
     output: PathBuf,
 
@@ -59,18 +61,31 @@ pub(crate) struct Arguments {
     decoding: OfflineArgs,
 }
 
+impl Arguments {
+    fn is_cut(&self) -> bool {
+        self.filter.is_some() || self.window.is_given()
+    }
+}
+
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    let target = Target::new(arguments.output.clone(), arguments.to, arguments.force)?;
+    target.check(&arguments.decoding.guard().files([&arguments.input]))?;
+    match target.kind() {
+        Kind::Script => script::run(&arguments, target),
+        _ => write_capture(&arguments, target),
+    }
+}
+
+fn write_capture(arguments: &Arguments, target: Target) -> anyhow::Result<Outcome> {
     let filter = parse_filter("--filter", arguments.filter.as_deref())?;
     let options = arguments.decoding.options()?;
     let how = Rewrite {
         redact: arguments.redact,
         frame_a_chunk: arguments.frames,
-        cut: filter.is_some() || arguments.window.is_given(),
+        cut: arguments.is_cut(),
         reply_timeout: options.host.reply_timeout,
     };
-    let target = Target::new(arguments.output, arguments.to, arguments.force)?;
-    let inputs = [arguments.input];
-    target.check(&arguments.decoding.guard().files(&inputs))?;
+    let inputs = [arguments.input.clone()];
     let frames = if how.redact || how.frame_a_chunk || how.cut || inputs[0].is_dir() {
         Frames::open(&inputs, options)?
     } else {

@@ -16,6 +16,7 @@ use crate::interrupt::Interrupt;
 pub(crate) enum Kind {
     Pcapng,
     Text,
+    Script,
 }
 
 /// Where and how to write, checked before any work is done.
@@ -36,9 +37,10 @@ impl Target {
             (Some(kind), _) => kind,
             (None, Some("pcapng")) => Kind::Pcapng,
             (None, Some("txt")) => Kind::Text,
+            (None, Some("script")) => Kind::Script,
             _ if is_stdout(&path) => Kind::Text,
             _ => bail!(
-                "{}: end the name in .pcapng or .txt, or give --to",
+                "{}: end the name in .script, .pcapng or .txt, or give --to",
                 path.display()
             ),
         };
@@ -55,6 +57,10 @@ impl Target {
         })
     }
 
+    pub(crate) fn kind(&self) -> Kind {
+        self.kind
+    }
+
     pub(crate) fn check(&self, guard: &Guard) -> anyhow::Result<()> {
         match is_stdout(&self.path) {
             true => guard.check_stdout_strictly(),
@@ -63,10 +69,14 @@ impl Target {
     }
 
     pub(crate) fn open(self, info: &CaptureInfo) -> anyhow::Result<Output> {
+        ensure!(
+            self.kind != Kind::Script,
+            "record a capture, and `tagwire convert` makes a script of that"
+        );
         let opened = self.create().and_then(|(file, draft)| {
             let writer: Box<dyn RecordWriter> = match self.kind {
                 Kind::Pcapng => Box::new(PcapngWriter::new(file, info)?),
-                Kind::Text => Box::new(TextWriter::new(file, info)?),
+                _ => Box::new(TextWriter::new(file, info)?),
             };
             Ok((writer, draft))
         });
@@ -76,6 +86,26 @@ impl Target {
             writer,
             draft,
         })
+    }
+
+    /// Writes a file that is not made of records.
+    pub(crate) fn write_text(self, text: &str) -> anyhow::Result<()> {
+        let written = self.create().and_then(|(mut file, draft)| {
+            file.write_all(text.as_bytes())?;
+            file.flush()?;
+            Ok(draft)
+        });
+        self.persist(written.map_err(|error| self.explain(error))?)
+    }
+
+    fn persist(&self, draft: Option<Draft>) -> anyhow::Result<()> {
+        let Some(draft) = draft else {
+            return Ok(());
+        };
+        // The draft has a temporary name for a moment, during which no signal may end us.
+        Interrupt::catch()?;
+        (draft.persist(&self.path, self.overwrites))
+            .with_context(|| format!("cannot write {}", self.path.display()))
     }
 
     fn create(&self) -> Result<(Box<dyn Write + Send>, Option<Draft>), Error> {
@@ -133,12 +163,6 @@ impl Output {
         } = self;
         writer.flush().map_err(|error| target.explain(error))?;
         drop(writer);
-        let Some(draft) = draft else {
-            return Ok(());
-        };
-        // The draft has a temporary name for a moment, during which no signal may end us.
-        Interrupt::catch()?;
-        (draft.persist(&target.path, target.overwrites))
-            .with_context(|| format!("cannot write {}", target.path.display()))
+        target.persist(draft)
     }
 }

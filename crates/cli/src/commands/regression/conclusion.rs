@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 use tagwire_export::junit::{Problem, TestCase};
+use tagwire_replay::Playback;
 use tagwire_replay::play::{Ending, Report};
 
 use super::results::json_of;
@@ -9,7 +10,7 @@ use super::{count, say};
 
 pub(super) struct Conclusion<'a> {
     pub(super) report: &'a Report,
-    pub(super) recorded_frames: usize,
+    pub(super) playback: &'a Playback,
     /// Whether the exit code says so. A run that was interrupted may have neither failed nor passed.
     pub(super) has_failed: bool,
 }
@@ -37,9 +38,10 @@ impl Conclusion<'_> {
             (warnings > 0).then(|| count(warnings, "warning")),
         ];
         format!(
-            "{verdict}: {} on the line, {} in the capture, {}",
+            "{verdict}: {} on the line, {} in the {}, {}",
             count(report.transcript.frames(), "frame"),
-            self.recorded_frames,
+            self.playback.frames(),
+            self.playback.noun(),
             Vec::from_iter(grounds.into_iter().flatten()).join(", "),
         )
     }

@@ -11,7 +11,7 @@ use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::capture_files;
 use tagwire_pipeline::live::CaptureFile;
 use tagwire_replay::play::{Ending, Exit, Role, Speed, Supervisor, play};
-use tagwire_replay::{Difference, Playback, PlaybackError, read_playback};
+use tagwire_replay::{Difference, Matching, Playback, PlaybackError, read_playback};
 
 use super::conclusion::Conclusion;
 use super::program::{PrivatePort, Program};
@@ -22,7 +22,7 @@ use crate::interrupt::Interrupt;
 use crate::reading::print_notice;
 use crate::{Outcome, report};
 
-/// Play one side of a capture at its original timing, and compare what the other side says
+/// Play one side of a capture or a script at its original timing, and compare what the other side says
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("outputs").args(["write", "junit"]).multiple(true))]
 #[command(
@@ -31,10 +31,11 @@ use crate::{Outcome, report};
 Examples:
   tagwire replay gate.pcapng --as host --port /dev/ttyUSB0 --ignore id --max-latency 100ms
   tagwire replay gate.pcapng --as reader --link /tmp/reader
-  tagwire replay gate.pcapng --as reader --match loose --strict -- ./gate-controller"
+  tagwire replay gate.pcapng --as reader --match loose --strict -- ./gate-controller
+  tagwire replay gate.script --as reader --strict -- ./gate-controller"
 )]
 pub(crate) struct Arguments {
-    /// A capture of the serial line; - is standard input
+    /// A capture of the serial line, or NAME.script; - is standard input
     file: PathBuf,
 
     /// The side that tagwire plays: the host, to test a reader, or the reader, to test a host
@@ -90,12 +91,18 @@ impl Arguments {
     fn check(&self, playback: &Playback, end: &End) -> anyhow::Result<()> {
         let (name, consent) = (self.file.display(), self.playing.consent);
         match (self.role, end) {
-            (Role::Host, _) if playback.requests() + playback.reports() == 0 => {
+            (Role::Host, _) if !playback.has_traffic() => {
                 bail!("{name} holds no request to send; was the host's wire not recorded?")
             }
-            (Role::Host, _) => consent.check(playback.hazards())?,
-            (Role::Reader, End::Port(_)) => (consent.check(&playback.unasked_hazards()))
-                .context("the reader's side of this capture holds requests")?,
+            (Role::Host, _) => consent.check_playback(playback)?,
+            (Role::Reader, End::Port(_)) => (consent
+                .check_by(playback.unit(), &playback.unasked_hazards()))
+            .with_context(|| {
+                format!(
+                    "the reader's side of this {} holds requests",
+                    playback.noun()
+                )
+            })?,
             (Role::Reader, _) => {}
         }
         let guard = self
@@ -111,9 +118,22 @@ impl Arguments {
         }
         self.results.junit.check(&guard, self.force)?;
         ensure!(
-            playback.duration().is_some() || self.comparison.tolerance.is_empty(),
+            playback.has_times() || self.comparison.tolerance.is_empty(),
             "{name} has no times that --tolerance could be checked on"
         );
+        if let Some(script) = playback.script() {
+            if self.comparison.matching == Some(Matching::Loose) {
+                report::note(
+                    "--match does not apply to a script, where `repeat about` says what may vary",
+                );
+            }
+            if self.role == Role::Reader && script.has_blank_replies() {
+                report::warning(
+                    "this script leaves secrets out: the host gets filler in their place",
+                );
+            }
+            return Ok(());
+        }
         if playback.duration().is_none() && self.playing.speed != Speed::MAX {
             report::note(format_args!(
                 "{name} has no times, so it is played as with --speed max"
@@ -175,7 +195,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let has_failed = is_aborted || report.has_failed(options.is_strict);
     let conclusion = Conclusion {
         report: &report,
-        recorded_frames: playback.frames(),
+        playback: &playback,
         has_failed,
     };
     report.warnings.iter().for_each(report::warning);

@@ -31,7 +31,7 @@ Examples:
   tagwire snapshot tests/captures --strict -- ./gate-controller"
 )]
 pub(crate) struct Arguments {
-    /// Captures of either link, and folders to search for them
+    /// Captures of either link, scripts, and folders to search for them
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
 

@@ -33,8 +33,8 @@ impl LiveReader {
         let mut refusals = Vec::new();
         let playable = load(cases, |name, playback| {
             baud = baud.or(playback.baud());
-            let refusal = playing.consent.check(playback.hazards()).err();
-            refusals.extend(refusal.map(|why| format!("{name}: {why}")));
+            let refusal = playing.consent.check_playback(playback).err();
+            refusals.extend(refusal.map(|why| format!("{name}: {why:#}")));
         })?;
         ensure!(refusals.is_empty(), "{}", refusals.join("\n"));
 

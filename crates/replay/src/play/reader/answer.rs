@@ -26,7 +26,7 @@ impl<'a> Reader<'a, '_> {
                 let fields = Entry::new(request, rules).format_fields();
                 (self.session.line.supervisor).unexpected(&format!("{}{fields}", request.name));
             }
-            self.check_baud(self.baud);
+            self.session.check_baud(self.host_baud, self.session.baud);
             self.echoed = 0;
             return Ok(true);
         };
@@ -40,9 +40,9 @@ impl<'a> Reader<'a, '_> {
             self.session.differ(differences);
         }
         let asked = recorded.and_then(|it| it.end);
-        let baud = self.baud;
+        let baud = self.session.baud;
         let has_stayed = self.respond(step, asked, self.session.line.last_received);
-        self.check_baud(baud);
+        self.session.check_baud(self.host_baud, baud);
         has_stayed
     }
 
@@ -54,17 +54,6 @@ impl<'a> Reader<'a, '_> {
         let mut upcoming = self.cursor.upcoming().map(|step| &self.steps[step]);
         let step = upcoming.find(|step| step.mended.iter().any(|it| it[..] == *request.bytes()))?;
         step.request.as_ref()
-    }
-
-    /// Warns, once, if the last request came at neither the rate `before` it nor the present one.
-    fn check_baud(&mut self, before: Option<u32>) {
-        if let Some((host, reader)) = self.host_baud.zip(before)
-            && host != reader
-            && Some(host) != self.baud
-            && !std::mem::replace(&mut self.has_warned_of_baud, true)
-        {
-            self.session.warnings.push(format!("the host is at {host} baud and the reader at {reader}, so a real one would not answer; if the host is right, give --baud {host}"));
-        }
     }
 
     /// Sends the responses of a step, on a clock that shows `recorded` at `live`.
@@ -123,8 +112,7 @@ impl<'a> Reader<'a, '_> {
         self.note_host_baud();
         self.unsent = &[];
         if let Some(baud) = step.rate_after {
-            self.session.line.set_baud(baud)?;
-            self.baud = Some(baud);
+            self.session.set_baud(baud)?;
         }
         Ok(true)
     }

@@ -23,9 +23,6 @@ const GRACE: Duration = Duration::from_secs(1);
 const TIME_TO_REOPEN: Duration = Duration::from_secs(3);
 /// How long a host that polls on is answered after the end, under loose matching.
 const MAX_TIME_PAST_END: Duration = Duration::from_secs(2);
-/// A recorded gap is waited out for this many timeouts at most, or else for the least time.
-const MAX_GAP_TIMEOUTS: u32 = 3;
-const LEAST_MAX_GAP: Duration = Duration::from_secs(3);
 
 pub(super) fn play(session: &mut Session) -> Ending {
     let steps = &session.playback.steps;
@@ -34,9 +31,7 @@ pub(super) fn play(session: &mut Session) -> Ending {
         last_played: 0,
         unsent: &steps[0].responses,
         echoed: 0,
-        baud: session.options.baud,
         host_baud: None,
-        has_warned_of_baud: false,
         has_stale_requests: steps.iter().any(|step| !step.mended.is_empty()),
         bad_reply: None,
         first_past_end: None,
@@ -87,10 +82,8 @@ struct Reader<'a, 'b> {
     unsent: &'a [Frame],
     /// How many characters of the request that is being typed have been echoed.
     echoed: usize,
-    /// The reader's rate, if it is known, and the host's at its last request.
-    baud: Option<u32>,
+    /// The host's rate at its last request.
     host_baud: Option<u32>,
-    has_warned_of_baud: bool,
     has_stale_requests: bool,
     /// The number of the first reply that was sent with a bad checksum.
     bad_reply: Option<u64>,
@@ -181,14 +174,8 @@ impl<'a> Reader<'a, '_> {
         }
     }
 
-    /// How much of the recorded gap is waited out. A stuck host must not hold a test for as long as
-    /// the recorded one idled, unless a tolerance demands the same gap of it.
     fn awaited_gap(&self) -> Duration {
-        let (gap, options) = (self.recorded_gap(), self.session.options);
-        match options.rules.limits.tolerance_of(gap) {
-            Some(tolerance) => gap + tolerance.min(gap),
-            None => gap.min(LEAST_MAX_GAP.max(MAX_GAP_TIMEOUTS * options.timeout())),
-        }
+        self.session.options.awaited_gap(self.recorded_gap())
     }
 
     /// How long the next request took to come. A host keeps its own pace at any speed.
