@@ -15,7 +15,7 @@ const WINDOWS: [i64; 5] = [2, 6, 10, 20, 60];
 /// How many steps are kept: two minutes of trend.
 const HISTORY: i64 = 240;
 
-/// Fewer polls than this set no peak, since a few lucky ones would pin it at 100%.
+/// Fewer polls than this set no peak.
 const MIN_POLLS_FOR_PEAK: u32 = 5;
 
 fn step_of(time: Time) -> i64 {
@@ -79,6 +79,19 @@ impl Gauge {
         (age > 0 && whole > 0.0).then(|| f64::from(count.reads) / whole)
     }
 
+    /// True if a window may set the peak. One in which the polls start or stop has only a few of
+    /// them, and those may be lucky.
+    fn is_whole(&self, end: i64, window: i64) -> bool {
+        let (third, attempts) = ((window / 3).max(1), |end, steps| {
+            self.count(end, steps).attempts()
+        });
+        let is_polled_throughout = attempts(end, window) >= MIN_POLLS_FOR_PEAK
+            && attempts(end, third) > 0
+            && attempts(end - window + third, third) > 0;
+        self.first.is_some_and(|first| end - first >= window)
+            && (is_polled_throughout || !self.is_polled)
+    }
+
     /// The rate that fills its bar.
     pub(crate) fn full_scale(&self) -> f64 {
         self.peak
@@ -139,10 +152,9 @@ impl Meter {
         let passed = (self.now + 1).max(now - HISTORY)..=now;
         for gauge in self.gauges.values_mut() {
             for end in passed.clone() {
-                let is_full = gauge.first.is_some_and(|first| end - first >= window);
-                let is_enough =
-                    !gauge.is_polled || gauge.count(end, window).attempts() >= MIN_POLLS_FOR_PEAK;
-                let rate = gauge.rate(end, window).filter(|_| is_full && is_enough);
+                let rate = gauge
+                    .rate(end, window)
+                    .filter(|_| gauge.is_whole(end, window));
                 gauge.peak = gauge.peak.into_iter().chain(rate).reduce(f64::max);
             }
             gauge

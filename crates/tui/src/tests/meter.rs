@@ -44,6 +44,17 @@ fn it_follows_each_node_and_keeps_the_peak_until_a_reset() {
 }
 
 #[test]
+fn the_last_polls_before_the_host_stops_set_no_peak() {
+    let poll = |at: u16| {
+        let (time, reply) = (f64::from(at) / 10.0, if at < 55 { NO_TAG } else { TAG });
+        format!("{time} > {POLL}\n{} < {reply}\n", time + 0.03)
+    };
+    let mut desk = Desk::live(usize::MAX);
+    desk.play(&frames(&(0..60).map(poll).collect::<String>()), 0..12);
+    assert_eq!(readings(&mut desk), [(None, Some(0.2))]);
+}
+
+#[test]
 fn the_bell_rings_as_often_as_the_chosen_node_reads() {
     let (frames, mut desk) = (tuning(2), Desk::live(usize::MAX));
     let mut rings =
