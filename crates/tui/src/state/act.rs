@@ -36,7 +36,7 @@ impl Monitor {
             self.press(KeyCode::Esc.into());
             return self.press(key.code.into());
         }
-        (self.toast, self.waiting) = (None, None);
+        (self.toast, self.waiting, self.scope.waiting_move) = (None, None, None);
         let action = keys::action(key);
         self.has_warned_of_marks &= action == Some(Action::Quit);
         match action {

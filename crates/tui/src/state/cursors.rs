@@ -5,7 +5,7 @@ use tagwire_core::Severity;
 use super::layout::Areas;
 use super::{Monitor, Pane, Viewport};
 use crate::rows::Way;
-use crate::signal::{Levels, widen};
+use crate::signal::{Levels, Trace, widen};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Cursor {
@@ -115,7 +115,11 @@ impl Monitor {
         let Some((viewport, cursor)) = self.active_cursor() else {
             return;
         };
-        let edges = self.visible_edges(&viewport).into_iter();
+        let is_current = |trace: &&Trace| trace.request.seconds == viewport.seconds;
+        let Some(trace) = self.trace(&viewport).filter(is_current) else {
+            return self.scope.waiting_move = Some(way);
+        };
+        let edges = self.visible_edges(&viewport, trace).into_iter();
         let distance = |edge: &Cursor| match way {
             Way::Back => cursor.seconds - edge.seconds,
             Way::Forward => edge.seconds - cursor.seconds,
@@ -129,13 +133,10 @@ impl Monitor {
     }
 
     /// The edges that are drawn. Those of a masked secret would give its bits away.
-    fn visible_edges(&self, viewport: &Viewport) -> Vec<Cursor> {
-        let trace = self
-            .trace(viewport)
-            .filter(|trace| trace.request.seconds == viewport.seconds);
+    fn visible_edges(&self, viewport: &Viewport, trace: &Trace) -> Vec<Cursor> {
         let secrets = self.secret_times(viewport);
         let mut edges = Vec::new();
-        for lane in trace.iter().flat_map(|trace| &trace.lanes).flatten() {
+        for lane in trace.lanes.iter().flatten() {
             let dot = viewport.span() / lane.levels.len() as f64;
             edges.extend(crossings(&lane.levels).map(|at| Cursor {
                 seconds: viewport.seconds.start + (at as f64 + 0.5) * dot,

@@ -361,6 +361,9 @@ impl Monitor {
 
     pub(crate) fn take_trace(&mut self, trace: Trace) {
         self.scope.trace = Some(trace);
+        if let Some(way) = self.scope.waiting_move.take() {
+            self.move_cursor_to_edge(way);
+        }
     }
 
     /// Takes the outcome of [`Effect::Save`], in words.

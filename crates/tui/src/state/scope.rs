@@ -37,6 +37,8 @@ pub(crate) struct Scope {
     /// True if that drag moves a cursor, and not the signal.
     pub(super) drags_cursor: bool,
     pub(crate) cursors: Option<Cursors>,
+    /// A cursor's move to an edge that waits for the samples, until the next key.
+    pub(super) waiting_move: Option<Way>,
     request: Option<TraceRequest>,
     /// The latest, which may be for an earlier request.
     pub(crate) trace: Option<Trace>,

@@ -2,6 +2,7 @@
 
 use ratatui::crossterm::event::MouseButton::Left;
 use ratatui::crossterm::event::MouseEventKind::{Down, Drag};
+use ratatui::crossterm::event::{Event, KeyCode};
 use tagwire_core::{Frame, Time};
 
 use super::support::*;
@@ -116,6 +117,17 @@ fn cursors_measure_a_pulse_and_the_interval_to_the_next() {
     );
     assert!(dragged.0 > interval);
     desk.shows("apart").keys("C").hides("apart");
+}
+
+#[test]
+fn a_move_to_an_edge_waits_for_the_samples() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut desk = wiegand(folder.path());
+    for key in "4c>".chars() {
+        desk.monitor.handle(Event::Key(KeyCode::Char(key).into()));
+    }
+    let early = measured(desk.catch_up());
+    assert_eq!(early, measured(wiegand(folder.path()).keys("4c>")));
 }
 
 #[test]
