@@ -237,8 +237,10 @@ impl Sniffer {
     }
 
     fn fire_on_diagnoses(&mut self) {
-        let (now, diagnoses) = (self.live.status().time, self.diagnoses());
-        for found in self.on_diagnosis.pick(now, diagnoses) {
+        let (started, diagnoses) = (Instant::now(), self.diagnoses());
+        let now = self.live.status().time;
+        self.on_diagnosis.rest(now, started.elapsed());
+        for found in self.on_diagnosis.pick(diagnoses) {
             let (code, message) = (found.cause.name(), found.message);
             self.live
                 .fire(Reason::Diagnosis { code, message }, found.last);
@@ -291,7 +293,9 @@ impl Sniffer {
     }
 
     fn finish(mut self) -> anyhow::Result<Outcome> {
-        self.fire_on_diagnoses();
+        if self.on_diagnosis.is_set() {
+            self.fire_on_diagnoses();
+        }
         self.live.stop();
         while !self.live.is_over() {
             self.step(TICK)?;

@@ -112,19 +112,27 @@ pub(super) struct DiagnosisTrigger {
     wanted: Vec<Wanted>,
     /// The most evidence that each cause has had.
     counts: BTreeMap<Cause, u64>,
-    last_look: Time,
+    next_look: Time,
 }
 
 impl DiagnosisTrigger {
     /// A diagnosis takes far longer than a frame, so it is not made after each.
     const PERIOD: Duration = Duration::from_millis(500);
 
-    pub(super) fn is_due(&self, now: Time) -> bool {
-        !self.wanted.is_empty() && now.since(self.last_look) >= Self::PERIOD
+    pub(super) fn is_set(&self) -> bool {
+        !self.wanted.is_empty()
     }
 
-    pub(super) fn pick(&mut self, now: Time, mut diagnoses: Vec<Diagnosis>) -> Vec<Diagnosis> {
-        self.last_look = now;
+    pub(super) fn is_due(&self, now: Time) -> bool {
+        self.is_set() && now >= self.next_look
+    }
+
+    /// Sets the next look. On a garbled line one `took` long, and they must leave time to record.
+    pub(super) fn rest(&mut self, now: Time, took: Duration) {
+        self.next_look = now + Self::PERIOD.max(took * 10);
+    }
+
+    pub(super) fn pick(&mut self, mut diagnoses: Vec<Diagnosis>) -> Vec<Diagnosis> {
         diagnoses.retain(|found| {
             self.wanted.iter().any(|wanted| match wanted {
                 Wanted::AnyFault => {
