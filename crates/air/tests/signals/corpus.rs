@@ -10,7 +10,7 @@ use crate::support::Wave;
 use crate::truth::{Truth, invented};
 
 /// The mishaps that some captures do not survive; even so, they must give no wrong ID.
-const FRAIL: [(&str, &[&str]); 7] = [
+const FRAIL: [(&str, &[&str]); 8] = [
     // Long levels have sagged to nothing, so all rests on the size of the edges.
     ("direct", &["clipped above", "15 dB"]),
     ("nrz", &["clipped above"]),
@@ -18,6 +18,10 @@ const FRAIL: [(&str, &[&str]); 7] = [
     ("EM4x50", &["clipped above"]),
     // These have two or four samples a period, which resampling smears.
     ("man-8", &["fading"]),
+    (
+        "Indala",
+        &["134.2 kHz", "5% fast", "5% slow", "slowing", "wandering"],
+    ),
     ("psk1-32-4", &["slowing"]),
     (
         "psk2",
@@ -152,7 +156,7 @@ fn any_rate_and_any_format_will_do() {
             faults.note(&truth, treatment, truth.fault_in(&frames));
         };
         let is_any = |kinds: &[&str]| kinds.iter().any(|kind| truth.file.contains(kind));
-        let least = match (is_any(&["psk", "man-8"]), is_any(&["fsk"])) {
+        let least = match (is_any(&["psk", "Indala", "man-8"]), is_any(&["fsk"])) {
             (true, _) => 130e3,
             (_, true) => 50e3,
             _ => 0.0,
@@ -171,7 +175,7 @@ fn any_rate_and_any_format_will_do() {
         check("CSV", wave.frames_as(WaveformFormat::Csv));
         let fine = wave.played(1e6, |_| 1.0);
         // A comparator loses what has sagged, and the tag beside a reader's gaps.
-        if !is_any(&["direct", "nrz", "man-128", "psk2", "sniff"]) {
+        if !is_any(&["direct", "nrz", "man-128", "psk2", "Indala", "sniff"]) {
             check("VCD", fine.frames_as(WaveformFormat::Vcd));
             check("sign", wave.map(|_, level| level.signum()).frames());
         }

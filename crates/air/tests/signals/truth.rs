@@ -20,8 +20,7 @@ fn path(file: &str) -> PathBuf {
     corpus.join(file)
 }
 
-/// The IDs of the table's cards, which it only lists as being of no other family. They are from
-/// the cards' labels and the Proxmark3's notes.
+/// The IDs of the table's cards, which it only lists as being of no other family.
 const CARDS: [(&str, &str, &str); 6] = [
     (
         "lf_HID-proxCardII-05512-11432784-1.pm3",
