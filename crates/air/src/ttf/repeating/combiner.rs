@@ -15,13 +15,16 @@ const OVERLAP: usize = 8;
 /// Below this eye opening, a sum of repeats is not decoded.
 const MIN_OPENING: f32 = 2.4;
 
+/// What [`Combiner::bits`] gives for a segment, once that is needed.
+type LazyBits = OnceCell<Option<Vec<f32>>>;
+
 /// The segments of some symbols, each folded to one period when it is first needed.
 pub(super) struct Combiner {
     /// The symbols from one repeat to the next.
     pub(super) period: usize,
     /// True if a bit is the change between two symbols.
     pub(super) is_differential: bool,
-    groups: Vec<(Range<usize>, OnceCell<Option<Vec<f32>>>)>,
+    groups: Vec<(Range<usize>, LazyBits)>,
 }
 
 impl Combiner {
