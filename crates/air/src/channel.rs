@@ -3,14 +3,16 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use tagwire_core::{ChannelKind, Frame, Protocol, Samples, Time, Value};
+use tagwire_core::{Condition, Frame, Protocol, Samples, Time, Value};
 
 use crate::dsp::clock::{Clock, Tracking};
 use crate::dsp::segments::gaps;
+use crate::dsp::stats::halve;
+use crate::field::{FieldAnalyzer, Reading};
 use crate::frontend::{Chunk, Frontend, Logic};
 use crate::repeat_matcher::RepeatMatcher;
 use crate::search::{Detection, LEAD_IN, Search};
-use crate::ttf::{CARRIER, tiris};
+use crate::ttf::{CARRIER, raw, tiris};
 use crate::{Hints, rtf};
 
 /// The samples that are searched at once: half a second, or 16 repeats of an EM4100 frame.
@@ -35,36 +37,49 @@ pub(crate) struct ChannelDecoder {
 }
 
 impl ChannelDecoder {
-    pub(crate) fn new(kind: ChannelKind, rate: f64, hints: &Hints) -> ChannelDecoder {
+    /// For samples at `rate`, of which the first comes at `start`.
+    pub(crate) fn new(
+        frontend: Frontend,
+        rate: f64,
+        start: Duration,
+        hints: &Hints,
+    ) -> ChannelDecoder {
+        let is_logic = matches!(frontend, Frontend::Logic(_));
         let window = WindowDecoder {
             hints: hints.clone(),
-            can_clip: kind == ChannelKind::Analog,
+            rate,
+            can_clip: !is_logic,
+            field: FieldAnalyzer::new(&frontend, rate),
             fine: Vec::new(),
             samples: Vec::new(),
             first: 0,
-            skipped: Duration::ZERO,
+            skipped: start,
             last_clock: None,
             last_tag: None,
             steady: None,
-            should_probe: kind == ChannelKind::Logic,
+            should_probe: is_logic,
             dialogue: rtf::Decoder::new(hints.key),
             exchanges: Vec::new(),
             half_duplex: tiris::Receiver::default(),
             frames: Vec::new(),
         };
         ChannelDecoder {
-            frontend: Frontend::new(kind, rate),
+            frontend,
             window,
             matcher: None,
         }
     }
 
-    pub(crate) fn push(&mut self, samples: &Samples, len: u32) {
-        match (&mut self.frontend, samples) {
-            (Frontend::Analog(frontend), Samples::Analog(samples)) => {
+    /// Takes the next `len` samples of a block's `channels`, which start with its own.
+    pub(crate) fn push(&mut self, channels: &[Samples], len: u32) {
+        match (&mut self.frontend, channels) {
+            (Frontend::Quadrature(frontend), [Samples::Analog(i), Samples::Analog(q), ..]) => {
+                frontend.push(i, q, &mut |chunk| self.window.take(chunk));
+            }
+            (Frontend::Analog(frontend), [Samples::Analog(samples), ..]) => {
                 frontend.push(samples, &mut |chunk| self.window.take(chunk));
             }
-            (Frontend::Logic(frontend), Samples::Logic(samples)) => {
+            (Frontend::Logic(frontend), [Samples::Logic(samples), ..]) => {
                 frontend.push(samples, len);
                 self.window.read_edges(frontend, &mut self.matcher, false);
             }
@@ -75,6 +90,7 @@ impl ChannelDecoder {
     pub(crate) fn finish(&mut self) {
         match &mut self.frontend {
             Frontend::Analog(frontend) => frontend.finish(&mut |chunk| self.window.take(chunk)),
+            Frontend::Quadrature(frontend) => frontend.finish(&mut |chunk| self.window.take(chunk)),
             Frontend::Logic(frontend) => self.window.read_edges(frontend, &mut self.matcher, true),
         }
         let mut frames = Vec::new();
@@ -86,6 +102,11 @@ impl ChannelDecoder {
     /// The frames found so far, in no order. Only a dialogue's have an `n`, for `request` to name.
     pub(crate) fn frames(&mut self) -> &mut Vec<Frame> {
         &mut self.window.frames
+    }
+
+    /// What has been measured of the field so far.
+    pub(crate) fn conditions(&self) -> Vec<Condition> {
+        self.window.field.conditions()
     }
 
     /// The start of the earliest frame found so far.
@@ -118,7 +139,10 @@ impl ChannelDecoder {
 /// The decoders behind the front end.
 struct WindowDecoder {
     hints: Hints,
+    /// The recorder's samples a second.
+    rate: f64,
     can_clip: bool,
+    field: FieldAnalyzer,
     /// The window, with two samples for each cycle.
     fine: Vec<f32>,
     /// The window, with one sample for each cycle.
@@ -192,11 +216,14 @@ impl WindowDecoder {
             let skipped = Duration::try_from_secs_f64(chunk.skipped).unwrap_or(Duration::MAX);
             self.skipped = self.skipped.saturating_add(skipped);
         }
+        let found = self.frames.len();
         match chunk.cycles.is_empty() {
             true => self.half_duplex.flush(&mut self.frames),
             false => self.half_duplex.push(&chunk.cycles, &mut self.frames),
         }
+        self.field.note_frames(&self.frames[found..]);
         let known = self.samples.len();
+        self.field.take(chunk, self.fine.len());
         self.fine.extend(&chunk.envelope);
         let pairs = self.fine[2 * known..].as_chunks().0;
         self.samples
@@ -223,7 +250,9 @@ impl WindowDecoder {
     }
 
     fn flush(&mut self) {
+        let found = self.frames.len();
         self.half_duplex.flush(&mut self.frames);
+        self.field.note_frames(&self.frames[found..]);
         while self.samples.len() > WINDOW {
             self.search(WINDOW, WINDOW - OVERLAP);
         }
@@ -231,6 +260,7 @@ impl WindowDecoder {
     }
 
     fn keep_exchanges(&mut self, frames: Vec<Frame>) {
+        self.field.note_frames(&frames);
         for mut frame in frames {
             frame.time = frame.time.map(|time| time + self.skipped);
             frame.end = frame.end.map(|end| end + self.skipped);
@@ -288,6 +318,7 @@ impl WindowDecoder {
         self.steady = period.and_then(|period| Some((self.frames.last()?.clone(), period)));
         self.samples.drain(..consumed);
         self.fine.drain(..2 * consumed);
+        self.field.advance(2 * consumed);
         self.first += consumed as u64;
         let start = self.time(-DIALOGUE_MARGIN);
         self.exchanges.retain(|span| span.end > start);
@@ -301,11 +332,44 @@ impl WindowDecoder {
             .last_tag
             .clone()
             .map(|(id, end)| (id, self.position(end)));
-        let mut search = Search {
-            samples: &self.samples[..len],
-            fine: &self.fine[..2 * len],
+        let context = Context {
             hints: &self.hints,
-            last_clock: &mut self.last_clock,
+            rate: self.rate,
+            exchanges,
+            earlier,
+        };
+        let fine = &self.fine[..2 * len];
+        let detections = context.detect(&self.samples[..len], fine, &mut self.last_clock);
+        let read = |fine: &[f32]| context.detect(&halve(fine), fine, &mut None);
+        self.field.improve(Reading::new(fine, detections), &read)
+    }
+}
+
+/// What a search of the window must allow for.
+struct Context<'a> {
+    hints: &'a Hints,
+    rate: f64,
+    /// Where the dialogues' frames are.
+    exchanges: Vec<Range<f32>>,
+    /// The ID, if any, and the end of the last frame of a known family.
+    earlier: Option<(Option<Value>, f32)>,
+}
+
+impl Context<'_> {
+    /// The frames in one version of the window, in order.
+    fn detect(
+        &self,
+        samples: &[f32],
+        fine: &[f32],
+        last_clock: &mut Option<(Clock, Tracking)>,
+    ) -> Vec<Detection> {
+        let (hints, exchanges, earlier) = (self.hints, &self.exchanges, self.earlier.clone());
+        let len = samples.len();
+        let mut search = Search {
+            samples,
+            fine,
+            hints,
+            last_clock,
         };
         let mut detections = search.tags();
         let is_dialogue = |span: &Range<f32>| {
@@ -332,6 +396,10 @@ impl WindowDecoder {
         explained.sort_by(|a, b| a.start.total_cmp(&b.start));
         for gap in gaps(0..len, explained.into_iter()) {
             detections.extend(search.bitstreams(gap));
+        }
+        // A user who says how to read the bits has said that there are some.
+        if hints.modulation.is_none() && hints.clock.is_none() {
+            detections.retain(|it| raw::is_from_tag(&it.frame, self.rate));
         }
         detections.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
         detections

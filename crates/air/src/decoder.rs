@@ -1,17 +1,22 @@
 //! From a waveform's blocks to one stream of frames.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use tagwire_core::{
-    Frame, Protocol, SampleBlock, SampleRate, Samples, SourceId, Time, Value, WaveformInfo,
+    AirMeasurements, ChannelKind, Condition, Frame, Protocol, SampleBlock, SampleRate, Samples,
+    SourceId, Time, Value, WaveformInfo,
 };
 
 use crate::channel::ChannelDecoder;
-use crate::frontend::proxmark_rate;
+use crate::frontend::{Frontend, Quadrature, is_quadrature, proxmark_rate};
 use crate::{Error, Hints, SAMPLE_RATES};
 
 /// Samples needed to detect the rate of a Proxmark3 file.
 const RATE_DETECTION_SAMPLES: u64 = 8192;
+
+/// Two channels are tested for being I and Q over this many seconds at a time, or this many samples.
+const QUADRATURE_TEST: (f64, f64) = (0.25, 250e3);
 
 /// Finds the frames on the air in a waveform, with memory that does not grow with its length.
 ///
@@ -21,8 +26,12 @@ pub struct Decoder {
     info: WaveformInfo,
     hints: Hints,
     rate: Option<f64>,
-    /// The blocks that wait for the rate to be known.
+    /// The blocks that wait for the rate to be known, or for the test for I and Q.
     held: Vec<SampleBlock>,
+    /// The first of two channels that are I and Q.
+    quadrature: Option<usize>,
+    /// The samples of each channel so far.
+    taken: u64,
     /// The channels that may still be the air, by their index.
     channels: Vec<(usize, ChannelDecoder)>,
     frame_count: u64,
@@ -43,6 +52,8 @@ impl Decoder {
             hints: hints.clone(),
             rate: None,
             held: Vec::new(),
+            quadrature: None,
+            taken: 0,
             channels: Vec::new(),
             frame_count: 0,
             commands: HashMap::new(),
@@ -62,26 +73,54 @@ impl Decoder {
 
     /// Takes the next block, and appends the frames that nothing can come before.
     pub fn push(&mut self, block: &SampleBlock, frames: &mut Vec<Frame>) {
-        if self.rate.is_none() {
-            self.held.push(block.clone());
-            if block.first + u64::from(block.len) >= RATE_DETECTION_SAMPLES {
-                self.start_on_held();
+        self.taken = block.first + u64::from(block.len);
+        let wanted = match self.rate {
+            None => RATE_DETECTION_SAMPLES,
+            Some(rate) if self.may_be_quadrature() => {
+                (QUADRATURE_TEST.0 * rate).min(QUADRATURE_TEST.1) as u64
             }
-        } else {
+            Some(_) => 0,
+        };
+        if wanted == 0 && self.held.is_empty() {
             self.push_to_channels(block);
+        } else {
+            self.held.push(block.clone());
+            if self.taken.saturating_sub(self.held[0].first) >= wanted {
+                self.release_held();
+            }
         }
         self.emit(self.searched(), frames);
     }
 
     /// Appends the frames that were waiting for more samples.
     pub fn finish(&mut self, frames: &mut Vec<Frame>) {
-        if self.rate.is_none() {
-            self.start_on_held();
-        }
+        self.release_held();
         self.channels
             .iter_mut()
             .for_each(|(_, channel_decoder)| channel_decoder.finish());
         self.emit(Time::MAX, frames);
+    }
+
+    /// The two channels that are I and Q, if any are. Their frames have the first as their source.
+    pub fn quadrature_channels(&self) -> Option<[usize; 2]> {
+        self.quadrature.map(|first| [first, first + 1])
+    }
+
+    /// What has been measured of the field so far, on the channel that shows most of it.
+    pub fn measurements(&self) -> Option<AirMeasurements> {
+        let sample_rate = self.rate?;
+        let each = self.channels.iter().rev().map(|(_, it)| it.conditions());
+        let weight = |condition: &Condition| match condition {
+            Condition::NoField | Condition::TwoLevels => 0,
+            Condition::Pulses { .. } | Condition::Modulation { period: None } => 1,
+            Condition::Field { .. } | Condition::Alias { .. } => 100,
+            _ => 10,
+        };
+        Some(AirMeasurements {
+            duration: Time::from_seconds(self.taken as f64 / sample_rate).since(Time::ZERO),
+            sample_rate,
+            conditions: each.max_by_key(|all| all.iter().map(weight).sum::<u32>())?,
+        })
     }
 
     /// No frame that is yet to come out starts before this.
@@ -112,30 +151,72 @@ impl Decoder {
         let wanted = channels
             .filter(|(index, _)| hints.channels.is_empty() || hints.channels.contains(index));
         self.channels = wanted
-            .map(|(index, channel)| (index, ChannelDecoder::new(channel.kind, rate, hints)))
+            .map(|(index, channel)| {
+                let frontend = Frontend::new(channel.kind, rate);
+                (
+                    index,
+                    ChannelDecoder::new(frontend, rate, Duration::ZERO, hints),
+                )
+            })
             .collect();
+        let Decoder { info, hints, .. } = &*self;
+        let is_named = |index: usize, name: &str| {
+            (info.channels.get(index)).is_some_and(|it| {
+                it.kind == ChannelKind::Analog && it.name.eq_ignore_ascii_case(name)
+            })
+        };
+        let is_pair = |&first: &usize| {
+            is_named(first, "I") && is_named(first + 1, "Q") && hints.channels.is_empty()
+        };
+        if let Some(first) = (0..info.channels.len()).find(is_pair) {
+            self.start_quadrature(first, rate, 0);
+        }
         self.rate = Some(rate);
     }
 
-    fn start_on_held(&mut self) {
+    /// Reads the channel `first` and the next as I and Q, from `sample` on, and no others.
+    fn start_quadrature(&mut self, first: usize, rate: f64, sample: u64) {
+        let start = Time::from_seconds(sample as f64 / rate).since(Time::ZERO);
+        let frontend = Frontend::Quadrature(Quadrature::new(rate));
+        let decoder = ChannelDecoder::new(frontend, rate, start, &self.hints);
+        (self.channels, self.quadrature) = (vec![(first, decoder)], Some(first));
+    }
+
+    /// True for a stereo recording in which neither channel has shown anything on its own.
+    fn may_be_quadrature(&self) -> bool {
+        let is_analog = |it: &tagwire_core::Channel| it.kind == ChannelKind::Analog;
+        (self.info.channels.len(), self.channels.len()) == (2, 2)
+            && self.info.channels.iter().all(is_analog)
+            && self.hints.channels.is_empty()
+            && self.frame_count == 0
+    }
+
+    /// Decides what the held blocks were waiting for, and decodes them.
+    fn release_held(&mut self) {
         let held = std::mem::take(&mut self.held);
-        let samples = held.iter().flat_map(|block| match block.channels.first() {
-            Some(Samples::Analog(samples)) => samples.as_slice(),
-            _ => &[],
-        });
-        self.start(proxmark_rate(
-            &samples
-                .take(RATE_DETECTION_SAMPLES as usize)
-                .copied()
-                .collect::<Vec<_>>(),
-        ));
+        let samples = |channel: usize, most: usize| -> Vec<f32> {
+            let all = held.iter().flat_map(|it| match it.channels.get(channel) {
+                Some(Samples::Analog(samples)) => samples.as_slice(),
+                _ => &[],
+            });
+            all.take(most).copied().collect()
+        };
+        match (self.rate, held.first()) {
+            (None, _) => self.start(proxmark_rate(&samples(0, RATE_DETECTION_SAMPLES as usize))),
+            (Some(rate), Some(first)) if self.may_be_quadrature() => {
+                if is_quadrature(&samples(0, usize::MAX), &samples(1, usize::MAX), rate) {
+                    self.start_quadrature(0, rate, first.first);
+                }
+            }
+            _ => {}
+        }
         held.iter().for_each(|block| self.push_to_channels(block));
     }
 
     fn push_to_channels(&mut self, block: &SampleBlock) {
         for (index, channel_decoder) in &mut self.channels {
-            if let Some(samples) = block.channels.get(*index) {
-                channel_decoder.push(samples, block.len);
+            if let Some(channels) = block.channels.get(*index..) {
+                channel_decoder.push(channels, block.len);
             }
         }
     }

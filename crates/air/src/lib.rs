@@ -24,6 +24,7 @@ mod channel;
 mod decoder;
 mod dsp;
 mod em_word;
+mod field;
 mod frontend;
 mod hints;
 mod repeat_matcher;
@@ -38,6 +39,7 @@ pub use bursts::BurstDecoder;
 pub use decoder::Decoder;
 pub use hints::{Error, Hints, SAMPLE_RATES};
 pub use tagwire_spec::tag::Modulation;
+pub use ttf::raw::proves_tag;
 
 /// The names of air and Wiegand frames; some come more than once.
 pub fn frame_names() -> impl Iterator<Item = &'static str> {

@@ -34,7 +34,7 @@ impl Direction {
 pub struct SourceId(pub u16);
 
 /// What is known of a capture as a whole.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct CaptureInfo {
     /// The date of [`Time::ZERO`], in nanoseconds since 1970 UTC.
     pub start_unix_nanos: Option<i64>,
@@ -44,6 +44,8 @@ pub struct CaptureInfo {
     pub sources: Vec<String>,
     /// Remarks on the whole capture, such as its title and origin.
     pub comments: Vec<String>,
+    /// What was measured of the field, for each waveform that has been decoded to its end.
+    pub air: Vec<crate::AirMeasurements>,
 }
 
 impl CaptureInfo {

@@ -129,6 +129,23 @@ causes! {
     LinksDisagree = "links-disagree", "The reader's report differs from the air",
         "The tag did its part, so look at the reader: its antenna's tuning, interference at its \
          receiver, and whether it is set up for this kind of tag.";
+    SecondCarrier = "second-carrier", "A second carrier is near the reader's",
+        "Switch other readers, and then power supplies and monitors, off in turn to find it. Move \
+         two antennas apart or turn one by 90 degrees, synchronise the readers, or let them take turns.";
+    TwoTags = "two-tags", "Two tags are in the field",
+        "Present one tag at a time, out of its wallet or key ring. Look for a tag that was left \
+         near the antenna.";
+    Undersampled = "undersampled", "The carrier is sampled too slowly",
+        "Record the coil at 500,000 samples a second or more, or put an envelope detector between \
+         the coil and the recorder.";
+    Hum = "hum", "Mains hum is in the signal",
+        "Ground the recorder at one point only, or run it from its battery, and keep the coil's \
+         leads short and twisted. If the hum stays, measure the ripple of the reader's supply.";
+    TooShort = "too-short", "The signal is too short",
+        "Record for 200 ms or more, and hold the tag in the field all that time.";
+    NoTagAnswers = "no-tag-answers", "No tag answers",
+        "If a tag was there, hold it closer and put the pickup coil against it. Then try a tag that \
+         is known to work: this one may be dead, be made for 13.56 MHz, or wait for a command.";
     LowSnr = "low-snr", "The signal barely rises above the noise",
         "Move the pickup coil closer to the tag, and switch nearby power supplies and monitors \
          off. If the reader fails too, the tag is too far from its antenna.";

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use tagwire_core::{CaptureInfo, Frame, Record, Time};
+use tagwire_core::{AirMeasurements, CaptureInfo, Frame, Record, Time};
 
 use crate::{Error, Notice};
 
@@ -13,6 +13,8 @@ pub(crate) struct Received {
     /// Air and Wiegand frames, still with the feed's own numbers.
     pub(crate) air: Vec<Frame>,
     pub(crate) notices: Vec<Notice>,
+    /// What was measured of the field, which comes at the end.
+    pub(crate) measurements: Option<AirMeasurements>,
 }
 
 /// A file being decoded, with times on its own clock.

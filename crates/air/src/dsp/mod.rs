@@ -2,8 +2,10 @@
 
 pub(crate) mod clock;
 pub(crate) mod edges;
+pub(crate) mod filters;
 pub(crate) mod quality;
 pub(crate) mod segments;
+pub(crate) mod spectrum;
 pub(crate) mod stats;
 pub(crate) mod subcarrier;
 pub(crate) mod symbols;

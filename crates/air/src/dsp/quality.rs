@@ -71,14 +71,19 @@ struct Group {
     count: f32,
     sums: [f32; SAMPLING_POINTS],
     squares: [f32; SAMPLING_POINTS],
+    last: [f32; SAMPLING_POINTS],
+    /// The squared differences between each symbol and the one before it in the group.
+    changes: [f32; SAMPLING_POINTS],
 }
 
 impl Group {
     fn add(&mut self, seen: [f32; SAMPLING_POINTS]) {
-        self.count += 1.0;
+        let last = if self.count > 0.0 { self.last } else { seen };
+        (self.count, self.last) = (self.count + 1.0, seen);
         for (point, sample) in seen.into_iter().enumerate() {
             self.sums[point] += sample;
             self.squares[point] += sample * sample;
+            self.changes[point] += (sample - last[point]).powi(2);
         }
     }
 }
@@ -92,6 +97,14 @@ fn snr_db(groups: &[Group], count: f32) -> f32 {
         means += SAMPLING_POINTS as f32;
     }
     let noise = (squares - explained) / (count - means).max(1.0);
+    // A tag that moves changes the level and the depth. That is no noise, and successive
+    // differences leave it out; they are the rougher estimate where nothing drifts.
+    let changes: f32 = groups.iter().flat_map(|group| group.changes).sum();
+    let fast_noise = changes / 2.0 / (count - means).max(1.0);
+    if fast_noise < noise / 2.0 {
+        let signal = (explained - sum * sum / count - means * fast_noise) / count;
+        return decibels(signal / fast_noise.max(f32::MIN_POSITIVE));
+    }
     let total = (squares - sum * sum / count.max(1.0)) / count.max(1.0);
     decibels((total - noise) / noise.max(f32::MIN_POSITIVE))
 }

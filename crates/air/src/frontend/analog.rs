@@ -2,12 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use super::chunk::{CHUNK_SECONDS, Chunk, MIN_CARRIER_RATE};
+use super::chunk::{Chunk, LARGEST, MIN_CARRIER_RATE, chunk_len};
+use super::downconverter::Downconverter;
 use super::resample::Resampler;
-use crate::dsp::stats::{mean, mean_of};
-
-/// The most samples in a chunk, whatever the rate.
-const MAX_CHUNK_SAMPLES: f64 = 1e6;
+use crate::dsp::stats::{extremes, mean, mean_of};
 
 /// The middle and the width, in hertz, of a band that holds the carriers of all readers and tags.
 const BAND: (f64, f64) = (128.5e3, 50e3);
@@ -15,14 +13,16 @@ const BAND: (f64, f64) = (128.5e3, 50e3);
 /// Seconds for which most of the power must be in that band for a carrier to be detected.
 const CARRIER_DETECTION_SECONDS: f64 = 0.001;
 
-/// Samples are held within this, so that their squares are finite.
-const LARGEST: f32 = 1e12;
+/// A clipped carrier has this share of its samples at the limits, and its amplitude is this many
+/// times what fits between them. Both hold from an overload of a tenth on.
+const CLIPPED_SHARE: f32 = 0.15;
+const CLIPPED_AMPLITUDE: f32 = 1.03;
 
 pub(crate) struct Analog {
     rate: f64,
     held: Vec<f32>,
     band: Option<BandPass>,
-    carrier: Option<EnvelopeDetector>,
+    carrier: Option<Downconverter>,
     /// The greatest power of a chunk that had the carrier.
     carrier_power: f32,
     resampler: Resampler,
@@ -43,7 +43,7 @@ impl Analog {
     }
 
     pub(crate) fn push(&mut self, mut samples: &[f32], sink: &mut dyn FnMut(&Chunk)) {
-        let chunk = (CHUNK_SECONDS * self.rate).min(MAX_CHUNK_SAMPLES) as usize;
+        let chunk = chunk_len(self.rate);
         while !samples.is_empty() {
             let (now, later) = samples.split_at(samples.len().min(chunk - self.held.len()));
             self.held
@@ -63,7 +63,8 @@ impl Analog {
             let power = mean_of(&self.held, |sample| (sample - centre).powi(2));
             if let Some(hertz) = found {
                 self.carrier
-                    .get_or_insert_with(|| EnvelopeDetector::new(hertz / self.rate));
+                    .get_or_insert_with(|| Downconverter::new(hertz, self.rate));
+                self.chunk.carrier = found;
                 self.carrier_power = self.carrier_power.max(power);
             } else if share < 0.1 && power > 0.2 * self.carrier_power {
                 // A demodulator's output lets the carrier through only while no tag is there.
@@ -71,12 +72,26 @@ impl Analog {
             }
         }
         if let Some(carrier) = &mut self.carrier {
-            carrier.detect(&mut self.held);
+            let instants = self.resampler.instants(self.held.len());
+            carrier.push(&self.held, instants, &mut self.chunk);
+            self.chunk.clipped = clipped_share(&self.held, &self.chunk.envelope);
+        } else {
+            self.resampler.push(&self.held, &mut self.chunk.envelope);
         }
-        self.resampler.push(&self.held, &mut self.chunk.envelope);
         self.held.clear();
         self.chunk.flush_to(sink);
     }
+}
+
+/// The share of `samples` at their limits, if a carrier with this `envelope` does not fit in those.
+fn clipped_share(samples: &[f32], envelope: &[f32]) -> Option<f32> {
+    let (low, high) = extremes(samples);
+    let fitting = CLIPPED_AMPLITUDE * (high - low) / 2.0;
+    if mean_of(envelope, |level| f32::from(level > fitting)) < 0.3 {
+        return None;
+    }
+    let share = mean_of(samples, |it| f32::from((it == low) | (it == high)));
+    (share > CLIPPED_SHARE).then_some(share)
 }
 
 /// A second-order band-pass filter for the carriers.
@@ -112,7 +127,7 @@ impl BandPass {
             // An offset that came as a step would ring like a carrier.
             self.inputs = [samples.first().copied().map_or(0.0, f64::from); 2];
         }
-        let (mut carrier, mut mean_share) = (None, 0.0);
+        let (mut found, mut mean_share) = (Vec::new(), 0.0);
         for segment in samples.chunks((CARRIER_DETECTION_SECONDS * self.rate) as usize) {
             let first = cycles.len();
             let share = self.filter(segment, cycles);
@@ -122,10 +137,12 @@ impl BandPass {
                 && cycles.len() - first > 50
                 && share > (1.0 + self.gain) / 2.0
             {
-                carrier.get_or_insert((cycles.len() - first - 1) as f64 / (end - start));
+                found.push((cycles.len() - first - 1) as f64 / (end - start));
             }
         }
-        (carrier, mean_share)
+        // Gaps spoil the count in some segments.
+        found.sort_by(f64::total_cmp);
+        (found.get(found.len() / 2).copied(), mean_share)
     }
 
     /// Appends the rises, and gives the band's share of the power.
@@ -146,46 +163,5 @@ impl BandPass {
             in_band += output * output;
         }
         if power > 1e-40 { in_band / power } else { 0.0 }
-    }
-}
-
-/// Measures a sine's amplitude from two samples about a quarter of a cycle apart. Unlike a
-/// rectifier, this leaves no ripple at any sample rate. Each is taken less the one half a cycle
-/// before, so that a level that stands still, as a comparator's does in a gap, is no carrier.
-struct EnvelopeDetector {
-    /// The samples in a quarter of a cycle, and in half of one.
-    quarter: usize,
-    half: usize,
-    /// The cosine of the angle between the two.
-    cosine: f32,
-    /// The samples before the next input that it needs.
-    recent: Vec<f32>,
-}
-
-impl EnvelopeDetector {
-    fn new(cycles_a_sample: f64) -> EnvelopeDetector {
-        let [quarter, half] = [0.25, 0.5].map(|cycles| (cycles / cycles_a_sample).round().max(1.0));
-        EnvelopeDetector {
-            quarter: quarter as usize,
-            half: half as usize,
-            cosine: (TAU * cycles_a_sample * quarter).cos() as f32,
-            recent: Vec::new(),
-        }
-    }
-
-    /// Replaces the carrier by its amplitude.
-    fn detect(&mut self, samples: &mut [f32]) {
-        self.recent.resize(self.quarter + self.half, mean(samples));
-        self.recent.extend_from_slice(samples);
-        let swings = |from: usize| {
-            let pairs = self.recent[from..]
-                .iter()
-                .zip(&self.recent[from + self.half..]);
-            pairs.map(|(before, after)| (after - before) * 0.5)
-        };
-        for (sample, (a, b)) in samples.iter_mut().zip(swings(0).zip(swings(self.quarter))) {
-            *sample = (a * a + b * b - 2.0 * a * b * self.cosine).max(0.0).sqrt();
-        }
-        self.recent.drain(..samples.len());
     }
 }

@@ -158,14 +158,16 @@ impl Logic {
     /// Decides between a carrier and a demodulated signal. With few edges, the last decision
     /// stands.
     fn classify(&mut self, edges: &[f64]) {
-        let is_carrier = |run: &[f64]| {
-            run.len() >= CARRIER_EDGES && {
-                let hertz = run.len() as f64 / 2.0 / (run[run.len() - 1] - run[0]);
-                (100e3..160e3).contains(&hertz)
-            }
+        let carrier = |run: &[f64]| {
+            let cycles = (run.len() >= CARRIER_EDGES).then(|| (run.len() - 1) / 2)?;
+            let hertz = cycles as f64 / (run[2 * cycles] - run[0]);
+            (100e3..160e3).contains(&hertz).then_some(hertz)
         };
         let runs = || edges.chunk_by(|a, b| b - a < CARRIER_PAUSE);
-        if self.rate >= MIN_CARRIER_RATE && runs().any(is_carrier) {
+        if self.rate >= MIN_CARRIER_RATE {
+            self.chunk.carrier = runs().find_map(carrier);
+        }
+        if self.chunk.carrier.is_some() {
             self.shows_carrier = true;
         } else if self.shows_carrier {
             let (count, edges) = (runs().count(), edges.len());

@@ -2,19 +2,24 @@
 
 mod analog;
 mod chunk;
+mod downconverter;
 mod logic;
+mod quadrature;
 mod resample;
 
 use tagwire_core::ChannelKind;
 
 use analog::Analog;
-pub(crate) use chunk::{Chunk, FINE_RATE};
+pub(crate) use chunk::{Chunk, FINE_RATE, MIN_CARRIER_RATE, Tuning};
 pub(crate) use logic::Logic;
+pub(crate) use quadrature::{Quadrature, is_quadrature};
 
 /// One channel's front end.
 pub(crate) enum Frontend {
     Logic(Logic),
     Analog(Analog),
+    /// Two channels that are I and Q.
+    Quadrature(Quadrature),
 }
 
 impl Frontend {

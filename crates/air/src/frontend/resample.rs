@@ -31,6 +31,16 @@ impl Resampler {
         }
     }
 
+    /// Passes over `len` inputs, and gives the index of each at which an output is due. The rate
+    /// must be at least [`FINE_RATE`].
+    pub(super) fn instants(&mut self, len: usize) -> impl Iterator<Item = usize> + use<> {
+        let (step, before) = (self.step, self.position);
+        let count = ((before + len as f64) / step) as usize;
+        self.position = before + len as f64 - count as f64 * step;
+        self.carried = None;
+        (1..=count).map(move |it| ((it as f64 * step - before - 1e-6) as usize).min(len - 1))
+    }
+
     fn interpolate(&mut self, input: &[f32], output: &mut Vec<f32>) {
         for &sample in input {
             let Some(last) = self.carried.replace(sample) else {

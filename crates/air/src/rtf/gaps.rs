@@ -150,6 +150,19 @@ impl<'a> GapSequence<'a> {
         Some(Gap { start, end })
     }
 
+    /// True if the recorder's limit cuts off the bottom of `gap`: it is perfectly flat, though the
+    /// field returns gradually. Such a gap seems wider than it is.
+    pub(super) fn is_clipped(&self, gap: Gap) -> bool {
+        let samples = &self.window.samples[gap.start as usize..];
+        let samples = &samples[..samples.len().min(gap.width() as usize + 4)];
+        let depths = || samples.iter().map(|it| (it - self.field) / self.depth);
+        let bottom = depths().fold(f32::MIN, f32::max);
+        let is_flat = |depth: &f32| *depth > bottom - 1e-5;
+        let returning = depths().rev().take_while(|depth| !is_flat(depth));
+        depths().filter(is_flat).count() as f32 > 0.4 * gap.width()
+            && returning.filter(|&depth| depth > 0.15 * bottom).count() >= 3
+    }
+
     /// The gap after `gap`, if it starts within `field` cycles of its end.
     pub(super) fn after(&self, gap: Gap, field: f32) -> Option<Gap> {
         self.gap_within(gap.end as usize + 1, field as usize)

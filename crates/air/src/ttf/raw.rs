@@ -1,5 +1,7 @@
 //! The bits of a clean signal of no known family.
 
+mod evidence;
+
 use std::ops::Range;
 
 use tagwire_core::{Field, Frame, Protocol, Span, Value};
@@ -8,6 +10,8 @@ use super::frame::{DecodedFrame, tag_frame};
 use crate::Modulation::{self, *};
 use crate::dsp::edges::Run;
 use crate::dsp::symbols::Symbols;
+pub(crate) use evidence::is_from_tag;
+pub use evidence::proves_tag;
 
 /// Fewer runs in a row than this may keep to a clock by chance.
 const MIN_RUNS: usize = 24;

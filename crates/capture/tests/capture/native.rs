@@ -88,7 +88,7 @@ proptest! {
         name in words(),
         records in vec(record(), 0..12),
     ) {
-        let info = CaptureInfo { start_unix_nanos, baud, comments, sources: vec![name, r"\\.\COM12".into()] };
+        let info = CaptureInfo { start_unix_nanos, baud, comments, sources: vec![name, r"\\.\COM12".into()], air: Vec::new() };
         for file in [as_text(&info, &records), as_pcapng(&info, &records)] {
             let read = serial(file);
             prop_assert_eq!((&read.info, &read.records), (&info, &records), "{}", read.kind);

@@ -5,11 +5,12 @@ mod cases;
 mod field;
 mod keys;
 mod limits;
+mod reception;
 mod selection;
 mod signal;
 mod strength;
 
-use tagwire_core::{Severity, StatusClass, Value};
+use tagwire_core::{AirMeasurements, Severity, StatusClass, Value};
 
 use crate::Cause;
 use crate::diagnosis::{Candidate, Evidence};
@@ -68,6 +69,8 @@ pub(crate) struct RadioChecks {
     selections: selection::Selections,
     strength: strength::Strength,
     signal: signal::Signal,
+    /// What was measured of the field in each waveform.
+    pub(crate) recordings: Vec<AirMeasurements>,
 }
 
 impl RadioChecks {
@@ -121,7 +124,7 @@ impl RadioChecks {
         out.extend(self.selections.diagnose());
         self.accesses.diagnose(out);
         out.extend(tags.phantoms.diagnose());
-        self.signal.diagnose(out);
+        self.signal.diagnose(&self.recordings, out);
         if tags.locked.count > 0 {
             let frames = counted(tags.locked.count, "frame");
             let message = format!(

@@ -76,7 +76,7 @@ impl Listener {
                 start_unix_nanos: date.ok().and_then(|date| date.as_nanos().try_into().ok()),
                 baud: Some(settings.baud),
                 sources: sides.iter().map(|side| side.name.clone()).collect(),
-                comments: Vec::new(),
+                ..CaptureInfo::default()
             },
             shared,
             sides,

@@ -115,7 +115,7 @@ impl Frames {
         self.keeping_events()
     }
 
-    /// What is known of the capture. Only its sources grow as it is read.
+    /// What is known of the capture. Only its sources and its measurements grow as it is read.
     pub fn info(&self) -> &CaptureInfo {
         &self.concatenator.info
     }
@@ -220,6 +220,7 @@ impl Frames {
                 let has_more = timeline.read(out, &mut notices, keep);
                 self.conversation.records = timeline.records;
                 self.note_origins(timeline);
+                (self.concatenator.info.air).extend(timeline.take_measurements());
                 if timeline.serial_lines() > 1 && std::mem::take(&mut self.wants_one_line) {
                     notices.push(Notice::Warning(MIXED_LINES.into()));
                 }

@@ -16,7 +16,7 @@ mod wiring;
 
 use std::ops::Range;
 
-use tagwire_core::{CaptureInfo, Chunk, Event, Frame, Record, Time};
+use tagwire_core::{AirMeasurements, CaptureInfo, Chunk, Event, Frame, Record, Time};
 
 use crate::{Error, Notice};
 use correlate::Correlator;
@@ -73,6 +73,11 @@ impl Timeline {
 
     pub(crate) fn info(&self) -> &CaptureInfo {
         &self.info
+    }
+
+    /// What was measured of the field in the waveforms that have ended since the last call.
+    pub(crate) fn take_measurements(&mut self) -> impl Iterator<Item = AirMeasurements> {
+        (self.tracks.iter_mut()).filter_map(|track| track.received.measurements.take())
     }
 
     /// How many files lie on it.

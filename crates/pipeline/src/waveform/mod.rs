@@ -9,7 +9,8 @@ use tagwire_air::wiegand::{self, Candidate, Found};
 use tagwire_air::{Decoder, Hints};
 use tagwire_capture::WaveformReader;
 use tagwire_core::{
-    CaptureInfo, Frame, Protocol, SampleBlock, SampleRate, SourceId, Time, WaveformInfo, named_enum,
+    AirMeasurements, CaptureInfo, Condition, Frame, Protocol, SampleBlock, SampleRate, SourceId,
+    Time, WaveformInfo, named_enum,
 };
 
 use crate::feed::{Feed, Received};
@@ -226,10 +227,53 @@ impl Waveform {
         }
     }
 
-    /// Why there may have been no frame.
-    fn explain_silence(&self) -> Option<Notice> {
+    /// Keeps the other decoders off two channels that have turned out to be I and Q.
+    fn note_quadrature(&mut self, notices: &mut Vec<Notice>) {
+        let Some(pair) = self.air.quadrature_channels().filter(|_| self.is_guessing) else {
+            return;
+        };
+        for channel in pair {
+            self.serial.ignore(channel);
+            self.wiegand.iter_mut().for_each(|it| it.ignore(channel));
+        }
+        let [i, q] = pair.map(|channel| &self.info.sources[channel]);
+        notices.push(Notice::Note(format!(
+            "channels {i} and {q} are read as I and Q"
+        )));
+        self.is_guessing = false;
+    }
+
+    /// What was measured of the field. Beside a wired link, a channel that gave no frame is more
+    /// likely some other pin than the air, unless it shows a carrier or is named.
+    fn measurements(&self) -> Option<AirMeasurements> {
+        let is_wired = self.serial.has_data() || self.has_wiegand;
+        let is_field = |it: &Condition| matches!(it, Condition::Field { .. });
+        self.air.measurements().filter(|measured| {
+            !is_wired
+                || !self.is_guessing
+                || !self.air_channels.is_empty()
+                || measured.conditions.iter().any(is_field)
+        })
+    }
+
+    /// Why there may have been no frame, or what the frames were read through.
+    fn explain(&self, conditions: &[Condition]) -> Option<Notice> {
         let is_silent =
             self.air_channels.is_empty() && !self.serial.has_data() && !self.has_wiegand;
+        let words: Vec<String> = (conditions.iter())
+            .filter_map(|condition| describe(condition, is_silent))
+            .collect();
+        if !words.is_empty() {
+            let start = if is_silent {
+                "no tag or reader was heard: "
+            } else {
+                ""
+            };
+            let words = words.join(", and ");
+            return Some(Notice::Note(format!(
+                "{start}{words}; `tagwire doctor` says more"
+            )));
+        }
         let rate = self.air.sample_rate().filter(|_| is_silent)?;
         let advice = match (rate < USEFUL_RATE, self.is_hinted) {
             (true, _) => "that is too few to show a tag's bits",
@@ -240,6 +284,24 @@ impl Waveform {
             "no tag, reader or serial line was heard at {rate:.0} samples a second; {advice}"
         )))
     }
+}
+
+/// A few words on a condition, if it bears on the frames or on their absence.
+fn describe(condition: &Condition, is_silent: bool) -> Option<String> {
+    Some(match condition {
+        Condition::Field { hertz: Some(hertz) } if is_silent => {
+            format!("the field is on at {:.1} kHz", hertz / 1e3)
+        }
+        Condition::Field { .. } if is_silent => "the field is on".into(),
+        Condition::ClippedCarrier { .. } => "the carrier is clipped".into(),
+        Condition::Alias { .. } => "the carrier is undersampled".into(),
+        Condition::SecondCarrier { .. } => "there is a second carrier".into(),
+        Condition::Beat { hertz } => format!("there is a tone of {hertz:.0} Hz"),
+        Condition::Hum { .. } => "there is mains hum".into(),
+        Condition::TwoTags { .. } => "two tags talk at once".into(),
+        Condition::PhaseModulation => "the modulation is in the carrier's phase".into(),
+        _ => return None,
+    })
 }
 
 /// The channels that are, or may be, Wiegand wires.
@@ -291,6 +353,7 @@ impl Feed for Waveform {
             true => self.air.settled().min(now),
             false => Time::MAX,
         };
+        self.note_quadrature(&mut received.notices);
         self.serial.note_tags(&frames);
         self.classify_channels(searched);
         self.queue(frames);
@@ -302,7 +365,10 @@ impl Feed for Waveform {
         let waiting = self.frames.front().and_then(|frame| frame.time);
         self.complete_until = horizon.min(waiting.unwrap_or(now)).min(now);
         if !has_more {
-            received.notices.extend(self.explain_silence());
+            let measurements = self.measurements();
+            let conditions = measurements.as_ref().map_or(&[][..], |it| &it.conditions);
+            received.notices.extend(self.explain(conditions));
+            received.measurements = measurements;
         }
         block.map(|_| has_more).map_err(Error::from)
     }

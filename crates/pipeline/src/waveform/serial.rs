@@ -11,9 +11,9 @@ use super::Role;
 use crate::Notice;
 use crate::feed::Received;
 
-/// A channel is a serial line if it has this many bytes at a standard rate, and hardly an error...
+/// A channel is a serial line if it has this many bytes at a standard rate, and no error...
 const CLEAN_BYTES: usize = 12;
-/// ...or if it is not mostly errors, and shows no tag's ID within this time.
+/// ...or if it is not mostly errors, and shows no tag within this time.
 const DECISION_TIME: Duration = Duration::from_millis(500);
 
 /// Once this many symbols wait for an unclassified channel, they are released without it.
@@ -34,7 +34,7 @@ struct Channel {
     is_certain: bool,
     /// Errors may then come from a wrong rate, which they are to show.
     is_rate_given: bool,
-    /// When the air decoder first found an ID on it.
+    /// When the air decoder first found a tag on it.
     tag_at: Option<Time>,
     has_data: bool,
 }
@@ -109,9 +109,9 @@ impl SerialChannels {
         }
     }
 
-    /// Notes where `air` shows a tag's ID.
+    /// Notes where `air` shows a tag.
     pub(super) fn note_tags(&mut self, air: &[Frame]) {
-        for frame in air.iter().filter(|frame| frame.field("id").is_some()) {
+        for frame in air.iter().filter(|frame| tagwire_air::proves_tag(frame)) {
             let own = self
                 .channels
                 .iter_mut()
@@ -204,12 +204,10 @@ impl Channel {
         let bytes = self.waiting.iter().filter(is_byte).count();
         // The first symbol is the setting.
         let errors = self.waiting.len() - 1 - bytes;
-        let is_standard = self
-            .receiver
-            .setting()
-            .is_some_and(Setting::has_standard_rate);
+        let is_usual = |it: Setting| it.has_standard_rate() && (7..=8).contains(&it.data_bits);
+        let is_standard = self.receiver.setting().is_some_and(is_usual);
         match self.tag_at {
-            _ if is_standard && bytes >= CLEAN_BYTES * (1 + 4 * errors) => Some(true),
+            _ if is_standard && bytes >= CLEAN_BYTES && errors == 0 => Some(true),
             Some(_) => Some(false),
             None => (first + DECISION_TIME <= searched)
                 .then_some(self.is_rate_given || 2 * errors <= bytes),

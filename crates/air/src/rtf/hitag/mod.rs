@@ -96,8 +96,9 @@ impl Session {
             }
             _ => return None,
         };
+        let is_clipped = gaps.iter().any(|&gap| sequence.is_clipped(gap));
         next.timing
-            .measure_exchange(&mut exchange, gap, lengths.means);
+            .measure_exchange(&mut exchange, gap, is_clipped, lengths.means);
         *self = next;
         Some(exchange)
     }

@@ -74,6 +74,7 @@ impl Timing {
         &mut self,
         exchange: &mut Exchange,
         gap: f32,
+        is_gap_clipped: bool,
         bits: [Option<f32>; 2],
     ) {
         let long_reply = exchange
@@ -88,7 +89,7 @@ impl Timing {
             command.frame.name,
             command.frame.protocol == Protocol::Hitag2,
         );
-        self.check(command, &GAP, gap, true);
+        self.check(command, &GAP, gap, !is_gap_clipped);
         for (limit, length) in BITS.iter().zip(bits) {
             length.inspect(|&length| self.check(command, limit, length, true));
         }

@@ -19,7 +19,7 @@ use crate::support::{dissect, talk};
 
 /// The causes that have tests of their own, and no trial.
 const UNSTAGED: &str = "driver-enable floating-bus short-timeout brown-out host-stall node-dropped \
-    second-carrier two-tags no-tag-answers too-short";
+    second-carrier two-tags undersampled hum no-tag-answers too-short";
 
 /// The causes that a trial can have.
 pub(crate) fn causes() -> impl Iterator<Item = Cause> {
