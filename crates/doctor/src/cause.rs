@@ -210,8 +210,8 @@ causes! {
     PlainText = "plain-text", "Cards or PINs cross the line in plain text",
         "Anyone at the cable can read them. Turn the secure channel on, with a key of your own.";
     UnknownProtocol = "unknown-protocol", "The protocol is none that tagwire knows",
-        "Nothing here points at the wiring. For more than messages and their timing, let `tagwire \
-         learn` describe the protocol, and give the result with --protocol-file.";
+        "That is no fault. For more than messages and their timing, let `tagwire learn` \
+         describe the protocol, and give the result with --protocol-file.";
 }
 
 impl Cause {

@@ -8,6 +8,7 @@ use tagwire_core::{Frame, Severity, Time};
 
 use crate::Cause;
 use crate::episode::{Episode, Episodes};
+use crate::format::listed;
 
 /// How many frames a diagnosis points at.
 const MOST_FRAMES: usize = 10;
@@ -39,6 +40,18 @@ pub struct Diagnosis {
     pub last: Option<Time>,
     /// What else was seen, and is put down to this cause.
     pub symptoms: Vec<Cause>,
+}
+
+impl Diagnosis {
+    /// Its addresses in words, as in "nodes 3 and 7".
+    pub fn place(&self) -> Option<String> {
+        let addresses = listed(self.nodes.iter().map(u8::to_string));
+        match self.nodes.len() {
+            0 => None,
+            1 => Some(format!("node {addresses}")),
+            _ => Some(format!("nodes {addresses}")),
+        }
+    }
 }
 
 /// Another cause that the capture cannot rule out.
@@ -81,6 +94,12 @@ impl Evidence {
         self.episodes.add(episode);
         self.first = self.first.into_iter().chain(episode.first).min();
         self.last = self.last.max(episode.last);
+    }
+
+    /// The same for what belongs to one episode with all before it, however long ago that was.
+    pub(crate) fn continue_episode(&mut self, episode: Episode, node: Option<u8>) {
+        self.add_episode(episode, node);
+        self.episodes.join_all();
     }
 
     pub(crate) fn merge(&mut self, other: &Evidence) {
@@ -150,6 +169,24 @@ pub(crate) struct Candidate {
 }
 
 impl Candidate {
+    pub(crate) fn cause(&self) -> Cause {
+        self.diagnosis.cause
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        self.diagnosis.count
+    }
+
+    pub(crate) fn nodes(&self) -> &[u8] {
+        &self.diagnosis.nodes
+    }
+
+    /// Adds a sentence to its message.
+    pub(crate) fn remark(mut self, sentence: &str) -> Candidate {
+        self.diagnosis.message += &format!(" {sentence}");
+        self
+    }
+
     pub(crate) fn advise(mut self, advice: impl Into<String>) -> Candidate {
         self.diagnosis.advice = advice.into();
         self

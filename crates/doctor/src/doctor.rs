@@ -129,8 +129,8 @@ impl Doctor {
             line.to_mut().observe(&paired);
             findings.to_mut().observe(paired.frame);
         }
-        line.diagnose(self.info.baud, &mut candidates);
-        findings.diagnose(line.probes(), self.boundary.cuts(), &mut candidates);
+        let probes = line.diagnose(self.info.baud, &mut candidates);
+        findings.diagnose(probes, self.boundary.cuts(), &mut candidates);
         self.radio.diagnose(&self.tags, &mut candidates);
         candidates.extend(self.boundary.diagnose());
         let mut diagnoses = triage(candidates);

@@ -9,7 +9,7 @@ const PAUSE: Duration = Duration::from_secs(1);
 /// ...or, in a capture without times, this few frames apart.
 const PAUSE_IN_FRAMES: u64 = 20;
 /// Beyond this many episodes, the two that are closest become one.
-const MOST: usize = 50;
+const MOST: usize = 30;
 
 /// A stretch of the capture in which a fault showed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +35,26 @@ impl Episode {
             first_frame: frame.n,
             last_frame: frame.n,
             count: 1,
+        }
+    }
+
+    /// The time from its start to its end.
+    pub fn length(&self) -> Option<Duration> {
+        Some(self.last?.since(self.first?))
+    }
+
+    /// As in "3.10 s to 4.80 s (9 times)", with the times that `clock` gives.
+    pub fn describe(&self, clock: impl Fn(Time) -> String) -> String {
+        let ends = [(self.first, self.first_frame), (self.last, self.last_frame)];
+        let [start, end] = ends.map(|(time, frame)| time.map_or(format!("frame {frame}"), &clock));
+        let span = if start == end {
+            start
+        } else {
+            format!("{start} to {end}")
+        };
+        match self.count {
+            1 => span,
+            count => format!("{span} ({count} times)"),
         }
     }
 
@@ -82,6 +102,13 @@ impl Episodes {
             let distance = |at: &usize| self.0[*at].distance_to(&self.0[at + 1]);
             let closest = (0..MOST).min_by(|a, b| distance(a).total_cmp(&distance(b)));
             self.join_with_next(closest.unwrap_or(0));
+        }
+    }
+
+    /// Makes one episode of all.
+    pub(crate) fn join_all(&mut self) {
+        while self.0.len() > 1 {
+            self.join_with_next(0);
         }
     }
 

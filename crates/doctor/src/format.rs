@@ -39,6 +39,13 @@ pub fn reader(node: Option<u8>) -> String {
     node.map_or("the reader".to_owned(), |node| format!("node {node}"))
 }
 
+/// `words` with a capital and a full stop.
+pub(crate) fn sentence(words: &str) -> String {
+    let mut letters = words.chars();
+    let first = letters.next().map(|it| it.to_ascii_uppercase());
+    first.into_iter().chain(letters).chain(['.']).collect()
+}
+
 /// What share of `whole` is `part`; none of nothing.
 pub(crate) fn share(part: u64, whole: u64) -> f64 {
     part as f64 / whole.max(part).max(1) as f64

@@ -1,7 +1,7 @@
 //! How much of some records a description could explain at most. That spares most of them a trial.
 
 use tagwire_core::Record;
-use tagwire_spec::{Console, Description, FrameFormat};
+use tagwire_spec::{Console, Description, FrameFormat, FramingHook};
 
 use crate::packet::Tables;
 
@@ -67,6 +67,7 @@ fn has_clear_header(format: &FrameFormat) -> bool {
 fn bytes_in_packets(description: &Description, stream: &[u8]) -> usize {
     /// No packet is looked for further than this, which bounds the search for an end marker.
     const REACH: usize = 600;
+    let is_osdp = description.packets().and_then(|it| it.hook) == Some(FramingHook::Osdp);
     let (mut covered, mut end) = (0, 0);
     for start in 0..stream.len() {
         let wire = &stream[start..stream.len().min(start + REACH)];
@@ -75,7 +76,8 @@ fn bytes_in_packets(description: &Description, stream: &[u8]) -> usize {
             packet.is_some_and(|it| has_clear_header(format) || format.valid_modes(it) != 0)
         };
         let mut candidates = description.candidates(wire).frames.into_iter();
-        if let Some((size, _)) = candidates.rfind(is_packet) {
+        let described = candidates.rfind(is_packet).map(|(size, _)| size);
+        if let Some(size) = described.or_else(|| is_osdp.then(|| crate::osdp::packet_len(wire))?) {
             covered += (start + size).saturating_sub(end.max(start));
             end = end.max(start + size);
         }

@@ -41,6 +41,7 @@ mod session;
 mod state;
 mod trial;
 mod unknown;
+mod validity;
 
 pub use catalogue::{CommandInfo, FieldInfo, catalogue, field_names, frame_names};
 pub use checkpoint::checkpoint;
@@ -53,3 +54,4 @@ pub use osdp::is_secured;
 pub use redact::redact;
 pub use risk::{Assessment, assess, risk};
 pub use session::{dissect_as, dissect_exchange, dissect_request};
+pub use validity::is_packet;

@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use fastrand::Rng;
-use tagwire_core::Time;
+use tagwire_core::{Bytes, Time};
 
 use crate::TagId;
 use crate::format::{Fault, FaultKind, Side};
 
 const DEFAULT_DELAY: Duration = Duration::from_millis(400);
+const DEFAULT_RESTART: Duration = Duration::from_millis(1500);
 
 impl FaultKind {
     fn default_rate(self) -> f64 {
@@ -83,6 +84,39 @@ impl Faults {
         } else {
             byte
         })
+    }
+
+    /// What is on the bus when `from` sends `frame` to or as the reader at `node`.
+    pub(crate) fn drive(&mut self, frame: &[u8], from: Side, now: Time, node: u8) -> Bytes {
+        let mut bytes = Bytes::from_slice(frame);
+        let hits =
+            |fault: &Fault| fault.is_at(node) && fault.direction.unwrap_or(Side::Reader) == from;
+        if self.draw(FaultKind::CutStart, now, hits).is_some() && !bytes.is_empty() {
+            bytes.remove(0);
+        }
+        if self.draw(FaultKind::CutEnd, now, hits).is_some() {
+            bytes.pop();
+        }
+        // A driver that comes on makes a glitch, and one that goes off lets the line drift low.
+        if self.draw(FaultKind::FloatingBus, now, hits).is_some() {
+            match self.rng.bool() {
+                true => bytes.insert(0, 0xFF),
+                false => bytes.push(0x00),
+            }
+        }
+        bytes
+    }
+
+    /// How long the reader at `node` is away, if switching an output restarts it now.
+    pub(crate) fn restart(&mut self, now: Time, node: u8) -> Option<Duration> {
+        let fault = self.draw(FaultKind::BrownOut, now, |fault| fault.is_at(node))?;
+        Some(fault.delay.map_or(DEFAULT_RESTART, |delay| delay.0))
+    }
+
+    /// Whether the host leaves the reader at `node` out of this round.
+    pub(crate) fn is_skipped(&mut self, now: Time, node: u8) -> bool {
+        self.occurs(FaultKind::HostStall, now, node)
+            || self.occurs(FaultKind::NodeDropped, now, node)
     }
 
     /// How many collisions a disturbed anticollision cycle imagines.

@@ -56,6 +56,11 @@ impl Simulator {
         timers.chain(self.env.wire.deadline()).min()
     }
 
+    /// The faults, of which some are the model host's.
+    pub(crate) fn faults(&mut self) -> &mut Faults {
+        &mut self.env.faults
+    }
+
     /// The line's rate. It changes once every reader has acknowledged a new one.
     pub fn baud(&self) -> u32 {
         self.baud

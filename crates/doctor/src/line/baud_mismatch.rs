@@ -6,9 +6,9 @@ use std::time::Duration;
 use tagwire_core::{Code, Frame, Protocol, Severity, Time};
 use tagwire_host::misread::{self, Guess, PAUSE, SAMPLE, Symbol};
 
-use super::{CONFUSION, DAMAGE, WIRES, wire};
+use super::{BUS_FAULTS, CONFUSION, DAMAGE, WIRES, wire};
 use crate::Cause;
-use crate::diagnosis::{Candidate, Evidence};
+use crate::diagnosis::{Candidate, Evidence, error_if};
 use crate::exchange::{PairedFrame, console};
 use crate::format::{counted, listed};
 
@@ -18,12 +18,16 @@ const GAP: Duration = Duration::from_millis(18);
 const RECOVERY: u32 = 3;
 /// Among valid traffic, fewer damaged frames in a row than this are a burst of noise.
 const LONG_RUN: u64 = 30;
+/// Fewer bytes than this may look irregular and yet be healthy traffic.
+const TOO_FEW_BYTES: u64 = 256;
 
 /// Damaged frames in a row. Its sample may hold secrets, and is never shown.
 #[derive(Clone, Default)]
 struct DamagedRun {
     frames: Evidence,
     bytes: u64,
+    /// The bytes of the valid frames between them.
+    valid_bytes: u64,
     sample: Vec<Symbol>,
 }
 
@@ -40,6 +44,7 @@ struct WireState {
 impl WireState {
     fn add_valid(&mut self, frame: &Frame) {
         self.valid_bytes += frame.bytes().len() as u64;
+        self.current.valid_bytes += frame.bytes().len() as u64 * u64::from(self.current.bytes > 0);
         self.valid_in_a_row = self.valid_in_a_row.saturating_add(1);
         if self.valid_in_a_row == RECOVERY {
             let ended = std::mem::take(&mut self.current);
@@ -79,7 +84,9 @@ impl WireState {
         let run = [&self.longest, &self.current]
             .into_iter()
             .max_by_key(|run| run.bytes)?;
-        (run.frames.count >= LONG_RUN || run.bytes > 3 * self.valid_bytes).then_some(run)
+        // Stray bytes between frames that all decode are no sign of a wrong rate.
+        let is_long = run.frames.count >= LONG_RUN && run.bytes > 2 * run.valid_bytes;
+        (is_long || run.bytes > 3 * self.valid_bytes).then_some(run)
     }
 }
 
@@ -92,6 +99,7 @@ pub(super) struct BaudMismatch {
     last_wire: usize,
     /// True if any protocol was recognised, or named by the user.
     has_protocol: bool,
+    has_line_errors: bool,
     /// The messages of a regular line that no protocol fits.
     generic: Evidence,
     /// The frame in which the host changed the rate, after which the recording's is unknown.
@@ -116,6 +124,7 @@ impl BaudMismatch {
             true => self.wires[index].add_damaged(frame, is_new_turn),
             false => self.wires[index].add_valid(frame),
         }
+        self.has_line_errors |= frame.has(Code::LineError);
         self.has_protocol |= frame.protocol != Protocol::Unknown;
         if tagwire_host::new_baud(frame).is_some() {
             self.baud_change = Some(frame.n);
@@ -150,7 +159,8 @@ impl BaudMismatch {
             sample.push(PAUSE);
         }
         let baud = baud.filter(|_| self.baud_change.is_none());
-        let extent = self.extent(undecodable_run().map(|run| run.bytes).sum(), &evidence);
+        let bytes = undecodable_run().map(|run| run.bytes).sum();
+        let extent = self.extent(bytes, &evidence);
         let (is_text, symbols) = (is_text(&sample), sample.len());
         let guesses = if is_text {
             Vec::new()
@@ -160,17 +170,21 @@ impl BaudMismatch {
         let mut found = Vec::new();
         let is_clear = |it: &&Guess| self.generic.count == 0 || it.beats_regularity(symbols);
         if let Some(best) = guesses.first().filter(is_clear) {
-            found.extend(
-                best.is_inverted
-                    .then(|| inversion(best, &evidence, &extent)),
-            );
-            found.extend(
-                best.has_wrong_rate()
-                    .then(|| self.wrong_rate(&guesses, baud, &evidence, &extent)),
-            );
+            let wrong_rate = || self.wrong_rate(&guesses, baud, &evidence, &extent);
+            found.extend(match (best.has_wrong_rate(), best.is_inverted) {
+                // At a wrong rate too little is left of the bits to be sure of their polarity.
+                (true, true) => Some(wrong_rate().or_else(
+                    Cause::InvertedLine,
+                    "The bytes fit best with high and low exchanged too. Record at the right rate first, which shows whether they are.",
+                )),
+                (true, false) => Some(wrong_rate()),
+                (false, true) => Some(inversion(best, &evidence, &extent)),
+                (false, false) => None,
+            });
         }
         if found.is_empty() && !self.has_protocol {
-            found.push(unexplained(is_text, &evidence, &extent));
+            let is_short = bytes < TOO_FEW_BYTES && !self.has_line_errors;
+            found.push(unexplained(is_text, is_short, &evidence, &extent));
         }
         let others = [
             Cause::SwappedTaps,
@@ -178,11 +192,12 @@ impl BaudMismatch {
             Cause::Echo,
             Cause::CookedTty,
             Cause::LinkLost,
-            Cause::DuplicateNode,
-            Cause::SilentNode,
             Cause::BlockDelay,
         ];
-        let (symptoms, is_explained) = ([DAMAGE, CONFUSION, &others].concat(), !found.is_empty());
+        let (symptoms, is_explained) = (
+            [DAMAGE, CONFUSION, BUS_FAULTS, &others].concat(),
+            !found.is_empty(),
+        );
         out.extend(
             found
                 .into_iter()
@@ -298,11 +313,15 @@ fn inversion(best: &Guess, evidence: &Evidence, extent: &str) -> Candidate {
     evidence.suggests(Cause::InvertedLine, Severity::Error, message)
 }
 
-fn unexplained(is_text: bool, evidence: &Evidence, extent: &str) -> Candidate {
+fn unexplained(is_text: bool, is_short: bool, evidence: &Evidence, extent: &str) -> Candidate {
     let (reason, advice) = match is_text {
         true => (
             "They are plain text, so the rate and the wiring are right, but the protocol is none that tagwire knows.",
             "Check that this is the reader's port; `tagwire protocols` lists what is decoded.",
+        ),
+        false if is_short => (
+            "They are too few to tell an unknown protocol from a fault.",
+            "Record for longer, while the host talks to the reader. If the reader is of a known kind, name it with --protocol.",
         ),
         false => (
             "No baud rate or polarity makes them look like a known protocol.",
@@ -313,7 +332,7 @@ fn unexplained(is_text: bool, evidence: &Evidence, extent: &str) -> Candidate {
     evidence
         .suggests(
             Cause::Unframed,
-            Severity::Error,
+            error_if(is_text || !is_short),
             format!("{extent} {reason}"),
         )
         .advise(advice)

@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 
 use tagwire_core::{Bytes, Direction, Frame, Sender, Severity};
+use tagwire_host::is_packet;
 use tagwire_spec::{Console, Description};
 
-use super::{CONFUSION, DAMAGE, is_whole};
+use super::{BUS_FAULTS, CONFUSION, DAMAGE, SHARED_WIRE, wire};
 use crate::Cause;
 use crate::diagnosis::{Candidate, Evidence};
 use crate::format::{counted, listed};
@@ -52,6 +53,9 @@ pub(super) struct Cooked {
     transforms: BTreeSet<TtyTransform>,
     /// The first byte of the reader's last frame.
     reply_start: u8,
+    /// How many valid frames on each wire hold XON or XOFF, and the wire of the last altered frame.
+    flow_control_passed: [u64; 3],
+    altered_wire: usize,
 }
 
 impl Cooked {
@@ -64,6 +68,8 @@ impl Cooked {
             });
         if !is_corrupted {
             self.pieces_from = None;
+            let has_flow_control = frame.bytes().iter().any(|it| [XON, XOFF].contains(it));
+            self.flow_control_passed[wire(frame)] += u64::from(has_flow_control);
         }
         if frame.from == Sender::Reader {
             self.reply_start = frame.bytes()[0];
@@ -71,6 +77,7 @@ impl Cooked {
         if let Some(transform) = transform {
             self.transforms.insert(transform);
             self.altered.add(frame);
+            self.altered_wire = wire(frame);
         }
     }
 
@@ -95,7 +102,20 @@ impl Cooked {
         transform
     }
 
-    pub(super) fn diagnose(&self) -> Option<Candidate> {
+    /// `cut` is how many frames a driver is found to cut. The byte that it cuts may be XON or XOFF.
+    pub(super) fn diagnose(&self, cut: Option<u64>) -> Option<Candidate> {
+        let fits_driver_better = |cut| {
+            // A log without directions may hold two ports, of which only one is cooked.
+            let needed = if self.altered_wire == SHARED_WIRE {
+                cut
+            } else {
+                1
+            };
+            cut > self.altered.count + 2 || self.flow_control_passed[self.altered_wire] >= needed
+        };
+        if cut.is_some_and(fits_driver_better) {
+            return None;
+        }
         // One byte in 128 that noise swallows happens to be XON or XOFF.
         let count = self.altered.count;
         let is_pattern =
@@ -112,12 +132,19 @@ impl Cooked {
             } else {
                 Severity::Warning
             };
-            let candidate = self.altered.suggests(Cause::CookedTty, severity, message);
+            let candidate = self.altered.suggests(Cause::CookedTty, severity, message).about([]);
+            let candidate = match cut {
+                Some(_) => candidate.or_else(
+                    Cause::DriverEnable,
+                    "The lost bytes may be the first or last of their frames. If `stty -F PORT` shows -ixon, the sender's driver cuts them.",
+                ),
+                None => candidate,
+            };
             let candidate = candidate
                 .explains(DAMAGE, 4 * count)
                 .explains(CONFUSION, count);
             candidate.explains(
-                &[Cause::NoisyLine, Cause::DuplicateNode, Cause::SilentNode],
+                &[BUS_FAULTS, &[Cause::NoisyLine]].concat(),
                 2 * count + 2,
             )
         })
@@ -142,7 +169,7 @@ fn undo(reader: &Description, bytes: &[u8]) -> Option<TtyTransform> {
     let mut next = bytes.iter().skip(1);
     bare.retain(|byte| next.next() != Some(&LF) || *byte != CR);
     match bytes {
-        _ if bare.len() < bytes.len() && is_whole(reader, &bare) => Some(TtyTransform::AddsCr),
+        _ if bare.len() < bytes.len() && is_packet(reader, &bare) => Some(TtyTransform::AddsCr),
         _ if is_valid_after_replacing(reader, bytes, LF, CR) => Some(TtyTransform::CrToLf),
         _ if is_valid_after_replacing(reader, bytes, CR, LF) => Some(TtyTransform::LfToCr),
         _ => is_valid_after_inserting(reader, bytes).then_some(TtyTransform::DropsFlowControl),
@@ -157,7 +184,7 @@ fn is_valid_after_replacing(reader: &Description, bytes: &[u8], received: u8, me
         .any(|at| {
             let mut one = Bytes::from_slice(bytes);
             (one[at], all[at]) = (meant, meant);
-            is_whole(reader, &one) || is_whole(reader, &all)
+            is_packet(reader, &one) || is_packet(reader, &all)
         })
 }
 
@@ -173,7 +200,7 @@ fn is_valid_after_inserting(reader: &Description, bytes: &[u8]) -> bool {
             let mut repaired = Bytes::from_slice(bytes);
             repaired.insert_from_slice(at, lost);
             // A new first byte may be a length that fits by chance.
-            is_whole(reader, &repaired) && (at > 0 || is_plausible(reader, &repaired))
+            is_packet(reader, &repaired) && (at > 0 || is_plausible(reader, &repaired))
         })
     })
 }

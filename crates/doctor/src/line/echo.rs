@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tagwire_core::{Action, Bytes, Code, Direction, Frame, Protocol, Role, Sender, Severity, Time};
 
-use super::{CONFUSION, DAMAGE};
+use super::{BUS_FAULTS, CONFUSION, DAMAGE};
 use crate::Cause;
 use crate::diagnosis::{Candidate, Evidence};
 use crate::exchange::console;
@@ -118,7 +118,8 @@ impl Echo {
         let is_echoed =
             |copies: &Evidence, sent| copies.count >= 2 && 10 * copies.count >= tenths * sent;
         let evidence = Evidence::sum([requests, replies]);
-        let diagnose = |severity, message| evidence.suggests(Cause::Echo, severity, message);
+        let diagnose =
+            |severity, message| evidence.suggests(Cause::Echo, severity, message).about([]);
         let candidate = match (is_echoed(requests, asked), is_echoed(replies, self.sent[1])) {
             (false, false) => return None,
             (true, true) => diagnose(Severity::Error, format!("{} appeared in both directions at once.", counted(evidence.count, "frame")))
@@ -133,10 +134,7 @@ impl Echo {
         };
         let symptoms = [DAMAGE, CONFUSION, &[Cause::BlockDelay]].concat();
         let candidate = candidate.explains(&symptoms, 3 * evidence.count);
-        Some(candidate.explains(
-            &[Cause::LinkLost, Cause::DuplicateNode, Cause::SilentNode],
-            evidence.count,
-        ))
+        Some(candidate.explains(&[BUS_FAULTS, &[Cause::LinkLost]].concat(), evidence.count))
     }
 }
 
@@ -150,6 +148,8 @@ fn is_copy(last: &Original, frame: &Frame) -> bool {
     match frame.recorded_as {
         _ if frame.bytes().len() < 2 || frame.protocol == Protocol::Unknown => false,
         _ if frame.protocol == Protocol::Generic => frame.from != last.from && is_at_once(),
+        // In some protocols a copy of the request is the reply.
+        _ if frame.request.is_some() && console(frame).is_none() => false,
         Direction::Unknown if console(frame).is_none() || frame.from == last.from => {
             last.is_command && is_at_once()
         }

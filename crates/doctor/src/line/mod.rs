@@ -9,7 +9,7 @@ mod outage;
 mod taps;
 
 use tagwire_core::{Code, Direction, Frame, Sender};
-use tagwire_spec::Description;
+use tagwire_host::is_packet;
 
 use crate::Cause;
 use crate::diagnosis::Candidate;
@@ -36,6 +36,16 @@ const CONFUSION: &[Cause] = &[
     Cause::UnverifiedWrite,
 ];
 
+/// What the bus seems to suffer from when bytes are misread or altered on their way.
+const BUS_FAULTS: &[Cause] = &[
+    Cause::DriverEnable,
+    Cause::FloatingBus,
+    Cause::ShortTimeout,
+    Cause::BrownOut,
+    Cause::DuplicateNode,
+    Cause::SilentNode,
+];
+
 #[derive(Clone, Default)]
 pub(crate) struct LineChecks {
     taps: taps::Taps,
@@ -52,6 +62,7 @@ impl LineChecks {
         let frame = paired.frame;
         self.outages.observe(paired);
         if frame.bytes().is_empty() {
+            self.bus.observe(paired, frame.is_damaged());
             return self.noise.observe_event(frame);
         }
         let is_corrupted = is_corrupted(frame);
@@ -66,21 +77,19 @@ impl LineChecks {
         self.bus.observe(paired, is_corrupted);
     }
 
-    pub(crate) fn diagnose(&self, baud: Option<u32>, out: &mut Vec<Candidate>) {
+    /// Returns how many requests only tried whether a reader has that address.
+    pub(crate) fn diagnose(&self, baud: Option<u32>, out: &mut Vec<Candidate>) -> u64 {
         let is_baud_mismatch = self.baud_mismatch.diagnose(baud, out);
         self.taps.diagnose(out);
         out.extend(self.echo.diagnose());
-        out.extend(self.cooked.diagnose());
         out.extend(self.outages.diagnose());
-        self.bus.diagnose(out);
+        let bus = self.bus.diagnose(out);
+        let cut = out.iter().find(|it| it.cause() == Cause::DriverEnable);
+        out.extend(self.cooked.diagnose(cut.map(Candidate::count)));
         if !is_baud_mismatch {
-            self.noise.diagnose(out);
+            self.noise.diagnose(bus.leftover, out);
         }
-    }
-
-    /// How many requests only tried whether a reader has that address.
-    pub(crate) fn probes(&self) -> u64 {
-        self.bus.probes()
+        bus.probes
     }
 }
 
@@ -101,18 +110,10 @@ pub(crate) fn is_corrupted(frame: &Frame) -> bool {
             !bytes.iter().all(is_text) || frame.is_damaged() && !is_own_mistake
         }
         None if frame.has(Code::BadLength) => {
-            frame.has(Code::LineError) || !is_whole(reader, bytes)
+            frame.has(Code::LineError) || !is_packet(reader, bytes)
         }
         None => frame.is_damaged(),
     }
-}
-
-/// True if `bytes` are one packet, with the right length and the checksum of any mode.
-fn is_whole(reader: &Description, bytes: &[u8]) -> bool {
-    let mut frames = reader.candidates(bytes).frames.into_iter();
-    frames.any(|(size, format)| {
-        size == bytes.len() && format.check.is_some() && format.valid_modes(bytes) != 0
-    })
 }
 
 /// True if the request got no reply that it deserved: a reader drops one that has a pause between its bytes.
@@ -123,11 +124,13 @@ fn is_ignored(request: &Frame) -> bool {
 /// Which of the two directions, or the one shared wire, a frame was recorded on.
 fn wire(frame: &Frame) -> usize {
     match (frame.recorded_as, frame.from) {
-        (Direction::Unknown, _) | (_, Sender::Unknown | Sender::Tag) => 2,
+        (Direction::Unknown, _) | (_, Sender::Unknown | Sender::Tag) => SHARED_WIRE,
         (_, Sender::Host) => 0,
         (_, Sender::Reader) => 1,
     }
 }
+
+const SHARED_WIRE: usize = 2;
 
 /// Each [`wire`] in words.
 const WIRES: [&str; 3] = ["from the host", "from the reader", "on the wire"];

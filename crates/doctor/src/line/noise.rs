@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use tagwire_core::{Bytes, Code, Direction, Frame, Protocol, Sender, Severity, StatusClass};
 use tagwire_spec::{FrameFormat, PartKind};
 
+use super::bus::{Leftover, lacks_one_byte};
 use super::{CONFUSION, DAMAGE, WIRES, wire};
 use crate::Cause;
 use crate::diagnosis::{Candidate, Evidence, error_if};
@@ -156,10 +157,14 @@ impl Noise {
         }
     }
 
-    pub(super) fn diagnose(&self, out: &mut Vec<Candidate>) {
+    /// `leftover` is the damage that no fault of the bus accounts for.
+    pub(super) fn diagnose(&self, leftover: Leftover, out: &mut Vec<Candidate>) {
         out.extend(self.unsupported());
         let damaged = Evidence::sum(self.wires.iter().map(|wire| &wire.incidents));
-        if self.repeats >= 2 && 10 * self.repeats >= 6 * damaged.count {
+        if leftover.evidence.is_none()
+            && self.repeats >= 2
+            && 10 * self.repeats >= 6 * damaged.count
+        {
             let message = format!(
                 "The host sent the same wrong checksum again and again, in {}.",
                 counted(damaged.count, "frame")
@@ -174,10 +179,12 @@ impl Noise {
             return out
                 .push(candidate.advise(format!("This is a bug in the host, not noise.{rule}")));
         }
-        out.extend(self.noise(damaged));
+        out.extend(self.noise(damaged, leftover));
     }
 
-    fn noise(&self, mut evidence: Evidence) -> Option<Candidate> {
+    fn noise(&self, damaged: Evidence, leftover: Leftover) -> Option<Candidate> {
+        let left = leftover.evidence.as_ref().map(|it| it.count);
+        let mut evidence = leftover.evidence.unwrap_or(damaged);
         let supported = || {
             self.commands
                 .values()
@@ -193,11 +200,16 @@ impl Noise {
             self.wires
                 .iter()
                 .zip(WIRES)
-                .filter(|(wire, _)| wire.incidents.count > 0)
+                .filter(|(wire, _)| wire.incidents.count > 0 && left.is_none())
         };
         let mut sentences: Vec<String> = hit()
             .map(|(wire, direction)| wire.describe(direction))
             .collect();
+        let part = left
+            .filter(|it| *it > 0)
+            .map(|it| rate(it, leftover.transmissions, "frame"));
+        sentences.extend(part.map(|part| format!("{part} were damaged at random.")));
+        sentences.extend(leftover.place);
         if rejected.count > 0 {
             sentences.push(format!(
                 "The reader rejected {} that were valid at the tap.",
@@ -205,11 +217,14 @@ impl Noise {
             ));
         }
         let shares = hit().map(|(wire, _)| share(wire.incidents.count, wire.frames));
+        let shares = shares.chain(left.map(|it| share(it, leftover.transmissions)));
         let severity = match shares.fold(share(rejected.count, asked), f64::max) {
             ..NEGLIGIBLE_SHARE => Severity::Note,
             worst => error_if(worst >= ERROR_SHARE),
         };
-        let hint = if hit().any(|(wire, _)| wire.dispersion() >= Some(BURSTY)) {
+        let hint = if !leftover.nodes.is_empty() {
+            "Look first at the cable to that reader: a long stub, a loose wire or a missing ground. "
+        } else if hit().any(|(wire, _)| wire.dispersion() >= Some(BURSTY)) {
             "Bursts come from something that switches: see what starts at those times. "
         } else if 2 * rejected.count > evidence.count {
             "The damage happens between the tap and the reader. "
@@ -218,8 +233,13 @@ impl Noise {
         };
         let candidate = evidence.suggests(Cause::NoisyLine, severity, sentences.join(" "));
         let candidate = candidate.advise(format!("{hint}{}", Cause::NoisyLine.advice()));
+        let candidate = match leftover.rival {
+            Some((cause, test)) => candidate.or_else(cause, test),
+            None => candidate,
+        };
         Some(
             candidate
+                .about(leftover.nodes)
                 .explains(DAMAGE, 3 * evidence.count)
                 .explains(CONFUSION, evidence.count.div_ceil(2)),
         )
@@ -264,9 +284,4 @@ fn checksum_rule(format: &FrameFormat) -> Option<String> {
         " The checksum is the {:?} of {extent}.",
         check.algorithms.first()?
     ))
-}
-
-fn lacks_one_byte(short: &[u8], long: &[u8]) -> bool {
-    let same = short.iter().zip(long).take_while(|(a, b)| a == b).count();
-    long.get(same + 1..) == Some(&short[same..])
 }

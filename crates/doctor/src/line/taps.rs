@@ -60,12 +60,14 @@ impl Taps {
             );
             out.push(
                 self.swapped
-                    .suggests(Cause::SwappedTaps, Severity::Warning, message),
+                    .suggests(Cause::SwappedTaps, Severity::Warning, message)
+                    .about([]),
             );
         }
         let symptoms = [
             Cause::LinkLost,
             Cause::SilentNode,
+            Cause::HostStall,
             Cause::NoReply,
             Cause::UnexpectedReply,
             Cause::OutOfTurn,

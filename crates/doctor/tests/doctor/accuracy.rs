@@ -42,6 +42,7 @@ fn the_right_cause_comes_first_and_a_healthy_installation_gets_no_warning() {
                 // These may be only notes.
                 Some(
                     Cause::Clipping
+                    | Cause::NodeDropped
                     | Cause::DeafNode
                     | Cause::CrossRead
                     | Cause::PlainText

@@ -6,6 +6,7 @@
 mod accuracy;
 mod alarms;
 mod bounds;
+mod bus;
 mod memory;
 mod no_tag;
 mod report;

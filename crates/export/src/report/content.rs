@@ -1,15 +1,13 @@
 //! The sentences and tables that the text report and the page share. Nothing here is escaped yet.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
-use jiff::Timestamp;
-use jiff::tz::TimeZone;
 use tagwire_core::text::hex;
-use tagwire_core::{Severity, Time, Value};
+use tagwire_core::{Severity, Value};
 use tagwire_doctor::format::{counted, duration, percent};
 use tagwire_doctor::{Diagnosis, Links, MemoryMap, Moment, Page, Report, Setting, Tally};
 
+use super::times::{date, format_exact_time, format_time};
 use crate::survey::tables::{self as survey, or_blank};
 use crate::table::Table;
 
@@ -68,30 +66,17 @@ pub(super) fn verdict(report: &Report) -> String {
     }
 }
 
-fn date(report: &Report, time: Time, format: &str) -> Option<String> {
-    let moment = Timestamp::from_nanosecond(report.info.unix_nanos(time)?.into()).ok()?;
-    Some(
-        moment
-            .to_zoned(TimeZone::system())
-            .strftime(format)
-            .to_string(),
-    )
-}
-
-/// True if the capture has a date, and is so long that the time from its start says little.
-pub(super) fn uses_time_of_day(report: &Report) -> bool {
-    report.info.start_unix_nanos.is_some()
-        && report.statistics.duration() >= Some(Duration::from_secs(120))
-}
-
-/// The time of day, or else the time from the capture's start.
-pub(super) fn format_time(report: &Report, time: Time) -> String {
-    let format = match report.statistics.duration().unwrap_or_default().as_secs() {
-        ..86400 => "%H:%M:%S",
-        _ => "%b %d %H:%M",
-    };
-    let dated = date(report, time, format).filter(|_| uses_time_of_day(report));
-    dated.unwrap_or_else(|| format!("{:.2} s", time.seconds()))
+/// The other causes that fit, each with how to tell.
+pub(super) fn alternatives(diagnosis: &Diagnosis) -> impl Iterator<Item = String> {
+    let others = diagnosis.alternatives.iter();
+    others.map(|it| {
+        format!(
+            "It may also be: {} [{}]. {}",
+            it.cause.title(),
+            it.cause,
+            it.test
+        )
+    })
 }
 
 /// Where a diagnosis can be seen, and what else it accounts for.
@@ -111,6 +96,7 @@ pub(super) fn evidence(report: &Report, diagnosis: &Diagnosis) -> Option<String>
         (_, 0) => format!("Frames {}", frames.join(", ")),
         (_, more) => format!("Frames {} and {more} more", frames.join(", ")),
     };
+    text.extend(diagnosis.place().map(|place| format!(", at {place}")));
     match [diagnosis.first, diagnosis.last].map(|time| time.map(|time| format_time(report, time))) {
         [Some(first), Some(last)] if first != last => text += &format!(", from {first} to {last}"),
         [Some(first), _] => text += &format!(", at {first}"),
@@ -133,7 +119,7 @@ pub(super) fn tables(report: &Report, most_tags: usize, has_survey: bool) -> Vec
     let clock = |time| format_time(report, time);
     let mut commands = statistics.commands.clone();
     commands.extend((commands.len() > 1).then_some(("all", statistics.total)));
-    let mut tables = Vec::from_iter(report.links.as_ref().map(both_links));
+    let mut tables = Vec::from_iter(report.links.as_ref().map(|it| both_links(report, it)));
     tables.extend([
         Table {
             remark: Some(
@@ -243,7 +229,7 @@ fn settings(report: &Report) -> Table {
     )
 }
 
-fn both_links(links: &Links) -> Table {
+fn both_links(report: &Report, links: &Links) -> Table {
     let headings = [
         " frame",
         " time",
@@ -258,7 +244,7 @@ fn both_links(links: &Links) -> Table {
         let status = moment.status.map(|status| status.meaning.to_owned());
         vec![
             moment.n.to_string(),
-            or_blank(moment.time.map(|time| format!("{:.3} s", time.seconds()))),
+            or_blank(moment.time.map(|time| format_exact_time(report, time))),
             if moment.protocol.is_air() {
                 "air"
             } else {

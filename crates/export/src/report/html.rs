@@ -5,7 +5,7 @@ use tagwire_core::Severity;
 use tagwire_core::text::escape;
 use tagwire_doctor::{Diagnosis, MemoryMap, Page, Report};
 
-use super::{content, plot};
+use super::{content, plot, times};
 use crate::table::Table;
 
 const MAX_TAGS: usize = 200;
@@ -56,7 +56,9 @@ fn diagnosis(report: &Report, diagnosis: &Diagnosis) -> Markup {
             h3 { span.badge { (diagnosis.severity) } " " (diagnosis.cause.title()) " " code.faint { (diagnosis.cause) } }
             p { (format_text(&diagnosis.message)) }
             p { b { "What to do: " } (format_text(&diagnosis.advice)) }
+            @for alternative in content::alternatives(diagnosis) { p { (format_text(&alternative)) } }
             @if let Some(evidence) = content::evidence(report, diagnosis) { p.faint { (format_text(&evidence)) } }
+            @if let Some(episodes) = times::episodes(report, diagnosis, usize::MAX) { p.faint { (format_text(&episodes)) } }
         }
     }
 }

@@ -5,6 +5,7 @@ mod html;
 mod json;
 mod plot;
 mod text;
+mod times;
 
 pub use content::name_of;
 pub use html::render as html;

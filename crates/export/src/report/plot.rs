@@ -9,7 +9,7 @@ use tagwire_core::Time;
 use tagwire_doctor::format::{counted, duration};
 use tagwire_doctor::{Bin, Bucket, Diagnosis, Report};
 
-use super::content;
+use super::times;
 
 /// The room above a row for its name.
 const HEADING: f64 = 22.0;
@@ -123,7 +123,7 @@ fn ticks(report: &Report) -> Vec<(f64, String)> {
     let least = (extent / MAX_TICKS).max(if start.is_some() { 0.01 } else { 1.0 });
     let date = start
         .and_then(|start| report.info.unix_nanos(start))
-        .filter(|_| content::uses_time_of_day(report));
+        .filter(|_| times::is_long(report));
     let (origin, step) = match date {
         Some(nanos) => {
             let step = CLOCK_STEPS.into_iter().find(|step| *step >= least);
@@ -136,7 +136,7 @@ fn ticks(report: &Report) -> Vec<(f64, String)> {
     };
     let label = |place: f64| match start {
         Some(start) if date.is_some() => {
-            content::format_time(report, start + Duration::from_secs_f64(place + 0.5))
+            times::format_time(report, start + Duration::from_secs_f64(place + 0.5))
         }
         Some(_) => format!(
             "{:.*} s",

@@ -5,10 +5,11 @@ use tagwire_core::Severity;
 use tagwire_core::text::escape;
 use tagwire_doctor::{Diagnosis, MemoryMap, Page, Report};
 
-use super::content;
+use super::{content, times};
 use crate::table::{BOLD, push_paragraph, push_table};
 
 const MAX_TAGS: usize = 20;
+const MAX_EPISODES: usize = 6;
 const MAX_MAPS: usize = 5;
 
 /// The terminal style of a severity's name.
@@ -58,7 +59,11 @@ fn push_diagnosis(out: &mut String, report: &Report, diagnosis: &Diagnosis) {
     );
     push_paragraph(out, "  ", Some(&diagnosis.message));
     push_paragraph(out, "  ", content::evidence(report, diagnosis));
+    push_paragraph(out, "  ", times::episodes(report, diagnosis, MAX_EPISODES));
     push_paragraph(out, "  ", Some(format!("What to do: {}", diagnosis.advice)));
+    for alternative in content::alternatives(diagnosis) {
+        push_paragraph(out, "  ", Some(alternative));
+    }
 }
 
 fn push_memory(out: &mut String, memory: &MemoryMap) {

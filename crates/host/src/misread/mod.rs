@@ -22,6 +22,9 @@ pub const SAMPLE: usize = 1024;
 const USUAL: u32 = 9600;
 const RATES: [u32; 9] = [USUAL, 19200, 38400, 57600, 115_200, 14400, 4800, 2400, 1200];
 
+/// From this ratio of the rates on, a frame shrinks to a few bytes.
+const UNDERSAMPLED: f64 = 2.5;
+
 /// A guess must predict all bytes together this many bits better than chance does...
 const BITS_IN_ALL: f64 = 30.0;
 /// ...and each of them this many...
@@ -119,6 +122,9 @@ pub fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
         for (line_rate, recorded_at) in rate_pairs(traffic.rates, baud) {
             let ratio = f64::from(line_rate) / f64::from(recorded_at);
             for is_inverted in [false, true] {
+                if traffic.is_polling && (is_inverted || ratio < UNDERSAMPLED) {
+                    continue;
+                }
                 let model = Model::of(&traffic, Mismatch { ratio, is_inverted });
                 let (mut gain, mut distinct, mut exact) = (0.0, 0.0, 0.0);
                 for (trigram, times) in &observed {
@@ -212,6 +218,14 @@ impl Model {
             for parameters in UartParameters::ALL {
                 symbols.extend(receive(burst, mismatch, parameters).map(Symbol::from));
                 symbols.push(PAUSE);
+            }
+        }
+        for exchange in traffic.bursts.chunks(2).filter(|_| traffic.is_polling) {
+            for parameters in UartParameters::ALL {
+                let read = exchange
+                    .iter()
+                    .flat_map(|it| receive(it, mismatch, parameters));
+                symbols.extend(read.map(Symbol::from).chain([PAUSE]));
             }
         }
         symbols.dedup_by(|next, last| (*next, *last) == (PAUSE, PAUSE));

@@ -8,6 +8,8 @@ use tagwire_spec::{
 
 /// A short description is gone through again until it has given this many bursts.
 const FEWEST_BURSTS: usize = 100;
+/// Most buses keep to this many of the lowest addresses.
+const USUAL_ADDRESSES: usize = 32;
 
 /// A kind of traffic, as bursts of bytes.
 pub(super) struct TrafficModel {
@@ -15,12 +17,37 @@ pub(super) struct TrafficModel {
     /// The rates that the reader can have; the first is the one after power-up.
     pub(super) rates: &'static [u32],
     pub(super) bursts: Vec<Vec<u8>>,
+    /// True if the bursts are polls and their replies in turn, which may have no pause between them.
+    pub(super) is_polling: bool,
 }
 
 impl TrafficModel {
     /// The traffic of every known reader. A built-in variant counts as the reader that it extends.
     pub(super) fn all() -> impl Iterator<Item = TrafficModel> {
-        tagwire_spec::base_readers(true).flat_map(TrafficModel::of)
+        let models = |reader| {
+            TrafficModel::of(reader)
+                .into_iter()
+                .chain(TrafficModel::idle_bus(reader))
+        };
+        tagwire_spec::base_readers(true).flat_map(models)
+    }
+
+    /// A bus on which each reader is asked for a tag and has none. A port that is too slow makes a
+    /// byte or two of each frame, so the frames must be these very ones, addresses included.
+    fn idle_bus(reader: &'static Description) -> Option<TrafficModel> {
+        let is_poll = |it: &&&Command| it.action == Action::Identify && !it.is_open_ended();
+        let (poll, rng) = (
+            reader.commands.iter().find(is_poll)?,
+            &mut Rng::with_seed(1),
+        );
+        let addresses = reader.addresses.clone()?.take(USUAL_ADDRESSES);
+        let exchanges = addresses.flat_map(|node| exchange(reader, poll, Some(node), 1, rng));
+        Some(TrafficModel {
+            name: format!("RS-485 {}", reader.short_title()),
+            rates: reader.baud,
+            bursts: exchanges.map(Option::unwrap_or_default).collect(),
+            is_polling: true,
+        })
     }
 
     /// The same for the readers that have secrets.
@@ -44,6 +71,7 @@ impl TrafficModel {
             name,
             rates: reader.baud,
             bursts,
+            is_polling: false,
         };
         let name = reader.short_title();
         let variants = tagwire_spec::variants(reader).map(|it| format!(" or {}", it.short_title()));

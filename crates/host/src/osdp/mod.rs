@@ -299,6 +299,13 @@ impl ProtocolDissector for OsdpSession {
     }
 }
 
+/// The length of the packet that `wire` starts with, if its check holds. The description has only
+/// the plain packets with a CRC.
+pub(crate) fn packet_len(wire: &[u8]) -> Option<usize> {
+    let (_, header) = Header::parse(wire).ok()?;
+    header.holds(wire).then_some(header.end)
+}
+
 /// Overwrites the secrets of `frame` in `bytes` with the filler of this index, and keeps the checksum's verdict.
 pub(crate) fn blank(frame: &Frame, bytes: &mut [u8], filler: usize) {
     for range in frame.secret.ranges() {

@@ -101,6 +101,12 @@ pub(crate) enum FaultKind {
     WrongKey,
     LowEnergy,
     EepromFailure,
+    CutStart,
+    CutEnd,
+    FloatingBus,
+    BrownOut,
+    HostStall,
+    NodeDropped,
 }
 
 /// Whose bytes a fault of the line hits.

@@ -88,6 +88,7 @@ impl Host<'_> {
             packet = format.with_checksum(&packet, format.expected_checksum(&packet, 0)?)?;
         }
         self.line.discard(PACKET_TURNAROUND);
+        let packet = self.line.drive(&packet, self.station.address);
         let (head, tail) = packet.split_at_checked(1)?;
         self.line.send(head);
         if self.plan.makes(Mistake::CharDelay) && self.round % 5 == 2 {

@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use tagwire_core::{Chunk, Direction, LineEvent, Record, Time};
+use tagwire_core::{Bytes, Chunk, Direction, LineEvent, Record, Time};
 
 use crate::Simulator;
+use crate::format::Side;
 use crate::wire::byte_time;
 
 /// The most that the sniffer reads at once.
@@ -52,6 +53,17 @@ impl Line {
     pub(crate) fn next_sequence(&mut self) -> u8 {
         self.sequence = self.sequence.wrapping_add(1);
         self.sequence
+    }
+
+    /// What the host's driver leaves of a packet to `address`.
+    pub(crate) fn drive(&mut self, packet: &[u8], address: Option<u8>) -> Bytes {
+        let (now, node) = (self.now, address.unwrap_or(0));
+        self.simulator.faults().drive(packet, Side::Host, now, node)
+    }
+
+    /// Whether the host leaves `address` out of this round.
+    pub(crate) fn skips(&mut self, address: Option<u8>) -> bool {
+        (self.simulator.faults()).is_skipped(self.now, address.unwrap_or(0))
     }
 
     pub(crate) fn send(&mut self, bytes: &[u8]) {

@@ -29,6 +29,7 @@ impl Plan {
             FaultKind::AntennaOverload => Some(Task::Antenna),
             FaultKind::WrongKey => Some(Task::Authenticate),
             FaultKind::LowEnergy => Some(Task::Write),
+            FaultKind::BrownOut => Some(Task::Door),
             FaultKind::EepromFailure => Some(Task::Eeprom),
             _ => None,
         });

@@ -144,6 +144,7 @@ impl Model {
         match (self.kind, fault) {
             (Kind::Scotty, FaultKind::FalseCollisions | FaultKind::EepromFailure) => false,
             (Kind::Generic, FaultKind::FalseCollisions) => has(StatusClass::Collision),
+            (_, FaultKind::BrownOut) => self.can_do(Task::Door),
             (Kind::Generic, FaultKind::EepromFailure) => self.can_do(Task::Eeprom),
             _ => true,
         }

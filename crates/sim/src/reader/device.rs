@@ -28,6 +28,11 @@ pub(crate) trait Device: Debug + Send {
         true
     }
 
+    /// True for a command that switches a relay or a lamp.
+    fn switches_output(&self, _: &Command) -> bool {
+        false
+    }
+
     /// The status with which it rejects a packet or a line; `None` for silence.
     fn reject(&mut self, description: &Description, _wire: &[u8]) -> Option<i32> {
         status_of(description, None, StatusClass::Rejected)

@@ -8,7 +8,7 @@ use tagwire_spec::{Command, Description, FieldDef, FieldType, Header, Replies, S
 
 use super::Device;
 use crate::environment::{Environment, ms};
-use crate::format::FaultKind;
+use crate::format::{FaultKind, Side};
 use crate::message::{Reply, Request, address_of, status_of};
 
 /// How often a command that waits for a tag tries anew.
@@ -35,6 +35,8 @@ pub(crate) struct Reader {
     pub(super) busy_until: Time,
     pub(super) sending_until: Time,
     tags_unreachable_until: Time,
+    /// When it is back after a brown-out.
+    restarting_until: Time,
     /// The command that waits for a tag or streams, and its next try.
     pub(super) pending: Option<(Request, Time)>,
     next_report: Option<Time>,
@@ -72,6 +74,7 @@ impl Reader {
             busy_until: Time::ZERO,
             sending_until: Time::ZERO,
             tags_unreachable_until: Time::ZERO,
+            restarting_until: Time::ZERO,
             pending: None,
             next_report: id_reports(description)
                 .next()
@@ -88,7 +91,7 @@ impl Reader {
     /// Takes a byte from the host.
     pub(crate) fn receive(&mut self, byte: u8, env: &mut Environment) {
         match self.description.console() {
-            _ if env.now < self.busy_until => {}
+            _ if env.now < self.busy_until.max(self.restarting_until) => {}
             Some(console) => self.receive_character(console, byte, env),
             None => self.receive_byte(byte, env),
         }
@@ -187,6 +190,11 @@ impl Reader {
             self.wait_for_tag(request.clone(), env.now);
             return None;
         }
+        if self.device.switches_output(command)
+            && let Some(restart) = env.faults.restart(env.now, self.node)
+        {
+            self.restarting_until = env.now + restart;
+        }
         self.device.antenna().update(env, self.node);
         let can_miss_tag = command.reaches_tag()
             && command.reply_count == Replies::One
@@ -252,6 +260,7 @@ impl Reader {
 
     pub(super) fn send(&mut self, bytes: &[u8], wait: Duration, env: &mut Environment) {
         let start = env.now.max(self.sending_until) + wait;
-        self.sending_until = env.wire.send(start, self.baud(start), bytes);
+        let bytes = env.faults.drive(bytes, Side::Reader, start, self.node);
+        self.sending_until = env.wire.send(start, self.baud(start), &bytes);
     }
 }

@@ -146,20 +146,32 @@ impl Scenario {
         }
         self.check_node(fault.node)?;
         let on_line = matches!(fault.kind, Noise | LostBytes);
+        let of_driver = matches!(fault.kind, CutStart | CutEnd);
         require(
-            on_line || fault.direction.is_none(),
+            on_line || of_driver || fault.direction.is_none(),
             "direction",
-            "only for noise and lost-bytes",
+            "only for noise, lost-bytes, cut-start and cut-end",
         )?;
         require(
-            !on_line || fault.node.is_none(),
+            !on_line && !matches!(fault.kind, FloatingBus | HostStall) || fault.node.is_none(),
             "node",
-            "a fault of the line hits every node",
+            "a fault of the line or the host hits every node",
         )?;
         require(
-            fault.kind == Slow || fault.delay.is_none(),
+            fault.kind != NodeDropped || fault.node.is_some(),
+            "kind",
+            "node-dropped needs a `node`",
+        )?;
+        let has_driver = self.description.packets().is_some();
+        self.require_feature(
+            has_driver || !of_driver && fault.kind != FloatingBus,
+            "kind",
+            "RS-485 driver",
+        )?;
+        require(
+            matches!(fault.kind, Slow | BrownOut) || fault.delay.is_none(),
             "delay",
-            "only for slow",
+            "only for slow and brown-out",
         )?;
         require(
             fault.kind == WeakTag || fault.tag.is_none(),

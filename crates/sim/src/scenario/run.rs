@@ -133,7 +133,11 @@ impl Run {
         {
             self.for_each_station(|host| drop(host.ask(command.name, &[number("baud", baud)])));
         }
-        self.for_each_station(|host| model.poll(host));
+        self.for_each_station(|host| {
+            if !host.line.skips(host.station.address) {
+                model.poll(host);
+            }
+        });
         self.round = self.round.wrapping_add(1);
         // A host's timer is never exact.
         self.line

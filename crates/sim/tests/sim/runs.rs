@@ -218,6 +218,35 @@ fn a_silent_or_slow_node_leaves_the_others_alone() {
 }
 
 #[test]
+fn each_fault_of_a_bus_does_what_it_says() {
+    let bus = "reader = [{ node = 1 }, { node = 2 }]";
+    let chunks = |fault: &str| {
+        let chunk = |record| match record {
+            Record::Chunk(chunk) => Some((chunk.time?.seconds(), chunk.bytes.to_vec())),
+            Record::Event(_) => None,
+        };
+        let records = records(&format!("{bus}\nfault = [{{ {fault} }}]"));
+        Vec::from_iter(records.into_iter().filter_map(chunk))
+    };
+    let (poll, reply) = ([0x83_u8, 0x47, 0x02, 0xC6], [0x83_u8, 0xFD, 0x02, 0x7C]);
+    for (fault, expected) in [
+        ("kind = 'cut-end', node = 2", &reply[..3]),
+        ("kind = 'cut-start', node = 2", &reply[1..]),
+        ("kind = 'cut-end', direction = 'host', from = 1", &poll[..3]),
+        ("kind = 'floating-bus'", &[0xFF, 0x83, 0xFD, 0x02, 0x7C]),
+    ] {
+        assert!(chunks(fault).iter().any(|it| it.1 == expected), "{fault}");
+    }
+    let stalled = chunks("kind = 'host-stall', from = 2, until = 6");
+    assert!(
+        !stalled.iter().any(|it| (2.2..6.0).contains(&it.0)) && stalled.last().unwrap().0 > 7.0
+    );
+    let dropped = chunks("kind = 'node-dropped', node = 2, from = 2");
+    let last_poll = dropped.iter().rfind(|it| it.1 == poll).unwrap().0;
+    assert!((1.7..2.1).contains(&last_poll), "{last_poll}");
+}
+
+#[test]
 fn two_nodes_at_one_address_garble_each_other() {
     let frames = decode("reader = [{ node = 1 }, { node = 2 }, { node = 2 }]");
     let after = |node| {

@@ -105,7 +105,7 @@ fn a_mistake_is_named_with_its_line() {
         (
             "kind = \"slow\"",
             "kind = \"silent\"",
-            "line 43: `delay`: only for slow",
+            "line 43: `delay`: only for slow and brown-out",
         ),
     ] {
         let error = Scenario::parse(&VERSION_1.replacen(from, to, 1)).unwrap_err();

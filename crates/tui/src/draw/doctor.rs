@@ -9,7 +9,7 @@ use tagwire_doctor::Diagnosis;
 use super::paint::*;
 use crate::state::layout::inside;
 use crate::state::{Monitor, Pane};
-use crate::text::severity_symbol;
+use crate::text::{Clock, severity_symbol};
 
 fn draw_lines(
     buffer: &mut Buffer,
@@ -52,6 +52,12 @@ pub(super) fn draw_diagnoses(buffer: &mut Buffer, area: Rect, monitor: &Monitor)
         vec![
             span(start, of_severity(found.severity)),
             span(found.cause.title(), PLAIN),
+            span(
+                found
+                    .place()
+                    .map_or(String::new(), |place| format!(" ({place})")),
+                FAINT,
+            ),
         ]
     };
     draw_lines(
@@ -108,7 +114,7 @@ pub(super) fn draw_advice(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
             ),
         ),
         _ => match monitor.capture.diagnoses().get(line) {
-            Some(found) => (found.cause.title(), explain(found)),
+            Some(found) => (found.cause.title(), explain(found, monitor)),
             None => return,
         },
     };
@@ -116,7 +122,7 @@ pub(super) fn draw_advice(buffer: &mut Buffer, area: Rect, monitor: &Monitor) {
     put_prose(buffer, inside(area), &paragraphs);
 }
 
-fn explain(found: &Diagnosis) -> Vec<(String, Style)> {
+fn explain(found: &Diagnosis, monitor: &Monitor) -> Vec<(String, Style)> {
     let mut paragraphs = vec![
         (found.message.clone(), PLAIN),
         (String::new(), PLAIN),
@@ -124,6 +130,14 @@ fn explain(found: &Diagnosis) -> Vec<(String, Style)> {
         (found.advice.clone(), PLAIN),
         (String::new(), PLAIN),
     ];
+    for other in &found.alternatives {
+        let heading = format!("It may also be: {}", other.cause.title());
+        paragraphs.extend([
+            (heading, STRONG),
+            (other.test.clone(), PLAIN),
+            (String::new(), PLAIN),
+        ]);
+    }
     if !found.frames.is_empty() {
         let frames: Vec<String> = found.frames.iter().map(u64::to_string).collect();
         let rest = if found.count > frames.len() as u64 {
@@ -139,6 +153,15 @@ fn explain(found: &Diagnosis) -> Vec<(String, Style)> {
     if !found.symptoms.is_empty() {
         let symptoms: Vec<&str> = found.symptoms.iter().map(|cause| cause.name()).collect();
         paragraphs.push((format!("It also explains: {}", symptoms.join(", ")), FAINT));
+    }
+    if !found.episodes.is_empty() {
+        // This is the time of day if the capture has a date.
+        let clock = |time| Clock::Absolute.format(Some(time), monitor.capture.info(), 2);
+        let episodes = Vec::from_iter(found.episodes.iter().rev().map(|it| it.describe(clock)));
+        paragraphs.push((
+            format!("When, latest first: {}", episodes.join(", ")),
+            FAINT,
+        ));
     }
     paragraphs
 }

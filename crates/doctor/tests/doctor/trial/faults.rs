@@ -27,7 +27,10 @@ pub(super) fn draw(fault: Option<Cause>, rng: &mut Rng) -> Option<Trial> {
         tamper(&mut bursts, cause, &site, tap_baud, rng);
         let is_simulated = !site.faults.is_empty()
             || !site.mistakes.is_empty()
-            || matches!(cause, DuplicateNode | FactorySecret | LineError);
+            || matches!(
+                cause,
+                DuplicateNode | FactorySecret | LineError | ShortTimeout
+            );
         (is_simulated || bursts != untouched).then_some(())?;
         recorder.missed[0] *= usize::from(cause != NoTraffic);
     } else {
@@ -57,7 +60,8 @@ fn site_for(fault: Option<Cause>, rng: &mut Rng) -> Site {
     let protocol = match fault {
         Some(
             SilentNode | DuplicateNode | FftWait | UnverifiedWrite | ResetDuringRead
-            | IrreversibleWrite,
+            | IrreversibleWrite | DriverEnable | FloatingBus | ShortTimeout | BrownOut
+            | NodeDropped,
         ) => "rmxx1",
         Some(
             AntennaOverload | FalseCollisions | ReaderFault | ChecksumMode | CharDelay | BlockDelay
@@ -66,8 +70,10 @@ fn site_for(fault: Option<Cause>, rng: &mut Rng) -> Site {
         Some(FactorySecret) => "scotty",
         _ => pick(rng, &["rmxx1", "rmxx1", "vegas", "scotty"]),
     };
-    let is_bus = matches!(fault, Some(SilentNode | DuplicateNode))
-        || protocol == "rmxx1" && rng.u8(..3) == 0;
+    let is_bus = matches!(
+        fault,
+        Some(SilentNode | DuplicateNode | DriverEnable | FloatingBus | ShortTimeout | NodeDropped)
+    ) || protocol == "rmxx1" && rng.u8(..3) == 0;
     Site::draw(protocol, is_bus, rng)
 }
 
@@ -76,7 +82,7 @@ fn recorder_for(fault: Option<Cause>, rng: &mut Rng) -> Recorder {
     let mut recorder = Recorder::draw(rng);
     recorder.has_times |= matches!(
         fault,
-        Some(SlowReply | CharDelay | BlockDelay | FftWait | OutOfTurn)
+        Some(SlowReply | CharDelay | BlockDelay | FftWait | OutOfTurn | ShortTimeout | HostStall)
     );
     recorder.has_directions |= matches!(fault, Some(SwappedTaps | OneDirection));
     recorder
@@ -112,6 +118,65 @@ fn afflict(site: &mut Site, cause: Cause, rng: &mut Rng) {
             format!(
                 "kind = 'silent'{window}{}",
                 if cause == SilentNode { &at_node } else { "" }
+            )
+        }
+        DriverEnable => {
+            site.duration += 60.0;
+            let sender = if rng.u8(..3) == 0 {
+                ", direction = 'host'"
+            } else {
+                at_node.as_str()
+            };
+            let (kind, rate) = (
+                pick(rng, &["cut-start", "cut-end"]),
+                between(rng, 0.1, 1.5).min(1.0),
+            );
+            // A host whose every request is cut leaves no line to speak of.
+            let rate = if sender == at_node { rate } else { rate / 2.0 };
+            format!("kind = '{kind}', rate = {rate}{sender}")
+        }
+        FloatingBus => format!("kind = 'floating-bus', rate = {}", between(rng, 0.1, 1.0)),
+        ShortTimeout => {
+            site.duration += 20.0;
+            site.tags.clear();
+            // A reply that is late for the round's last request would come while the host pauses.
+            let tag = format!(
+                "id = 'hitag1:{:08X}', node = {}, from = 1, until = 5, every = 9",
+                rng.u32(..),
+                site.nodes[0]
+            );
+            site.tags.push(tag);
+            site.timeout = between(rng, 0.017, 0.026);
+            return;
+        }
+        BrownOut => {
+            site.duration += 60.0;
+            site.tags.clear();
+            let (stay, every) = (between(rng, 1.0, 2.0), between(rng, 8.0, 20.0));
+            let tag = format!(
+                "id = 'hitag1:{:08X}', from = 3, until = {}, every = {every}{at_node}",
+                rng.u32(..),
+                3.0 + stay
+            );
+            site.tags.push(tag);
+            format!(
+                "kind = 'brown-out', delay = {}{at_node}",
+                between(rng, 1.2, 4.0)
+            )
+        }
+        HostStall => {
+            site.duration += 100.0;
+            let from = site.duration * between(rng, 0.4, 0.6);
+            format!(
+                "kind = 'host-stall', from = {from}, until = {}",
+                from + between(rng, 5.0, 30.0)
+            )
+        }
+        NodeDropped => {
+            site.duration += 90.0;
+            format!(
+                "kind = 'node-dropped', from = {}{at_node}",
+                site.duration * between(rng, 0.2, 0.5)
             )
         }
         NoReply => {

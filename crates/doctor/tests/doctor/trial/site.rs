@@ -28,6 +28,7 @@ pub(super) struct Site {
     pub(super) mistakes: Vec<&'static str>,
     pub(super) is_human: bool,
     pub(super) reads_once: bool,
+    pub(super) timeout: f64,
     interval: f64,
     seed: u32,
 }
@@ -86,6 +87,7 @@ impl Site {
             mistakes: Vec::new(),
             is_human: protocol == "scotty" && rng.u8(..3) == 0,
             reads_once: rng.u8(..5) == 0,
+            timeout: 1.0,
             interval: between(rng, 0.02, 0.5),
             seed: rng.u32(..),
         };
@@ -161,6 +163,7 @@ impl Site {
             duration,
             seed,
             interval,
+            timeout,
             is_human,
             reads_once,
             tasks,
@@ -170,7 +173,7 @@ impl Site {
         let text = format!(
             "version = 1\nprotocol = '{protocol}'\nbaud = {baud}\nduration = {duration}\nseed = {seed}
             reader = [{}]\ntag = [{}]\nfault = [{}]
-            [host]\ninterval = {interval}\nhuman = {is_human}\nread_once = {reads_once}
+            [host]\ninterval = {interval}\ntimeout = {timeout}\nhuman = {is_human}\nread_once = {reads_once}
             tasks = {tasks:?}\nmistakes = {mistakes:?}",
             tables(&readers),
             tables(&self.tags),

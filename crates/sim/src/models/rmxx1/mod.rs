@@ -70,6 +70,10 @@ impl Device for Rmxx1 {
         &mut self.antenna
     }
 
+    fn switches_output(&self, command: &Command) -> bool {
+        command.name == "set_output"
+    }
+
     fn execute(&mut self, request: &Request, env: &mut Environment) -> Vec<Reply> {
         let command = request.command;
         let outcome = if command.reply_count == Replies::List {

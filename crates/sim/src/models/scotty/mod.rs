@@ -127,6 +127,10 @@ impl Device for Scotty {
         &mut self.antenna
     }
 
+    fn switches_output(&self, command: &Command) -> bool {
+        command.name == "ld1"
+    }
+
     fn execute(&mut self, request: &Request, _: &mut Environment) -> Vec<Reply> {
         let outcome = match needs_tag(request.command) {
             true => self.run_on_tag(request.command, &request.fields),
