@@ -130,8 +130,13 @@ impl Tags {
         });
         let last_read = |presence: &Presence| presence.gaps.last.map(|it| it.frame);
         let own = last_read(&entry.places[place].1);
-        let other = entry.at_readers().find(|(_, it)| last_read(it) > own);
-        let other = other.and_then(|(node, _)| node).filter(|_| key.0.is_some());
+        let mut others = entry.places.iter_mut().filter(|it| last_read(&it.1) > own);
+        let other = others.find_map(|((node, _), presence)| {
+            Some((
+                (*node)?,
+                presence.share_arrival(frame.node?, Stamp::of(frame)),
+            ))
+        });
         let (mut stays, mut ended) = (Vec::new(), Vec::new());
         let is_arrival = (entry.places[place].1).read(frame, poll_count, other, &mut stays);
         entry.list_visits(id, place, &stays, &mut ended);

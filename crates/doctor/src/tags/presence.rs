@@ -21,6 +21,9 @@ const MOST_HELD: usize = 64;
 /// A tag that was not read for this long has come anew, however weak it is.
 const NEW_ARRIVAL: Duration = Duration::from_secs(3);
 
+/// Nobody gets from one reader to the next within this time.
+const AT_ONCE: Duration = Duration::from_millis(600);
+
 /// The sums of some visits at one reader.
 #[derive(Clone, Default)]
 pub(super) struct Totals {
@@ -84,12 +87,12 @@ pub(super) struct Presence {
 
 impl Presence {
     /// Takes a read, and says whether the tag has just come. `other` is another reader that read
-    /// it since this one last did. Visits that are over go to `ended`.
+    /// it since this one last did, and whether it had just come there. Visits that are over go to `ended`.
     pub(super) fn read(
         &mut self,
         frame: &Frame,
         poll_count: Option<PollCount>,
-        other: Option<u8>,
+        other: Option<(u8, bool)>,
         ended: &mut Vec<Stay>,
     ) -> bool {
         let (now, before) = (Stamp::of(frame), self.gaps.last);
@@ -99,7 +102,8 @@ impl Presence {
             first: now,
             last: now,
             reads: 1,
-            shared: other.filter(|_| is_brief).map(|node| (node, 1)),
+            shared: other
+                .and_then(|(node, has_just_come)| (is_brief || has_just_come).then_some((node, 1))),
         };
         if before.is_none() {
             self.first = now;
@@ -119,6 +123,17 @@ impl Presence {
             self.release(MOST_HELD / 2, ended);
         }
         !is_brief && before.is_none_or(|before| now.since(before) >= NEW_ARRIVAL)
+    }
+
+    /// If the tag has just come and was read only once, notes that `node` reads it too at `now`.
+    /// That is all that a cross-read shows on readers that report a card once.
+    pub(super) fn share_arrival(&mut self, node: u8, now: Stamp) -> bool {
+        let arrival = self.held.back_mut().filter(|(gap, streak)| {
+            !matches!(gap, Gap::Brief(_)) && streak.reads == 1 && now.since(streak.last) <= AT_ONCE
+        });
+        arrival
+            .map(|(_, streak)| streak.shared = Some((node, 1)))
+            .is_some()
     }
 
     /// Decides on the reads that have been held back for long enough at `now`, or on all.

@@ -18,7 +18,7 @@ pub(super) struct Streak {
     pub(super) first: Stamp,
     pub(super) last: Stamp,
     pub(super) reads: u64,
-    /// Another reader that read the tag between two of this one's reads, and how often.
+    /// Another reader that read the tag along with this one, and how often.
     pub(super) shared: Option<(u8, u64)>,
 }
 

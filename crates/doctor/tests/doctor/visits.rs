@@ -142,6 +142,16 @@ fn a_reader_that_reaches_the_next_lane_is_told_from_two_antennas_of_a_gate() {
     );
     assert!(found.message.contains("node 2 seems to reach"), "{found:?}");
 
+    let mut reported = std::collections::BTreeSet::new();
+    let once = |node, time| {
+        let mut near = walkers(node, time)
+            .into_iter()
+            .chain(walkers(1, time).filter(|_| node == 2));
+        near.find(|id| reported.insert((node, *id)))
+    };
+    let report = judge(&site(&[1, 2, 3], 0.15, 100.0, once), None);
+    assert_eq!(sole(&report, Cause::CrossRead).nodes, [1, 2]);
+
     let gate = judge(&site(&[1, 2], 0.1, 100.0, |_, time| walkers(1, time)), None);
     assert_eq!(sole(&gate, Cause::CrossRead).severity, Severity::Note);
     let corridor = site(&[1, 2], 0.1, 100.0, |node, time| {
