@@ -1,5 +1,6 @@
 //! `tagwire doctor`: its formats, its page, and real captures.
 
+mod redaction;
 mod survey;
 
 use std::collections::BTreeSet;

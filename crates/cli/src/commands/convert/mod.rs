@@ -1,5 +1,6 @@
 //! `tagwire convert`
 
+mod diagnosis;
 mod draft;
 mod script;
 pub(super) mod target;
@@ -16,6 +17,7 @@ use crate::args::{OfflineArgs, Window, WindowArgs, parse_filter};
 use crate::guard::Guard;
 use crate::reading::{Bar, FrameReader};
 use crate::{Outcome, report};
+use diagnosis::DiagnosisCheck;
 use target::{Kind, Output, Target};
 
 /// Write a capture as pcapng, text or a script: whole, cut to some exchanges, or without its secrets
@@ -86,6 +88,7 @@ fn write_capture(arguments: &Arguments, target: Target) -> anyhow::Result<Outcom
         reply_timeout: options.host.reply_timeout,
     };
     let inputs = [arguments.input.clone()];
+    let check = how.redact.then(|| DiagnosisCheck::new(how, &options.host));
     let frames = if how.redact || how.frame_a_chunk || how.cut || inputs[0].is_dir() {
         Frames::open(&inputs, options)?
     } else {
@@ -107,6 +110,7 @@ fn write_capture(arguments: &Arguments, target: Target) -> anyhow::Result<Outcom
         how,
         Selection { filter, window },
         target,
+        check,
     )
 }
 
@@ -157,6 +161,7 @@ fn rewrite(
     how: Rewrite,
     mut selection: Selection,
     target: Target,
+    mut check: Option<DiagnosisCheck>,
 ) -> anyhow::Result<Outcome> {
     let (mut info, mut counts) = (frames.info().clone(), Counts::default());
     if how.redact {
@@ -170,9 +175,11 @@ fn rewrite(
         &mut rewriter,
         &mut output,
         &mut counts,
+        &mut check,
     )?;
     let mut records = Vec::new();
     let kept = rewriter.finish(&mut records);
+    check.iter_mut().for_each(|it| it.push_written(&records));
     output.write(&mut records, reader.frames.info())?;
 
     selection.window.explain(reader.frames.info())?;
@@ -191,6 +198,9 @@ fn rewrite(
         "no frame was picked, so nothing was written"
     );
     output.finish()?;
+    check
+        .into_iter()
+        .for_each(|it| it.finish(reader.frames.info()));
     if air_frames > 0 {
         report::warning(format_args!(
             "left out {air_frames} air frames: only serial bytes can be stored"
@@ -213,11 +223,13 @@ fn feed(
     rewriter: &mut Rewriter,
     output: &mut Output,
     counts: &mut Counts,
+    check: &mut Option<DiagnosisCheck>,
 ) -> anyhow::Result<()> {
     let (mut batch, mut records) = (Vec::new(), Vec::new());
     while reader.next_batch(&mut batch)? {
         for (place, event) in reader.frames.take_events() {
             counts.comments += usize::from(matches!(event.kind, LineEvent::Comment(_)));
+            check.iter_mut().for_each(|it| it.push_event(place, &event));
             rewriter.push_event(place, event, &mut records);
         }
         let info = reader.frames.info();
@@ -228,8 +240,10 @@ fn feed(
             }
             let is_wanted = window.includes(&frame)
                 && filter.as_ref().is_none_or(|it| it.matches(&frame, info));
+            check.iter_mut().for_each(|it| it.push(&frame, is_wanted));
             rewriter.push(frame, is_wanted, &mut records);
         }
+        check.iter_mut().for_each(|it| it.push_written(&records));
         output.write(&mut records, info)?;
     }
     Ok(())
