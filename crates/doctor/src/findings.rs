@@ -1,5 +1,7 @@
 //! Sums up the frames' findings, one candidate diagnosis for each kind.
 
+mod blanks;
+
 use std::collections::BTreeMap;
 
 use tagwire_core::{Code, Frame, Sender, Severity, Time};
@@ -23,6 +25,7 @@ pub(crate) struct Findings {
     last_frame: u64,
     /// The last reply that may as well have come before its request.
     last_quick_reply: u64,
+    blanks: blanks::Blanks,
 }
 
 /// The worst findings of one kind.
@@ -43,6 +46,7 @@ impl Findings {
         let is_air = frame.protocol.is_air();
         self.frames[usize::from(is_air)] += 1;
         self.last_frame = frame.n;
+        self.blanks.observe(frame);
         if frame.latency.is_some_and(|latency| latency <= Time::JITTER) {
             self.last_quick_reply = frame.n;
         }
@@ -80,7 +84,8 @@ impl Findings {
     }
 
     /// `probes` is how many requests only tried whether a reader has that address, and `cuts` says
-    /// whether the recording starts, and ends, within a frame.
+    /// whether the recording starts, and ends, within a frame. `out` has the line's other
+    /// candidates, and loses those that rest on a redacted capture's blanks.
     pub(crate) fn diagnose(&self, probes: u64, cuts: [bool; 2], out: &mut Vec<Candidate>) {
         for (key @ &(code, is_air), kind) in &self.kinds {
             if !is_air && kind.evidence.count <= self.mispaired(code, kind, cuts) {
@@ -90,6 +95,7 @@ impl Findings {
             let excuse = is_scan.then_some("The host seems to scan the bus for readers.");
             out.extend(Cause::of(code).map(|cause| self.sum_up(cause, *key, kind, excuse)));
         }
+        self.blanks.discount(out);
     }
 
     /// With two taps, only the frames around a reply tell which request it belongs to. How many of

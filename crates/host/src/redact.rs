@@ -15,7 +15,9 @@ pub fn redact(frame: &mut Frame) {
         return;
     };
     let mut bytes: Bytes = bytes.clone();
-    if frame.role == Role::Unframed || frame.protocol == Protocol::Generic {
+    // What a floating bus reads as between frames is evidence, and says nothing of the traffic.
+    let is_idle_level = matches!(bytes[..], [0x00 | 0xFF] | [0x00 | 0xFF, 0x00 | 0xFF]);
+    if frame.role == Role::Unframed && !is_idle_level || frame.protocol == Protocol::Generic {
         frame.secret.mark(0..bytes.len());
     }
     let had_factory_value = usize::from(frame.has(Code::FactorySecret));

@@ -9,6 +9,7 @@ mod bounds;
 mod bus;
 mod memory;
 mod no_tag;
+mod redaction;
 mod report;
 mod support;
 mod trial;
