@@ -81,6 +81,7 @@ impl Doctor {
     /// Tells it of the capture. With the baud rate, it can name the right one for certain.
     pub fn set_info(&mut self, info: &CaptureInfo) {
         self.info.clone_from(info);
+        self.radio.recordings.clone_from(&info.air);
     }
 
     /// Tells it what detection chose. Without that, it goes by the frames' own protocols.
@@ -116,14 +117,6 @@ impl Doctor {
     /// What is wrong so far, worst first.
     pub fn diagnoses(&self) -> Vec<Diagnosis> {
         let mut candidates = Vec::new();
-        if self.counters.is_empty() {
-            let message = "The capture holds no traffic, so there is nothing to judge.".to_owned();
-            candidates.push(Evidence::default().suggests(
-                Cause::NoTraffic,
-                Severity::Warning,
-                message,
-            ));
-        }
         let (mut line, mut findings) = (Cow::Borrowed(&self.line), Cow::Borrowed(&self.findings));
         for paired in self.boundary.unexplained().iter().map(HeldFrame::paired) {
             line.to_mut().observe(&paired);
@@ -133,6 +126,14 @@ impl Doctor {
         findings.diagnose(probes, self.boundary.cuts(), &mut candidates);
         self.radio.diagnose(&self.tags, &mut candidates);
         candidates.extend(self.boundary.diagnose());
+        if self.counters.is_empty() && candidates.is_empty() {
+            let message = "The capture holds no traffic, so there is nothing to judge.".to_owned();
+            candidates.push(Evidence::default().suggests(
+                Cause::NoTraffic,
+                Severity::Warning,
+                message,
+            ));
+        }
         let mut diagnoses = triage(candidates);
         if let Some(&protocol) = self.protocols().first() {
             for found in diagnoses

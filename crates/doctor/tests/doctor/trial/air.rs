@@ -1,5 +1,7 @@
 //! Waveforms of tags, alone or beside a serial line.
 
+mod coil;
+
 use std::fs::{self, File};
 use std::io::BufWriter;
 use std::time::Duration;
