@@ -223,6 +223,19 @@ impl Transactions {
         {
             last.report(last.source(), Shape::Late, answer.stamp);
         }
+        // A request that lacks its end, and comes before the reply to this one, was cut by that reply.
+        let is_before = |answer: Answer, it: &Incident| {
+            let (own, reply) = (it.stamp, answer.stamp);
+            own.tap.is_none() && (own.frame < reply.frame || own.record.1 < reply.record.1)
+        };
+        if let Some(answer) = last.answer
+            && let Some(first) = last.incidents.first_mut()
+            && (first.source, first.shape) == (Source::Host, Shape::CutEnd)
+            && is_before(answer, first)
+        {
+            (first.source, first.shape) = (Source::Reader(last.request.node), Shape::Overlap);
+            first.stamp.end = answer.stamp.end;
+        }
         // Garbage that has swallowed a request is the reply and that request at once.
         let is_garbled = |it: &Incident| matches!(it.shape, Shape::Garbled | Shape::Unknown);
         if (skips_node || last.has_foreign_reply)
