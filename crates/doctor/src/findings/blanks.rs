@@ -38,7 +38,7 @@ impl Blanks {
     pub(super) fn discount(&self, candidates: &mut Vec<Candidate>) {
         let is_garbage = candidates.iter().any(|it| OF_GARBAGE.contains(&it.cause()));
         let is_most_of_line = 2 * self.blanks > self.bytes;
-        if !is_most_of_line && !(is_garbage && 4 * self.blanks > self.undecoded) {
+        if !(is_most_of_line || is_garbage && 4 * self.blanks > self.undecoded) {
             return self.qualify_noise(candidates);
         }
         candidates.clear();

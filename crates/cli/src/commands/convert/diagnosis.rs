@@ -17,7 +17,7 @@ struct Examiner {
 impl Examiner {
     fn new(options: &Options) -> Examiner {
         Examiner {
-            dissector: Dissector::new(options.clone()),
+            dissector: Dissector::new(*options),
             doctor: Doctor::new(),
             frames: Vec::new(),
         }
