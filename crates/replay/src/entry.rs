@@ -52,6 +52,8 @@ pub(crate) struct Entry {
     pub(crate) times: Vec<Timed>,
     /// Whether it must not be folded. Only loose matching finds that out.
     pub(crate) is_write: bool,
+    /// Whether repeats of it were folded although it may be a write, since its protocol is unknown.
+    pub(crate) has_unknown_repeats: bool,
     /// Whether a field may be absent because it is not known.
     pub(crate) is_partial: bool,
 }
@@ -83,6 +85,7 @@ impl Entry {
             latency: None,
             times: Vec::new(),
             is_write: false,
+            has_unknown_repeats: false,
             is_partial: false,
         }
     }
@@ -192,6 +195,11 @@ impl Entry {
 
     pub(crate) fn matches(&self, now: &Entry) -> bool {
         self.from == now.from && self.name == now.name && self.changes(now).next().is_none()
+    }
+
+    /// True for what a host sent that no description explains.
+    pub(crate) fn is_unknown_request(&self) -> bool {
+        self.from == Sender::Host && [Frame::MESSAGE, Frame::UNFRAMED].contains(&&*self.name)
     }
 
     /// Forgets the secrets.

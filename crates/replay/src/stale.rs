@@ -1,14 +1,16 @@
 //! Checksums that a person has left as they were, after editing a capture's bytes.
 
-use tagwire_core::{Bytes, Code, Direction, Frame, Sender, StatusClass};
+use tagwire_core::{Bytes, Code, Direction, Frame, Sender, StatusClass, Wire};
 use tagwire_spec::{Description, Envelope};
 
 use crate::step::Step;
 
 /// A warning names this many frames.
 const MAX_NAMED: usize = 3;
+/// Data with fewer bytes other than zero, such as an address and a count, may be in two frames by chance.
+const MIN_REUSED: usize = 3;
 
-/// Marks the steps that have a bad checksum, and gives the warnings about them.
+/// Marks or mends the steps that have a bad checksum, and gives the warnings about them.
 pub(crate) fn mark(steps: &mut [Step], known: Option<&'static Description>) -> Vec<String> {
     let Some(reader) = known.or_else(|| fits_but_for_checksums(steps)) else {
         return Vec::new();
@@ -17,8 +19,9 @@ pub(crate) fn mark(steps: &mut [Step], known: Option<&'static Description>) -> V
         Some(_) => frame.has(Code::BadChecksum),
         None => envelope(reader, frame).is_some_and(|it| it.valid_modes() == 0),
     };
-    let (mut requests, mut replies) = (Vec::new(), Vec::new());
-    for step in steps {
+    let (mut requests, mut used, mut replies) = (Vec::new(), Vec::new(), Vec::new());
+    let mut rest = steps;
+    while let Some((step, later)) = rest.split_first_mut() {
         let is_rejection = |it: &Frame| {
             it.status
                 .is_some_and(|it| it.class == StatusClass::Rejected)
@@ -29,16 +32,26 @@ pub(crate) fn mark(steps: &mut [Step], known: Option<&'static Description>) -> V
             let modes = 0..reader.modes.len().max(1);
             step.mended = modes.filter_map(|it| mend(reader, request, it)).collect();
         }
-        step.bad_reply = step.responses.iter().find(is_bad).map(|it| it.n);
-        replies.extend(
-            step.responses
-                .iter()
-                .filter(is_bad)
-                .map(|it| describe(reader, it)),
-        );
+        let next = later.first().and_then(|it| it.request.as_ref());
+        for reply in step.responses.iter_mut().filter(|it| is_bad(&&**it)) {
+            let around = step.request.as_ref().zip(next);
+            match around.and_then(|(asked, next)| mend_if_used(reader, asked, reply, next)) {
+                Some(bytes) => {
+                    used.push(describe(reader, reply));
+                    reply.wire = Wire::Bytes(bytes);
+                }
+                None => {
+                    replies.push(describe(reader, reply));
+                    step.bad_reply.get_or_insert(reply.n);
+                }
+            }
+        }
+        rest = later;
     }
     let answered = "the capture answers a request with a bad checksum, as if that were stale \
                     after an edit, so a host may send the right one";
+    let mended = "the capture's host uses a reply with a bad checksum, as if that were stale \
+                  after an edit, so it is played and expected with the right one";
     let played = "the capture has a reply with a bad checksum, which is played and expected as \
                   it stands; mend it if it is stale after an edit";
     let warn = |(text, mut frames): (&str, Vec<String>)| {
@@ -48,7 +61,7 @@ pub(crate) fn mark(steps: &mut [Step], known: Option<&'static Description>) -> V
         }
         (!frames.is_empty()).then(|| format!("{text}: {}", frames.join(", ")))
     };
-    let warnings = [(answered, requests), (played, replies)].into_iter();
+    let warnings = [(answered, requests), (mended, used), (played, replies)].into_iter();
     warnings.filter_map(warn).collect()
 }
 
@@ -77,6 +90,28 @@ fn mend(reader: &'static Description, frame: &Frame, mode: usize) -> Option<Byte
     let format = envelope(reader, frame)?.format;
     let checksum = format.expected_checksum(frame.bytes(), mode)?;
     format.with_checksum(frame.bytes(), checksum)
+}
+
+/// The `reply` with its right checksum, if the `next` request's data comes from it. A host does not
+/// use what fails its check, so the line has not damaged that reply.
+fn mend_if_used(
+    reader: &'static Description,
+    asked: &Frame,
+    reply: &Frame,
+    next: &Frame,
+) -> Option<Bytes> {
+    let (asked, next) = (envelope(reader, asked)?, envelope(reader, next)?);
+    let data = next.data();
+    if data.iter().filter(|it| **it != 0).count() < MIN_REUSED {
+        return None;
+    }
+    let holds = |it: &Envelope| it.data().windows(data.len()).any(|it| it == data);
+    let is_used = holds(&envelope(reader, reply)?) && !holds(&asked);
+    let mode = match asked.valid_modes() {
+        0 => 0,
+        modes => modes.trailing_zeros() as usize,
+    };
+    mend(reader, reply, mode).filter(|_| is_used)
 }
 
 fn describe(reader: &'static Description, frame: &Frame) -> String {

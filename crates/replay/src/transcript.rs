@@ -178,12 +178,42 @@ impl Transcript {
                 let (earlier, later) = self.exchanges.split_at_mut(index);
                 for (kept, folded) in earlier[repeat.of].0.iter_mut().zip(&later[0].0) {
                     merge(&mut kept.times, &folded.times);
+                    kept.has_unknown_repeats = kept.is_unknown_request();
                 }
             }
             let mut repeats = repeats.into_iter();
             self.exchanges
                 .retain(|_| repeats.next().flatten().is_none());
         }
+    }
+
+    /// A warning if loose `rules` fold a request of an unknown protocol in only one of this and
+    /// `now`. What both repeat is taken for a poll, but this may be a write.
+    pub fn doubtful_repeats(&self, now: &Transcript, rules: &Rules) -> Option<String> {
+        if !rules.is_loose() || !now.entries().any(Entry::is_unknown_request) {
+            return None;
+        }
+        let [was, now] = [self, now].map(|it| it.clone().portable(rules));
+        let [before, after] = [&was, &now].map(|transcript| {
+            let mut is_repeated = HashMap::<String, bool>::new();
+            for request in transcript.entries().filter(|it| it.is_unknown_request()) {
+                *is_repeated.entry(request.line()).or_default() |= request.has_unknown_repeats;
+            }
+            is_repeated
+        });
+        now.entries().find_map(|request| {
+            let line = request.line();
+            let how = match (before.get(&line)?, after.get(&line)?) {
+                (false, true) => "is repeated now and was not",
+                (true, false) => "was repeated and is not now",
+                _ => return None,
+            };
+            let (n, name) = (request.n, &request.name);
+            Some(format!(
+                "frame {n} {name} {how}; loose matching counts it once, but its protocol is \
+                 unknown, so it may be a write"
+            ))
+        })
     }
 
     /// Makes one of each run of equal exchanges, even of writes, as version 1 of loose snapshots

@@ -176,6 +176,46 @@ fn a_stale_checksum_is_the_captures_fault() {
         .exits(1)
         .says("frame 2 (expected checksum 0E, but got 0F)");
     assert_has(&ran.stdout, "the capture may be at fault and not the host");
+    assert_has(&ran.stdout, "perhaps through the capture's fault\n");
+}
+
+#[test]
+fn a_stale_reply_is_mended_only_if_the_recorded_host_used_it() {
+    let reply: &[u8] = &[0x07, 0x00, 0x79, 0x56, 0x34, 0x12, 0x00, 0x0F];
+    let request: &[u8] = &[0x06, 0x53, 0x79, 0x56, 0x34, 0x12, 0x5D];
+    let visit = |reply, request| {
+        [
+            (HF_RESET, OK),
+            (GET_SNR, reply),
+            (request, CONFIG),
+            (HALT, OK),
+        ]
+    };
+    let right = visit(OTHER_TAG, SELECT_OTHER);
+    for recorded in [visit(reply, SELECT_OTHER), visit(reply, request)] {
+        for flags in ["--strict", "--strict --protocol rmxx1"] {
+            let ran = replay(&recorded, &right, flags).exits(0);
+            ran.says("played and expected with the right one");
+        }
+    }
+    as_host::replay(&visit(reply, SELECT_OTHER), &right, "--protocol rmxx1").exits(0);
+
+    // The line damaged this one, and the host has asked again.
+    let retried = [(GET_SNR, reply), (GET_SNR, TAG), (SELECT, CONFIG)];
+    let ran = replay(&retried, &retried, "--protocol rmxx1").exits(0);
+    ran.says("as it stands");
+}
+
+#[test]
+fn loosely_a_host_may_begin_elsewhere_in_the_round_that_the_capture_was_cut_in() {
+    let polling = |from| [&CYCLE.repeat(3)[from..], &BADGE].concat();
+    for (recorded, live) in [(1, 0), (2, 0), (3, 1)] {
+        replay(&polling(recorded), &polling(live), "--match loose --strict").exits(0);
+    }
+    // It must still make each poll of the round.
+    let without_first = [CYCLE[1], CYCLE[2], (HT2_POLL, NO_TAG)];
+    let ran = replay(&polling(0), &without_first, "--match loose --timeout 3").exits(1);
+    assert_has(&ran.stdout, "get_snr");
 }
 
 #[test]

@@ -37,6 +37,16 @@ fn an_interrupted_run() {
 }
 
 #[test]
+fn half_a_write_after_the_end_but_not_half_a_poll() {
+    let ending_with =
+        |bytes, flags: &str| replay(&BADGE, &[&BADGE[..], &[(bytes, NOTHING)]].concat(), flags);
+    assert_doubted("the host sent a write", |flags| {
+        ending_with(&OPEN[..3], flags)
+    });
+    ending_with(&GET_SNR[..2], "--strict").exits(0);
+}
+
+#[test]
 fn a_write_after_the_end_which_is_recorded_too() {
     for matching in ["strict", "loose"] {
         assert_doubted("the host sent a write: set_output", |flags| {

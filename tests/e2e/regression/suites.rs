@@ -76,6 +76,28 @@ fn a_host_is_recorded_against_the_simulator_or_a_reader_and_then_passes() {
 }
 
 #[test]
+fn a_recording_is_no_script() {
+    let sandbox = Sandbox::new();
+    for name in ["c.script", "c.SCRIPT"] {
+        let ran = run(&sandbox, &format!("record {name} -- true"));
+        ran.exits(2).says("tagwire convert");
+        assert!(!sandbox.path(name).exists());
+    }
+}
+
+#[test]
+fn a_recording_of_a_silent_reader_has_a_warning() {
+    let sandbox = Sandbox::new();
+    let _reader = Wire::reader(&sandbox);
+    sandbox.write(
+        "host.sh",
+        r#"exec 3<>"$TAGWIRE_PORT"; printf '\002GE' >&3; sleep 2"#,
+    );
+    let ran = run(&sandbox, "record c.txt --port tty -- sh host.sh");
+    ran.exits(0).says("the reader never answered");
+}
+
+#[test]
 fn an_update_shows_its_changes_and_a_review_asks_about_each() {
     let sandbox = Sandbox::new();
     let write =

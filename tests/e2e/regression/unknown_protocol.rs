@@ -35,6 +35,34 @@ fn the_reader_of_a_generic_capture_is_played() {
 }
 
 #[test]
+fn a_request_that_only_one_side_repeats_may_be_a_write() {
+    let sandbox = Sandbox::new();
+    let run = |command| sandbox.run(&words(command));
+    let tared_thrice = capture(&[scale(), vec![TARE; 2]].concat());
+    let polled_longer = capture(&[vec![WEIGH; 5], scale()].concat());
+    sandbox.write("a.txt", capture(&scale()));
+    sandbox.write("b.txt", &tared_thrice);
+    sandbox.write("c.txt", &polled_longer);
+    let ran = run("diff a.txt b.txt --match loose").exits(0);
+    assert_has(&ran.says("is repeated now").stdout, ", 1 warning");
+    run("diff b.txt a.txt --match loose").says("was repeated");
+    let ran = run("diff a.txt c.txt --match loose --format json").exits(0);
+    assert_eq!(ran.json_lines()[0]["warnings"], serde_json::json!([]));
+
+    run("snapshot a.txt --update --match loose").exits(0);
+    sandbox.write("a.txt", polled_longer);
+    run("snapshot a.txt --strict").exits(0);
+    sandbox.write("a.txt", tared_thrice);
+    assert_has(&run("snapshot a.txt").exits(0).stdout, "may be a write");
+    run("snapshot a.txt --strict").exits(1);
+
+    let first_version =
+        (sandbox.read("a.txt.snap").replace(" @repeats", "")).replace("snapshot 2", "snapshot 1");
+    sandbox.write("a.txt.snap", first_version);
+    assert_has(&run("snapshot a.txt").exits(0).stdout, "run --update");
+}
+
+#[test]
 fn the_host_of_a_generic_capture_needs_both_flags() {
     let sandbox = Sandbox::new();
     sandbox.write("c.txt", capture(&scale()));

@@ -33,6 +33,8 @@ pub(super) struct Cursor<'a> {
     unexpected_requests: Vec<Entry>,
     /// The step that the last of them was answered from.
     guessed: Option<usize>,
+    /// The last step that was played ahead of the first, to a host that began elsewhere in its round.
+    lead_in: Option<usize>,
 }
 
 impl<'a> Cursor<'a> {
@@ -47,6 +49,7 @@ impl<'a> Cursor<'a> {
             played: HashMap::new(),
             unexpected_requests: Vec::new(),
             guessed: None,
+            lead_in: None,
             steps,
         };
         let last = (1..steps.len()).rfind(|step| !cursor.is_optional(*step));
@@ -105,12 +108,26 @@ impl<'a> Cursor<'a> {
         last.into_iter().flatten()
     }
 
+    /// The steps that may come ahead of the first. A capture is cut anywhere in a round of polls, so
+    /// a host may finish that round before it makes a whole one.
+    fn lead_ins(&self) -> impl Iterator<Item = usize> {
+        let is_at_start = self.next == 1 && self.unexpected_requests.is_empty();
+        let round = is_at_start.then(|| self.runs.opening_round());
+        let is_in_turn = |step: &usize| self.lead_in.is_none_or(|last| *step == last + 1);
+        round.into_iter().flatten().filter(is_in_turn)
+    }
+
     /// The step that answers `request`, which goes to `node`; `None` if it is unexpected.
     pub(super) fn find(&mut self, request: Entry, node: Option<u8>) -> Option<usize> {
         let fits = |step: &usize| self.request(*step).matches(&request);
         let in_turn = self.upcoming().find(fits);
         if let Some(step) = in_turn.or_else(|| self.repeatable(node).find(fits)) {
             return Some(step);
+        }
+        let lead_in = self.lead_ins().find(fits);
+        if lead_in.is_some() {
+            self.lead_in = lead_in;
+            return lead_in;
         }
         let mut ahead = (self.next..self.steps.len())
             .take(MAX_LOOKAHEAD)
@@ -169,6 +186,9 @@ impl<'a> Cursor<'a> {
 
     /// Moves past `step`, and says how the host differed on the way there.
     pub(super) fn advance_past(&mut self, step: usize) -> Vec<Difference> {
+        if self.next == 1 && self.unexpected_requests.is_empty() && self.lead_in == Some(step) {
+            return Vec::new();
+        }
         let node = self.steps[step].request.as_ref().and_then(|it| it.node);
         self.played.insert(node, step);
         self.guessed = None;

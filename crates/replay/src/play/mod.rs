@@ -26,6 +26,8 @@ pub use wind_down::{Exit, GRACE};
 /// A recorded gap is waited out for this many timeouts at most, or else for the least time.
 const MAX_GAP_TIMEOUTS: u32 = 3;
 const LEAST_MAX_GAP: Duration = Duration::from_secs(3);
+/// The same where nobody has asked for a quick end. A host with a slow heartbeat must still pass.
+const DEFAULT_MAX_GAP: Duration = Duration::from_secs(600);
 
 named_enum! {
     /// The side that tagwire plays.
@@ -90,9 +92,14 @@ impl Options {
     /// How much of a usual `gap` before a request is waited out. A stuck host must not hold a test for
     /// as long as the recorded one idled, unless a tolerance demands the same gap of it.
     fn awaited_gap(&self, gap: Duration) -> Duration {
+        let least = match self.timeout.is_some() || self.is_strict {
+            true => LEAST_MAX_GAP,
+            false => DEFAULT_MAX_GAP,
+        };
+        let least = least.max(self.rules.limits.longest());
         match self.rules.limits.tolerance_of(gap) {
             Some(tolerance) => gap + tolerance.min(gap),
-            None => gap.min(LEAST_MAX_GAP.max(MAX_GAP_TIMEOUTS * self.timeout())),
+            None => gap.min(least.max(MAX_GAP_TIMEOUTS * self.timeout())),
         }
     }
 
@@ -169,7 +176,7 @@ pub struct Report {
     pub program_failure: Option<String>,
     /// Why a pass would be in doubt.
     pub warnings: Vec<String>,
-    /// What may explain a failure.
+    /// Why a failure may be the capture's, and not the other side's.
     pub remarks: Vec<String>,
     /// What both sides said.
     pub transcript: Transcript,
@@ -298,5 +305,24 @@ impl Session<'_> {
             self.line.supervisor.differ(&difference);
             self.differences.push(difference);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_recorded_gap_is_cut_short_only_for_those_who_ask() {
+        let seconds = Duration::from_secs;
+        let mut options = Options::new(Role::Reader);
+        assert_eq!(options.awaited_gap(seconds(60)), seconds(60));
+        assert_eq!(options.awaited_gap(seconds(3600)), DEFAULT_MAX_GAP);
+        options.is_strict = true;
+        assert_eq!(options.awaited_gap(seconds(60)), seconds(30));
+        options.timeout = Some(seconds(2));
+        assert_eq!(options.awaited_gap(seconds(60)), seconds(6));
+        options.rules.limits.max_latency = vec!["70s".parse().unwrap()];
+        assert_eq!(options.awaited_gap(seconds(60)), seconds(60));
     }
 }

@@ -1,6 +1,7 @@
 //! The runs and cycles of a playback, for loose matching.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use tagwire_core::Role;
 
@@ -20,6 +21,8 @@ struct Link {
     /// The step that is due after it if its cycle goes on.
     next_in_cycle: Option<usize>,
     is_repeat: bool,
+    /// Whether a later step repeats it.
+    is_repeated: bool,
     may_repeat: bool,
 }
 
@@ -42,7 +45,7 @@ impl Runs {
         for repeat in repeats.iter().flatten() {
             let link = &mut links[repeat.of + 1];
             link.next_in_cycle = repeat.next.map(|next| next + 1).or(link.next_in_cycle);
-            link.may_repeat = true;
+            (link.is_repeated, link.may_repeat) = (true, true);
         }
         let mut latest = HashMap::new();
         for (step, (exchange, repeat)) in (1..).zip(exchanges.iter().zip(repeats)) {
@@ -66,6 +69,16 @@ impl Runs {
     /// Whether the step only repeats an earlier one.
     pub(super) fn is_repeat(&self, step: usize) -> bool {
         self.0[step].is_repeat
+    }
+
+    /// The steps of the round of polls that the playback opens with, if it does.
+    pub(super) fn opening_round(&self) -> Range<usize> {
+        let is_in_round = |it: &&Link| it.is_repeated && !it.is_repeat;
+        let end = 1 + self.0[1..].iter().take_while(is_in_round).count();
+        match self.0.get(end).is_some_and(|it| it.is_repeat) {
+            true => 1..end,
+            false => 1..1,
+        }
     }
 
     pub(super) fn previous(&self, step: usize) -> Option<usize> {

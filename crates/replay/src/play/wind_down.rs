@@ -2,8 +2,11 @@
 
 use std::time::{Duration, Instant};
 
+use tagwire_core::{Code, Frame};
+
 use super::Options;
 use super::line::Line;
+use crate::entry::is_write;
 
 /// How long a program gets to end by itself, and then to heed the request to stop.
 pub const GRACE: Duration = Duration::from_secs(2);
@@ -29,6 +32,20 @@ pub enum Exit {
 pub(crate) struct Verdict {
     pub(crate) failure: Option<String>,
     pub(crate) warning: Option<String>,
+}
+
+/// Leaves out the last of the host's `requests` if it is the start of a `recorded` read, since the
+/// host may have been stopped in the middle of a poll. Half a write stays.
+pub(super) fn drop_cut_poll<'a>(
+    requests: &mut Vec<Frame>,
+    mut recorded: impl Iterator<Item = &'a Frame>,
+) {
+    requests.pop_if(|last| {
+        let is_continued_by = |it: &Frame| {
+            it.from == last.from && !is_write(it) && it.bytes().starts_with(last.bytes())
+        };
+        last.has(Code::Truncated) && (last.bytes().len() == 1 || recorded.any(is_continued_by))
+    });
 }
 
 /// Listens to the host for a while if the run `is_finished`, and then stops its program. What it

@@ -19,6 +19,7 @@ const TITLE: &str = "tagwire snapshot";
 const VERSION: u32 = 2;
 const DIVIDER: &str = "---";
 const LIVE_DIVIDER: &str = "--- live";
+const REPEATS: &str = "@repeats";
 
 /// Why a text is no snapshot that this version can check.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -137,6 +138,10 @@ impl Snapshot {
         let mut entry = Entry::bare(n, from, safe(name));
         entry.is_partial = true;
         for word in words {
+            if word == REPEATS {
+                entry.has_unknown_repeats = true;
+                continue;
+            }
             if let Some(time) = word.strip_prefix('@') {
                 let time = Timed::parse(time, n).ok_or("expected a time, as in @latency=18ms")?;
                 entry.times.push(time);
@@ -245,6 +250,11 @@ impl Snapshot {
             let (n, name) = (write.n, write.name);
             warnings.push(format!("frame {n} {name} repeats a write, which a loose snapshot of version 1 counts once; run --update"));
         }
+        let doubt = self.transcript.doubtful_repeats(now, rules);
+        warnings.extend(doubt.map(|doubt| match self.version {
+            1 => format!("{doubt}; a snapshot of version 1 marks no repeats, so run --update"),
+            _ => doubt,
+        }));
         if !rules.limits.tolerance.is_empty() && self.transcript.lacks_times() && !now.lacks_times()
         {
             warnings.push(
@@ -360,6 +370,9 @@ fn write_frames(
 ) -> fmt::Result {
     for (indent, entry) in transcript.indented() {
         write!(out, "{indent}{}", entry.line())?;
+        if entry.has_unknown_repeats {
+            write!(out, " {REPEATS}")?;
+        }
         for time in entry.times.iter().filter(|_| has_times) {
             write!(out, " @{time}")?;
         }

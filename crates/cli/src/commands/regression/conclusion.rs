@@ -36,6 +36,7 @@ impl Conclusion<'_> {
             is_cut_short.then(|| "not played to the end".to_owned()),
             (report.program_failure.is_some()).then(|| "the host program failed".to_owned()),
             (warnings > 0).then(|| count(warnings, "warning")),
+            (!report.remarks.is_empty()).then(|| "perhaps through the capture's fault".to_owned()),
         ];
         format!(
             "{verdict}: {} on the line, {} in the {}, {}",

@@ -80,6 +80,8 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         );
     }
 
+    let warnings = Vec::from_iter(before.doubtful_repeats(&after, &rules));
+    warnings.iter().for_each(report::warning);
     let comparison = compare(before, after, &rules);
     let (differences, has_passed) = (&comparison.differences, comparison.differences.is_empty());
     match arguments.results.format {
@@ -87,6 +89,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
             "passed": has_passed,
             "differences": json_of(differences),
             "remarks": comparison.remarks,
+            "warnings": warnings,
         })),
         Format::Text => {
             differences.iter().for_each(say);
@@ -98,8 +101,12 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
             {
                 say(format_args!("remark: {remark}"));
             }
+            let doubt = match warnings.len() {
+                0 => String::new(),
+                number => format!(", {}", count(number, "warning")),
+            };
             say(format_args!(
-                "{} between {old_name} ({}) and {new_name} ({})",
+                "{} between {old_name} ({}) and {new_name} ({}){doubt}",
                 count(differences.len(), "difference"),
                 count(sizes[0], "frame"),
                 count(sizes[1], "frame"),
@@ -114,7 +121,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
             kind: "failed",
             details: differences.iter().map(ToString::to_string).collect(),
         }),
-        warnings: Vec::new(),
+        warnings,
     };
     arguments.results.junit.write("diff", &[result])?;
     Ok(outcome(has_passed))

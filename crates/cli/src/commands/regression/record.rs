@@ -10,6 +10,7 @@ use tagwire_core::{Sender, Severity};
 use tagwire_link::{Connection, Port, Settings, Source};
 use tagwire_pipeline::live::{self, Live, Recording, RecordingState};
 use tagwire_replay::play::Exit;
+use tagwire_replay::script::Script;
 
 use super::program::{PrivatePort, Program};
 use super::{count, outcome, say};
@@ -61,10 +62,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     ensure!(
-        arguments
-            .file
-            .extension()
-            .is_none_or(|kind| kind != "script"),
+        !Script::is_named(&arguments.file),
         "record a capture, and then make a script of it with `tagwire convert`"
     );
     let guard = Guard::default().files(arguments.simulated.file());
@@ -132,6 +130,9 @@ fn record(arguments: &Arguments, reader: Port, settings: Settings) -> anyhow::Re
     }
     if recorder.has_secrets {
         report::note("the capture holds secrets; `tagwire convert --redact` blanks them");
+    }
+    if recorder.requests > 0 && recorder.requests == recorder.frames {
+        report::warning("the reader never answered; check its power, the wiring and the baud rate");
     }
     let failure = match exit {
         Some(Exit::Failed(status)) => Some(format!("the host program failed with {status}")),

@@ -1,11 +1,11 @@
 //! What the host does past the capture's end.
 
-use tagwire_core::{Code, Frame};
+use tagwire_core::Frame;
 
 use super::Reader;
 use crate::entry::{Entry, is_write};
 use crate::play::Ending;
-use crate::play::wind_down::wind_down;
+use crate::play::wind_down::{drop_cut_poll, wind_down};
 
 impl Reader<'_, '_> {
     /// Lets the host end, and notes what puts the result in doubt.
@@ -38,8 +38,8 @@ impl Reader<'_, '_> {
             .into_iter()
             .chain(later)
             .collect();
-        // The host may have been stopped in the middle of a poll.
-        requests.pop_if(|last| last.has(Code::Truncated));
+        let recorded = self.steps.iter().filter_map(|it| it.request.as_ref());
+        drop_cut_poll(&mut requests, recorded);
         let is_unknown = self.session.playback.description.is_none();
         let may_write = |it: &&Frame| match is_unknown {
             true => !self.is_repeat(it),

@@ -3,7 +3,7 @@
 use std::slice::from_ref;
 use std::time::{Duration, Instant};
 
-use tagwire_core::{Code, Protocol, Sender};
+use tagwire_core::{Protocol, Sender};
 use tagwire_spec::names::PROMPT;
 
 use super::mismatch::MAX_SKIPPED;
@@ -13,7 +13,7 @@ use crate::difference::Sides;
 use crate::entry::{Entry, is_write};
 use crate::play::Ending;
 use crate::play::line::Stop;
-use crate::play::wind_down::wind_down;
+use crate::play::wind_down::{drop_cut_poll, wind_down};
 
 impl Player<'_, '_> {
     /// What has yet to happen, unless the script may end here. If `is_of_peer`, the other side's frames come first.
@@ -94,8 +94,7 @@ impl Player<'_, '_> {
     fn check_past_end(&mut self) {
         let mut later =
             Vec::from_iter(self.session.line.frames().iter().map(|it| it.frame.clone()));
-        // The host may have been stopped in the middle of a poll.
-        later.pop_if(|last| last.has(Code::Truncated));
+        drop_cut_poll(&mut later, self.script.samples.iter().map(|it| &it.frame));
         let moves = self.matcher.moves();
         let allowed = self.candidates(&moves).unwrap_or_default();
         later.retain(|frame| {
