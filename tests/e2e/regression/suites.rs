@@ -9,7 +9,8 @@ use crate::support::{Sandbox, wait_until, words};
 const HOST: &str = r#"exec 3<>"$TAGWIRE_PORT"
 echo "$TAGWIRE_CAPTURE" >>captures
 printf '\002GE' >&3
-if [ "$(dd bs=1 count=3 <&3 2>/dev/null | od -An -N1 -tu1)" -eq 7 ]; then
+set -- $(dd bs=1 count=3 <&3 2>/dev/null | od -An -tu1)
+if [ "$1" -eq 7 ]; then
     dd bs=1 count=5 <&3 >/dev/null 2>&1
     printf '\002hj' >&3
     dd bs=1 count=3 <&3 >/dev/null 2>&1
