@@ -4,7 +4,7 @@ use tagwire_spec::Family;
 
 use crate::environment::Environment;
 use crate::format::{FaultKind, TagPlan, Window};
-use crate::tag::Tag;
+use crate::tag::{Tag, TagId};
 
 /// Why a tag was not read or written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,6 +103,16 @@ impl Antenna {
         if std::mem::replace(&mut self.on, on) != on {
             self.reset();
         }
+    }
+
+    pub(crate) fn is_on(&self) -> bool {
+        self.on
+    }
+
+    /// Lets the tags with these IDs answer again.
+    pub(crate) fn wake(&mut self, ids: &[TagId]) {
+        let tags = self.tags.iter_mut().filter(|tag| ids.contains(&tag.id));
+        tags.for_each(|tag| tag.halted = false);
     }
 
     pub(crate) fn deselect(&mut self) {

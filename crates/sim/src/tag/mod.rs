@@ -3,6 +3,8 @@
 mod id;
 mod rights;
 
+use std::collections::BTreeMap;
+
 use tagwire_core::bitfield::{BitField, word_of};
 use tagwire_core::{Protocol, Value};
 use tagwire_spec::{Family, iso11784, memory};
@@ -21,12 +23,16 @@ pub(crate) struct Tag {
     pub(crate) pages: Vec<Page>,
     /// A bit for each page that a lock command has frozen.
     pub(crate) locked: u64,
+    /// The CRC of each TIRIS page that was given one, by its first word.
+    pub(crate) crcs: BTreeMap<usize, u16>,
     /// The key that a reader has formatted it with, and whether that is for good.
     pub(crate) format: Option<(Vec<u8>, bool)>,
     /// Which stay in the field this is.
     pub(crate) visit: Option<u128>,
     /// True if it receives the current command.
     pub(crate) reachable: bool,
+    /// True once it has given its serial number, which a selection must follow.
+    pub(crate) identified: bool,
     pub(crate) halted: bool,
     pub(crate) selected: bool,
     /// Whether it has been given its key or password.
@@ -41,7 +47,8 @@ fn delivered(kind: Protocol, multipage: bool) -> (usize, usize, &'static [(usize
         Protocol::HitagS => (64, 0, &[(1, [0xCA, 0, 0, 0xAA])]),
         Protocol::Hitag2 => (8, 0, &[(3, [0x06, 0, 0, 0])]),
         Protocol::Em4305 => (16, 1, &[(0, [0, 0x04, 0, 0x72]), (4, [0, 0x02, 0, 0x8F])]),
-        Protocol::Em4x50 => (34, 32, &[]),
+        // The control word has it send its serial number and its device code.
+        Protocol::Em4x50 => (34, 32, &[(2, [0, 0, 33, 32])]),
         Protocol::T55xx => (10, Q5_PAGE_1, &[(0, [0x60, 0x01, 0xF0, 0x04])]),
         Protocol::Tiris => (if multipage { 34 } else { 2 }, 0, &[]),
         _ => (0, 0, &[]),
@@ -92,9 +99,11 @@ impl Tag {
             id,
             pages,
             locked: 0,
+            crcs: BTreeMap::new(),
             format: None,
             visit: None,
             reachable: false,
+            identified: false,
             halted: false,
             selected: false,
             authenticated: false,
@@ -160,7 +169,7 @@ impl Tag {
 
     pub(crate) fn lose_power(&mut self) {
         self.deselect();
-        self.halted = false;
+        (self.identified, self.halted) = (false, false);
     }
 
     /// Whether it is a HITAG 2 tag whose configuration gives the setting `name` this value.

@@ -5,6 +5,7 @@
 mod bench;
 mod binary;
 mod properties;
+mod refusals;
 mod runs;
 mod scenarios;
 mod scotty;

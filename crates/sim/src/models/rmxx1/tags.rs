@@ -52,7 +52,13 @@ impl Rmxx1 {
             Action::Select if family == HITAG2 => {
                 self.log_in(fields.word("security"), command.name == "ht2_get_snr_reset")
             }
-            Action::Select => self.select(fields.get("id").and_then(Value::as_bytes)),
+            Action::Select => {
+                let id = fields.get("id").and_then(Value::as_bytes);
+                match (command.name, id) {
+                    ("select_snr" | "select_last", _) => self.select_found(id),
+                    _ => self.select(id),
+                }
+            }
             Action::Halt => self
                 .antenna
                 .halt(family)
@@ -96,7 +102,9 @@ impl Rmxx1 {
         self.antenna.deselect();
         let fits = |tag: &&mut Tag| tag.is_of(HITAG1) && only.is_none_or(|kind| tag.is(kind));
         let mut tags = self.antenna.responding().filter(fits);
-        let id = tags.next().ok_or(code::NO_TAG)?.id;
+        let tag = tags.next().ok_or(code::NO_TAG)?;
+        tag.identified = true;
+        let id = tag.id;
         let more = !self.settings.proximity && (has_collisions || tags.next().is_some());
         self.last_found = Some(id.bytes().to_vec());
         Ok(vec![hex("id", id.bytes()), ("more", Value::Flag(more))])
@@ -112,12 +120,28 @@ impl Rmxx1 {
         if has_collisions && command.failures.contains(&code::ANTICOLLISION_ERROR) {
             return Err(code::ANTICOLLISION_ERROR);
         }
+        if self.is_vegas {
+            // A selected tag only changes its mode, and answers the second request (Vegas manual 3.4.5).
+            let selected = self.antenna.responding().filter(|tag| tag.selected);
+            selected.for_each(|tag| tag.reachable = false);
+        }
         let found = self.find_serial(fields.flag("hitag_s_only").then_some(Protocol::HitagS))?;
         if command.halts {
             self.select(None)?;
             self.antenna.halt(HITAG1)?;
         }
         Ok(found)
+    }
+
+    /// The same, but only for the tag that the last request for a serial number found (manual 3.7.4).
+    fn select_found(&mut self, id: Option<&[u8]>) -> Outcome {
+        let last = self.last_found.as_deref();
+        let is_last = |tag: &Tag| tag.identified && Some(tag.id.bytes()) == last;
+        if id.is_some_and(|id| Some(id) != last) || self.antenna.find(is_last).is_err() {
+            self.antenna.deselect();
+            return Err(code::NO_TAG);
+        }
+        self.select(id)
     }
 
     /// Selects the tag with this serial number, or else the one that was last found.
@@ -282,9 +306,10 @@ impl Rmxx1 {
         }
     }
 
-    /// A frame for each tag, which is then halted, and one that closes the list.
+    /// A frame for each tag, and one that closes the list. A list of serial numbers leaves the tags halted.
     pub(super) fn list_tags(&mut self, request: &Request, env: &mut Environment) -> Vec<Reply> {
         let (mut replies, mut failure) = (Vec::new(), Some(code::NO_TAG));
+        let awake = Vec::from_iter(self.antenna.responding().map(|tag| tag.id));
         for iteration in 0..MAX_LISTED {
             let Ok(found) = self.find_serial(None) else {
                 break;
@@ -295,6 +320,9 @@ impl Rmxx1 {
             if self.antenna.halt(HITAG1).is_err() || failure.is_some() {
                 break;
             }
+        }
+        if request.command.name == "read_all_page" {
+            self.antenna.wake(&awake);
         }
         let has_collisions = self.antenna.has_fault(FaultKind::FalseCollisions);
         let collisions = if has_collisions {

@@ -131,7 +131,12 @@ impl Device for Scotty {
         command.name == "ld1"
     }
 
-    fn execute(&mut self, request: &Request, _: &mut Environment) -> Vec<Reply> {
+    fn execute(&mut self, request: &Request, env: &mut Environment) -> Vec<Reply> {
+        // These commands set the reader up by themselves (manual 4.8.1).
+        if request.command.group == "tiris_multipage" && !self.antenna.is_on() {
+            self.antenna.switch(true);
+            self.antenna.update(env, 0);
+        }
         let outcome = match needs_tag(request.command) {
             true => self.run_on_tag(request.command, &request.fields),
             false => Ok(self.run_system(request)),

@@ -1,6 +1,6 @@
 //! The commands for TIRIS tags, with one page or many.
 
-use tagwire_core::{Protocol, Value};
+use tagwire_core::{Action, Protocol, Value};
 use tagwire_spec::{Command, iso11784};
 
 use super::tags::NO_TAG;
@@ -11,9 +11,10 @@ use crate::format::FaultKind;
 /// The start and stop byte of a read/write tag.
 const READ_WRITE_MARK: u8 = 0xFE;
 const NOT_SINGLE_PAGE: i32 = 3;
+const BAD_CRC: i32 = 4;
 
 impl Scotty {
-    /// A tag keeps only data: the CRC that it sends is always the right one.
+    /// A tag keeps the CRC that it was given, right or wrong (manual 4.7.7).
     pub(super) fn run_tiris(&mut self, command: &Command, fields: &Fields) -> Outcome {
         let has_low_energy = self.antenna.has_fault(FaultKind::LowEnergy);
         let selective = fields.bytes("selective_address");
@@ -22,7 +23,9 @@ impl Scotty {
             .find(|tag| tag.is(Protocol::Tiris) && tag.pages[1].ends_with(selective));
         let tag = tag.or(Err(NO_TAG))?;
         let multipage = tag.page_count() > 2;
-        if multipage && command.group == "tiris" {
+        // `xo` checks nothing (manual 4.7.2).
+        let is_checked = command.group == "tiris" && command.name != "xo";
+        if multipage && is_checked {
             return Err(NOT_SINGLE_PAGE);
         }
         // A write address is the page, from 1, above two bits that repeat the operation.
@@ -33,6 +36,11 @@ impl Scotty {
             .filter(|(word, data)| !has_low_energy && tag.write(*word, **data))
             .count()
             > 0;
+        if written {
+            let given = fields.bytes("crc").try_into().map(u16::from_be_bytes);
+            let crc = given.unwrap_or(iso11784::crc(tag.long_word(first)));
+            tag.crcs.insert(first, crc);
+        }
         if command.locks.is_some() && !has_low_energy {
             tag.locked |= 0b11 << first;
         }
@@ -42,9 +50,13 @@ impl Scotty {
             u8::from(written)
         };
         let data = tag.long_word(first);
-        let crc = iso11784::crc(data);
+        let crc = tag.crcs.get(&first).copied().unwrap_or(iso11784::crc(data));
+        let is_valid = crc == iso11784::crc(data);
         self.set_register("xc", crc);
         self.set_register("x0", READ_WRITE_MARK);
+        if is_checked && command.action == Action::Identify && !is_valid {
+            return Err(BAD_CRC);
+        }
         Ok(vec![
             hex("id", &data.to_be_bytes()),
             hex("data", &data.to_be_bytes()),
@@ -53,7 +65,7 @@ impl Scotty {
                 "tag_type",
                 Value::Word(if multipage { "multipage" } else { "read_write" }),
             ),
-            ("crc_valid", Value::Flag(true)),
+            ("crc_valid", Value::Flag(is_valid)),
             number(
                 "read_address",
                 if multipage {
