@@ -299,3 +299,57 @@ fn probe_tells_garbage_from_a_loopback() {
     let (ran, _) = against(arguments, <[u8]>::to_vec);
     ran.exits(1).says("Only the requests came back");
 }
+
+#[test]
+fn probe_lists_each_tag_with_its_memory_and_lock_bits_and_only_reads() {
+    for protocol in ["rmxx1", "vegas", "scotty"] {
+        let bench = Bench::new(&format!(
+            "protocol = '{protocol}'\ntag = [{{ id = 'hitag1:12345678', pages = {{ 33 = 'C0FFEE42' }} }}]"
+        ));
+        let found = bench.probe("--tags --node 0 -w asked.txt");
+        let tags = found["readers"][0]["tags"].as_array().unwrap();
+        assert_eq!(column(tags, "/id"), ["12345678"], "{protocol}");
+        assert_eq!(tags[0]["config"]["config"], "FF370000");
+        assert!(tags[0]["config"].as_object().unwrap().len() > 5);
+        assert_eq!(tags[0]["pages"]["33"], "C0FFEE42");
+        assert_eq!(tags[0]["unread_pages"][0], 8);
+        assert!(tags[0]["pages"].get("2").is_none());
+        let asked = bench.sandbox.decode(&["asked.txt"]);
+        assert!(asked.iter().all(|it| it["action"] != "write"));
+    }
+}
+
+#[test]
+fn probe_finds_tags_of_several_families_and_wakes_them_again() {
+    let bench = Bench::new(
+        "tag = [{ id = 'hitag1:11111112' }, { id = 'hitag-s:22222223' },
+        { id = 'hitag2:33333334' }, { id = 'em4100:0400193CBE' }]",
+    );
+    let found = bench.probe("--tags --node 0");
+    let tags = found["readers"][0]["tags"].as_array().unwrap();
+    let ids = ["11111112", "22222223", "33333334", "0400193CBE"];
+    assert_eq!(column(tags, "/id"), ids);
+    assert_eq!(bench.reply("get_snr")["fields"]["id"], ids[0]);
+}
+
+#[test]
+fn settings_differ_in_one_line_after_one_was_changed() {
+    let bench = Bench::new("protocol = 'scotty'");
+    let list = || {
+        bench
+            .run("probe", "--settings --protocol scotty --timeout 60")
+            .exits(0)
+            .stdout
+    };
+    let before = list();
+    bench
+        .send("--protocol scotty hpwg value=7 --allow-writes")
+        .exits(0);
+    let after = list();
+    let changed = before
+        .lines()
+        .zip(after.lines())
+        .filter(|(was, now)| was != now);
+    let changed = Vec::from_iter(changed.map(|(_, now)| now));
+    assert_eq!(changed, ["setting   hitag_s_gap_cycles = 7"]);
+}

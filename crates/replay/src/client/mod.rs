@@ -1,5 +1,6 @@
 //! The host's end of a line: sends a request, knows when its reply is over, and keeps both.
 
+pub mod inventory;
 mod reader;
 mod request;
 pub mod search;

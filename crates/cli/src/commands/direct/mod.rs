@@ -1,5 +1,6 @@
 //! The commands that ask a reader directly, in place of its host.
 
+mod inventory;
 pub(super) mod probe;
 pub(super) mod send;
 

@@ -16,16 +16,19 @@ use tagwire_replay::client::search::{
 use tagwire_spec::{Description, EmitError};
 
 use super::PortArgs;
+use super::inventory::{Details, InventoryArgs};
 use crate::args::{parse_baud, parse_duration, protocol_parser};
 use crate::{Outcome, report};
 
-/// Find the readers on a port: rate, protocol, addresses, version and antenna. It only reads
+/// Find the readers on a port, and list their settings and the tags in their field. It only reads
 #[derive(clap::Args)]
 #[command(
     after_help = "The exit code is 0 if a reader was found, and 1 if none was.
 
 Examples:
   tagwire probe --port /dev/ttyUSB0
+    tagwire probe --port /dev/ttyUSB0 --tags
+  tagwire probe --port /dev/ttyUSB0 --settings > gate-1.txt
   tagwire probe --port COM3 --baud 57600 --node 1-8,200 --format json"
 )]
 pub(crate) struct Arguments {
@@ -36,6 +39,9 @@ pub(crate) struct Arguments {
     /// How long each RS-485 address has to begin its reply
     #[arg(long, value_name = "T", default_value = "40ms", value_parser = parse_duration)]
     timeout: Duration,
+
+    #[command(flatten)]
+    inventory: InventoryArgs,
 
     /// How to print what was found
     #[arg(long, value_enum, default_value_t)]
@@ -107,17 +113,20 @@ impl Arguments {
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let scope = arguments.scope()?;
-    let (result, was_interrupted) = arguments.port.connect(scope.rates[0], |client| {
-        Ok((
-            Search::run(client, &scope, &mut report::note)?,
-            client.is_interrupted(),
-        ))
+    let (result, details, was_interrupted) = arguments.port.connect(scope.rates[0], |client| {
+        let result = Search::run(client, &scope, &mut report::note)?;
+        let details = result
+            .readers
+            .iter()
+            .map(|it| arguments.inventory.ask(client, it));
+        let details = details.collect::<anyhow::Result<Vec<_>>>()?;
+        Ok((result, details, client.is_interrupted()))
     })?;
     let is_found = !result.readers.is_empty();
     let baud = (is_found && arguments.has_rate()).then_some(result.baud);
     let text = match arguments.format {
-        Format::Text => as_text(&result.readers, baud),
-        Format::Json => as_json(&result.readers, baud),
+        Format::Text => as_text(&result.readers, &details, baud),
+        Format::Json => as_json(&result.readers, &details, baud),
     };
     io::stdout().write_all(text.as_bytes())?;
     if was_interrupted {
@@ -151,8 +160,8 @@ fn why_none(result: &SearchResult, scope: &Scope) -> String {
     )
 }
 
-fn as_text(readers: &[Reader], baud: Option<u32>) -> String {
-    let paragraph = |reader: &Reader| {
+fn as_text(readers: &[Reader], details: &[Details], baud: Option<u32>) -> String {
+    let paragraph = |(reader, details): (&Reader, &Details)| {
         let antenna = match reader.antenna {
             Some(Antenna::Ok) => "ok",
             Some(Antenna::Overloaded) => "overloaded: it is broken or badly detuned",
@@ -190,9 +199,14 @@ fn as_text(readers: &[Reader], baud: Option<u32>) -> String {
                 let _ = writeln!(text, "{label:<10}{}", escape(&value));
             }
         }
-        text
+        text + &details.as_text()
     };
-    readers.iter().map(paragraph).collect::<Vec<_>>().join("\n")
+    readers
+        .iter()
+        .zip(details)
+        .map(paragraph)
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 /// Says that the reader is in `mode`, and which command takes it back to its first.
@@ -206,10 +220,10 @@ fn in_mode(description: &Description, mode: usize) -> String {
     }
 }
 
-fn as_json(readers: &[Reader], baud: Option<u32>) -> String {
+fn as_json(readers: &[Reader], details: &[Details], baud: Option<u32>) -> String {
     let safe = |text: &Option<String>| text.as_deref().map(|text| escape(text).into_owned());
-    let object = |reader: &Reader| {
-        json!({
+    let object = |(reader, details): (&Reader, &Details)| {
+        let mut object = json!({
             "protocol": reader.protocol.map(Protocol::name),
             "node": reader.node,
             "version": safe(&reader.version),
@@ -219,10 +233,11 @@ fn as_json(readers: &[Reader], baud: Option<u32>) -> String {
             "trouble": reader.fault.map(|fault| match fault {
                 Fault::Mode(mode) => format!("{}_mode", reader.description.modes[mode].name),
                 Fault::Rejecting => "rejects_requests".to_owned(),
-                Fault::Garbled => "garbled_replies".to_owned(),
-            }),
-        })
+                Fault::Garbled => "garbled_replies".to_owned()}),
+        });
+        details.add_to(&mut object);
+        object
     };
-    let readers: Vec<_> = readers.iter().map(object).collect();
+    let readers: Vec<_> = readers.iter().zip(details).map(object).collect();
     format!("{}\n", json!({ "baud": baud, "readers": readers }))
 }
