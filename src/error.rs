@@ -22,6 +22,8 @@ pub enum ErrorKind {
     Request,
     /// A script cannot be read, or has a mistake.
     Script,
+    /// A scenario has a mistake.
+    Scenario,
 }
 
 /// Why something could not be done, or a replay failed. Its wording may change; its [`kind`](Error::kind) stays.

@@ -38,6 +38,8 @@
 //! # }
 //! ```
 //!
+//! A [`Simulator`] is a reader with tags and faults, which answers whatever the host asks.
+//!
 //! This is the only library of the project that keeps its API from one release to the next. The
 //! `tagwire-*` crates are its insides. The default feature `cli` is the program; a user of the
 //! library can turn it off.
@@ -47,8 +49,10 @@ mod decoder;
 mod description;
 mod error;
 mod frame;
+mod port;
 mod replay;
 mod request;
+mod simulator;
 
 pub use conversation::Conversation;
 pub use decoder::{Decoder, Frames};
@@ -57,3 +61,4 @@ pub use error::{Error, ErrorKind};
 pub use frame::{Finding, Frame, Role, Sender, Severity, Status, Value};
 pub use replay::{Replay, ReplayedReader};
 pub use request::Request;
+pub use simulator::{SimulatedReader, Simulator};

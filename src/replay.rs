@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use tagwire_link::{Connection, End, Settings};
+use tagwire_link::{Connection, Settings};
 use tagwire_replay::play::{Options, Report, Role, Speed, Supervisor, play};
 use tagwire_replay::script::Script;
 use tagwire_replay::{
@@ -16,7 +16,7 @@ use tagwire_replay::{
 use tempfile::TempDir;
 
 use crate::description::decode_options;
-use crate::{Conversation, Error, ErrorKind};
+use crate::{Conversation, Error, ErrorKind, port};
 
 /// A capture or a script, and how its reader is to be played.
 #[derive(Clone, Debug)]
@@ -163,15 +163,9 @@ impl Replay {
             return Err(Error::new(ErrorKind::InvalidOption, why));
         }
         let noun = playback.noun();
-        let no_port = |error: &dyn std::error::Error| Error::new(ErrorKind::Port, error);
-        let folder = TempDir::new().map_err(|error| no_port(&error))?;
-        let end = match self.is_tcp {
-            true => End::Listen("0".to_owned()),
-            false => End::Link(folder.path().join("reader")),
-        };
         let settings = playback.baud().map_or(Settings::default(), Settings::at);
         options.baud = Some(settings.baud);
-        let line = Connection::open(&end, settings).map_err(|error| no_port(&error))?;
+        let (line, folder) = port::open(self.is_tcp, settings)?;
         let host_ended = HostEnded::default();
         let port = line.name().to_owned();
         let (mut supervisor, rules) = (host_ended.clone(), options.rules.clone());
@@ -183,7 +177,7 @@ impl Replay {
         });
         Ok(ReplayedReader {
             port,
-            player: Some(player.map_err(|error| no_port(&error))?),
+            player: Some(player.map_err(port::failed)?),
             host_ended,
             rules,
             is_strict: self.is_strict,

@@ -300,3 +300,25 @@ const _: () = {
     is_send::<Frames>();
     is_shared::<(Decoder, Frame, Request, Replay, tagwire::Error)>();
 };
+
+#[test]
+#[cfg(unix)]
+fn a_simulated_reader_refuses_a_host_that_skips_get_snr() {
+    use std::io::{Read, Write};
+
+    let scenario = "version = 1\ntag = [{ id = 'hitag1:12345678' }]";
+    let reader = tagwire::Simulator::new(scenario).start().unwrap();
+    let mut options = std::fs::File::options();
+    let mut port = options.read(true).write(true).open(reader.port()).unwrap();
+    port.write_all(&[0x06, 0x53, 0x78, 0x56, 0x34, 0x12, 0x5D])
+        .unwrap();
+    let mut reply = [0; 3];
+    port.read_exact(&mut reply).unwrap();
+    assert_eq!(reply, [0x02, 0xFD, 0xFF]);
+
+    let mistake = tagwire::Simulator::new("version = 1\ntags = 1")
+        .start()
+        .unwrap_err();
+    assert_eq!(mistake.kind(), tagwire::ErrorKind::Scenario);
+    assert!(mistake.to_string().contains("line 2"), "{mistake}");
+}

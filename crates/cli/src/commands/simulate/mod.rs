@@ -1,7 +1,5 @@
 //! `tagwire simulate`
 
-mod serve;
-
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -14,7 +12,6 @@ use tagwire_link::{Connection, End, Settings};
 use tagwire_pipeline::live;
 use tagwire_sim::{MAX_SCENARIO_BYTES, Overrides, Scenario, TagId};
 
-pub(super) use self::serve::serve;
 use crate::args::{EndArgs, parse_baud, parse_duration, protocol_parser};
 use crate::guard::Guard;
 use crate::interrupt::Interrupt;
@@ -174,4 +171,20 @@ fn play(scenario: &Scenario, end: &End, duration: Option<Duration>) -> anyhow::R
     ));
     let duration = duration.unwrap_or(Duration::MAX);
     Ok(serve(scenario, &line, duration, || interrupt.is_set())?)
+}
+
+/// Plays the scenario's readers on `line`, and prints what there is to say of its rate.
+pub(super) fn serve(
+    scenario: &Scenario,
+    line: &Connection,
+    duration: Duration,
+    is_over: impl Fn() -> bool,
+) -> Result<(), tagwire_link::Error> {
+    tagwire_replay::serve(
+        scenario,
+        line,
+        duration,
+        is_over,
+        crate::reading::print_notice,
+    )
 }

@@ -4,21 +4,22 @@ use std::time::{Duration, Instant};
 
 use tagwire_core::Time;
 use tagwire_link::{Connection, Error};
+use tagwire_pipeline::Notice;
 use tagwire_sim::{Scenario, Simulator};
-
-use crate::report;
 
 /// How soon a signal is noticed on a quiet line.
 const TICK: Duration = Duration::from_millis(100);
 
-pub(crate) fn serve(
+/// Answers the host on `line` for `duration`, or until `is_over`.
+pub fn serve(
     scenario: &Scenario,
     line: &Connection,
     duration: Duration,
     is_over: impl Fn() -> bool,
+    notify: fn(Notice),
 ) -> Result<(), Error> {
     let (mut simulator, started) = (Simulator::new(scenario), Instant::now());
-    let mut rate = Rate::new(scenario.baud());
+    let mut rate = Rate::new(scenario.baud(), notify);
     let now = || Time::ZERO + started.elapsed();
     while let Some(left) = duration.checked_sub(started.elapsed())
         && !is_over()
@@ -45,15 +46,17 @@ struct Rate {
     stale_baud: Option<u32>,
     warned_of: Option<u32>,
     peer_closes: u64,
+    notify: fn(Notice),
 }
 
 impl Rate {
-    fn new(baud: u32) -> Rate {
+    fn new(baud: u32, notify: fn(Notice)) -> Rate {
         Rate {
             baud,
             stale_baud: None,
             warned_of: None,
             peer_closes: 0,
+            notify,
         }
     }
 
@@ -68,7 +71,7 @@ impl Rate {
             if self.stale_baud.is_none() {
                 line.set_baud(baud)?;
             }
-            report::note(format_args!("the reader is now at {baud} baud"));
+            (self.notify)(Notice::Note(format!("the reader is now at {baud} baud")));
         }
         Ok(())
     }
@@ -85,10 +88,10 @@ impl Rate {
                 true => "a real one would not answer",
                 false => "it does not answer",
             };
-            report::warning(format_args!(
+            (self.notify)(Notice::Warning(format!(
                 "the host is at {host} baud and the reader at {}: {outcome}",
                 self.baud
-            ));
+            )));
         }
         is_tolerated
     }
