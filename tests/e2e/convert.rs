@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Sandbox, column};
+use crate::support::{Sandbox, column, words};
 
 /// Frames that are split and joined across chunks, and every kind of line event.
 const EVENTFUL: &str = "\
@@ -290,5 +290,87 @@ fn a_failure_leaves_no_file_behind() {
             .exits(2)
             .says(message);
         assert_eq!(sandbox.path("").read_dir().unwrap().count(), 1);
+    }
+}
+
+/// Polls a second apart that find the tag 12345678, of which the one at 600 s gets no reply.
+fn long_polling() -> Sandbox {
+    let poll = |second| match second {
+        600 => "600.00 > 02 47 45\n".to_owned(),
+        _ => format!("{second}.00 > 02 47 45\n{second}.03 < 07 00 78 56 34 12 00 0F\n"),
+    };
+    let polls: String = (0..1200).map(poll).collect();
+    with(
+        "in.txt",
+        &format!("# Badge 12345678, printed 0305419896\n{polls}"),
+    )
+}
+
+#[test]
+fn context_keeps_so_many_exchanges_on_each_side() {
+    let sandbox = long_polling();
+    for context in [2, 400] {
+        let (count, name) = (context.to_string(), format!("{context}.txt"));
+        let filter = ["--filter", "finding == no-reply", "--context", &count];
+        sandbox
+            .run(&[&["convert", "in.txt", &name], &filter[..]].concat())
+            .exits(0);
+        let frames = sandbox.decode(&[&name]);
+        assert_eq!(frames.len(), 4 * context + 1);
+        assert_eq!(frames[2 * context]["findings"][0]["code"], "no-reply");
+    }
+    let alone = sandbox.run(&words("convert in.txt all.txt --context 3"));
+    alone.exits(2).says("--filter");
+}
+
+#[test]
+fn a_long_gap_is_shortened_and_its_length_is_noted() {
+    let polls = "0.0 > 02 47 45\n0.1 < 02 FD FF\n900.1 > 02 47 45\n900.2 < 02 FD FF\n";
+    let sandbox = with("in.txt", polls);
+    sandbox
+        .run(&words("convert in.txt out.txt --max-gap 2s"))
+        .exits(0);
+    assert_eq!(
+        column(&sandbox.decode(&["out.txt"]), "/time"),
+        ["0.0", "0.1", "2.1", "2.2"]
+    );
+    assert!(
+        sandbox
+            .read("out.txt")
+            .contains("this gap was 900.000 s long")
+    );
+}
+
+#[test]
+fn an_extract_a_report_and_a_survey_have_the_same_stand_in_and_no_real_id() {
+    let sandbox = long_polling();
+    sandbox
+        .run(&words(
+            "convert in.txt out.txt --since 590 --until 610 --pseudonyms",
+        ))
+        .exits(0);
+    let stand_in = column(&sandbox.decode(&["out.txt"]), "/fields/id").remove(1);
+    assert_eq!(stand_in.len(), 8);
+    let mut texts = vec![sandbox.read("out.txt").replace("78 56 34 12", "12345678") + &stand_in];
+    for command in [
+        "doctor in.txt",
+        "doctor in.txt --format json",
+        "doctor in.txt --html -",
+        "survey in.txt --format json",
+        "survey in.txt --visits --format csv",
+        "convert in.txt - --to script",
+    ] {
+        texts.push(
+            sandbox
+                .run(&words(&format!("{command} --pseudonyms")))
+                .stdout,
+        );
+    }
+    for text in texts {
+        assert!(text.contains(&stand_in), "{text}");
+        assert!(
+            !text.contains("12345678") && !text.contains("305419896"),
+            "{text}"
+        );
     }
 }

@@ -86,6 +86,15 @@ fn one_wire_alone_is_no_serial_line() {
 }
 
 #[test]
+fn convert_and_replay_say_why_they_cannot_take_it() {
+    let sandbox = door(&[CARD]);
+    let converted = sandbox.run(&words("convert door.vcd door.pcapng"));
+    converted.exits(2).says("has Wiegand frames only");
+    let played = sandbox.run(&words("replay door.vcd --as reader --port ./reader"));
+    played.exits(2).says("pulses on two wires");
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn the_monitor_shows_a_card() -> anyhow::Result<()> {
     let sandbox = door(&[CARD, "0111"]);

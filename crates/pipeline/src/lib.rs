@@ -33,7 +33,7 @@ pub use files::{capture_files, open_capture};
 pub use frames::{Frames, Origin};
 pub use notice::Notice;
 pub use options::Options;
-pub use rewrite::{Rewrite, Rewriter};
+pub use rewrite::{Kept, Rewrite, Rewriter};
 pub use serial::DetectionReport;
 pub use timeline::Offset;
 pub use vocabulary::vocabulary;

@@ -96,6 +96,6 @@ impl Selection {
         }
         let kept = rewriter.finish(&mut records);
         write(&mut records)?;
-        Ok((kept, air_frames))
+        Ok((kept.frames, air_frames))
     }
 }

@@ -8,9 +8,10 @@ use tagwire_capture::create_private;
 use tagwire_core::Severity;
 use tagwire_doctor::Doctor;
 use tagwire_export::report::{html, json, name_of, text};
+use tagwire_host::Pseudonyms;
 
 use crate::Outcome;
-use crate::args::{CaptureArgs, Window, WindowArgs};
+use crate::args::{CaptureArgs, PseudonymArgs, Window, WindowArgs};
 use crate::reading::FrameReader;
 
 /// Say what is wrong with an installation, and what to do; exit 1 if anything is an error
@@ -31,6 +32,9 @@ pub(crate) struct Arguments {
     /// Overwrite the page if it exists
     #[arg(long, requires = "html")]
     force: bool,
+
+    #[command(flatten)]
+    pseudonyms: PseudonymArgs,
 
     #[command(flatten)]
     window: WindowArgs,
@@ -58,22 +62,32 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
         (arguments.capture.guard(&frames)).check(path, arguments.force)?;
     }
     let mut window = arguments.window.resolve(&frames)?;
+    let mut pseudonyms = arguments.pseudonyms.start(frames.info());
     let (mut reader, mut doctor) = (FrameReader::new(frames), Doctor::new());
-    observe_all(&mut reader, &mut window, &mut doctor)?;
+    observe_all(&mut reader, &mut window, &mut doctor, &mut pseudonyms)?;
     window.explain(reader.frames.info())?;
-    doctor.set_info(reader.frames.info());
+    let mut info = reader.frames.info().clone();
+    pseudonyms
+        .iter()
+        .for_each(|it| it.replace_in_remarks(&mut info.comments));
+    doctor.set_info(&info);
 
     let (report, name) = (doctor.report(), name_of(&arguments.capture.files));
-    print(&match arguments.format {
+    // The doctor has judged the real IDs, so the stand-ins change no diagnosis.
+    let shown = |text: String| match &pseudonyms {
+        Some(pseudonyms) => pseudonyms.replace_in(&text),
+        None => text,
+    };
+    print(&shown(match arguments.format {
         _ if arguments.html.is_some() && page.is_none() => html(&report, &name),
         Format::Text => text(&report, &name),
         Format::Json => json(&report),
-    })?;
+    }))?;
     if let Some(path) = page {
         let write = || {
             anyhow::Ok(
                 create_private(path, arguments.force)?
-                    .write_all(html(&report, &name).as_bytes())?,
+                    .write_all(shown(html(&report, &name)).as_bytes())?,
             )
         };
         write().with_context(|| path.display().to_string())?;
@@ -88,9 +102,16 @@ fn observe_all(
     reader: &mut FrameReader,
     window: &mut Window,
     doctor: &mut Doctor,
+    pseudonyms: &mut Option<Pseudonyms>,
 ) -> anyhow::Result<()> {
     let mut batch = Vec::new();
     while reader.next_batch(&mut batch)? {
+        if let Some(pseudonyms) = pseudonyms {
+            for frame in &mut batch {
+                pseudonyms.observe(frame);
+                pseudonyms.replace_in_remarks(&mut frame.comments);
+            }
+        }
         let admitted = batch.iter().filter(|frame| window.includes(frame));
         admitted.for_each(|frame| doctor.observe(frame));
     }

@@ -7,9 +7,10 @@ use tagwire_core::CaptureInfo;
 use tagwire_doctor::{Survey, Tag};
 use tagwire_export::report::name_of;
 use tagwire_export::survey::{self, Printer, Summary};
+use tagwire_host::Pseudonyms;
 use tagwire_pipeline::Frames;
 
-use crate::args::{CaptureArgs, Window, WindowArgs};
+use crate::args::{CaptureArgs, PseudonymArgs, Window, WindowArgs};
 use crate::reading::FrameReader;
 use crate::{Outcome, report};
 
@@ -37,6 +38,9 @@ pub(crate) struct Arguments {
     ignore_marks: bool,
 
     #[command(flatten)]
+    pseudonyms: PseudonymArgs,
+
+    #[command(flatten)]
     window: WindowArgs,
 
     #[command(flatten)]
@@ -58,9 +62,16 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     let (capture, files) = (&arguments.capture, &arguments.capture.files);
     let frames = capture.open()?;
     let window = arguments.window.resolve(&frames)?;
+    let mut pseudonyms = arguments.pseudonyms.start(frames.info());
     let read_before = |path: &PathBuf| {
         let files = std::slice::from_ref(path);
-        arguments.survey(capture.open_another(files)?, files, None, |_, _| Ok(()))
+        arguments.survey(
+            capture.open_another(files)?,
+            files,
+            None,
+            &mut pseudonyms,
+            |_, _| Ok(()),
+        )
     };
     let before = arguments.before.as_ref().map(read_before).transpose()?;
     if files.len() == 2 && before.is_none() {
@@ -73,7 +84,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
     };
     let mut printer = Printer::new(format, arguments.visits, BufWriter::new(anstream::stdout()));
     let print = |visit, info: &CaptureInfo| printer.visit(visit, info);
-    let summary = arguments.survey(frames, files, Some(window), print)?;
+    let summary = arguments.survey(frames, files, Some(window), &mut pseudonyms, print)?;
     printer.finish(&summary, before.as_ref())?;
     Ok(Outcome::Done)
 }
@@ -85,6 +96,7 @@ impl Arguments {
         frames: Frames,
         files: &[PathBuf],
         mut window: Option<Window>,
+        pseudonyms: &mut Option<Pseudonyms>,
         mut on_visit: impl FnMut(Tag, &CaptureInfo) -> io::Result<()>,
     ) -> anyhow::Result<Summary> {
         let (mut reader, mut survey) = (FrameReader::new(frames), Survey::default());
@@ -93,6 +105,11 @@ impl Arguments {
             for frame in &mut batch {
                 if self.ignore_marks {
                     frame.comments.clear();
+                }
+                if let Some(pseudonyms) = pseudonyms {
+                    pseudonyms.observe(frame);
+                    pseudonyms.replace_ids(frame);
+                    pseudonyms.replace_in_remarks(&mut frame.comments);
                 }
                 if window.as_mut().is_none_or(|it| it.includes(frame)) {
                     survey.observe(frame, &mut visits);

@@ -311,9 +311,15 @@ pub(crate) fn blank(frame: &Frame, bytes: &mut [u8], filler: usize) {
     for range in frame.secret.ranges() {
         bytes[range].fill(BINARY_FILLER[filler]);
     }
+    if !frame.secret.is_empty() {
+        reseal(frame, bytes);
+    }
+}
+
+/// Gives `bytes`, which are those of `frame` with other data, a checksum with the same verdict.
+pub(crate) fn reseal(frame: &Frame, bytes: &mut [u8]) {
     if let Ok((_, header)) = Header::parse(frame.bytes())
         && header.end == bytes.len()
-        && !frame.secret.is_empty()
     {
         header.seal(bytes, header.holds(frame.bytes()));
     }

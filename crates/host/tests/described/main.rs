@@ -5,6 +5,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod modules;
+mod pseudonyms;
 
 use std::sync::LazyLock;
 

@@ -69,29 +69,64 @@ pub(super) struct Exchanges {
     wanted: BTreeSet<u64>,
     open: Option<Open>,
     dropped_request: Option<Frame>,
+    /// How many exchanges are kept on each side of a wanted one.
+    context: usize,
+    /// The latest exchange and its context.
+    recent: VecDeque<u64>,
+    /// How many more exchanges are the context of the last wanted one.
+    context_left: usize,
 }
 
 impl Exchanges {
-    pub(super) fn new(longest_pause: Duration) -> Exchanges {
+    pub(super) fn new(longest_pause: Duration, context: usize) -> Exchanges {
         Exchanges {
             longest_pause,
             held: VecDeque::new(),
             wanted: BTreeSet::new(),
             open: None,
             dropped_request: None,
+            context,
+            recent: VecDeque::new(),
+            context_left: 0,
         }
     }
 
-    /// Takes a frame, and judges the oldest once enough have followed it.
-    pub(super) fn push(&mut self, entry: Entry, is_wanted: bool) -> Option<Verdict> {
+    /// Takes the next frame.
+    pub(super) fn push(&mut self, entry: Entry, is_wanted: bool) {
         let exchange = self.exchange_of(&entry.frame);
+        if exchange == entry.frame.n {
+            self.begin(exchange);
+        }
         if is_wanted {
             let open = self.open.as_ref().filter(|open| open.id == exchange);
             self.wanted.extend(open.and_then(|open| open.cause));
             self.wanted.insert(exchange);
+            // Those before the latest need not be marked again.
+            let before = self.recent.len().saturating_sub(1);
+            self.wanted.extend(self.recent.drain(..before));
+            self.context_left = self.context;
         }
         self.held.push_back((exchange, entry));
-        (self.held.len() > HELD).then(|| self.pop())?
+    }
+
+    fn begin(&mut self, exchange: u64) {
+        self.recent.push_back(exchange);
+        if self.recent.len() - 1 > self.context {
+            self.recent.pop_front();
+        }
+        if let Some(left) = self.context_left.checked_sub(1) {
+            self.context_left = left;
+            self.wanted.insert(exchange);
+        }
+    }
+
+    /// Judges the oldest frame, once no later one can make it wanted.
+    pub(super) fn pop_settled(&mut self) -> Option<Verdict> {
+        let (oldest, _) = self.held.front()?;
+        let may_be_context = self.context > 0
+            && self.recent.front().is_some_and(|it| it <= oldest)
+            && !self.wanted.contains(oldest);
+        (self.held.len() > HELD && !may_be_context).then(|| self.pop())?
     }
 
     /// Judges the oldest frame.

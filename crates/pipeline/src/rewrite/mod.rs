@@ -2,6 +2,7 @@
 
 mod events;
 mod exchanges;
+mod gaps;
 mod order;
 
 use std::time::Duration;
@@ -9,9 +10,11 @@ use std::time::Duration;
 use tagwire_core::{
     Chunk, Code, Direction, Event, Frame, LineEvent, Piece, Record, Sender, Time, Wire,
 };
+use tagwire_host::Pseudonyms;
 
 use events::Events;
 use exchanges::{Entry, Exchanges, Verdict};
+use gaps::Gaps;
 use order::Order;
 
 /// What stands in a redacted capture where a comment was; free text may hold any secret.
@@ -22,10 +25,15 @@ const REDACTED_COMMENT: &str = "(redacted)";
 pub struct Rewrite {
     /// Blank secrets, undecoded bytes and comments.
     pub redact: bool,
+
+    /// Shorten longer gaps to this.
+    pub max_gap: Option<Duration>,
     /// Make each frame one chunk, instead of the chunks that it came in.
     pub frame_a_chunk: bool,
     /// Keep only the exchanges that hold a wanted frame.
     pub cut: bool,
+    /// How many exchanges a cut keeps on each side of those.
+    pub context: usize,
     /// The dissector's timeout, so that a `no-reply` at the end of a cut is raised again.
     pub reply_timeout: Duration,
 }
@@ -45,7 +53,18 @@ pub struct Rewriter {
     /// When the recording must end for the last kept request to go unanswered.
     silent_until: Option<Time>,
     is_keeping: bool,
-    frames_kept: u64,
+    pseudonyms: Option<Pseudonyms>,
+    gaps: Option<Gaps>,
+    kept: Kept,
+}
+
+/// How many frames a new capture has.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Kept {
+    /// All of them.
+    pub frames: u64,
+    /// Those that were blanked, because they may hold an ID that cannot be replaced.
+    pub blanked: u64,
 }
 
 impl Rewriter {
@@ -54,34 +73,77 @@ impl Rewriter {
         Rewriter {
             how,
             events: Events::default(),
-            exchanges: Exchanges::new(how.reply_timeout),
+            exchanges: Exchanges::new(how.reply_timeout, how.context),
             order: Order::new(!how.frame_a_chunk),
             synced_nodes: Vec::new(),
             baud: None,
             silent_until: None,
             is_keeping: false,
-            frames_kept: 0,
+            pseudonyms: None,
+            gaps: how.max_gap.map(Gaps::new),
+            kept: Kept::default(),
         }
+    }
+
+    /// The same, which replaces each tag's ID with a stand-in if it is given `pseudonyms`.
+    pub fn with_pseudonyms(self, pseudonyms: Option<Pseudonyms>) -> Rewriter {
+        Rewriter { pseudonyms, ..self }
+    }
+
+    /// A comment of the capture, as the new one has it.
+    fn comment(&self, text: &str) -> String {
+        match &self.pseudonyms {
+            _ if self.how.redact => REDACTED_COMMENT.to_owned(),
+            Some(pseudonyms) => pseudonyms.replace_in_remark(text),
+            None => text.to_owned(),
+        }
+    }
+
+    /// Gives the records from `first` on their last changes, which need them in their final order.
+    fn amend(&mut self, out: &mut Vec<Record>, first: usize) {
+        if let Some(pseudonyms) = &self.pseudonyms {
+            for record in &mut out[first..] {
+                if let Record::Event(Event {
+                    kind: LineEvent::Checkpoint(text),
+                    ..
+                }) = record
+                {
+                    *text = pseudonyms.replace_in(text);
+                }
+            }
+        }
+        if let Some(gaps) = &mut self.gaps {
+            for record in out.split_off(first) {
+                gaps.push(record, out);
+            }
+        }
+    }
+
+    fn release(&mut self, out: &mut Vec<Record>) {
+        let first = out.len();
+        self.order.release(out);
+        self.amend(out, first);
     }
 
     /// Takes a line event with its place among the records, before the frames that follow it.
     pub fn push_event(&mut self, place: u64, mut event: Event, out: &mut Vec<Record>) {
-        if let LineEvent::Comment(text) = &mut event.kind
-            && self.how.redact
-        {
-            REDACTED_COMMENT.clone_into(text);
+        if let LineEvent::Comment(text) = &mut event.kind {
+            *text = self.comment(text);
         }
         if !self.how.cut && !self.how.frame_a_chunk {
             self.order.insert(place, Record::Event(event));
         } else if let Some((place, event)) = self.events.push(place, event) {
             self.place_event(place, event, self.is_keeping || !self.how.cut);
         }
-        self.order.release(out);
+        self.release(out);
     }
 
     /// Takes the next frame, with its secrets unmasked. An air frame has no records, and is
     /// left out. Appends the records that are now final.
     pub fn push(&mut self, frame: Frame, is_wanted: bool, out: &mut Vec<Record>) {
+        if let Some(pseudonyms) = &mut self.pseudonyms {
+            pseudonyms.observe(&frame);
+        }
         if matches!(frame.wire, Wire::Bits(_)) {
             return;
         }
@@ -89,14 +151,18 @@ impl Rewriter {
         let entry = Entry { frame, events };
         if !self.how.cut {
             self.keep(entry);
-        } else if let Some(verdict) = self.exchanges.push(entry, is_wanted) {
+        } else {
+            self.exchanges.push(entry, is_wanted);
+        }
+        while let Some(verdict) = self.exchanges.pop_settled() {
             self.apply(verdict);
         }
-        self.order.release(out);
+        self.release(out);
     }
 
     /// Appends the rest, and tells how many frames the new capture has.
-    pub fn finish(mut self, out: &mut Vec<Record>) -> u64 {
+    pub fn finish(mut self, out: &mut Vec<Record>) -> Kept {
+        let first = out.len();
         while let Some(verdict) = self.exchanges.pop() {
             self.apply(verdict);
         }
@@ -115,7 +181,8 @@ impl Rewriter {
                 LineEvent::Stopped,
             ));
         }
-        self.frames_kept
+        self.amend(out, first);
+        self.kept
     }
 
     fn apply(&mut self, verdict: Verdict) {
@@ -164,12 +231,15 @@ impl Rewriter {
 
     fn keep(&mut self, Entry { mut frame, events }: Entry) {
         self.is_keeping = true;
-        self.frames_kept += 1;
+        self.kept.frames += 1;
         if frame.has(Code::NoReply) {
             let waited = self.how.reply_timeout + Time::JITTER * 2;
             self.silent_until = frame.end.map(|end| end + waited);
         } else if frame.from == Sender::Host {
             self.silent_until = None;
+        }
+        if let Some(pseudonyms) = &self.pseudonyms {
+            self.kept.blanked += u64::from(!pseudonyms.rewrite(&mut frame));
         }
         if self.how.redact {
             tagwire_host::redact(&mut frame);

@@ -58,8 +58,8 @@ impl Order {
         }
     }
 
-    pub(super) fn finish(self, out: &mut Vec<Record>) {
-        out.extend(self.held.into_iter().map(|(_, record)| record));
+    pub(super) fn finish(&mut self, out: &mut Vec<Record>) {
+        out.extend(self.held.drain(..).map(|(_, record)| record));
     }
 }
 

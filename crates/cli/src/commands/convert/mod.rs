@@ -6,14 +6,16 @@ mod script;
 pub(super) mod target;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use tagwire_capture::{Capture, Contents, Progress, RecordReader};
 use tagwire_core::filter::Filter;
 use tagwire_core::{LineEvent, Wire};
-use tagwire_pipeline::{Frames, Rewrite, Rewriter, open_capture};
+use tagwire_host::Pseudonyms;
+use tagwire_pipeline::{Frames, Kept, Rewrite, Rewriter, open_capture};
 
-use crate::args::{OfflineArgs, Window, WindowArgs, parse_filter};
+use crate::args::{OfflineArgs, PseudonymArgs, Window, WindowArgs, parse_duration, parse_filter};
 use crate::guard::Guard;
 use crate::reading::{Bar, FrameReader};
 use crate::{Outcome, report};
@@ -25,6 +27,7 @@ use target::{Kind, Output, Target};
 #[command(after_help = "Examples:
   tagwire convert gate.txt gate.pcapng
   tagwire convert gate.pcapng report.txt --redact --since 'tuesday 03:10' --until 03:15
+    tagwire convert gate.pcapng vendor.txt --filter 'gap > 5' --context 20 --redact --pseudonyms
   tagwire convert gate.pcapng wireshark.pcapng --frames
   tagwire convert gate.pcapng gate.script")]
 pub(crate) struct Arguments {
@@ -48,6 +51,9 @@ pub(crate) struct Arguments {
     #[arg(long)]
     redact: bool,
 
+    #[command(flatten)]
+    pseudonyms: PseudonymArgs,
+
     /// Write a frame a packet, as Wireshark needs, instead of the chunks as they were read
     #[arg(long)]
     frames: bool,
@@ -55,6 +61,14 @@ pub(crate) struct Arguments {
     /// Keep only the exchanges in which a frame matches, such as 'finding == no-reply'
     #[arg(long, value_name = "EXPR")]
     filter: Option<String>,
+
+    /// Also keep N exchanges before and after each one that is picked
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    context: usize,
+
+    /// Shorten each longer gap to T, and leave a comment with its true length
+    #[arg(long, value_name = "T", value_parser = parse_duration)]
+    max_gap: Option<Duration>,
 
     #[command(flatten)]
     window: WindowArgs,
@@ -67,9 +81,18 @@ impl Arguments {
     fn is_cut(&self) -> bool {
         self.filter.is_some() || self.window.is_given()
     }
+
+    /// True if the new capture is to hold other bytes or times than the old.
+    fn changes_content(&self) -> bool {
+        self.redact || self.is_cut() || self.pseudonyms.is_given() || self.max_gap.is_some()
+    }
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<Outcome> {
+    ensure!(
+        arguments.context == 0 || arguments.is_cut(),
+        "--context needs something to be picked: give --filter, --since or --until"
+    );
     let target = Target::new(arguments.output.clone(), arguments.to, arguments.force)?;
     target.check(&arguments.decoding.guard().files([&arguments.input]))?;
     match target.kind() {
@@ -85,11 +108,14 @@ fn write_capture(arguments: &Arguments, target: Target) -> anyhow::Result<Outcom
         redact: arguments.redact,
         frame_a_chunk: arguments.frames,
         cut: arguments.is_cut(),
+        context: arguments.context,
+        max_gap: arguments.max_gap,
         reply_timeout: options.host.reply_timeout,
     };
     let inputs = [arguments.input.clone()];
-    let check = how.redact.then(|| DiagnosisCheck::new(how, &options.host));
-    let frames = if how.redact || how.frame_a_chunk || how.cut || inputs[0].is_dir() {
+    let check = (how.redact || arguments.pseudonyms.is_given())
+        .then(|| DiagnosisCheck::new(how, &options.host));
+    let frames = if arguments.changes_content() || how.frame_a_chunk || inputs[0].is_dir() {
         Frames::open(&inputs, options)?
     } else {
         match open_capture(&inputs[0])? {
@@ -105,9 +131,11 @@ fn write_capture(arguments: &Arguments, target: Target) -> anyhow::Result<Outcom
     };
     target.check(&Guard::default().files(frames.files()))?;
     let window = arguments.window.resolve(&frames)?;
+    let pseudonyms = arguments.pseudonyms.start(frames.info());
     rewrite(
         frames.for_rewriting(),
         how,
+        pseudonyms,
         Selection { filter, window },
         target,
         check,
@@ -153,12 +181,14 @@ struct Selection {
 struct Counts {
     serial_frames: u64,
     air_frames: u64,
+    wiegand_frames: u64,
     comments: usize,
 }
 
 fn rewrite(
     frames: Frames,
     how: Rewrite,
+    pseudonyms: Option<Pseudonyms>,
     mut selection: Selection,
     target: Target,
     mut check: Option<DiagnosisCheck>,
@@ -167,7 +197,11 @@ fn rewrite(
     if how.redact {
         counts.comments = info.comments.drain(..).len();
     }
-    let (mut output, mut rewriter) = (target.open(&info)?, Rewriter::new(how));
+    pseudonyms
+        .iter()
+        .for_each(|it| it.replace_in_remarks(&mut info.comments));
+    let mut rewriter = Rewriter::new(how).with_pseudonyms(pseudonyms);
+    let mut output = target.open(&info)?;
     let mut reader = FrameReader::new(frames);
     feed(
         &mut reader,
@@ -178,7 +212,10 @@ fn rewrite(
         &mut check,
     )?;
     let mut records = Vec::new();
-    let kept = rewriter.finish(&mut records);
+    let Kept {
+        frames: kept,
+        blanked,
+    } = rewriter.finish(&mut records);
     check.iter_mut().for_each(|it| it.push_written(&records));
     output.write(&mut records, reader.frames.info())?;
 
@@ -186,12 +223,19 @@ fn rewrite(
     let Counts {
         serial_frames,
         air_frames,
+        wiegand_frames,
         comments,
     } = counts;
+    let kinds = [
+        (air_frames, "air frames"),
+        (wiegand_frames, "Wiegand frames"),
+    ];
+    let left_out = Vec::from_iter(kinds.into_iter().filter(|it| it.0 > 0));
     ensure!(
-        serial_frames > 0 || air_frames == 0,
-        "this capture has air frames only, and pcapng and text hold serial bytes; \
-         `tagwire decode --format json` exports them"
+        serial_frames > 0 || left_out.is_empty(),
+        "this capture has {} only, which are bits, and pcapng and text hold serial bytes; \
+         `tagwire decode --format json` or `--format csv` exports them",
+        Vec::from_iter(left_out.iter().map(|it| it.1)).join(" and ")
     );
     ensure!(
         kept > 0 || !how.cut,
@@ -201,13 +245,18 @@ fn rewrite(
     check
         .into_iter()
         .for_each(|it| it.finish(reader.frames.info()));
-    if air_frames > 0 {
+    for (count, kind) in left_out {
         report::warning(format_args!(
-            "left out {air_frames} air frames: only serial bytes can be stored"
+            "left out {count} {kind}: only serial bytes can be stored"
         ));
     }
     if how.cut {
         report::note(format_args!("kept {kept} of {serial_frames} frames"));
+    }
+    if blanked > 0 {
+        report::note(format_args!(
+            "frames that may hold an ID which cannot be replaced were blanked: {blanked}"
+        ));
     }
     if how.redact && comments > 0 {
         report::note(format_args!(
@@ -236,7 +285,8 @@ fn feed(
         for frame in batch.drain(..) {
             match frame.wire {
                 Wire::Bytes(_) => counts.serial_frames += 1,
-                Wire::Bits(_) => counts.air_frames += 1,
+                Wire::Bits(_) if frame.protocol.is_air() => counts.air_frames += 1,
+                Wire::Bits(_) => counts.wiegand_frames += 1,
             }
             let is_wanted = window.includes(&frame)
                 && filter.as_ref().is_none_or(|it| it.matches(&frame, info));

@@ -15,7 +15,7 @@ pub(super) fn run(arguments: &Arguments, target: Target) -> anyhow::Result<Outco
     );
     // What is cut or redacted is the script of the capture that the same flags would write.
     let (mut input, mut scratch) = (arguments.input.clone(), None);
-    if arguments.redact || arguments.is_cut() {
+    if arguments.changes_content() {
         let folder = tempfile::tempdir().context("cannot make a folder for the cut capture")?;
         input = scratch.insert(folder).path().join("cut.pcapng");
         write_capture(
