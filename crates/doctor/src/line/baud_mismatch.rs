@@ -161,14 +161,14 @@ impl BaudMismatch {
         let baud = baud.filter(|_| self.baud_change.is_none());
         let bytes = undecodable_run().map(|run| run.bytes).sum();
         let extent = self.extent(bytes, &evidence);
-        let (is_text, symbols) = (is_text(&sample), sample.len());
+        let is_text = is_text(&sample);
         let guesses = if is_text {
             Vec::new()
         } else {
             self.guesses(sample, baud)
         };
         let mut found = Vec::new();
-        let is_clear = |it: &&Guess| self.generic.count == 0 || it.beats_regularity(symbols);
+        let is_clear = |it: &&Guess| self.generic.count == 0 || it.beats_regularity();
         if let Some(best) = guesses.first().filter(is_clear) {
             let wrong_rate = || self.wrong_rate(&guesses, baud, &evidence, &extent);
             found.extend(match (best.has_wrong_rate(), best.is_inverted) {

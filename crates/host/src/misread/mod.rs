@@ -56,6 +56,8 @@ pub struct Guess {
     pub default_rate: u32,
     /// How many bits better than chance it predicts the bytes.
     gain: f64,
+    /// How many symbols it was judged by.
+    symbols: usize,
     /// True if that rests on more than a few bytes that come again and again.
     is_varied: bool,
     /// True if the line's rate is known to be one that such a reader does not have.
@@ -68,9 +70,9 @@ impl Guess {
         self.is_inverted || self.has_wrong_rate()
     }
 
-    /// True if it also beats "a healthy line of some other protocol", for a sample of `symbols`.
-    pub fn beats_regularity(&self, symbols: usize) -> bool {
-        self.gain >= BITS_PER_REGULAR_SYMBOL * symbols as f64
+    /// True if it also beats "a healthy line of some other protocol".
+    pub fn beats_regularity(&self) -> bool {
+        self.gain >= BITS_PER_REGULAR_SYMBOL * self.symbols as f64
     }
 
     /// True if the line's rate is not the port's.
@@ -148,6 +150,7 @@ pub fn guesses(symbols: &[Symbol], baud: Option<u32>) -> Vec<Guess> {
                     traffic: traffic.name.clone(),
                     default_rate: traffic.rates[0],
                     gain,
+                    symbols: trigrams.len(),
                     is_varied: distinct >= needed,
                     is_off_rate: baud.is_some()
                         && matches!(traffic.rates, [only] if *only != line_rate),

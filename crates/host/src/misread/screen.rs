@@ -7,13 +7,19 @@ use tagwire_core::Frame;
 
 use super::traffic::TrafficModel;
 use super::uart::{Mismatch, UartParameters, receive};
-use super::{PAUSE, SAMPLE, Symbol, guesses, rate_pairs};
+use super::{Model, PAUSE, SAMPLE, Symbol, guesses, rate_pairs, trigrams};
 use crate::Regularity;
 
 /// How many of a protocol's most frequent frames are looked for.
 const COMMON_FRAMES: usize = 16;
 /// Below this ratio of the rates, [`Regularity::is_oversampled`] shows the mismatch.
 const OVERSAMPLED: f64 = 0.6;
+
+/// A line may be inverted if a model predicts each of its symbols this many bits better than chance.
+const INVERTED_BITS: f64 = 1.0;
+
+static TRAFFIC: LazyLock<Vec<TrafficModel>> =
+    LazyLock::new(|| TrafficModel::with_secrets().collect());
 
 /// True if `messages` are a known protocol's at a wrong rate or polarity.
 ///
@@ -26,14 +32,27 @@ pub(crate) fn is_misread(messages: &[Frame], regularity: Regularity) -> bool {
     let bursts = messages.iter().map(symbols).filter(|it| !it.is_empty());
     let sample = bursts.flat_map(|it| it.into_iter().chain([PAUSE]));
     let sample: Vec<Symbol> = sample.take(SAMPLE).collect();
-    (regularity.is_oversampled || has_common_frame(&sample))
+    (regularity.is_oversampled || has_common_frame(&sample) || seems_inverted(&sample))
         && (guesses(&sample, None).first()).is_some_and(|it| it.is_mismatch())
+}
+
+/// Exchanged wires are so common that they are looked for in any frames, also in those that an adapter has split.
+fn seems_inverted(sample: &[Symbol]) -> bool {
+    const ENOUGH: usize = 256;
+    let sample = &sample[..sample.len().min(ENOUGH)];
+    let inverted = Mismatch {
+        ratio: 1.0,
+        is_inverted: true,
+    };
+    TRAFFIC.iter().any(|traffic| {
+        let model = Model::of(traffic, inverted);
+        let gain: f64 = trigrams(sample).map(|it| model.gain(it)).sum();
+        gain > INVERTED_BITS * sample.len() as f64
+    })
 }
 
 /// Whether `sample` repeats what a frequent frame of a protocol with secrets is misread as.
 fn has_common_frame(sample: &[Symbol]) -> bool {
-    static TRAFFIC: LazyLock<Vec<TrafficModel>> =
-        LazyLock::new(|| TrafficModel::with_secrets().collect());
     let repeats = Repeats::of(sample);
     TRAFFIC.iter().any(|traffic| {
         let frames = traffic.most_frequent(COMMON_FRAMES);
