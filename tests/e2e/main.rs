@@ -27,6 +27,7 @@ mod outputs;
 mod peers;
 mod protocols;
 mod pty;
+mod recorders;
 mod regression;
 #[cfg(unix)]
 mod scripts;

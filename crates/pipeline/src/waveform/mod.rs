@@ -278,7 +278,9 @@ impl Waveform {
         let advice = match (rate < USEFUL_RATE, self.is_hinted) {
             (true, _) => "that is too few to show a tag's bits",
             (false, true) => "try without --modulation and --clock",
-            (false, false) => "if that rate is wrong, give --sample-rate",
+            (false, false) => {
+                (self.blocks.advice()).unwrap_or("if that rate is wrong, give --sample-rate")
+            }
         };
         Some(Notice::Note(format!(
             "no tag, reader or serial line was heard at {rate:.0} samples a second; {advice}"
