@@ -211,3 +211,47 @@ fn a_card_has_one_id_on_the_air_on_wiegand_wires_in_osdp_and_in_a_saved_key() {
         (&1.into(), &"reader".into())
     );
 }
+
+#[test]
+fn a_channel_that_is_off_gives_nothing_though_the_rate_is_found_late() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.ask.raw", flipper_raw(125e3, &manchester(EM4100, 4), 40));
+    assert!(!sandbox.decode(&["a.ask.raw"]).is_empty());
+    assert!(
+        sandbox
+            .decode(&words("a.ask.raw --channel comparator=off"))
+            .is_empty()
+    );
+}
+
+#[test]
+fn a_tags_levels_behind_a_coupling_capacitor_are_no_serial_line() {
+    // NRZ at RF/50, where a level of two bits or more decays after a bit and a half.
+    let levels = levels(&bits("000102030405060708090A0B").repeat(5), 400);
+    let cut = levels.as_chunks().0.iter().flat_map(|&[high, low]| {
+        let kept = high.min(616);
+        [kept, high + low - kept]
+    });
+    let mut text =
+        "$timescale 1 us $end\n$var wire 1 a coil $end\n$enddefinitions $end\n#0 1a\n".to_owned();
+    let mut time = 800;
+    for (micros, level) in cut.zip([0, 1].into_iter().cycle()) {
+        writeln!(text, "#{time} {level}a").unwrap();
+        time += micros;
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write("coil.vcd", text);
+    assert_eq!(distinct(&sandbox.decode(&["coil.vcd"]), "/from"), ["tag"]);
+}
+
+#[test]
+fn the_part_of_a_long_frame_at_a_recordings_end_is_not_raw() {
+    let sandbox = Sandbox::new();
+    let levels = manchester(&format!("{EM4100}7E1EAAAAAAAAAAAA"), 5);
+    let cut = &levels[levels.len() / 25..levels.len() * 24 / 25];
+    sandbox.write("key.txt", format!("{cut:?}"));
+    assert_eq!(
+        distinct(&sandbox.decode(&["key.txt"]), "/protocol"),
+        ["em4100"]
+    );
+}

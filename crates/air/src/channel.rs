@@ -24,7 +24,8 @@ const OVERLAP: usize = 12_288;
 /// A short first window, to find a repeating frame early: five frames at RF/64.
 const PROBE_WINDOW: usize = 20_480;
 
-/// Samples around a tag's frame, and around a dialogue's, in which no raw bits are reported.
+/// The fewest samples around a tag's frame, and those around a dialogue's, in which no raw bits are
+/// reported.
 const TAG_MARGIN: f32 = 4400.0;
 const DIALOGUE_MARGIN: f32 = 700.0;
 
@@ -56,9 +57,10 @@ impl ChannelDecoder {
             skipped: start,
             last_clock: None,
             last_tag: None,
+            last_margin: TAG_MARGIN,
             steady: None,
             should_probe: is_logic,
-            dialogue: rtf::Decoder::new(hints.key),
+            dialogue: rtf::Decoder::new(hints.key).recorded_at(rate),
             exchanges: Vec::new(),
             half_duplex: tiris::Receiver::default(),
             frames: Vec::new(),
@@ -154,6 +156,8 @@ struct WindowDecoder {
     last_clock: Option<(Clock, Tracking)>,
     /// The ID, if any, and the end of the last frame of a known family.
     last_tag: Option<(Option<Value>, Time)>,
+    /// The samples after that frame which may hold a part of its next repeat.
+    last_margin: f32,
     /// The last frame, and the seconds since the one before, if the window ended with such repeats.
     steady: Option<(Frame, f64)>,
     /// True if the window may start with such repeats, and has not been probed for them.
@@ -312,6 +316,7 @@ impl WindowDecoder {
             }
             if frame.protocol != Protocol::Raw {
                 self.last_tag = Some((frame.field("id").cloned(), self.time(span.end)));
+                self.last_margin = margin(&span);
             }
             self.frames.push(frame);
         }
@@ -337,6 +342,7 @@ impl WindowDecoder {
             rate: self.rate,
             exchanges,
             earlier,
+            earlier_margin: self.last_margin,
         };
         let fine = &self.fine[..2 * len];
         let detections = context.detect(&self.samples[..len], fine, &mut self.last_clock);
@@ -353,6 +359,7 @@ struct Context<'a> {
     exchanges: Vec<Range<f32>>,
     /// The ID, if any, and the end of the last frame of a known family.
     earlier: Option<(Option<Value>, f32)>,
+    earlier_margin: f32,
 }
 
 impl Context<'_> {
@@ -388,11 +395,11 @@ impl Context<'_> {
         explained.extend(
             detections
                 .iter()
-                .map(|detection| widen(&detection.span, TAG_MARGIN)),
+                .map(|detection| widen(&detection.span, margin(&detection.span))),
         );
         // A PIT block is found among the bitstreams, so the next one must be looked for at once.
         let earlier_tag = earlier.filter(|(id, _)| id.is_some());
-        explained.extend(earlier_tag.map(|(_, end)| widen(&(end..end), TAG_MARGIN)));
+        explained.extend(earlier_tag.map(|(_, end)| widen(&(end..end), self.earlier_margin)));
         explained.sort_by(|a, b| a.start.total_cmp(&b.start));
         for gap in gaps(0..len, explained.into_iter()) {
             detections.extend(search.bitstreams(gap));
@@ -404,6 +411,11 @@ impl Context<'_> {
         detections.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
         detections
     }
+}
+
+/// The samples on either side of a tag's frame that may hold a part of another repeat.
+fn margin(span: &Range<f32>) -> f32 {
+    TAG_MARGIN.max(1.07 * (span.end - span.start))
 }
 
 /// The period in seconds, if the last two frames are equal, free of errors and end after
@@ -436,7 +448,7 @@ fn drop_fragments(detections: &mut Vec<Detection>, earlier: Option<&(Option<Valu
     detections.retain(|detection| {
         let is_same = |(id, end): &(Option<Value>, f32)| {
             id.as_ref() == detection.frame.field("id")
-                && (end - detection.span.end).abs() < 3.0 * TAG_MARGIN
+                && (end - detection.span.end).abs() < 3.0 * margin(&detection.span)
         };
         !is_wrapped(detection) || !visits.iter().any(is_same)
     });

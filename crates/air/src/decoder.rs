@@ -1,6 +1,6 @@
 //! From a waveform's blocks to one stream of frames.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use tagwire_core::{
@@ -34,6 +34,8 @@ pub struct Decoder {
     taken: u64,
     /// The channels that may still be the air, by their index.
     channels: Vec<(usize, ChannelDecoder)>,
+    /// The channels that carry something else. They may be known before the rate is.
+    ignored: HashSet<usize>,
     frame_count: u64,
     /// For each channel, the number that its last command was given.
     commands: HashMap<SourceId, u64>,
@@ -55,6 +57,7 @@ impl Decoder {
             quadrature: None,
             taken: 0,
             channels: Vec::new(),
+            ignored: HashSet::new(),
             frame_count: 0,
             commands: HashMap::new(),
         };
@@ -142,6 +145,7 @@ impl Decoder {
 
     /// Stops decoding a channel that has turned out to carry something else.
     pub fn ignore(&mut self, channel: usize) {
+        self.ignored.insert(channel);
         self.channels.retain(|(index, _)| *index != channel);
     }
 
@@ -149,7 +153,8 @@ impl Decoder {
         let Decoder { info, hints, .. } = &*self;
         let channels = info.channels.iter().enumerate();
         let wanted = channels
-            .filter(|(index, _)| hints.channels.is_empty() || hints.channels.contains(index));
+            .filter(|(index, _)| hints.channels.is_empty() || hints.channels.contains(index))
+            .filter(|(index, _)| !self.ignored.contains(index));
         self.channels = wanted
             .map(|(index, channel)| {
                 let frontend = Frontend::new(channel.kind, rate);

@@ -7,7 +7,7 @@
 use std::cell::LazyCell;
 use std::ops::Range;
 
-use tagwire_core::{Frame, Protocol};
+use tagwire_core::{Frame, Protocol, Wire};
 
 use crate::Hints;
 use crate::Modulation::{self, *};
@@ -36,6 +36,9 @@ const MIN_SNR_DB: f32 = -8.0;
 
 /// The least share of the signal's power that a line code has. A third harmonic has a ninth.
 const MIN_SHARE: f32 = 0.16;
+
+/// The least share for bits of no known family. The jitter of a sampled square wave has far less.
+const MIN_RAW_SHARE: f32 = 0.04;
 
 /// The samples before a frame that its first bit needs.
 pub(crate) const LEAD_IN: usize = 96;
@@ -215,11 +218,18 @@ impl Search<'_> {
         // A harmonic of another tag's signal resembles a tone too, but is weak or at an odd clock.
         frames.retain(|decoded| {
             let format = tagwire_spec::tag(decoded.frame.protocol);
+            let is_keyed = || match (&decoded.frame.wire, decoded.modulation) {
+                (Wire::Bits(bits), Manchester) => {
+                    symbols.has_phase_jumps(signal.get(0), decoded.symbols.start, bits)
+                }
+                _ => true,
+            };
             !repeating::resembles_tone(&decoded.frame)
                 || format.is_some_and(|it| repeating::has_clock(it, 2.0 * clock.chip))
                     && symbols.power_share(signal.get(0), &decoded.symbols) > MIN_SHARE
+                    && is_keyed()
         });
-        if frames.is_empty() {
+        if frames.is_empty() && 2.0 * clock.chip > em4x50::SHORTEST_BIT {
             frames = em4x50::read(&symbols.values, &symbols.steps);
         }
         let mut formats = repeating::formats(self.hints.reads_cards());
@@ -337,8 +347,9 @@ impl Search<'_> {
             .into_iter()
             .find_map(|(clock, tracking)| {
                 let symbols = Symbols::of_edges(&signal, &clock.track(&signal, tracking))?;
-                let runs =
-                    (Eye::of(&symbols.values).opening() > 3.7).then(|| edges::runs_of(&symbols))?;
+                let is_clear = Eye::of(&symbols.values).opening() > 3.7
+                    && symbols.power_share(samples, &(0..symbols.values.len())) > MIN_RAW_SHARE;
+                let runs = is_clear.then(|| edges::runs_of(&symbols))?;
                 self.read_runs(samples, &runs, clock.chip, Keying::Amplitude)
             })
     }

@@ -50,9 +50,20 @@ pub(super) fn find(fine: &[f32], detections: &[Detection], read: Read) -> Option
     // One tag after another is no collision, and a collision does not give two IDs.
     let is_one_visit = known.iter().all(|(id, _)| *id == known[0].0);
     let is_second = opening > MIN_OPENING && dot(&rest, &rest) > MIN_SHARE * dot(&fine, &fine);
-    (is_second && is_one_visit).then(|| Condition::TwoTags {
+    // The aliases of one card's subcarrier look like two line codes too, but at odd clocks.
+    let is_credible = !known.is_empty() || has_usual_clock(&stronger) && has_usual_clock(&weaker);
+    (is_second && is_one_visit && is_credible).then(|| Condition::TwoTags {
         ids: known.into_iter().take(1).map(|(id, _)| id).collect(),
     })
+}
+
+/// True for RF/32 or RF/64, on either carrier.
+fn has_usual_clock(symbols: &Symbols) -> bool {
+    let all = symbols.span(&(0..symbols.values.len()));
+    let clock = (all.end - all.start) / symbols.values.len() as f32;
+    [32.0, 64.0]
+        .into_iter()
+        .any(|usual| (0.9..1.05).contains(&(clock / usual)))
 }
 
 /// The symbols of the clearest Manchester or biphase signal in `fine`, if they hold data.

@@ -25,6 +25,9 @@ const LEAVE: f32 = 0.35;
 /// Idle samples needed to measure the field's level: more than any bit of a command.
 const IDLE_SAMPLES: usize = 128;
 
+/// The cycles by which noise spreads equal periods: less than any command's 0 and 1 differ.
+const JITTER: f32 = 2.5;
+
 /// A segment of the envelope, and its place in the capture.
 #[derive(Clone, Copy)]
 pub(super) struct Window<'a> {
@@ -219,6 +222,23 @@ impl<'a> GapSequence<'a> {
     /// True if nothing like a gap comes within `len` cycles of a command that ends with `last`.
     pub(super) fn is_isolated(&self, last: Gap, len: usize) -> bool {
         self.is_idle_before(len) && self.is_idle_after(last, len)
+    }
+
+    /// True if the gaps up to `end` come as evenly as a clock's pulses, which carry no bits. The
+    /// recorder moves each edge by up to `resolution` cycles, and so makes two lengths of one.
+    pub(super) fn is_clock(&self, end: Time, resolution: f32) -> bool {
+        let next = |&gap: &Gap| self.after(gap, FIELD_OFF as f32);
+        let all = std::iter::successors(Some(self.first), next);
+        let gaps = Vec::from_iter(all.take_while(|gap| self.window.time(gap.start) < end));
+        // A T55xx's reset is three even gaps.
+        let [_, _, .., before, last] = gaps[..] else {
+            return false;
+        };
+        // A gate may cut the last pulse short.
+        let mut periods = periods(&gaps[..gaps.len() - 1]);
+        periods.push(last.start - before.start);
+        let (shortest, longest) = stats::extremes(&periods);
+        longest - shortest < resolution + JITTER
     }
 
     /// The command that `bits` make, from the first gap to `end`.

@@ -23,7 +23,7 @@ mod trace;
 
 use tagwire_core::{BitBurst, Frame, Protocol, Time};
 
-use builder::Exchange;
+use builder::{Exchange, FrameBuilder};
 use gap_detector::{BLOCK, GapDetector, MinMax};
 use gaps::{CYCLE_NANOS, GapSequence, Window};
 pub(crate) use synth::{FIELD, LOADED, synthesise};
@@ -141,6 +141,8 @@ pub(crate) struct Decoder {
     hitag: hitag::Session,
     trace: Trace,
     frame_count: u64,
+    /// The cycles from one of the recorder's samples to the next.
+    resolution: f32,
 }
 
 impl Decoder {
@@ -155,7 +157,14 @@ impl Decoder {
             hitag: hitag::Session::new(key),
             trace: Trace::default(),
             frame_count: 0,
+            resolution: 1.0,
         }
+    }
+
+    /// For an envelope that was made from `rate` samples a second.
+    pub(crate) fn recorded_at(self, rate: f64) -> Decoder {
+        let resolution = (1e9 / CYCLE_NANOS as f64 / rate) as f32;
+        Decoder { resolution, ..self }
     }
 
     /// Takes more of the envelope, at 125,000 samples a second and any scale, offset or polarity.
@@ -256,6 +265,13 @@ impl Decoder {
                     }
                     known => known.or_else(t55xx),
                 }
+            })
+            .filter(|exchange| {
+                let end = exchange.command.frame.end;
+                let has_id = |it: &FrameBuilder| it.frame.field("id").is_some();
+                recent.is_some()
+                    || exchange.reply.as_ref().is_some_and(has_id)
+                    || !end.is_some_and(|end| sequence.is_clock(end, self.resolution))
             })
     }
 

@@ -13,6 +13,9 @@ const WINDOW_CHIPS: [u8; 10] = [1, 0, 1, 1, 1, 1, 0, 0, 1, 1];
 const WINDOW: usize = WINDOW_CHIPS.len() / 2;
 const SLOT: usize = WINDOW + em_word::BITS;
 
+/// The fewest cycles in a bit: RF/32 on a fast carrier. A tone's edges can fit a word at less.
+pub(crate) const SHORTEST_BIT: f32 = 27.0;
+
 /// A word has few checks, so little may be guessed.
 const MAX_NEG_LOG_LIKELIHOOD: f32 = 1.5;
 

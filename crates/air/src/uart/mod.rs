@@ -133,6 +133,11 @@ impl Receiver {
         self.lock.map(|lock| lock.setting)
     }
 
+    /// The share by which the bits come faster than the setting says, once there is one.
+    pub fn clock_error(&self) -> Option<f64> {
+        (self.lock).map(|it| self.rate / it.samples_per_bit / f64::from(it.setting.baud) - 1.0)
+    }
+
     /// Lets `other`'s setting stand for this channel's, should that say too little to tell.
     pub fn learn_from(&mut self, other: &Receiver) {
         self.neighbour = self.neighbour.or(other.lock);

@@ -14,6 +14,9 @@ const SHORTEST_RECORDING: Duration = Duration::from_millis(35);
 /// A frame of 64 bits shows its cycle after this many, and the usual cards give their ID.
 const BITS_FOR_A_CYCLE: usize = 128;
 
+/// With fewer samples a second, the subcarriers of FSK and PSK may be lost.
+const SUBCARRIER_RATE: f64 = 44e3;
+
 /// A second carrier with less than this share of the reader's amplitude is weaker than most tags.
 const HARMLESS_LEVEL: f32 = 0.01;
 
@@ -200,10 +203,18 @@ impl Reception {
             );
             return warning(Cause::TooShort, message);
         }
-        if let Some(Some(period)) = modulation.filter(|_| self.longest_piece < BITS_FOR_A_CYCLE) {
+        // A steady wave repeats too, after any multiple of its period.
+        let is_unread = self.longest_piece < BITS_FOR_A_CYCLE && pulses.is_none();
+        if let Some(Some(period)) = modulation.filter(|_| is_unread) {
             let period = millis(period);
+            let other = match recording.sample_rate {
+                rate if rate < SUBCARRIER_RATE => format!(
+                    "At {rate:.0} samples a second, any card with FSK or PSK looks the same; record those at 192,000."
+                ),
+                _ => "Two cards with FSK or PSK at once look the same.".to_owned(),
+            };
             let message = format!(
-                "A signal repeats every {period:.1} ms, as a tag's does, but is too weak or too distorted to be read."
+                "A signal repeats every {period:.1} ms, as a tag's does, but is too weak or too distorted to be read. {other}"
             );
             return warning(Cause::LowSnr, message);
         }

@@ -299,6 +299,9 @@ fn describe(condition: &Condition, is_silent: bool) -> Option<String> {
         Condition::Alias { .. } => "the carrier is undersampled".into(),
         Condition::SecondCarrier { .. } => "there is a second carrier".into(),
         Condition::Beat { hertz } => format!("there is a tone of {hertz:.0} Hz"),
+        Condition::Pulses { hertz } if is_silent => {
+            format!("there is a steady wave of {hertz:.0} Hz")
+        }
         Condition::Hum { .. } => "there is mains hum".into(),
         Condition::TwoTags { .. } => "two tags talk at once".into(),
         Condition::PhaseModulation => "the modulation is in the carrier's phase".into(),

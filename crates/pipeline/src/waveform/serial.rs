@@ -16,6 +16,9 @@ const CLEAN_BYTES: usize = 12;
 /// ...or if it is not mostly errors, and shows no tag within this time.
 const DECISION_TIME: Duration = Duration::from_millis(500);
 
+/// A port's crystal keeps this close to a standard rate. Further off, the bits may be a tag's.
+const CLOCK_TOLERANCE: f64 = 0.012;
+
 /// Once this many symbols wait for an unclassified channel, they are released without it.
 const MAX_WAITING: usize = 256 * 1024;
 
@@ -205,7 +208,8 @@ impl Channel {
         // The first symbol is the setting.
         let errors = self.waiting.len() - 1 - bytes;
         let is_usual = |it: Setting| it.has_standard_rate() && (7..=8).contains(&it.data_bits);
-        let is_standard = self.receiver.setting().is_some_and(is_usual);
+        let is_standard = self.receiver.setting().is_some_and(is_usual)
+            && (self.receiver.clock_error()).is_some_and(|it| it.abs() < CLOCK_TOLERANCE);
         match self.tag_at {
             _ if is_standard && bytes >= CLEAN_BYTES && errors == 0 => Some(true),
             Some(_) => Some(false),

@@ -7,7 +7,10 @@
 pub(crate) mod fsk;
 pub(crate) mod nrz;
 
+use std::f32::consts::TAU;
 use std::ops::Range;
+
+use rustfft::num_complex::Complex32;
 
 use super::clock::DecimationPyramid;
 use super::stats::{dot, mean, mean_of, quantile};
@@ -106,6 +109,21 @@ impl Symbols {
                 / mean_of(all, |sample| (sample - centre).powi(2)).max(f32::MIN_POSITIVE)
         });
         shares.sum::<f32>() / symbols.len() as f32
+    }
+
+    /// True if the phase of `samples` at the bit rate jumps where the Manchester `bits` change, which
+    /// start at symbol `first`. That of a tone only drifts, though a clock beside it sees other bits.
+    pub(crate) fn has_phase_jumps(&self, samples: &[f32], first: usize, bits: &[u8]) -> bool {
+        let phasor = |bit: usize| {
+            let span = self.starts.get(first + bit..first + bit + 2)?;
+            let all = samples.get(span[0] as usize..span[1] as usize)?;
+            let turn = TAU / all.len() as f32;
+            let turned = |(at, &sample)| Complex32::from_polar(sample, turn * at as f32);
+            Some(all.iter().enumerate().map(turned).sum::<Complex32>())
+        };
+        let changes = (1..bits.len()).filter(|&bit| bits[bit] != bits[bit - 1]);
+        let likeness = changes.filter_map(|bit| Some((phasor(bit)? * phasor(bit - 1)?.conj()).re));
+        likeness.sum::<f32>() < 0.0
     }
 
     /// For each symbol, true if its shape in `signal` is unlike that of the others with its value.

@@ -156,8 +156,7 @@ pub(super) fn decode(sequence: &GapSequence<'_>, is_expected: bool) -> Option<Ex
             && match periods.len() {
                 // Nearly any three gaps are some command of one in four.
                 ..=2 => *downlink == Downlink::Fixed && is_isolated(),
-                3..=SHORT => is_isolated(),
-                _ => true,
+                _ => lengths.bits.len() > SHORT || is_isolated(),
             };
         (is_expected || is_evident).then_some((command, lengths))
     });

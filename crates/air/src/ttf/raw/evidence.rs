@@ -27,8 +27,10 @@ const CLEAR_SNR_DB: f64 = 9.0;
 /// ID, or a frame's worth of bits at just the rate of a tag's.
 pub fn proves_tag(frame: &Frame) -> bool {
     let is_long = matches!(&frame.wire, Wire::Bits(bits) if bits.len() >= 64);
-    let is_exact =
-        matches!(frame.field("clock"), Some(&Value::Real(it)) if has_usual_clock(it, EXACT_CLOCK));
+    // Behind a coupling capacitor a long level may end halfway through a bit, which halves the clock.
+    let repeats = frame.field("cycle_bits").is_some();
+    let is_exact = matches!(frame.field("clock"), Some(&Value::Real(it))
+        if has_usual_clock(it, EXACT_CLOCK) || repeats && has_usual_clock(2.0 * it, EXACT_CLOCK));
     frame.field("id").is_some() || frame.from == Sender::Tag && is_long && is_exact
 }
 

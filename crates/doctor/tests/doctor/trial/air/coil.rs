@@ -6,10 +6,9 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use tagwire_air::synth::Recording;
-use tagwire_air::{Decoder, Hints};
+use tagwire_air::{Decoder, Hints, Modulation};
 use tagwire_core::{
-    CaptureInfo, Channel, ChannelKind, Frame, SampleBlock, SampleRate, Samples, Sender,
-    WaveformInfo,
+    CaptureInfo, Channel, ChannelKind, Frame, SampleBlock, SampleRate, Samples, WaveformInfo,
 };
 use tagwire_doctor::{Cause, Doctor, Report};
 
@@ -361,8 +360,72 @@ fn noise_tones_and_pins_are_no_tag() {
             let sample = |at| (signal(f64::from(at) / rate) + 0.02 * normal(&mut rng)) as f32;
             let samples = (0..(0.3 * rate) as u32).map(sample).collect();
             let frames = examine(vec![samples], rate).frames;
-            let of_tag = frames.iter().find(|frame| frame.from == Sender::Tag);
-            assert_eq!(of_tag, None, "signal {index} at {rate}");
+            assert_eq!(frames.first(), None, "signal {index} at {rate}");
         }
     }
+}
+
+#[test]
+fn a_burst_of_a_clock_is_no_command_in_any_downlink() {
+    let mut rng = Rng::with_seed(3);
+    for rate in [8e3, 11_025.0, 44.1e3] {
+        for hertz in [1300.0, 1953.0, 2500.0] {
+            // As many pulses as commands have gaps, each burst alone.
+            for pulses in [4, 7, 8, 35, 39, 71] {
+                let sample = |at| {
+                    let phase = (f64::from(at) / rate - 0.02) * hertz;
+                    let is_low = (0.0..f64::from(pulses)).contains(&phase) && phase.fract() < 0.4;
+                    (f64::from(!is_low) + 0.01 * normal(&mut rng)) as f32
+                };
+                let len = rate * (0.04 + f64::from(pulses) / hertz);
+                let frames = examine(vec![(0..len as u32).map(sample).collect()], rate).frames;
+                assert_eq!(frames.first(), None, "{pulses} of {hertz} Hz at {rate}");
+            }
+        }
+    }
+}
+
+/// What a fifth of a second of `signal`, a function of the time, gives.
+fn bench(rate: f64, signal: impl Fn(f64) -> f64) -> Outcome {
+    let mut rng = Rng::with_seed(4);
+    let sample = |at| (signal(f64::from(at) / rate) + 0.01 * normal(&mut rng)) as f32;
+    examine(vec![(0..(0.2 * rate) as u32).map(sample).collect()], rate)
+}
+
+#[test]
+fn pulses_of_changing_width_are_no_em4100_of_zeros() {
+    for rate in [22_050.0, 96e3] {
+        let duty = |time: f64| 0.5 + 0.3 * (TAU * 30.5 * time).sin();
+        let Outcome { frames, .. } =
+            bench(rate, |time| f64::from((time * 1953.0).fract() < duty(time)));
+        assert_eq!(frames.first(), None, "at {rate}");
+    }
+}
+
+#[test]
+fn a_square_wave_is_neither_raw_bits_nor_a_weak_tag() {
+    for (hertz, duty) in [(440.0, 0.5), (3906.25, 0.3)] {
+        let Outcome { frames, report } =
+            bench(96e3, |time| f64::from((time * hertz).fract() < duty));
+        assert_eq!(frames.first(), None, "{hertz} Hz");
+        assert_eq!(alarms(&report), [Cause::NoTraffic], "{hertz} Hz");
+    }
+}
+
+#[test]
+fn one_fsk_card_that_is_sampled_too_slowly_is_not_two_tags() {
+    let recording = Recording {
+        duration: Some(Duration::from_millis(200)),
+        modulation: Some(Modulation::Fsk2a),
+        clock: Some(50),
+        ..Recording::default()
+    };
+    let tag = "raw:1D5559555569A9A555A59569".parse().unwrap();
+    let signal = recording.of(&[tag]).unwrap();
+    let means = signal
+        .samples
+        .chunks_exact(8)
+        .map(|it| it.iter().sum::<f32>() / 8.0);
+    let Outcome { report, .. } = examine(vec![means.collect()], signal.rate / 8.0);
+    assert!(!alarms(&report).contains(&Cause::TwoTags));
 }
