@@ -208,10 +208,11 @@ impl Decoder {
         };
         match (self.rate, held.first()) {
             (None, _) => self.start(proxmark_rate(&samples(0, RATE_DETECTION_SAMPLES as usize))),
-            (Some(rate), Some(first)) if self.may_be_quadrature() => {
-                if is_quadrature(&samples(0, usize::MAX), &samples(1, usize::MAX), rate) {
-                    self.start_quadrature(0, rate, first.first);
-                }
+            (Some(rate), Some(first))
+                if self.may_be_quadrature()
+                    && is_quadrature(&samples(0, usize::MAX), &samples(1, usize::MAX), rate) =>
+            {
+                self.start_quadrature(0, rate, first.first);
             }
             _ => {}
         }

@@ -209,6 +209,9 @@ causes! {
          measure its supply under load.";
     PlainText = "plain-text", "Cards or PINs cross the line in plain text",
         "Anyone at the cable can read them. Turn the secure channel on, with a key of your own.";
+    UnknownTag = "unknown-tag", "The tag's format is none that tagwire knows",
+        "If the reader accepts this tag, that is no fault: describe its format, and give that with \
+         --protocol-file. If it is a programmed T5577, check its clock, modulation and block count.";
     UnknownProtocol = "unknown-protocol", "The protocol is none that tagwire knows",
         "That is no fault. For more than messages and their timing, let `tagwire learn` \
          describe the protocol, and give the result with --protocol-file.";

@@ -29,11 +29,18 @@ pub(super) struct Reception {
     pieces: Evidence,
     longest_piece: usize,
     commands: Evidence,
+    has_known_family: bool,
+    /// What is known of the bits of no known family, in words.
+    unknown: Option<String>,
 }
 
 impl Reception {
     pub(super) fn observe(&mut self, frame: &Frame) {
         let is_whole = frame.protocol != Protocol::Raw || frame.field("cycle_bits").is_some();
+        self.has_known_family |= frame.protocol != Protocol::Raw;
+        if frame.protocol == Protocol::Raw && frame.from == Sender::Tag && self.whole.count == 0 {
+            self.unknown = describe_bits(frame);
+        }
         match &frame.wire {
             _ if frame.from == Sender::Reader => self.commands.add(frame),
             Wire::Bits(bits) if !is_whole => {
@@ -59,6 +66,10 @@ impl Reception {
         if self.whole.count == 0 && !is_explained {
             let longest = recordings.iter().max_by_key(|it| it.duration);
             found.extend(longest.and_then(|it| self.absence(it)));
+        }
+        if !self.has_known_family && found.iter().all(|it| it.1 == Severity::Note) {
+            let note = |message| (Cause::UnknownTag, Severity::Note, message);
+            found.extend(self.unknown.clone().map(note));
         }
         found.sort_by_key(|it| (it.0, std::cmp::Reverse(it.1)));
         found.dedup_by_key(|it| it.0);
@@ -238,6 +249,18 @@ impl Reception {
         };
         warning(Cause::NoTraffic, message)
     }
+}
+
+/// How the `raw` bits of `frame` were sent. Typed bits do not say.
+fn describe_bits(frame: &Frame) -> Option<String> {
+    let (modulation, clock) = (frame.field("modulation")?, frame.field("clock")?);
+    let cycle = match frame.field("cycle_bits") {
+        Some(bits) => format!("repeat after {bits}"),
+        None => "were not seen to repeat, so they may also be damaged".to_owned(),
+    };
+    Some(format!(
+        "A tag is heard, but no known format gives it an ID. Its bits read as {modulation} at RF/{clock}, and {cycle}."
+    ))
 }
 
 fn frequency(hertz: f64) -> String {

@@ -18,7 +18,8 @@ use tagwire_doctor::Cause;
 use crate::support::{dissect, talk};
 
 /// The causes that have tests of their own, and no trial.
-const UNSTAGED: &str = "second-carrier two-tags undersampled hum no-tag-answers too-short";
+const UNSTAGED: &str =
+    "second-carrier two-tags undersampled hum no-tag-answers too-short unknown-tag";
 
 /// The causes that a trial can have.
 pub(crate) fn causes() -> impl Iterator<Item = Cause> {

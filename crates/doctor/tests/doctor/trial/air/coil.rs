@@ -429,3 +429,19 @@ fn one_fsk_card_that_is_sampled_too_slowly_is_not_two_tags() {
     let Outcome { report, .. } = examine(vec![means.collect()], signal.rate / 8.0);
     assert!(!alarms(&report).contains(&Cause::TwoTags));
 }
+
+#[test]
+fn a_tag_without_an_id_gets_a_note_and_one_with_an_id_does_not() {
+    let note = |tag: &str| {
+        let signal = Recording::default().of(&[tag.parse().unwrap()]).unwrap();
+        let Outcome { report, .. } = examine(vec![signal.samples], signal.rate);
+        assert_eq!(alarms(&report), []);
+        let mut diagnoses = report.diagnoses.into_iter();
+        diagnoses.find(|it| it.cause == Cause::UnknownTag)
+    };
+    assert_says(
+        &note("raw:C0FFEE4212345678").unwrap().message,
+        "repeat after 64",
+    );
+    assert!(note(EM4100).is_none());
+}
