@@ -131,6 +131,8 @@ pub struct Frame {
     pub blanks: Marks,
     /// Whether [`Frame::mask_secrets`] has wiped the secrets.
     pub masked: bool,
+    /// Whether a checkpoint comes just before it, as where exchanges were cut away or a file was rotated.
+    pub follows_checkpoint: bool,
     /// The dissector's state before this frame, which only the dissector can read.
     pub context: u32,
     /// Its meaning.
@@ -181,6 +183,7 @@ impl Frame {
             secret: Marks::default(),
             blanks: Marks::default(),
             masked: false,
+            follows_checkpoint: false,
             context: 0,
             fields: Vec::new(),
             findings: Vec::new(),

@@ -6,6 +6,7 @@ use tagwire_core::{CaptureInfo, Frame, Protocol, Severity, Wire};
 use tagwire_host::Detection;
 
 use crate::capture_boundary::{CaptureBoundary, HeldFrame};
+use crate::cuts::Cuts;
 use crate::diagnosis::{Evidence, triage};
 use crate::exchange::{Exchanges, PairedFrame};
 use crate::findings::Findings;
@@ -26,6 +27,7 @@ pub struct Doctor {
     exchanges: Exchanges,
     counters: Counters,
     boundary: CaptureBoundary,
+    cuts: Cuts,
     line: LineChecks,
     radio: RadioChecks,
     findings: Findings,
@@ -96,6 +98,10 @@ impl Doctor {
         if matches!(frame.wire, Wire::Bits(_)) {
             self.findings.observe(frame);
         } else {
+            if self.cuts.precede(frame) {
+                self.line.cut();
+                self.tags.deafness.cut();
+            }
             let (is_held, released) = self.boundary.hold_back(&paired);
             let mut examine = |paired: &PairedFrame| {
                 self.line.observe(paired);

@@ -23,6 +23,7 @@
 mod advice;
 mod capture_boundary;
 mod cause;
+mod cuts;
 mod diagnosis;
 mod doctor;
 mod episode;

@@ -77,6 +77,13 @@ impl LineChecks {
         self.bus.observe(paired, is_corrupted);
     }
 
+    /// Traffic may be missing here.
+    pub(crate) fn cut(&mut self) {
+        self.taps.is_cut = true;
+        self.outages.cut();
+        self.bus.cut();
+    }
+
     /// Returns how many requests only tried whether a reader has that address.
     pub(crate) fn diagnose(&self, baud: Option<u32>, out: &mut Vec<Candidate>) -> u64 {
         let is_baud_mismatch = self.baud_mismatch.diagnose(baud, out);

@@ -98,6 +98,15 @@ impl Outages {
         }
     }
 
+    /// The replies that were left out may have ended a run.
+    pub(super) fn cut(&mut self) {
+        for runs in [&mut self.unanswered, &mut self.unasked] {
+            if runs.current.count < RUN {
+                runs.current.clear();
+            }
+        }
+    }
+
     /// One silent reader among several is not the link's fault.
     fn is_whole_line(&self) -> bool {
         self.missed.len() >= self.alive.len().min(2)

@@ -15,6 +15,8 @@ pub(super) struct Taps {
     swapped: Evidence,
     has_requests: bool,
     has_replies: bool,
+    /// True if traffic was left out of the capture, perhaps every exchange that has a reply.
+    pub(super) is_cut: bool,
     unanswered: Evidence,
     unasked: Evidence,
     is_one_wire: bool,
@@ -78,7 +80,7 @@ impl Taps {
     }
 
     fn missing_replies(&self) -> Option<Candidate> {
-        if self.has_replies || self.unanswered.count < ENOUGH {
+        if self.has_replies || self.is_cut || self.unanswered.count < ENOUGH {
             return None;
         }
         let message = format!(

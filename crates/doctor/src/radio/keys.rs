@@ -29,6 +29,8 @@ pub(super) struct Keys {
     fallbacks: u64,
     /// Refusals of a login that the same tag also took.
     intermittent_refusals: u64,
+    /// Those of them after which the tag was gone.
+    departures: u64,
     /// The fingerprint of the last login, if that was refused.
     refused: Option<u64>,
     /// The fingerprint of the ID that each reader reported last.
@@ -99,7 +101,11 @@ impl Keys {
                     "the tag gave its ID before and after, but did not answer the login";
                 self.unanswered_login = Some((unanswered_login, request.fingerprint));
             }
-            StatusClass::NoTag => self.refused = None,
+            StatusClass::NoTag => {
+                let tag = self.tags.get(&request.exchange.node).copied();
+                let pair = (tag.zip(self.refused.take())).and_then(|it| self.pairs.get(&it));
+                self.departures += u64::from(pair.is_some_and(|it| it.has_succeeded));
+            }
             _ => {}
         }
     }
@@ -130,7 +136,7 @@ impl Keys {
         let intermittent_refusals = if is_tag_weak || self.has_unanswered_logins {
             self.intermittent_refusals
         } else {
-            0
+            self.departures
         };
         let lasting = evidence
             .count

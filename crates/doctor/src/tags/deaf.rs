@@ -119,6 +119,16 @@ impl Deafness {
         silence.replies = None;
     }
 
+    /// What was left out of the capture may have held reads, so each silence starts anew.
+    pub(crate) fn cut(&mut self) {
+        for reader in self.readers.values_mut() {
+            reader.last = None;
+            if reader.current.chance(false) >= UNLIKELY {
+                (reader.current.during, reader.current.replies) = (Exposure::default(), None);
+            }
+        }
+    }
+
     pub(crate) fn diagnose(&self) -> Option<Candidate> {
         let is_alone = self.readers.len() == 1;
         let (mut evidence, mut sentences) = (Evidence::default(), Vec::new());

@@ -356,10 +356,37 @@ fn with_pauses(every: usize, pauses: &[f64]) -> Report {
 fn a_host_that_polls_on_demand_or_in_batches_has_no_stall() {
     assert_eq!(alarms(&with_pauses(400, &[9.0, 4.0])), [Cause::HostStall]);
     assert_eq!(with_pauses(10, &[5.0; 20]).diagnoses, []);
+    assert_eq!(alarms(&with_pauses(70, &[30.0, 12.0])), []);
+    let irregular = [[0.5, 6.0, 2.0, 9.0].repeat(10), vec![100.0]].concat();
+    assert_eq!(alarms(&with_pauses(2, &irregular)), []);
     assert_eq!(
         with_pauses(100, &[40.0, 12.0, 95.0]).severity(),
         Some(Severity::Note)
     );
+}
+
+/// Two readers, of which the first never answers `set_output` within the host's `wait`.
+fn with_unanswered_command(wait: f64) -> Report {
+    let (mut records, mut now) = (Vec::new(), 0.0);
+    for _ in 0..30 {
+        records.push(chunk(now, Direction::Host, &rmxx1(3, None)[2]));
+        now += wait;
+        for node in [3, 9] {
+            let [poll, found, ..] = rmxx1(node, None);
+            records.push(chunk(now, Direction::Host, &poll));
+            records.push(chunk(now + 0.022, Direction::Reader, &found));
+            now += 0.05;
+        }
+    }
+    judge(&dissect(&records), None)
+}
+
+#[test]
+fn a_command_that_is_given_up_at_once_is_no_silent_reader() {
+    let hurried = with_unanswered_command(0.025);
+    assert_eq!(alarms(&hurried), [Cause::ShortTimeout]);
+    assert!(hurried.diagnoses[0].message.contains("of set_output"));
+    assert!(!alarms(&with_unanswered_command(0.5)).contains(&Cause::ShortTimeout));
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod accuracy;
 mod alarms;
 mod bounds;
 mod bus;
+mod cuts;
 mod memory;
 mod no_tag;
 mod redaction;

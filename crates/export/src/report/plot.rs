@@ -7,7 +7,7 @@ use std::time::Duration;
 use maud::{Markup, html};
 use tagwire_core::Time;
 use tagwire_doctor::format::{counted, duration};
-use tagwire_doctor::{Bin, Bucket, Diagnosis, Report};
+use tagwire_doctor::{Bin, Bucket, Diagnosis, Episode, Report};
 
 use super::times;
 
@@ -153,14 +153,14 @@ fn ticks(report: &Report) -> Vec<(f64, String)> {
         .collect()
 }
 
-/// From when to when a diagnosis was seen.
-fn span(report: &Report, diagnosis: &Diagnosis) -> Option<Markup> {
+/// From when to when an episode of a diagnosis lasted.
+fn span(report: &Report, diagnosis: &Diagnosis, episode: &Episode) -> Option<Markup> {
     const MIN_WIDTH: f64 = 0.006;
     let start = report.statistics.timeline.start?;
     let place = |time: Time| time.since(start).as_secs_f64() / axis_length(report);
     let (from, to) = (
-        place(diagnosis.first?).min(1.0 - MIN_WIDTH),
-        place(diagnosis.last?),
+        place(episode.first?).min(1.0 - MIN_WIDTH),
+        place(episode.last?),
     );
     Some(html! {
         rect.span.(diagnosis.severity) x=(percent(from)) y="0" width=(percent((to - from).max(MIN_WIDTH))) height=(SPAN_HEIGHT) rx="2" {}
@@ -190,8 +190,16 @@ pub(super) fn timeline(report: &Report) -> Markup {
         }
     }
     for diagnosis in &report.diagnoses {
-        if let Some(span) = span(report, diagnosis) {
-            plot.add(diagnosis.cause.title(), "", SPAN_HEIGHT, span);
+        let spans = Vec::from_iter(
+            diagnosis
+                .episodes
+                .iter()
+                .filter_map(|it| span(report, diagnosis, it)),
+        );
+        if !spans.is_empty() {
+            let row = html! { @for span in spans { (span) } };
+            let place = diagnosis.place().unwrap_or_default();
+            plot.add(diagnosis.cause.title(), &place, SPAN_HEIGHT, row);
         }
     }
     let step = match timeline.start {

@@ -115,6 +115,7 @@ pub(crate) struct Engine<D: ProtocolDissector> {
     /// How many bytes and events have come.
     arrived: u64,
     comments: Vec<String>,
+    follows_checkpoint: bool,
     reorder: ReorderQueue<D::Info>,
     pending: PendingFrames,
     now: Option<Time>,
@@ -130,6 +131,7 @@ impl<D: ProtocolDissector> Engine<D> {
             events: VecDeque::new(),
             arrived: 0,
             comments: Vec::new(),
+            follows_checkpoint: false,
             reorder: ReorderQueue::new(),
             pending: PendingFrames::new(setup.reply_timeout, setup.frames_before),
             now: None,
@@ -232,6 +234,7 @@ impl<D: ProtocolDissector> Engine<D> {
         if !self.comments.is_empty() {
             frame.comments = std::mem::take(&mut self.comments);
         }
+        frame.follows_checkpoint = std::mem::take(&mut self.follows_checkpoint);
         let turn = self.dissector.classify(&mut frame, &info);
         self.reorder.push(Packet { frame, turn, info });
         true
@@ -281,6 +284,7 @@ impl<D: ProtocolDissector> Engine<D> {
         }
         self.dispatch(event.time, true);
         if let LineEvent::Checkpoint(text) = &event.kind {
+            self.follows_checkpoint = true;
             return Checkpoint::parse(text)
                 .iter()
                 .for_each(|checkpoint| self.dissector.restore(checkpoint));

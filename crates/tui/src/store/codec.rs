@@ -53,6 +53,7 @@ impl Encoder {
             secret,
             blanks,
             masked,
+            follows_checkpoint,
             context,
             fields,
             findings,
@@ -72,6 +73,7 @@ impl Encoder {
             *from as u8,
             *recorded_as as u8,
             u8::from(*masked),
+            u8::from(*follows_checkpoint),
         ]);
         self.word(name);
         self.number(source.0.into());
@@ -256,6 +258,7 @@ impl<'a> Decoder<'a> {
             from: Sender::ALL[self.index()],
             recorded_as: DIRECTIONS[self.index()],
             masked: self.index() == 1,
+            follows_checkpoint: self.index() == 1,
             name: self.word(),
             source: SourceId(self.number() as u16),
             context: self.number() as u32,

@@ -118,6 +118,10 @@ pub(super) struct Damage {
     incidents: Incidents,
     /// How many transmissions each sender made.
     sent: BTreeMap<Source, u64>,
+    /// True if the last request had no valid reply in time.
+    is_reply_owed: bool,
+    /// How many incidents of each kind followed such a request.
+    after_timeout: BTreeMap<(Source, Shape), u64>,
 }
 
 impl Damage {
@@ -135,7 +139,15 @@ impl Damage {
                 .entry((incident.source, incident.shape))
                 .or_default();
             evidence.add_episode(incident.stamp.episode(), incident.source.node());
+            *(self.after_timeout.entry((incident.source, incident.shape))).or_default() +=
+                u64::from(self.is_reply_owed);
         }
+        self.is_reply_owed = transaction.answer.is_none() || transaction.is_late();
+    }
+
+    /// Takes the kinds of incident out that mostly follow an unanswered request: its late reply may have caused them.
+    pub(super) fn excuse_late_replies(&self, noise: &mut Incidents) {
+        noise.retain(|kind, all| 2 * self.after_timeout.get(kind).unwrap_or(&0) <= all.count);
     }
 
     /// How many transmissions `source` made; for all senders, how many requests there were.

@@ -14,21 +14,24 @@ mod stall;
 mod timeout;
 mod transaction;
 mod transmission;
+mod unawaited;
 mod wording;
 
 use tagwire_core::Protocol;
 
+use crate::Cause;
 use crate::diagnosis::Candidate;
 use crate::exchange::PairedFrame;
 pub(super) use shape::lacks_one_byte;
 use transaction::{Transaction, Transactions};
-use transmission::Transmission;
+use transmission::{Kind, Stamp, Transmission};
 pub(super) use wording::Leftover;
 
 #[derive(Clone, Default)]
 struct Checks {
     damage: damage::Damage,
     timeouts: timeout::Timeouts,
+    unawaited: unawaited::Unawaited,
     replies: replies::Replies,
     restarts: restart::Restarts,
     stalls: stall::Stalls,
@@ -40,10 +43,14 @@ impl Checks {
         self.damage.observe(transaction);
         if transaction.has_request() {
             self.timeouts.observe(transaction);
+            self.unawaited.observe(transaction);
             self.replies.observe(transaction, self.timeouts.slow_reply);
             self.restarts.observe(transaction);
             self.rotation.observe(transaction);
             self.stalls.observe(transaction, self.rotation.readers());
+        } else {
+            self.replies.interrupt();
+            self.rotation.interrupt();
         }
     }
 }
@@ -88,6 +95,20 @@ impl Bus {
         }
     }
 
+    /// Traffic may be missing here.
+    pub(super) fn cut(&mut self) {
+        let mut push = |transmission: &Transmission| {
+            (self.transactions.push(transmission)).inspect(|it| self.checks.observe(it));
+        };
+        self.generic.cut(&mut push);
+        push(&Transmission {
+            kind: Kind::Interruption,
+            bytes: &[],
+            stamp: Stamp::default(),
+            reader: None,
+        });
+    }
+
     pub(super) fn diagnose(&self, out: &mut Vec<Candidate>) -> Summary {
         let Bus {
             mut generic,
@@ -111,7 +132,17 @@ impl Bus {
         let mut leftover = checks
             .damage
             .diagnose(&checks.timeouts, is_described, &mut found);
-        checks.replies.diagnose(&checks.restarts, &mut found);
+        let has_timeout =
+            |found: &[Candidate]| found.iter().any(|it| it.cause() == Cause::ShortTimeout);
+        if !has_timeout(&found) {
+            found.extend(checks.unawaited.diagnose());
+        }
+        // A reader that is still busy with a late reply misses a request or two.
+        let is_hurried = has_timeout(&found);
+        if is_hurried {
+            checks.restarts.forget_brief_outages();
+        }
+        (checks.replies).diagnose(&checks.restarts, is_hurried, &mut found);
         found.extend(checks.restarts.diagnose());
         found.extend(checks.stalls.diagnose());
         found.extend(checks.rotation.diagnose(&checks.replies));

@@ -85,6 +85,15 @@ impl Replies {
         }
     }
 
+    /// A reader may have answered in a hole of the recording.
+    pub(super) fn interrupt(&mut self) {
+        let is_doubtful = |node: &&mut Node| node.answered > 0 && !node.is_silent();
+        for node in self.nodes.values_mut().filter(is_doubtful) {
+            node.missed_turns = 0;
+            node.silence.clear();
+        }
+    }
+
     /// How many requests went to addresses that were only tried, if so many were that it is a scan.
     pub(super) fn probes(&self) -> u64 {
         let tried =
@@ -95,8 +104,9 @@ impl Replies {
         }
     }
 
-    pub(super) fn diagnose(&self, restarts: &Restarts, out: &mut Vec<Candidate>) {
-        out.extend(self.silent(restarts));
+    /// If the host `is_hurried`, a request that is missed now and then is no fault of the reader's.
+    pub(super) fn diagnose(&self, restarts: &Restarts, is_hurried: bool, out: &mut Vec<Candidate>) {
+        out.extend(self.silent(restarts, is_hurried));
         out.extend(self.slow());
     }
 
@@ -134,10 +144,13 @@ impl Replies {
             && share(node.missed.count, node.asked) >= (8.0 * others_share).max(0.1)
     }
 
-    fn silence_of(&self, node: &Node) -> Option<(Evidence, String)> {
+    fn silence_of(&self, node: &Node, is_hurried: bool) -> Option<(Evidence, String)> {
         let current = node.is_silent().then_some(&node.silence);
         let evidence = Evidence::sum(current.into_iter().chain([&node.past_silences]));
-        if node.missed.count > evidence.count + evidence.count / 10 && self.is_intermittent(node) {
+        if node.missed.count > evidence.count + evidence.count / 10
+            && !is_hurried
+            && self.is_intermittent(node)
+        {
             let missed = rate(node.missed.count, node.asked, "request");
             return Some((node.missed.clone(), format!("missed {missed}")));
         }
@@ -154,10 +167,10 @@ impl Replies {
         Some((evidence, phrase))
     }
 
-    fn silent(&self, restarts: &Restarts) -> Option<Candidate> {
+    fn silent(&self, restarts: &Restarts, is_hurried: bool) -> Option<Candidate> {
         let unexplained = |address, node: &Node| {
             let is_explained = node.missed.count < 2 * restarts.explained(address);
-            self.silence_of(node).filter(|_| !is_explained)
+            self.silence_of(node, is_hurried).filter(|_| !is_explained)
         };
         let (evidence, phrases) = self
             .gather(unexplained)

@@ -22,6 +22,8 @@ const JUST_BEFORE: Duration = Duration::from_millis(300);
 const RESTART: Range<Duration> = Duration::from_millis(100)..Duration::from_secs(60);
 /// A trigger comes before at least this share of a reader's outages.
 const MOSTLY: f64 = 0.6;
+/// A reader that is busy misses at most this many requests in a row.
+const BRIEF: u64 = 3;
 /// How many triggers are counted for the line and for one reader, and how many lengths are kept.
 const MOST_TRIGGERS: usize = 1024;
 const MOST_SUSPECTS: usize = 24;
@@ -148,6 +150,11 @@ impl Restarts {
             // A reader that the host has restarted is not at fault.
             node.has_answered = node.outage.is_some();
         }
+    }
+
+    /// Leaves out the readers whose outages are no longer than those of a busy one.
+    pub(super) fn forget_brief_outages(&mut self) {
+        (self.nodes).retain(|_, node| node.missed.count > BRIEF * node.outages);
     }
 
     /// What comes before a reader's outages far more often than by chance: the trigger, how many

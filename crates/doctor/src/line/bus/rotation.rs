@@ -58,6 +58,9 @@ pub(super) struct Rotation {
     nodes: BTreeMap<u8, Node>,
     readers: u64,
     step: u64,
+    /// The step at the last hole in the recording.
+    hole: u64,
+    follows_hole: bool,
     last_node: Option<u8>,
     now: Stamp,
 }
@@ -73,13 +76,17 @@ impl Rotation {
         let is_idle_poll = transaction.is_poll && !has_tag && self.readers == 2;
         self.step += u64::from(is_return || is_idle_poll);
         self.now = transaction.stamp;
+        if std::mem::take(&mut self.follows_hole) {
+            let is_doubtful = |node: &&mut Node| node.last_step == self.hole;
+            (self.nodes.values_mut().filter(is_doubtful)).for_each(|node| node.last = self.now);
+        }
         let node = self.nodes.entry(address).or_default();
         if let Some(episode) = node.absence(self.step, &self.now) {
             node.absences.add_episode(episode, Some(address));
             node.longest_absence = node
                 .longest_absence
                 .max(episode.length().unwrap_or_default());
-        } else if is_return && node.last_step > 0 {
+        } else if is_return && node.last_step > self.hole {
             let steps = self.step - node.last_step;
             (node.rounds, node.steps) = (node.rounds + 1, node.steps + steps);
             node.longest = node.longest.max(steps);
@@ -94,6 +101,16 @@ impl Rotation {
         node.has_read_tag |= has_tag;
         if transaction.answer.is_some() && !std::mem::replace(&mut node.has_answered, true) {
             self.readers += 1;
+        }
+    }
+
+    /// A reader may have been polled in a hole of the recording, so its absence starts anew.
+    pub(super) fn interrupt(&mut self) {
+        (self.hole, self.follows_hole) = (self.step, true);
+        for node in self.nodes.values_mut() {
+            if node.absence(self.step, &self.now).is_none() {
+                node.last_step = self.step;
+            }
         }
     }
 

@@ -17,6 +17,8 @@ const RARE: u64 = 50;
 /// Before it, the host has repeated this many requests for each reader, and `STEADY` in all.
 const STEADY_PER_READER: u64 = 8;
 const STEADY: u64 = 30;
+/// A host that often pauses for this long keeps to no schedule.
+const LEISURELY: Duration = Duration::from_secs(4);
 /// A host may well wait this long for a gate or a door.
 const LONGEST_DWELL: Duration = Duration::from_secs(10);
 
@@ -129,7 +131,7 @@ impl Stalls {
         let is_dwell = self.after_tag == count
             && self.longest <= LONGEST_DWELL.min(self.shortest + self.shortest / 4)
             && (count > 1 || self.longest <= LONGEST_DWELL / 2);
-        let is_on_demand = count >= 3 && self.stalled > self.running;
+        let is_on_demand = count >= 2 && self.stalled > self.running || self.usual() > LEISURELY;
         let candidate = match is_dwell || is_on_demand {
             true => (self
                 .evidence

@@ -266,12 +266,16 @@ impl Transactions {
         }
         // After a damaged request, a reply may as well be to that.
         let follows_damage = last.incidents.iter().any(|it| it.shape != Shape::Stray);
+        // One tap keeps the replies in order, whatever its adapter's delay.
+        let since = (earlier.iter().rev()).take_while(|it| it.request.node != reply.node);
+        let follows_later_reply = since.chain([&*last]).any(|it| it.answer.is_some());
         let asked = (earlier.iter_mut().rev()).find(|it| it.request.node == reply.node);
         if let Some(asked) = asked.filter(|it| it.is_missed() && !follows_damage) {
             asked.answer = answer;
-            if asked
-                .next
-                .is_none_or(|(_, next)| stamp.start.is_none() || is_overtaken(&stamp, &next))
+            if follows_later_reply
+                || asked
+                    .next
+                    .is_none_or(|(_, next)| stamp.start.is_none() || is_overtaken(&stamp, &next))
             {
                 asked.report(asked.source(), Shape::Late, stamp);
             }

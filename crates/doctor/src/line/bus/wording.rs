@@ -80,7 +80,7 @@ impl Damage {
         is_described: bool,
         out: &mut Vec<Candidate>,
     ) -> Leftover {
-        let verdict = self.verdict();
+        let mut verdict = self.verdict();
         let mut causes = BTreeMap::<Cause, Vec<_>>::new();
         for (mechanism, attribution) in &verdict.causes {
             causes
@@ -108,7 +108,11 @@ impl Damage {
                 None => candidate,
             }));
         }
-        self.leftover(verdict, is_described)
+        let is_hurried = out.iter().any(|it| it.cause() == Cause::ShortTimeout);
+        if is_hurried {
+            self.excuse_late_replies(&mut verdict.noise);
+        }
+        self.leftover(verdict, is_described, is_hurried)
     }
 
     fn floating(&self, attribution: &Attribution) -> Candidate {
@@ -159,7 +163,7 @@ impl Damage {
         }
     }
 
-    fn leftover(&self, mut verdict: Verdict, is_described: bool) -> Leftover {
+    fn leftover(&self, mut verdict: Verdict, is_described: bool, is_hurried: bool) -> Leftover {
         // A collision leaves any shape now and then.
         let collided = verdict
             .causes
@@ -184,7 +188,8 @@ impl Damage {
             evidence.clear();
         }
         Leftover {
-            evidence: (!verdict.causes.is_empty() || !is_described).then_some(evidence),
+            evidence: (!verdict.causes.is_empty() || !is_described || is_hurried)
+                .then_some(evidence),
             transmissions: 2 * self.sent(None),
             nodes: outliers.iter().filter_map(|it| it.node()).collect(),
             place: (!outliers.is_empty()).then(|| {
@@ -231,4 +236,9 @@ fn explain_damage(candidate: Candidate) -> Candidate {
         .explains(CONFUSION, count)
         .explains(&[Cause::LinkLost, Cause::BlockDelay], 2 * count)
         .explains(&[Cause::SlowReply], count / 10)
+        // Garbage passes an 8-bit checksum now and then, with any status.
+        .explains(
+            &[Cause::ReaderFault, Cause::AntennaOverload, Cause::WrongKey],
+            count / 100,
+        )
 }

@@ -17,7 +17,7 @@ use tagwire_doctor::Cause;
 
 use crate::support::{dissect, talk};
 
-/// The causes that have tests of their own, and no trial.
+/// The causes that have no trial. `air/coil.rs` tests each.
 const UNSTAGED: &str =
     "second-carrier two-tags undersampled hum no-tag-answers too-short unknown-tag";
 

@@ -106,6 +106,16 @@ impl Segmenter {
         self.drain(0, sink);
     }
 
+    /// Gives out what came before a hole. Too few bytes to learn from cost no attempt.
+    pub(super) fn cut(&mut self, sink: Sink) {
+        if self.pattern.is_some() || self.attempts >= MOST_ATTEMPTS {
+            self.drain(0, sink);
+        } else if !self.bytes.is_empty() {
+            self.finish(sink);
+            self.attempts -= 1;
+        }
+    }
+
     /// What a diagnosis that names addresses rests on.
     pub(super) fn caveat(&self) -> Option<String> {
         let place = match self.pattern.as_ref()?.address? {

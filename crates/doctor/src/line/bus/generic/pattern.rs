@@ -110,7 +110,12 @@ fn common_prefix(a: &[u8], b: &[u8]) -> usize {
 /// The polls among `requests`, and where they hold the address if there are several.
 fn polls<'a>(requests: &[(&'a [u8], usize)]) -> Option<(Vec<&'a [u8]>, Option<Address>)> {
     // On one wire a reply may be as frequent as its poll, but it is seldom shorter.
-    let most = requests.first()?.1;
+    // A reply that two readers send is twice as frequent, so a bus is measured by the runner-up.
+    let top = requests.first()?.1;
+    let most = match requests.len() >= 2 * FEWEST_READERS {
+        true => requests[1].1.max(top / 2),
+        false => top,
+    };
     let (first, _) = *requests
         .iter()
         .filter(|it| 10 * it.1 >= 8 * most)
