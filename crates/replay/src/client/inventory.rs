@@ -20,6 +20,9 @@ const TAG_TIMEOUT: Duration = Duration::from_millis(500);
 const MAX_TAGS: usize = 64;
 /// A tag that tells no ID is taken to be absent if so many pages fail before any is read.
 const MAX_FIRST_FAILURES: usize = 4;
+/// A weak tag misses commands, so a page is asked for this often, and a lost tag is sought this often.
+const READ_TRIES: usize = 2;
+const SELECT_TRIES: usize = 4;
 
 type Values = Vec<(&'static str, Value)>;
 
@@ -34,8 +37,10 @@ pub struct TagContents {
     pub config: Values,
     /// Each page that could be read. Keys and passwords are not asked for.
     pub pages: Vec<(usize, Value)>,
-    /// The pages that the tag refused, or does not have.
+    /// The pages that the tag refused, does not have, or did not hear asked for.
     pub unread: Vec<usize>,
+    /// True if it stopped answering before its last page.
+    pub is_lost: bool,
 }
 
 impl TagContents {
@@ -205,9 +210,22 @@ impl Inventory<'_> {
                 Some((select, id)) => self.ask(select, &vec![("id", id.clone())])?,
                 None => None,
             };
+            if select.is_some() && selected.is_none() {
+                continue;
+            }
             return Ok([found].into_iter().chain(selected).collect());
         }
         Ok(Vec::new())
+    }
+
+    /// Whether the tag with `id` is selected anew. One without an ID needs no selection.
+    fn select_again(&mut self, family: Family, id: Option<&Value>) -> Result<bool, Error> {
+        for _ in 0..SELECT_TRIES {
+            if id.is_none() || self.select(family)?.first().and_then(|it| it.field("id")) == id {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn read_family(&mut self, family: Family, tags: &mut Vec<TagContents>) -> Result<(), Error> {
@@ -265,7 +283,15 @@ impl Inventory<'_> {
         };
         let count = family.maps(chip).map(|it| 1 << it.address_bits).max();
         for page in (0..count.unwrap_or(0)).filter(|it| !family.is_secret_on(chip, *it)) {
-            let reply = self.ask(read, &vec![(address.name, Value::Number(page as i64))])?;
+            let (values, mut reply) = (vec![(address.name, Value::Number(page as i64))], None);
+            for _ in 0..READ_TRIES {
+                reply = self.ask(read, &values)?;
+                // A tag that refuses a page is no longer selected.
+                tag.is_lost = reply.is_none() && !self.select_again(family, tag.id.as_ref())?;
+                if reply.is_some() || tag.is_lost {
+                    break;
+                }
+            }
             match reply.as_ref().and_then(|it| Some((it, it.field("data")?))) {
                 Some((reply, data)) => {
                     tag.pages.push((page, data.clone()));
@@ -274,12 +300,7 @@ impl Inventory<'_> {
                 None => tag.unread.push(page),
             }
             let is_absent = tag.pages.is_empty() && tag.unread.len() >= MAX_FIRST_FAILURES;
-            // A tag that refuses a page is no longer selected.
-            let is_lost = reply.is_none() && tag.id.is_some() && {
-                let again = self.select(family)?;
-                again.first().and_then(|it| it.field("id")) != tag.id.as_ref()
-            };
-            if is_absent || is_lost {
+            if is_absent || tag.is_lost {
                 break;
             }
         }

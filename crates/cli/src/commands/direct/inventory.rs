@@ -101,11 +101,10 @@ impl Details {
                 let _ = writeln!(text, "          page {:<3}{}", row[0].0, words.join(" "));
             }
             if !tag.unread.is_empty() {
-                let _ = writeln!(
-                    text,
-                    "          protected or absent: pages {}",
-                    ranges(&tag.unread)
-                );
+                let _ = writeln!(text, "          not read: pages {}", ranges(&tag.unread));
+            }
+            if tag.is_lost {
+                text += "          it stopped answering here: hold it closer, and try again\n";
             }
         }
         if self.tags.as_ref().is_some_and(Vec::is_empty) {
@@ -133,6 +132,7 @@ impl Details {
                 "config": Map::from_iter(tag.config.iter().map(|(name, it)| entry(name, it))),
                 "pages": Map::from_iter(tag.pages.iter().map(|(page, it)| entry(page, it))),
                 "unread_pages": tag.unread,
+                "lost": tag.is_lost,
             })
         };
         if let Some(tags) = &self.tags {
