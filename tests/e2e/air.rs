@@ -211,6 +211,14 @@ fn the_sample_waveforms_hold_what_their_rows_say() {
 #[test]
 #[ignore = "needs ../shared"]
 fn each_real_capture_gives_its_own_id_and_no_other() {
+    const CARDS: [&str; 6] = [
+        "hid-prox",
+        "awid",
+        "jablotron",
+        "viking",
+        "presco",
+        "indala",
+    ];
     let sandbox = Sandbox::new();
     let table = fs::read_to_string(shared("corpus/air/truth.tsv")).unwrap();
     assert!(table.lines().count() > 40);
@@ -218,9 +226,12 @@ fn each_real_capture_gives_its_own_id_and_no_other() {
         let cells: Vec<&str> = row.split(['\t', ' ']).collect();
         let path = shared("corpus/air").join(cells[0]);
         let frames = sandbox.decode(&[path.to_str().unwrap()]);
+        // The table gives no ID for a card, and only says that it is of no other family.
+        let is_card =
+            |it: &Value| cells[1] == "none" && CARDS.iter().any(|card| it["protocol"] == *card);
         let air: Vec<Value> = frames
             .into_iter()
-            .filter(|it| it["bits"].is_string())
+            .filter(|it| it["bits"].is_string() && !is_card(it))
             .collect();
         assert_eq!(
             ids(&air),
