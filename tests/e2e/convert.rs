@@ -374,3 +374,29 @@ fn an_extract_a_report_and_a_survey_have_the_same_stand_in_and_no_real_id() {
         );
     }
 }
+
+#[test]
+fn the_cut_in_a_generic_line_is_no_stall() {
+    let poll = |turn| {
+        let time = f64::from(turn) / 10.0;
+        format!(
+            "{time:.2} > A5 41 0A 33 5A\n{:.2} < A5 41 00 00 17 5A\n",
+            time + 0.03
+        )
+    };
+    let sandbox = with("in.txt", &(0..900).map(poll).collect::<String>());
+    sandbox
+        .run(&[
+            "convert",
+            "in.txt",
+            "out.txt",
+            "--filter",
+            "n < 400 || n > 1400",
+        ])
+        .exits(0);
+    let report = sandbox.run(&words("doctor out.txt")).exits(0).stdout;
+    assert!(
+        report.contains("unknown-protocol") && !report.contains("host-stall"),
+        "{report}"
+    );
+}

@@ -106,6 +106,10 @@ impl fmt::Display for Checkpoint {
 
 /// The checkpoint to write before `frame` when what came before it has been cut away.
 pub fn checkpoint(frame: &Frame) -> Option<String> {
+    // A generic line has no state, but its cuts must not pass for faults.
+    if frame.protocol == Protocol::Generic {
+        return frame.request.is_none().then(|| frame.protocol.to_string());
+    }
     let description = tagwire_spec::reader(frame.protocol).filter(|_| frame.request.is_none())?;
     let recorded = Sender::from(frame.recorded_as);
     let swapped = recorded != Sender::Unknown && recorded != frame.from;
