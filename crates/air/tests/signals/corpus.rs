@@ -271,8 +271,11 @@ fn joined_captures_give_each_id() {
             // Nothing says where one unknown tag ends and the next begins.
             let is_unknown = |truth: &Truth| ["raw", "none"].contains(&truth.protocol.as_str());
             let is_parted = !is_unknown(first) || !is_unknown(second);
+            // Presco has no check, and its capture has too few repeats to outvote a tag that follows at once.
+            let may_be_lost = first.protocol == "presco" && pause.seconds() == 0.0;
+            let first_lost = lost(first).filter(|_| !may_be_lost);
             let fault = invented(&frames, &[first, second])
-                .or_else(|| lost(first).or_else(|| lost(second)).filter(|_| is_parted));
+                .or_else(|| first_lost.or_else(|| lost(second)).filter(|_| is_parted));
             let treatment = format!("before {} s and {gain} of {}", pause.seconds(), second.file);
             faults.note(first, &treatment, fault);
         }
