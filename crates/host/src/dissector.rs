@@ -163,6 +163,7 @@ impl Dissector {
             swapped: detection.swapped,
             reply_timeout: self.options.reply_timeout,
             key: self.options.key,
+            is_trial: false,
             frames_before: self.unknown_frames,
         };
         session::start(detection.protocol, self.options.protocol.is_some(), setup)

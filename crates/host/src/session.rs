@@ -46,7 +46,9 @@ fn start_described(
             engine(OsdpSession::new(description, setup.key), at, setup)
         }
         Framing::Packet(framing) => {
-            engine(PacketSession::new(description, framing, fixed), at, setup)
+            let mut session = PacketSession::new(description, framing, fixed);
+            session.is_trial = setup.is_trial;
+            engine(session, at, setup)
         }
         Framing::Line(syntax) => engine(ConsoleSession::new(description, syntax), at, setup),
     }
@@ -59,6 +61,7 @@ pub(crate) fn offline(swapped: bool) -> Setup {
         reply_timeout: Duration::MAX,
         frames_before: 0,
         key: None,
+        is_trial: false,
     }
 }
 

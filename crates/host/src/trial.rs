@@ -4,6 +4,7 @@ use tagwire_core::{Code, Direction, Frame, Protocol, Record, Role, Sender};
 use tagwire_spec::{Console, Description, Encoding, FrameFormat, Framing};
 
 use crate::coverage::Streams;
+use crate::engine::Setup;
 use crate::packet::Tables;
 use crate::session::{offline, run, start};
 
@@ -61,7 +62,11 @@ impl Trial {
         fixed: bool,
         swapped: bool,
     ) -> Trial {
-        let mut engine = start(description.protocol, fixed, offline(swapped));
+        let setup = Setup {
+            is_trial: true,
+            ..offline(swapped)
+        };
+        let mut engine = start(description.protocol, fixed, setup);
         let frames = run(&mut *engine, records);
         let is_valid = |frame: &Frame| is_valid(description, frame);
         // A reply, prompt or echo proves nothing when its request is no command.

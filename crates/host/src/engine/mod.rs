@@ -103,6 +103,8 @@ pub(crate) struct Setup {
     pub(crate) reply_timeout: Duration,
     pub(crate) frames_before: u64,
     pub(crate) key: Option<[u8; 16]>,
+    /// True if the frames are only counted and never shown, so that damaged ones need not be searched for secrets.
+    pub(crate) is_trial: bool,
 }
 
 #[derive(Clone)]

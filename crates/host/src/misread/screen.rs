@@ -7,7 +7,7 @@ use tagwire_core::Frame;
 
 use super::traffic::TrafficModel;
 use super::uart::{Mismatch, UartParameters, receive};
-use super::{Model, PAUSE, SAMPLE, Symbol, guesses, rate_pairs, trigrams};
+use super::{PAUSE, SAMPLE, Symbol, guesses, rate_pairs};
 use crate::Regularity;
 
 /// How many of a protocol's most frequent frames are looked for.
@@ -15,8 +15,8 @@ const COMMON_FRAMES: usize = 16;
 /// Below this ratio of the rates, [`Regularity::is_oversampled`] shows the mismatch.
 const OVERSAMPLED: f64 = 0.6;
 
-/// A line may be inverted if a model predicts each of its symbols this many bits better than chance.
-const INVERTED_BITS: f64 = 1.0;
+/// A line may be inverted text if this share of its pairs of bytes are those of such text.
+const INVERTED_SHARE: f64 = 0.6;
 
 static TRAFFIC: LazyLock<Vec<TrafficModel>> =
     LazyLock::new(|| TrafficModel::with_secrets().collect());
@@ -36,19 +36,25 @@ pub(crate) fn is_misread(messages: &[Frame], regularity: Regularity) -> bool {
         && (guesses(&sample, None).first()).is_some_and(|it| it.is_mismatch())
 }
 
-/// Exchanged wires are so common that they are looked for in any frames, also in those that an adapter has split.
+/// Whether `sample` is like a console's lines upside down. They vary too much for whole ones to be looked for.
 fn seems_inverted(sample: &[Symbol]) -> bool {
-    const ENOUGH: usize = 256;
-    let sample = &sample[..sample.len().min(ENOUGH)];
     let inverted = Mismatch {
         ratio: 1.0,
         is_inverted: true,
     };
-    TRAFFIC.iter().any(|traffic| {
-        let model = Model::of(traffic, inverted);
-        let gain: f64 = trigrams(sample).map(|it| model.gain(it)).sum();
-        gain > INVERTED_BITS * sample.len() as f64
-    })
+    let consoles = TRAFFIC
+        .iter()
+        .filter(|it| it.bursts.iter().all(|line| line.is_ascii()));
+    let mut known = vec![false; 1 << 16];
+    for line in consoles.flat_map(|it| &it.bursts) {
+        let read = Vec::from_iter(receive(line, inverted, UartParameters::ALL[0]));
+        for pair in read.windows(2) {
+            known[usize::from(pair[0]) << 8 | usize::from(pair[1])] = true;
+        }
+    }
+    let pairs = || sample.windows(2).filter(|it| !it.contains(&PAUSE));
+    let hits = pairs().filter(|it| known[usize::from(it[0] << 8 | it[1])]);
+    hits.count() as f64 > INVERTED_SHARE * pairs().count() as f64
 }
 
 /// Whether `sample` repeats what a frequent frame of a protocol with secrets is misread as.

@@ -120,6 +120,8 @@ pub(crate) struct PacketSession {
     /// When the reader last gave a status after which the host must wait, and for how long.
     required_wait: Option<(Time, Duration)>,
     secrecy: Secrecy,
+    /// See [`Setup::is_trial`](crate::engine::Setup::is_trial).
+    pub(crate) is_trial: bool,
 }
 
 impl PacketSession {
@@ -139,6 +141,7 @@ impl PacketSession {
             last_header: None,
             required_wait: None,
             secrecy: Secrecy::new(),
+            is_trial: false,
         }
     }
 
@@ -433,7 +436,9 @@ impl ProtocolDissector for PacketSession {
             });
         }
         let exposure = self.exposure_of(&frame);
-        self.secrecy.apply(self.tables, &mut frame, turn, exposure);
+        if !self.is_trial {
+            self.secrecy.apply(self.tables, &mut frame, turn, exposure);
+        }
         pending.add(frame);
     }
 

@@ -170,3 +170,33 @@ fn the_polls_of_other_buses_are_no_reader_at_a_wrong_rate() {
         assert!(found.is_empty(), "{found:?}");
     }
 }
+
+#[test]
+fn an_inverted_console_that_the_adapter_has_split_is_not_generic() {
+    // A simulated Scotty's traffic, as a UART reads it upside down.
+    let parts: [(Direction, &str); 10] = [
+        (Host, "13E5"),
+        (Reader, "569151"),
+        (Reader, "E8D3BE5E2735"),
+        (Host, "27BF9F0F9F9F9F"),
+        (Reader, "375A94"),
+        (Host, "9F9F9F9F9FE5"),
+        (Reader, "6967"),
+        (Host, "27BF9F0F9F9F9F9F9F9F9F"),
+        (Host, "9FE5"),
+        (Reader, "67"),
+    ];
+    let part = |(turn, (direction, hex)): (u32, &(Direction, &str))| {
+        chunk(
+            f64::from(turn) / 30.0,
+            *direction,
+            &tagwire_core::text::parse_hex(hex).unwrap(),
+        )
+    };
+    let records = Vec::from_iter((0..300).zip(parts.iter().cycle()).map(part));
+    assert!(
+        dissect(&records)
+            .iter()
+            .all(|it| it.protocol == Protocol::Unknown)
+    );
+}
