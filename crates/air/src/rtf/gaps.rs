@@ -227,7 +227,9 @@ impl<'a> GapSequence<'a> {
     /// True if the gaps up to `end` come as evenly as a clock's pulses, which carry no bits. The
     /// recorder moves each edge by up to `resolution` cycles, and so makes two lengths of one.
     pub(super) fn is_clock(&self, end: Time, resolution: f32) -> bool {
-        let next = |&gap: &Gap| self.after(gap, FIELD_OFF as f32);
+        /// An EM4305 command has no gap for a run of ones, which may last nine bits of 32 cycles.
+        const LONGEST_RUN: f32 = 400.0;
+        let next = |&gap: &Gap| self.after(gap, LONGEST_RUN);
         let all = std::iter::successors(Some(self.first), next);
         let gaps = Vec::from_iter(all.take_while(|gap| self.window.time(gap.start) < end));
         // A T55xx's reset is three even gaps.
