@@ -171,29 +171,41 @@ fn the_polls_of_other_buses_are_no_reader_at_a_wrong_rate() {
     }
 }
 
+/// What a UART reads of `sent` if high and low are exchanged.
+fn inverted(sent: &[u8]) -> Vec<u8> {
+    let word = |byte: &u8| u16::from(*byte) << 1 | 1 << 9;
+    let bits = sent
+        .iter()
+        .map(word)
+        .flat_map(|it| (0..10).map(move |bit| it >> bit & 1 == 0));
+    let line = Vec::from_iter(bits.chain([false; 10]));
+    let (mut read, mut from) = (Vec::new(), 1);
+    while let Some(start) = (from..line.len()).find(|at| line[at - 1] && !line[*at]) {
+        read.push(
+            (0..8)
+                .map(|bit| u8::from(line[start + 1 + bit]) << bit)
+                .sum(),
+        );
+        from = start + 10;
+    }
+    read
+}
+
 #[test]
 fn an_inverted_console_that_the_adapter_has_split_is_not_generic() {
-    // A simulated Scotty's traffic, as a UART reads it upside down.
-    let parts: [(Direction, &str); 10] = [
-        (Host, "13E5"),
-        (Reader, "569151"),
-        (Reader, "E8D3BE5E2735"),
-        (Host, "27BF9F0F9F9F9F"),
-        (Reader, "375A94"),
-        (Host, "9F9F9F9F9FE5"),
-        (Reader, "6967"),
-        (Host, "27BF9F0F9F9F9F9F9F9F9F"),
-        (Host, "9FE5"),
-        (Reader, "67"),
-    ];
-    let part = |(turn, (direction, hex)): (u32, &(Direction, &str))| {
-        chunk(
-            f64::from(turn) / 30.0,
-            *direction,
-            &tagwire_core::text::parse_hex(hex).unwrap(),
-        )
-    };
-    let records = Vec::from_iter((0..300).zip(parts.iter().cycle()).map(part));
+    let (rng, mut records) = (&mut Rng::with_seed(1), Vec::new());
+    for _ in 0..60 {
+        let (login, data) = (
+            "@tl 0x00000000\r".to_owned(),
+            format!("+ {:08X}\r", rng.u32(..)),
+        );
+        let lines = [login, "+\r".into(), "@tr 32\r".into(), data];
+        for (line, from) in lines.iter().zip([Host, Reader, Host, Reader]) {
+            for part in inverted(line.as_bytes()).chunks(rng.usize(4..12)) {
+                records.push(chunk(records.len() as f64 / 30.0, from, part));
+            }
+        }
+    }
     assert!(
         dissect(&records)
             .iter()
