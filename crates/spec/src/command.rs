@@ -331,6 +331,11 @@ pub struct Command {
 }
 
 impl Command {
+    /// True if it only reads, whatever values its fields have.
+    pub fn only_reads(&self) -> bool {
+        self.risk == Risk::Read && self.risk_rules.is_empty()
+    }
+
     /// Whether the reader must talk to a tag for it.
     pub fn reaches_tag(&self) -> bool {
         !self.tags.is_empty()

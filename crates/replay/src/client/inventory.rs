@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tagwire_core::{Action, Field, Frame, Protocol, Value};
 use tagwire_spec::memory::Transfer;
-use tagwire_spec::{Command, Description, Family, FieldType, Replies, Risk};
+use tagwire_spec::{Command, Description, Family, FieldType, Replies};
 
 use super::search::Reader;
 use super::{Client, Error, Request};
@@ -73,10 +73,8 @@ impl Inventory<'_> {
     }
 
     fn commands(&self) -> impl Iterator<Item = &'static Command> + use<> {
-        let only_reads = |it: &&Command| it.risk == Risk::Read && it.risk_rules.is_empty();
         let all = self.description.commands.iter().copied();
-        all.filter(only_reads)
-            .filter(|it| it.mode == 0 && !it.is_report)
+        all.filter(|it| it.only_reads() && it.mode == 0 && !it.is_report)
     }
 
     /// The frames of one exchange; none if `values` and the defaults do not make a request.

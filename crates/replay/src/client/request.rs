@@ -6,7 +6,7 @@ use tagwire_core::{
     Action, Bytes, Chunk, Code, Direction, Frame, LineEvent, Record, Role, Sender, Time,
 };
 use tagwire_host::{Dissector, Options};
-use tagwire_spec::{Command, Description, EmitError, Envelope, Replies, Risk, Values};
+use tagwire_spec::{Command, Description, EmitError, Envelope, Replies, Values};
 
 use crate::reply::{Progress, answers};
 use crate::waits::recovery_time;
@@ -42,8 +42,9 @@ impl Request {
 
     /// The request with the action `stop`, if `description` has one that only reads.
     pub(super) fn stop_for(description: &'static Description, node: Option<u8>) -> Option<Request> {
-        let only_reads = |it: &&Command| it.risk == Risk::Read && it.risk_rules.is_empty();
-        let stop = description.with_action(Action::Stop).filter(only_reads)?;
+        let stop = description
+            .with_action(Action::Stop)
+            .filter(|it| it.only_reads())?;
         Request::new(description, stop, &[], node).ok()
     }
 

@@ -422,10 +422,8 @@ impl File {
         let command = |name: &Option<Str>, fields: &[&str]| {
             let Some(name) = name else { return Ok(None) };
             let command = command_named(commands, name)?;
-            let only_reads =
-                command.risk == Risk::Read && command.risk_rules.is_empty() && !command.is_report;
             name.require(
-                only_reads,
+                command.only_reads() && !command.is_report,
                 "`probe` only sends commands that have the risk `read`",
             )?;
             let takes = command
