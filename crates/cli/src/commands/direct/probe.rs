@@ -27,7 +27,7 @@ use crate::{Outcome, report};
 
 Examples:
   tagwire probe --port /dev/ttyUSB0
-    tagwire probe --port /dev/ttyUSB0 --tags
+  tagwire probe --port /dev/ttyUSB0 --tags
   tagwire probe --port /dev/ttyUSB0 --settings > gate-1.txt
   tagwire probe --port COM3 --baud 57600 --node 1-8,200 --format json"
 )]
